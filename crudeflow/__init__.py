@@ -1,0 +1,22 @@
+"""Schedules a refinery's crude oil, and proves the schedule by simulation."""
+
+from crudeflow.files.load import load_case, load_schedule
+from crudeflow.files.save import save
+from crudeflow.model.case import Case
+from crudeflow.model.errors import InputError
+from crudeflow.model.result import Result, Simulation, Violation
+from crudeflow.model.schedule import Schedule
+from crudeflow.sim.simulator import simulate
+
+__all__ = [
+    "Case",
+    "InputError",
+    "Result",
+    "Schedule",
+    "Simulation",
+    "Violation",
+    "load_case",
+    "load_schedule",
+    "save",
+    "simulate",
+]

@@ -1,0 +1,148 @@
+"""YAML and JSON text to plain data, remembering on which line each value stands."""
+
+import codecs
+import json
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from crudeflow.model.errors import InputError, Location, Problem
+
+MOST_BYTES = 50_000_000
+MOST_VALUES = 2_000_000
+MOST_DEPTH = 30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+LineFinder = Callable[[Location], int | None]
+
+
+def read(path: Path) -> tuple[Any, LineFinder]:
+    """The data in a file, and a function that finds the line of a place in it."""
+    text = _decoded(path)
+    if not text.strip():
+        raise InputError("the file is empty")
+    try:
+        if path.suffix.lower() == ".json" or (path.suffix.lower() not in (".yaml", ".yml") and _looks_like_json(text)):
+            return _json(text), _lines_of_json(text)
+        outline = _Outline(text)
+        return outline.data, outline.line
+    except RecursionError:
+        raise InputError(f"nested more than {MOST_DEPTH} deep") from None
+
+
+def _looks_like_json(text: str) -> bool:
+    return bool(re.match(r'\s*\{\s*"', text))
+
+
+def _decoded(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"larger than the limit of {MOST_BYTES // 1_000_000} MB")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in raw[:2]:  # both formats begin in ASCII, so a zero byte gives UTF-16 away
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        return raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        cause = f"byte {raw[error.start]:#x} is not UTF-8 text; save the file as YAML or JSON in UTF-8"
+        raise InputError([Problem(cause, line=raw.count(b"\n", 0, error.start) + 1)]) from None
+
+
+def _json(text: str) -> Any:
+    def table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(data := dict(pairs)) < len(pairs):
+            keys = [key for key, _ in pairs]
+            twice = next(key for key in data if keys.count(key) > 1)
+            _Outline(text.replace("\t", " "))  # raises with the line, where it can find one
+            raise InputError(f"'{twice}' is given twice")
+        return data
+
+    try:
+        return json.loads(text, object_pairs_hook=table)
+    except json.JSONDecodeError as error:
+        raise InputError([Problem(f"not valid JSON at column {error.colno}: {error.msg}", line=error.lineno)]) from None
+    except ValueError:
+        raise InputError("holds a number with thousands of digits") from None
+
+
+def _lines_of_json(text: str) -> LineFinder:
+    """The JSON parser keeps no lines, but JSON is YAML, and only a faulty file pays for the second reading."""
+
+    @cache
+    def outline() -> _Outline | None:
+        try:
+            return _Outline(text.replace("\t", " ")) if len(text) < 300_000 else None
+        except InputError:
+            return None
+
+    return lambda location: found.line(location) if (found := outline()) else None
+
+
+class _Outline:
+    """YAML with every scalar kept as text, so that a tank named NO or 010 keeps its name. Fields convert their own."""
+
+    def __init__(self, text: str) -> None:
+        from ruamel.yaml import YAML, YAMLError
+
+        self.lines: dict[Location, int] = {}
+        self.problems: list[Problem] = []
+        try:
+            root = YAML(typ="safe", pure=True).compose(text)
+        except YAMLError as error:
+            mark = getattr(error, "problem_mark", None)
+            cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
+            raise InputError([Problem(f"not valid YAML: {cause}", line=mark.line + 1 if mark else None)]) from None
+        if root is None:
+            raise InputError("the file is empty")
+        self.values = 0
+        self.data = self.plain(root, ())
+        if self.problems:
+            raise InputError(self.problems)
+
+    def line(self, location: Location) -> int | None:
+        return next((self.lines[location[:n]] for n in range(len(location), 0, -1) if location[:n] in self.lines), None)
+
+    def plain(self, node: Any, location: Location) -> Any:
+        self.values += 1
+        if self.values > MOST_VALUES:
+            raise InputError(f"its aliases expand to more than {MOST_VALUES:,} values")
+        if len(location) > MOST_DEPTH:
+            raise RecursionError
+        self.lines.setdefault(location, node.start_mark.line + 1)
+        if node.id == "scalar":
+            if str(node.tag).endswith(":null"):
+                return None
+            return node.value if node.style else _SPECIAL.get(node.value.lower(), node.value)
+        if node.id == "sequence":
+            return [self.plain(item, (*location, i)) for i, item in enumerate(node.value)]
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value in node.value:
+            line = key.start_mark.line + 1
+            if key.id != "scalar":
+                self.problems.append(Problem("a key must be a name", line=line))
+            elif str(key.tag).endswith(":merge"):
+                for part in value.value if value.id == "sequence" else [value]:
+                    if part.id == "mapping":
+                        merged = self.plain(part, location) | merged
+                    else:
+                        self.problems.append(Problem("'<<' merges only tables", line=line))
+            elif key.value in own:
+                self.problems.append(Problem(f"'{key.value}' is given twice", line=line))
+            else:
+                self.lines[*location, key.value] = line
+                own[key.value] = self.plain(value, (*location, key.value))
+        return merged | own
+
+
+_SPECIAL = {".inf": "inf", "+.inf": "inf", "-.inf": "-inf", ".nan": "nan"}

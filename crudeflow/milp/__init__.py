@@ -1,0 +1,1 @@
+"""A sparse linear model on HiGHS, and the formulations that produce one."""

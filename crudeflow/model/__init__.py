@@ -1,0 +1,1 @@
+"""Cases, schedules and results: frozen, validated, with no solver and no I/O."""

@@ -1,0 +1,200 @@
+"""A plant, its state at hour 0, and what is asked of it. docs/format.md defines every field."""
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from crudeflow.model.consistency import contradictions
+from crudeflow.model.errors import InputError, Problem
+from crudeflow.model.fields import (
+    Amount,
+    AmountRange,
+    Count,
+    Name,
+    Names,
+    Number,
+    Positive,
+    Range,
+    Record,
+    Version,
+    Whole,
+    placed,
+)
+from crudeflow.model.metrics import DEFAULT_OBJECTIVE
+
+
+def _priced(crudes: Any) -> Any:
+    """A list of crudes is the same as those crudes at no cost."""
+    if isinstance(crudes, list | tuple) and all(isinstance(crude, str | int | float) for crude in crudes):
+        return dict.fromkeys(crudes, 0)
+    if not isinstance(crudes, Mapping):
+        raise ValueError("must be a list of crudes, or a table of crudes and their costs")
+    return crudes
+
+
+def _moment(value: Any) -> datetime:
+    try:
+        return datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value)
+    except (TypeError, ValueError):
+        raise ValueError(f"must be an ISO date and time such as 2026-03-01T06:00, not {value!r}") from None
+
+
+Prices = Annotated[dict[Name, Amount], BeforeValidator(_priced)]
+Limits = dict[Name, Range]
+
+
+class Crude(Record):
+    name: Name
+    qualities: dict[Name, Number] = Field(default={})
+    margin: Number = 0
+    usable_from: Amount = 0
+    keep_moving: bool = False
+
+
+class Parcel(Record):
+    crude: Name
+    quantity: Positive
+
+
+class Equipment(Record):
+    name: Name
+    max_inlets: Count = 1
+    max_outlets: Count = 1
+
+
+class Tank(Equipment):
+    capacity: Positive
+    heel: Amount = 0
+    contents: dict[Name, Amount] = Field(default={})
+    last_crude: Name | None = None
+    mixing: bool = False
+    crudes: Prices | None = None
+    settling: Amount = 0
+    ready_at: Amount = 0
+    running: bool = False
+    limits: Limits = Field(default={})
+    demand: AmountRange | None = None
+    closing_stock: AmountRange | None = None
+    packet: Positive | None = None
+    holding_cost: Amount = 0
+
+    @property
+    def level(self) -> float:
+        return sum(self.contents.values())
+
+    @property
+    def crude(self) -> str | None:
+        """What it mostly holds at hour 0, or else held last."""
+        return min(self.contents, key=lambda c: (-self.contents[c], c)) if self.level else self.last_crude
+
+
+class Vessel(Equipment):
+    arrival: Amount
+    cargo: tuple[Parcel, ...] = Field(min_length=1)
+    deadline: Amount | None = None
+    berth_time: Amount = 0
+    max_rate: Positive | None = None
+    may_pause: bool = True
+    waiting_cost: Amount = 0
+    berth_cost: Amount = 0
+    fee: Amount = 0
+    laytime: Amount = 0
+    demurrage: Amount = 0
+
+    @property
+    def quantity(self) -> float:
+        return sum(parcel.quantity for parcel in self.cargo)
+
+
+class Pipeline(Equipment):
+    max_rate: Positive
+    min_rate: Amount = 0
+    linefill: tuple[Parcel, ...] = ()
+    min_batch: Amount = 0
+
+    @property
+    def holdup(self) -> float:
+        return sum(parcel.quantity for parcel in self.linefill)
+
+
+class Mode(Record):
+    tanks: Names
+    limits: Limits = Field(default={})
+    min_run: Amount = 0
+    never_after: Names = ()
+
+
+class Distiller(Equipment):
+    min_rate: Amount = 0
+    max_rate: Positive | None = None
+    crudes: Prices | None = None
+    feeding: Name | None = None
+    overlap: Amount = 0
+    limits: Limits = Field(default={})
+    derating: dict[Name, Positive] = Field(default={})
+    demand: AmountRange | None = None
+    parcels: tuple[Parcel, ...] | None = None
+    modes: dict[Name, Mode] = Field(default={})
+    switch_cost: Amount = 0
+
+    def mode_of(self, tank: str) -> str | None:
+        return next((name for name, mode in self.modes.items() if tank in mode.tanks), None)
+
+
+class Link(Record):
+    sources: Names = Field(alias="from", min_length=1)
+    targets: Names = Field(alias="to", min_length=1)
+    min_rate: Amount = 0
+    max_rate: Positive | None = None
+    hourly_cost: Amount = 0
+
+
+class Outage(Record):
+    equipment: Name
+    start: Amount
+    end: Amount
+    every: Positive | None = None
+
+
+class MixingCosts(Record):
+    pipeline: dict[Name, dict[Name, Amount]] = Field(default={})
+    tank: dict[Name, dict[Name, Amount]] = Field(default={})
+
+
+class Case(Record):
+    """A plant to schedule. Build one with `load_case` or `Case.from_data`, and vary it with `replace`."""
+
+    format: Version
+    name: str = ""
+    source: str = ""
+    assumptions: Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = ()
+    unit: Name = "t"
+    start: Annotated[datetime, BeforeValidator(_moment)] | None = None
+    horizon: Positive
+    time_step: Positive | None = None
+    crudes: tuple[Crude, ...] = Field(min_length=1)
+    vessels: tuple[Vessel, ...] = ()
+    tanks: tuple[Tank, ...] = Field(min_length=1)
+    pipelines: tuple[Pipeline, ...] = ()
+    distillers: tuple[Distiller, ...] = Field(min_length=1)
+    links: tuple[Link, ...] = Field(min_length=1)
+    outages: tuple[Outage, ...] = ()
+    berths: Count = 1
+    arrival_order: bool = False
+    max_feeds: Whole | None = None
+    mode_combinations: tuple[dict[Name, Name], ...] = ()
+    mixing_costs: MixingCosts = Field(default_factory=MixingCosts)
+    objective: Names = Field(default=DEFAULT_OBJECTIVE, min_length=1)
+
+    @classmethod
+    def _contradictions(cls, data: Any) -> list[Problem]:
+        return contradictions(data)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        data = self.to_data()
+        if problems := contradictions(data):
+            raise InputError(placed(data, problems))
+        return self

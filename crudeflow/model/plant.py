@@ -1,0 +1,67 @@
+"""A case, indexed by name."""
+
+from collections.abc import Mapping
+from math import inf
+
+from crudeflow.model.case import Case, Equipment, Limits, Link
+
+TIME_TOLERANCE = 1e-4
+RELATIVE_TOLERANCE = 1e-5
+Span = tuple[float, float]
+
+
+class Plant:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.horizon = case.horizon
+        self.crudes = {row.name: row for row in case.crudes}
+        self.vessels = {row.name: row for row in case.vessels}
+        self.tanks = {row.name: row for row in case.tanks}
+        self.pipelines = {row.name: row for row in case.pipelines}
+        self.distillers = {row.name: row for row in case.distillers}
+        self.equipment: dict[str, Equipment] = {**self.vessels, **self.tanks, **self.pipelines, **self.distillers}
+        self.links: dict[tuple[str, str], Link] = {
+            (a, b): link for link in case.links for a in link.sources for b in link.targets if a != b
+        }
+        self.sources: dict[str, list[str]] = {name: [] for name in self.equipment}
+        self.targets: dict[str, list[str]] = {name: [] for name in self.equipment}
+        for a, b in self.links:
+            self.sources[b].append(a)
+            self.targets[a].append(b)
+        self.quantity_tolerance = 1e-6 * max(tank.capacity for tank in case.tanks)
+        spans: dict[str, list[Span]] = {name: [] for name in self.equipment}
+        for outage in case.outages:
+            repeats = int((self.horizon - outage.start) / outage.every) + 1 if outage.every else 1
+            shifts = (i * (outage.every or 0) for i in range(repeats))
+            spans[outage.equipment] += [(outage.start + s, min(outage.end + s, self.horizon)) for s in shifts]
+        self.outages = {name: joined(own) for name, own in spans.items()}
+
+    def quality(self, shares: Mapping[str, float], quality: str) -> float:
+        return sum(share * self.crudes[crude].qualities.get(quality, 0) for crude, share in shares.items())
+
+    def meets(self, crude: str, limits: Limits) -> bool:
+        """Whether a crude is within limits unblended."""
+        qualities = self.crudes[crude].qualities
+        return all(
+            (-inf if low is None else low) <= qualities.get(name, 0) <= (inf if high is None else high)
+            for name, (low, high) in limits.items()
+        )
+
+    def hours_in_service(self, name: str, start: float, end: float) -> float:
+        return max(0, end - start - sum(max(0, min(b, end) - max(a, start)) for a, b in self.outages[name]))
+
+    def deadline(self, vessel: str) -> float:
+        """When a vessel must be gone, or infinity if it may end the horizon unfinished."""
+        deadline = self.vessels[vessel].deadline
+        return deadline if deadline is not None and deadline <= self.horizon else inf
+
+
+def joined(spans: list[Span]) -> list[Span]:
+    """Sorted, with empty spans dropped and those that touch made one."""
+    whole: list[Span] = []
+    for start, end in sorted(span for span in spans if span[0] < span[1]):
+        if whole and start <= whole[-1][1]:
+            whole[-1] = (whole[-1][0], max(end, whole[-1][1]))
+        else:
+            whole.append((start, end))
+    return whole

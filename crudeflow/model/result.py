@@ -1,0 +1,91 @@
+"""What `simulate`, `solve` and `check` answer."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from crudeflow.model.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Violation:
+    rule: str
+    equipment: str
+    time: float
+    message: str
+
+
+@dataclass(frozen=True)
+class FeedParcel:
+    """A line of the refining schedule: an unbroken run of one crude into one distiller."""
+
+    distiller: str
+    crude: str
+    quantity: float
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The simulator's verdict on a schedule."""
+
+    metrics: dict[str, float]
+    violations: tuple[Violation, ...]
+    parcels: tuple[FeedParcel, ...]
+    closing_stock: dict[str, dict[str, float]]  # by crude, in each tank, pipeline and vessel at the horizon
+    distilled: dict[str, dict[str, float]]  # by crude, for each distiller
+
+    @property
+    def status(self) -> Literal["valid", "invalid"]:
+        return "invalid" if self.violations else "valid"
+
+    def to_data(self) -> dict[str, Any]:
+        return {"status": self.status, **asdict(self)}
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    seconds: float
+    outcome: str
+    gain: dict[str, float] = field(default_factory=dict)  # by objective, over the best schedule before it
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A condition of the schedulability lemma, with the plant's figures."""
+
+    name: str
+    holds: bool
+    figures: str
+
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A verdict. `schedule` is set when the status is `optimal` or `feasible`, and has passed the simulator."""
+
+    status: Status
+    reason: str
+    objective: tuple[str, ...]
+    schedule: Schedule | None = None
+    metrics: dict[str, float] = field(default_factory=dict)
+    parcels: tuple[FeedParcel, ...] = ()
+    method: str | None = None
+    bound: float | None = None
+    conditions: tuple[Condition, ...] = ()
+    stages: tuple[Stage, ...] = ()
+    seconds: float = 0.0
+
+    def to_data(self) -> dict[str, Any]:
+        """Everything but the schedule, as `--json` prints it."""
+        data: dict[str, Any] = {"status": self.status, "metrics": self.metrics, "violations": []}
+        for key in ("reason", "objective", "method", "bound", "seconds"):
+            if (value := getattr(self, key)) is not None:
+                data[key] = value
+        for key in ("parcels", "conditions", "stages"):
+            if rows := getattr(self, key):
+                data[key] = [asdict(row) for row in rows]
+        return data

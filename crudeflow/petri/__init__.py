@@ -1,0 +1,1 @@
+"""The hybrid Petri net, its schedulability conditions, and the search over its markings."""

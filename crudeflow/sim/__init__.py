@@ -1,0 +1,1 @@
+"""The simulator. It shares nothing with the solvers but the model."""

@@ -1,0 +1,101 @@
+"""Vessels and pipelines during a replay: both give up their oil first in, first out."""
+
+from collections import deque
+from dataclasses import dataclass
+from math import inf
+
+from crudeflow.model.case import Equipment, Parcel, Pipeline, Vessel
+from crudeflow.model.words import listed
+from crudeflow.sim.logbook import Logbook
+from crudeflow.sim.node import Node, off_range
+from crudeflow.sim.oil import Oil, main_crude, steady
+
+
+@dataclass(slots=True)
+class Segment:
+    oil: Oil
+    quantity: float
+
+
+class Carrier(Node):
+    def __init__(self, row: Equipment, parcels: tuple[Parcel, ...], log: Logbook) -> None:
+        super().__init__(row, log)
+        self.segments = deque(Segment(steady({parcel.crude: 1.0}), parcel.quantity) for parcel in parcels)
+
+    def send(self, hours: float) -> Oil:
+        # What is left of a segment may be too little to move the clock.
+        while self.segments and self.rate_out and self.start + self.segments[0].quantity / self.rate_out <= self.start:
+            self.segments.popleft()
+        return self.segments[0].oil if self.segments else self.received
+
+    def lasts(self) -> float:
+        if not self.segments or not self.rate_out:
+            return inf
+        if len(self.segments) == 1 and self.segments[0].oil == self.received and self.rate_in >= self.rate_out * 0.999:
+            return inf
+        return self.segments[0].quantity / self.rate_out
+
+    def release(self, quantity: float) -> None:
+        crumb = self.plant.quantity_tolerance * 1e-6
+        while self.segments and quantity >= self.segments[0].quantity - crumb:
+            quantity -= self.segments.popleft().quantity
+        if self.segments:
+            self.segments[0].quantity -= max(quantity, 0)
+
+    def stock(self) -> dict[str, float]:
+        held: dict[str, float] = {}
+        for segment in self.segments:
+            for crude, share in segment.oil.mean.items():
+                held[crude] = held.get(crude, 0) + share * segment.quantity
+        return held
+
+
+class VesselNode(Carrier):
+    def __init__(self, row: Vessel, log: Logbook) -> None:
+        super().__init__(row, row.cargo, log)
+        self.row = row
+
+    def check_line_up(self) -> None:
+        super().check_line_up()
+        if self.outflows:
+            self.check_rate("rate", "unloads", self.rate_out, 0, self.row.max_rate)
+
+    def account(self, hours: float) -> None:
+        if self.outflows:
+            self.release(self.rate_out * hours)
+
+
+class PipelineNode(Carrier):
+    def __init__(self, row: Pipeline, log: Logbook) -> None:
+        super().__init__(row, row.linefill, log)
+        self.row = row
+        self.last_in = row.linefill[-1].crude if row.linefill else None
+
+    def check_line_up(self) -> None:
+        super().check_line_up()
+        log = self.log
+        if off_range(self.rate_in, self.rate_out, self.rate_out):
+            message = f"takes in {log.rate(self.rate_in)} <when>, but delivers {log.rate(self.rate_out)}"
+            self.flag("pipeline_balance", message)
+        if self.outflows:
+            self.check_rate("rate", "moves", self.rate_out, self.row.min_rate, self.row.max_rate)
+        elif waxy := [
+            crude
+            for crude, quantity in self.stock().items()
+            if self.plant.crudes[crude].keep_moving and quantity > self.plant.quantity_tolerance
+        ]:
+            self.flag("keep_moving", f"stands still <when> with {listed(waxy)} in it, which must keep moving")
+
+    def account(self, hours: float) -> None:
+        gets = self.rate_in * hours
+        if self.noticed("in", gets) and (crude := main_crude(self.received.mean)) and crude != self.last_in:
+            costs = self.plant.case.mixing_costs.pipeline
+            self.log.metrics["pipeline_mixing"] += costs.get(self.last_in or "", {}).get(crude, 0)
+            self.last_in = crude
+        if gets and self.row.linefill:
+            if self.segments and self.segments[-1].oil == self.received:
+                self.segments[-1].quantity += gets
+            else:
+                self.segments.append(Segment(self.received, gets))
+        if self.outflows:
+            self.release(self.rate_out * hours)

@@ -1,0 +1,84 @@
+"""A distiller during a replay."""
+
+from crudeflow.model.case import Distiller
+from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.model.words import figure, hour, listed
+from crudeflow.sim.logbook import Logbook
+from crudeflow.sim.node import Node, off_range
+from crudeflow.sim.oil import TRACE
+from crudeflow.sim.spells import Spell
+
+
+class DistillerNode(Node):
+    def __init__(self, row: Distiller, log: Logbook) -> None:
+        super().__init__(row, log)
+        self.row = row
+        self.max_inlets += bool(row.overlap)
+        self.spells: dict[str, Spell] = {}  # the latest from each tank
+        self.lead: str | None = None  # the tank that has fed longest, whose mode holds through an overlap
+        self.modes: list[tuple[float, float, str]] = []
+        self.distilled: dict[str, float] = {}
+
+    def close(self, now: float) -> None:
+        if self.lead not in self.inflows:
+            self.lead = min(self.inflows, default=None)
+        super().close(now)
+
+    def check_line_up(self) -> None:
+        super().check_line_up()
+        row = self.row
+        if not self.down:
+            if not self.inflows and row.min_rate:
+                message = f"has no feed <when>, until {hour(self.end)}; its least rate is {self.log.rate(row.min_rate)}"
+                self.flag("feed_rate", message, "starved")
+            else:
+                self.check_rate("feed_rate", "is fed", self.rate_in, row.min_rate, row.max_rate)
+        if row.overlap and len(self.inflows) == 2:
+            tank = min(self.inflows, key=self.inflows.__getitem__)
+            if off_range(self.inflows[tank], self.rate_in / 4, None):
+                share = f"{self.inflows[tank] / self.rate_in:.1%}"
+                self.flag("overlap", f"gets only {share} of its feed from {tank} <when>; each tank must give a quarter")
+        if row.modes and self.lead:
+            tanks = [self.lead] if row.overlap else list(self.inflows)
+            modes = {row.mode_of(tank) for tank in tanks}
+            if None in modes:
+                strays = [tank for tank in tanks if row.mode_of(tank) is None]
+                self.flag("mode", f"is fed from {listed(strays)} <when>, which is in none of its modes")
+            elif len(modes) > 1:
+                self.flag("mode", f"is in modes {listed(sorted(map(str, modes)))} at once <when>")
+            else:
+                self.modes.append((self.start, self.end, str(modes.pop())))
+
+    def account(self, hours: float) -> None:
+        row, metrics = self.row, self.log.metrics
+        quantity = self.rate_in * hours
+        if row.max_rate:
+            metrics["shortfall"] += (0 if self.down else row.max_rate * hours) - quantity
+        metrics["throughput"] += quantity
+        for crude, share in self.received.mean.items():
+            metrics["margin"] += self.plant.crudes[crude].margin * share * quantity
+            self.distilled[crude] = self.distilled.get(crude, 0) + share * quantity
+        for tank, rate in self.inflows.items():
+            crudes = self.spells[tank].crudes
+            for crude, share in self.arrivals[tank].mean.items():
+                crudes[crude] = crudes.get(crude, 0) + share * rate * hours
+        noticed = self.noticed("in", quantity)
+        self.check_crudes(row.crudes, quantity, noticed)
+        if noticed:
+            self.check_feed()
+
+    def check_feed(self) -> None:
+        row = self.row
+        self.check_limits("gets", self.received, row.limits)
+        if row.modes and (mode := row.mode_of(self.lead or "")):
+            self.check_limits("gets", self.received, row.modes[mode].limits, f"mode {mode}'s")
+        for crude, share in self.received.mean.items():
+            usable = self.plant.crudes[crude].usable_from
+            if self.start < usable - TIME_TOLERANCE and share > TRACE:
+                self.flag("usable_from", f"gets {crude} <when>, but it is not usable until {hour(usable)}", crude)
+        for quality, limit in row.derating.items():
+            value = max(self.plant.quality(shares, quality) for shares in self.received.extremes)
+            allowed = (row.max_rate or 0) * limit
+            if off_range(self.rate_in * value, None, allowed):
+                fed, top = self.log.rate(self.rate_in), self.log.rate(allowed / value)
+                self.flag("derating", f"is fed at {fed} <when>, but {quality} {figure(value)} derates it to {top}", quality)

@@ -1,0 +1,106 @@
+"""What all equipment has in common during a replay.
+
+A node's life is a series of periods with constant flows. It accounts for a period, and checks it, when it closes.
+"""
+
+from math import inf
+
+from crudeflow.model.case import Equipment, Limits
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
+from crudeflow.model.words import figure, hour, listed, span
+from crudeflow.sim.logbook import Logbook, outside
+from crudeflow.sim.oil import NOTHING, TRACE, Oil
+
+
+def off_range(value: float, low: float | None, high: float | None) -> bool:
+    return outside(value, (low, high), RELATIVE_TOLERANCE * max(abs(value), 1e-9))
+
+
+class Node:
+    def __init__(self, row: Equipment, log: Logbook) -> None:
+        self.name, self.log, self.plant = row.name, log, log.plant
+        self.max_inlets, self.max_outlets = row.max_inlets, row.max_outlets
+        self.inflows: dict[str, float] = {}
+        self.outflows: dict[str, float] = {}
+        self.rate_in = self.rate_out = 0.0
+        self.arrivals: dict[str, Oil] = {}
+        self.received = self.sent = NOTHING
+        self.down = False
+        self.start = self.end = 0.0  # of the period
+        self._checked = 0.0
+        self._unnoticed = {"in": 0.0, "out": 0.0}
+
+    def send(self, hours: float) -> Oil:
+        """What leaves in the next hours, given `received`."""
+        return NOTHING
+
+    def lasts(self) -> float:
+        """Hours until what it sends turns into something else."""
+        return inf
+
+    def account(self, hours: float) -> None:
+        raise NotImplementedError
+
+    def close(self, now: float) -> None:
+        self.end = now
+        if now > self.start:
+            if now - self._checked > TIME_TOLERANCE:  # shorter periods are rounding, unless they add up
+                self._checked = now
+                self.check_line_up()
+            self.account(now - self.start)
+        self.start = now
+
+    def noticed(self, side: str, quantity: float) -> bool:
+        """Whether enough has flowed to judge its composition. Slivers are rounding, unless they add up."""
+        total = self._unnoticed[side] + quantity if quantity else 0.0
+        enough = total > self.plant.quantity_tolerance
+        self._unnoticed[side] = 0.0 if enough else total
+        return enough
+
+    def flag(self, rule: str, message: str, about: str = "", at: float | None = None) -> None:
+        """`message` follows the node's name, and has <when> where the time belongs."""
+        time = self.start if at is None else min(self.end, max(self.start, at))
+        text = f"{self.name} {message.replace('<when>', f'at hour {hour(time)}', 1)}"
+        self.log.flag_during(rule, self.name, time, self.end, text, about)
+
+    def doing(self) -> str:
+        if not self.outflows:
+            return f"receives from {listed(self.inflows)}"
+        feeds = all(target in self.plant.distillers for target in self.outflows)
+        return f"{'feeds' if feeds else 'sends to'} {listed(self.outflows)}"
+
+    def check_line_up(self) -> None:
+        if self.down and (self.inflows or self.outflows):
+            start, end = next(own for own in self.plant.outages[self.name] if own[1] > self.start)
+            self.flag("outage", f"{self.doing()} <when>, but is out of service from {hour(start)} to {hour(end)}")
+        if len(self.inflows) > self.max_inlets:
+            self.flag("inlets", f"receives from {listed(self.inflows)} <when>, but takes {self.max_inlets} at a time")
+        if len(self.outflows) > self.max_outlets:
+            self.flag("outlets", f"{self.doing()} <when>, but serves {self.max_outlets} at a time")
+        for target, rate in self.outflows.items():
+            link = self.plant.links[self.name, target]
+            self.log.metrics["connection_cost"] += link.hourly_cost * (self.end - self.start)
+            self.check_rate("rate", f"sends to {target}", rate, link.min_rate, link.max_rate, "the link's", target)
+
+    def check_rate(
+        self, rule: str, verb: str, rate: float, low: float, high: float | None, whose: str = "its", about: str = ""
+    ) -> None:
+        if off_range(rate, low, high):
+            side, limit = (f"below {whose} least", low) if rate < low else (f"above {whose} top", high or 0)
+            self.flag(rule, f"{verb} at {self.log.rate(rate)} <when>, {side} rate of {self.log.rate(limit)}", about)
+
+    def check_crudes(self, prices: dict[str, float] | None, quantity: float, noticed: bool) -> None:
+        if prices is None:
+            return
+        for crude, share in self.received.mean.items():
+            self.log.metrics["assignment_cost"] += prices.get(crude, 0) * share * quantity
+            if noticed and crude not in prices and share > TRACE:
+                self.flag("crude", f"gets {crude} <when>, but takes only {listed(prices, 'or')}", crude)
+
+    def check_limits(self, verb: str, oil: Oil, limits: Limits, whose: str = "its") -> None:
+        for quality, bounds in limits.items():
+            for shares, time in zip(oil.extremes, (self.start, self.end)):
+                if off_range(value := self.plant.quality(shares, quality), *bounds):
+                    message = f"{verb} oil with {quality} {figure(value)} <when>, but {whose} limit is {span(bounds)}"
+                    self.flag("quality", message, quality, time)
+                    break

@@ -1,0 +1,99 @@
+"""Rules and costs that take a vessel's whole stay to judge."""
+
+from math import inf
+
+from crudeflow.model.case import Vessel
+from crudeflow.model.errors import unknown
+from crudeflow.model.plant import TIME_TOLERANCE, Span
+from crudeflow.model.schedule import Berthing, Schedule
+from crudeflow.model.words import figure, hour, listed
+from crudeflow.sim.logbook import Logbook
+from crudeflow.sim.spells import Spell, check_grid
+
+
+def check_port(schedule: Schedule, spells: list[Spell], log: Logbook) -> None:
+    plant = log.plant
+    given: dict[str, list[Berthing]] = {name: [] for name in plant.vessels}
+    work: dict[str, list[Spell]] = {name: [] for name in plant.vessels}
+    for berthing in schedule.berthings:
+        if berthing.vessel in given:
+            given[berthing.vessel].append(berthing)
+        else:
+            message = f"the berthing at hour {hour(berthing.start)} is for an "
+            log.flag("berth", berthing.vessel, berthing.start, message + unknown("vessel", berthing.vessel, given))
+    for spell in spells:
+        if spell.source in work:
+            work[spell.source].append(spell)
+    stays = {
+        name: stay for name, row in plant.vessels.items() if (stay := _check_vessel(row, given[name], work[name], log))
+    }
+    for name, (start, _) in stays.items():
+        others = [other for other, (a, b) in stays.items() if other != name and a <= start + TIME_TOLERANCE < b]
+        if len(others) >= plant.case.berths:
+            log.flag("berth", name, start, f"{name} berths at hour {hour(start)}, with {listed(others)} still alongside")
+        if plant.case.arrival_order and (
+            passed := [
+                other.name
+                for other in plant.case.vessels
+                if other.arrival < plant.vessels[name].arrival
+                and stays.get(other.name, (inf, inf))[0] > start + TIME_TOLERANCE
+            ]
+        ):
+            message = f"{name} berths at hour {hour(start)}, ahead of {listed(passed)}, which arrived earlier"
+            log.flag("berth", name, start, message)
+
+
+def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Logbook) -> Span | None:
+    """Returns the time for which it takes a berth, if it does."""
+    plant, name = log.plant, row.name
+    left = row.quantity - sum(spell.quantity for spell in work)
+    unfinished = left > plant.quantity_tolerance
+    start = end = plant.horizon
+    if given or work:
+        start, end = (given[0].start, given[0].end) if given else (work[0].start, max(spell.end for spell in work))
+        check_grid(name, f"{name} is alongside", start, end, log)
+        for fault in _berthing_faults(row, given, work, (start, end), unfinished, log):
+            log.flag("berth", name, start, f"{name} {fault}")
+        end = plant.horizon if unfinished else end
+        log.metrics["vessel_cost"] += row.fee
+    if left < -plant.quantity_tolerance:
+        message = f"{name} unloads {log.quantity(-left)} more than its cargo of {log.quantity(row.quantity)}"
+        log.flag("cargo", name, end, message)
+    deadline = plant.deadline(name)
+    if deadline < inf and (unfinished or end > deadline + TIME_TOLERANCE):
+        fault = f"keeps {log.quantity(left)} on board" if unfinished else f"leaves at hour {hour(end)}"
+        log.flag("deadline", name, deadline, f"{name} must be empty and gone by hour {hour(deadline)}, but {fault}")
+    if work and not row.may_pause:
+        busy_until = work[0].end
+        for spell in work:
+            if spell.start > busy_until + TIME_TOLERANCE:
+                message = f"{name} stops unloading from hour {hour(busy_until)} to {hour(spell.start)}, but may not pause"
+                log.flag("pause", name, busy_until, message)
+            busy_until = max(busy_until, spell.end)
+    log.metrics["vessel_cost"] += (
+        row.waiting_cost * max(0, start - row.arrival)
+        + row.berth_cost * (end - start)
+        + row.demurrage * max(0, end - row.arrival - row.laytime)
+    )
+    return (start, end) if given or work else None
+
+
+def _berthing_faults(
+    row: Vessel, given: list[Berthing], work: list[Spell], stay: Span, unfinished: bool, log: Logbook
+) -> list[str]:
+    (start, end), horizon = stay, log.plant.horizon
+    faults = []
+    if len(given) > 1:
+        faults.append(f"berths {len(given)} times, but may berth only once")
+    if start < row.arrival - TIME_TOLERANCE:
+        faults.append(f"berths at hour {hour(start)}, but does not arrive until {hour(row.arrival)}")
+    if end > horizon + TIME_TOLERANCE and not unfinished:
+        faults.append(f"stays until hour {hour(end)}, after the horizon at {hour(horizon)}")
+    if not work:
+        faults.append(f"berths at hour {hour(start)}, but unloads nothing")
+    elif work[0].start < start - TIME_TOLERANCE or max(spell.end for spell in work) > end + TIME_TOLERANCE:
+        unloads = f"{hour(work[0].start)} to {hour(max(spell.end for spell in work))}"
+        faults.append(f"unloads from hour {unloads}, but is alongside only from {hour(start)} to {hour(end)}")
+    if not unfinished and end < min(horizon, start + row.berth_time) - TIME_TOLERANCE:
+        faults.append(f"is alongside for {figure(end - start)} h from hour {hour(start)}, but needs {row.berth_time:g} h")
+    return faults

@@ -1,0 +1,74 @@
+"""Replay a schedule on a plant, and report every metric and violation."""
+
+from math import remainder
+
+from crudeflow.model.case import Case
+from crudeflow.model.metrics import COSTS
+from crudeflow.model.plant import Plant
+from crudeflow.model.result import Simulation
+from crudeflow.model.schedule import Schedule
+from crudeflow.model.words import hour
+from crudeflow.sim.feed_rules import check_feeds, check_mode_combinations
+from crudeflow.sim.logbook import Logbook
+from crudeflow.sim.port_rules import check_port
+from crudeflow.sim.replay import Replay
+from crudeflow.sim.spells import Spell, spells_of
+
+
+def simulate(case: Case, schedule: Schedule) -> Simulation:
+    """Replay any schedule, valid or not."""
+    plant = Plant(case)
+    log = Logbook(plant)
+    spells = spells_of(schedule, log)
+    replay = Replay(spells, log)
+    replay.run()
+
+    for tank in replay.tanks.values():
+        tank.check_totals()
+    _check_batches(spells, log)
+    check_port(schedule, spells, log)
+    feeds = [spell for spell in spells if spell.target in plant.distillers]
+    parcels = [
+        parcel
+        for row in case.distillers
+        for parcel in check_feeds(row, [feed for feed in feeds if feed.target == row.name], replay.tanks, log)
+    ]
+    check_mode_combinations(replay.distillers, log)
+    if case.max_feeds is not None and len(feeds) > case.max_feeds:
+        extra = feeds[case.max_feeds]
+        message = f"{extra.source} starts to feed {extra.target} at hour {hour(extra.start)}, which makes too many"
+        log.flag("max_feeds", extra.target, extra.start, f"{message}: {len(feeds)} feeds, of {case.max_feeds} allowed")
+
+    metrics = log.metrics
+    metrics["tanks_used"] = len({feed.source for feed in feeds if feed.source in plant.tanks})
+    metrics["transfers"] = len(spells) - len(feeds)
+    metrics["cost"] = sum(metrics[name] for name in COSTS)
+    metrics["profit"] = metrics["margin"] - metrics["cost"]
+    stocks = {name: node.stock() for own in (replay.vessels, replay.pipelines) for name, node in own.items()}
+    stocks |= {name: tank.stock() for name, tank in replay.tanks.items()}
+    return Simulation(
+        metrics={name: _rounded(value) for name, value in metrics.items()},
+        violations=tuple(sorted(log.violations, key=lambda violation: violation.time)),
+        parcels=tuple(parcels),
+        closing_stock={name: {c: q for c, q in own.items() if _rounded(q)} for name, own in stocks.items()},
+        distilled={name: node.distilled for name, node in replay.distillers.items()},
+    )
+
+
+def _rounded(value: float) -> float:
+    rounded = round(float(value), 6)
+    return int(rounded) if rounded.is_integer() else rounded
+
+
+def _check_batches(spells: list[Spell], log: Logbook) -> None:
+    plant = log.plant
+    for spell in spells:
+        line, tank, quantity = plant.pipelines.get(spell.source), plant.tanks.get(spell.source), spell.quantity
+        if line and quantity < line.min_batch - plant.quantity_tolerance:
+            rule, fault = "min_batch", f"less than its least batch of {log.quantity(line.min_batch)}"
+        elif tank and tank.packet and abs(remainder(quantity, tank.packet)) > plant.quantity_tolerance:
+            rule, fault = "packet", f"not a whole number of packets of {log.quantity(tank.packet)}"
+        else:
+            continue
+        sends = f"{spell.source} sends {log.quantity(quantity)} to {spell.target} from hour {hour(spell.start)}"
+        log.flag(rule, spell.source, spell.start, f"{sends}, {fault}")

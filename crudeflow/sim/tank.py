@@ -1,0 +1,95 @@
+"""A tank during a replay."""
+
+from crudeflow.model.case import Tank
+from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.model.words import hour, listed, span
+from crudeflow.sim.logbook import Logbook, outside
+from crudeflow.sim.node import Node
+from crudeflow.sim.oil import TRACE, Oil, main_crude, shares_of, steady, stir
+
+
+class TankNode(Node):
+    def __init__(self, row: Tank, log: Logbook) -> None:
+        super().__init__(row, log)
+        self.row = row
+        self.level = row.level
+        self.shares = shares_of([(row.contents, 1)])
+        self.crude = row.crude
+        self.ready = row.ready_at
+        self.total_sent = 0.0
+        self.drawable_at: dict[float, float] = {0.0: self.level - row.heel}
+
+    @property
+    def stirred(self) -> bool:
+        """Mixing and running, so that what it sends changes from moment to moment."""
+        return self.row.mixing and bool(self.inflows) and bool(self.outflows)
+
+    def send(self, hours: float) -> Oil:
+        if not self.inflows or not self.received.mean:
+            return steady(self.shares)
+        if not self.row.mixing:
+            return steady({main_crude(self.received.mean) or "": 1.0})
+        if self.received.extremes == (self.shares,):
+            return steady(self.shares)
+        return stir(self.shares, self.level, self.received, self.rate_in * hours, self.rate_out * hours)
+
+    def check_line_up(self) -> None:
+        super().check_line_up()
+        if self.inflows and self.outflows and not self.row.running:
+            self.flag("fill_and_draw", f"{self.doing()} <when>, while it is being filled from {listed(self.inflows)}")
+        elif self.outflows and self.start < self.ready - TIME_TOLERANCE:
+            self.flag("settling", f"{self.doing()} <when>, but has not settled until {hour(self.ready)}")
+        if self.inflows and self.row.settling:
+            self.ready = max(self.ready, self.end + self.row.settling)
+
+    def account(self, hours: float) -> None:
+        row, log = self.row, self.log
+        gets, sends = self.rate_in * hours, self.rate_out * hours
+        noticed = self.noticed("in", gets)
+        if gets:
+            self.check_crudes(row.crudes, gets, noticed)
+            if row.mixing:
+                self.shares = self.send(hours).last
+            elif noticed:
+                self.take_crude()
+        if self.noticed("out", sends):
+            self.check_limits("sends", self.sent, row.limits)
+        before, self.level = self.level, self.level + gets - sends
+        self.total_sent += sends
+        self.drawable_at[self.end] = self.level - row.heel
+        log.metrics["holding_cost"] += row.holding_cost * (before + self.level) / 2 * hours
+
+        def passes(mark: float) -> float:
+            return self.start + (hours * (mark - before) / (gets - sends) if gets != sends else 0)
+
+        if gets and self.level > row.capacity + self.plant.quantity_tolerance:
+            figures = f"reaches {log.quantity(self.level)}, with a capacity of {log.quantity(row.capacity)}"
+            self.flag("capacity", f"overfills <when>: it {figures}", at=passes(row.capacity) if gets > sends else None)
+        if sends and self.level < row.heel - self.plant.quantity_tolerance:
+            what = f"is drawn below its heel of {log.quantity(row.heel)}" if row.heel else "runs dry"
+            message = f"{what} <when>, and is {log.quantity(row.heel - self.level)} short by hour {hour(self.end)}"
+            self.flag("heel", message, at=passes(row.heel) if sends > gets else None)
+
+    def take_crude(self) -> None:
+        arriving = self.received.mean
+        if (crude := main_crude(arriving)) is None:
+            return
+        if arriving[crude] < 1 - TRACE:
+            self.flag("segregation", f"gets a blend of {listed(sorted(arriving))} <when>, but holds one crude at a time")
+        elif crude != self.crude and self.level > self.row.heel + self.plant.quantity_tolerance:
+            self.flag("segregation", f"gets {crude} <when>, on top of {self.log.quantity(self.level)} of {self.crude}")
+        if crude != self.crude:
+            self.log.metrics["tank_mixing"] += self.plant.case.mixing_costs.tank.get(self.crude or "", {}).get(crude, 0)
+        self.crude, self.shares = crude, {crude: 1.0}
+
+    def check_totals(self) -> None:
+        for rule, value, bounds, verb in (
+            ("demand", self.total_sent, self.row.demand, "sends a total of"),
+            ("closing_stock", self.level, self.row.closing_stock, "ends the horizon with"),
+        ):
+            if bounds and outside(value, bounds, self.plant.quantity_tolerance):
+                message = f"{self.name} {verb} {self.log.quantity(value)}, but it must be {span(bounds)}"
+                self.log.flag(rule, self.name, self.plant.horizon, message)
+
+    def stock(self) -> dict[str, float]:
+        return {crude: share * self.level for crude, share in self.shares.items()}

@@ -1,0 +1,1 @@
+"""Crude to distillers, as a transportation problem."""
