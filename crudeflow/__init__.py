@@ -2,6 +2,7 @@
 
 from crudeflow.files.load import load_case, load_schedule
 from crudeflow.files.save import save
+from crudeflow.hierarchy.chain import check, solve
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
 from crudeflow.model.result import Result, Simulation, Violation
@@ -15,8 +16,10 @@ __all__ = [
     "Schedule",
     "Simulation",
     "Violation",
+    "check",
     "load_case",
     "load_schedule",
     "save",
     "simulate",
+    "solve",
 ]

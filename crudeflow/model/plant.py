@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from math import inf
+from statistics import median
 
 from crudeflow.model.case import Case, Equipment, Limits, Link
+from crudeflow.model.words import figure
 
 TIME_TOLERANCE = 1e-4
 RELATIVE_TOLERANCE = 1e-5
@@ -29,12 +31,24 @@ class Plant:
             self.sources[b].append(a)
             self.targets[a].append(b)
         self.quantity_tolerance = 1e-6 * max(tank.capacity for tank in case.tanks)
+        self.feed_tanks = {d: [t for t in self.sources[d] if t in self.tanks] for d in self.distillers}
+        self.charging_tanks = list(dict.fromkeys(tank for own in self.feed_tanks.values() for tank in own))
+        sizes = [self.tanks[name].capacity - self.tanks[name].heel for name in self.charging_tanks or self.tanks]
+        self.usual_lot = median(sizes) or max(tank.capacity for tank in case.tanks)
+        self.sliver = self.usual_lot / 12  # an operator would not line up a pump for less
         spans: dict[str, list[Span]] = {name: [] for name in self.equipment}
         for outage in case.outages:
             repeats = int((self.horizon - outage.start) / outage.every) + 1 if outage.every else 1
             shifts = (i * (outage.every or 0) for i in range(repeats))
             spans[outage.equipment] += [(outage.start + s, min(outage.end + s, self.horizon)) for s in shifts]
         self.outages = {name: joined(own) for name, own in spans.items()}
+
+    def amount(self, quantity: float) -> str:
+        return f"{figure(quantity)} {self.case.unit}"
+
+    def exceeds(self, needed: float, most: float) -> bool:
+        """By more than the format's tolerances could hide, as a proof requires."""
+        return needed - most > 4 * RELATIVE_TOLERANCE * needed + self.quantity_tolerance * (len(self.equipment) + 1)
 
     def quality(self, shares: Mapping[str, float], quality: str) -> float:
         return sum(share * self.crudes[crude].qualities.get(quality, 0) for crude, share in shares.items())
@@ -49,6 +63,15 @@ class Plant:
 
     def hours_in_service(self, name: str, start: float, end: float) -> float:
         return max(0, end - start - sum(max(0, min(b, end) - max(a, start)) for a, b in self.outages[name]))
+
+    def unloading_rate(self, vessel: str) -> float:
+        """The fastest that a vessel's pumps, links and pipelines allow."""
+        row = self.vessels[vessel]
+        outlets = sorted(
+            min(self.links[vessel, b].max_rate or inf, self.pipelines[b].max_rate if b in self.pipelines else inf)
+            for b in self.targets[vessel]
+        )
+        return min(row.max_rate or inf, sum(outlets[-row.max_outlets :]) or inf)
 
     def deadline(self, vessel: str) -> float:
         """When a vessel must be gone, or infinity if it may end the horizon unfinished."""

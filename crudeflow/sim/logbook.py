@@ -3,7 +3,6 @@
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Violation
-from crudeflow.model.words import figure
 
 
 class Logbook:
@@ -24,7 +23,7 @@ class Logbook:
         self._lasts_until[key] = end
 
     def quantity(self, value: float) -> str:
-        return f"{figure(value)} {self.plant.case.unit}"
+        return self.plant.amount(value)
 
     def rate(self, value: float) -> str:
         return f"{self.quantity(value)}/h"

@@ -1,0 +1,126 @@
+"""`solve` and `check`: the order of the stages, and the verdict."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import takewhile
+from math import isfinite
+from time import monotonic
+
+from crudeflow.hierarchy.run import Progress, Run
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.case import Case
+from crudeflow.model.errors import InputError, Problem, unknown
+from crudeflow.model.metrics import METRICS
+from crudeflow.model.plant import Plant
+from crudeflow.model.result import Condition, Result
+from crudeflow.model.words import figure, listed
+from crudeflow.petri.lemma import lemma
+from crudeflow.petri.site import refused
+
+METHODS = ("auto", "petri")
+TIME_LIMIT = 60.0
+
+
+def solve(
+    case: Case,
+    *,
+    objective: str | Sequence[str] | None = None,
+    method: str = "auto",
+    time_limit: float = TIME_LIMIT,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the best schedule that `time_limit` seconds allow. Ctrl-C ends the run early, with the best so far.
+
+    `objective` replaces the case's. `progress` is called with a line of text at each step forward.
+    """
+    run = _new_run(case, objective, method, time_limit, seed, progress)
+    return _verdict(run, _carry_out(run))
+
+
+def check(case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress: Progress | None = None) -> Result:
+    """Whether the plant, with any given parcels, can be scheduled at all, and why. Stops at the first valid schedule."""
+    run = _new_run(case, None, "auto", time_limit, seed, progress)
+    run.first_will_do = True
+    result = _verdict(run, _carry_out(run))
+    conditions = lemma(run.plant)
+    if (most := run.bounds.get("throughput")) is not None:
+        plant = run.plant
+        full = sum((row.max_rate or row.min_rate) * plant.hours_in_service(name, 0, plant.horizon) for name, row in plant.distillers.items())
+        figures = f"up to {plant.amount(most)} can reach the distillers in time; their top rates take {plant.amount(full)}"
+        conditions.append(Condition("crude supply", not plant.exceeds(full, most), figures))
+    elif run.impossible:
+        conditions.append(Condition("necessary conditions", False, run.impossible))
+    if result.schedule:
+        result = replace(result, status="feasible", reason="A schedule was found, and the simulator passed it.")
+    return replace(result, conditions=tuple(conditions))
+
+
+def _new_run(
+    case: Case, objective: str | Sequence[str] | None, method: str, time_limit: float, seed: int, progress: Progress | None
+) -> Run:
+    names = objective.split(",") if isinstance(objective, str) else case.objective if objective is None else objective
+    names = list(dict.fromkeys(name.strip() for name in names))
+    problems = [Problem(unknown("metric", name, METRICS), place="objective") for name in names if name not in METRICS]
+    problems += [Problem("must name a metric", place="objective")] * (not names)
+    problems += [Problem(unknown("method", method, METHODS), place="method")] * (method not in METHODS)
+    if not (time_limit > 0 and isfinite(time_limit)):
+        problems.append(Problem(f"must be a number of seconds above 0, not {time_limit:g}", place="time limit"))
+    if problems:
+        raise InputError(problems)
+    return Run(Plant(case), names, Budget.of(time_limit), seed, progress)
+
+
+def _carry_out(run: Run) -> str | None:
+    """Returns what cut the run short, if anything did."""
+    try:
+        # Imported here so that the clock runs, and Ctrl-C is caught, while cvxpy loads.
+        from crudeflow.hierarchy.proofs import prove
+        from crudeflow.hierarchy.realising import realise_plans
+
+        prove(run)
+        if run.impossible:
+            return None
+        if features := refused(run.plant):
+            run.obstacle = f"the petri method cannot honour {listed(features)}"
+            return None
+        realise_plans(run)
+    except OutOfTime:
+        return "The time limit ended the run."
+    except KeyboardInterrupt:
+        return "The run was interrupted."
+    return None
+
+
+def _verdict(run: Run, cut_short: str | None) -> Result:
+    first = run.objective[0]
+    stages = (replace(s, seconds=round(s.seconds, 3), outcome=run.outcomes.get(s.name, "")) for s in run.stages.values())
+    result = Result(
+        status="unknown",
+        reason="",
+        objective=run.objective,
+        bound=run.bounds.get(first),
+        stages=tuple(stages),
+        seconds=round(monotonic() - run.began, 3),
+    )
+    if run.impossible:
+        return replace(result, status="infeasible", reason=run.impossible, bound=None)
+    if not (best := run.best):
+        why = f": {run.obstacle}." if run.obstacle else "."
+        return replace(result, reason=" ".join(filter(None, [f"Neither a schedule nor a proof was found{why}", cut_short])))
+    proved = list(takewhile(run.proved, run.objective))
+    if proved:
+        reason = f"No schedule is better in {listed(proved)}."
+    elif first in run.bounds and run.bounds[first]:
+        reason = f"No schedule can beat {first} {figure(run.bounds[first])}; whether one beats this is open."
+    else:
+        reason = "Whether a better schedule exists is open."
+    return replace(
+        result,
+        status="optimal" if len(proved) == len(run.objective) else "feasible",
+        reason=" ".join(filter(None, [reason, cut_short])),
+        schedule=best.schedule,
+        metrics=best.metrics,
+        parcels=best.simulation.parcels,
+        method=best.method,
+    )

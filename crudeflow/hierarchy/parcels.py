@@ -1,0 +1,117 @@
+"""From the assignment to a refining schedule: merge and sequence each distiller's lots, then adjust between them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import permutations
+from random import Random
+
+from crudeflow.hierarchy.sequence import Sequencer
+from crudeflow.hierarchy.supply import Supply
+from crudeflow.model.budget import Budget
+from crudeflow.model.plan import Lot, Pace, Parcels, Plan, merged, unit_cost
+from crudeflow.transport.assignment import assign
+
+Choice = tuple[Parcels, dict[Lot, float]]
+
+
+class Refining:
+    """A refining schedule being worked on. Every state of it is covered by the lots, in time."""
+
+    def __init__(self, supply: Supply, paces: dict[str, Pace], objective: Sequence[str], rng: Random | None = None):
+        """`rng` shakes the prices, to get other parcels when the best could not be realised."""
+        self.supply, self.paces = supply, paces
+        plant = self.plant = supply.plant
+        self.objective = [*objective, *(m for m in ("changeovers", "assignment_cost") if m not in objective)]
+        self.tolerance = plant.quantity_tolerance / 10
+        self.smallest = plant.usual_lot / 2
+        pairs = [(name, crude) for name in paces for crude in plant.crudes]
+        self.costs = {
+            metric: {pair: unit_cost(plant, metric, *pair) for pair in pairs}
+            for metric in self.objective
+            if metric not in ("throughput", "shortfall")
+        }
+        self.prices = next((own for own in self.costs.values() if any(own.values())), dict.fromkeys(pairs, 0.0))
+        if rng:
+            spread = max(map(abs, self.prices.values())) or 1
+            self.prices = {pair: price + spread * rng.random() for pair, price in self.prices.items()}
+            self.costs = {metric: self.prices if any(own.values()) else own for metric, own in self.costs.items()}
+        given = {row.name: merged(tuple((p.crude, p.quantity) for p in row.parcels))
+                 for row in plant.case.distillers if row.parcels is not None}
+        self.free = [name for name in paces if name not in given]
+        self.choices: dict[str, Choice] = {}
+        lots = supply.lots
+        for name, parcels in given.items():
+            self.choices[name] = parcels, self._sequencer(name, self._left_for(name)).lots_for(parcels)
+        left = self._left()
+        open_lots = {replace(lot, quantity=left[lot], available={n: t for n, t in lot.available.items() if n in self.free}): lot for lot in lots}
+        self.assignment = assign(list(open_lots), {n: paces[n] for n in self.free}, supply.held, lambda *pair: self.prices[pair])
+        for name in self.free:
+            own = {open_lots[lot]: quantity for lot, quantity in self.assignment.distilled[name].items()}
+            self.choices[name] = self._best(name, own) or self._best(name, own, 0) or self._by_arrival(name, own)
+
+    def plan(self) -> Plan:
+        spare = dict.fromkeys(self.plant.crudes, 0.0)
+        for lot, quantity in self._left().items():
+            spare[lot.crude] += quantity if lot.available else 0
+        return Plan(self.paces, {name: self.choices[name][0] for name in self.paces}, spare)
+
+    def adjust(self, budget: Budget, rng: Random, sweeps: int) -> None:
+        """Let each distiller, then each pair that shares a crude, choose anew from all that the others leave."""
+        lots = self.supply.lots
+        rivals = [(a, b) for a, b in permutations(self.free, 2) if any({a, b} <= lot.available.keys() for lot in lots)]
+        for sweep in range(sweeps):
+            before = self._rank(self.choices)
+            groups: list[tuple[str, ...]] = [(name,) for name in self.free]
+            groups += rng.sample(rivals, min(len(rivals), 2 * len(self.free))) if sweep else []
+            for group in groups:
+                budget.check()
+                self._choose_anew(group)
+            if sweep and self._rank(self.choices) == before:
+                return
+
+    def _choose_anew(self, group: tuple[str, ...]) -> None:
+        kept = self.choices
+        self.choices = {name: choice for name, choice in kept.items() if name not in group}
+        for name in group:
+            if not (choice := self._best(name, self._left_for(name))):
+                self.choices = kept
+                return
+            self.choices[name] = choice
+        left = self._left()
+        refilled = all(
+            sum(quantity for lot, quantity in left.items() if line in lot.refills) >= holdup - self.tolerance
+            for line, holdup in self.supply.held.items()
+        )
+        if not refilled or self._rank(self.choices) > self._rank(kept):
+            self.choices = kept
+
+    def _left(self) -> dict[Lot, float]:
+        return {lot: lot.quantity - sum(own.get(lot, 0) for _, own in self.choices.values()) for lot in self.supply.lots}
+
+    def _left_for(self, name: str) -> dict[Lot, float]:
+        return {lot: q for lot, q in self._left().items() if name in lot.available and q > self.tolerance / 100}
+
+    def _sequencer(self, name: str, lots: Mapping[Lot, float]) -> Sequencer:
+        return Sequencer(name, self.paces[name], lots, self.tolerance)
+
+    def _best(self, name: str, lots: Mapping[Lot, float], smallest: float | None = None) -> Choice | None:
+        sequencer = self._sequencer(name, lots)
+        found = sequencer.sequences(self.smallest if smallest is None else smallest, lambda c: self.prices[name, c])
+        if not found:
+            return None
+        best = min(found, key=lambda parcels: self._rank({name: (parcels, {})}))
+        return best, sequencer.lots_for(best)
+
+    def _by_arrival(self, name: str, lots: dict[Lot, float]) -> Choice:
+        """Always in time, whatever it costs in changeovers."""
+        order = sorted(lots, key=lambda lot: (not lot.first_for, lot.available[name]))
+        return merged(tuple((lot.crude, lots[lot]) for lot in order)), lots
+
+    def _rank(self, choices: Mapping[str, Choice]) -> list[float]:
+        parcels = [(name, crude, q) for name, (own, _) in choices.items() for crude, q in own]
+        return [
+            len(parcels)
+            if metric in ("changeovers", "tank_switches", "pipeline_mixing")
+            else float(f"{sum(costs[name, crude] * q for name, crude, q in parcels):.9g}")
+            for metric, costs in self.costs.items()
+        ]

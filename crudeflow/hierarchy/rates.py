@@ -1,0 +1,244 @@
+"""The rate LP: how much each distiller can run in each time bucket.
+
+Crude flows from lots to distillers, so a group of distillers that shares a crude cannot count it twice. On a relaxed
+`Supply` every schedule satisfies these constraints, which makes the LP a source of bounds and proofs too.
+"""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from crudeflow.hierarchy.supply import Supply
+from crudeflow.model.budget import Budget
+from crudeflow.model.case import Distiller
+from crudeflow.model.metrics import terms
+from crudeflow.model.plan import Pace, unit_cost
+
+MOST_BUCKETS = 500
+
+
+@dataclass(frozen=True)
+class Need:
+    """A quantity that a distiller must have had by some hour: of one crude, or of any."""
+
+    distiller: str
+    crude: str | None
+    bucket: int
+    quantity: float
+    why: str
+
+
+class RateModel:
+    def __init__(self, supply: Supply, budget: Budget) -> None:
+        self.supply, self.budget = supply, budget
+        plant = self.plant = supply.plant
+        self.rows = plant.case.distillers
+        self.index = {row.name: i for i, row in enumerate(self.rows)}
+        self.unit = max(tank.capacity for tank in plant.case.tanks) / 100  # keeps the LP's figures near 1
+        self.pairs = [(lot, name) for lot in supply.lots for name in lot.available]
+        self.times = self._bucket_bounds()
+        self.hours = np.array([[plant.hours_in_service(r.name, *b) for b in pairwise(self.times)] for r in self.rows])
+        self.feed = cp.Variable(self.hours.shape, nonneg=True)
+        self.fed = cp.cumsum(self.feed, axis=1)
+        self.totals = cp.sum(self.feed, axis=1)
+        self.use = cp.Variable(len(self.pairs) + 1, nonneg=True)  # one spare, since cvxpy has no empty variable
+        self.first_bucket = [self._first_bucket(lot.available[name]) for lot, name in self.pairs]
+        self.labelled: list[tuple[str, Any]] = []  # constraints that can explain a shortage
+        self.constraints = [*self._crude_balance(), *self._line_capacity(), *self._qualities(), *self._ceilings()]
+        self.needs = [need for row in self.rows for need in self._needs(row)]
+
+    def _bucket_bounds(self) -> list[float]:
+        plant = self.plant
+        times = {0.0, plant.horizon} | {lot.available[name] for lot, name in self.pairs}
+        times |= {t for name in (*plant.distillers, *plant.pipelines) for span in plant.outages[name] for t in span}
+        inner = sorted(times)[1:-1]
+        inner = [t for t, following in pairwise([*inner, plant.horizon]) if following - t > 1e-6 and t > 1e-6]
+        return [0.0, *inner[:: len(inner) // MOST_BUCKETS + 1], plant.horizon]
+
+    def _first_bucket(self, time: float) -> int:
+        """An hour inside a bucket is rounded down for a proof and up for a plan."""
+        if self.supply.relaxed:
+            return int(np.searchsorted(self.times, time, side="right")) - 1
+        return int(np.searchsorted(self.times, time - 1e-6))
+
+    def _sums(self, count: int, entries: Iterable[tuple[int, int, float]]) -> Any:
+        """Weighted sums of `use`, from entries of row, pair and weight."""
+        rows, columns, weights = list(zip(*entries)) or ((), (), ())
+        return sparse.csr_array((weights, (rows, columns)), shape=(count, self.use.size)) @ self.use
+
+    def _by_distiller(self, weights: Iterable[float]) -> Any:
+        entries = ((self.index[name], p, w) for p, ((_, name), w) in enumerate(zip(self.pairs, weights)) if w)
+        return self._sums(len(self.rows), entries)
+
+    def _crude_balance(self) -> Iterable[Any]:
+        lots, (count, buckets) = self.supply.lots, self.hours.shape
+        firsts = zip(self.pairs, self.first_bucket)
+        arriving = ((self.index[d] * buckets + b, p, 1.0) for p, ((_, d), b) in enumerate(firsts) if b < buckets)
+        yield self.fed <= cp.cumsum(cp.reshape(self._sums(count * buckets, arriving), (count, buckets), "C"), axis=1)
+        yield self.totals == self._by_distiller([1.0] * len(self.pairs))
+        if lots:
+            number = {lot: i for i, lot in enumerate(lots)}
+            taken = self._sums(len(lots), ((number[lot], p, 1.0) for p, (lot, _) in enumerate(self.pairs)))
+            for name, quantity in self.supply.held.items():
+                stays = cp.multiply([float(name in lot.refills) for lot in lots], cp.Variable(len(lots), nonneg=True))
+                taken += stays
+                yield self._label(f"{name} is never left empty", cp.sum(stays) >= quantity / self.unit)
+            yield taken <= np.array([lot.quantity for lot in lots]) / self.unit
+
+    def _line_capacity(self) -> Iterable[Any]:
+        plant, supply = self.plant, self.supply
+        for cut, reaches in supply.bottlenecks.items():
+            lines = [plant.pipelines[name] for name in plant.pipelines if name in cut]
+            lag = 0.0
+            if not supply.relaxed:  # what is pumped last cannot settle and be fed by the same hour
+                settling = min((plant.tanks[t].settling for t in plant.charging_tanks), default=0)
+                lag = settling + supply.caution * plant.usual_lot / sum(line.max_rate for line in lines)
+            carried = [
+                sum(line.max_rate * plant.hours_in_service(line.name, 0, time - lag) for line in lines)
+                for time in self.times[1:]
+            ]
+            at_hand = self._by_distiller(float(lot.place in reaches[name]) for lot, name in self.pairs)
+            piped = cp.pos(self.fed - cp.reshape(at_hand, (len(self.rows), 1), "C") @ np.ones((1, len(carried))))
+            limit = " and ".join(f"{line.name} carries at most {line.max_rate:,g} {plant.case.unit}/h" for line in lines)
+            yield self._label(limit, cp.sum(piped, axis=0) <= np.array(carried) / self.unit)
+
+    def _qualities(self) -> Iterable[Any]:
+        """A limit that holds at every moment holds for the whole feed."""
+        for i, row in enumerate(self.rows):
+            for quality in {**row.limits, **row.derating}:
+                values = [self.plant.crudes[lot.crude].qualities.get(quality, 0) for lot, _ in self.pairs]
+                scale = max(map(abs, values), default=0) or 1
+                content = self._by_distiller(values)[i] / scale
+                low, high = row.limits.get(quality, (None, None))
+                why = f"{row.name}'s feed must meet its limit on {quality}"
+                if low is not None:
+                    yield self._label(why, content >= low / scale * self.totals[i])
+                if high is not None:
+                    yield self._label(why, content <= high / scale * self.totals[i])
+                if quality in row.derating and row.max_rate:
+                    most = row.max_rate * row.derating[quality] * self.hours[i].sum() / self.unit / scale
+                    yield self._label(f"{quality} derates {row.name}", content <= most)
+
+    def _ceilings(self) -> Iterable[Any]:
+        everything = sum(lot.quantity for lot in self.supply.lots)
+        tops = np.array([self._top_rate(row, everything) for row in self.rows])
+        most = np.where(np.isinf(tops)[:, None], everything * (self.hours > 0), np.nan_to_num(tops, posinf=0)[:, None] * self.hours)
+        yield self.feed <= most / self.unit
+        for i, row in enumerate(self.rows):
+            if row.demand and row.demand[1] is not None:
+                yield self.totals[i] <= row.demand[1] / self.unit
+            if row.parcels is not None:
+                yield self.totals[i] <= sum(parcel.quantity for parcel in row.parcels) / self.unit
+
+    def _top_rate(self, row: Distiller, everything: float) -> float:
+        links = sorted(self.plant.links[s, row.name].max_rate or inf for s in self.plant.sources[row.name])
+        inlets = row.max_inlets + bool(row.overlap) if self.supply.relaxed else 1
+        top = min(row.max_rate or inf, sum(links[-inlets:]))
+        return top if top < inf or self.supply.relaxed else max(row.min_rate, 3 * everything / self.plant.horizon)
+
+    def _needs(self, row: Distiller) -> Iterable[Need]:
+        hours, last = np.cumsum(self.hours[self.index[row.name]]), len(self.times) - 2
+        if row.min_rate:
+            yield from (Need(row.name, None, b, row.min_rate * h, "at the least rate") for b, h in enumerate(hours))
+        if row.demand and row.demand[0]:
+            yield Need(row.name, None, last, row.demand[0], "to meet demand")
+        if row.parcels:
+            total = sum(parcel.quantity for parcel in row.parcels)
+            yield Need(row.name, None, last, total, "for the given parcels")
+            if row.max_inlets > 1:  # feeds side by side need not keep to the order of their starts
+                hours = hours[-1:]
+            for b, h in enumerate(hours, last + 1 - len(hours)):
+                h -= row.overlap  # the next parcel may start that much early
+                done = max(row.min_rate * h, total - (row.max_rate or inf) * (hours[-1] - h) if b < last else total)
+                due: dict[str, float] = {}
+                for parcel in row.parcels:
+                    due[parcel.crude] = due.get(parcel.crude, 0) + max(0, min(done, parcel.quantity))
+                    done -= parcel.quantity
+                yield from (Need(row.name, c, b, q, "for the given parcels") for c, q in due.items() if q)
+
+    def _label(self, why: str, constraint: Any) -> Any:
+        self.labelled.append((why, constraint))
+        return constraint
+
+    def surplus(self, needs: Sequence[Need]) -> Any:
+        """What each need gets beyond its quantity."""
+        buckets = self.hours.shape[1]
+        cells = [(n, self.index[need.distiller] * buckets + need.bucket) for n, need in enumerate(needs) if not need.crude]
+        pick = sparse.csr_array(([1.0] * len(cells), tuple(zip(*cells)) or ((), ())), shape=(len(needs), self.hours.size))
+        of_crude = (
+            (n, p, 1.0)
+            for n, need in enumerate(needs)
+            if need.crude
+            for p, (lot, name) in enumerate(self.pairs)
+            if (name, lot.crude) == (need.distiller, need.crude) and self.first_bucket[p] <= need.bucket
+        )
+        gets = pick @ cp.vec(self.fed, "C") + self._sums(len(needs), of_crude)
+        return gets - np.array([need.quantity for need in needs]) / self.unit
+
+    def floors(self) -> list[Any]:
+        least = np.array([row.min_rate for row in self.rows])[:, None] * self.hours / self.unit
+        return [self.feed >= least, *([self.surplus(self.needs) >= 0] if self.needs else [])]
+
+    def cost(self, metric: str) -> Any | None:
+        """The part of a metric, turned to be minimised, that depends on who distils what. None if there is none."""
+        weights = [unit_cost(self.plant, metric, name, lot.crude) for lot, name in self.pairs]
+        return np.array([*weights, 0]) @ self.use if any(weights) else None
+
+    def minimise(self, objective: Any, extra: list[Any]) -> float | None:
+        """None if infeasible."""
+        problem = cp.Problem(cp.Minimize(objective), self.constraints + extra)
+        for presolve in ("choose", "off"):  # presolve now and then calls a feasible LP infeasible
+            self.budget.check()
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    options = {"presolve": presolve, "time_limit": min(self.budget.left, 1e9)}
+                    problem.solve(solver=cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, **options)
+            except cp.SolverError:
+                continue
+            if problem.status == cp.OPTIMAL:
+                return float(problem.value)
+        self.budget.check()
+        return None
+
+
+def best_paces(supply: Supply, objective: Sequence[str], budget: Budget, ease: float = 0) -> dict[str, Pace] | None:
+    """The steadiest rates among those best for the objective. `ease` moves the top rates towards the least."""
+    model = RateModel(supply, budget)
+    rules = model.floors()
+    if ease:
+        if model.minimise(-cp.sum(model.feed), rules) is None:
+            return None
+        least = np.array([row.min_rate for row in model.rows]) * model.hours.sum(axis=1) / model.unit
+        for need in model.needs:
+            least[model.index[need.distiller]] = max(least[model.index[need.distiller]], need.quantity / model.unit)
+        rules.append(model.totals <= least + (1 - ease) * np.maximum(0, model.totals.value - least) + 1e-9)
+    top = np.array([row.max_rate or inf for row in model.rows])[:, None] * np.maximum(model.hours, 1e-300) / model.unit
+    feed = None
+    for metric in dict.fromkeys([*objective, "throughput"]):
+        if (cost := model.cost(metric)) is None:
+            continue
+        if (value := model.minimise(cost, rules)) is None:
+            break
+        feed = model.feed.value
+        rules.append(cost <= value + 1e-13 * abs(value))
+        if "throughput" in terms(metric):
+            break
+    if feed is None:
+        if model.minimise(0, rules) is None:
+            return None
+        feed = model.feed.value
+    if not np.all(feed >= top * (1 - 1e-9) - 1e-12):
+        shares = model.hours / np.maximum(model.hours.sum(axis=1, keepdims=True), 1e-9)
+        even = cp.multiply(cp.reshape(model.totals, (len(model.rows), 1), "C") @ np.ones((1, shares.shape[1])), shares)
+        if model.minimise(cp.sum(cp.abs(model.feed - even)), rules) is not None:
+            feed = model.feed.value
+    fed = np.cumsum(np.clip(feed, 0, top), axis=1) * model.unit
+    return {row.name: Pace(tuple(model.times), (0.0, *own.tolist())) for row, own in zip(model.rows, fed)}

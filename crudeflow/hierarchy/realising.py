@@ -1,0 +1,103 @@
+"""Plans, searches and retimes in turn, until a bound is met or more attempts stop paying."""
+
+from collections.abc import Sequence
+from itertools import count, takewhile
+from math import inf
+
+from crudeflow.hierarchy.planner import Planner
+from crudeflow.hierarchy.run import Run
+from crudeflow.milp.retime import retimed
+from crudeflow.model.metrics import better, terms
+from crudeflow.model.plan import Plan
+from crudeflow.petri.search import Outcome, Style, realise
+from crudeflow.petri.site import Site
+
+WIDTHS = (1, 3, 6, 12, 24, 6, 24, 48)
+MOST_MARKINGS = 1200  # in one attempt that meets no trouble
+PATIENCE = 7  # attempts without gain, once the first objective is at its bound
+LONG_PATIENCE = 40
+
+
+def realise_plans(run: Run) -> None:
+    site, planner = Site(run.plant), Planner(run)
+    if not (plan := planner.first()):
+        run.obstacle = "the rate LP found no rates that keep the distillers running on unblended crude"
+        return
+    idle = markings = 0
+    for attempt in count(1):
+        before = run.best
+        with run.stage("search"):
+            outcome = realise(site, plan, _style(run, plan, attempt), run.rng, run.budget)
+            markings += outcome.markings
+            run.outcomes["search"] = f"{markings:,} markings in {attempt} attempt{'s' * (attempt > 1)}"
+        run.obstacle = outcome.obstacle.message if outcome.obstacle else run.obstacle
+        _verify(run, outcome)
+        if run.best:
+            # Gains of a thousandth are kept, but are no reason to go on.
+            idle = 0 if not before or _gained(run.best.metrics, before.metrics, run.objective) else idle + 1
+            bounded = run.objective[0] in ("throughput", "shortfall", "margin")
+            if run.done or idle >= (PATIENCE if run.proved(run.objective[0]) else LONG_PATIENCE if bounded else 2 * PATIENCE):
+                return
+        elif attempt % 10 == 1:
+            run.say(f"no schedule yet: {run.obstacle}")
+        cause = outcome.obstacle.cause if outcome.obstacle else None if outcome.details else "line"
+        if cause is None or attempt % 2 == 0:  # a plan gets a second chance with a wider beam
+            plan = planner.another(cause) or plan
+
+
+def _gained(new: dict[str, float], old: dict[str, float], objective: Sequence[str]) -> bool:
+    changed = next((metric for metric in objective if better(new, old, [metric])), None)
+    return changed is not None and abs(new[changed] - old[changed]) > 1e-3 * abs(old[changed]) * (changed != objective[0]) 
+
+
+def _verify(run: Run, outcome: Outcome) -> None:
+    """Simulate the search's drafts, and retime the first if it is anywhere near the best."""
+    if not outcome.details:
+        return
+    with run.stage("search"):
+        drafts = [run.offer(detail, "petri") for detail in outcome.details[: 1 if run.first_will_do else 2]]
+    if run.best and run.first_will_do:
+        return
+    with run.stage("retiming"):
+        for detail, draft in zip(outcome.details, drafts):
+            counted = [metric for metric in run.objective if run.proved(metric) or metric in _FIXED]
+            leading = list(takewhile(counted.__contains__, run.objective))
+            fixed = [metric for metric in leading if metric in _FIXED]
+            if run.best and better(run.best.metrics, draft.metrics, fixed):
+                continue
+            if timed := retimed(run.plant, detail, run.objective, run.budget):
+                run.offer(timed, "petri")
+            run.outcomes["retiming"] = "quantities and times by LP, in the search's order"
+            if run.best:
+                return
+
+
+_FIXED = ("changeovers", "tank_switches", "tanks_used", "transfers", "pipeline_mixing", "tank_mixing", "switch_cost")
+
+
+def _style(run: Run, plan: Plan, attempt: int) -> Style:
+    total = sum(pace.total for pace in plan.paces.values())
+    lots = max(1.0, total / run.plant.usual_lot)
+    width = min(WIDTHS[(attempt - 1) % len(WIDTHS)], max(2, int(MOST_MARKINGS / lots)))
+    most_lost, proved = inf, run.proved(run.objective[0])
+    if run.best and run.objective[0] in ("throughput", "shortfall"):  # retiming can win a little back
+        most_lost = max(0.0, total - run.best.metrics["throughput"]) + (0.1 if proved else 0.5) * run.plant.usual_lot
+    return Style(
+        width=width,
+        retreats=1 if attempt == 1 else 2 if proved else 3,
+        prudence=0.9 if attempt == 1 else run.rng.uniform(0.1, 0.7) if proved else run.rng.uniform(0.4, 1),
+        noise=0 if attempt <= 2 else run.rng.choice((0, 0.1, 0.3)),
+        most_lost=most_lost,
+        eager=attempt % 3 == 0,
+        weights=_weights(run.objective, run.rng.choice((1, 2)) if proved else 1 if run.best or attempt < 3 else 0.2),
+    )
+
+
+def _weights(objective: Sequence[str], scale: float) -> dict[str, float]:
+    """Each objective counts for a third of the one before it."""
+    weights = {"vessel_cost": 0.05, "transfers": 0.02, "changeovers": 0.05}
+    ranked = [metric for metric in objective if metric not in ("throughput", "shortfall")]
+    for rank, metric in enumerate(ranked):
+        for name in terms(metric):
+            weights[name] = weights.get(name, 0) + 2 * scale / 3**rank
+    return weights

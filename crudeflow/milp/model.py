@@ -1,0 +1,128 @@
+"""A sparse linear model that knows no solver."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Vector = NDArray[np.float64]
+
+
+class Sum:
+    """Weighted variables plus a constant."""
+
+    __slots__ = ("constant", "weights")
+
+    def __init__(self, weights: dict[int, float] | None = None, constant: float = 0.0) -> None:
+        self.weights, self.constant = weights or {}, constant
+
+    @classmethod
+    def of(cls, parts: Iterable["Sum | float"]) -> "Sum":
+        total = cls()
+        for part in parts:
+            if isinstance(part, Sum):
+                for column, weight in part.weights.items():
+                    total.weights[column] = total.weights.get(column, 0.0) + weight
+            total.constant += part.constant if isinstance(part, Sum) else part
+        return total
+
+    def __add__(self, other: "Sum | float") -> "Sum":
+        return Sum.of((self, other))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: "Sum | float") -> "Sum":
+        return self + other * -1
+
+    def __rsub__(self, other: float) -> "Sum":
+        return self * -1 + other
+
+    def __mul__(self, factor: float) -> "Sum":
+        return Sum({column: weight * factor for column, weight in self.weights.items()}, self.constant * factor)
+
+    __rmul__ = __mul__
+
+    def at(self, values: Vector) -> float:
+        return float(self.constant + sum(weight * values[column] for column, weight in self.weights.items()))
+
+    def dense(self, size: int) -> Vector:
+        weights = np.zeros(size)
+        weights[list(self.weights)] = list(self.weights.values())
+        return weights
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """Minimise `cost @ x + offset` with `row_low <= matrix @ x <= row_high` and `low <= x <= high`."""
+
+    cost: Vector
+    matrix: Any  # a scipy sparse array
+    row_low: Vector
+    row_high: Vector
+    low: Vector
+    high: Vector
+    binary: NDArray[np.bool_]
+    offset: float = 0.0
+
+
+class Model:
+    def __init__(self) -> None:
+        self._columns: list[tuple[float, float, bool]] = []
+        self._bounds: list[tuple[float, float]] = []
+        self._starts = [0]
+        self._indices: list[int] = []
+        self._weights: list[float] = []
+
+    @property
+    def size(self) -> int:
+        return len(self._columns)
+
+    def column(self, low: float = 0.0, high: float = inf, binary: bool = False) -> int:
+        self._columns.append((low, high, binary))
+        return len(self._columns) - 1
+
+    def row(self, columns: Sequence[int], weights: Sequence[float], low: float = -inf, high: float = inf) -> None:
+        self._indices += columns
+        self._weights += weights
+        self._starts.append(len(self._indices))
+        self._bounds.append((low, high))
+
+    def variable(self, low: float = 0.0, high: float = inf) -> Sum:
+        return Sum({self.column(low, high): 1.0})
+
+    def between(self, low: float | None, value: Sum, high: float | None) -> None:
+        weights = {column: weight for column, weight in value.weights.items() if weight}
+        low, high = -inf if low is None else low, inf if high is None else high
+        self.row(list(weights), list(weights.values()), low - value.constant, high - value.constant)
+
+    def at_most(self, small: Sum | float, large: Sum | float) -> None:
+        self.between(None, Sum.of((small, large * -1)), 0)
+
+    def equal(self, a: Sum | float, b: Sum | float) -> None:
+        self.between(0, Sum.of((a, b * -1)), 0)
+
+    def excess(self, value: Sum) -> Sum:
+        """Equal to max(0, value) when it is minimised."""
+        self.at_most(value, over := self.variable())
+        return over
+
+    def distance(self, a: Sum, b: Sum) -> Sum:
+        return 2 * self.excess(a - b) - (a - b)
+
+    def matrices(self, objective: Sum) -> Matrices:
+        columns, bounds = np.array(self._columns, float).reshape(-1, 3), np.array(self._bounds, float).reshape(-1, 2)
+        parts = (np.array(self._weights, float), np.array(self._indices, np.int32), np.array(self._starts, np.int32))
+        return Matrices(
+            cost=objective.dense(self.size),
+            matrix=sparse.csr_array(parts, shape=(len(bounds), self.size)),
+            row_low=bounds[:, 0],
+            row_high=bounds[:, 1],
+            low=columns[:, 0],
+            high=columns[:, 1],
+            binary=columns[:, 2] > 0,
+            offset=objective.constant,
+        )

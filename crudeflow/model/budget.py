@@ -1,0 +1,28 @@
+"""The time that a run may take."""
+
+from dataclasses import dataclass
+from time import monotonic
+
+
+class OutOfTime(Exception):
+    """Unwinds a stage that has nothing to hand over yet."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    deadline: float
+
+    @classmethod
+    def of(cls, seconds: float) -> "Budget":
+        return cls(monotonic() + seconds)
+
+    @property
+    def left(self) -> float:
+        return max(0.0, self.deadline - monotonic())
+
+    def check(self) -> None:
+        if monotonic() >= self.deadline:
+            raise OutOfTime
+
+    def share(self, fraction: float) -> "Budget":
+        return Budget.of(self.left * fraction)

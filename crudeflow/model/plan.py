@@ -1,0 +1,131 @@
+"""What the stages hand to each other: lots of crude, rates, refining plans and detailed operations."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from crudeflow.model.metrics import terms
+from crudeflow.model.plant import Plant
+from crudeflow.model.schedule import Berthing, Movement, Schedule
+
+Parcels = tuple[tuple[str, float], ...]  # crudes and quantities, in order
+
+
+@dataclass(frozen=True, eq=False)
+class Lot:
+    """Crude that lies in one place at hour 0."""
+
+    crude: str
+    quantity: float
+    place: str
+    available: dict[str, float]  # the hour from which each distiller can have it; absent if never
+    refills: frozenset[str]  # the pipelines and mixed heels in which it could end the horizon
+    first_for: str | None = None  # the distiller that it is feeding, and must finish feeding
+    in_the_way: bool = False  # it takes up a feed tank, or will once the line moves
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A distiller's planned feed, cumulated at the bounds of the time buckets."""
+
+    times: tuple[float, ...]
+    fed: tuple[float, ...]
+
+    @property
+    def total(self) -> float:
+        return self.fed[-1]
+
+    @property
+    def rates(self) -> list[float]:
+        return [(q - p) / (b - a) for (a, b), (p, q) in zip(pairwise(self.times), pairwise(self.fed))]
+
+    def fed_by(self, time: float) -> float:
+        return _between(self.times, self.fed, bisect_right(self.times, time), time)
+
+    def time_of(self, fed: float) -> float:
+        return _between(self.fed, self.times, bisect_left(self.fed, fed), fed)
+
+
+def _between(xs: tuple[float, ...], ys: tuple[float, ...], i: int, x: float) -> float:
+    if i == 0 or i == len(xs):
+        return ys[-1 if i else 0]
+    return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A refining schedule that has yet to be realised."""
+
+    paces: dict[str, Pace]
+    parcels: dict[str, Parcels]
+    spare: dict[str, float] = field(default_factory=dict)  # by crude, what it leaves unused
+
+
+def merged(parcels: Parcels) -> Parcels:
+    return tuple((crude, sum(q for _, q in run)) for crude, run in groupby(parcels, lambda parcel: parcel[0]))
+
+
+def unit_cost(plant: Plant, metric: str, distiller: str, crude: str) -> float:
+    """What distilling one unit adds to a metric, signed so that less is better."""
+    weights, row = terms(metric), plant.distillers[distiller]
+    return (
+        weights.get("throughput", 0) * (metric != "shortfall" or row.max_rate is not None)
+        + weights.get("margin", 0) * plant.crudes[crude].margin
+        + weights.get("assignment_cost", 0) * (row.crudes or {}).get(crude, 0)
+    )
+
+
+class Operation(NamedTuple):
+    """A constant flow from a vessel or tank, through any pipelines, to a tank or distiller."""
+
+    path: tuple[str, ...]
+    start: float
+    end: float
+    quantity: float
+    crude_in: str
+    crude_out: str  # differs from `crude_in` while linefill comes out
+
+
+class Stay(NamedTuple):
+    vessel: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Detail:
+    """A detailed schedule that still knows which crude each operation carries."""
+
+    operations: tuple[Operation, ...]
+    stays: tuple[Stay, ...]
+
+    def schedule(self) -> Schedule:
+        flows = ((a, b, op.start, op.end, op.quantity) for op in self.operations for a, b in pairwise(op.path))
+        return schedule_of(flows, self.stays)
+
+
+def schedule_of(flows: Iterable[tuple[str, str, float, float, float]], stays: Iterable[Stay]) -> Schedule:
+    """Flows that continue each other at one rate become one movement."""
+    rows: list[tuple[str, str, float, float, float]] = []
+    for a, b, start, end, quantity in sorted(flows):
+        if end - start < 1e-8 or quantity <= 0:
+            continue
+        if rows and rows[-1][:2] == (a, b):
+            *_, since, until, before = rows[-1]
+            if abs(start - until) < 1e-7 and abs(before / (until - since) * (end - start) - quantity) < 2e-7 * quantity:
+                rows[-1] = (a, b, since, end, before + quantity)
+                continue
+        rows.append((a, b, start, end, quantity))
+    movements = [Movement.of(a, b, *map(_tidy, figures)) for a, b, *figures in rows]  # type: ignore[arg-type]
+    berthings = [Berthing(vessel=vessel, start=_tidy(start), end=_tidy(end)) for vessel, start, end in stays]
+    return Schedule(
+        format=1,
+        movements=tuple(sorted(movements, key=lambda move: (move.start, move.end))),
+        berthings=tuple(sorted(berthings, key=lambda berthing: berthing.start)),
+    )
+
+
+def _tidy(value: float) -> float:
+    return float(f"{round(value, 12):.12g}") + 0.0

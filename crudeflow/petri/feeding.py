@@ -1,0 +1,227 @@
+"""A distiller's feeds: how long each may last, and when one tank hands over to the next."""
+
+from math import inf
+
+from crudeflow.model.case import Distiller
+from crudeflow.model.plan import Operation, Parcels, Plan, merged
+from crudeflow.petri import firing
+from crudeflow.petri.marking import FeedToken, Marking
+from crudeflow.petri.pumping import EARLY
+from crudeflow.petri.site import Site
+
+
+class Feeder:
+    """Through an overlap each tank gives half of its own rate, so a feed delivers as if it ran alone between the
+    middles of its two overlaps. Rates stay within a factor of three, which gives each tank its quarter."""
+
+    def __init__(self, site: Site, row: Distiller, plan: Plan) -> None:
+        self.site, self.plant, self.row, self.name = site, site.plant, row, row.name
+        self.pace, self.parcels = plan.paces[row.name], plan.parcels[row.name]
+        self.outages, self.horizon = self.plant.outages[row.name], self.plant.horizon
+        self.half = row.overlap / 2
+        self.top = max(row.min_rate, min(row.max_rate or inf, 1.25 * max(self.pace.rates)))
+        self.least = max(row.min_rate, self.top / (3 if row.overlap else 10))
+        self.rate = self.pace.total / (self.hours(0, self.horizon) or 1)
+        self.may_idle = not row.min_rate and not row.overlap
+        self.shortest = max(row.overlap, self.horizon / 5000)
+        self.strict = row.parcels is not None
+        self.owed = self.pace.total if self.strict else (row.demand and row.demand[0]) or 0.0
+        self.closes = self.outages[-1][0] if self.outages and self.outages[-1][1] >= self.horizon else self.horizon
+        self.crudes = [
+            crude
+            for crude in self.plant.crudes
+            if firing.distillable_from(self.plant, row, crude) < inf and self.plant.meets(crude, row.limits)
+        ]
+        self._bands: dict[tuple[str, str], tuple[float, float]] = {}
+
+    def hours(self, start: float, end: float) -> float:
+        return self.plant.hours_in_service(self.name, start, end) if self.outages else end - start
+
+    def after(self, time: float, hours: float) -> float:
+        while self.outages:
+            time, stop = firing.window(time, self.outages)
+            if time + hours <= stop + EARLY:
+                return min(stop, time + hours)
+            time, hours = stop, hours - (stop - time)
+        return time + hours
+
+    def edges(self, time: float) -> tuple[float, float]:
+        """When the new tank starts and the old one stops, for a handover at this hour."""
+        for start, end in self.outages:
+            if start <= time <= end:
+                return end, start
+        return time - self.half, time + self.half
+
+    def clear(self, time: float, later: bool) -> float:
+        """The nearest hour at which an overlap does not run into an outage."""
+        for start, end in self.outages if later else reversed(self.outages):
+            if start - self.half < time < start:
+                time = start if later else start - self.half
+            elif end < time < end + self.half:
+                time = end + self.half if later else end
+        return time
+
+    def band(self, tank: str, crude: str) -> tuple[float, float]:
+        """The least and top rate of a feed."""
+        if (tank, crude) not in self._bands:
+            link, qualities = self.plant.links[tank, self.name], self.plant.crudes[crude].qualities
+            top = min(self.top, link.max_rate or inf)
+            for quality, limit in self.row.derating.items():
+                top = min(top, (self.row.max_rate or inf) * limit / max(limit, qualities.get(quality, 0)))
+            allowed = crude in self.crudes and self.plant.meets(crude, self.plant.tanks[tank].limits)
+            self._bands[tank, crude] = max(self.least, link.min_rate * (2 if self.half else 1)), top * allowed
+        return self._bands[tank, crude]
+
+    def lost(self, feed: FeedToken) -> float:
+        """Planned feed that can no longer be made up."""
+        return max(0.0, self.pace.total - feed.fed - (0 if feed.done else self.top * self.hours(feed.end, self.horizon)))
+
+    def begin(self, m: Marking) -> bool:
+        """Book the feed that is under way at hour 0."""
+        start, _ = firing.window(0.0, self.outages)
+        latest = start if self.row.min_rate else inf
+        idle = self.pace.total <= self.site.tolerance and not self.row.min_rate
+        m.feeds[self.name] = FeedToken(None, None, start, start, latest, 0, 0, self.parcels, done=idle or start >= self.closes)
+        name = self.row.feeding
+        if not name or start:
+            return True
+        token, (opens, stop) = m.tanks[name], firing.window(0.0, self.plant.outages[name])
+        stock = firing.drawable(self.plant.tanks[name], token.level)
+        if opens or stock <= self.site.tolerance or not token.crude:
+            return True
+        least, top = self.band(name, token.crude)
+        if token.serving or token.ready > EARLY or least > top:
+            return False
+        quantity, end, latest = self.fit(m.feeds[self.name], name, token.crude, 0.0, stock, trim=False)
+        if end < self.closes:
+            # It may stop only when it is empty, or at the very hour that it or the distiller goes out of service.
+            end = self.clear(max(end, self.half), later=True)
+            if self.edges(end)[1] > stop or end > self.horizon - self.half:
+                end = latest = min(stop, self.closes) if stop >= self.closes or self.edges(stop)[1] <= stop else stop - self.half
+                quantity = min(stock, top * self.hours(0, end))
+            if end > latest + EARLY or quantity < least * self.hours(0, end) * (1 - 1e-9):
+                return False
+        self._open(m, name, token.crude, 0.0, quantity, end, latest)
+        return True
+
+    def fit(
+        self, feed: FeedToken, tank: str, crude: str, since: float, most: float, trim: bool = True
+    ) -> tuple[float, float, float]:
+        """The quantity, planned end and latest end of the longest feed that draws no more than `most`."""
+        least, top = self.band(tank, crude)
+        begins = self.edges(since)[0] if feed.tank else firing.window(since, self.outages)[0]
+        _, stop = firing.window(begins, self.plant.outages[tank])
+        left = self.hours(since, self.horizon)
+        closing = min(top * left, max(self.pace.total - feed.fed, 0 if self.may_idle else least * left))
+        if most >= closing - self.site.tolerance / 10 and stop >= self.closes and closing >= least * left * (1 - 1e-9):
+            return min(most, closing), self.closes, self.closes
+        most = min(most, closing)
+        slowest = self.after(since, most / least)
+        end = max(self.after(since, most / top), min(slowest, self.pace.time_of(feed.fed + most)))
+        limit = stop if self.edges(stop)[1] <= stop else stop - self.half
+        if trim:
+            last = self.closes - (0 if self.may_idle else self.shortest)
+            if (legal := self.clear(min(end, limit, last), later=False)) < end - EARLY:
+                most, end = min(most, top * self.hours(since, legal)), legal
+                slowest = self.after(since, most / least)
+        return most, end, min(slowest, limit if stop < self.closes else inf)
+
+    def handover(self, feed: FeedToken, tank: str, crude: str, ready: float) -> float | None:
+        """The first hour at which a tank that is ready by then can take over."""
+        ready = max(ready, self.plant.crudes[crude].usable_from)
+        time = feed.end
+        while time <= min(feed.latest + EARLY, self.closes - self.shortest + EARLY):
+            begins = self.edges(time)[0] if feed.tank else firing.window(time, self.outages)[0]
+            opens, stop = firing.window(max(begins, ready), self.plant.outages[tank])
+            if opens <= begins + EARLY and stop >= min(self.closes, begins + self.shortest + self.row.overlap):
+                return time if feed.tank else begins
+            wait = opens if opens > begins + EARLY else stop + EARLY
+            time = self.clear(wait + self.half, later=True) if feed.tank else wait
+        return None
+
+    def book(self, m: Marking, tank: str, crude: str, ready: float, most: float) -> float | None:
+        """Hand over to a tank. Returns the hour at which it starts to feed, or None if it cannot."""
+        feed = m.feeds[self.name]
+        least, top = self.band(tank, crude)
+        if least > top or (since := self.handover(feed, tank, crude, ready)) is None:
+            return None
+        quantity, end, latest = self.fit(feed, tank, crude, since, most)
+        if self.hours(since, end) < self.shortest - EARLY or quantity <= 20 * self.site.tolerance:
+            return None
+        self.close(m, since, handing_over=True)
+        self._open(m, tank, crude, since, quantity, end, latest)
+        if self.pace.total - self.lost(m.feeds[self.name]) < self.owed - self.site.tolerance:
+            return None
+        return self.edges(since)[0] if feed.tank else since
+
+    def _open(self, m: Marking, tank: str, crude: str, since: float, quantity: float, end: float, latest: float) -> None:
+        before, token = m.feeds[self.name], m.tanks[tank]
+        overlapped = bool(before.tank) and self.edges(since)[0] < since
+        todo = self._tick_off(m, before.todo, crude, quantity)
+        done = end >= self.closes or (not todo and self.may_idle)
+        m.feeds[self.name] = FeedToken(
+            tank, crude, since, end, latest, quantity, before.fed + quantity, todo, overlapped, tank, done
+        )
+        m.tanks[tank] = token._replace(level=token.level - quantity, serving=True)
+        m.used |= {tank}
+        m.count("feeds", 1)
+        m.count("changeovers", before.crude not in (None, crude))
+        switched = before.last_tank not in (None, tank)
+        m.count("tank_switches", switched)
+        m.count("switch_cost", switched * self.row.switch_cost)
+        m.count("assignment_cost", quantity * (self.row.crudes or {}).get(crude, 0))
+        m.count("margin", quantity * self.plant.crudes[crude].margin)
+        m.count("slivers", max(0, 1 - quantity / (2 * self.plant.sliver)) if since else 0)
+        if done or self.may_idle:
+            self.close(m, end)
+
+    def finish(self, m: Marking) -> bool:
+        """Do without another tank: stretch the last feed to the horizon, or stop if the distiller may."""
+        feed = m.feeds[self.name]
+        if (self.row.min_rate and feed.latest < self.closes - EARLY) or feed.fed < self.owed - self.site.tolerance:
+            return False
+        self.close(m, self.closes if self.row.min_rate else feed.end)
+        m.feeds[self.name] = m.feeds[self.name]._replace(done=True, end=self.closes, todo=())
+        return True
+
+    def close(self, m: Marking, time: float, handing_over: bool = False) -> None:
+        feed = m.feeds[self.name]
+        if not feed.tank:
+            return
+        stops = self.edges(time)[1] if handing_over else time
+        m.log = (self._operations(feed, time, stops > time), m.log)
+        m.tanks[feed.tank] = m.tanks[feed.tank]._replace(free=stops, serving=False)
+        if not handing_over:
+            m.feeds[self.name] = feed._replace(tank=None, latest=inf)
+
+    def _operations(self, feed: FeedToken, until: float, overlapped: bool) -> list[Operation]:
+        rate, half = feed.quantity / self.hours(feed.since, until), self.half
+        spans = [(feed.since - half, feed.since + half, rate / 2)] * feed.overlapped
+        time, end = feed.since + half * feed.overlapped, until - half * overlapped
+        while (opening := firing.window(time, self.outages))[0] < end - EARLY:
+            time = min(opening[1], end)
+            spans.append((opening[0], time, rate))
+        spans += [(until - half, until + half, rate / 2)] * overlapped
+        path, crude = (feed.tank or "", self.name), feed.crude or ""
+        return [Operation(path, a, b, r * (b - a), crude, crude) for a, b, r in spans]
+
+    def _tick_off(self, m: Marking, todo: Parcels, crude: str, quantity: float) -> Parcels:
+        """A feed counts against its own crude's parcels first. Anything beyond them displaces the next parcels."""
+        tolerance = self.site.tolerance
+        if todo and todo[0][0] == crude and todo[0][1] >= quantity - tolerance:
+            rest = todo[0][1] - quantity
+            return ((crude, rest), *todo[1:]) if rest > tolerance else todo[1:]
+        crudes, sizes = [c for c, _ in todo], [q for _, q in todo]
+        m.spare = m.spare.copy()
+        leading = bool(todo) and crudes[0] == crude
+        own = [0] if leading else [i for i, c in enumerate(crudes) if c == crude][:1]
+        for i in (*own, *range(len(todo))):
+            taken = min(quantity, sizes[i])
+            sizes[i], quantity = sizes[i] - taken, quantity - taken
+            m.spare[crudes[i]] += taken
+            m.spare[crude] -= taken
+        if own and not leading and 0 < sizes[0] < 2 * self.plant.sliver:  # a remnant is not worth coming back for
+            m.spare[crudes[0]] += sizes[0]
+            m.spare[crude] -= sizes[0]
+            sizes[0], sizes[own[0]] = 0, sizes[own[0]] + sizes[0]
+        return merged(tuple((c, q) for c, q in zip(crudes, sizes) if q > tolerance))

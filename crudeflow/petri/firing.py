@@ -1,0 +1,74 @@
+"""Guards and effects of the net's transitions, as plain functions. The SNAKES net and the search both call them."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from math import inf
+from operator import itemgetter
+from typing import NamedTuple
+
+from crudeflow.model.case import Distiller, Tank
+from crudeflow.model.plant import Plant, Span
+
+
+class Segment(NamedTuple):
+    """Oil of one colour in a pipeline or vessel. The search also books where it goes, and between which hours."""
+
+    crude: str
+    quantity: float
+    target: str | None = None
+    release: float = 0.0
+    due: float = inf
+
+
+def takes(tank: Tank, held: str | None, level: float, crude: str, tolerance: float) -> bool:
+    """One crude to a tank. A heel takes the new colour, unless the tank would mix the two."""
+    if tank.crudes is not None and crude not in tank.crudes:
+        return False
+    return crude == held or level <= (0 if tank.mixing else tank.heel) + tolerance
+
+
+def room(tank: Tank, level: float) -> float:
+    return tank.capacity - level
+
+
+def drawable(tank: Tank, level: float) -> float:
+    return level - tank.heel
+
+
+def settled_at(tank: Tank, ready: float, filled_until: float) -> float:
+    return max(ready, filled_until + tank.settling)
+
+
+def distillable_from(plant: Plant, distiller: Distiller, crude: str) -> float:
+    return plant.crudes[crude].usable_from if distiller.crudes is None or crude in distiller.crudes else inf
+
+
+def split(segments: Iterable[Segment], quantity: float, crumb: float) -> tuple[list[Segment], list[Segment]]:
+    """The first `quantity` of a queue, and the rest."""
+    front, rest = [], []
+    for segment in segments:
+        if quantity >= segment.quantity - crumb:
+            front.append(segment)
+        elif quantity > crumb:
+            front.append(segment._replace(quantity=quantity))
+            rest.append(segment._replace(quantity=segment.quantity - quantity))
+        else:
+            rest.append(segment)
+        quantity -= segment.quantity
+    return front, rest
+
+
+def may_stand(plant: Plant, segments: Iterable[Segment]) -> bool:
+    return not any(plant.crudes[s.crude].keep_moving and s.quantity > plant.quantity_tolerance for s in segments)
+
+
+def window(time: float, *calendars: Sequence[Span]) -> Span:
+    """The first stretch, from `time` on, in which none of the equipment is out of service."""
+    stop = inf
+    for outages in calendars:
+        if outages and (i := bisect_right(outages, time + 1e-9, key=itemgetter(1))) < len(outages):
+            start, end = outages[i]
+            if start <= time + 1e-9:
+                return window(end, *calendars)
+            stop = min(stop, start)
+    return time, stop

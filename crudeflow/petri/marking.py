@@ -1,0 +1,92 @@
+"""A compact marking of the timed net.
+
+Every token carries the hour until which it is booked. So the search can decide one lot from vessel to distiller at a
+time, and each piece of equipment does its part as early as its own clock allows.
+"""
+
+from typing import Any, NamedTuple
+
+from crudeflow.model.plan import Parcels, Stay
+from crudeflow.petri.firing import Segment
+from crudeflow.petri.site import Route, Site
+
+
+class TankToken(NamedTuple):
+    crude: str | None
+    level: float  # with everything booked, also what is still in a line
+    free: float  # the end of its last operation
+    ready: float  # when it will have settled
+    incoming: float = 0.0
+    line: Route | None = None  # which holds the incoming oil
+    serving: bool = False  # the end of its feed is open until the next tank is chosen
+
+
+class LineToken(NamedTuple):
+    segments: tuple[Segment, ...]
+    clock: float = 0.0
+    last_in: str | None = None
+
+
+class VesselToken(NamedTuple):
+    cargo: tuple[Segment, ...]
+    clock: float
+    berthed: float | None = None
+
+
+class FeedToken(NamedTuple):
+    """A distiller's last booked feed. Hours are the middles of overlaps, as if tanks took over at an instant."""
+
+    tank: str | None  # None when there is nothing to hand over from
+    crude: str | None
+    since: float
+    end: float  # at the planned rate
+    latest: float  # at the least rate
+    quantity: float
+    fed: float  # since hour 0, with this feed
+    todo: Parcels
+    overlapped: bool = False  # it began with an overlap
+    last_tank: str | None = None
+    done: bool = False
+
+
+class Marking:
+    __slots__ = ("feeds", "lines", "log", "score", "spare", "stays", "tally", "tanks", "used", "vessels")
+
+    tanks: dict[str, TankToken]
+    lines: dict[Route, LineToken]
+    vessels: dict[str, VesselToken]  # those with cargo left
+    stays: tuple[Stay, ...]
+    feeds: dict[str, FeedToken]
+    spare: dict[str, float]
+    used: frozenset[str]
+    tally: dict[str, float]  # metrics so far, and `slivers`
+    log: Any  # (operations, the log before), so that markings share their past
+    score: float
+
+    @classmethod
+    def initial(cls, site: Site) -> "Marking":
+        plant, m = site.plant, cls()
+        m.tanks = {name: TankToken(tank.crude, tank.level, 0.0, tank.ready_at) for name, tank in plant.tanks.items()}
+        m.lines = {r: LineToken(r.linefill, 0.0, r.linefill[-1].crude if r.linefill else None) for r in site.lines}
+        m.vessels = {
+            v.name: VesselToken(tuple(Segment(p.crude, p.quantity) for p in v.cargo), v.arrival) for v in site.arrivals
+        }
+        m.stays, m.feeds, m.spare, m.used, m.tally, m.log, m.score = (), {}, {}, frozenset(), {}, None, 0.0
+        return m
+
+    def copy(self) -> "Marking":
+        """`vessels` and `spare` seldom change, so they are shared, and replaced rather than updated."""
+        m = Marking()
+        m.tanks, m.lines, m.feeds, m.tally = self.tanks.copy(), self.lines.copy(), self.feeds.copy(), self.tally.copy()
+        m.vessels, m.stays, m.spare, m.used, m.log = self.vessels, self.stays, self.spare, self.used, self.log
+        return m
+
+    def count(self, metric: str, amount: float) -> None:
+        if amount:
+            self.tally[metric] = self.tally.get(metric, 0) + amount
+
+    def line(self, route: Route) -> LineToken:
+        return self.lines.get(route, _NO_LINE)
+
+
+_NO_LINE = LineToken(())

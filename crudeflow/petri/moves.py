@@ -1,0 +1,260 @@
+"""The markings that follow from one more feed: which distiller, crude and tank, and how large a lot."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+from crudeflow.model.plan import Plan
+from crudeflow.petri import firing
+from crudeflow.petri.feeding import Feeder
+from crudeflow.petri.marking import Marking
+from crudeflow.petri.pumping import Draw, Pumps, first_of
+from crudeflow.petri.restocking import Port
+from crudeflow.petri.site import Route
+
+
+class Offer(NamedTuple):
+    """A tank that could take the next lot."""
+
+    tank: str
+    start: float
+    size: float  # the most that it could take and feed
+    in_time: float  # the most that could be pumped without slowing the distiller
+    rate: float
+    held: float
+    stock: list[Draw]
+    novelty: tuple[bool, bool]  # a change of crude, and a first use
+
+
+class Moves:
+    def __init__(self, pumps: Pumps, plan: Plan) -> None:
+        self.pumps, self.port, self.site, self.plant = pumps, Port(pumps), pumps.site, pumps.plant
+        self.feeders = {name: Feeder(self.site, row, plan) for name, row in self.plant.distillers.items()}
+        self.routes = {
+            name: list(dict.fromkeys(route for tank in tanks for route in self.site.into[tank]))
+            for name, tanks in self.plant.feed_tanks.items()
+        }
+        self.breadth = 1  # grows where the search is in trouble
+
+    def waiting(self, m: Marking) -> list[Feeder]:
+        """The distillers that need another feed, the most urgent first."""
+        return [self.feeders[name] for _, name in sorted((f.end, name) for name, f in m.feeds.items() if not f.done)]
+
+    def following(self, m: Marking) -> list[Marking]:
+        queue = self.waiting(m)
+        found = self._serve(m, queue, 0)
+        # Another distiller goes first if its crude is in the way, or may have to if this one cannot be served well.
+        loose = {s.crude for line in m.lines.values() for s in line.segments if s.due == inf}
+        for i, feeder in enumerate(queue[1:], 1):
+            if i < self.breadth + (not found) or loose.intersection(feeder.crudes):
+                found += self._serve(m, queue, i)
+        if not found or self.breadth > 2:
+            for route in self.routes[queue[0].name]:
+                if pushed := self.delivered(m, route, [c for feed in m.feeds.values() for c, _ in feed.todo[:1]]):
+                    found += self._serve(pushed, queue, 0) if pushed is not m else []
+        if queue[0].finish(last := m.copy()):
+            found.append(last)
+        return found
+
+    def delivered(self, m: Marking, route: Route, liked: list[str | None]) -> Marking | None:
+        """Push out of the line all that a feed is waiting for, or that may not stand."""
+        segments = m.line(route).segments
+        last = max((i for i, s in enumerate(segments) if s.due < inf or s.crude in self.site.waxy), default=-1)
+        if not (quantity := sum(segment.quantity for segment in segments[: last + 1])):
+            return m
+        due = min(segments[last].due, self.plant.horizon)
+        base: Marking | None = m
+        for _ in range(3):
+            if not base or (pushed := self.pumps.flushed(base, route, quantity, liked)):
+                return base and pushed
+            fresh = self.port.from_vessel(base, None, route.sources, due)
+            upstream = (self.port.restocked(base, c, route.sources, quantity, due) for c in self.plant.crudes)
+            base = fresh or next(filter(None, upstream), None)
+        return None
+
+    def _serve(self, m: Marking, queue: list[Feeder], turn: int) -> list[Marking]:
+        feeder = queue[turn]
+        feed, found = m.feeds[feeder.name], list[Marking]()
+        planned = [crude for crude, _ in feed.todo]
+        first = planned[:1]
+        if not feeder.strict and feed.todo and feed.todo[0][1] < 4 * self.plant.sliver:
+            first = planned[:2]
+        for crude in first:
+            found += self._with_crude(m, queue, turn, crude, True)
+        if feeder.strict:
+            return found
+        late = not any(new.feeds[feeder.name].since <= feed.end + 1e-6 for new in found)
+        for crude in feeder.crudes:
+            if crude not in first:
+                found += self._with_crude(m, queue, turn, crude, late or self.breadth > 2)
+        return found
+
+    def _with_crude(self, m: Marking, queue: list[Feeder], turn: int, crude: str, fetch: bool) -> Iterator[Marking]:
+        """Without `fetch`, only crude that is already in a feed tank or on its way there."""
+        feeder = queue[turn]
+        feed, tanks = m.feeds[feeder.name], self.plant.feed_tanks[feeder.name]
+        yield from self._from_stock(m, feeder, crude, tanks)
+        for route in self.routes[feeder.name]:
+            in_line = any(not s.target and s.crude == crude for s in m.line(route).segments)
+            if not fetch and not in_line:
+                continue
+            for base in self.pumps.housed(m, route, 1 + self.breadth):
+                if in_line:
+                    yield from self._from_stock(base, feeder, crude, [t for t in tanks if base.tanks[t] is not m.tanks[t]])
+                if all(segment.target for segment in base.line(route).segments):
+                    yield from self._through(base, queue, turn, crude, route)
+        if fetch and (landed := self.port.from_vessel(m, crude, tanks, min(feed.latest, self.plant.horizon))):
+            yield from self._from_stock(landed, feeder, crude, [t for t in tanks if landed.tanks[t] is not m.tanks[t]])
+
+    def _quota(self, m: Marking, feeder: Feeder, crude: str) -> float:
+        feed = m.feeds[feeder.name]
+        own = next((quantity for c, quantity in feed.todo if c == crude), inf)
+        return own if feeder.strict or len(feed.todo) > 1 else inf
+
+    def _lots(self, m: Marking, feeder: Feeder, crude: str, most: float) -> list[float]:
+        """Feeds of up to `most` that leave no sliver of their parcel."""
+        quota, sliver = self._quota(m, feeder, crude), 2 * self.plant.sliver
+        if most >= quota - self.site.tolerance:
+            beyond = not feeder.strict and most > quota + self.site.tolerance
+            return [min(most, quota), most] if beyond else [min(most, quota)]
+        rest = min(quota, feeder.pace.total - m.feeds[feeder.name].fed)
+        sliver = max(sliver, 1.01 * feeder.shortest * feeder.top)
+        return [most, max(rest - sliver, rest / 2)] if self.site.tolerance < rest - most < sliver else [most]
+
+    def _from_stock(self, m: Marking, feeder: Feeder, crude: str, tanks: list[str]) -> Iterator[Marking]:
+        for name in tanks:
+            token = m.tanks[name]
+            if token.crude == crude and not token.serving:
+                stock = firing.drawable(self.plant.tanks[name], token.level)
+                for quantity in self._lots(m, feeder, crude, stock) if stock > self.site.tolerance else ():
+                    if self._feed(new := m.copy(), feeder, name, crude, quantity):
+                        yield new
+
+    def _feed(self, m: Marking, feeder: Feeder, name: str, crude: str, quantity: float) -> bool:
+        """Book a feed, and bind the line to deliver in time what is still in it for that tank."""
+        token, tank = m.tanks[name], self.plant.tanks[name]
+        ready, route = max(token.free, token.ready), token.line if token.incoming else None
+        if route:
+            if (exits := self.pumps.exits(m, route)) is None:
+                return False
+            segments = m.lines[route].segments
+            ready = firing.settled_at(tank, ready, max(t for t, s in zip(exits, segments) if s.target == name))
+        if (begins := feeder.book(m, name, crude, ready, quantity)) is None:
+            return False
+        if route:
+            due = begins - tank.settling
+            bound = tuple(s._replace(due=min(s.due, due)) if s.target == name else s for s in segments)
+            m.lines[route] = m.lines[route]._replace(segments=bound)
+        return True
+
+    def _through(self, m: Marking, queue: list[Feeder], turn: int, crude: str, route: Route) -> Iterator[Marking]:
+        feeder = queue[turn]
+        feed = m.feeds[feeder.name]
+        wanted = min(1.2 * self.plant.usual_lot, self._quota(m, feeder, crude), feeder.pace.total - feed.fed)
+        base: Marking | None = m
+        for _ in range(3):
+            assert base
+            stock = self.pumps.stock(base, route, crude)
+            if stock:
+                yield from self._fills(base, queue, turn, route, stock)
+            if sum(draw.quantity for draw in stock if draw.ready < feed.end) >= wanted - self.site.tolerance:
+                return
+            by = min(feed.latest, self.plant.horizon)
+            if not (base := self.port.restocked(base, crude, route.sources, max(wanted, self.plant.usual_lot), by)):
+                return
+
+    def _fills(self, m: Marking, queue: list[Feeder], turn: int, route: Route, stock: list[Draw]) -> Iterator[Marking]:
+        feeder, crude, site = queue[turn], stock[0].crude, self.site
+        feed = m.feeds[feeder.name]
+        if (exits := self.pumps.exits(m, route)) is None:
+            return
+        top = site.rates(route, None, None)[1]
+        opens = max([stock[0].ready + route.holdup / top, *exits])
+        needed = feeder.edges(feed.end)[0] if feed.tank else feed.end
+        offers = []
+        for name in self.plant.feed_tanks[feeder.name]:
+            if name not in route.targets or (space := self.pumps.space(m, route, name, crude)) <= site.tolerance:
+                continue
+            token, tank = m.tanks[name], self.plant.tanks[name]
+            least, most = feeder.band(name, crude)
+            if least > most or (since := feeder.handover(feed, name, crude, max(opens, token.free))) is None:
+                continue
+            held = firing.drawable(tank, token.level)
+            own = [draw for draw in stock if draw.source != name]
+            space = min(space, sum(draw.quantity for draw in own))
+            if not own or (size := feeder.fit(feed, name, crude, since, held + space)[0] - held) <= site.tolerance:
+                continue
+            start = firing.window(max(opens, token.free), route.outages, self.plant.outages[name])[0]
+            rate = site.rates(route, own[0].source, name)[1]
+            in_time = rate * self._hours(route, name, start, needed + since - feed.end - tank.settling)
+            offers.append(Offer(name, start, size, in_time, rate, held, own, (token.crude != crude, name not in m.used)))
+        for name, start, size, in_time, rate, held, own, _ in self._promising(offers):
+            sizes = [min(size, in_time)]
+            fair = self._fair_share(m, queue, turn, start, rate)
+            if fair < 0.9 * sizes[0]:
+                sizes += [fair, (fair + sizes[0]) / 2]
+            if self.breadth > 1:
+                sizes.append(sizes[0] * self.pumps.rng.uniform(0.3, 0.95))
+            if in_time < 0.7 * size:  # a slower distiller buys time for a larger lot
+                spare_hours = min(feed.latest, self.plant.horizon) - feed.end
+                sizes += [min(size, in_time + rate * spare_hours * part) for part in (0.4, 0.999)]
+                sizes.append(min(size, max(3 * self.plant.sliver, route.min_batch)))
+            lots = (lot - held for each in sizes for lot in self._lots(m, feeder, crude, held + each))
+            for quantity in dict.fromkeys(self._clean_cut(lot, own, size) for lot in lots):
+                if quantity >= max(route.min_batch, 20 * site.tolerance) and quantity + held >= feeder.shortest * feeder.least:
+                    yield from self._fill(m, feeder, route, first_of(own, quantity), name, held + quantity)
+
+    def _promising(self, offers: list[Offer]) -> list[Offer]:
+        """The tanks that take most in time, those free first, and the smallest that does as well."""
+        if len(offers) <= 2 + self.breadth:
+            return offers
+        most = max(min(offer.size, offer.in_time) for offer in offers)
+        picks = []
+        for key in (
+            lambda o: (-round(min(o.size, o.in_time) / self.plant.sliver), o.start, o.novelty, self.plant.tanks[o.tank].capacity),
+            lambda o: (o.start, -min(o.size, o.in_time), o.novelty),
+            lambda o: (min(o.size, o.in_time) < 0.4 * most, o.novelty, o.start),
+        ):
+            picks += sorted(offers, key=key)[: self.breadth]
+        return list({offer.tank: offer for offer in picks}.values())
+
+    def _hours(self, route: Route, tank: str, start: float, end: float) -> float:
+        hours = 0.0
+        while (opening := firing.window(start, route.outages, self.plant.outages[tank]))[0] < end:
+            start = min(opening[1], end)
+            hours += start - opening[0]
+        return hours
+
+    def _fair_share(self, m: Marking, queue: list[Feeder], turn: int, start: float, rate: float) -> float:
+        """The lot that leaves the line time to bring each of the next distillers as many hours of feed."""
+        total, share = queue[turn].rate, inf
+        for i, other in enumerate(queue[:4]):
+            if i != turn:
+                total += other.rate
+                hours = m.feeds[other.name].end - other.half - self.site.settling - start
+                share = min(share, hours * rate * queue[turn].rate / (total or 1))
+        return max(share, 2 * self.plant.sliver)
+
+    def _clean_cut(self, quantity: float, stock: list[Draw], most: float) -> float:
+        """A lot that ends near the bottom of a storage tank ends at the bottom: no sliver is left, and none is drawn."""
+        bottom = 0.0
+        for draw in stock:
+            bottom += draw.quantity
+            if abs(quantity - bottom) < self.plant.sliver and bottom <= most and quantity < most - self.site.tolerance:
+                return bottom
+        return quantity
+
+    def _fill(self, m: Marking, feeder: Feeder, route: Route, draws: list[Draw], name: str, lot: float) -> Iterator[Marking]:
+        crude, feed = draws[0].crude, m.feeds[feeder.name]
+        rates = [inf]
+        if route.holdup and crude in self.site.waxy:  # go slowly, so as to be still moving when the next tank is free
+            frees = [m.tanks[t].free for t in route.targets if t != name and self.pumps.space(m, route, t, crude)]
+            frees += [other.end + self.feeders[d].half for d, other in m.feeds.items() if other.tank]
+            hours = min(frees, default=0) - max(m.line(route).clock, draws[0].ready)
+            rates += [lot / hours] * (hours > lot / route.max_rate) + [max(route.min_rate, feeder.rate)]
+        for gentle in rates:
+            new = m.copy()
+            due = inf if gentle == inf else feed.end - feeder.half - self.plant.tanks[name].settling
+            if self.pumps.pump(new, route, draws, name, due, gentle) and self._feed(new, feeder, name, crude, lot):
+                new.count("slivers", sum(draw.quantity < self.plant.sliver for draw in draws) / 2)
+                yield new

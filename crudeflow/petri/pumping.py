@@ -1,0 +1,256 @@
+"""Moving oil along a route: what goes in at the inlet pushes as much out at the outlet."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from math import inf
+from random import Random
+from typing import NamedTuple
+
+from crudeflow.model.plan import Operation
+from crudeflow.petri import firing
+from crudeflow.petri.firing import Segment
+from crudeflow.petri.marking import LineToken, Marking, TankToken
+from crudeflow.petri.site import Route, Site
+
+EARLY = 1e-7  # hours that are only rounding
+
+
+class Draw(NamedTuple):
+    source: str
+    crude: str
+    quantity: float
+    ready: float
+
+
+@dataclass(slots=True)
+class Piece:
+    draw: Draw
+    out: Segment
+    start: float
+    end: float
+    latest: float
+    least_rate: float
+    follows_on: bool  # the line may not stand still before it
+
+
+class Pumps:
+    """Methods that return a bool change the marking, and leave it unusable when they fail."""
+
+    def __init__(self, site: Site, rng: Random, noise: float) -> None:
+        self.site, self.plant, self.rng, self.noise = site, site.plant, rng, noise
+
+    def stock(self, m: Marking, route: Route, crude: str | None = None) -> list[Draw]:
+        """What the route's tanks could send: the earliest first, and then the smallest, which frees a tank."""
+        found, clock, tanks = [], m.line(route).clock, self.plant.tanks
+        for name in route.sources:
+            token = m.tanks.get(name)
+            if token and token.crude and crude in (None, token.crude) and not token.serving and not token.incoming:
+                tank = tanks[name]
+                quantity = firing.drawable(tank, token.level)
+                if quantity > 20 * self.site.tolerance and (not tank.limits or self.plant.meets(token.crude, tank.limits)):
+                    ready, _ = firing.window(max(clock, token.free, token.ready), self.plant.outages[name])
+                    found.append(Draw(name, token.crude, quantity, ready))
+        return sorted(found, key=lambda draw: (draw.ready, draw.quantity))
+
+    def space(self, m: Marking, route: Route, name: str, crude: str) -> float:
+        token, tank = m.tanks[name], self.plant.tanks[name]
+        if token.serving or (token.incoming and token.line is not route):
+            return 0.0
+        fits = firing.takes(tank, token.crude, token.level, crude, self.site.tolerance)
+        return firing.room(tank, token.level) if fits else 0.0
+
+    def book(self, m: Marking, route: Route, name: str, crude: str, quantity: float, due: float = inf) -> Segment:
+        token, tank = m.tanks[name], self.plant.tanks[name]
+        if crude != token.crude and not tank.mixing:
+            m.count("tank_mixing", self.plant.case.mixing_costs.tank.get(token.crude or "", {}).get(crude, 0))
+        m.count("assignment_cost", quantity * (tank.crudes or {}).get(crude, 0))
+        m.tanks[name] = TankToken(crude, token.level + quantity, token.free, token.ready, token.incoming + quantity, route)
+        return Segment(crude, quantity, name, token.free, due)
+
+    def homes(
+        self, m: Marking, route: Route, oil: Segment, time: float, wanted: Collection[str] = (), source: str = ""
+    ) -> list[str]:
+        """Tanks for oil that has none yet: those free in time first, and of these the one that wastes least room."""
+        ranked = []
+        hours = oil.quantity / self.site.rates(route, None, None)[1]
+        for name in route.targets:
+            space = self.space(m, route, name, oil.crude)
+            if name == source or space < min(oil.quantity, self.plant.sliver / 4) - self.site.tolerance:
+                continue
+            token, tank = m.tanks[name], self.plant.tanks[name]
+            start, stop = firing.window(max(time, token.free), self.plant.outages[name])
+            empty = firing.drawable(tank, token.level) <= self.site.tolerance
+            if space >= oil.quantity - self.site.tolerance:
+                waste = (space - oil.quantity) / tank.capacity if empty else 0.2
+            else:
+                waste = 1.2 - space / oil.quantity + (oil.quantity - space < self.plant.sliver)
+            cost = (start - time) / 12 + waste + (stop < start + hours + tank.settling) + 5 * (name not in wanted)
+            # A tank that has long been free may yet serve a vessel that arrives earlier but is needed later.
+            cost += 0.2 * min(1, (start - token.free) / 100)
+            ranked.append((cost + self.noise * self.rng.random(), name))
+        return [name for _, name in sorted(ranked)]
+
+    def pump(
+        self,
+        m: Marking,
+        route: Route,
+        draws: Sequence[Draw],
+        target: str | None = None,
+        due: float = inf,
+        gentle: float = inf,
+        wanted: Collection[str] = (),
+    ) -> list[Operation] | None:
+        """Pump the draws in, for `target` or else for whichever tank suits when they come out.
+
+        `gentle` is a rate to keep to where nothing is due. Returns the operations, or None if it cannot be done.
+        """
+        line = m.line(route)
+        queue = list(line.segments)
+        if target:
+            queue.append(self.book(m, route, target, draws[0].crude, sum(draw.quantity for draw in draws), due))
+        else:
+            queue += [Segment(draw.crude, draw.quantity) for draw in draws]
+        pieces: list[Piece] = []
+        time, crumb = line.clock, self.site.crumb
+        for draw in draws:
+            left, time = draw.quantity, max(time, draw.ready)
+            while left > crumb and queue:
+                if not queue[0].target and not self._house(m, route, queue, left, time, wanted, draw.source):
+                    return None
+                if not (piece := self._piece(route, queue, draw, left, time, gentle)):
+                    return None
+                piece.follows_on = self._holds_waxy(route, queue)
+                pieces.append(piece)
+                _, queue = firing.split(queue, piece.out.quantity, crumb)
+                left, time = left - piece.out.quantity, piece.end
+        if self.site.waxy and not self._close_gaps(pieces, line.clock):
+            return None
+        return self._commit(m, route, pieces, queue)
+
+    def _house(
+        self, m: Marking, route: Route, queue: list[Segment], most: float, time: float, wanted: Collection[str], source: str
+    ) -> bool:
+        head = queue[0]
+        if not (homes := self.homes(m, route, head, time, wanted, source)):
+            return False
+        quantity = min(most, head.quantity, self.space(m, route, homes[0], head.crude))
+        _, rest = firing.split([head], quantity, self.site.crumb)
+        queue[:1] = [self.book(m, route, homes[0], head.crude, quantity), *rest]
+        return True
+
+    def _piece(self, route: Route, queue: list[Segment], draw: Draw, most: float, time: float, gentle: float) -> Piece | None:
+        head, outages = queue[0], self.plant.outages
+        least, rate = self.site.rates(route, draw.source, head.target)
+        start, stop = firing.window(max(time, head.release), route.outages, outages[draw.source], outages[head.target or ""])
+        latest = min(head.due, self.plant.horizon)
+        if least > rate or start >= latest or draw.source == head.target:
+            return None
+        if gentle < rate:
+            rate = min(rate, max(gentle, least, head.quantity / (latest - start)))
+        quantity = min(most, head.quantity, (stop - start) * rate)
+        end = start + quantity / rate
+        if end > latest + EARLY:
+            return None
+        return Piece(draw, head._replace(quantity=quantity), start, end, min(latest, stop), least, False)
+
+    def _holds_waxy(self, route: Route, queue: Sequence[Segment]) -> bool:
+        if not self.site.waxy or not route.holdup:
+            return False
+        return not firing.may_stand(self.plant, firing.split(queue, route.holdup, self.site.crumb)[0])
+
+    @staticmethod
+    def _close_gaps(pieces: list[Piece], clock: float) -> bool:
+        """Slow down, or start later, so that the line never stands with waxy crude in it."""
+        for before, piece in zip(pieces[-2::-1], pieces[::-1]):
+            if piece.follows_on and piece.start > before.end + EARLY:
+                if piece.start > before.latest + EARLY:
+                    return False
+                before.end = piece.start
+                if before.least_rate:
+                    before.start = max(before.start, before.end - before.out.quantity / before.least_rate)
+        return not (pieces and pieces[0].follows_on and pieces[0].start > clock + EARLY)
+
+    def _commit(self, m: Marking, route: Route, pieces: list[Piece], queue: list[Segment]) -> list[Operation]:
+        operations, last_in, tanks = [], m.line(route).last_in, m.tanks
+        for piece in pieces:
+            draw, out, name = piece.draw, piece.out, piece.out.target or ""
+            operations.append(Operation((draw.source, *route.pipes, name), piece.start, piece.end, out.quantity, draw.crude, out.crude))
+            if token := tanks.get(draw.source):
+                tanks[draw.source] = token._replace(level=token.level - out.quantity, free=piece.end)
+            crude, level, free, ready, incoming, line, serving = tanks[name]
+            ready = firing.settled_at(self.plant.tanks[name], ready, piece.end)
+            incoming = incoming - out.quantity if incoming - out.quantity > self.site.tolerance else 0.0
+            tanks[name] = TankToken(crude, level, max(free, piece.end), ready, incoming, line, serving)
+            if route.pipes and draw.crude != last_in:
+                m.count("pipeline_mixing", self.plant.case.mixing_costs.pipeline.get(last_in or "", {}).get(draw.crude, 0))
+                last_in = draw.crude
+        m.count("transfers", len({op.path[0] for op in operations}) + len({op.path[-1] for op in operations}) * bool(route.pipes))
+        if route.pipes and pieces:
+            m.lines[route] = LineToken(tuple(queue), pieces[-1].end, last_in)
+        m.log = (operations, m.log)
+        return operations
+
+    def exits(self, m: Marking, route: Route) -> list[float] | None:
+        """The earliest hour by which each segment in the line can be out, or None if one would be late."""
+        line, ends = m.line(route), []
+        time = line.clock
+        for segment in line.segments:
+            rate = self.site.rates(route, None, segment.target)[1]
+            outages = self.plant.outages[segment.target] if segment.target else ()
+            hours, time = segment.quantity / rate, max(time, segment.release)
+            while hours > 0:
+                start, stop = firing.window(time, route.outages, outages)
+                time, hours = min(stop, start + hours), hours - (stop - start)
+            if time > segment.due + EARLY:
+                return None
+            ends.append(time)
+        return ends
+
+    def housed(self, m: Marking, route: Route, choices: int) -> list[Marking]:
+        """Ways to give the oil in the line a tank, as far from the outlet as tanks can be found."""
+        segments = m.line(route).segments
+        first = next((i for i, segment in enumerate(segments) if not segment.target), None)
+        if first is None:
+            return [m]
+        time = max([m.line(route).clock, *(self.exits(m, route) or [])[:first]])
+        head = segments[first]
+        homes = self.homes(m, route, head, time)
+        if homes:  # the roomiest tank that is free as early, in case the linefill begins a long run
+            early = [name for name in homes if m.tanks[name].free <= max(time, m.tanks[homes[0]].free)]
+            homes.insert(1, max(early, key=lambda name: self.space(m, route, name, head.crude)))
+        found = []
+        for home in list(dict.fromkeys(homes))[:choices]:
+            new, done, rest = m.copy(), list(segments[:first]), list(segments[first:])
+            while rest:
+                quantity = min(rest[0].quantity, self.space(new, route, home, rest[0].crude))
+                done.append(self.book(new, route, home, rest[0].crude, quantity))
+                _, rest = firing.split(rest, quantity, self.site.crumb)
+                if not rest or not (others := self.homes(new, route, rest[0], time)):
+                    break
+                home = others[0]
+            new.lines[route] = m.line(route)._replace(segments=(*done, *rest))
+            found.append(new)
+        return found
+
+    def flushed(self, m: Marking, route: Route, quantity: float, liked: Collection[str | None]) -> Marking | None:
+        """Push a quantity out of the line with whatever crude is at hand."""
+        stock, waxy = self.stock(m, route), self.site.waxy
+        for order in (
+            lambda draw: (draw.crude in waxy, draw.crude not in liked, draw.ready, draw.quantity < quantity),
+            lambda draw: (draw.crude in waxy, draw.ready, draw.quantity < quantity),
+            lambda draw: (draw.ready, -draw.quantity),
+        ):
+            draws, new = first_of(sorted(stock, key=order), quantity), m.copy()
+            if sum(draw.quantity for draw in draws) >= quantity - self.site.crumb and self.pump(new, route, draws):
+                return new
+        return None
+
+
+def first_of(stock: Sequence[Draw], quantity: float) -> list[Draw]:
+    draws = []
+    for draw in stock:
+        if quantity <= draw.quantity * (1 + 1e-12):
+            return [*draws, draw._replace(quantity=quantity)]
+        draws.append(draw)
+        quantity -= draw.quantity
+    return draws

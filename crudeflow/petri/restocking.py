@@ -1,0 +1,166 @@
+"""Bringing crude to where it is wanted: from vessels, and from tanks further upstream."""
+
+from collections.abc import Collection
+from itertools import pairwise
+from math import inf
+
+from crudeflow.model.case import Vessel
+from crudeflow.model.plan import Operation, Stay
+from crudeflow.petri import firing
+from crudeflow.petri.marking import Marking, VesselToken
+from crudeflow.petri.pumping import EARLY, Draw, Pumps, first_of
+from crudeflow.petri.site import Route
+
+LAYERS = 3  # of tanks that a request may pass upstream
+
+
+class Port:
+    def __init__(self, pumps: Pumps) -> None:
+        self.pumps, self.site, self.plant = pumps, pumps.site, pumps.plant
+
+    def restocked(
+        self, m: Marking, crude: str, tanks: Collection[str], quantity: float, by: float, layers: int = LAYERS
+    ) -> Marking | None:
+        """More of a crude in some of these tanks, from a vessel that arrives before `by` or from upstream."""
+        found = self._from_upstream(m, crude, tanks, quantity, by, layers) if layers else None
+        return found or self.from_vessel(m, crude, tanks, by)
+
+    def from_vessel(self, m: Marking, crude: str | None, tanks: Collection[str], by: float) -> Marking | None:
+        for name, token in m.vessels.items():
+            if self.plant.vessels[name].arrival >= by:
+                break
+            routes = [route for route in self.site.berth_routes[name] if any(t in tanks for t in route.targets)]
+            aboard = any(crude in (None, segment.crude) for segment in token.cargo)
+            pushes = any(segment.crude == crude for route in routes for segment in m.line(route).segments)
+            if routes and (aboard or pushes) and (new := self.unloaded(m, name, tanks, crude)):
+                return new
+        return None
+
+    def _from_upstream(
+        self, m: Marking, crude: str, tanks: Collection[str], quantity: float, by: float, layers: int
+    ) -> Marking | None:
+        pumps = self.pumps
+        for route in dict.fromkeys(route for name in tanks for route in self.site.into.get(name, ())):
+            sources = [name for name in route.sources if name in self.plant.tanks and name not in tanks]
+            if not sources:
+                continue
+            new: Marking | None = m
+            if not any(draw.source in sources for draw in pumps.stock(m, route, crude)):
+                new = self.restocked(m, crude, sources, quantity, by, layers - 1) or m
+            assert new
+            stock = [draw for draw in pumps.stock(new, route, crude) if draw.source in sources]
+            space = max(pumps.space(new, route, name, crude) for name in route.targets if name in tanks)
+            in_line = sum(segment.quantity for segment in new.line(route).segments if segment.crude == crude)
+            wanted = min(space, 1.5 * quantity)
+            if wanted < self.plant.sliver or not (stock or in_line):
+                continue
+            new = new.copy()
+            if stock and not pumps.pump(new, route, first_of(stock, wanted + route.holdup - in_line), wanted=tanks):
+                continue
+            if self._gain(m, new, crude, tanks) < min(wanted, quantity) / 2:
+                segments = new.line(route).segments
+                last = max((i for i, segment in enumerate(segments) if segment.crude == crude), default=-1)
+                behind = sum(segment.quantity for segment in segments[: last + 1])
+                new = (pumps.flushed(new, route, behind, new.spare) if behind else None) or new
+            if self._gain(m, new, crude, tanks) > self.site.tolerance:
+                return new
+        return None
+
+    @staticmethod
+    def _gain(before: Marking, after: Marking, crude: str, tanks: Collection[str]) -> float:
+        own = [name for name in tanks if name in after.tanks and after.tanks[name].crude == crude]
+        return sum(after.tanks[name].level - before.tanks[name].level for name in own)
+
+    def unloaded(
+        self, m: Marking, name: str, wanted: Collection[str] = (), crude: str | None = None, whole: bool = False
+    ) -> Marking | None:
+        """Unload a vessel as early as a berth and tanks allow. What finds no room stays aboard, and keeps the berth."""
+        vessel, token = self.plant.vessels[name], m.vessels[name]
+        start = token.clock
+        if token.berthed is None and self.plant.case.arrival_order:
+            for other in [other for other in m.vessels if self.plant.vessels[other].arrival < vessel.arrival]:
+                if other in m.vessels and m.vessels[other].berthed is None:
+                    if not (ahead := self.unloaded(m, other)):
+                        return None
+                    m = ahead
+            start = max([start, *(s.start for s in m.stays if self.plant.vessels[s.vessel].arrival < vessel.arrival)])
+        if token.berthed is None and len(waiting := [v for v, t in m.vessels.items() if t.berthed is not None]) >= self.plant.case.berths:
+            m = self.unloaded(m, waiting[0], whole=True) or m
+        others = tuple(stay for stay in m.stays if stay.vessel != name)
+        for _ in range(8):
+            if token.berthed is None:
+                hours = max(vessel.berth_time, vessel.quantity / self.plant.unloading_rate(name))
+                start = self._berth_free(others, start, hours)
+            if start >= self.plant.horizon:
+                return None
+            new = m.copy()
+            operations, cargo = self._discharge(new, name, token._replace(clock=start), wanted, crude)
+            if not operations or (cargo and (whole or not vessel.may_pause)):
+                return None
+            berthed = operations[0].start if token.berthed is None else token.berthed
+            leaves = inf if cargo else min(self.plant.horizon, max(operations[-1].end, berthed + vessel.berth_time))
+            pause = sum(b.start - a.end for a, b in pairwise(operations))
+            free = berthed if token.berthed is not None else self._berth_free(others, berthed, leaves - berthed)
+            if free > berthed or (pause > EARLY and not vessel.may_pause):
+                start = max(free, berthed + (0 if vessel.may_pause else pause))
+                continue
+            if (operations[-1].end if cargo else leaves) > self.plant.deadline(name) + EARLY:
+                return None
+            new.stays = (*others, Stay(name, berthed, leaves))
+            new.vessels = new.vessels.copy()
+            if cargo:
+                new.vessels[name] = VesselToken(cargo, operations[-1].end, berthed)
+            else:
+                del new.vessels[name]
+                new.count("vessel_cost", _cost(vessel, berthed, leaves))
+            return new
+        return None
+
+    def _discharge(
+        self, m: Marking, name: str, token: VesselToken, wanted: Collection[str], crude: str | None
+    ) -> tuple[list[Operation], tuple[firing.Segment, ...]]:
+        operations: list[Operation] = []
+        cargo, time = list(token.cargo), token.clock
+        while cargo:
+            head = cargo[0]
+            liked = wanted if crude in (None, head.crude) else [t for t in self.plant.tanks if t not in wanted]
+            for route in sorted(self.site.berth_routes[name], key=lambda r: not any(t in liked for t in r.targets)):
+                if done := self._as_much_as_fits(m, route, Draw(name, head.crude, head.quantity, time), liked):
+                    break
+            else:
+                break
+            operations += done
+            _, cargo = firing.split(cargo, sum(op.quantity for op in done), self.site.tolerance / 10)
+            time = done[-1].end
+        return operations, tuple(cargo)
+
+    def _as_much_as_fits(self, m: Marking, route: Route, draw: Draw, liked: Collection[str]) -> list[Operation] | None:
+        """One tank's worth."""
+        coming = next(iter(m.line(route).segments), firing.Segment(draw.crude, draw.quantity))
+        quantity, target = min(draw.quantity, coming.quantity), None
+        if not coming.target:
+            if coming.crude == draw.crude and len({segment.crude for segment in m.line(route).segments}) == 1:
+                coming, quantity = coming._replace(quantity=draw.quantity), draw.quantity
+            if not (homes := self.pumps.homes(m, route, coming, max(draw.ready, m.line(route).clock), liked)):
+                return None
+            target = homes[0]
+            quantity = min(quantity, self.pumps.space(m, route, target, coming.crude))
+        trial = m.copy()
+        operations = self.pumps.pump(trial, route, [draw._replace(quantity=quantity)], wanted=[target or ""])
+        if operations:
+            m.tanks, m.lines, m.tally, m.log = trial.tanks, trial.lines, trial.tally, trial.log
+        return operations
+
+    def _berth_free(self, stays: tuple[Stay, ...], time: float, hours: float) -> float:
+        """The first hour from `time` at which a berth is free for so long."""
+        later = [stay for stay in stays if stay.end > time + EARLY]
+        for start in sorted({time, *(stay.end for stay in later)}):
+            moments = [start, *(stay.start for stay in later if start < stay.start < start + hours - EARLY)]
+            if all(sum(s.start <= t + EARLY < s.end for s in later) < self.plant.case.berths for t in moments):
+                return start
+        return inf
+
+
+def _cost(vessel: Vessel, start: float, end: float) -> float:
+    late = max(0, end - vessel.arrival - vessel.laytime)
+    return vessel.waiting_cost * (start - vessel.arrival) + vessel.berth_cost * (end - start) + vessel.demurrage * late

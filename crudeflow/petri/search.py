@@ -1,0 +1,193 @@
+"""A beam search over markings that realises a refining plan.
+
+The beam stays narrow while all goes well. At a dead end, or where throughput would be lost, it steps back and passes
+the spot again with a wider beam, so effort goes only where the plant is tight and grows linearly with the horizon.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf
+from random import Random
+
+from crudeflow.model.budget import Budget
+from crudeflow.model.plan import Detail, Plan
+from crudeflow.model.words import hour
+from crudeflow.petri import firing
+from crudeflow.petri.marking import Marking
+from crudeflow.petri.moves import Moves
+from crudeflow.petri.outlook import Outlook
+from crudeflow.petri.pumping import Pumps, first_of
+from crudeflow.petri.site import Route, Site
+
+
+@dataclass(frozen=True)
+class Style:
+    width: int = 1
+    retreats: int = 3  # at one spot, each with a wider beam
+    prudence: float = 0.5
+    noise: float = 0.0
+    most_lost: float = inf  # give up rather than lose more of the planned feed
+    eager: bool = False  # unload vessels when they arrive, rather than when their crude is wanted
+    weights: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Why the plan could not be realised in full."""
+
+    cause: str  # crude, tank, line or vessel
+    message: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    details: list[Detail]  # the most promising first
+    obstacle: Obstacle | None
+    markings: int  # expanded
+
+
+def realise(site: Site, plan: Plan, style: Style, rng: Random, budget: Budget) -> Outcome:
+    return _Search(site, plan, style, rng).run(plan, budget)
+
+
+class _Search:
+    def __init__(self, site: Site, plan: Plan, style: Style, rng: Random) -> None:
+        self.site, self.plant, self.style, self.rng = site, site.plant, style, rng
+        self.moves = Moves(Pumps(site, rng, style.noise), plan)
+        self.outlook = Outlook(self.moves, style.weights, style.prudence)
+        self.finished: list[Marking] = []
+        self.obstacle: Obstacle | None = None
+        self.markings = 0
+
+    def run(self, plan: Plan, budget: Budget) -> Outcome:
+        first = Marking.initial(self.site)
+        first.spare = plan.spare
+        for name, feeder in self.moves.feeders.items():
+            if not feeder.begin(first):
+                return Outcome([], Obstacle("tank", f"{name} cannot go on from its first tank"), 0)
+        layers = [self._sift([first], 1, inf)]
+        allowed = self.outlook.lost(first) + self.site.tolerance
+        retreats, trouble, spare_layers = 0, -1.0, 2
+        while layers[-1] and spare_layers:
+            self.moves.breadth = min(3, 1 + retreats + (self.style.width > 8))
+            self.outlook.prudence = min(1.0, self.style.prudence + 0.3 * retreats)
+            children = []
+            for m in layers[-1]:
+                budget.check()
+                self.markings += 1
+                children += self.moves.following(m)
+            width = self.style.width + 2 ** (retreats + 1) - 2
+            beam = self._sift(children, width, allowed)
+            if self.finished:
+                spare_layers -= 1
+            elif not beam:
+                stuck = max(layers[-1], key=self._reach)
+                if self._reach(stuck) >= trouble:
+                    trouble, obstacle = self._reach(stuck), self._obstacle(stuck)
+                    self.obstacle = obstacle
+                if retreats < self.style.retreats:
+                    retreats += 1
+                    del layers[max(1, len(layers) - (2 + len(first.feeds)) * retreats) :]
+                    continue
+                losses = sorted(loss for m in children if (loss := self.outlook.lost(m)) <= self.style.most_lost)
+                for loss in losses[len(losses) // 4 :: max(1, len(losses) // 4)] + losses[-1:]:
+                    if loss > allowed and ((beam := self._sift(children, width, loss)) or self.finished):
+                        allowed = loss + self.site.tolerance
+                        break
+            elif retreats and self._reach(beam[0]) > trouble + self.outlook.cycle:
+                retreats = 0
+            layers.append(beam)
+        self.finished.sort(key=self.outlook.cost)
+        perfect = bool(self.finished) and self.outlook.lost(self.finished[0]) <= self.site.tolerance
+        return Outcome([self._detail(m) for m in self.finished], None if perfect else self.obstacle, self.markings)
+
+    def _reach(self, m: Marking) -> float:
+        return min((feed.end for feed in m.feeds.values() if not feed.done), default=self.plant.horizon)
+
+    def _sift(self, children: list[Marking], width: int, allowed: float) -> list[Marking]:
+        """The best markings that differ. Those that reach the horizon go to `finished`."""
+        hopeful = [m for m in children if self.outlook.lost(m) <= allowed]
+        for m in hopeful:
+            m.score = self.outlook.score(m)
+        noise = self.style.noise + 0.1 * (self.moves.breadth - 1)
+        hopeful.sort(key=lambda m: -m.score + (noise and noise * self.rng.random()))
+        beam: list[Marking] = []
+        seen, closed = set(), 0
+        max_feeds = self.plant.case.max_feeds
+        for m in hopeful:
+            if (key := (round(m.score, 6), *(round(feed.end, 3) for feed in m.feeds.values()))) in seen:
+                continue
+            seen.add(key)
+            waiting = sum(not feed.done for feed in m.feeds.values())
+            if max_feeds is not None and m.tally.get("feeds", 0) > max_feeds:
+                continue
+            if not waiting:
+                if closed < 3 + width // 2 and (whole := self._closed(m)):
+                    self.finished.append(whole)
+                    closed += 1
+            elif len(beam) < width and (served := self._vessels_served(m, self._reach(m))):
+                beam.append(served)
+        return beam
+
+    def _vessels_served(self, m: Marking, now: float) -> Marking | None:
+        """Unload the vessels that have come and should not wait. None if one can no longer meet its deadline."""
+        for name, token in list(m.vessels.items()):
+            deadline = self.plant.deadline(name)
+            if self.plant.vessels[name].arrival >= now:
+                break
+            if name in m.vessels and (self.style.eager or deadline < inf or token.berthed is not None):
+                urgent = deadline < now + self.outlook.cycle or token.berthed is not None
+                m = self.moves.port.unloaded(m, name, whole=not urgent) or m
+                if name in m.vessels and deadline < now - 4 * self.outlook.cycle:
+                    self.obstacle = self._late_vessel(name)
+                    return None
+        return m
+
+    def _late_vessel(self, name: str) -> Obstacle:
+        return Obstacle("vessel", f"no berth and tanks were found to unload {name} by hour {hour(self.plant.deadline(name))}")
+
+    def _closed(self, start: Marking) -> Marking | None:
+        """Deliver what the lines still owe, and unload the vessels that are left."""
+        m: Marking | None = start
+        for route in self.site.lines:
+            if m and not (m := self._line_closed(m, route)):
+                return None
+        assert m
+        for name in sorted(m.vessels, key=lambda name: (m.vessels[name].berthed is None, self.plant.deadline(name))):
+            if name in m.vessels:
+                m = self.moves.port.unloaded(m, name, whole=True) or m
+            if name in m.vessels and self.plant.deadline(name) < inf:
+                return None
+        return m
+
+    def _line_closed(self, m: Marking, route: Route) -> Marking | None:
+        new = self.moves.delivered(m, route, [m.lines[route].last_in])
+        while new and not firing.may_stand(self.plant, (line := new.lines[route]).segments):
+            # Only waxy crude is left to push with, so the line creeps on to the horizon.
+            hours, rate = self.plant.horizon - line.clock, max(route.min_rate, route.max_rate / 100)
+            draws, new = first_of(self.moves.pumps.stock(new, route), hours * rate), new.copy()
+            if hours < 1e-6:
+                break
+            if not self.moves.pumps.pump(new, route, draws, gentle=rate):
+                return None
+        return new
+
+    def _obstacle(self, m: Marking) -> Obstacle:
+        feeder = self.moves.waiting(m)[0]
+        feed, pumps = m.feeds[feeder.name], self.moves.pumps
+        crude = feed.todo[0][0] if feed.todo else feed.crude or ""
+        when = f"{crude} for {feeder.name} by hour {hour(feed.end)}"
+        routes, tanks = self.moves.routes[feeder.name], self.plant.feed_tanks[feeder.name]
+        if not any(draw.ready < feed.end for route in routes for draw in pumps.stock(m, route, crude)):
+            return Obstacle("crude", f"there was no settled {when}")
+        if not any(pumps.space(m, r, t, crude) and m.tanks[t].free < feed.end for r in routes for t in tanks):
+            return Obstacle("tank", f"no tank was free to take {when}")
+        return Obstacle("line", f"there was no time to pump and settle {when}")
+
+    def _detail(self, m: Marking) -> Detail:
+        operations, log = [], m.log
+        while log:
+            operations += log[0]
+            log = log[1]
+        stays = tuple(stay._replace(end=min(stay.end, self.plant.horizon)) for stay in m.stays)
+        return Detail(tuple(sorted(operations, key=lambda op: (op.start, op.end))), stays)

@@ -1,0 +1,114 @@
+"""The plant as the search sees it: routes between tanks, and what the search cannot honour."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+from statistics import median
+
+from crudeflow.model.plant import Plant, Span, joined
+from crudeflow.petri.firing import Segment
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """Pipelines in series, which move as one, or with no pipelines a set of direct links."""
+
+    pipes: tuple[str, ...]
+    sources: tuple[str, ...]
+    targets: tuple[str, ...]
+    max_rate: float
+    min_rate: float = 0.0
+    min_batch: float = 0.0
+    linefill: tuple[Segment, ...] = ()
+    holdup: float = 0.0
+    outages: tuple[Span, ...] = ()
+
+
+def refused(plant: Plant) -> list[str]:
+    """The features of a case that the search cannot honour."""
+    case = plant.case
+    features = {
+        "time_step": case.time_step,
+        "tanks that start with a mixture": any(sum(q > 0 for q in t.contents.values()) > 1 for t in case.tanks),
+        "packet": any(tank.packet for tank in case.tanks),
+        "modes": any(row.modes for row in case.distillers),
+        "distillers that no tank feeds": any(
+            row.min_rate and plant.sources[row.name] and not plant.tanks.keys() & plant.sources[row.name]
+            for row in case.distillers
+        ),
+    }
+    return [name for name, used in features.items() if used]
+
+
+class Site:
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.tolerance = plant.quantity_tolerance / 10
+        self.crumb = self.tolerance / 1000
+        self.settling = median(plant.tanks[t].settling for t in plant.charging_tanks or plant.tanks)
+        self.waxy = {crude.name for crude in plant.case.crudes if crude.keep_moving}
+        # A link with no stated limit still needs a rate: one that is brisk for this plant.
+        demand = sum(row.max_rate or row.min_rate for row in plant.case.distillers)
+        self.brisk = max(10 * demand, 30 * max(tank.capacity for tank in plant.case.tanks) / plant.horizon)
+        self.lines = [self._line(pipes) for pipes in self._series()]
+        self.routes = self.lines + self._direct_routes()
+        self.into = {t: [route for route in self.routes if t in route.targets] for t in plant.tanks}
+        self.berth_routes = {
+            v: [route for route in [self._jetty(v), *self.lines] if v in route.sources and route.targets]
+            for v in plant.vessels
+        }
+        self.arrivals = sorted(plant.case.vessels, key=lambda vessel: vessel.arrival)
+        self._rates: dict[tuple[Route, str | None, str | None], Span] = {}
+
+    def rates(self, route: Route, source: str | None, target: str | None) -> Span:
+        """The least and top rate from a source to a target, either of which may be open."""
+        key = (route, source, target)
+        if key not in self._rates:
+            path = [source, *route.pipes, target]
+            links = [self.plant.links[a, b] for a, b in pairwise(path) if a and b]
+            vessel = self.plant.vessels.get(source or "")
+            low = max([route.min_rate, *(link.min_rate for link in links)])
+            top = min([route.max_rate, (vessel and vessel.max_rate) or inf, *(link.max_rate or inf for link in links)])
+            self._rates[key] = (low, top if top < inf else max(low, self.brisk))
+        return self._rates[key]
+
+    def _series(self) -> list[tuple[str, ...]]:
+        """Every pipeline once. One is joined to the next where it has no tank of its own to deliver to, or the next
+        has nothing else to draw from."""
+        plant, following = self.plant, {}
+        for name in plant.pipelines:
+            for target in plant.targets[name]:
+                if target in plant.pipelines and name not in following and target not in following.values():
+                    delivers = any(t in plant.tanks for t in plant.targets[name])
+                    if not delivers or all(s in plant.pipelines for s in plant.sources[target]):
+                        following[name] = target
+        chains = [[name] for name in plant.pipelines if name not in following.values()]
+        for chain in chains:
+            while chain[-1] in following:
+                chain.append(following[chain[-1]])
+        return [tuple(chain) for chain in chains]
+
+    def _line(self, pipes: tuple[str, ...]) -> Route:
+        plant = self.plant
+        rows = [plant.pipelines[name] for name in pipes]
+        return Route(
+            pipes=pipes,
+            sources=tuple(s for s in plant.sources[pipes[0]] if s not in plant.pipelines),
+            targets=tuple(t for t in plant.targets[pipes[-1]] if t in plant.tanks),
+            max_rate=min(row.max_rate for row in rows),
+            min_rate=max(row.min_rate for row in rows),
+            min_batch=max(row.min_batch for row in rows),
+            linefill=tuple(Segment(p.crude, p.quantity) for row in reversed(rows) for p in row.linefill),
+            holdup=sum(row.holdup for row in rows),
+            outages=tuple(joined([span for name in pipes for span in plant.outages[name]])),
+        )
+
+    def _direct_routes(self) -> list[Route]:
+        by_sources: dict[tuple[str, ...], list[str]] = {}
+        for name in self.plant.tanks:
+            if sources := tuple(s for s in self.plant.sources[name] if s in self.plant.tanks):
+                by_sources.setdefault(sources, []).append(name)
+        return [Route((), sources, tuple(targets), inf) for sources, targets in by_sources.items()]
+
+    def _jetty(self, vessel: str) -> Route:
+        return Route((), (vessel,), tuple(t for t in self.plant.targets[vessel] if t in self.plant.tanks), inf)

@@ -1,0 +1,94 @@
+"""Summaries for the terminal. Users' names are printed as they are, never read as markup."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from crudeflow.model.case import Case
+from crudeflow.model.metrics import METRICS
+from crudeflow.model.result import FeedParcel, Result, Simulation
+from crudeflow.model.words import figure
+
+_VERDICTS = {
+    "optimal": ("Optimal schedule found", "green"),
+    "feasible": ("Schedule found", "green"),
+    "infeasible": ("Not schedulable", "red"),
+    "unknown": ("Unknown", "yellow"),
+}
+
+
+def console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str, style: str = "", stderr: bool = False) -> None:
+    console(stderr).print(Text(_printable(text), style), soft_wrap=True)
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() or letter == "\n" else ascii(letter)[1:-1] for letter in text)
+
+
+def table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
+    grid = Table(box=None, header_style="dim", pad_edge=False)
+    for i, header in enumerate(headers):
+        grid.add_column(header, justify="right" if i in right else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(_printable(cell)) for cell in row))
+    if grid.row_count:
+        say(f"\n{title}", "bold")
+        console().print(grid)
+
+
+def show_solution(case: Case, result: Result) -> None:
+    verdict, colour = _VERDICTS[result.status]
+    passed = f" by {result.method}; the simulator passed it" if result.schedule else ""
+    say(f"{verdict}{passed} ({result.seconds:.1f} s).", f"bold {colour}")
+    say(result.reason)
+    if result.schedule:
+        _metrics(result.metrics, result.objective, result.bound)
+        _parcels(case, result.parcels)
+    rows = (
+        (s.name, f"{s.seconds:.2f}", "; ".join([s.outcome] * bool(s.outcome) + [_gain(*gain) for gain in s.gain.items()]))
+        for s in result.stages
+    )
+    table("Stages", ("stage", "seconds", "outcome"), rows, right=(1,))
+
+
+def _gain(metric: str, value: float) -> str:
+    return f"{metric} {'better' if value > 0 else 'worse'} by {figure(abs(value))}"
+
+
+def show_check(result: Result) -> None:
+    verdict, colour = _VERDICTS[result.status]
+    say("Schedulable." if result.schedule else f"{verdict}.", f"bold {colour}")
+    say(result.reason)
+    rows = ((c.name, "yes" if c.holds else "no", c.figures) for c in result.conditions)
+    table("Conditions", ("condition", "holds", "figures"), rows)
+    say("\nThe first four are Wu's lemma. They show how much slack the plant has; a plant can fail them and run.", "dim")
+
+
+def show_simulation(case: Case, simulation: Simulation) -> None:
+    if count := len(simulation.violations):
+        say(f"Invalid: {count} violation{'s' * (count > 1)}.", "bold red")
+        for violation in simulation.violations:
+            say(f"  {violation.message} [{violation.rule}]")
+    else:
+        say("Valid: the schedule breaks no rule.", "bold green")
+    _metrics(simulation.metrics, case.objective, None)
+    _parcels(case, simulation.parcels)
+
+
+def _metrics(metrics: Mapping[str, float], objective: Sequence[str], bound: float | None) -> None:
+    notes = {name: f"objective {rank}" for rank, name in enumerate(objective, 1)}
+    if bound is not None:
+        notes[objective[0]] += f", bound {figure(bound)}"
+    names = [*objective, *(name for name in METRICS if name not in objective and metrics[name])]
+    table("Metrics", ("metric", "value", ""), ((n, figure(metrics[n]), notes.get(n, "")) for n in names), right=(1,))
+
+
+def _parcels(case: Case, parcels: Sequence[FeedParcel]) -> None:
+    rows = ((p.distiller, p.crude, figure(p.quantity), f"{p.start:.1f}", f"{p.end:.1f}") for p in parcels)
+    table("Refining schedule", ("distiller", "crude", case.unit, "from hour", "to hour"), rows, right=(2, 3, 4))

@@ -1,0 +1,66 @@
+"""Lots supply, distillers' time buckets demand, and the cheapest flow says who distils what."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import floor, log10
+
+import networkx as nx
+
+from crudeflow.model.plan import Lot, Pace
+
+Price = Callable[[str, str], float]  # of a distiller and a crude
+_COST_STEPS = 10**6
+
+
+@dataclass(frozen=True)
+class Assignment:
+    distilled: dict[str, dict[Lot, float]]
+    refill: dict[Lot, float]  # stays in a pipeline at the horizon
+    unused: dict[Lot, float]  # goes to the dummy distiller
+
+
+def assign(lots: Sequence[Lot], paces: Mapping[str, Pace], holdups: Mapping[str, float], price: Price) -> Assignment:
+    """A lot joins a distiller at the first bucket in which it is available, and carries over to the later ones free.
+
+    That is the transportation table with its forbidden cells left out, in far fewer arcs.
+    """
+    # Network simplex needs integers. A power of ten keeps round figures exact.
+    grain = 10.0 ** (floor(log10(max((lot.quantity for lot in lots), default=1))) - 9)
+    prices = {(name, lot.crude): price(name, lot.crude) for lot in lots for name in lot.available}
+    dearest = max(map(abs, prices.values()), default=0) or 1
+    stranding = _COST_STEPS * 2 * (len(paces) + 1)  # dearer than any chain of reassignments
+
+    graph = nx.DiGraph()
+    for name, pace in paces.items():
+        times = sorted({0.0, pace.times[-1], *(lot.available[name] for lot in lots if name in lot.available)})
+        for start, end in pairwise(times):
+            graph.add_node((name, start), demand=round(pace.fed_by(end) / grain) - round(pace.fed_by(start) / grain))
+        graph.add_edges_from(((name, a), (name, b)) for a, b in pairwise(times[:-1]))
+    for line, holdup in holdups.items():
+        graph.add_node((line, "refill"), demand=round(holdup / grain))
+    sinks = list(graph)
+    wanted = sum(demand for _, demand in graph.nodes(data="demand"))
+    for i, lot in enumerate(lots):
+        graph.add_node(i, demand=-round(lot.quantity / grain))
+        left = stranding * (2 if lot.first_for else lot.in_the_way)
+        graph.add_edge(i, "dummy", weight=left)
+        graph.add_edges_from((i, (line, "refill"), {"weight": left}) for line in holdups if line in lot.refills)
+        for name, time in lot.available.items():
+            graph.add_edge(i, (name, time), weight=round(prices[name, lot.crude] / dearest * _COST_STEPS))
+    # The rate LP has made sure of the supply. This source only covers what rounding takes from it.
+    graph.add_node("rounding", demand=-wanted)
+    graph.add_edges_from(("rounding", sink, {"weight": stranding * 10}) for sink in sinks)
+    graph.add_edge("rounding", "dummy")
+    graph.add_node("dummy", demand=sum(round(lot.quantity / grain) for lot in lots))
+    _, flow = nx.network_simplex(graph)
+
+    def sent(to: Callable[[Lot], list[object]]) -> dict[Lot, float]:
+        amounts = {lot: sum(flow[i].get(sink, 0) for sink in to(lot)) * grain for i, lot in enumerate(lots)}
+        return {lot: amount for lot, amount in amounts.items() if amount}
+
+    return Assignment(
+        distilled={name: sent(lambda lot, name=name: [(name, lot.available.get(name))]) for name in paces},
+        refill=sent(lambda _: [(line, "refill") for line in holdups]),
+        unused=sent(lambda _: ["dummy"]),
+    )
