@@ -117,10 +117,7 @@ def net(
     from crudeflow.petri.replay import fire
 
     plant, schedule = crudeflow.load_case(case), replay and crudeflow.load_schedule(replay)
-    try:
-        built = PlantNet(Plant(plant))
-    except InputError as error:
-        raise InputError(error.problems, case) from None
+    built = PlantNet(Plant(plant))
     write(out / "net.pnml", pnml(built))
     write(out / "net.dot", dot(built))
     size = f"{len(built.net.place())} places and {len(built.net.transition())} transitions"
