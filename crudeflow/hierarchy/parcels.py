@@ -51,7 +51,12 @@ class Refining:
 
     def plan(self) -> Plan:
         spare = dict.fromkeys(self.plant.crudes, 0.0)
-        for lot, quantity in self._left().items():
+        left = self._left()
+        for line, holdup in self.supply.held.items():
+            for lot in sorted((lot for lot in left if line in lot.refills), key=lambda x: (bool(x.available), -left[x])):
+                taken = max(0, min(holdup, left[lot]))
+                left[lot], holdup = left[lot] - taken, holdup - taken
+        for lot, quantity in left.items():
             spare[lot.crude] += quantity if lot.available else 0
         return Plan(self.paces, {name: self.choices[name][0] for name in self.paces}, spare)
 

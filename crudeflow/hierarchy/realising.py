@@ -84,11 +84,11 @@ def _style(run: Run, plan: Plan, attempt: int) -> Style:
         most_lost = max(0.0, total - run.best.metrics["throughput"]) + (0.1 if proved else 0.5) * run.plant.usual_lot
     return Style(
         width=width,
-        retreats=1 if attempt == 1 else 2 if proved else 3,
+        retreats=1 if attempt == 1 else 2 if proved or attempt % 4 else 3,
         prudence=0.9 if attempt == 1 else run.rng.uniform(0.1, 0.7) if proved else run.rng.uniform(0.4, 1),
         noise=0 if attempt <= 2 else run.rng.choice((0, 0.1, 0.3)),
         most_lost=most_lost,
-        eager=attempt % 3 == 0,
+        eager=run.rng.random() < 0.6 if attempt > 1 else True,
         weights=_weights(run.objective, run.rng.choice((1, 2)) if proved else 1 if run.best or attempt < 3 else 0.2),
     )
 

@@ -74,7 +74,7 @@ class Feeder:
 
     def lost(self, feed: FeedToken) -> float:
         """Planned feed that can no longer be made up."""
-        return max(0.0, self.pace.total - feed.fed - (0 if feed.done else self.top * self.hours(feed.end, self.horizon)))
+        return max(0.0, self.pace.total - feed.fed - (0 if feed.done else min(feed.left, self.top * self.hours(feed.end, self.horizon))))
 
     def begin(self, m: Marking) -> bool:
         """Book the feed that is under way at hour 0."""
@@ -112,12 +112,13 @@ class Feeder:
         begins = self.edges(since)[0] if feed.tank else firing.window(since, self.outages)[0]
         _, stop = firing.window(begins, self.plant.outages[tank])
         left = self.hours(since, self.horizon)
-        closing = min(top * left, max(self.pace.total - feed.fed, 0 if self.may_idle else least * left))
+        closing = min(top * left, max(feed.left or self.pace.total - feed.fed, 0 if self.may_idle else least * left))
         if most >= closing - self.site.tolerance / 10 and stop >= self.closes and closing >= least * left * (1 - 1e-9):
             return min(most, closing), self.closes, self.closes
         most = min(most, closing)
+        stretch = max(1.0, (self.pace.total - feed.fed) / feed.left) if feed.left else 1.0
         slowest = self.after(since, most / least)
-        end = max(self.after(since, most / top), min(slowest, self.pace.time_of(feed.fed + most)))
+        end = max(self.after(since, most / top), min(slowest, self.pace.time_of(feed.fed + most * stretch)))
         limit = stop if self.edges(stop)[1] <= stop else stop - self.half
         if trim:
             last = self.closes - (0 if self.may_idle else self.shortest)
@@ -181,6 +182,7 @@ class Feeder:
         if (self.row.min_rate and feed.latest < self.closes - EARLY) or feed.fed < self.owed - self.site.tolerance:
             return False
         self.close(m, self.closes if self.row.min_rate else feed.end)
+        m.spare = {c: spare + sum(q for own, q in feed.todo if own == c) for c, spare in m.spare.items()}
         m.feeds[self.name] = m.feeds[self.name]._replace(done=True, end=self.closes, todo=())
         return True
 
@@ -206,22 +208,38 @@ class Feeder:
         return [Operation(path, a, b, r * (b - a), crude, crude) for a, b, r in spans]
 
     def _tick_off(self, m: Marking, todo: Parcels, crude: str, quantity: float) -> Parcels:
-        """A feed counts against its own crude's parcels first. Anything beyond them displaces the next parcels."""
+        """A feed counts against its crude's next parcel. Beyond that it uses spare crude in place of the next parcels,
+        then its own later parcels, and last another distiller's, which will have to run slower."""
         tolerance = self.site.tolerance
         if todo and todo[0][0] == crude and todo[0][1] >= quantity - tolerance:
             rest = todo[0][1] - quantity
             return ((crude, rest), *todo[1:]) if rest > tolerance else todo[1:]
         crudes, sizes = [c for c, _ in todo], [q for _, q in todo]
-        m.spare = m.spare.copy()
-        leading = bool(todo) and crudes[0] == crude
-        own = [0] if leading else [i for i, c in enumerate(crudes) if c == crude][:1]
-        for i in (*own, *range(len(todo))):
-            taken = min(quantity, sizes[i])
-            sizes[i], quantity = sizes[i] - taken, quantity - taken
-            m.spare[crudes[i]] += taken
-            m.spare[crude] -= taken
-        if own and not leading and 0 < sizes[0] < 2 * self.plant.sliver:  # a remnant is not worth coming back for
-            m.spare[crudes[0]] += sizes[0]
-            m.spare[crude] -= sizes[0]
-            sizes[0], sizes[own[0]] = 0, sizes[own[0]] + sizes[0]
+        spare = m.spare = m.spare.copy()
+        own, others = ([i for i, c in enumerate(crudes) if (c == crude) == same] for same in (True, False))
+
+        def take(parcels: list[int], most: float) -> float:
+            wanted = most
+            for i in parcels:
+                taken = min(wanted, sizes[i])
+                sizes[i], wanted = sizes[i] - taken, wanted - taken
+                spare[crudes[i]] += taken
+            return most - wanted
+
+        free = spare[crude]
+        spare[crude] -= quantity
+        quantity -= take(own[:1], quantity)
+        quantity -= take(others, max(0, min(quantity, free)))
+        take(own + others, quantity)
+        if own and own[0] and 0 < sizes[0] < min(2 * self.plant.sliver, spare[crude]):  # not worth coming back for
+            spare[crude] -= sizes[0]
+            sizes[own[0]] += take([0], sizes[0])
+        for name, feed in m.feeds.items():
+            if name != self.name and spare[crude] < -tolerance:
+                kept = []
+                for c, q in reversed(feed.todo):
+                    taken = min(q, -min(0, spare[crude])) * (c == crude)
+                    spare[crude] += taken
+                    kept += [(c, q - taken)] * (q - taken > tolerance)
+                m.feeds[name] = feed._replace(todo=merged(tuple(reversed(kept))))
         return merged(tuple((c, q) for c, q in zip(crudes, sizes) if q > tolerance))

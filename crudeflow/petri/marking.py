@@ -48,6 +48,10 @@ class FeedToken(NamedTuple):
     last_tank: str | None = None
     done: bool = False
 
+    @property
+    def left(self) -> float:
+        return sum(quantity for _, quantity in self.todo)
+
 
 class Marking:
     __slots__ = ("feeds", "lines", "log", "score", "spare", "stays", "tally", "tanks", "used", "vessels")

@@ -34,6 +34,8 @@ class Moves:
             name: list(dict.fromkeys(route for tank in tanks for route in self.site.into[tank]))
             for name, tanks in self.plant.feed_tanks.items()
         }
+        self.demand = sum(feeder.rate for feeder in self.feeders.values()) or 1.0
+        self.lead = 0.6 * self.plant.usual_lot * len(self.feeders) / self.demand  # hours that a fair lot lasts
         self.breadth = 1  # grows where the search is in trouble
 
     def waiting(self, m: Marking) -> list[Feeder]:
@@ -46,8 +48,9 @@ class Moves:
         # Another distiller goes first if its crude is in the way, or may have to if this one cannot be served well.
         loose = {s.crude for line in m.lines.values() for s in line.segments if s.due == inf}
         for i, feeder in enumerate(queue[1:], 1):
-            if i < self.breadth + (not found) or loose.intersection(feeder.crudes):
-                found += self._serve(m, queue, i)
+            near = m.feeds[feeder.name].end < m.feeds[queue[0].name].end + self.lead
+            if (near and i < self.breadth + (not found)) or loose.intersection(feeder.crudes):
+                found += self._serve(m, queue, i, fetch=near)
         if not found or self.breadth > 2:
             for route in self.routes[queue[0].name]:
                 if pushed := self.delivered(m, route, [c for feed in m.feeds.values() for c, _ in feed.todo[:1]]):
@@ -72,7 +75,7 @@ class Moves:
             base = fresh or next(filter(None, upstream), None)
         return None
 
-    def _serve(self, m: Marking, queue: list[Feeder], turn: int) -> list[Marking]:
+    def _serve(self, m: Marking, queue: list[Feeder], turn: int, fetch: bool = True) -> list[Marking]:
         feeder = queue[turn]
         feed, found = m.feeds[feeder.name], list[Marking]()
         planned = [crude for crude, _ in feed.todo]
@@ -80,13 +83,13 @@ class Moves:
         if not feeder.strict and feed.todo and feed.todo[0][1] < 4 * self.plant.sliver:
             first = planned[:2]
         for crude in first:
-            found += self._with_crude(m, queue, turn, crude, True)
+            found += self._with_crude(m, queue, turn, crude, fetch)
         if feeder.strict:
             return found
         late = not any(new.feeds[feeder.name].since <= feed.end + 1e-6 for new in found)
         for crude in feeder.crudes:
             if crude not in first:
-                found += self._with_crude(m, queue, turn, crude, late or self.breadth > 2)
+                found += self._with_crude(m, queue, turn, crude, fetch and (late or self.breadth > 2))
         return found
 
     def _with_crude(self, m: Marking, queue: list[Feeder], turn: int, crude: str, fetch: bool) -> Iterator[Marking]:
@@ -109,7 +112,7 @@ class Moves:
     def _quota(self, m: Marking, feeder: Feeder, crude: str) -> float:
         feed = m.feeds[feeder.name]
         own = next((quantity for c, quantity in feed.todo if c == crude), inf)
-        return own if feeder.strict or len(feed.todo) > 1 else inf
+        return own
 
     def _lots(self, m: Marking, feeder: Feeder, crude: str, most: float) -> list[float]:
         """Feeds of up to `most` that leave no sliver of their parcel."""
@@ -117,9 +120,9 @@ class Moves:
         if most >= quota - self.site.tolerance:
             beyond = not feeder.strict and most > quota + self.site.tolerance
             return [min(most, quota), most] if beyond else [min(most, quota)]
-        rest = min(quota, feeder.pace.total - m.feeds[feeder.name].fed)
+        rest = min(quota, m.feeds[feeder.name].left)
         sliver = max(sliver, 1.01 * feeder.shortest * feeder.top)
-        return [most, max(rest - sliver, rest / 2)] if self.site.tolerance < rest - most < sliver else [most]
+        return [most, min(most, max(rest - sliver, rest / 2))] if self.site.tolerance < rest - most < sliver else [most]
 
     def _from_stock(self, m: Marking, feeder: Feeder, crude: str, tanks: list[str]) -> Iterator[Marking]:
         for name in tanks:
@@ -150,7 +153,7 @@ class Moves:
     def _through(self, m: Marking, queue: list[Feeder], turn: int, crude: str, route: Route) -> Iterator[Marking]:
         feeder = queue[turn]
         feed = m.feeds[feeder.name]
-        wanted = min(1.2 * self.plant.usual_lot, self._quota(m, feeder, crude), feeder.pace.total - feed.fed)
+        wanted = min(1.2 * self.plant.usual_lot, self._quota(m, feeder, crude), max(feed.left, self.plant.sliver))
         base: Marking | None = m
         for _ in range(3):
             assert base
@@ -202,7 +205,7 @@ class Moves:
             lots = (lot - held for each in sizes for lot in self._lots(m, feeder, crude, held + each))
             for quantity in dict.fromkeys(self._clean_cut(lot, own, size) for lot in lots):
                 if quantity >= max(route.min_batch, 20 * site.tolerance) and quantity + held >= feeder.shortest * feeder.least:
-                    yield from self._fill(m, feeder, route, first_of(own, quantity), name, held + quantity)
+                    yield from self._fill(m, feeder, route, first_of(own, quantity), name, held)
 
     def _promising(self, offers: list[Offer]) -> list[Offer]:
         """The tanks that take most in time, those free first, and the smallest that does as well."""
@@ -244,7 +247,8 @@ class Moves:
                 return bottom
         return quantity
 
-    def _fill(self, m: Marking, feeder: Feeder, route: Route, draws: list[Draw], name: str, lot: float) -> Iterator[Marking]:
+    def _fill(self, m: Marking, feeder: Feeder, route: Route, draws: list[Draw], name: str, held: float) -> Iterator[Marking]:
+        lot = held + sum(draw.quantity for draw in draws)
         crude, feed = draws[0].crude, m.feeds[feeder.name]
         rates = [inf]
         if route.holdup and crude in self.site.waxy:  # go slowly, so as to be still moving when the next tank is free

@@ -1,9 +1,11 @@
 """How promising a marking is. The unit is one usual lot."""
 
 from collections.abc import Mapping
+from math import inf
 from statistics import mean
 
 from crudeflow.petri import firing
+from crudeflow.petri.feeding import Feeder
 from crudeflow.petri.marking import Marking
 from crudeflow.petri.moves import Moves
 
@@ -13,10 +15,9 @@ class Outlook:
         """`weights` say what a usual step of each metric costs. `prudence`, 0 to 1, sets slack against large lots."""
         self.moves, self.site, self.plant, self.prudence = moves, moves.site, moves.plant, prudence
         case, lot = self.plant.case, self.plant.usual_lot
-        self.demand = sum(feeder.rate for feeder in moves.feeders.values()) or 1.0
+        self.demand, self.cycle = moves.demand, moves.lead
         self.lines = [route for route in self.site.lines if set(route.targets) & set(self.plant.charging_tanks)]
         self.line_rate = sum(route.max_rate for route in self.lines)
-        self.cycle = 0.6 * lot * len(moves.feeders) / self.demand
 
         def usual(values: list[float]) -> float:
             return mean([abs(value) for value in values if value] or [1.0])
@@ -49,6 +50,18 @@ class Outlook:
                     cost += quantity * prices.get("margin", 0) * self.plant.crudes[crude].margin
         return cost
 
+    def _exposure(self, m: Marking, queue: list[Feeder], clock: float) -> float:
+        """Lots of feed that the line cannot bring in before its next outage, and that are needed during it."""
+        missing = 0.0
+        for route in self.lines:
+            start, end = next((span for span in route.outages if span[1] > clock), (inf, inf))
+            if start < clock + 3 * self.cycle:
+                end += self.site.settling + self.cycle / 3
+                served = [feeder for feeder in queue if route in self.moves.routes[feeder.name]]
+                needed = sum(f.rate * max(0, min(end, f.closes) - m.feeds[f.name].end) for f in served)
+                missing += max(0, needed - 0.9 * route.max_rate * max(0, start - clock))
+        return missing / self.plant.usual_lot
+
     def score(self, m: Marking) -> float:
         lot, clock = self.plant.usual_lot, 0.0
         for route in self.lines:
@@ -74,7 +87,7 @@ class Outlook:
             for j in range(k, -1, -1):
                 drawn += queue[j].rate
                 cover = min(cover, (due - starts[j]) * rate / (drawn or 1) + self.cycle * blocked / 4)
-        risk = min(2, 1 - cover / self.cycle) ** 2
+        risk = (1 - cover / self.cycle) ** 2 + self._exposure(m, queue, clock)
         progress = sum(feed.fed for feed in m.feeds.values()) / lot
         spent = self.demand * (starts[0] if starts else clock) / lot
         overdrawn = -sum(min(0, quantity) for quantity in m.spare.values()) / lot

@@ -58,6 +58,7 @@ class _Search:
         self.finished: list[Marking] = []
         self.obstacle: Obstacle | None = None
         self.markings = 0
+        self.eager = style.eager
 
     def run(self, plan: Plan, budget: Budget) -> Outcome:
         first = Marking.initial(self.site)
@@ -71,6 +72,7 @@ class _Search:
         while layers[-1] and spare_layers:
             self.moves.breadth = min(3, 1 + retreats + (self.style.width > 8))
             self.outlook.prudence = min(1.0, self.style.prudence + 0.3 * retreats)
+            self.eager = self.style.eager != (retreats == 2)
             children = []
             for m in layers[-1]:
                 budget.check()
@@ -135,7 +137,7 @@ class _Search:
             deadline = self.plant.deadline(name)
             if self.plant.vessels[name].arrival >= now:
                 break
-            if name in m.vessels and (self.style.eager or deadline < inf or token.berthed is not None):
+            if name in m.vessels and (self.eager or deadline < inf or token.berthed is not None):
                 urgent = deadline < now + self.outlook.cycle or token.berthed is not None
                 m = self.moves.port.unloaded(m, name, whole=not urgent) or m
                 if name in m.vessels and deadline < now - 4 * self.outlook.cycle:
