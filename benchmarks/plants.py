@@ -146,7 +146,9 @@ class _Draft:
 
         for name in reversed(names):
             linefill = [{"crude": crude, "quantity": q} for crude, q in take(holdup / len(names))]
-            self.lines.append({"name": name, "max_rate": rate, "min_rate": rate * rng.choice([0, 0.3]), "linefill": linefill})
+            self.lines.append(
+                {"name": name, "max_rate": rate, "min_rate": rate * rng.choice([0, 0.3]), "linefill": linefill}
+            )
         self.links += [{"from": a, "to": b} for a, b in pairwise(names)] + [{"from": names[-1], "to": tanks}]
         self.inlets, self.inlet_rate = [*getattr(self, "inlets", []), names[0]], None
         draws, stood = [], set()
@@ -159,7 +161,9 @@ class _Draft:
             for a, b in pairwise([*names, lot["to"]]):
                 self.move(a, b, time, lot["end"], rate * (lot["end"] - time))
             for crude, quantity in take(rate * (lot["end"] - time)):
-                draws.append({"to": names[0], "crude": crude, "start": time, "end": time + quantity / rate, "rate": rate})
+                draws.append(
+                    {"to": names[0], "crude": crude, "start": time, "end": time + quantity / rate, "rate": rate}
+                )
                 time = draws[-1]["end"]
         moving = sorted({lot["crude"] for lot in lots} - stood - {draw["crude"] for draw in draws[-2:]})
         if moving and self.layout == "line" and holdup and rng.random() < 0.6:
@@ -204,8 +208,15 @@ class _Draft:
             quantity = need["rate"] * (need["end"] - need["start"])
             if need["start"] - last > 20 or rng.random() < 0.5:
                 arrival = max(0, need["start"] - rng.uniform(0, 12))
-                vessel = {"name": f"V{len(self.vessels) + 1}", "arrival": arrival, "cargo": [], "max_rate": need["rate"]}
-                self.vessels.append(vessel | {"laytime": 36, "demurrage": 1500, "deadline": 0 if rng.random() < 0.3 else None})
+                vessel = {
+                    "name": f"V{len(self.vessels) + 1}",
+                    "arrival": arrival,
+                    "cargo": [],
+                    "max_rate": need["rate"],
+                }
+                self.vessels.append(
+                    vessel | {"laytime": 36, "demurrage": 1500, "deadline": 0 if rng.random() < 0.3 else None}
+                )
             vessel, last = self.vessels[-1], need["end"]
             vessel["cargo"].append({"crude": need["crude"], "quantity": quantity})
             if vessel["deadline"] is not None:

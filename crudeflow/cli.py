@@ -56,7 +56,9 @@ def solve(
     """
     plant = crudeflow.load_case(case)
     make_folder(out)
-    result = crudeflow.solve(plant, objective=objective, method=method, time_limit=time_limit, seed=seed, progress=_note)
+    result = crudeflow.solve(
+        plant, objective=objective, method=method, time_limit=time_limit, seed=seed, progress=_note
+    )
     _save(result, out)
     if not as_object:
         terminal.show_solution(plant, result)
@@ -124,20 +126,28 @@ def net(
     terminal.say(f"Wrote {out / 'net.pnml'} and {out / 'net.dot'}: {size}.")
     if schedule:
         firings, blocked = fire(built, schedule)
-        terminal.say(f"After {firings:,} firings, {blocked}." if blocked else f"The schedule fires to the horizon: {firings:,} firings.")
+        terminal.say(
+            f"After {firings:,} firings, {blocked}."
+            if blocked
+            else f"The schedule fires to the horizon: {firings:,} firings."
+        )
         raise typer.Exit(int(bool(blocked)))
 
 
 @app.command()
 def cases(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A shipped case to copy out.")] = None,
-    to: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A new .yaml or .json; NAME.yaml if none.")] = None,
+    to: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A new .yaml or .json; NAME.yaml if none.")
+    ] = None,
 ) -> None:
     """List the cases that ship with crudeflow, or copy one out to edit."""
     shipped = shipped_cases()
     if name is None:
         loaded = {own: crudeflow.load_case(path) for own, path in shipped.items()}
-        rows = ((n, f"{c.horizon / 24:.3g}", str(len(c.tanks)), str(len(c.distillers)), c.source) for n, c in loaded.items())
+        rows = (
+            (n, f"{c.horizon / 24:.3g}", str(len(c.tanks)), str(len(c.distillers)), c.source) for n, c in loaded.items()
+        )
         terminal.table("Shipped cases", ("name", "days", "tanks", "distillers", "about"), rows, right=(1, 2, 3))
         return
     if name not in shipped:

@@ -92,7 +92,8 @@ class _Outline:
     """YAML with every scalar kept as text, so that a tank named NO or 010 keeps its name. Fields convert their own."""
 
     def __init__(self, text: str) -> None:
-        from ruamel.yaml import YAML, YAMLError
+        from ruamel.yaml import YAML
+        from ruamel.yaml.error import YAMLError
 
         self.lines: dict[Location, int] = {}
         self.problems: list[Problem] = []
@@ -104,7 +105,8 @@ class _Outline:
             raise InputError([Problem(f"not valid YAML: {cause}", line=mark.line + 1 if mark else None)]) from None
         if root is None:
             raise InputError("the file is empty")
-        self.values = 0
+        if _size(root, {}) > MOST_VALUES:
+            raise InputError(f"it holds more than {MOST_VALUES:,} values once its aliases are expanded")
         self.data = self.plain(root, ())
         if self.problems:
             raise InputError(self.problems)
@@ -113,9 +115,6 @@ class _Outline:
         return next((self.lines[location[:n]] for n in range(len(location), 0, -1) if location[:n] in self.lines), None)
 
     def plain(self, node: Any, location: Location) -> Any:
-        self.values += 1
-        if self.values > MOST_VALUES:
-            raise InputError(f"its aliases expand to more than {MOST_VALUES:,} values")
         if len(location) > MOST_DEPTH:
             raise RecursionError
         self.lines.setdefault(location, node.start_mark.line + 1)
@@ -143,6 +142,13 @@ class _Outline:
                 self.lines[*location, key.value] = line
                 own[key.value] = self.plain(value, (*location, key.value))
         return merged | own
+
+
+def _size(node: Any, known: dict[int, int]) -> int:
+    if node.id != "scalar" and id(node) not in known:
+        parts = node.value if node.id == "sequence" else [value for _, value in node.value]
+        known[id(node)] = 1 + sum(_size(part, known) for part in parts)
+    return known.get(id(node), 1)
 
 
 _SPECIAL = {".inf": "inf", "+.inf": "inf", "-.inf": "-inf", ".nan": "nan"}

@@ -39,15 +39,20 @@ def solve(
 
 
 def check(case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress: Progress | None = None) -> Result:
-    """Whether the plant, with any given parcels, can be scheduled at all, and why. Stops at the first valid schedule."""
+    """Whether the plant, with any given parcels, can be scheduled, and why. Stops at the first valid schedule."""
     run = _new_run(case, None, "auto", time_limit, seed, progress)
     run.first_will_do = True
     result = _verdict(run, _carry_out(run))
     conditions = lemma(run.plant)
-    if (most := run.bounds.get("throughput")) is not None:
+    if (most := run.most_throughput) is not None:
         plant = run.plant
-        full = sum((row.max_rate or row.min_rate) * plant.hours_in_service(name, 0, plant.horizon) for name, row in plant.distillers.items())
-        figures = f"up to {plant.amount(most)} can reach the distillers in time; their top rates take {plant.amount(full)}"
+        full = sum(
+            (row.max_rate or row.min_rate) * plant.hours_in_service(name, 0, plant.horizon)
+            for name, row in plant.distillers.items()
+        )
+        figures = (
+            f"up to {plant.amount(most)} can reach the distillers in time; their top rates take {plant.amount(full)}"
+        )
         conditions.append(Condition("crude supply", not plant.exceeds(full, most), figures))
     elif run.impossible:
         conditions.append(Condition("necessary conditions", False, run.impossible))
@@ -57,7 +62,12 @@ def check(case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress
 
 
 def _new_run(
-    case: Case, objective: str | Sequence[str] | None, method: str, time_limit: float, seed: int, progress: Progress | None
+    case: Case,
+    objective: str | Sequence[str] | None,
+    method: str,
+    time_limit: float,
+    seed: int,
+    progress: Progress | None,
 ) -> Run:
     names = objective.split(",") if isinstance(objective, str) else case.objective if objective is None else objective
     names = list(dict.fromkeys(name.strip() for name in names))
@@ -75,16 +85,17 @@ def _carry_out(run: Run) -> str | None:
     """Returns what cut the run short, if anything did."""
     try:
         # Imported here so that the clock runs, and Ctrl-C is caught, while cvxpy loads.
-        from crudeflow.hierarchy.proofs import prove
+        from crudeflow.hierarchy.proofs import Prover
         from crudeflow.hierarchy.realising import realise_plans
 
-        prove(run)
+        prover = Prover(run)
+        prover.begin()
         if run.impossible:
             return None
         if features := refused(run.plant):
             run.obstacle = f"the petri method cannot honour {listed(features)}"
             return None
-        realise_plans(run)
+        realise_plans(run, prover)
     except OutOfTime:
         return "The time limit ended the run."
     except KeyboardInterrupt:
@@ -94,7 +105,9 @@ def _carry_out(run: Run) -> str | None:
 
 def _verdict(run: Run, cut_short: str | None) -> Result:
     first = run.objective[0]
-    stages = (replace(s, seconds=round(s.seconds, 3), outcome=run.outcomes.get(s.name, "")) for s in run.stages.values())
+    stages = (
+        replace(s, seconds=round(s.seconds, 3), outcome=run.outcomes.get(s.name, "")) for s in run.stages.values()
+    )
     result = Result(
         status="unknown",
         reason="",
@@ -107,11 +120,13 @@ def _verdict(run: Run, cut_short: str | None) -> Result:
         return replace(result, status="infeasible", reason=run.impossible, bound=None)
     if not (best := run.best):
         why = f": {run.obstacle}." if run.obstacle else "."
-        return replace(result, reason=" ".join(filter(None, [f"Neither a schedule nor a proof was found{why}", cut_short])))
+        return replace(
+            result, reason=" ".join(filter(None, [f"Neither a schedule nor a proof was found{why}", cut_short]))
+        )
     proved = list(takewhile(run.proved, run.objective))
     if proved:
         reason = f"No schedule is better in {listed(proved)}."
-    elif first in run.bounds and run.bounds[first]:
+    elif run.bounds.get(first):
         reason = f"No schedule can beat {first} {figure(run.bounds[first])}; whether one beats this is open."
     else:
         reason = "Whether a better schedule exists is open."

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
+from math import inf
 from random import Random
 
 from crudeflow.hierarchy.sequence import Sequencer
@@ -35,29 +36,43 @@ class Refining:
             spread = max(map(abs, self.prices.values())) or 1
             self.prices = {pair: price + spread * rng.random() for pair, price in self.prices.items()}
             self.costs = {metric: self.prices if any(own.values()) else own for metric, own in self.costs.items()}
-        given = {row.name: merged(tuple((p.crude, p.quantity) for p in row.parcels))
-                 for row in plant.case.distillers if row.parcels is not None}
+        given = {
+            row.name: merged(tuple((p.crude, p.quantity) for p in row.parcels))
+            for row in plant.case.distillers
+            if row.parcels is not None
+        }
         self.free = [name for name in paces if name not in given]
         self.choices: dict[str, Choice] = {}
         lots = supply.lots
         for name, parcels in given.items():
             self.choices[name] = parcels, self._sequencer(name, self._left_for(name)).lots_for(parcels)
         left = self._left()
-        open_lots = {replace(lot, quantity=left[lot], available={n: t for n, t in lot.available.items() if n in self.free}): lot for lot in lots}
-        self.assignment = assign(list(open_lots), {n: paces[n] for n in self.free}, supply.held, lambda *pair: self.prices[pair])
+        open_lots = {
+            replace(
+                lot,
+                quantity=left[lot] if left[lot] > self.tolerance / 100 else 0,
+                available={n: t for n, t in lot.available.items() if n in self.free},
+            ): lot
+            for lot in lots
+        }
+        self.assignment = assign(
+            list(open_lots), {n: paces[n] for n in self.free}, supply.held, lambda *pair: self.prices[pair]
+        )
         for name in self.free:
             own = {open_lots[lot]: quantity for lot, quantity in self.assignment.distilled[name].items()}
             self.choices[name] = self._best(name, own) or self._best(name, own, 0) or self._by_arrival(name, own)
 
     def plan(self) -> Plan:
-        spare = dict.fromkeys(self.plant.crudes, 0.0)
         left = self._left()
+        usable = {lot: min(lot.available.values(), default=inf) for lot in left}
         for line, holdup in self.supply.held.items():
-            for lot in sorted((lot for lot in left if line in lot.refills), key=lambda x: (bool(x.available), -left[x])):
+            for lot in sorted((lot for lot in left if line in lot.refills), key=lambda lot: -usable[lot]):
                 taken = max(0, min(holdup, left[lot]))
                 left[lot], holdup = left[lot] - taken, holdup - taken
+        spare: dict[str, list[tuple[float, float]]] = {crude: [] for crude in self.plant.crudes}
         for lot, quantity in left.items():
-            spare[lot.crude] += quantity if lot.available else 0
+            if lot.available and quantity > 0:
+                spare[lot.crude].append((usable[lot], quantity))
         return Plan(self.paces, {name: self.choices[name][0] for name in self.paces}, spare)
 
     def adjust(self, budget: Budget, rng: Random, sweeps: int) -> None:
@@ -91,7 +106,9 @@ class Refining:
             self.choices = kept
 
     def _left(self) -> dict[Lot, float]:
-        return {lot: lot.quantity - sum(own.get(lot, 0) for _, own in self.choices.values()) for lot in self.supply.lots}
+        return {
+            lot: lot.quantity - sum(own.get(lot, 0) for _, own in self.choices.values()) for lot in self.supply.lots
+        }
 
     def _left_for(self, name: str) -> dict[Lot, float]:
         return {lot: q for lot, q in self._left().items() if name in lot.available and q > self.tolerance / 100}

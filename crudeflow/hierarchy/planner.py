@@ -23,7 +23,7 @@ class Planner:
 
     def first(self) -> Plan | None:
         """With the most caution that costs no throughput, if that is within reach of the bound."""
-        most = self.run.bounds.get("throughput")
+        most = self.run.most_throughput
         while self.caution and (total := self._total(self.caution)) is None:
             self.caution -= 1
         if most is not None and (total := self._total(self.caution)) is not None and not same(total, most):

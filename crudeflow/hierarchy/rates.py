@@ -22,6 +22,7 @@ from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Pace, unit_cost
 
 MOST_BUCKETS = 500
+_EXACT = {"mip_rel_gap": 0.0, "mip_max_nodes": 200}  # with integers, only a finished search gives a bound
 
 
 @dataclass(frozen=True)
@@ -68,24 +69,24 @@ class RateModel:
             return int(np.searchsorted(self.times, time, side="right")) - 1
         return int(np.searchsorted(self.times, time - 1e-6))
 
-    def _sums(self, count: int, entries: Iterable[tuple[int, int, float]]) -> Any:
+    def sums(self, count: int, entries: Iterable[tuple[int, int, float]]) -> Any:
         """Weighted sums of `use`, from entries of row, pair and weight."""
         rows, columns, weights = list(zip(*entries)) or ((), (), ())
         return sparse.csr_array((weights, (rows, columns)), shape=(count, self.use.size)) @ self.use
 
     def _by_distiller(self, weights: Iterable[float]) -> Any:
         entries = ((self.index[name], p, w) for p, ((_, name), w) in enumerate(zip(self.pairs, weights)) if w)
-        return self._sums(len(self.rows), entries)
+        return self.sums(len(self.rows), entries)
 
     def _crude_balance(self) -> Iterable[Any]:
         lots, (count, buckets) = self.supply.lots, self.hours.shape
         firsts = zip(self.pairs, self.first_bucket)
         arriving = ((self.index[d] * buckets + b, p, 1.0) for p, ((_, d), b) in enumerate(firsts) if b < buckets)
-        yield self.fed <= cp.cumsum(cp.reshape(self._sums(count * buckets, arriving), (count, buckets), "C"), axis=1)
+        yield self.fed <= cp.cumsum(cp.reshape(self.sums(count * buckets, arriving), (count, buckets), "C"), axis=1)
         yield self.totals == self._by_distiller([1.0] * len(self.pairs))
         if lots:
             number = {lot: i for i, lot in enumerate(lots)}
-            taken = self._sums(len(lots), ((number[lot], p, 1.0) for p, (lot, _) in enumerate(self.pairs)))
+            taken = self.sums(len(lots), ((number[lot], p, 1.0) for p, (lot, _) in enumerate(self.pairs)))
             for name, quantity in self.supply.held.items():
                 stays = cp.multiply([float(name in lot.refills) for lot in lots], cp.Variable(len(lots), nonneg=True))
                 taken += stays
@@ -106,7 +107,9 @@ class RateModel:
             ]
             at_hand = self._by_distiller(float(lot.place in reaches[name]) for lot, name in self.pairs)
             piped = cp.pos(self.fed - cp.reshape(at_hand, (len(self.rows), 1), "C") @ np.ones((1, len(carried))))
-            limit = " and ".join(f"{line.name} carries at most {line.max_rate:,g} {plant.case.unit}/h" for line in lines)
+            limit = " and ".join(
+                f"{line.name} carries at most {line.max_rate:,g} {plant.case.unit}/h" for line in lines
+            )
             yield self._label(limit, cp.sum(piped, axis=0) <= np.array(carried) / self.unit)
 
     def _qualities(self) -> Iterable[Any]:
@@ -129,7 +132,9 @@ class RateModel:
     def _ceilings(self) -> Iterable[Any]:
         everything = sum(lot.quantity for lot in self.supply.lots)
         tops = np.array([self._top_rate(row, everything) for row in self.rows])
-        most = np.where(np.isinf(tops)[:, None], everything * (self.hours > 0), np.nan_to_num(tops, posinf=0)[:, None] * self.hours)
+        most = np.where(
+            np.isinf(tops)[:, None], everything * (self.hours > 0), np.nan_to_num(tops, posinf=0)[:, None] * self.hours
+        )
         yield self.feed <= most / self.unit
         for i, row in enumerate(self.rows):
             if row.demand and row.demand[1] is not None:
@@ -170,8 +175,12 @@ class RateModel:
     def surplus(self, needs: Sequence[Need]) -> Any:
         """What each need gets beyond its quantity."""
         buckets = self.hours.shape[1]
-        cells = [(n, self.index[need.distiller] * buckets + need.bucket) for n, need in enumerate(needs) if not need.crude]
-        pick = sparse.csr_array(([1.0] * len(cells), tuple(zip(*cells)) or ((), ())), shape=(len(needs), self.hours.size))
+        cells = [
+            (n, self.index[need.distiller] * buckets + need.bucket) for n, need in enumerate(needs) if not need.crude
+        ]
+        pick = sparse.csr_array(
+            ([1.0] * len(cells), tuple(zip(*cells)) or ((), ())), shape=(len(needs), self.hours.size)
+        )
         of_crude = (
             (n, p, 1.0)
             for n, need in enumerate(needs)
@@ -179,12 +188,21 @@ class RateModel:
             for p, (lot, name) in enumerate(self.pairs)
             if (name, lot.crude) == (need.distiller, need.crude) and self.first_bucket[p] <= need.bucket
         )
-        gets = pick @ cp.vec(self.fed, "C") + self._sums(len(needs), of_crude)
+        gets = pick @ cp.vec(self.fed, "C") + self.sums(len(needs), of_crude)
         return gets - np.array([need.quantity for need in needs]) / self.unit
 
     def floors(self) -> list[Any]:
         least = np.array([row.min_rate for row in self.rows])[:, None] * self.hours / self.unit
-        return [self.feed >= least, *([self.surplus(self.needs) >= 0] if self.needs else [])]
+        opening = np.zeros(self.use.size)  # a first tank feeds until it is empty
+        for p, (lot, name) in enumerate(self.pairs):
+            row = self.plant.distillers[name]
+            if lot.first_for and row.max_inlets == 1:
+                opening[p] = min(lot.quantity, row.min_rate * max(0, self.hours[self.index[name]].sum() - row.overlap))
+        return [
+            self.feed >= least,
+            self.use >= opening / self.unit,
+            *([self.surplus(self.needs) >= 0] if self.needs else []),
+        ]
 
     def cost(self, metric: str) -> Any | None:
         """The part of a metric, turned to be minimised, that depends on who distils what. None if there is none."""
@@ -192,19 +210,21 @@ class RateModel:
         return np.array([*weights, 0]) @ self.use if any(weights) else None
 
     def minimise(self, objective: Any, extra: list[Any]) -> float | None:
-        """None if infeasible."""
+        """None if no optimum is proved."""
         problem = cp.Problem(cp.Minimize(objective), self.constraints + extra)
         for presolve in ("choose", "off"):  # presolve now and then calls a feasible LP infeasible
             self.budget.check()
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
-                    options = {"presolve": presolve, "time_limit": min(self.budget.left, 1e9)}
+                    options = {"presolve": presolve, "time_limit": min(self.budget.left, 1e9), **_EXACT}
                     problem.solve(solver=cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, **options)
             except cp.SolverError:
                 continue
             if problem.status == cp.OPTIMAL:
                 return float(problem.value)
+            if problem.status == cp.USER_LIMIT:
+                break
         self.budget.check()
         return None
 

@@ -5,6 +5,7 @@ from itertools import count, takewhile
 from math import inf
 
 from crudeflow.hierarchy.planner import Planner
+from crudeflow.hierarchy.proofs import Prover
 from crudeflow.hierarchy.run import Run
 from crudeflow.milp.retime import retimed
 from crudeflow.model.metrics import better, terms
@@ -14,11 +15,9 @@ from crudeflow.petri.site import Site
 
 WIDTHS = (1, 3, 6, 12, 24, 6, 24, 48)
 MOST_MARKINGS = 1200  # in one attempt that meets no trouble
-PATIENCE = 7  # attempts without gain, once the first objective is at its bound
-LONG_PATIENCE = 40
 
 
-def realise_plans(run: Run) -> None:
+def realise_plans(run: Run, prover: Prover) -> None:
     site, planner = Site(run.plant), Planner(run)
     if not (plan := planner.first()):
         run.obstacle = "the rate LP found no rates that keep the distillers running on unblended crude"
@@ -33,10 +32,9 @@ def realise_plans(run: Run) -> None:
         run.obstacle = outcome.obstacle.message if outcome.obstacle else run.obstacle
         _verify(run, outcome)
         if run.best:
-            # Gains of a thousandth are kept, but are no reason to go on.
+            prover.tighten()
             idle = 0 if not before or _gained(run.best.metrics, before.metrics, run.objective) else idle + 1
-            bounded = run.objective[0] in ("throughput", "shortfall", "margin")
-            if run.done or idle >= (PATIENCE if run.proved(run.objective[0]) else LONG_PATIENCE if bounded else 2 * PATIENCE):
+            if idle >= _patience(run):
                 return
         elif attempt % 10 == 1:
             run.say(f"no schedule yet: {run.obstacle}")
@@ -45,9 +43,23 @@ def realise_plans(run: Run) -> None:
             plan = planner.another(cause) or plan
 
 
+def _patience(run: Run) -> int:
+    """How many attempts in a row may gain nothing."""
+    if run.first_will_do:
+        return 0
+    if run.done:  # only the ties are left: demurrage and transfers
+        return 2
+    if run.proved(run.objective[0]):
+        return 7
+    return 40 if run.objective[0] in ("throughput", "shortfall", "margin") else 14
+
+
 def _gained(new: dict[str, float], old: dict[str, float], objective: Sequence[str]) -> bool:
+    """A thousandth off a later objective is kept, but is no reason to go on."""
     changed = next((metric for metric in objective if better(new, old, [metric])), None)
-    return changed is not None and abs(new[changed] - old[changed]) > 1e-3 * abs(old[changed]) * (changed != objective[0]) 
+    if changed is None:
+        return False
+    return changed == objective[0] or abs(new[changed] - old[changed]) > 1e-3 * abs(old[changed])
 
 
 def _verify(run: Run, outcome: Outcome) -> None:
@@ -78,18 +90,21 @@ _FIXED = ("changeovers", "tank_switches", "tanks_used", "transfers", "pipeline_m
 def _style(run: Run, plan: Plan, attempt: int) -> Style:
     total = sum(pace.total for pace in plan.paces.values())
     lots = max(1.0, total / run.plant.usual_lot)
-    width = min(WIDTHS[(attempt - 1) % len(WIDTHS)], max(2, int(MOST_MARKINGS / lots)))
+    width = min(8 if run.done else WIDTHS[(attempt - 1) % len(WIDTHS)], max(2, int(MOST_MARKINGS / lots)))
     most_lost, proved = inf, run.proved(run.objective[0])
     if run.best and run.objective[0] in ("throughput", "shortfall"):  # retiming can win a little back
         most_lost = max(0.0, total - run.best.metrics["throughput"]) + (0.1 if proved else 0.5) * run.plant.usual_lot
     return Style(
         width=width,
-        retreats=1 if attempt == 1 else 2 if proved or attempt % 4 else 3,
+        retreats=1 if attempt == 1 or run.done else 2 if proved or attempt % 4 else 3,
         prudence=0.9 if attempt == 1 else run.rng.uniform(0.1, 0.7) if proved else run.rng.uniform(0.4, 1),
         noise=0 if attempt <= 2 else run.rng.choice((0, 0.1, 0.3)),
         most_lost=most_lost,
         eager=run.rng.random() < 0.6 if attempt > 1 else True,
-        weights=_weights(run.objective, run.rng.choice((1, 2)) if proved else 1 if run.best or attempt < 3 else 0.2),
+        weights=_weights(
+            (*run.objective, *["transfers"] * run.done),
+            run.rng.choice((1, 2)) if proved else 1 if run.best or attempt < 3 else 0.2,
+        ),
     )
 
 

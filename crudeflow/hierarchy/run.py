@@ -36,7 +36,8 @@ class Run:
         self.began = monotonic()
         self.progress = progress
         self.best: Found | None = None
-        self.bounds: dict[str, float] = {}  # each holds for every schedule
+        self.bounds: dict[str, float] = {}  # each holds for every schedule that is best in the metrics before it
+        self.most_throughput: float | None = None
         self.impossible: str | None = None
         self.obstacle: str | None = None  # the last reason for falling short
         self.first_will_do = False
@@ -50,9 +51,9 @@ class Run:
         if found.simulation.violations:
             self.obstacle = f"the simulator refused a draft: {found.simulation.violations[0].message}"
         elif not self.best or self._beats(found, self.best):
-            if not self.best or better(found.metrics, self.best.metrics, self.objective):
+            before, self.best = self.best, found
+            if not before or better(found.metrics, before.metrics, self.objective):
                 self.say(f"{method}: " + ", ".join(f"{name} {figure(found.metrics[name])}" for name in self.objective))
-            self.best = found
         return found.simulation
 
     def _beats(self, a: Found, b: Found) -> bool:
@@ -88,6 +89,8 @@ class Run:
             gain = dict(earlier.gain)
             for metric in self.objective if before and self.best else ():
                 assert before and self.best
-                gain[metric] = round(gain.get(metric, 0) + sense(metric) * (before.metrics[metric] - self.best.metrics[metric]), 6)
+                gain[metric] = round(
+                    gain.get(metric, 0) + sense(metric) * (before.metrics[metric] - self.best.metrics[metric]), 6
+                )
             gain = {metric: value for metric, value in gain.items() if abs(value) > 1e-5}
             self.stages[name] = Stage(name, earlier.seconds + monotonic() - began, "", gain)

@@ -75,7 +75,9 @@ class Sequencer:
         """Takes the latest lots that are in time, which leaves the early ones to other distillers."""
         left, fed = dict(self.lots), 0.0
         for crude, quantity in parcels:
-            own = sorted((lot for lot in left if lot.crude == crude), key=lambda x: (not x.first_for, -self.usable_at[x]))
+            own = sorted(
+                (lot for lot in left if lot.crude == crude), key=lambda x: (not x.first_for, -self.usable_at[x])
+            )
             end = fed + quantity
             for stop in [*sorted(at for lot in own if fed < (at := self.usable_at[lot]) < end), end]:
                 wanted = stop - fed

@@ -1,4 +1,4 @@
-"""Proofs and bounds from the rate LP on a relaxed supply."""
+"""Proofs of shortage, from the rate LP on a relaxed supply."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,19 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from crudeflow.hierarchy.rates import Need, RateModel
-from crudeflow.model.metrics import sense
 from crudeflow.model.words import hour, listed
-
-
-def bound(model: RateModel, metric: str) -> float | None:
-    """A value of the metric that no schedule beats, or None if the relaxation is infeasible."""
-    cost = model.cost(metric)
-    if (value := model.minimise(0 if cost is None else cost, model.floors())) is None:
-        return None
-    if metric == "shortfall":
-        full = sum((row.max_rate or 0) * hours for row, hours in zip(model.rows, model.hours.sum(axis=1)))
-        return max(0.0, float(full + value * model.unit))
-    return sense(metric) * value * model.unit + 0.0
 
 
 def shortage(model: RateModel) -> str | None:
@@ -56,7 +44,9 @@ def _shortage(model: RateModel, needs: Sequence[Need], given: list[Any]) -> str 
     if len(set(map(due, binding))) == 1 and not binding[0].crude:
         demand = f"{listed(names)} need{'s' * (len(names) == 1)} {amount(wanted)} {due(binding[0])}"
     else:
-        demand = listed(f"{n.distiller} needs {amount(n.quantity)}{f' of {n.crude}' * bool(n.crude)} {due(n)}" for n in binding)
+        demand = listed(
+            f"{n.distiller} needs {amount(n.quantity)}{f' of {n.crude}' * bool(n.crude)} {due(n)}" for n in binding
+        )
     crudes = {
         lot.crude
         for (lot, name), first in zip(model.pairs, model.first_bucket)
@@ -65,7 +55,9 @@ def _shortage(model: RateModel, needs: Sequence[Need], given: list[Any]) -> str 
     }
     them = "it" if len(names) == 1 else "them"
     if crudes:
-        supply = f"at most {amount(wanted - missing)} of {listed(c for c in plant.crudes if c in crudes)} can reach {them}"
+        supply = (
+            f"at most {amount(wanted - missing)} of {listed(c for c in plant.crudes if c in crudes)} can reach {them}"
+        )
     else:
         supply = f"no crude that {'it takes' if len(names) == 1 else 'they take'} can reach {them} by then"
     limits = [why for why, rule in model.labelled if np.max(np.abs(rule.dual_value)) > 1e-7]

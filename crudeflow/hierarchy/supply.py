@@ -32,7 +32,7 @@ class Supply:
         self._upstream = {name: nx.ancestors(self.graph, name) for name in self.held}
         self._transit: dict[tuple[str, str], dict[str, float]] = {}
         self.lots = [*self._tank_lots(), *self._line_lots(), *self._vessel_lots()]
-        if not self.relaxed:  # linefill is pushed out, so it refills its own line only if nothing else can
+        if self.caution:  # linefill is pushed out, so it refills its own line only if nothing else can
             movable = {line for line in self.held if self._can_refill(line)}
             self.lots = [replace(lot, refills=lot.refills - (movable & {lot.place})) for lot in self.lots]
 
@@ -68,7 +68,9 @@ class Supply:
                 if (time := max(leaves + hours, plant.crudes[crude].usable_from)) < plant.horizon:
                     available[name] = time
         refills = frozenset(
-            name for name, before in self._upstream.items() if name == place or (place in before and leaves < plant.horizon)
+            name
+            for name, before in self._upstream.items()
+            if name == place or (place in before and leaves < plant.horizon)
         )
         in_the_way = place in plant.charging_tanks or place in plant.pipelines
         return Lot(crude, quantity, place, available, refills, first_for, in_the_way)

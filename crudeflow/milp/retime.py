@@ -12,7 +12,7 @@ from math import inf
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Model, Sum, Vector
 from crudeflow.model.budget import Budget
-from crudeflow.model.case import Distiller, Pipeline, Tank, Vessel
+from crudeflow.model.case import Distiller, Link, Pipeline, Tank, Vessel
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Detail, Operation, Stay, merged, unit_cost
 from crudeflow.model.plant import Plant
@@ -86,11 +86,11 @@ class Timing:
             opens = max(opens, plant.crudes[op.crude_out].usable_from)
         step = Step(op, model.variable(opens, closes), model.variable(opens, closes), model.variable() * self.unit)
         rate = op.quantity / (op.end - op.start)
-        limits = [plant.links[pair] for pair in pairwise(op.path)]
-        lines = [plant.pipelines[name] for name in op.path[1:-1]]
+        limits: list[Link | Pipeline] = [plant.links[pair] for pair in pairwise(op.path)]
+        limits += [plant.pipelines[name] for name in op.path[1:-1]]
         vessel = plant.vessels.get(op.path[0])
-        top = min([*(row.max_rate or inf for row in (*limits, *lines)), (vessel and vessel.max_rate) or inf])
-        least = max([*(row.min_rate for row in (*limits, *lines)), rate / 10])
+        top = min([*(row.max_rate or inf for row in limits), (vessel and vessel.max_rate) or inf])
+        least = max([*(row.min_rate for row in limits), rate / 10])
         if top == inf:  # nothing states a limit, so it stays as brisk as it was
             top = rate * (4 if op.path[-1] in plant.distillers else 1)
         self._rate(least, step.quantity, step.hours, top)
@@ -185,8 +185,8 @@ class Timing:
             self._amount(row.demand[0], _total(steps), row.demand[1])
         given = merged(tuple((parcel.crude, parcel.quantity) for parcel in row.parcels or ()))
         feeds = ((spell[0].was.crude_out, _total(spell)) for spell in _spells(steps, 0))
-        for (_, quantity), (_, fed) in zip(given, _runs(feeds)):
-            self._amount(quantity, fed, quantity)
+        for (_, size), (_, fed) in zip(given, _runs(feeds)):
+            self._amount(size, fed, size)
 
     def _vessel(self, vessel: Vessel, stay: Stay, steps: list[Step]) -> None:
         model, horizon = self.model, self.plant.horizon

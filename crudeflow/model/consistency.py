@@ -92,7 +92,9 @@ class _Review:
             for at, row in _rows(self.case, table):
                 for name in _names(row.get("name")):
                     if (first := seen.setdefault(name, at)) != at:
-                        self.flag((*at, "name"), f"duplicate name '{name}': row {int(first[1]) + 1} of {first[0]} has it")
+                        self.flag(
+                            (*at, "name"), f"duplicate name '{name}': row {int(first[1]) + 1} of {first[0]} has it"
+                        )
         return seen
 
     def known(self, at: Location, row: Row, key: str, kind: str, names: Collection[str]) -> list[str]:

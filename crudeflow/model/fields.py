@@ -159,7 +159,8 @@ def _explained(record: type[Record], error: ValidationError) -> Iterator[Problem
             continue  # its rows were faulty, and are reported themselves
         elif kind != "missing" or location not in misspelt:
             cause = _CAUSES.get(kind) or _CAUSES.get(kind.partition("_")[0])
-            given = {list: "a list", dict: "a table"}.get(type(fault["input"])) or repr(fault["input"])[:40]
+            value = fault["input"]
+            given = "a list" if isinstance(value, list) else "a table" if isinstance(value, dict) else repr(value)[:40]
             yield Problem(cause.format(input=given, **fault.get("ctx", {})) if cause else fault["msg"], location)
 
 

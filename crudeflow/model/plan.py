@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -60,7 +60,7 @@ class Plan:
 
     paces: dict[str, Pace]
     parcels: dict[str, Parcels]
-    spare: dict[str, float] = field(default_factory=dict)  # by crude, what it leaves unused
+    spare: dict[str, list[tuple[float, float]]]  # by crude, what it leaves unused: from which hour, and how much
 
 
 def merged(parcels: Parcels) -> Parcels:
@@ -118,7 +118,7 @@ def schedule_of(flows: Iterable[tuple[str, str, float, float, float]], stays: It
                 rows[-1] = (a, b, since, end, before + quantity)
                 continue
         rows.append((a, b, start, end, quantity))
-    movements = [Movement.of(a, b, *map(_tidy, figures)) for a, b, *figures in rows]  # type: ignore[arg-type]
+    movements = [Movement.of(a, b, *map(_tidy, figures)) for a, b, *figures in rows]
     berthings = [Berthing(vessel=vessel, start=_tidy(start), end=_tidy(end)) for vessel, start, end in stays]
     return Schedule(
         format=1,

@@ -66,8 +66,12 @@ def dot(built: PlantNet) -> str:
     for place in built.net.place():
         if place.name != orders:
             rings = 2 if _role(place.name) in CONTINUOUS else 1
-            rows.append(f"  {place.name} [peripheries={rings}, label={quoted(built.labels[place.name], _marking(place))}];")
-    rows += [f"  {t.name} [shape=box, height=0.25, label={quoted(built.labels[t.name])}];" for t in built.net.transition()]
+            rows.append(
+                f"  {place.name} [peripheries={rings}, label={quoted(built.labels[place.name], _marking(place))}];"
+            )
+    rows += [
+        f"  {t.name} [shape=box, height=0.25, label={quoted(built.labels[t.name])}];" for t in built.net.transition()
+    ]
     arcs = dict.fromkeys(arc for arc in _arcs(built) if orders not in arc)
     for source, target in arcs:
         if (target, source) not in arcs:

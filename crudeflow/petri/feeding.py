@@ -18,6 +18,7 @@ class Feeder:
         self.site, self.plant, self.row, self.name = site, site.plant, row, row.name
         self.pace, self.parcels = plan.paces[row.name], plan.parcels[row.name]
         self.outages, self.horizon = self.plant.outages[row.name], self.plant.horizon
+        self.spare = plan.spare
         self.half = row.overlap / 2
         self.top = max(row.min_rate, min(row.max_rate or inf, 1.25 * max(self.pace.rates)))
         self.least = max(row.min_rate, self.top / (3 if row.overlap else 10))
@@ -69,19 +70,29 @@ class Feeder:
             for quality, limit in self.row.derating.items():
                 top = min(top, (self.row.max_rate or inf) * limit / max(limit, qualities.get(quality, 0)))
             allowed = crude in self.crudes and self.plant.meets(crude, self.plant.tanks[tank].limits)
+            if self.row.modes:
+                mode = self.row.modes.get(self.row.mode_of(tank) or "")
+                allowed = allowed and mode is not None and self.plant.meets(crude, mode.limits)
             self._bands[tank, crude] = max(self.least, link.min_rate * (2 if self.half else 1)), top * allowed
         return self._bands[tank, crude]
 
     def lost(self, feed: FeedToken) -> float:
         """Planned feed that can no longer be made up."""
-        return max(0.0, self.pace.total - feed.fed - (0 if feed.done else min(feed.left, self.top * self.hours(feed.end, self.horizon))))
+        return max(
+            0.0,
+            self.pace.total
+            - feed.fed
+            - (0 if feed.done else min(feed.left, self.top * self.hours(feed.end, self.horizon))),
+        )
 
     def begin(self, m: Marking) -> bool:
         """Book the feed that is under way at hour 0."""
         start, _ = firing.window(0.0, self.outages)
         latest = start if self.row.min_rate else inf
         idle = self.pace.total <= self.site.tolerance and not self.row.min_rate
-        m.feeds[self.name] = FeedToken(None, None, start, start, latest, 0, 0, self.parcels, done=idle or start >= self.closes)
+        m.feeds[self.name] = FeedToken(
+            None, None, start, start, latest, 0, 0, self.parcels, done=idle or start >= self.closes
+        )
         name = self.row.feeding
         if not name or start:
             return True
@@ -95,9 +106,14 @@ class Feeder:
         quantity, end, latest = self.fit(m.feeds[self.name], name, token.crude, 0.0, stock, trim=False)
         if end < self.closes:
             # It may stop only when it is empty, or at the very hour that it or the distiller goes out of service.
+            earlier = self.clear(end, later=False)
+            if self.edges(earlier)[0] > self.edges(earlier)[1]:
+                end, quantity = earlier, min(stock, top * self.hours(0, earlier))
             end = self.clear(max(end, self.half), later=True)
             if self.edges(end)[1] > stop or end > self.horizon - self.half:
-                end = latest = min(stop, self.closes) if stop >= self.closes or self.edges(stop)[1] <= stop else stop - self.half
+                end = latest = (
+                    min(stop, self.closes) if stop >= self.closes or self.edges(stop)[1] <= stop else stop - self.half
+                )
                 quantity = min(stock, top * self.hours(0, end))
             if end > latest + EARLY or quantity < least * self.hours(0, end) * (1 - 1e-9):
                 return False
@@ -118,9 +134,13 @@ class Feeder:
         most = min(most, closing)
         stretch = max(1.0, (self.pace.total - feed.fed) / feed.left) if feed.left else 1.0
         slowest = self.after(since, most / least)
-        end = max(self.after(since, most / top), min(slowest, self.pace.time_of(feed.fed + most * stretch)))
+        end = max(
+            self.after(since, most / top), min(slowest, self.pace.time_of(feed.fed + most * stretch - self.site.crumb))
+        )
         limit = stop if self.edges(stop)[1] <= stop else stop - self.half
-        if trim:
+        if trim and not (
+            end > self.closes - self.shortest and min(slowest, stop) >= self.closes
+        ):  # else it can stretch
             last = self.closes - (0 if self.may_idle else self.shortest)
             if (legal := self.clear(min(end, limit, last), later=False)) < end - EARLY:
                 most, end = min(most, top * self.hours(since, legal)), legal
@@ -131,6 +151,10 @@ class Feeder:
         """The first hour at which a tank that is ready by then can take over."""
         ready = max(ready, self.plant.crudes[crude].usable_from)
         time = feed.end
+        if (old := self._mode_left(feed, tank)) is not None:
+            if old in self.row.modes[self.row.mode_of(tank) or old].never_after:
+                return None
+            time = self.clear(max(time, feed.mode_since + self.row.modes[old].min_run - self.half), later=True)
         while time <= min(feed.latest + EARLY, self.closes - self.shortest + EARLY):
             begins = self.edges(time)[0] if feed.tank else firing.window(time, self.outages)[0]
             opens, stop = firing.window(max(begins, ready), self.plant.outages[tank])
@@ -139,6 +163,11 @@ class Feeder:
             wait = opens if opens > begins + EARLY else stop + EARLY
             time = self.clear(wait + self.half, later=True) if feed.tank else wait
         return None
+
+    def _mode_left(self, feed: FeedToken, tank: str) -> str | None:
+        """The mode that ends if this tank takes over."""
+        old = self.row.mode_of(feed.last_tank) if self.row.modes and feed.last_tank else None
+        return old if old and old != self.row.mode_of(tank) else None
 
     def book(self, m: Marking, tank: str, crude: str, ready: float, most: float) -> float | None:
         """Hand over to a tank. Returns the hour at which it starts to feed, or None if it cannot."""
@@ -155,13 +184,17 @@ class Feeder:
             return None
         return self.edges(since)[0] if feed.tank else since
 
-    def _open(self, m: Marking, tank: str, crude: str, since: float, quantity: float, end: float, latest: float) -> None:
+    def _open(
+        self, m: Marking, tank: str, crude: str, since: float, quantity: float, end: float, latest: float
+    ) -> None:
         before, token = m.feeds[self.name], m.tanks[tank]
         overlapped = bool(before.tank) and self.edges(since)[0] < since
-        todo = self._tick_off(m, before.todo, crude, quantity)
+        todo = self._tick_off(m, before.todo, crude, quantity, since)
+        mode_since = max(self.edges(since)) if before.tank else since
+        mode_since = mode_since if not before.last_tank or self._mode_left(before, tank) else before.mode_since
         done = end >= self.closes or (not todo and self.may_idle)
         m.feeds[self.name] = FeedToken(
-            tank, crude, since, end, latest, quantity, before.fed + quantity, todo, overlapped, tank, done
+            tank, crude, since, end, latest, quantity, before.fed + quantity, todo, overlapped, tank, done, mode_since
         )
         m.tanks[tank] = token._replace(level=token.level - quantity, serving=True)
         m.used |= {tank}
@@ -207,7 +240,7 @@ class Feeder:
         path, crude = (feed.tank or "", self.name), feed.crude or ""
         return [Operation(path, a, b, r * (b - a), crude, crude) for a, b, r in spans]
 
-    def _tick_off(self, m: Marking, todo: Parcels, crude: str, quantity: float) -> Parcels:
+    def _tick_off(self, m: Marking, todo: Parcels, crude: str, quantity: float, time: float) -> Parcels:
         """A feed counts against its crude's next parcel. Beyond that it uses spare crude in place of the next parcels,
         then its own later parcels, and last another distiller's, which will have to run slower."""
         tolerance = self.site.tolerance
@@ -226,12 +259,13 @@ class Feeder:
                 spare[crudes[i]] += taken
             return most - wanted
 
-        free = spare[crude]
+        free = spare[crude] - sum(q for usable, q in self.spare[crude] if usable > time)
         spare[crude] -= quantity
         quantity -= take(own[:1], quantity)
-        quantity -= take(others, max(0, min(quantity, free)))
-        take(own + others, quantity)
-        if own and own[0] and 0 < sizes[0] < min(2 * self.plant.sliver, spare[crude]):  # not worth coming back for
+        extra = take(others, max(0, min(quantity, free)))
+        quantity, free = quantity - extra, free - extra
+        m.count("borrowed", take(own + others, quantity) / self.plant.usual_lot)
+        if own and own[0] and 0 < sizes[0] < min(2 * self.plant.sliver, free):  # not worth coming back for
             spare[crude] -= sizes[0]
             sizes[own[0]] += take([0], sizes[0])
         for name, feed in m.feeds.items():

@@ -59,7 +59,7 @@ def split(segments: Iterable[Segment], quantity: float, crumb: float) -> tuple[l
 
 
 def may_stand(plant: Plant, segments: Iterable[Segment]) -> bool:
-    return not any(plant.crudes[s.crude].keep_moving and s.quantity > plant.quantity_tolerance for s in segments)
+    return not any(s.quantity > plant.quantity_tolerance and plant.crudes[s.crude].keep_moving for s in segments)
 
 
 def window(time: float, *calendars: Sequence[Span]) -> Span:
@@ -72,3 +72,11 @@ def window(time: float, *calendars: Sequence[Span]) -> Span:
                 return window(end, *calendars)
             stop = min(stop, start)
     return time, stop
+
+
+def open_hours(start: float, end: float, *calendars: Sequence[Span]) -> float:
+    hours = 0.0
+    while (opening := window(start, *calendars))[0] < end:
+        start = min(opening[1], end)
+        hours += start - opening[0]
+    return hours

@@ -25,6 +25,7 @@ class LineToken(NamedTuple):
     segments: tuple[Segment, ...]
     clock: float = 0.0
     last_in: str | None = None
+    batch: tuple[str | None, float] = (None, 0.0)  # the tank that it last delivered to without a break, and how much
 
 
 class VesselToken(NamedTuple):
@@ -47,6 +48,7 @@ class FeedToken(NamedTuple):
     overlapped: bool = False  # it began with an overlap
     last_tank: str | None = None
     done: bool = False
+    mode_since: float = 0.0
 
     @property
     def left(self) -> float:
@@ -63,7 +65,7 @@ class Marking:
     feeds: dict[str, FeedToken]
     spare: dict[str, float]
     used: frozenset[str]
-    tally: dict[str, float]  # metrics so far, and `slivers`
+    tally: dict[str, float]  # metrics so far, `slivers`, and lots `borrowed` from later parcels
     log: Any  # (operations, the log before), so that markings share their past
     score: float
 

@@ -34,8 +34,8 @@ class Moves:
             name: list(dict.fromkeys(route for tank in tanks for route in self.site.into[tank]))
             for name, tanks in self.plant.feed_tanks.items()
         }
-        self.demand = sum(feeder.rate for feeder in self.feeders.values()) or 1.0
-        self.lead = 0.6 * self.plant.usual_lot * len(self.feeders) / self.demand  # hours that a fair lot lasts
+        demand = sum(feeder.rate for feeder in self.feeders.values()) or 1.0
+        self.lead = 0.6 * self.plant.usual_lot * len(self.feeders) / demand  # hours that a fair lot lasts
         self.breadth = 1  # grows where the search is in trouble
 
     def waiting(self, m: Marking) -> list[Feeder]:
@@ -101,9 +101,14 @@ class Moves:
             in_line = any(not s.target and s.crude == crude for s in m.line(route).segments)
             if not fetch and not in_line:
                 continue
-            for base in self.pumps.housed(m, route, 1 + self.breadth):
+            bases = self.pumps.housed(m, route, 1 + self.breadth)
+            if in_line and (quota := self._quota(m, feeder, crude)) < route.holdup:
+                bases += self.pumps.housed(m, route, self.breadth, quota)
+            for base in bases:
                 if in_line:
-                    yield from self._from_stock(base, feeder, crude, [t for t in tanks if base.tanks[t] is not m.tanks[t]])
+                    yield from self._from_stock(
+                        base, feeder, crude, [t for t in tanks if base.tanks[t] is not m.tanks[t]]
+                    )
                 if all(segment.target for segment in base.line(route).segments):
                     yield from self._through(base, queue, turn, crude, route)
         if fetch and (landed := self.port.from_vessel(m, crude, tanks, min(feed.latest, self.plant.horizon))):
@@ -189,11 +194,15 @@ class Moves:
                 continue
             start = firing.window(max(opens, token.free), route.outages, self.plant.outages[name])[0]
             rate = site.rates(route, own[0].source, name)[1]
-            in_time = rate * self._hours(route, name, start, needed + since - feed.end - tank.settling)
-            offers.append(Offer(name, start, size, in_time, rate, held, own, (token.crude != crude, name not in m.used)))
+            in_time = rate * firing.open_hours(
+                start, needed + since - feed.end - tank.settling, route.outages, self.plant.outages[name]
+            )
+            offers.append(
+                Offer(name, start, size, in_time, rate, held, own, (token.crude != crude, name not in m.used))
+            )
         for name, start, size, in_time, rate, held, own, _ in self._promising(offers):
             sizes = [min(size, in_time)]
-            fair = self._fair_share(m, queue, turn, start, rate)
+            fair = self._fair_share(m, queue, turn, route, start, rate)
             if fair < 0.9 * sizes[0]:
                 sizes += [fair, (fair + sizes[0]) / 2]
             if self.breadth > 1:
@@ -204,7 +213,10 @@ class Moves:
                 sizes.append(min(size, max(3 * self.plant.sliver, route.min_batch)))
             lots = (lot - held for each in sizes for lot in self._lots(m, feeder, crude, held + each))
             for quantity in dict.fromkeys(self._clean_cut(lot, own, size) for lot in lots):
-                if quantity >= max(route.min_batch, 20 * site.tolerance) and quantity + held >= feeder.shortest * feeder.least:
+                if (
+                    quantity >= max(route.min_batch, 20 * site.tolerance)
+                    and quantity + held >= feeder.shortest * feeder.least
+                ):
                     yield from self._fill(m, feeder, route, first_of(own, quantity), name, held)
 
     def _promising(self, offers: list[Offer]) -> list[Offer]:
@@ -214,32 +226,32 @@ class Moves:
         most = max(min(offer.size, offer.in_time) for offer in offers)
         picks = []
         for key in (
-            lambda o: (-round(min(o.size, o.in_time) / self.plant.sliver), o.start, o.novelty, self.plant.tanks[o.tank].capacity),
+            lambda o: (
+                -round(min(o.size, o.in_time) / self.plant.sliver),
+                o.start,
+                o.novelty,
+                self.plant.tanks[o.tank].capacity,
+            ),
             lambda o: (o.start, -min(o.size, o.in_time), o.novelty),
             lambda o: (min(o.size, o.in_time) < 0.4 * most, o.novelty, o.start),
         ):
             picks += sorted(offers, key=key)[: self.breadth]
         return list({offer.tank: offer for offer in picks}.values())
 
-    def _hours(self, route: Route, tank: str, start: float, end: float) -> float:
-        hours = 0.0
-        while (opening := firing.window(start, route.outages, self.plant.outages[tank]))[0] < end:
-            start = min(opening[1], end)
-            hours += start - opening[0]
-        return hours
-
-    def _fair_share(self, m: Marking, queue: list[Feeder], turn: int, start: float, rate: float) -> float:
+    def _fair_share(self, m: Marking, queue: list[Feeder], turn: int, route: Route, start: float, rate: float) -> float:
         """The lot that leaves the line time to bring each of the next distillers as many hours of feed."""
         total, share = queue[turn].rate, inf
         for i, other in enumerate(queue[:4]):
-            if i != turn:
+            if i != turn and route in self.routes[other.name]:
                 total += other.rate
-                hours = m.feeds[other.name].end - other.half - self.site.settling - start
+                hours = firing.open_hours(
+                    start, m.feeds[other.name].end - other.half - self.site.settling, route.outages
+                )
                 share = min(share, hours * rate * queue[turn].rate / (total or 1))
         return max(share, 2 * self.plant.sliver)
 
     def _clean_cut(self, quantity: float, stock: list[Draw], most: float) -> float:
-        """A lot that ends near the bottom of a storage tank ends at the bottom: no sliver is left, and none is drawn."""
+        """A lot that ends near the bottom of a storage tank ends at the bottom, so no sliver is left or drawn."""
         bottom = 0.0
         for draw in stock:
             bottom += draw.quantity
@@ -247,7 +259,9 @@ class Moves:
                 return bottom
         return quantity
 
-    def _fill(self, m: Marking, feeder: Feeder, route: Route, draws: list[Draw], name: str, held: float) -> Iterator[Marking]:
+    def _fill(
+        self, m: Marking, feeder: Feeder, route: Route, draws: list[Draw], name: str, held: float
+    ) -> Iterator[Marking]:
         lot = held + sum(draw.quantity for draw in draws)
         crude, feed = draws[0].crude, m.feeds[feeder.name]
         rates = [inf]
@@ -255,7 +269,8 @@ class Moves:
             frees = [m.tanks[t].free for t in route.targets if t != name and self.pumps.space(m, route, t, crude)]
             frees += [other.end + self.feeders[d].half for d, other in m.feeds.items() if other.tank]
             hours = min(frees, default=0) - max(m.line(route).clock, draws[0].ready)
-            rates += [lot / hours] * (hours > lot / route.max_rate) + [max(route.min_rate, feeder.rate)]
+            rates += [lot / hours] if hours > lot / route.max_rate else []
+            rates.append(max(route.min_rate, feeder.rate))
         for gentle in rates:
             new = m.copy()
             due = inf if gentle == inf else feed.end - feeder.half - self.plant.tanks[name].settling

@@ -34,13 +34,18 @@ def _totals(plant: Plant) -> Iterator[str]:
         hours, top = plant.hours_in_service(name, 0, plant.horizon), _top_rate(plant, row)
         lows, highs = {"its least rate": row.min_rate * hours}, {"its top rate and links": top * hours if hours else 0}
         if row.demand:
-            lows["its demand"], highs["its demand"] = row.demand[0] or 0, inf if row.demand[1] is None else row.demand[1]
+            lows["its demand"], highs["its demand"] = (
+                row.demand[0] or 0,
+                inf if row.demand[1] is None else row.demand[1],
+            )
         if row.parcels is not None:
             lows["its parcels"] = highs["its parcels"] = sum(parcel.quantity for parcel in row.parcels)
         low, high = max(lows, key=lows.__getitem__), min(highs, key=highs.__getitem__)
         if plant.exceeds(lows[low], highs[high]):
             needs = f"{name} needs {plant.amount(lows[low])} by hour {hour(plant.horizon)} for {low}"
-            allows = f"at most {plant.amount(highs[high])} fits {high}" if plant.sources[name] else "no link leads to it"
+            allows = (
+                f"at most {plant.amount(highs[high])} fits {high}" if plant.sources[name] else "no link leads to it"
+            )
             yield f"{needs}, but {allows}: {_short(plant, lows[low], highs[high])}"
         running += [name] * plant.exceeds(lows[low], 0)
     if plant.case.max_feeds is not None and plant.case.max_feeds < len(running):
@@ -67,7 +72,13 @@ def _first_feeds(plant: Plant) -> Iterator[str]:
             if (usable := firing.distillable_from(plant, row, crude)) > MOMENT:
                 fault = "it does not take" if usable == inf else f"is not usable until hour {hour(usable)}"
                 yield f"{goes_on}, but {tank.name} holds {crude}, which {fault}"
-        if row.parcels and not tank.mixing and row.max_inlets == 1 and row.parcels[0].crude != tank.crude and not row.overlap:
+        if (
+            row.parcels
+            and not tank.mixing
+            and row.max_inlets == 1
+            and row.parcels[0].crude != tank.crude
+            and not row.overlap
+        ):
             yield f"{goes_on}, but {tank.name} holds {tank.crude} and its first parcel is {row.parcels[0].crude}"
 
 
@@ -113,11 +124,19 @@ def _can_start(plant: Plant, source: str, row: Distiller) -> bool:
 
 def _no_spare_tank(plant: Plant) -> Iterator[str]:
     """With as many tanks as distillers that never stop, every tank is always feeding, and none can be filled."""
-    running = {name: set(plant.sources[name]) for name, row in plant.distillers.items() if row.min_rate and not plant.outages[name]}
+    running = {
+        name: set(plant.sources[name])
+        for name, row in plant.distillers.items()
+        if row.min_rate and not plant.outages[name]
+    }
     for sources in [*running.values(), set().union(*running.values())]:
         group = [name for name, own in running.items() if own <= sources]
         tanks = [tank for name, tank in plant.tanks.items() if name in sources]
-        if group and len(tanks) == len(sources) == len(group) and all(not t.running and t.max_outlets == 1 for t in tanks):
+        if (
+            group
+            and len(tanks) == len(sources) == len(group)
+            and all(not t.running and t.max_outlets == 1 for t in tanks)
+        ):
             needed = sum(plant.distillers[name].min_rate for name in group) * plant.horizon
             stock = sum(max(0, tank.level - tank.heel) for tank in tanks)
             if plant.exceeds(needed, stock):
@@ -132,11 +151,13 @@ def _deadlines(plant: Plant) -> Iterator[str]:
     for name, vessel in plant.vessels.items():
         if (deadline := plant.deadline(name)) == inf:
             continue
-        due = f"{name} must unload {plant.amount(vessel.quantity)} between hours {hour(vessel.arrival)} and {hour(deadline)}"
+        between = f"between hours {hour(vessel.arrival)} and {hour(deadline)}"
+        due = f"{name} must unload {plant.amount(vessel.quantity)} {between}"
         hours = plant.hours_in_service(name, vessel.arrival, deadline)
         most = plant.unloading_rate(name) * hours if hours else 0
         if plant.exceeds(vessel.quantity, most):
-            yield f"{due}, but its pumps and links move at most {plant.amount(most)}: {_short(plant, vessel.quantity, most)}"
+            short = _short(plant, vessel.quantity, most)
+            yield f"{due}, but its pumps and links move at most {plant.amount(most)}: {short}"
         if deadline < plant.horizon and vessel.arrival + vessel.berth_time > deadline + MOMENT:
             yield f"{due}, but must stay alongside for {figure(vessel.berth_time)} h"
         for parcel in vessel.cargo:
@@ -157,7 +178,9 @@ def _berths(plant: Plant) -> Iterator[str]:
             group.append(name)
             _, end, hours = stays[name]
             needed += hours
-            if needed * (1 - 4 * RELATIVE_TOLERANCE) > (free := plant.case.berths * (end - start)) + MOMENT * len(group):
+            if needed * (1 - 4 * RELATIVE_TOLERANCE) > (free := plant.case.berths * (end - start)) + MOMENT * len(
+                group
+            ):
                 yield (
                     f"{listed(group)} need {figure(needed)} h alongside between hours {hour(start)} and {hour(end)}, "
                     f"but the berths offer {figure(free)} h: short by {figure(needed - free)} h"
@@ -170,7 +193,9 @@ def _room(plant: Plant) -> Iterator[str]:
         due = [vessel for name, vessel in plant.vessels.items() if plant.deadline(name) <= time]
         needed = sum(vessel.quantity for vessel in due)
         hours = {name: plant.hours_in_service(name, 0, time) for name in plant.distillers}
-        most = ullage + sum(_top_rate(plant, row) * hours[name] for name, row in plant.distillers.items() if hours[name])
+        most = ullage + sum(
+            _top_rate(plant, row) * hours[name] for name, row in plant.distillers.items() if hours[name]
+        )
         if plant.exceeds(needed, most):
             yield (
                 f"{listed(vessel.name for vessel in due)} must unload {plant.amount(needed)} by hour {hour(time)}, but "

@@ -105,7 +105,12 @@ class PlantNet:
         self.net.add_place(Place(self._identify(key), list(tokens)))
 
     def _transition(
-        self, key: Key, function: Callable[..., Tokens], takes: str, gives: str = "", where: dict[str, Key] | None = None
+        self,
+        key: Key,
+        function: Callable[..., Tokens],
+        takes: str,
+        gives: str = "",
+        where: dict[str, Key] | None = None,
     ) -> None:
         """It takes an order and the tokens of the places in `takes`, and puts back all but the oil in transit."""
         name = self._identify(key)
@@ -132,6 +137,10 @@ class PlantNet:
         modes = transition.modes()
         if not modes:
             orders.empty()
-            action = f"the link from {self.labels[name]}" if key[-1] == "link" and len(key) == 3 else f"'{self.labels[name]}'"
+            action = (
+                f"the link from {self.labels[name]}"
+                if key[-1] == "link" and len(key) == 3
+                else f"'{self.labels[name]}'"
+            )
             raise Blocked(f"{action} cannot fire at hour {hour(order.start)}: {self.rules[name].fault}")
         transition.fire(modes[0])

@@ -1,13 +1,40 @@
 """How promising a marking is. The unit is one usual lot."""
 
 from collections.abc import Mapping
-from math import inf
 from statistics import mean
+from typing import NamedTuple
+
+import networkx as nx
 
 from crudeflow.petri import firing
 from crudeflow.petri.feeding import Feeder
 from crudeflow.petri.marking import Marking
 from crudeflow.petri.moves import Moves
+from crudeflow.petri.site import Route
+
+
+class Zone(NamedTuple):
+    """Distillers that compete for the same tanks or lines."""
+
+    distillers: set[str]
+    tanks: list[str]
+    lines: list[Route]
+    line_rate: float
+    demand: float
+
+
+def _zones(moves: Moves) -> list[Zone]:
+    graph = nx.Graph()
+    for name, tanks in moves.plant.feed_tanks.items():
+        nx.add_star(graph, [name, *tanks, *(route for route in moves.routes[name] if route.pipes)])
+    zones = []
+    for members in nx.connected_components(graph):
+        feeders = [feeder for name, feeder in moves.feeders.items() if name in members]
+        lines = [route for route in moves.site.lines if route in members]
+        tanks = [name for name in moves.plant.charging_tanks if name in members]
+        rate = sum(route.max_rate for route in lines) or moves.site.brisk
+        zones.append(Zone({f.name for f in feeders}, tanks, lines, rate, sum(f.rate for f in feeders)))
+    return zones
 
 
 class Outlook:
@@ -15,22 +42,31 @@ class Outlook:
         """`weights` say what a usual step of each metric costs. `prudence`, 0 to 1, sets slack against large lots."""
         self.moves, self.site, self.plant, self.prudence = moves, moves.site, moves.plant, prudence
         case, lot = self.plant.case, self.plant.usual_lot
-        self.demand, self.cycle = moves.demand, moves.lead
-        self.lines = [route for route in self.site.lines if set(route.targets) & set(self.plant.charging_tanks)]
-        self.line_rate = sum(route.max_rate for route in self.lines)
+        self.cycle = moves.lead
+        self.zones = _zones(moves)
+
+        # A parcel that just exceeds a whole number of tankfuls takes a whole switch more.
+        self.rounding = 1.5 * bool(weights.get("tank_switches") or weights.get("switch_cost")) * (1 - prudence)
+        self.largest = {
+            name: max((self.plant.tanks[t].capacity - self.plant.tanks[t].heel for t in tanks), default=0) or lot
+            for name, tanks in self.plant.feed_tanks.items()
+        }
 
         def usual(values: list[float]) -> float:
             return mean([abs(value) for value in values if value] or [1.0])
 
         steps = {
-            "assignment_cost": lot * usual([c for row in (*case.distillers, *case.tanks) for c in (row.crudes or {}).values()]),
+            "assignment_cost": lot * usual([c for row in case.distillers for c in (row.crudes or {}).values()]),
             "margin": -lot * usual([crude.margin for crude in case.crudes]),
             "pipeline_mixing": usual([c for row in case.mixing_costs.pipeline.values() for c in row.values()]),
             "tank_mixing": usual([c for row in case.mixing_costs.tank.values() for c in row.values()]),
             "switch_cost": usual([row.switch_cost for row in case.distillers]),
             "vessel_cost": 24 * usual([v.waiting_cost + v.berth_cost + v.demurrage for v in case.vessels]),
         }
-        self.prices = {metric: weight / steps.get(metric, 1) for metric, weight in weights.items()} | {"slivers": 0.5}
+        self.prices = {metric: weight / steps.get(metric, 1) for metric, weight in weights.items()} | {
+            "slivers": 0.5,
+            "borrowed": 3,
+        }
 
     def lost(self, m: Marking) -> float:
         return sum(self.moves.feeders[name].lost(feed) for name, feed in m.feeds.items())
@@ -46,51 +82,56 @@ class Outlook:
                 own = self.plant.distillers[name].crudes or {}
                 cost += prices.get("changeovers", 0) * changes
                 for crude, quantity in feed.todo:
+                    cost += self.rounding * ((1e-6 - quantity / self.largest[name]) % 1)
                     cost += quantity * prices.get("assignment_cost", 0) * own.get(crude, 0)
                     cost += quantity * prices.get("margin", 0) * self.plant.crudes[crude].margin
         return cost
 
-    def _exposure(self, m: Marking, queue: list[Feeder], clock: float) -> float:
-        """Lots of feed that the line cannot bring in before its next outage, and that are needed during it."""
-        missing = 0.0
-        for route in self.lines:
-            start, end = next((span for span in route.outages if span[1] > clock), (inf, inf))
-            if start < clock + 3 * self.cycle:
-                end += self.site.settling + self.cycle / 3
-                served = [feeder for feeder in queue if route in self.moves.routes[feeder.name]]
-                needed = sum(f.rate * max(0, min(end, f.closes) - m.feeds[f.name].end) for f in served)
-                missing += max(0, needed - 0.9 * route.max_rate * max(0, start - clock))
-        return missing / self.plant.usual_lot
-
     def score(self, m: Marking) -> float:
-        lot, clock = self.plant.usual_lot, 0.0
-        for route in self.lines:
+        lot, queue = self.plant.usual_lot, self.moves.waiting(m)
+        strain = sum(self._strain(m, zone, [f for f in queue if f.name in zone.distillers]) for zone in self.zones)
+        progress = sum(feed.fed for feed in m.feeds.values()) / lot
+        overdrawn = -sum(min(0, quantity) for quantity in m.spare.values()) / lot
+        alongside = sum(token.berthed is not None for token in m.vessels.values())
+        return progress - self.prudence * strain - 3 * overdrawn - 0.5 * alongside - self.cost(m)
+
+    def _strain(self, m: Marking, zone: Zone, queue: list[Feeder]) -> float:
+        """Line time spent, tanks blocked by idle stock, and how near the next distillers are to running dry."""
+        clock = 0.0
+        for route in zone.lines:
             line = m.lines[route]
-            clock += (max([line.clock, *(s.release for s in line.segments)]) * route.max_rate + route.holdup) / self.line_rate
+            opens = max([line.clock, *(segment.release for segment in line.segments)])
+            clock += (opens * route.max_rate + route.holdup) / zone.line_rate
         frees, blocked = [], 0
-        for name in self.plant.charging_tanks:
+        for name in zone.tanks:
             token = m.tanks[name]
             if not token.serving:
                 if firing.drawable(self.plant.tanks[name], token.level) > self.site.tolerance:
                     blocked += 1
                 else:
                     frees.append(firing.window(token.free, self.plant.outages[name])[0])
-        queue = self.moves.waiting(m)
-        frees += [feed.end + self.moves.feeders[name].half for name, feed in m.feeds.items() if feed.tank]
-        frees.sort()
-        starts = [max(clock, free) for free in frees[:4]]
-        dues = [m.feeds[feeder.name].end - feeder.half - self.site.settling for feeder in queue[:4]]
-        # Hours of feed that the line can bring each of the next distillers before it runs dry.
-        cover, rate = self.cycle, self.line_rate or self.site.brisk
-        for k, due in enumerate(dues[: len(starts)]):
-            drawn = 0.0
+        frees += [m.feeds[f.name].end + f.half for f in queue if m.feeds[f.name].tank]
+        starts = [max(clock, free) for free in sorted(frees)[:4]]
+        cover = self.cycle  # the hours of feed that the lines can bring each of the next distillers in time
+        for k, feeder in enumerate(queue[: len(starts)]):
+            due, drawn = m.feeds[feeder.name].end - feeder.half - self.site.settling, 0.0
             for j in range(k, -1, -1):
                 drawn += queue[j].rate
-                cover = min(cover, (due - starts[j]) * rate / (drawn or 1) + self.cycle * blocked / 4)
-        risk = (1 - cover / self.cycle) ** 2 + self._exposure(m, queue, clock)
-        progress = sum(feed.fed for feed in m.feeds.values()) / lot
-        spent = self.demand * (starts[0] if starts else clock) / lot
-        overdrawn = -sum(min(0, quantity) for quantity in m.spare.values()) / lot
-        alongside = sum(token.berthed is not None for token in m.vessels.values())
-        caution = self.prudence * (spent + 3 * risk + 0.5 * blocked)
-        return progress - caution - 3 * overdrawn - 0.5 * alongside - self.cost(m)
+                cover = min(cover, (due - starts[j]) * zone.line_rate / (drawn or 1) + self.cycle * blocked / 4)
+        risk = (1 - cover / self.cycle) ** 2 + self._exposure(m, zone, queue, clock)
+        return zone.demand * (starts[0] if starts else clock) / self.plant.usual_lot + 3 * risk + 0.5 * blocked
+
+    def _exposure(self, m: Marking, zone: Zone, queue: list[Feeder], clock: float) -> float:
+        """Lots that will be wanted during a line's next outages, and that cannot be brought in before."""
+        missing = 0.0
+        for route in zone.lines:
+            for start, end in route.outages:
+                if clock < end and start < clock + 4 * self.cycle:
+                    end += self.site.settling + self.cycle / 3
+                    needed = sum(f.rate * max(0, min(end, f.closes) - m.feeds[f.name].end) for f in queue)
+                    carried = sum(
+                        r.max_rate * firing.open_hours(clock, start if r is route else end, r.outages)
+                        for r in zone.lines
+                    )
+                    missing = max(missing, needed - 0.9 * carried)
+        return missing / self.plant.usual_lot

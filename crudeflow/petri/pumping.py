@@ -47,7 +47,9 @@ class Pumps:
             if token and token.crude and crude in (None, token.crude) and not token.serving and not token.incoming:
                 tank = tanks[name]
                 quantity = firing.drawable(tank, token.level)
-                if quantity > 20 * self.site.tolerance and (not tank.limits or self.plant.meets(token.crude, tank.limits)):
+                if quantity > 20 * self.site.tolerance and (
+                    not tank.limits or self.plant.meets(token.crude, tank.limits)
+                ):
                     ready, _ = firing.window(max(clock, token.free, token.ready), self.plant.outages[name])
                     found.append(Draw(name, token.crude, quantity, ready))
         return sorted(found, key=lambda draw: (draw.ready, draw.quantity))
@@ -64,7 +66,9 @@ class Pumps:
         if crude != token.crude and not tank.mixing:
             m.count("tank_mixing", self.plant.case.mixing_costs.tank.get(token.crude or "", {}).get(crude, 0))
         m.count("assignment_cost", quantity * (tank.crudes or {}).get(crude, 0))
-        m.tanks[name] = TankToken(crude, token.level + quantity, token.free, token.ready, token.incoming + quantity, route)
+        m.tanks[name] = TankToken(
+            crude, token.level + quantity, token.free, token.ready, token.incoming + quantity, route
+        )
         return Segment(crude, quantity, name, token.free, due)
 
     def homes(
@@ -125,10 +129,27 @@ class Pumps:
                 left, time = left - piece.out.quantity, piece.end
         if self.site.waxy and not self._close_gaps(pieces, line.clock):
             return None
-        return self._commit(m, route, pieces, queue)
+        (receiver, batch), time = line.batch, line.clock
+        for piece in pieces:
+            if piece.out.target != receiver or piece.start > time + EARLY:
+                if 0 < batch < route.min_batch - self.site.tolerance:
+                    return None
+                receiver, batch = piece.out.target, 0.0
+            batch, time = batch + piece.out.quantity, piece.end
+        operations = self._commit(m, route, pieces)
+        if route.pipes and pieces:
+            m.lines[route] = LineToken(tuple(queue), time, pieces[-1].draw.crude, (receiver, batch))
+        return operations
 
     def _house(
-        self, m: Marking, route: Route, queue: list[Segment], most: float, time: float, wanted: Collection[str], source: str
+        self,
+        m: Marking,
+        route: Route,
+        queue: list[Segment],
+        most: float,
+        time: float,
+        wanted: Collection[str],
+        source: str,
     ) -> bool:
         head = queue[0]
         if not (homes := self.homes(m, route, head, time, wanted, source)):
@@ -138,10 +159,14 @@ class Pumps:
         queue[:1] = [self.book(m, route, homes[0], head.crude, quantity), *rest]
         return True
 
-    def _piece(self, route: Route, queue: list[Segment], draw: Draw, most: float, time: float, gentle: float) -> Piece | None:
+    def _piece(
+        self, route: Route, queue: list[Segment], draw: Draw, most: float, time: float, gentle: float
+    ) -> Piece | None:
         head, outages = queue[0], self.plant.outages
         least, rate = self.site.rates(route, draw.source, head.target)
-        start, stop = firing.window(max(time, head.release), route.outages, outages[draw.source], outages[head.target or ""])
+        start, stop = firing.window(
+            max(time, head.release), route.outages, outages[draw.source], outages[head.target or ""]
+        )
         latest = min(head.due, self.plant.horizon)
         if least > rate or start >= latest or draw.source == head.target:
             return None
@@ -170,11 +195,15 @@ class Pumps:
                     before.start = max(before.start, before.end - before.out.quantity / before.least_rate)
         return not (pieces and pieces[0].follows_on and pieces[0].start > clock + EARLY)
 
-    def _commit(self, m: Marking, route: Route, pieces: list[Piece], queue: list[Segment]) -> list[Operation]:
+    def _commit(self, m: Marking, route: Route, pieces: list[Piece]) -> list[Operation]:
         operations, last_in, tanks = [], m.line(route).last_in, m.tanks
         for piece in pieces:
             draw, out, name = piece.draw, piece.out, piece.out.target or ""
-            operations.append(Operation((draw.source, *route.pipes, name), piece.start, piece.end, out.quantity, draw.crude, out.crude))
+            operations.append(
+                Operation(
+                    (draw.source, *route.pipes, name), piece.start, piece.end, out.quantity, draw.crude, out.crude
+                )
+            )
             if token := tanks.get(draw.source):
                 tanks[draw.source] = token._replace(level=token.level - out.quantity, free=piece.end)
             crude, level, free, ready, incoming, line, serving = tanks[name]
@@ -182,11 +211,14 @@ class Pumps:
             incoming = incoming - out.quantity if incoming - out.quantity > self.site.tolerance else 0.0
             tanks[name] = TankToken(crude, level, max(free, piece.end), ready, incoming, line, serving)
             if route.pipes and draw.crude != last_in:
-                m.count("pipeline_mixing", self.plant.case.mixing_costs.pipeline.get(last_in or "", {}).get(draw.crude, 0))
+                m.count(
+                    "pipeline_mixing", self.plant.case.mixing_costs.pipeline.get(last_in or "", {}).get(draw.crude, 0)
+                )
                 last_in = draw.crude
-        m.count("transfers", len({op.path[0] for op in operations}) + len({op.path[-1] for op in operations}) * bool(route.pipes))
-        if route.pipes and pieces:
-            m.lines[route] = LineToken(tuple(queue), pieces[-1].end, last_in)
+        m.count(
+            "transfers",
+            len({op.path[0] for op in operations}) + len({op.path[-1] for op in operations}) * bool(route.pipes),
+        )
         m.log = (operations, m.log)
         return operations
 
@@ -206,8 +238,8 @@ class Pumps:
             ends.append(time)
         return ends
 
-    def housed(self, m: Marking, route: Route, choices: int) -> list[Marking]:
-        """Ways to give the oil in the line a tank, as far from the outlet as tanks can be found."""
+    def housed(self, m: Marking, route: Route, choices: int, most: float = inf) -> list[Marking]:
+        """Ways to give the oil in the line a tank, from the outlet as far as `most` or as tanks can be found."""
         segments = m.line(route).segments
         first = next((i for i, segment in enumerate(segments) if not segment.target), None)
         if first is None:
@@ -221,11 +253,13 @@ class Pumps:
         found = []
         for home in list(dict.fromkeys(homes))[:choices]:
             new, done, rest = m.copy(), list(segments[:first]), list(segments[first:])
+            left = most
             while rest:
-                quantity = min(rest[0].quantity, self.space(new, route, home, rest[0].crude))
+                quantity = min(left, rest[0].quantity, self.space(new, route, home, rest[0].crude))
                 done.append(self.book(new, route, home, rest[0].crude, quantity))
                 _, rest = firing.split(rest, quantity, self.site.crumb)
-                if not rest or not (others := self.homes(new, route, rest[0], time)):
+                left -= quantity
+                if not rest or left <= self.site.crumb or not (others := self.homes(new, route, rest[0], time)):
                     break
                 home = others[0]
             new.lines[route] = m.line(route)._replace(segments=(*done, *rest))
@@ -247,7 +281,7 @@ class Pumps:
 
 
 def first_of(stock: Sequence[Draw], quantity: float) -> list[Draw]:
-    draws = []
+    draws: list[Draw] = []
     for draw in stock:
         if quantity <= draw.quantity * (1 + 1e-12):
             return [*draws, draw._replace(quantity=quantity)]

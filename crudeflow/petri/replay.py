@@ -95,7 +95,14 @@ class _Sequence:
             for start, end in stays:
                 calls.append((start, vessel.arrival, (name, "berth"), Order(start, end)))
                 if emptied:
-                    calls.append((max(start, end - TIME_TOLERANCE), -1 if end - TIME_TOLERANCE > start else inf, (name, "depart"), Order(end, end)))
+                    calls.append(
+                        (
+                            max(start, end - TIME_TOLERANCE),
+                            -1 if end - TIME_TOLERANCE > start else inf,
+                            (name, "depart"),
+                            Order(end, end),
+                        )
+                    )
         return sorted(calls, key=lambda call: call[:2], reverse=True)
 
     def colour_changes(self, now: float, rates: dict[str, dict[str, float]]) -> list[float]:
@@ -111,7 +118,11 @@ class _Sequence:
     def step(self, order: Order, rates: dict[str, dict[str, float]]) -> None:
         plant = self.plant
         for name, row in plant.distillers.items():
-            if self.net.token(name, "feeding").bound and name not in rates.get(row.feeding or "", ()) and not order.brief:
+            if (
+                self.net.token(name, "feeding").bound
+                and name not in rates.get(row.feeding or "", ())
+                and not order.brief
+            ):
                 self.fire((name, "release"), order)
         upstream = {line: [s for s in plant.pipelines if line in rates.get(s, ())] for line in plant.pipelines}
         try:

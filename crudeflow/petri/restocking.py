@@ -84,7 +84,10 @@ class Port:
                         return None
                     m = ahead
             start = max([start, *(s.start for s in m.stays if self.plant.vessels[s.vessel].arrival < vessel.arrival)])
-        if token.berthed is None and len(waiting := [v for v, t in m.vessels.items() if t.berthed is not None]) >= self.plant.case.berths:
+        if (
+            token.berthed is None
+            and len(waiting := [v for v, t in m.vessels.items() if t.berthed is not None]) >= self.plant.case.berths
+        ):
             m = self.unloaded(m, waiting[0], whole=True) or m
         others = tuple(stay for stay in m.stays if stay.vessel != name)
         for _ in range(8):

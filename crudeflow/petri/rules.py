@@ -145,12 +145,17 @@ class PipelineRules(Rules):
         self.line_up(order, len(intake))
         rate = sum(rate for _, rate in order.rates)
         if not order.brief:
-            need(within(sum(flow.rate for flow in intake), rate, rate) and bool(intake) == bool(rate), "what enters does not equal what leaves")
+            need(
+                within(sum(flow.rate for flow in intake), rate, rate) and bool(intake) == bool(rate),
+                "what enters does not equal what leaves",
+            )
             need(not rate or within(rate, self.row.min_rate, self.row.max_rate), "the rate is outside its bounds")
             need(rate or firing.may_stand(self.plant, segments), "it stands still with crude that must keep moving")
-        queue = [*segments, *(Segment(flow.crude or "", flow.rate * order.hours) for flow in intake)]
+        queue = [*segments, *(Segment(flow.crude, flow.rate * order.hours) for flow in intake if flow.crude)]
         front, rest = firing.split(queue, rate * order.hours, self.tolerance * 1e-6)
-        kept = tuple(Segment(*run) for run in merged(tuple(segment[:2] for segment in rest))) if self.row.linefill else ()
+        kept = (
+            tuple(Segment(*run) for run in merged(tuple(segment[:2] for segment in rest))) if self.row.linefill else ()
+        )
         return {"segments": kept, "outlet": self.flows(order, _main(front))}
 
 
@@ -168,7 +173,9 @@ class VesselRules(Rules):
         need(stay is None, "it has berthed before")
         need(order.start >= self.row.arrival - SOON, "it has not arrived")
         need(free, "no berth is free")
-        ahead = {v.name for v in self.plant.case.vessels if self.plant.case.arrival_order and v.arrival < self.row.arrival}
+        ahead = {
+            v.name for v in self.plant.case.vessels if self.plant.case.arrival_order and v.arrival < self.row.arrival
+        }
         need(ahead <= served, "an earlier vessel is still waiting")
         return {"stay": Alongside(order.start, order.end), "berths": (free - 1, served | {self.name})}
 

@@ -62,7 +62,7 @@ class _Search:
 
     def run(self, plan: Plan, budget: Budget) -> Outcome:
         first = Marking.initial(self.site)
-        first.spare = plan.spare
+        first.spare = {crude: sum(quantity for _, quantity in own) for crude, own in plan.spare.items()}
         for name, feeder in self.moves.feeders.items():
             if not feeder.begin(first):
                 return Outcome([], Obstacle("tank", f"{name} cannot go on from its first tank"), 0)
@@ -133,12 +133,14 @@ class _Search:
 
     def _vessels_served(self, m: Marking, now: float) -> Marking | None:
         """Unload the vessels that have come and should not wait. None if one can no longer meet its deadline."""
+        # Filling a tank bars earlier draws from it, so a vessel waits until the lines' clocks have come this far.
+        pumped = min([now, *(line.clock + self.outlook.cycle / 4 for line in m.lines.values())])
         for name, token in list(m.vessels.items()):
-            deadline = self.plant.deadline(name)
-            if self.plant.vessels[name].arrival >= now:
+            arrival, deadline = self.plant.vessels[name].arrival, self.plant.deadline(name)
+            if arrival >= now:
                 break
-            if name in m.vessels and (self.eager or deadline < inf or token.berthed is not None):
-                urgent = deadline < now + self.outlook.cycle or token.berthed is not None
+            urgent = deadline < now or token.berthed is not None
+            if name in m.vessels and (urgent or (arrival < pumped and (self.eager or deadline < inf))):
                 m = self.moves.port.unloaded(m, name, whole=not urgent) or m
                 if name in m.vessels and deadline < now - 4 * self.outlook.cycle:
                     self.obstacle = self._late_vessel(name)
@@ -146,15 +148,16 @@ class _Search:
         return m
 
     def _late_vessel(self, name: str) -> Obstacle:
-        return Obstacle("vessel", f"no berth and tanks were found to unload {name} by hour {hour(self.plant.deadline(name))}")
+        return Obstacle(
+            "vessel", f"no berth and tanks were found to unload {name} by hour {hour(self.plant.deadline(name))}"
+        )
 
-    def _closed(self, start: Marking) -> Marking | None:
+    def _closed(self, m: Marking) -> Marking | None:
         """Deliver what the lines still owe, and unload the vessels that are left."""
-        m: Marking | None = start
         for route in self.site.lines:
-            if m and not (m := self._line_closed(m, route)):
+            if not (delivered := self._line_closed(m, route)):
                 return None
-        assert m
+            m = delivered
         for name in sorted(m.vessels, key=lambda name: (m.vessels[name].berthed is None, self.plant.deadline(name))):
             if name in m.vessels:
                 m = self.moves.port.unloaded(m, name, whole=True) or m
@@ -172,7 +175,7 @@ class _Search:
                 break
             if not self.moves.pumps.pump(new, route, draws, gentle=rate):
                 return None
-        return new
+        return None if new and 0 < new.lines[route].batch[1] < route.min_batch - self.site.tolerance else new
 
     def _obstacle(self, m: Marking) -> Obstacle:
         feeder = self.moves.waiting(m)[0]

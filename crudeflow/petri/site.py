@@ -31,7 +31,7 @@ def refused(plant: Plant) -> list[str]:
         "time_step": case.time_step,
         "tanks that start with a mixture": any(sum(q > 0 for q in t.contents.values()) > 1 for t in case.tanks),
         "packet": any(tank.packet for tank in case.tanks),
-        "modes": any(row.modes for row in case.distillers),
+        "mode_combinations": case.mode_combinations,
         "distillers that no tank feeds": any(
             row.min_rate and plant.sources[row.name] and not plant.tanks.keys() & plant.sources[row.name]
             for row in case.distillers
@@ -75,7 +75,7 @@ class Site:
     def _series(self) -> list[tuple[str, ...]]:
         """Every pipeline once. One is joined to the next where it has no tank of its own to deliver to, or the next
         has nothing else to draw from."""
-        plant, following = self.plant, {}
+        plant, following = self.plant, dict[str, str]()
         for name in plant.pipelines:
             for target in plant.targets[name]:
                 if target in plant.pipelines and name not in following and target not in following.values():

@@ -51,7 +51,11 @@ def show_solution(case: Case, result: Result) -> None:
         _metrics(result.metrics, result.objective, result.bound)
         _parcels(case, result.parcels)
     rows = (
-        (s.name, f"{s.seconds:.2f}", "; ".join([s.outcome] * bool(s.outcome) + [_gain(*gain) for gain in s.gain.items()]))
+        (
+            s.name,
+            f"{s.seconds:.2f}",
+            "; ".join([s.outcome] * bool(s.outcome) + [_gain(*gain) for gain in s.gain.items()]),
+        )
         for s in result.stages
     )
     table("Stages", ("stage", "seconds", "outcome"), rows, right=(1,))
@@ -67,7 +71,9 @@ def show_check(result: Result) -> None:
     say(result.reason)
     rows = ((c.name, "yes" if c.holds else "no", c.figures) for c in result.conditions)
     table("Conditions", ("condition", "holds", "figures"), rows)
-    say("\nThe first four are Wu's lemma. They show how much slack the plant has; a plant can fail them and run.", "dim")
+    say(
+        "\nThe first four are Wu's lemma. They show how much slack the plant has; a plant can fail them and run.", "dim"
+    )
 
 
 def show_simulation(case: Case, simulation: Simulation) -> None:

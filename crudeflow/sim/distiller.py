@@ -81,4 +81,6 @@ class DistillerNode(Node):
             allowed = (row.max_rate or 0) * limit
             if off_range(self.rate_in * value, None, allowed):
                 fed, top = self.log.rate(self.rate_in), self.log.rate(allowed / value)
-                self.flag("derating", f"is fed at {fed} <when>, but {quality} {figure(value)} derates it to {top}", quality)
+                self.flag(
+                    "derating", f"is fed at {fed} <when>, but {quality} {figure(value)} derates it to {top}", quality
+                )

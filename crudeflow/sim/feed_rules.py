@@ -61,7 +61,9 @@ def _check_initial_feed(row: Distiller, feeds: list[Spell], tank: TankNode, log:
     if end >= plant.horizon - TIME_TOLERANCE or any(a <= end + TIME_TOLERANCE < b for a, b in outages):
         return
     if (left := tank.drawable_at[end]) > plant.quantity_tolerance:
-        message = f"{row.name} leaves its first tank, {tank.name}, at hour {hour(end)} with {log.quantity(left)} to draw"
+        message = (
+            f"{row.name} leaves its first tank, {tank.name}, at hour {hour(end)} with {log.quantity(left)} to draw"
+        )
         log.flag("initial_feed", row.name, end, message)
 
 
@@ -85,7 +87,9 @@ def _check_campaigns(row: Distiller, feeds: list[Spell], log: Logbook) -> None:
     for (mode, start), (following, end) in pairwise(campaigns):
         change = f"{row.name} changes from mode {mode} to {following} at hour {hour(end)}"
         if end - start < (least := row.modes[mode].min_run) - TIME_TOLERANCE:
-            log.flag("mode", row.name, end, f"{change}, after {figure(end - start)} h of the {figure(least)} h required")
+            log.flag(
+                "mode", row.name, end, f"{change}, after {figure(end - start)} h of the {figure(least)} h required"
+            )
         if mode in row.modes[following].never_after:
             log.flag("mode", row.name, end, f"{change}, but {following} may never follow {mode}")
 
@@ -110,4 +114,6 @@ def check_mode_combinations(distillers: dict[str, DistillerNode], log: Logbook) 
         ):
             fed = [name for name in distillers if name in modes]
             together = listed(f"{name} in mode {modes[name]}" for name in fed)
-            log.flag_during("mode", fed[0], time, until, f"{together} at hour {hour(time)} is no allowed combination", "*")
+            log.flag_during(
+                "mode", fed[0], time, until, f"{together} at hour {hour(time)} is no allowed combination", "*"
+            )

@@ -63,9 +63,8 @@ def stir(held: Shares, level: float, arriving: Oil, gets: float, sends: float) -
     if level <= 0:
         return arriving
     growth = (gets - sends) / level
-    if growth <= -1:
-        kept = 0.0
-    else:
+    kept = 0.0  # the share of the tank, at the end, that was there at the start
+    if growth > -1:
         kept = exp(-gets / level * (log1p(growth) / growth if abs(growth) > 1e-12 else 1))
     kept_on_average = min(1, max(kept, level * (1 - kept * (1 + growth)) / sends)) if sends else kept
     mean, last = (shares_of([(held, part), (arriving.mean, 1 - part)]) for part in (kept_on_average, kept))

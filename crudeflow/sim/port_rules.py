@@ -30,7 +30,9 @@ def check_port(schedule: Schedule, spells: list[Spell], log: Logbook) -> None:
     for name, (start, _) in stays.items():
         others = [other for other, (a, b) in stays.items() if other != name and a <= start + TIME_TOLERANCE < b]
         if len(others) >= plant.case.berths:
-            log.flag("berth", name, start, f"{name} berths at hour {hour(start)}, with {listed(others)} still alongside")
+            log.flag(
+                "berth", name, start, f"{name} berths at hour {hour(start)}, with {listed(others)} still alongside"
+            )
         if plant.case.arrival_order and (
             passed := [
                 other.name
@@ -51,7 +53,8 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
     start = end = plant.horizon
     if given or work:
         start, end = (given[0].start, given[0].end) if given else (work[0].start, max(spell.end for spell in work))
-        check_grid(name, f"{name} is alongside", start, end, log)
+        if given:
+            check_grid(name, f"{name} is alongside", start, end, log)
         for fault in _berthing_faults(row, given, work, (start, end), unfinished, log):
             log.flag("berth", name, start, f"{name} {fault}")
         end = plant.horizon if unfinished else end
@@ -67,7 +70,9 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
         busy_until = work[0].end
         for spell in work:
             if spell.start > busy_until + TIME_TOLERANCE:
-                message = f"{name} stops unloading from hour {hour(busy_until)} to {hour(spell.start)}, but may not pause"
+                message = (
+                    f"{name} stops unloading from hour {hour(busy_until)} to {hour(spell.start)}, but may not pause"
+                )
                 log.flag("pause", name, busy_until, message)
             busy_until = max(busy_until, spell.end)
     log.metrics["vessel_cost"] += (
@@ -95,5 +100,7 @@ def _berthing_faults(
         unloads = f"{hour(work[0].start)} to {hour(max(spell.end for spell in work))}"
         faults.append(f"unloads from hour {unloads}, but is alongside only from {hour(start)} to {hour(end)}")
     if not unfinished and end < min(horizon, start + row.berth_time) - TIME_TOLERANCE:
-        faults.append(f"is alongside for {figure(end - start)} h from hour {hour(start)}, but needs {row.berth_time:g} h")
+        faults.append(
+            f"is alongside for {figure(end - start)} h from hour {hour(start)}, but needs {row.berth_time:g} h"
+        )
     return faults

@@ -75,7 +75,9 @@ class TankNode(Node):
         if (crude := main_crude(arriving)) is None:
             return
         if arriving[crude] < 1 - TRACE:
-            self.flag("segregation", f"gets a blend of {listed(sorted(arriving))} <when>, but holds one crude at a time")
+            self.flag(
+                "segregation", f"gets a blend of {listed(sorted(arriving))} <when>, but holds one crude at a time"
+            )
         elif crude != self.crude and self.level > self.row.heel + self.plant.quantity_tolerance:
             self.flag("segregation", f"gets {crude} <when>, on top of {self.log.quantity(self.level)} of {self.crude}")
         if crude != self.crude:

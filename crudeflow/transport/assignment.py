@@ -1,6 +1,6 @@
 """Lots supply, distillers' time buckets demand, and the cheapest flow says who distils what."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import floor, log10
@@ -26,7 +26,7 @@ def assign(lots: Sequence[Lot], paces: Mapping[str, Pace], holdups: Mapping[str,
     That is the transportation table with its forbidden cells left out, in far fewer arcs.
     """
     # Network simplex needs integers. A power of ten keeps round figures exact.
-    grain = 10.0 ** (floor(log10(max((lot.quantity for lot in lots), default=1))) - 9)
+    grain = 10.0 ** (floor(log10(max([0, *(lot.quantity for lot in lots)]) or 1)) - 9)
     prices = {(name, lot.crude): price(name, lot.crude) for lot in lots for name in lot.available}
     dearest = max(map(abs, prices.values()), default=0) or 1
     stranding = _COST_STEPS * 2 * (len(paces) + 1)  # dearer than any chain of reassignments
@@ -55,12 +55,12 @@ def assign(lots: Sequence[Lot], paces: Mapping[str, Pace], holdups: Mapping[str,
     graph.add_node("dummy", demand=sum(round(lot.quantity / grain) for lot in lots))
     _, flow = nx.network_simplex(graph)
 
-    def sent(to: Callable[[Lot], list[object]]) -> dict[Lot, float]:
-        amounts = {lot: sum(flow[i].get(sink, 0) for sink in to(lot)) * grain for i, lot in enumerate(lots)}
+    def sent(to: Collection[object]) -> dict[Lot, float]:
+        amounts = {lot: sum(q for sink, q in flow[i].items() if sink in to) * grain for i, lot in enumerate(lots)}
         return {lot: amount for lot, amount in amounts.items() if amount}
 
     return Assignment(
-        distilled={name: sent(lambda lot, name=name: [(name, lot.available.get(name))]) for name in paces},
-        refill=sent(lambda _: [(line, "refill") for line in holdups]),
-        unused=sent(lambda _: ["dummy"]),
+        distilled={name: sent({sink for sink in sinks if sink[0] == name}) for name in paces},
+        refill=sent({(line, "refill") for line in holdups}),
+        unused=sent({"dummy"}),
     )

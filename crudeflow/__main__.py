@@ -1,0 +1,3 @@
+from crudeflow.cli import main
+
+main()

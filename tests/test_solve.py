@@ -1,0 +1,121 @@
+import random
+
+import pytest
+
+from benchmarks.features import FEATURES
+from benchmarks.plants import LAYOUTS, plant
+from crudeflow import Case, InputError, Schedule, load_case, simulate, solve
+from crudeflow.hierarchy import realising
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.plan import Detail
+from crudeflow.model.plant import Plant
+from crudeflow.petri.net import PlantNet
+from crudeflow.petri.replay import fire
+from tests import tiny
+from tests.tiny import UNHURRIED
+
+
+def solved(case, **options):
+    result = solve(case, **{"method": "petri", "time_limit": UNHURRIED} | options)
+    assert result.schedule, result.reason
+    simulation = simulate(case, result.schedule)
+    assert (simulation.violations, simulation.metrics) == ((), result.metrics)
+    return result
+
+
+def test_wu_is_solved_and_proved():
+    case = load_case("wu")
+    result = solved(case, method="auto")
+    assert (result.status, result.method, result.bound) == ("optimal", "petri", 265_200)
+    assert [result.metrics[name] for name in case.objective] == pytest.approx([265_200, 3, 762_800, 7])
+    assert fire(PlantNet(Plant(case)), result.schedule)[1] is None
+    pumped = [move for move in result.schedule.movements if "Line" in (move.source, move.target)]
+    assert all(move.rate == pytest.approx(1250) and move.quantity > 1000 for move in pumped)
+
+
+@pytest.mark.parametrize(
+    ("name", "throughput"),
+    [
+        ("small", 60_000),
+        ("wu-shared-crude", 259_000),
+        ("wu-waxy", 256_000),
+        ("hou", 300_000),
+        ("coast-10d-tight", 314_400),
+        ("coast-30d", 1_497_600),
+        ("coast-30d-tight", 1_368_000),
+    ],
+)
+def test_shipped_plants_run_at_their_bound(name, throughput):
+    result = solved(load_case(name), objective="throughput")
+    assert (result.status, result.metrics["throughput"]) == ("optimal", pytest.approx(throughput))
+
+
+@pytest.mark.parametrize("seed", range(16, 16 + len(LAYOUTS)))
+def test_generated_plants_of_every_layout(seed):
+    data, hidden = plant(seed, days=10, distillers=2)
+    case = Case.from_data(data)
+    full = simulate(case, Schedule.from_data(hidden)).metrics["throughput"]
+    assert solved(case, objective="throughput").metrics["throughput"] == pytest.approx(full)
+
+
+@pytest.mark.parametrize("feature", sorted(FEATURES))
+def test_wu_with_one_more_rule(feature):
+    data, known = load_case("wu").to_data(), tiny.known_schedule("wu")
+    before = simulate(load_case("wu"), known)
+    FEATURES[feature](data, known.to_data()["movements"], before, random.Random(2))
+    assert solved(Case.from_data(data), objective="throughput").metrics["throughput"] == pytest.approx(265_200)
+
+
+def test_rates_come_down_where_the_search_cannot_keep_up():
+    # T2 holds at most 100 by hour 4 and has settled at 13, so T1's 100 must last longer than at full rate.
+    case = tiny.case(T2={"settling": 7.6}, T1={"settling": 30})
+    result = solved(case, objective="throughput")
+    assert 160 < result.metrics["throughput"] < 200
+    assert (result.status, result.bound) == ("feasible", 200)
+
+
+def test_the_objective_decides():
+    case = tiny.case(D={"crudes": {"A": 1, "B": 3}})
+    assert solved(case, objective="throughput").metrics["assignment_cost"] == pytest.approx(400)
+    assert solved(case, objective="assignment_cost").metrics["assignment_cost"] == pytest.approx(100 + 3 * 60)
+
+
+def test_a_seed_repeats_a_run():
+    first, second = (solved(load_case("wu-shared-crude"), seed=7) for _ in range(2))
+    assert first.schedule == second.schedule
+
+
+@pytest.mark.parametrize(("stop", "words"), [(KeyboardInterrupt, "interrupted"), (OutOfTime, "time limit")])
+def test_a_run_that_is_cut_short_keeps_its_best(monkeypatch, stop, words):
+    found = []
+
+    def check(_):
+        if any("throughput" in line for line in found):
+            raise stop
+
+    monkeypatch.setattr(Budget, "check", check)
+    result = solved(load_case("coast-30d"), progress=found.append)
+    assert result.status == "feasible"
+    assert words in result.reason
+
+
+def test_a_draft_that_fails_the_simulator_never_leaves(monkeypatch):
+    drafts = []
+
+    def spoilt(detail):
+        drafts.append(detail)
+        if len(drafts) > 5:
+            raise OutOfTime
+        return tiny.schedule(second=None)
+
+    monkeypatch.setattr(Detail, "schedule", spoilt)
+    monkeypatch.setattr(realising, "retimed", lambda *_: None)
+    result = solve(tiny.case(), method="petri", time_limit=UNHURRIED)
+    assert (result.status, result.schedule) == ("unknown", None)
+    assert "the simulator refused" in result.reason
+
+
+@pytest.mark.parametrize("options", [{"objective": "speed"}, {"method": "magic"}, {"time_limit": float("nan")}])
+def test_bad_options(options):
+    with pytest.raises(InputError):
+        solve(tiny.case(), **options)
