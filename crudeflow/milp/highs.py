@@ -1,14 +1,18 @@
 """HiGHS, kept warm between solves."""
 
 from dataclasses import dataclass
+from threading import Thread
 from typing import Any, Literal
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget
+
+_STATUS = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True)
@@ -16,10 +20,14 @@ class Solution:
     status: Literal["optimal", "infeasible", "stopped"]
     values: Vector | None = None
     objective: float = np.inf
+    bound: float = -np.inf
+    interrupted: bool = False
 
 
 class Highs:
-    def __init__(self, model: Matrices, **options: Any) -> None:
+    """Solves the LP relaxation, unless `integer` is set."""
+
+    def __init__(self, model: Matrices, integer: bool = False, **options: Any) -> None:
         self.highs = highspy.Highs()
         self.set(output_flag=False, **options)
         lp, matrix = highspy.HighsLp(), sparse.csc_array(model.matrix)
@@ -27,6 +35,9 @@ class Highs:
         lp.col_cost_, lp.col_lower_, lp.col_upper_, lp.offset_ = model.cost, model.low, model.high, model.offset
         lp.row_lower_, lp.row_upper_ = model.row_low, model.row_high
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+        self.integer = integer and bool(model.binary.any())
+        if self.integer:
+            lp.integrality_ = [highspy.HighsVarType(int(binary)) for binary in model.binary]
         self.size = len(model.cost)
         _checked(self.highs.passModel(lp))
 
@@ -37,21 +48,69 @@ class Highs:
     def set_cost(self, cost: Vector) -> None:
         _checked(self.highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), cost))
 
+    def set_bounds(self, columns: NDArray[np.intp], low: Vector, high: Vector) -> None:
+        _checked(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
+
     def add_row(self, weights: Vector, low: float, high: float) -> None:
         columns = np.flatnonzero(weights).astype(np.int32)
         _checked(self.highs.addRow(low, high, len(columns), columns, weights[columns]))
 
-    def solve(self, budget: Budget) -> Solution:
-        status = self._run(budget)
-        if status == highspy.HighsModelStatus.kOptimal:
-            return Solution("optimal", np.array(self.highs.getSolution().col_value), self.highs.getObjectiveValue())
-        return Solution("infeasible" if status == highspy.HighsModelStatus.kInfeasible else "stopped")
+    def start_from(self, columns: NDArray[np.intp], values: Vector) -> None:
+        self.highs.setSolution(len(columns), columns.astype(np.int32), values)
 
-    def _run(self, budget: Budget) -> Any:
+    def copy_basis(self, other: "Highs") -> None:
+        self.highs.setBasis(other.highs.getBasis())
+
+    def reduced_costs(self) -> Vector:
+        return np.array(self._solution.col_dual)
+
+    def dual_ray(self) -> Vector | None:
+        _, found, ray = self.highs.getDualRay()
+        return np.array(ray) if found else None
+
+    @property
+    def iterations(self) -> int:
+        """Of the last solve. They measure work in a way that repeats, which seconds do not."""
+        return max(0, int(self.highs.getInfoValue("simplex_iteration_count")[1]))
+
+    def solve(self, budget: Budget) -> Solution:
+        status, interrupted = self._run(budget)
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible) and self._presolved:
+            self.set(presolve="off")  # it now and then calls a feasible model infeasible
+            status, interrupted = self._run(budget)
+        if status == _STATUS.kInfeasible:
+            return Solution("infeasible", bound=np.inf)
+        optimal, self._solution = status == _STATUS.kOptimal, self.highs.getSolution()
+        objective = self.highs.getObjectiveValue()
+        bound = self.highs.getInfo().mip_dual_bound if self.integer else objective if optimal else -np.inf
+        if optimal or (self.integer and self.highs.getInfo().primal_solution_status == 2):
+            values = np.array(self._solution.col_value)
+            return Solution("optimal" if optimal else "stopped", values, objective, bound, interrupted)
+        return Solution("stopped", bound=bound, interrupted=interrupted)
+
+    @property
+    def _presolved(self) -> bool:
+        return bool(self.highs.getOptionValue("presolve")[1] != "off")
+
+    def _run(self, budget: Budget) -> tuple[Any, bool]:
         budget.check()
-        self.set(time_limit=self.highs.getRunTime() + budget.left)  # the limit counts all runs together
-        self.highs.run()
-        return self.highs.getModelStatus()
+        if not self.integer:
+            self.set(time_limit=self.highs.getRunTime() + budget.left)  # an LP's limit counts all its runs together
+            self.highs.run()
+            return self.highs.getModelStatus(), False
+        # A long search runs beside the main thread, which alone hears Ctrl-C.
+        self.set(time_limit=budget.left)
+        self.highs.HandleUserInterrupt = True
+        worker, interrupted = Thread(target=self.highs.run, daemon=True), False
+        worker.start()
+        while worker.is_alive():
+            try:
+                worker.join(0.05)
+            except KeyboardInterrupt:
+                interrupted = True
+            if interrupted or not budget.left:
+                self.highs.cancelSolve()
+        return self.highs.getModelStatus(), interrupted
 
 
 def _checked(status: Any) -> None:

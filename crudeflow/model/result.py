@@ -52,6 +52,18 @@ class Stage:
 
 
 @dataclass(frozen=True)
+class Round:
+    """A round of Benders decomposition. The figures are of the model that it was solving, signed to be minimised."""
+
+    seconds: float
+    bound: float | None
+    best: float | None
+    optimality_cuts: int
+    feasibility_cuts: int
+    qubo_size: int
+
+
+@dataclass(frozen=True)
 class Condition:
     """A condition of the schedulability lemma, with the plant's figures."""
 
@@ -77,6 +89,8 @@ class Result:
     bound: float | None = None
     conditions: tuple[Condition, ...] = ()
     stages: tuple[Stage, ...] = ()
+    trace: tuple[Round, ...] = ()
+    master: Any = field(default=None, repr=False, compare=False)  # the largest that was sampled, as a dimod model
     seconds: float = 0.0
 
     def to_data(self) -> dict[str, Any]:
@@ -85,7 +99,7 @@ class Result:
         for key in ("reason", "objective", "method", "bound", "seconds"):
             if (value := getattr(self, key)) is not None:
                 data[key] = value
-        for key in ("parcels", "conditions", "stages"):
+        for key in ("parcels", "conditions", "stages", "trace"):
             if rows := getattr(self, key):
                 data[key] = [asdict(row) for row in rows]
         return data

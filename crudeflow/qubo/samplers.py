@@ -1,0 +1,55 @@
+"""Any dimod sampler, called with the parameters that it knows."""
+
+from importlib import import_module
+from typing import Any
+
+import dimod
+import numpy as np
+
+from crudeflow.milp.model import Vector
+from crudeflow.model.errors import InputError, Problem, unknown
+from crudeflow.qubo.quadratic import Qubo
+
+NAMED = {
+    "anneal": "neal:SimulatedAnnealingSampler",
+    "tabu": "dwave.samplers:TabuSampler",
+    "descent": "dwave.samplers:SteepestDescentSolver",
+    "random": "dwave.samplers:RandomSampler",
+}
+READS = 6
+
+
+class Sampler:
+    def __init__(self, sampler: Any = "anneal", cap: int = 200) -> None:
+        """`sampler` is a dimod sampler, one of `NAMED`, or `module:Class`. It never gets more than `cap` variables."""
+        self.sampler = _named(sampler) if isinstance(sampler, str) else sampler
+        self.name = sampler if isinstance(sampler, str) else type(sampler).__name__
+        if not callable(getattr(self.sampler, "sample", None)):
+            raise InputError([Problem(f"{self.name} is not a dimod sampler", place="sampler")])
+        self.cap = min(cap, 16) if isinstance(self.sampler, dimod.ExactSolver) else cap
+        self.known = set(getattr(self.sampler, "parameters", ()))
+
+    def sample(self, qubo: Qubo, rng: np.random.Generator) -> list[Vector]:
+        """The distinct samples, lowest energy first."""
+        options: dict[str, Any] = {"num_reads": READS, "seed": int(rng.integers(2**31 - 1)), "num_sweeps": 60}
+        if "tenure" in self.known:  # tabu stops on a clock unless told otherwise, and then its seed would not repeat
+            options |= {"timeout": None, "num_restarts": 0, "num_reads": 2, "lower_bound_z": 2000}
+            options |= {"coefficient_z_first": 20}
+        if "beta_range" in self.known:
+            fields = np.abs(qubo.linear) + np.abs(qubo.coupling).sum(axis=1)
+            small = np.quantile(np.abs(qubo.linear), 0.25) + 1e-3 * fields.mean() or 1.0
+            options["beta_range"] = (min(1 / (fields.max() or 1.0), 1 / small), 10 / small)
+        found = self.sampler.sample(qubo.model(), **{k: v for k, v in options.items() if k in self.known})
+        columns = [found.variables.index(i) for i in range(qubo.size)]
+        best = np.argsort(found.record.energy, kind="stable")[:READS]
+        return list({row.tobytes(): row.astype(float) for row in found.record.sample[best][:, columns]}.values())
+
+
+def _named(name: str) -> Any:
+    module, _, attribute = NAMED.get(name, name).partition(":")
+    if not attribute:
+        raise InputError([Problem(f"{unknown('sampler', name, NAMED)} (or give module:Class)", place="sampler")])
+    try:
+        return getattr(import_module(module), attribute)()
+    except Exception as error:  # someone else's code, which may fail in any way
+        raise InputError([Problem(f"cannot create {name}: {error}", place="sampler")]) from None
