@@ -8,6 +8,7 @@ from crudeflow.hierarchy.run import Run
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
+from crudeflow.petri.necessary import impossibility
 from tests import tiny
 from tests.tiny import UNHURRIED
 
@@ -71,7 +72,7 @@ def test_no_proof_or_bound_contradicts_a_valid_schedule(seed):
     metric = ("throughput", "changeovers", "assignment_cost", "tank_switches", "profit", "shortfall")[seed % 6]
     run = Run(Plant(case), [metric], Budget.of(UNHURRIED), 0, None)
     Prover(run).begin()
-    assert run.impossible is None
+    assert (impossibility(run.plant), run.impossible) == (None, None)
     assert run.most_throughput >= metrics["throughput"] * (1 - 1e-7)
     assert metric in run.bounds or metric == "tank_switches"  # a distiller that may stop has no bound on switches
     assert sense(metric) * (metrics[metric] - run.bounds.get(metric, 0)) >= -1e-7 * metrics["throughput"]

@@ -136,6 +136,9 @@ class _Outline:
                         merged = self.plain(part, location) | merged
                     else:
                         self.problems.append(Problem("'<<' merges only tables", line=line))
+            elif node.flow_style and value.value == "" and re.fullmatch(r"[\d.]+", key.value):
+                cause = f"the comma before {key.value} splits a number; write 1500 or 1.5, not 1,500 or 1,5"
+                self.problems.append(Problem(cause, line=line))
             elif key.value in own:
                 self.problems.append(Problem(f"'{key.value}' is given twice", line=line))
             else:

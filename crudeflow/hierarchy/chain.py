@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import takewhile
 from math import isfinite
 from time import monotonic
+from typing import Any
 
-from crudeflow.hierarchy.run import Progress, Run
+from crudeflow.hierarchy.run import Annealing, Progress, Run
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem, unknown
@@ -15,9 +16,9 @@ from crudeflow.model.plant import Plant
 from crudeflow.model.result import Condition, Result
 from crudeflow.model.words import figure, listed
 from crudeflow.petri.lemma import lemma
-from crudeflow.petri.site import refused
 
-METHODS = ("auto", "petri")
+METHODS = ("auto", "petri", "benders", "milp")
+ENCODINGS = ("rounding", "slack")
 TIME_LIMIT = 60.0
 
 
@@ -29,22 +30,27 @@ def solve(
     time_limit: float = TIME_LIMIT,
     seed: int = 0,
     progress: Progress | None = None,
+    sampler: Any = "anneal",
+    encoding: str = "rounding",
+    max_qubo: int = 200,
 ) -> Result:
     """Find the best schedule that `time_limit` seconds allow. Ctrl-C ends the run early, with the best so far.
 
     `objective` replaces the case's. `progress` is called with a line of text at each step forward.
+    `sampler` is a dimod sampler or a name for one, and never gets more than `max_qubo` variables at once.
     """
     run = _new_run(case, objective, method, time_limit, seed, progress)
-    return _verdict(run, _carry_out(run))
+    run.annealing = _annealing(sampler, encoding, max_qubo)
+    return _verdict(run, _carry_out(run, method))
 
 
 def check(case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress: Progress | None = None) -> Result:
     """Whether the plant, with any given parcels, can be scheduled, and why. Stops at the first valid schedule."""
     run = _new_run(case, None, "auto", time_limit, seed, progress)
     run.first_will_do = True
-    result = _verdict(run, _carry_out(run))
+    result = _verdict(run, _carry_out(run, "auto"))
     conditions = lemma(run.plant)
-    if (most := run.most_throughput) is not None:
+    if (most := run.most_throughput) is not None and all(row.max_rate for row in case.distillers):
         plant = run.plant
         full = sum(
             (row.max_rate or row.min_rate) * plant.hours_in_service(name, 0, plant.horizon)
@@ -81,21 +87,27 @@ def _new_run(
     return Run(Plant(case), names, Budget.of(time_limit), seed, progress)
 
 
-def _carry_out(run: Run) -> str | None:
+def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
+    if encoding not in ENCODINGS:
+        raise InputError([Problem(unknown("encoding", encoding, ENCODINGS), place="encoding")])
+    if max_qubo < 1:
+        raise InputError([Problem(f"must be at least 1, not {max_qubo}", place="max qubo")])
+    if sampler != "anneal":  # fail now, not when the stage comes
+        from crudeflow.qubo.samplers import Sampler
+
+        sampler = Sampler(sampler).sampler
+    return Annealing(sampler, encoding, max_qubo)
+
+
+def _carry_out(run: Run, method: str) -> str | None:
     """Returns what cut the run short, if anything did."""
     try:
-        # Imported here so that the clock runs, and Ctrl-C is caught, while cvxpy loads.
-        from crudeflow.hierarchy.proofs import Prover
-        from crudeflow.hierarchy.realising import realise_plans
+        # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
+        from crudeflow.hierarchy.methods import carry_out
 
-        prover = Prover(run)
-        prover.begin()
-        if run.impossible:
-            return None
-        if features := refused(run.plant):
-            run.obstacle = f"the petri method cannot honour {listed(features)}"
-            return None
-        realise_plans(run, prover)
+        carry_out(run, method)
+        if not run.done:
+            run.budget.check()
     except OutOfTime:
         return "The time limit ended the run."
     except KeyboardInterrupt:
@@ -114,6 +126,8 @@ def _verdict(run: Run, cut_short: str | None) -> Result:
         objective=run.objective,
         bound=run.bounds.get(first),
         stages=tuple(stages),
+        trace=tuple(run.trace),
+        master=run.master,
         seconds=round(monotonic() - run.began, 3),
     )
     if run.impossible:

@@ -11,9 +11,8 @@ from crudeflow.hierarchy.rates import RateModel
 from crudeflow.hierarchy.run import Run
 from crudeflow.hierarchy.shortage import shortage
 from crudeflow.hierarchy.supply import Supply
-from crudeflow.model.metrics import sense
+from crudeflow.model.metrics import COUNTS, sense
 from crudeflow.model.words import figure
-from crudeflow.petri.necessary import impossibility
 
 MOST_INTEGERS = 16  # beyond this the bounds on counts are slow to find, and seldom met
 
@@ -31,11 +30,9 @@ class Prover:
     def begin(self) -> None:
         run = self.run
         with run.stage("proofs"):
-            run.impossible = impossibility(run.plant)
-            if not run.impossible:
-                run.most_throughput = self._bound("throughput", [])
-                if run.most_throughput is None:
-                    run.impossible = shortage(self.model)
+            run.most_throughput = self._bound("throughput", [])
+            if run.most_throughput is None:
+                run.impossible = shortage(self.model)
         if run.impossible:
             run.outcomes["proofs"] = "not schedulable"
         elif run.most_throughput is not None:
@@ -52,7 +49,7 @@ class Prover:
             with run.stage("proofs"):
                 value = run.most_throughput if metric == "throughput" and not held else self._bound(metric, held)
             if value is not None:
-                run.bounds[metric] = value
+                run.raise_bound(metric, value)
                 run.outcomes["proofs"] = "bounds: " + ", ".join(f"{m} {figure(b)}" for m, b in run.bounds.items())
 
     def _bound(self, metric: str, held: list[str]) -> float | None:
@@ -65,17 +62,17 @@ class Prover:
                 rules.append(limit <= (value + 1e-6 + 1e-9 * abs(value)) / scale)
         if (least := self.model.minimise(cost, rules + self.counting)) is None:
             return None
-        return round(sense(metric) * least * self._scale(metric), 6 if self._scale(metric) != 1 else 4) + 0.0
+        return round(sense(metric) * least * self._scale(metric), 4 if metric in COUNTS else 6) + 0.0
 
     def _scale(self, metric: str) -> float:
-        return 1 if metric in ("changeovers", "tank_switches") else self.model.unit
+        return 1 if metric in COUNTS else self.model.cost(metric)[1]
 
     def _cost(self, metric: str) -> Any | None:
         """At most the metric, signed to be minimised, in any schedule."""
         model = self.model
         if metric in ("changeovers", "tank_switches"):
             return self._count(metric)
-        cost = model.cost(metric)
+        cost, _ = model.cost(metric)
         if metric == "shortfall" and cost is not None:
             return (
                 cost + sum((row.max_rate or 0) * h for row, h in zip(model.rows, model.hours.sum(axis=1))) / model.unit

@@ -193,21 +193,24 @@ class RateModel:
 
     def floors(self) -> list[Any]:
         least = np.array([row.min_rate for row in self.rows])[:, None] * self.hours / self.unit
-        opening = np.zeros(self.use.size)  # a first tank feeds until it is empty
+        opening = np.zeros(self.use.size)  # a first tank feeds until it is empty, alone but for two overlaps
         for p, (lot, name) in enumerate(self.pairs):
             row = self.plant.distillers[name]
             if lot.first_for and row.max_inlets == 1:
-                opening[p] = min(lot.quantity, row.min_rate * max(0, self.hours[self.index[name]].sum() - row.overlap))
+                opening[p] = min(
+                    lot.quantity, row.min_rate * max(0, self.hours[self.index[name]].sum() - 2 * row.overlap)
+                )
         return [
             self.feed >= least,
             self.use >= opening / self.unit,
             *([self.surplus(self.needs) >= 0] if self.needs else []),
         ]
 
-    def cost(self, metric: str) -> Any | None:
-        """The part of a metric, turned to be minimised, that depends on who distils what. None if there is none."""
-        weights = [unit_cost(self.plant, metric, name, lot.crude) for lot, name in self.pairs]
-        return np.array([*weights, 0]) @ self.use if any(weights) else None
+    def cost(self, metric: str) -> tuple[Any | None, float]:
+        """The part of a metric that depends on who distils what, if any, signed to be minimised, and its unit."""
+        weights = np.array([*(unit_cost(self.plant, metric, name, lot.crude) for lot, name in self.pairs), 0])
+        largest = float(np.abs(weights).max())
+        return (weights / largest @ self.use, self.unit * largest) if largest else (None, self.unit)
 
     def minimise(self, objective: Any, extra: list[Any]) -> float | None:
         """None if no optimum is proved."""
@@ -243,7 +246,7 @@ def best_paces(supply: Supply, objective: Sequence[str], budget: Budget, ease: f
     top = np.array([row.max_rate or inf for row in model.rows])[:, None] * np.maximum(model.hours, 1e-300) / model.unit
     feed = None
     for metric in dict.fromkeys([*objective, "throughput"]):
-        if (cost := model.cost(metric)) is None:
+        if (cost := model.cost(metric)[0]) is None:
             continue
         if (value := model.minimise(cost, rules)) is None:
             break

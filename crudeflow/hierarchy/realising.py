@@ -1,46 +1,74 @@
 """Plans, searches and retimes in turn, until a bound is met or more attempts stop paying."""
 
-from collections.abc import Sequence
-from itertools import count, takewhile
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import takewhile
 from math import inf
 
 from crudeflow.hierarchy.planner import Planner
 from crudeflow.hierarchy.proofs import Prover
 from crudeflow.hierarchy.run import Run
 from crudeflow.milp.retime import retimed
+from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import better, terms
-from crudeflow.model.plan import Plan
-from crudeflow.petri.search import Outcome, Style, realise
+from crudeflow.model.plan import Detail, Plan
+from crudeflow.petri.search import Style, realise
 from crudeflow.petri.site import Site
 
 WIDTHS = (1, 3, 6, 12, 24, 6, 24, 48)
+MOST_FAILURES = 500
+_BOUNDED = ("throughput", "shortfall", "margin")  # the rate LP's bound on these is usually within reach
 MOST_MARKINGS = 1200  # in one attempt that meets no trouble
 
 
-def realise_plans(run: Run, prover: Prover) -> None:
-    site, planner = Site(run.plant), Planner(run)
-    if not (plan := planner.first()):
-        run.obstacle = "the rate LP found no rates that keep the distillers running on unblended crude"
-        return
-    idle = markings = 0
-    for attempt in count(1):
-        before = run.best
+class Realising:
+    def __init__(self, run: Run, prover: Prover) -> None:
+        self.run, self.prover, self.site, self.planner = run, prover, Site(run.plant), Planner(run)
+        self.plan = self.planner.first()
+        self.attempts = self.markings = 0
+        self.cause: str | None = None
+        if not self.plan:
+            run.obstacle = "the rate LP found no rates that keep the distillers running on unblended crude"
+
+    def go(self, tries: int = MOST_FAILURES, draft: bool = False, leave: float = 0.0) -> None:
+        """Gives up after `tries` attempts without a schedule.
+
+        Once the first objective is at its bound, it stops if only a `draft` is wanted, and otherwise in time to
+        `leave` that share of the remaining seconds to later stages.
+        """
+        run, idle, own = self.run, 0, self.run.budget.share(1 - leave)
+        while self.plan and (run.best or self.attempts < tries):
+            before = run.best
+            settled = run.proved(run.objective[0]) or (bool(before) and run.objective[0] not in _BOUNDED)
+            try:
+                self.attempt(partial(_style, run, attempt=self.attempts + 1), own if settled else run.budget)
+            except OutOfTime:
+                return run.budget.check()
+            if run.best:
+                self.prover.tighten()
+                idle = 0 if not before or _gained(run.best.metrics, before.metrics, run.objective) else idle + 1
+                if idle >= _patience(run) or (
+                    draft and (run.proved(run.objective[0]) or run.objective[0] not in _BOUNDED)
+                ):
+                    return None
+            elif self.attempts in (1, 10, 100):
+                run.say(f"no schedule yet: {run.obstacle}")
+        return None
+
+    def attempt(self, style: Callable[[Plan], Style], budget: Budget, drafts: int = 2) -> None:
+        """One search. The upper level then hears how it went, and may propose another plan for the next."""
+        run = self.run
+        assert self.plan
+        if self.attempts and (self.cause is None or self.attempts % 2 == 0):  # a plan that failed gets a second chance
+            self.plan = self.planner.another(self.cause) or self.plan
+        self.attempts += 1
         with run.stage("search"):
-            outcome = realise(site, plan, _style(run, plan, attempt), run.rng, run.budget)
-            markings += outcome.markings
-            run.outcomes["search"] = f"{markings:,} markings in {attempt} attempt{'s' * (attempt > 1)}"
+            outcome = realise(self.site, self.plan, style(self.plan), run.rng, budget)
+        self.markings += outcome.markings
+        run.outcomes["search"] = f"{self.markings:,} markings in {self.attempts} attempt{'s' * (self.attempts > 1)}"
         run.obstacle = outcome.obstacle.message if outcome.obstacle else run.obstacle
-        _verify(run, outcome)
-        if run.best:
-            prover.tighten()
-            idle = 0 if not before or _gained(run.best.metrics, before.metrics, run.objective) else idle + 1
-            if idle >= _patience(run):
-                return
-        elif attempt % 10 == 1:
-            run.say(f"no schedule yet: {run.obstacle}")
-        cause = outcome.obstacle.cause if outcome.obstacle else None if outcome.details else "line"
-        if cause is None or attempt % 2 == 0:  # a plan gets a second chance with a wider beam
-            plan = planner.another(cause) or plan
+        self.cause = outcome.obstacle.cause if outcome.obstacle else None if outcome.details else "line"
+        _verify(run, outcome.details[: 1 if run.first_will_do else drafts])
 
 
 def _patience(run: Run) -> int:
@@ -51,7 +79,7 @@ def _patience(run: Run) -> int:
         return 2
     if run.proved(run.objective[0]):
         return 7
-    return 40 if run.objective[0] in ("throughput", "shortfall", "margin") else 14
+    return 40 if run.objective[0] in _BOUNDED else 14
 
 
 def _gained(new: dict[str, float], old: dict[str, float], objective: Sequence[str]) -> bool:
@@ -62,16 +90,16 @@ def _gained(new: dict[str, float], old: dict[str, float], objective: Sequence[st
     return changed == objective[0] or abs(new[changed] - old[changed]) > 1e-3 * abs(old[changed])
 
 
-def _verify(run: Run, outcome: Outcome) -> None:
+def _verify(run: Run, details: list[Detail]) -> None:
     """Simulate the search's drafts, and retime the first if it is anywhere near the best."""
-    if not outcome.details:
+    if not details:
         return
     with run.stage("search"):
-        drafts = [run.offer(detail, "petri") for detail in outcome.details[: 1 if run.first_will_do else 2]]
+        drafts = [run.offer(detail, "petri") for detail in details]
     if run.best and run.first_will_do:
         return
     with run.stage("retiming"):
-        for detail, draft in zip(outcome.details, drafts):
+        for detail, draft in zip(details, drafts):
             counted = [metric for metric in run.objective if run.proved(metric) or metric in _FIXED]
             leading = list(takewhile(counted.__contains__, run.objective))
             fixed = [metric for metric in leading if metric in _FIXED]
@@ -101,6 +129,7 @@ def _style(run: Run, plan: Plan, attempt: int) -> Style:
         noise=0 if attempt <= 2 else run.rng.choice((0, 0.1, 0.3)),
         most_lost=most_lost,
         eager=run.rng.random() < 0.6 if attempt > 1 else True,
+        any_order="pipeline_mixing" in _weights(run.objective, 1) and bool(run.best) and run.rng.random() < 0.6,
         weights=_weights(
             (*run.objective, *["transfers"] * run.done),
             run.rng.choice((1, 2)) if proved else 1 if run.best or attempt < 3 else 0.2,

@@ -5,12 +5,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from random import Random
 from time import monotonic
+from typing import Any
 
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import better, same, sense
 from crudeflow.model.plan import Detail
 from crudeflow.model.plant import Plant
-from crudeflow.model.result import Simulation, Stage
+from crudeflow.model.result import Round, Simulation, Stage
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import figure
 from crudeflow.sim.simulator import simulate
@@ -30,6 +31,13 @@ class Found:
         return self.simulation.metrics
 
 
+@dataclass(frozen=True)
+class Annealing:
+    sampler: Any = "anneal"
+    encoding: str = "rounding"
+    max_qubo: int = 200
+
+
 class Run:
     def __init__(self, plant: Plant, objective: Sequence[str], budget: Budget, seed: int, progress: Progress | None):
         self.plant, self.objective, self.budget, self.rng = plant, tuple(objective), budget, Random(seed)
@@ -41,6 +49,10 @@ class Run:
         self.impossible: str | None = None
         self.obstacle: str | None = None  # the last reason for falling short
         self.first_will_do = False
+        self.annealing = Annealing()
+        self.trace: list[Round] = []
+        self.master: Any = None
+        self.listener: Callable[[Found], None] | None = None  # hears of every valid schedule
         self.stages: dict[str, Stage] = {}
         self.outcomes: dict[str, str] = {}
 
@@ -50,7 +62,9 @@ class Run:
         found = Found(schedule, simulate(self.plant.case, schedule), method, detail)
         if found.simulation.violations:
             self.obstacle = f"the simulator refused a draft: {found.simulation.violations[0].message}"
-        elif not self.best or self._beats(found, self.best):
+        elif self.listener:
+            self.listener(found)
+        if not found.simulation.violations and (not self.best or self._beats(found, self.best)):
             before, self.best = self.best, found
             if not before or better(found.metrics, before.metrics, self.objective):
                 self.say(f"{method}: " + ", ".join(f"{name} {figure(found.metrics[name])}" for name in self.objective))
@@ -61,6 +75,10 @@ class Run:
         ties = ("vessel_cost", "transfers", "movements")
         own, other = (each.metrics | {"movements": len(each.schedule.movements)} for each in (a, b))
         return better(own, other, (*self.objective, *ties))
+
+    def raise_bound(self, metric: str, value: float) -> None:
+        known = self.bounds.get(metric, value)
+        self.bounds[metric] = sense(metric) * max(sense(metric) * known, sense(metric) * round(value, 6)) + 0.0
 
     def proved(self, metric: str) -> bool:
         """Whether the best schedule meets a bound on this metric."""

@@ -145,7 +145,7 @@ class Supply:
         """How much of a feeding tank is bound to its distiller, and when the rest is free."""
         stock, outages = tank.level - tank.heel, self.plant.outages
         if self.relaxed:
-            longest = stock / row.min_rate + row.overlap if row.min_rate and row.max_inlets == 1 else inf
+            longest = stock / row.min_rate + 2 * row.overlap if row.min_rate and row.max_inlets == 1 else inf
             interrupted = any(start <= longest for start, _ in outages[tank.name] + outages[row.name])
             return (0 if interrupted or tank.running or tank.max_outlets > 1 else stock), 0
         if any(start == 0 for start, _ in outages[row.name]):

@@ -1,6 +1,6 @@
 """The time-grid model: berthing, unloading, transfers and semi-continuous feeds, period by period.
 
-Where the case has a `time_step` and one crude, every schedule is a solution of it, so its bounds hold for all schedules.
+Where the case has a `time_step` and one crude, every schedule is a solution of it, so its bounds hold for them all.
 """
 
 from collections import defaultdict
@@ -10,7 +10,7 @@ from math import ceil, floor, inf
 from crudeflow.milp.model import Model, Sum, Vector
 from crudeflow.model.case import Distiller, Link, Pipeline, Tank, Vessel
 from crudeflow.model.metrics import terms
-from crudeflow.model.plan import Stay, schedule_of, unit_cost
+from crudeflow.model.plan import Stay, schedule_of, stay_cost, unit_cost
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Schedule
 
@@ -24,7 +24,9 @@ Pair = tuple[str, str]
 def crudes_present(plant: Plant) -> list[str]:
     case = plant.case
     found = {crude for tank in case.tanks for crude, quantity in tank.contents.items() if quantity}
-    found |= {p.crude for v in case.vessels for p in v.cargo} | {p.crude for line in case.pipelines for p in line.linefill}
+    found |= {p.crude for v in case.vessels for p in v.cargo} | {
+        p.crude for line in case.pipelines for p in line.linefill
+    }
     return [crude for crude in plant.crudes if crude in found]
 
 
@@ -38,7 +40,7 @@ def refused(plant: Plant) -> list[str]:
         "tanks that start with a mixture": any(sum(q > 0 for q in t.contents.values()) > 1 for t in case.tanks),
         "packet": any(tank.packet for tank in case.tanks),
         "min_batch": any(line.min_batch for line in case.pipelines),
-        "overlap": any(row.overlap for row in case.distillers),
+        "overlap": any(row.overlap and len(plant.sources[row.name]) > 1 for row in case.distillers),
         "parcels": any(row.parcels is not None for row in case.distillers),
         "modes": any(row.modes for row in case.distillers),
         f"a grid of more than {MOST_FLOWS:,} flows": periods * len(plant.links) * len(crudes) > MOST_FLOWS,
@@ -106,7 +108,9 @@ class Grid:
         source, target = plant.equipment[a], plant.equipment[b]
         if isinstance(target, Tank | Distiller) and target.crudes is not None and crude not in target.crudes:
             return False
-        if isinstance(target, Distiller) and (start < plant.crudes[crude].usable_from or not plant.meets(crude, target.limits)):
+        if isinstance(target, Distiller) and (
+            start < plant.crudes[crude].usable_from or not plant.meets(crude, target.limits)
+        ):
             return False
         if isinstance(source, Vessel):
             here = source.arrival <= start and self.times[t + 1] <= plant.deadline(a) + TIME_TOLERANCE
@@ -126,7 +130,9 @@ class Grid:
         plant, (a, b) = self.plant, pair
         crowded = len(plant.targets[a]) > plant.equipment[a].max_outlets
         sources = [name for name in plant.sources[b] if name not in plant.vessels]
-        crowded |= len(sources) + min(plant.case.berths, len(plant.sources[b]) - len(sources)) > plant.equipment[b].max_inlets
+        crowded |= (
+            len(sources) + min(plant.case.berths, len(plant.sources[b]) - len(sources)) > plant.equipment[b].max_inlets
+        )
         stops = any(name in plant.tanks and not plant.tanks[name].running for name in pair)
         first = b in plant.distillers and plant.distillers[b].feeding == a
         return bool(link.min_rate or link.hourly_cost or crowded or stops or first or self.counts_spells)
@@ -151,7 +157,9 @@ class Grid:
             self.open[pair].append(used)
 
     def _pairs(self, name: str, inward: bool) -> list[Pair]:
-        return [(s, name) for s in self.plant.sources[name]] if inward else [(name, t) for t in self.plant.targets[name]]
+        return (
+            [(s, name) for s in self.plant.sources[name]] if inward else [(name, t) for t in self.plant.targets[name]]
+        )
 
     def _flow(self, name: str, inward: bool, t: int, crude: str | None = None) -> Sum:
         own = (self.flows[pair][t] for pair in self._pairs(name, inward))
@@ -168,7 +176,9 @@ class Grid:
         """One binary for each possible stay. That is tighter than binaries for start, end and presence."""
         plant, model, times, name = self.plant, self.model, self.times, vessel.name
         deadline, last, cargo = plant.deadline(name), len(self.hours), vessel.quantity / self.unit
-        usable = [i for i, time in enumerate(times) if vessel.arrival - TIME_TOLERANCE <= time <= deadline + TIME_TOLERANCE]
+        usable = [
+            i for i, time in enumerate(times) if vessel.arrival - TIME_TOLERANCE <= time <= deadline + TIME_TOLERANCE
+        ]
         least = max(vessel.berth_time, vessel.quantity / plant.unloading_rate(name)) - TIME_TOLERANCE
         spans = [(s, e) for s in usable for e in usable if s < e and (times[e] - times[s] >= least or e == last)]
         if len(spans) > MOST_STAYS:
@@ -179,12 +189,8 @@ class Grid:
         berths = Sum.of(stays.values())
         model.between(float(deadline < inf), berths, 1)
 
-        def cost(start: float, end: float) -> float:
-            late = max(0, end - vessel.arrival - vessel.laytime)
-            return vessel.waiting_cost * max(0, start - vessel.arrival) + vessel.berth_cost * (end - start) + vessel.demurrage * late
-
-        self.costs["vessel_cost"] += [stay * (vessel.fee + cost(times[s], times[e])) for (s, e), stay in stays.items()]
-        self.costs["vessel_cost"].append((1 - berths) * cost(plant.horizon, plant.horizon))
+        self.costs["vessel_cost"] += [w * stay_cost(plant, name, (times[s], times[e])) for (s, e), w in stays.items()]
+        self.costs["vessel_cost"].append((1 - berths) * stay_cost(plant, name, None))
         unloaded = Sum()
         for t in usable[:-1]:
             flow, alongside = self._flow(name, False, t), Sum.of(w for (s, e), w in stays.items() if s <= t < e)
@@ -232,7 +238,9 @@ class Grid:
         several = len(self.crudes) > 1
         # With several crudes the levels are of drawable oil, since a heel takes the colour of what comes in.
         base = min(tank.heel, tank.level) / self.unit
-        levels = {crude: Sum(constant=tank.level / self.unit - base if crude == tank.crude else 0) for crude in self.crudes}
+        levels = {
+            crude: Sum(constant=tank.level / self.unit - base if crude == tank.crude else 0) for crude in self.crudes
+        }
         missing, filling, held = tank.heel / self.unit - base, [], dict[str, Sum]()
         for t, hours in enumerate(self.hours):
             before = dict(levels)
@@ -250,11 +258,15 @@ class Grid:
             if several:
                 model.equal(Sum.of(held.values()), 1)
             level = Sum.of(levels.values())
-            self.costs["holding_cost"].append((Sum.of(before.values()) + level + 2 * base) * (tank.holding_cost * hours * self.unit / 2))
+            self.costs["holding_cost"].append(
+                (Sum.of(before.values()) + level + 2 * base) * (tank.holding_cost * hours * self.unit / 2)
+            )
             draws = self._in_use(name, False, t)
             if missing:  # it starts below its heel, which fills before anything is drawn
                 self.exact = False
-                model.at_most(self._flow(name, False, t), (drawn := self._binary(t, name)) * (self.everything / self.unit))
+                model.at_most(
+                    self._flow(name, False, t), (drawn := self._binary(t, name)) * (self.everything / self.unit)
+                )
                 model.at_most(drawn * missing, level)
             filling.append(self._in_use(name, True, t))
             if not tank.running and draws:
@@ -302,9 +314,14 @@ class Grid:
         for t, hours in enumerate(self.hours):
             if plant.hours_in_service(name, self.times[t], self.times[t + 1]) > TIME_TOLERANCE:
                 if row.min_rate or row.max_rate:
-                    self._range((row.min_rate * hours, row.max_rate and row.max_rate * hours), self._flow(name, True, t))
+                    self._range(
+                        (row.min_rate * hours, row.max_rate and row.max_rate * hours), self._flow(name, True, t)
+                    )
                 for quality, limit in row.derating.items():
-                    load = (self._flow(name, True, t, c) * (plant.crudes[c].qualities.get(quality, 0) / limit) for c in self.crudes)
+                    load = (
+                        self._flow(name, True, t, c) * (plant.crudes[c].qualities.get(quality, 0) / limit)
+                        for c in self.crudes
+                    )
                     self._range((None, (row.max_rate or 0) * hours), Sum.of(load))
         if row.demand:
             self._range(row.demand, Sum.of(self._flow(name, True, t) for t in self.periods))
@@ -312,7 +329,12 @@ class Grid:
 
     def _enough_connections(self, name: str, demand: float) -> None:
         """The open links must be able to carry the demand. Rounding that sum gives the master its strongest rows."""
-        cells = [(self.open[pair][t], self._most(pair, t)) for pair in self._pairs(name, True) for t in self.periods if self.flows[pair][t]]
+        cells = [
+            (self.open[pair][t], self._most(pair, t))
+            for pair in self._pairs(name, True)
+            for t in self.periods
+            if self.flows[pair][t]
+        ]
         links = [(used, most) for used, most in cells if used]
         if not demand or len(links) < len(cells):
             return
@@ -363,14 +385,19 @@ class Grid:
 
     def neighbourhoods(self) -> list[list[list[int]]]:
         """Families of groups of binaries: by period, in order, and by equipment."""
-        return [[self.groups[kind, key] for key in keys if (kind, key) in self.groups] for kind, keys in (("period", self.periods), ("equipment", self.plant.equipment))]
+        return [
+            [self.groups[kind, key] for key in keys if (kind, key) in self.groups]
+            for kind, keys in (("period", self.periods), ("equipment", self.plant.equipment))
+        ]
 
     def schedule(self, values: Vector) -> Schedule:
         flows = [
             (*pair, self.times[t], self.times[t + 1], quantity)
             for pair, own in self.flows.items()
             for t, flows in enumerate(own)
-            if flows and (quantity := sum(flow.at(values) for flow in flows.values()) * self.unit) > self.plant.quantity_tolerance / 100
+            if flows
+            and (quantity := sum(flow.at(values) for flow in flows.values()) * self.unit)
+            > self.plant.quantity_tolerance / 100
         ]
         senders = {flow[0] for flow in flows}
         stays = [

@@ -91,8 +91,8 @@ class Timing:
         vessel = plant.vessels.get(op.path[0])
         top = min([*(row.max_rate or inf for row in limits), (vessel and vessel.max_rate) or inf])
         least = max([*(row.min_rate for row in limits), rate / 10])
-        if top == inf:  # nothing states a limit, so it stays as brisk as it was
-            top = rate * (4 if op.path[-1] in plant.distillers else 1)
+        if top > 1000 * self.unit:  # no limit to speak of, so it stays as brisk as it was
+            top = min(top, rate * (4 if op.path[-1] in plant.distillers else 1))
         self._rate(least, step.quantity, step.hours, top)
         model.at_most(step.start, step.end)
         self.steps.append(step)

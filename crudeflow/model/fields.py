@@ -1,7 +1,7 @@
 """The kinds of value in a case or schedule, and what is said when one is wrong."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -61,9 +61,9 @@ Range = Annotated[tuple[Number | None, Number | None], BeforeValidator(_pair), A
 AmountRange = Annotated[tuple[Amount | None, Amount | None], BeforeValidator(_pair), AfterValidator(_ordered)]
 
 
-def _without_nulls(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+def _without_nulls(value: Any, levels: int) -> Any:
+    if levels and isinstance(value, Mapping):
+        return {key: _without_nulls(item, levels - 1) for key, item in value.items() if item is not None}
     return value
 
 
@@ -77,7 +77,17 @@ class Record(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _drop_nulls(cls, data: Any) -> Any:
-        return _without_nulls(data)
+        """An unknown key stays even if it is null, so that it is reported."""
+        if not isinstance(data, Mapping):
+            return data
+        known = {key: field for name, field in cls.model_fields.items() for key in (name, field.alias) if key}
+        return {
+            key: _without_nulls(value, _plain_levels(known[key].annotation))
+            if key in known and isinstance(value, Mapping)
+            else value
+            for key, value in data.items()
+            if value is not None or key not in known
+        }
 
     @classmethod
     def from_data(cls, data: Any) -> Self:
@@ -101,6 +111,11 @@ class Record(BaseModel):
         fields = type(self).model_fields
         keyed = {(fields[k].alias or k) if k in fields else k: _plain(v) for k, v in changes.items()}
         return self.from_data(self.to_data() | keyed)
+
+
+def _plain_levels(annotation: Any) -> int:
+    """How deep a field's tables go before they are records, which drop their own nulls."""
+    return 2 if _record_in(annotation) is None else int(get_origin(annotation) is dict)
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from crudeflow.model.metrics import terms
-from crudeflow.model.plant import Plant
+from crudeflow.model.plant import Plant, Span
 from crudeflow.model.schedule import Berthing, Movement, Schedule
 
 Parcels = tuple[tuple[str, float], ...]  # crudes and quantities, in order
@@ -75,6 +75,14 @@ def unit_cost(plant: Plant, metric: str, distiller: str, crude: str) -> float:
         + weights.get("margin", 0) * plant.crudes[crude].margin
         + weights.get("assignment_cost", 0) * (row.crudes or {}).get(crude, 0)
     )
+
+
+def stay_cost(plant: Plant, name: str, stay: Span | None) -> float:
+    """What a vessel costs if it is alongside for these hours, or never."""
+    vessel, (start, end) = plant.vessels[name], stay or (plant.horizon, plant.horizon)
+    late = max(0, end - vessel.arrival - vessel.laytime)
+    waiting = vessel.waiting_cost * max(0, start - vessel.arrival)
+    return vessel.fee * bool(stay) + waiting + vessel.berth_cost * (end - start) + vessel.demurrage * late
 
 
 class Operation(NamedTuple):

@@ -28,6 +28,7 @@ class Feeder:
         self.strict = row.parcels is not None
         self.owed = self.pace.total if self.strict else (row.demand and row.demand[0]) or 0.0
         self.closes = self.outages[-1][0] if self.outages and self.outages[-1][1] >= self.horizon else self.horizon
+        self.last = self.closes - max(self.half, self.horizon / 5000)  # handover, with its overlap to the end
         self.crudes = [
             crude
             for crude in self.plant.crudes
@@ -104,18 +105,19 @@ class Feeder:
         if token.serving or token.ready > EARLY or least > top:
             return False
         quantity, end, latest = self.fit(m.feeds[self.name], name, token.crude, 0.0, stock, trim=False)
-        if end < self.closes:
+        if stock < least * self.half and stock >= self.row.min_rate * self.half / 2:
+            end = latest = self.half  # enough for a quarter of the overlap, if not for half; retiming shares it out
+        elif end < self.closes:
             # It may stop only when it is empty, or at the very hour that it or the distiller goes out of service.
-            earlier = self.clear(end, later=False)
-            if self.edges(earlier)[0] > self.edges(earlier)[1]:
+            earlier = self.clear(min(end, self.last), later=False)
+            if self.edges(earlier)[0] > self.edges(earlier)[1] or earlier == self.last:
                 end, quantity = earlier, min(stock, top * self.hours(0, earlier))
+                latest = min(latest, self.after(0, quantity / least))
             end = self.clear(max(end, self.half), later=True)
-            if self.edges(end)[1] > stop or end > self.horizon - self.half:
-                end = latest = (
-                    min(stop, self.closes) if stop >= self.closes or self.edges(stop)[1] <= stop else stop - self.half
-                )
+            if self.edges(end)[1] > stop:
+                end = latest = stop if self.edges(stop)[1] <= stop else stop - self.half
                 quantity = min(stock, top * self.hours(0, end))
-            if end > latest + EARLY or quantity < least * self.hours(0, end) * (1 - 1e-9):
+            if end < self.half or end > latest + EARLY or quantity < least * self.hours(0, end) * (1 - 1e-9):
                 return False
         self._open(m, name, token.crude, 0.0, quantity, end, latest)
         return True
@@ -155,7 +157,7 @@ class Feeder:
             if old in self.row.modes[self.row.mode_of(tank) or old].never_after:
                 return None
             time = self.clear(max(time, feed.mode_since + self.row.modes[old].min_run - self.half), later=True)
-        while time <= min(feed.latest + EARLY, self.closes - self.shortest + EARLY):
+        while time <= min(feed.latest + EARLY, self.last + EARLY):
             begins = self.edges(time)[0] if feed.tank else firing.window(time, self.outages)[0]
             opens, stop = firing.window(max(begins, ready), self.plant.outages[tank])
             if opens <= begins + EARLY and stop >= min(self.closes, begins + self.shortest + self.row.overlap):
@@ -176,7 +178,9 @@ class Feeder:
         if least > top or (since := self.handover(feed, tank, crude, ready)) is None:
             return None
         quantity, end, latest = self.fit(feed, tank, crude, since, most)
-        if self.hours(since, end) < self.shortest - EARLY or quantity <= 20 * self.site.tolerance:
+        if (
+            end < self.closes and self.hours(since, end) < self.shortest - EARLY
+        ) or quantity <= 20 * self.site.tolerance:
             return None
         self.close(m, since, handing_over=True)
         self._open(m, tank, crude, since, quantity, end, latest)

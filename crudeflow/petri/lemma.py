@@ -14,7 +14,10 @@ from crudeflow.petri import firing
 
 def lemma(plant: Plant) -> list[Condition]:
     amount = plant.amount
-    rates = {name: row.max_rate or row.min_rate for name, row in plant.distillers.items()}
+    rates = {
+        name: row.max_rate or max(row.min_rate, ((row.demand and row.demand[0]) or 0) / plant.horizon)
+        for name, row in plant.distillers.items()
+    }
     order = sorted(rates, key=lambda name: -rates[name])
     tanks = sorted((plant.tanks[name] for name in plant.charging_tanks), key=lambda tank: tank.heel - tank.capacity)
     settling = max((tank.settling for tank in tanks), default=0)
@@ -38,7 +41,7 @@ def lemma(plant: Plant) -> list[Condition]:
         Condition(
             "charging tanks",
             len(tanks) >= len(sizes),
-            f"{len(tanks)} tanks; {len(sizes)} asked for, two for each distiller and two more",
+            f"it has {len(tanks)} of {len(sizes)}: two for each distiller, and two more",
         ),
         Condition("tank sizes", bool(tanks) and not small, f"each takes a lot ({formula}): {needs}; {found}"),
         Condition(

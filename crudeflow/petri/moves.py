@@ -27,7 +27,7 @@ class Offer(NamedTuple):
 
 
 class Moves:
-    def __init__(self, pumps: Pumps, plan: Plan) -> None:
+    def __init__(self, pumps: Pumps, plan: Plan, any_order: bool = False) -> None:
         self.pumps, self.port, self.site, self.plant = pumps, Port(pumps), pumps.site, pumps.plant
         self.feeders = {name: Feeder(self.site, row, plan) for name, row in self.plant.distillers.items()}
         self.routes = {
@@ -36,6 +36,7 @@ class Moves:
         }
         demand = sum(feeder.rate for feeder in self.feeders.values()) or 1.0
         self.lead = 0.6 * self.plant.usual_lot * len(self.feeders) / demand  # hours that a fair lot lasts
+        self.any_order = any_order
         self.breadth = 1  # grows where the search is in trouble
 
     def waiting(self, m: Marking) -> list[Feeder]:
@@ -49,7 +50,9 @@ class Moves:
         loose = {s.crude for line in m.lines.values() for s in line.segments if s.due == inf}
         for i, feeder in enumerate(queue[1:], 1):
             near = m.feeds[feeder.name].end < m.feeds[queue[0].name].end + self.lead
-            if (near and i < self.breadth + (not found)) or loose.intersection(feeder.crudes):
+            if self.any_order and found:
+                found += self._serve(m, queue, i)
+            elif (near and i < self.breadth + (not found)) or loose.intersection(feeder.crudes):
                 found += self._serve(m, queue, i, fetch=near)
         if not found or self.breadth > 2:
             for route in self.routes[queue[0].name]:

@@ -1,6 +1,7 @@
 """How promising a marking is. The unit is one usual lot."""
 
 from collections.abc import Mapping
+from math import ceil
 from statistics import mean
 from typing import NamedTuple
 
@@ -71,11 +72,44 @@ class Outlook:
     def lost(self, m: Marking) -> float:
         return sum(self.moves.feeders[name].lost(feed) for name, feed in m.feeds.items())
 
+    def least(self, m: Marking, metric: str) -> float:
+        """A metric so far, with what the parcels to come are sure to add."""
+        if metric == "tanks_used":
+            return len(m.used)
+        value = m.tally.get(metric, 0)
+        if metric in ("tank_switches", "feeds"):
+            for name, feed in m.feeds.items():
+                value += sum(ceil(quantity / self.largest[name] - 1e-6) for _, quantity in feed.todo)
+                value -= metric == "tank_switches" and bool(feed.todo) and not feed.last_tank
+        return value + (self._mixing_ahead(m) if metric == "pipeline_mixing" else 0)
+
+    def _mixing_ahead(self, m: Marking) -> float:
+        """Each crude that has yet to be pumped must follow another into a line."""
+        wanted: dict[str | None, float] = {}
+        for feed in m.feeds.values():
+            for crude, quantity in feed.todo:
+                wanted[crude] = wanted.get(crude, 0) + quantity
+        for name in self.plant.charging_tanks:
+            if (token := m.tanks[name]).crude in wanted:
+                wanted[token.crude] -= firing.drawable(self.plant.tanks[name], token.level)
+        crudes = {crude for crude, quantity in wanted.items() if crude and quantity > self.site.tolerance}
+        lasts, costs = {line.last_in for line in m.lines.values()}, self.plant.case.mixing_costs.pipeline
+        entries = sorted(
+            min(
+                (costs.get(before, {}).get(crude, 0) for before in crudes | lasts if before and before != crude),
+                default=0,
+            )
+            for crude in crudes - lasts
+        )
+        return sum(entries[:-1] if None in lasts else entries)
+
     def cost(self, m: Marking) -> float:
         """What has been spent, and what the parcels still to come will cost."""
         prices, lot = self.prices, self.plant.usual_lot
         cost = sum(prices.get(metric, 0) * value for metric, value in m.tally.items())
         cost += prices.get("tanks_used", 0) * len(m.used) + 30 * self.lost(m) / lot
+        if prices.get("pipeline_mixing") and self.plant.case.mixing_costs.pipeline:
+            cost += prices["pipeline_mixing"] * self._mixing_ahead(m)
         for name, feed in m.feeds.items():
             if feed.todo:
                 changes = len(feed.todo) - (feed.crude in (None, feed.todo[0][0]))

@@ -88,7 +88,7 @@ class Pumps:
                 waste = (space - oil.quantity) / tank.capacity if empty else 0.2
             else:
                 waste = 1.2 - space / oil.quantity + (oil.quantity - space < self.plant.sliver)
-            cost = (start - time) / 12 + waste + (stop < start + hours + tank.settling) + 5 * (name not in wanted)
+            cost = (start - time) / 8 + waste + (stop < start + hours + tank.settling) + 5 * (name not in wanted)
             # A tank that has long been free may yet serve a vessel that arrives earlier but is needed later.
             cost += 0.2 * min(1, (start - token.free) / 100)
             ranked.append((cost + self.noise * self.rng.random(), name))

@@ -4,8 +4,7 @@ from collections.abc import Collection
 from itertools import pairwise
 from math import inf
 
-from crudeflow.model.case import Vessel
-from crudeflow.model.plan import Operation, Stay
+from crudeflow.model.plan import Operation, Stay, stay_cost
 from crudeflow.petri import firing
 from crudeflow.petri.marking import Marking, VesselToken
 from crudeflow.petri.pumping import EARLY, Draw, Pumps, first_of
@@ -115,9 +114,14 @@ class Port:
                 new.vessels[name] = VesselToken(cargo, operations[-1].end, berthed)
             else:
                 del new.vessels[name]
-                new.count("vessel_cost", _cost(vessel, berthed, leaves))
+                new.count("vessel_cost", self.cost(new, name))
             return new
         return None
+
+    def cost(self, m: Marking, name: str) -> float:
+        """Of a vessel, if no more is done for it."""
+        stay, horizon = next((stay for stay in m.stays if stay.vessel == name), None), self.plant.horizon
+        return stay_cost(self.plant, name, stay and (stay.start, min(stay.end, horizon)))
 
     def _discharge(
         self, m: Marking, name: str, token: VesselToken, wanted: Collection[str], crude: str | None
@@ -162,8 +166,3 @@ class Port:
             if all(sum(s.start <= t + EARLY < s.end for s in later) < self.plant.case.berths for t in moments):
                 return start
         return inf
-
-
-def _cost(vessel: Vessel, start: float, end: float) -> float:
-    late = max(0, end - vessel.arrival - vessel.laytime)
-    return vessel.waiting_cost * (start - vessel.arrival) + vessel.berth_cost * (end - start) + vessel.demurrage * late

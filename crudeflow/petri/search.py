@@ -29,6 +29,8 @@ class Style:
     most_lost: float = inf  # give up rather than lose more of the planned feed
     eager: bool = False  # unload vessels when they arrive, rather than when their crude is wanted
     weights: Mapping[str, float] = field(default_factory=dict)
+    caps: Mapping[str, float] = field(default_factory=dict)  # that metrics which only grow may not exceed
+    any_order: bool = False  # serve distillers far out of turn, to pump a crude in one run
 
 
 @dataclass(frozen=True)
@@ -53,19 +55,23 @@ def realise(site: Site, plan: Plan, style: Style, rng: Random, budget: Budget) -
 class _Search:
     def __init__(self, site: Site, plan: Plan, style: Style, rng: Random) -> None:
         self.site, self.plant, self.style, self.rng = site, site.plant, style, rng
-        self.moves = Moves(Pumps(site, rng, style.noise), plan)
+        self.moves = Moves(Pumps(site, rng, style.noise), plan, style.any_order)
         self.outlook = Outlook(self.moves, style.weights, style.prudence)
         self.finished: list[Marking] = []
         self.obstacle: Obstacle | None = None
         self.markings = 0
         self.eager = style.eager
+        self.patient = bool(style.noise) and rng.random() < 0.5
+        self.caps = dict(style.caps) | ({} if (most := site.plant.case.max_feeds) is None else {"feeds": most})
 
     def run(self, plan: Plan, budget: Budget) -> Outcome:
         first = Marking.initial(self.site)
         first.spare = {crude: sum(quantity for _, quantity in own) for crude, own in plan.spare.items()}
         for name, feeder in self.moves.feeders.items():
             if not feeder.begin(first):
-                return Outcome([], Obstacle("tank", f"{name} cannot go on from its first tank"), 0)
+                return Outcome(
+                    [], Obstacle("tank", f"{name} cannot go on from its first tank, or overlap it with another"), 0
+                )
         layers = [self._sift([first], 1, inf)]
         allowed = self.outlook.lost(first) + self.site.tolerance
         retreats, trouble, spare_layers = 0, -1.0, 2
@@ -106,23 +112,23 @@ class _Search:
     def _reach(self, m: Marking) -> float:
         return min((feed.end for feed in m.feeds.values() if not feed.done), default=self.plant.horizon)
 
+    def _within_caps(self, m: Marking) -> bool:
+        return all(self.outlook.least(m, metric) <= cap for metric, cap in self.caps.items())
+
     def _sift(self, children: list[Marking], width: int, allowed: float) -> list[Marking]:
         """The best markings that differ. Those that reach the horizon go to `finished`."""
-        hopeful = [m for m in children if self.outlook.lost(m) <= allowed]
+        hopeful = [m for m in children if self.outlook.lost(m) <= allowed and self._within_caps(m)]
         for m in hopeful:
             m.score = self.outlook.score(m)
         noise = self.style.noise + 0.1 * (self.moves.breadth - 1)
         hopeful.sort(key=lambda m: -m.score + (noise and noise * self.rng.random()))
         beam: list[Marking] = []
         seen, closed = set(), 0
-        max_feeds = self.plant.case.max_feeds
         for m in hopeful:
             if (key := (round(m.score, 6), *(round(feed.end, 3) for feed in m.feeds.values()))) in seen:
                 continue
             seen.add(key)
             waiting = sum(not feed.done for feed in m.feeds.values())
-            if max_feeds is not None and m.tally.get("feeds", 0) > max_feeds:
-                continue
             if not waiting:
                 if closed < 3 + width // 2 and (whole := self._closed(m)):
                     self.finished.append(whole)
@@ -141,7 +147,10 @@ class _Search:
                 break
             urgent = deadline < now or token.berthed is not None
             if name in m.vessels and (urgent or (arrival < pumped and (self.eager or deadline < inf))):
-                m = self.moves.port.unloaded(m, name, whole=not urgent) or m
+                # Unloading a part keeps the berth, which is harmless if nobody else needs it soon.
+                soon = now + 2 * self.outlook.cycle
+                alone = sum(self.plant.vessels[other].arrival < soon for other in m.vessels) <= self.plant.case.berths
+                m = self.moves.port.unloaded(m, name, whole=not (urgent or (alone and self.patient))) or m
                 if name in m.vessels and deadline < now - 4 * self.outlook.cycle:
                     self.obstacle = self._late_vessel(name)
                     return None
@@ -158,11 +167,17 @@ class _Search:
             if not (delivered := self._line_closed(m, route)):
                 return None
             m = delivered
-        for name in sorted(m.vessels, key=lambda name: (m.vessels[name].berthed is None, self.plant.deadline(name))):
-            if name in m.vessels:
-                m = self.moves.port.unloaded(m, name, whole=True) or m
-            if name in m.vessels and self.plant.deadline(name) < inf:
-                return None
+        port = self.moves.port
+        for whole in (True, False):
+            for name in sorted(m.vessels, key=lambda v: (m.vessels[v].berthed is None, self.plant.deadline(v))):
+                due = self.plant.deadline(name) < inf
+                if name in m.vessels and (new := port.unloaded(m, name, whole=whole)):
+                    saving = port.cost(m, name) - port.cost(new, name)
+                    m = new if due or saving > 0 or (whole and not saving) else m
+                if name in m.vessels and due:
+                    return None
+        m = m.copy()
+        m.count("vessel_cost", sum(port.cost(m, name) for name in m.vessels))
         return m
 
     def _line_closed(self, m: Marking, route: Route) -> Marking | None:

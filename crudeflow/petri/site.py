@@ -69,7 +69,7 @@ class Site:
             vessel = self.plant.vessels.get(source or "")
             low = max([route.min_rate, *(link.min_rate for link in links)])
             top = min([route.max_rate, (vessel and vessel.max_rate) or inf, *(link.max_rate or inf for link in links)])
-            self._rates[key] = (low, top if top < inf else max(low, self.brisk))
+            self._rates[key] = (low, min(top, max(low, self.brisk * (1 if top == inf else 20))))
         return self._rates[key]
 
     def _series(self) -> list[tuple[str, ...]]:

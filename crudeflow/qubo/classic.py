@@ -36,7 +36,8 @@ def classic(
             point = subproblem.solve(x, x, budget)
             master.add(point.cut)
             outcome.offer(point)
-            outcome.log(master.optimality_cuts, master.feasibility_cuts, qubo)
+            excluding = sum(cut.feasibility for cut in master.cuts)
+            outcome.log(len(master.cuts) - excluding, excluding, qubo)
         if outcome.closed:
             break
         if sampler:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crudeflow.milp.model import Matrices, Vector
+from crudeflow.milp.restrict import restricted
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo import subqubo
 from crudeflow.qubo.master import Master
@@ -23,7 +24,7 @@ from crudeflow.qubo.samplers import Sampler
 from crudeflow.qubo.subproblem import Point, Subproblem
 
 DIVERS = 2  # not the number of cores, so that a seed gives the same result on any machine
-ROUND_WORK = 1500  # simplex iterations, roughly, for each diver in a round
+ROUND_WORK = 2500  # simplex iterations, roughly, for each diver in a round
 TRIES = 3  # at one step of a dive
 
 
@@ -36,33 +37,32 @@ def dive(
     patience: int = 60,
     start: Vector | None = None,
     families: Families = (),
+    to_beat: float = np.inf,
 ) -> None:
     """Stops when the bound is met, or after `patience` rounds without a gain. `start` is a guess at the binaries."""
-    divers = [Diver(model, families, sampler, np.random.default_rng([abs(seed), i]), budget) for i in range(DIVERS)]
-    first = divers[0]
-    root = first.subproblem.solve(first.master.low, first.master.high, budget)
+    whole = Subproblem(model)
+    root = whole.solve(whole.low, whole.high, budget)
     if root.x is None:
         outcome.bound = np.inf if root.infeasible else -np.inf
         return
     outcome.bound = root.objective
-    for diver in divers[1:]:
-        diver.subproblem.warm_from(first.subproblem)
+    divers = [Diver(whole, families, sampler, np.random.default_rng([abs(seed), i]), budget) for i in range(DIVERS)]
     if start is not None:
-        outcome.offer(first.subproblem.solve(start, start, budget))
+        outcome.offer(whole.solve(start, start, budget))
     idle = 0
     with ThreadPoolExecutor(DIVERS) as pool:  # HiGHS and the samplers release the interpreter
         try:
-            while idle < patience and not outcome.closed:
+            while idle < patience and not outcome.closed and outcome.bound < to_beat:
                 budget.check()
                 centre = outcome.best.x if outcome.best else start
-                jobs = [pool.submit(diver.round, root, centre, outcome.objective) for diver in divers]
+                jobs = [pool.submit(diver.round, root, centre, min(to_beat, outcome.objective)) for diver in divers]
                 found = sorted((point for job in jobs for point in job.result()), key=lambda point: point.objective)
                 before = outcome.objective
                 any(outcome.offer(point) for point in found[:3])
                 idle = 0 if outcome.objective < before - 1e-5 * abs(outcome.objective) else idle + 1
                 outcome.log(
-                    sum(diver.master.optimality_cuts for diver in divers),
-                    sum(diver.master.feasibility_cuts for diver in divers),
+                    sum(diver.optimality_cuts for diver in divers),
+                    sum(diver.feasibility_cuts for diver in divers),
                     max((diver.largest for diver in divers if diver.largest), key=lambda q: q.size, default=None),
                 )
         finally:
@@ -71,30 +71,43 @@ def dive(
 
 
 class Diver:
-    def __init__(self, model: Matrices, families: Families, sampler: Sampler, rng: np.random.Generator, budget: Budget):
-        self.subproblem, self.master = Subproblem(model), Master(model, memory=24)
-        self.neighbourhoods = Neighbourhoods(model, families, rng)
+    def __init__(
+        self, whole: Subproblem, families: Families, sampler: Sampler, rng: np.random.Generator, budget: Budget
+    ):
+        self.model, self.binaries = whole.model, whole.binaries
+        self.whole = Subproblem(whole.model)
+        self.whole.warm_from(whole)
+        self.neighbourhoods = Neighbourhoods(whole.model, families, rng)
         self.sampler, self.rng, self.budget = sampler, rng, budget
         self.largest: Qubo | None = None
+        self.work = self.optimality_cuts = self.feasibility_cuts = 0
 
     def round(self, root: Point, centre: Vector | None, to_beat: float) -> list[Point]:
         """Better solutions. A round is measured in work, so that it repeats."""
         found: list[Point] = []
-        until, self.largest = self.subproblem.work + ROUND_WORK, None
+        self.work, self.largest = 0, None
         with suppress(OutOfTime):
-            while self.subproblem.work < until:
-                low, high = self.master.low.copy(), self.master.high.copy()
-                if centre is not None:
-                    clamped = ~self.neighbourhoods.draw(centre, root)
-                    low[clamped] = high[clamped] = np.round(centre[clamped])
-                point, steps = self.dive(low, high, to_beat - 1e-7 * max(1, abs(root.objective)))
-                self.neighbourhoods.learn(point is not None, steps)
-                if point:
+            while self.work < ROUND_WORK:
+                limit = to_beat - 1e-7 * max(1, abs(root.objective))
+                if point := self.dive(self.whole, limit)[0] if centre is None else self._near(centre, root, limit):
                     found.append(point)
                     centre, to_beat = point.x, point.objective
         return found
 
-    def dive(self, low: Vector, high: Vector, to_beat: float) -> tuple[Point | None, int]:
+    def _near(self, centre: Vector, root: Point, to_beat: float) -> Point | None:
+        clamped = ~self.neighbourhoods.draw(centre, root)
+        self.work += 100
+        part = restricted(self.model, self.binaries[clamped], np.round(centre[clamped]))
+        point, steps = self.dive(Subproblem(part.model), to_beat) if part and part.kept.size else (None, 0)
+        self.neighbourhoods.learn(point is not None, steps)
+        if not part or not point or point.values is None:
+            return None
+        values = part.whole(point.values)
+        return Point(point.objective, x=values[self.binaries], values=values)
+
+    def dive(self, subproblem: Subproblem, to_beat: float) -> tuple[Point | None, int]:
+        self.subproblem, self.master = subproblem, Master(subproblem.model, memory=24)
+        low, high = self.master.low, self.master.high
         point, steps = self._solve(low, high), 0
         portion = self.rng.choice([0.06, 0.12, 0.25]) if to_beat < np.inf else 0.12
         while point.x is not None and point.objective < to_beat:
@@ -104,9 +117,9 @@ class Diver:
                     point = self._solve(np.round(point.x), np.round(point.x))
                 return (point if point.objective < to_beat else None), steps
             room = to_beat - point.objective if to_beat < np.inf else 0.05 * max(1e-6, abs(point.objective))
-            count, trials = max(1, int(portion * doubtful.size)), []
+            count, trials, x = max(1, int(portion * doubtful.size)), [], point.x
             for _ in range(TRIES):
-                chosen, values = self._decide(point.x, point.objective, doubtful, count, room / 3)
+                chosen, values = self._decide(x, point.objective, doubtful, count, room / 3)
                 lower, upper = low.copy(), high.copy()
                 lower[chosen] = upper[chosen] = values
                 trials.append((self._solve(lower, upper), lower, upper))
@@ -120,6 +133,9 @@ class Diver:
     def _solve(self, low: Vector, high: Vector) -> Point:
         point = self.subproblem.solve(low, high, self.budget)
         self.master.add(point.cut)
+        self.work += self.subproblem.lp.iterations + 40
+        self.feasibility_cuts += point.infeasible
+        self.optimality_cuts += point.x is not None
         return point
 
     def _decide(

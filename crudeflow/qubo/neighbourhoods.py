@@ -20,6 +20,7 @@ class Neighbourhoods:
         self.families = [[place[list(group)] for group in family] for family in families if len(family)]
         self.model, self.rng, self.size = model, rng, int(model.binary.sum())
         self.shares = np.full(len(self.families) + 2, min(0.3, 400 / max(1, self.size)))
+        self.pattern = sparse.csr_array(model.matrix != 0).astype(float)
         self.kind = 0
 
     def draw(self, centre: Vector, root: Point) -> NDArray[np.bool_]:
@@ -56,7 +57,7 @@ class Neighbourhoods:
 
     def _distance(self) -> Vector:
         """From a random binary, by diffusion through the rows. It needs no knowledge of the model."""
-        pattern = sparse.csr_array(self.model.matrix != 0).astype(float)
+        pattern = self.pattern
         heat = np.zeros(len(self.model.cost))
         heat[self.rng.choice(np.flatnonzero(self.model.binary), 2)] = 1
         lengths, uses = np.maximum(1, pattern.sum(axis=1)), np.maximum(1, pattern.sum(axis=0))

@@ -47,7 +47,9 @@ class Qubo:
         held[free] = 0
         rows = self.coupling[free]
         inner = rows[:, free]
-        return Qubo(self.linear[free] + rows @ held, inner.toarray() if sparse.issparse(inner) else inner, self.energy(held))
+        return Qubo(
+            self.linear[free] + rows @ held, inner.toarray() if sparse.issparse(inner) else inner, self.energy(held)
+        )
 
     def descend(self, x: Vector) -> Vector:
         """Flip the best single variable until none helps."""

@@ -39,6 +39,9 @@ class Sampler:
             fields = np.abs(qubo.linear) + np.abs(qubo.coupling).sum(axis=1)
             small = np.quantile(np.abs(qubo.linear), 0.25) + 1e-3 * fields.mean() or 1.0
             options["beta_range"] = (min(1 / (fields.max() or 1.0), 1 / small), 10 / small)
+        if "initial_states" in self.known:  # dimod draws them far more slowly
+            states = rng.integers(2, size=(options["num_reads"], qubo.size), dtype=np.int8)
+            options["initial_states"] = (states, range(qubo.size))
         found = self.sampler.sample(qubo.model(), **{k: v for k, v in options.items() if k in self.known})
         columns = [found.variables.index(i) for i in range(qubo.size)]
         best = np.argsort(found.record.energy, kind="stable")[:READS]

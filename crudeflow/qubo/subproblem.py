@@ -8,6 +8,8 @@ from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget
 
+_DEVEX = 1  # steepest-edge weights cost more to rebuild than they save in short re-solves
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -35,9 +37,8 @@ class Subproblem:
 
     def __init__(self, model: Matrices) -> None:
         self.model, self.binaries = model, np.flatnonzero(model.binary)
-        self.lp = Highs(model)
+        self.lp = Highs(model, simplex_dual_edge_weight_strategy=_DEVEX)
         self.low, self.high = model.low[self.binaries], model.high[self.binaries]
-        self.work = 0
         self._transposed = model.matrix.T.tocsr()
 
     def warm_from(self, other: "Subproblem") -> None:
@@ -50,7 +51,6 @@ class Subproblem:
         self.low, self.high = low.copy(), high.copy()
         solution = self.lp.solve(budget)
         self.lp.set(presolve="off")  # from now on it starts from the last basis
-        self.work += self.lp.iterations + 20
         if solution.status == "infeasible":
             return Point(np.inf, self._farkas_cut() or self._exclusion(), infeasible=True)
         if solution.values is None:

@@ -1,0 +1,76 @@
+"""The two ways to solve a formulation: Benders with a sampler, and branch and bound on HiGHS."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from crudeflow.hierarchy.run import Run
+from crudeflow.milp.highs import Highs
+from crudeflow.milp.model import Matrices, Vector
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.qubo.neighbourhoods import Families
+
+
+@dataclass(frozen=True)
+class Task:
+    model: Matrices
+    families: Families
+    on_solution: Callable[[Vector], bool]  # returns whether the simulator passed it
+    start: Vector | None = None  # binaries
+    window: bool = False  # one of many small tasks, and worth little effort
+
+
+@dataclass(frozen=True)
+class Answer:
+    values: Vector | None
+    bound: float
+
+
+Engine = Callable[[Run, Task, Budget], Answer]
+
+
+def benders(run: Run, task: Task, budget: Budget) -> Answer:
+    from crudeflow.qubo.classic import classic
+    from crudeflow.qubo.diving import dive
+    from crudeflow.qubo.outcome import Outcome
+    from crudeflow.qubo.samplers import Sampler
+
+    options, outcome, seed = run.annealing, Outcome(task.on_solution, began=run.began), run.rng.randrange(2**31)
+    sampler = Sampler(options.sampler, options.max_qubo)
+    try:
+        with suppress(OutOfTime):
+            if options.encoding == "rounding":
+                patience = 6 if task.window else min(40, 3 + int(task.model.binary.sum()) // 12)
+                dive(task.model, outcome, budget, sampler, seed, patience, task.start, task.families)
+            else:
+                classic(task.model, outcome, budget, sampler, seed, rounds=60, start=task.start)
+    finally:
+        run.trace += outcome.trace
+        if outcome.master and (not run.master or outcome.master.size > run.master.num_variables):
+            run.master = outcome.master.model()
+    return Answer(outcome.best.values if outcome.best else None, outcome.bound)
+
+
+def milp(run: Run, task: Task, budget: Budget) -> Answer:
+    solver = Highs(task.model, integer=True, mip_rel_gap=1e-7, random_seed=run.rng.randrange(2**31 - 1))
+    if task.window:
+        solver.set(mip_max_nodes=100)
+    binaries = np.flatnonzero(task.model.binary)
+    if task.start is not None:
+        solver.start_from(binaries, task.start)
+    try:
+        solution = solver.solve(budget)
+    except OutOfTime:
+        return Answer(None, -np.inf)
+    values = solution.values
+    if values is not None and not task.on_solution(values) and budget.left:
+        # Integers are only nearly whole, and big-M rows magnify that.
+        exact = Highs(task.model)
+        exact.set_bounds(binaries, np.round(values[binaries]), np.round(values[binaries]))
+        values = exact.solve(budget).values
+        values = values if values is not None and task.on_solution(values) else None
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    return Answer(values, solution.bound)
