@@ -2,7 +2,7 @@
 
 from crudeflow.files.load import load_case, load_schedule
 from crudeflow.files.save import save
-from crudeflow.hierarchy.chain import check, solve
+from crudeflow.hierarchy.chain import check, pareto, solve
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
 from crudeflow.model.result import Result, Simulation, Violation
@@ -19,6 +19,7 @@ __all__ = [
     "check",
     "load_case",
     "load_schedule",
+    "pareto",
     "save",
     "simulate",
     "solve",

@@ -22,6 +22,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 EXIT = {"optimal": 0, "feasible": 0, "valid": 0, "infeasible": 1, "invalid": 1, "unknown": 3}
 
 CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A YAML or JSON file, or the name of a shipped case.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Method = Annotated[str, typer.Option(metavar="M", help=f"One of {', '.join(METHODS)}.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
 TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds after which the best so far is the answer.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed repeats a run that the clock did not cut short.")]
@@ -43,11 +45,17 @@ def _top(_: Annotated[bool, typer.Option("--version", callback=_version, help="S
 @app.command()
 def solve(
     case: CaseName,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("out"),
-    method: Annotated[str, typer.Option(metavar="M", help=f"One of {', '.join(METHODS)}.")] = "auto",
+    out: Out = Path("out"),
+    method: Method = "auto",
     objective: Annotated[str | None, typer.Option(metavar="A,B", help="Metrics, in order of priority.")] = None,
     time_limit: TimeLimit = TIME_LIMIT,
     seed: Seed = 0,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="anneal, tabu, descent, or module:Class.")] = "anneal",
+    encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",
+    max_qubo: Annotated[int, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = 200,
+    export_master: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the largest Benders master as a dimod file.")
+    ] = None,
     as_object: Json = False,
 ) -> None:
     """Find the best schedule. Ctrl-C keeps the best so far.
@@ -57,9 +65,22 @@ def solve(
     plant = crudeflow.load_case(case)
     make_folder(out)
     result = crudeflow.solve(
-        plant, objective=objective, method=method, time_limit=time_limit, seed=seed, progress=_note
+        plant,
+        objective=objective,
+        method=method,
+        time_limit=time_limit,
+        seed=seed,
+        progress=_note,
+        sampler=sampler,
+        encoding=encoding,
+        max_qubo=max_qubo,
     )
     _save(result, out)
+    if export_master and result.master is not None:
+        with result.master.to_file() as file:
+            write(export_master, file.read())
+    elif export_master:
+        _note(f"No master was sampled, so {export_master} is not written.")
     if not as_object:
         terminal.show_solution(plant, result)
         if result.schedule:
@@ -68,11 +89,46 @@ def solve(
 
 
 def _save(result: Result, out: Path) -> None:
+    if result.trace:
+        write(out / "trace.json", as_json({"format": 1, "rounds": [asdict(row) for row in result.trace]}))
     if result.schedule:
         crudeflow.save(result.schedule, out / "schedule.json")
         write(out / "refining.json", as_json({"format": 1, "parcels": [asdict(parcel) for parcel in result.parcels]}))
     elif (out / "schedule.json").exists():
         _note(f"{out / 'schedule.json'} is from an earlier run, and is left as it was.")
+
+
+@app.command()
+def pareto(
+    case: CaseName,
+    out: Out = Path("out"),
+    method: Method = "auto",
+    objective: Annotated[str | None, typer.Option(metavar="A,B", help="The metrics to trade off.")] = None,
+    time_limit: TimeLimit = TIME_LIMIT,
+    seed: Seed = 0,
+    as_object: Json = False,
+) -> None:
+    """List the trade-offs between several objectives, and write a schedule for each.
+
+    Exits as solve does.
+    """
+    plant = crudeflow.load_case(case)
+    make_folder(out)
+    result = crudeflow.pareto(
+        plant, objective=objective, method=method, time_limit=time_limit, seed=seed, progress=_note
+    )
+    data, files = result.to_data(), [f"trade-off-{i:02}.json" for i in range(1, len(result.trade_offs) + 1)]
+    for file, each, row in zip(files, result.trade_offs, data.get("trade_offs", ())):
+        assert each.schedule
+        crudeflow.save(each.schedule, out / file)
+        row["file"] = str(out / file)
+    if earlier := sorted(path.name for path in out.glob("trade-off-*.json") if path.name not in files):
+        _note(f"Left as they were, from an earlier run: {', '.join(earlier)}.")
+    if not as_object and files:
+        terminal.show_trade_offs(result, [str(out / file) for file in files])
+    elif not as_object:
+        terminal.show_solution(plant, result)
+    _finish(data, as_object)
 
 
 @app.command()

@@ -1,13 +1,13 @@
 """`solve` and `check`: the order of the stages, and the verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from math import isfinite
 from time import monotonic
 from typing import Any
 
-from crudeflow.hierarchy.run import Annealing, Progress, Run
+from crudeflow.hierarchy.run import Annealing, Found, Progress, Run
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem, unknown
@@ -42,6 +42,41 @@ def solve(
     run = _new_run(case, objective, method, time_limit, seed, progress)
     run.annealing = _annealing(sampler, encoding, max_qubo)
     return _verdict(run, _carry_out(run, method))
+
+
+def pareto(
+    case: Case,
+    *,
+    objective: str | Sequence[str] | None = None,
+    method: str = "auto",
+    time_limit: float = TIME_LIMIT,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Result:
+    """Like `solve`, with `trade_offs`: a result for each schedule found that no other beats in every objective."""
+    run = _new_run(case, objective, method, time_limit, seed, progress)
+    points: list[Found] = []
+
+    def explore() -> None:
+        from crudeflow.hierarchy.front import Front
+
+        front = Front(run)
+        try:
+            front.explore(method)
+        finally:
+            points.extend(front.points)
+
+    result = _verdict(run, cut_short := _guarded(run, explore))
+    if not points:
+        return result
+    blank = Result(status="feasible", reason="No other schedule found beats it everywhere.", objective=run.objective)
+    reason = f"{len(points)} trade-off{'s' * (len(points) > 1)} found; whether there are better ones is open."
+    return replace(
+        result,
+        status="feasible",
+        reason=" ".join(filter(None, [reason, cut_short])),
+        trade_offs=tuple(_with(blank, point) for point in points),
+    )
 
 
 def check(case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress: Progress | None = None) -> Result:
@@ -100,12 +135,19 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
 
 
 def _carry_out(run: Run, method: str) -> str | None:
+    def stages() -> None:
+        # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
+        from crudeflow.hierarchy.methods import Methods
+
+        Methods(run, method).carry_out()
+
+    return _guarded(run, stages)
+
+
+def _guarded(run: Run, work: Callable[[], None]) -> str | None:
     """Returns what cut the run short, if anything did."""
     try:
-        # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
-        from crudeflow.hierarchy.methods import carry_out
-
-        carry_out(run, method)
+        work()
         if not run.done:
             run.budget.check()
     except OutOfTime:
@@ -145,11 +187,12 @@ def _verdict(run: Run, cut_short: str | None) -> Result:
     else:
         reason = "Whether a better schedule exists is open."
     return replace(
-        result,
+        _with(result, best),
         status="optimal" if len(proved) == len(run.objective) else "feasible",
         reason=" ".join(filter(None, [reason, cut_short])),
-        schedule=best.schedule,
-        metrics=best.metrics,
-        parcels=best.simulation.parcels,
-        method=best.method,
     )
+
+
+def _with(result: Result, found: Found) -> Result:
+    parcels = found.simulation.parcels
+    return replace(result, schedule=found.schedule, metrics=found.metrics, parcels=parcels, method=found.method)

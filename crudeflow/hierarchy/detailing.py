@@ -11,7 +11,7 @@ from crudeflow.hierarchy.engines import Engine, Task
 from crudeflow.hierarchy.run import Run
 from crudeflow.milp import lots
 from crudeflow.milp.grid import Grid
-from crudeflow.milp.model import Vector
+from crudeflow.milp.model import Sum, Vector
 from crudeflow.milp.retime import retimed
 from crudeflow.milp.windows import Cutter, Window
 from crudeflow.model.budget import Budget
@@ -51,6 +51,11 @@ class OnGrid:
                 self.values = answer.values
                 grid.model.at_most(cost * (1 / scale), (value := cost.at(answer.values) / scale) + 1e-9 * abs(value))
 
+    def weighted(self, engine: Engine, weights: Mapping[str, float], budget: Budget) -> None:
+        grid = Grid(self.run.plant, self.run.objective)
+        model = grid.model.matrices(Sum.of(grid.cost(metric) * weight for metric, weight in weights.items()))
+        engine(self.run, Task(model, grid.neighbourhoods(), partial(self._offer, grid, engine.__name__)), budget)
+
     def _offer(self, grid: Grid, name: str, values: Vector) -> bool:
         return not self.run.offer(grid.schedule(values), name).violations
 
@@ -75,15 +80,16 @@ def lot_weights(plant: Plant, objective: Sequence[str]) -> dict[str, float]:
     return weights
 
 
-def by_windows(run: Run, engine: Engine, budget: Budget, whole: bool = False) -> None:
-    """Sweeps over the lots until a sweep gains nothing. `whole` makes the windows as long as the lots allow."""
+def by_windows(run: Run, engine: Engine, budget: Budget, thorough: bool) -> None:
+    """Sweeps over the lots until a sweep gains nothing, or several if it is to be `thorough`."""
     weights, name = lot_weights(run.plant, run.objective), engine.__name__
     if not weights or not run.best or not run.best.detail:
         return
-    tried, size = 0, WINDOW_LOTS * (2 if whole else 1)
+    tried = idle = 0
     with run.stage(name):
         for sweep in count():
             before, cutter = run.best, Cutter(run.plant, run.best.detail)
+            size = WINDOW_LOTS + 2 * idle
             for pipes in list(cutter.lines):
                 first = 0
                 while first < cutter.length(pipes) - (first > 0):
@@ -98,7 +104,8 @@ def by_windows(run: Run, engine: Engine, budget: Budget, whole: bool = False) ->
                         run.outcomes[name] = f"lots, tanks and order in {tried} window{'s' * (tried > 1)}"
                         cutter = Cutter(run.plant, run.best.detail or cutter.detail)
                     first += pumped if first + pumped >= cutter.length(pipes) and pumped else max(1, pumped - 2)
-            if not run.best.detail or not better(run.best.metrics, before.metrics, run.objective):
+            idle = 0 if better(run.best.metrics, before.metrics, run.objective) else idle + 1
+            if not run.best.detail or idle > 3 * thorough:
                 return
 
 

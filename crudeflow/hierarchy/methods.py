@@ -1,68 +1,101 @@
 """Which stages each method runs on a case, and in which order."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 from crudeflow.hierarchy.detailing import OnGrid, by_windows
 from crudeflow.hierarchy.engines import benders, milp
 from crudeflow.hierarchy.run import Run
 from crudeflow.milp import grid
+from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.words import listed
 from crudeflow.petri import site
 from crudeflow.petri.necessary import impossibility
 
-ENGINES = {"benders": [benders], "milp": [milp], "auto": [benders, milp], "petri": []}
-
-
-def carry_out(run: Run, method: str) -> None:
-    with run.stage("proofs"):
-        run.impossible = impossibility(run.plant)
-        run.outcomes["proofs"] = "not schedulable" if run.impossible else "no necessary condition fails"
-    if run.impossible:
-        return
-    off_net, off_grid = site.refused(run.plant), grid.refused(run.plant)
-    on_grid = bool(ENGINES[method]) and not off_grid
-    if on_grid and (off_net or (method != "auto" and not run.plant.pipelines)):
-        _on_grid(run, method)
-    elif not off_net:
-        _on_net(run, method, on_grid)
-    else:
-        run.obstacle = f"the search cannot honour {listed(off_net)}"
-        run.obstacle += f", and the time grid cannot honour {listed(off_grid)}" * (method != "petri")
-    if not run.best and not run.impossible and run.most_throughput is None:
-        from crudeflow.hierarchy.proofs import Prover
-
-        Prover(run, integers=method != "benders").begin()
-
-
-def _on_grid(run: Run, method: str, share: float = 1.0) -> None:
-    formulation, budget, engines = OnGrid(run), run.budget.share(share), ENGINES[method]
-    for engine in engines:
-        if not run.done:
-            formulation.solve(engine, budget.share(1 if engine is engines[-1] else 0.6))
-    if not run.best:
-        run.obstacle = run.obstacle or "no schedule was found on the time grid"
-
-
-def _on_net(run: Run, method: str, on_grid: bool) -> None:
+if TYPE_CHECKING:  # these load cvxpy, which takes a second that a terminal need not spend
     from crudeflow.hierarchy.proofs import Prover
     from crudeflow.hierarchy.realising import Realising
 
-    prover = Prover(run, integers=method != "benders")
-    prover.begin()
-    if run.impossible:
-        return
-    realising, detailed = Realising(run, prover), method in ("benders", "milp")
-    leave = 0.35 if method == "auto" and (on_grid or run.plant.pipelines) else 0
-    if on_grid:  # it can use running tanks and shared outlets, which the search does not
-        realising.go(12, detailed, leave)
+ENGINES = {"benders": [benders], "milp": [milp], "auto": [benders, milp], "petri": []}
+
+
+class Methods:
+    def __init__(self, run: Run, method: str) -> None:
+        self.run, self.method, self.engines = run, method, ENGINES[method]
+        self.off_net, self.off_grid = site.refused(run.plant), grid.refused(run.plant)
+        self.on_grid = bool(self.engines) and not self.off_grid
+        self.realising: Realising | None = None
+
+    @cached_property
+    def prover(self) -> "Prover":
+        from crudeflow.hierarchy.proofs import Prover
+
+        return Prover(self.run, integers=self.method != "benders")
+
+    def carry_out(self) -> None:
+        run, method = self.run, self.method
+        with run.stage("proofs"):
+            run.impossible = impossibility(run.plant)
+            run.outcomes["proofs"] = "not schedulable" if run.impossible else "no necessary condition fails"
+        if run.impossible:
+            return
+        if self.on_grid and (self.off_net or (method != "auto" and not run.plant.pipelines)):
+            self._grid()
+        elif not self.off_net:
+            self._net()
+        else:
+            run.obstacle = f"the search cannot honour {listed(self.off_net)}"
+            run.obstacle += f", and the time grid cannot honour {listed(self.off_grid)}" * (method != "petri")
+        if not run.best and not run.impossible and run.most_throughput is None:
+            self.prover.begin()
+
+    def first(self, whole: Budget) -> None:
+        """`carry_out` in the run's budget, or in all of `whole` if that is what a first schedule takes."""
+        with suppress(OutOfTime):
+            self.carry_out()
+        if not self.run.best and not self.run.impossible and not self.run.budget.left:
+            self.run.budget, self.run.first_will_do = whole, True
+            try:
+                self.carry_out()
+            finally:
+                self.run.first_will_do = False
+
+    def weighted(self, weights: Mapping[str, float], budget: Budget) -> None:
+        """Looks for the schedule that is best in a weighted sum of metrics."""
+        if self.on_grid:
+            OnGrid(self.run).weighted(self.engines[-1], weights, budget)
+
+    def _grid(self, share: float = 1.0) -> None:
+        run = self.run
+        formulation, budget = OnGrid(run), run.budget.share(share)
+        for engine in self.engines:
+            if not run.done:
+                formulation.solve(engine, budget.share(1 if engine is self.engines[-1] else 0.6))
         if not run.best:
-            _on_grid(run, method, 0.6)
-    if not run.best or not on_grid:
-        realising.go(draft=detailed, leave=leave)
-    if on_grid and method == "auto" and run.best and run.best.detail and not run.proved(run.objective[0]):
-        _on_grid(run, method, 0.7 if run.plant.pipelines else 1)
-    for engine in ENGINES[method]:
-        if not run.done:
-            by_windows(
-                run, engine, run.budget.share(1 if engine is ENGINES[method][-1] else 0.5), whole=method == "milp"
-            )
-    if run.best:
-        prover.tighten()
+            run.obstacle = run.obstacle or "no schedule was found on the time grid"
+
+    def _net(self) -> None:
+        from crudeflow.hierarchy.realising import Realising
+
+        run, auto, piped = self.run, self.method == "auto", bool(self.run.plant.pipelines)
+        self.prover.begin()
+        if run.impossible:
+            return
+        self.realising = realising = Realising(run, self.prover)
+        detailed = self.method in ("benders", "milp")
+        leave = 0.35 if auto and (self.on_grid or piped) else 0
+        if self.on_grid:  # it can use running tanks and shared outlets, which the search does not
+            realising.go(12, detailed, leave)
+            if not run.best:
+                self._grid(0.6)
+        if not run.best or not self.on_grid:
+            realising.go(draft=detailed, leave=leave)
+        if self.on_grid and auto and run.best and run.best.detail and not run.proved(run.objective[0]):
+            self._grid(0.7 if piped else 1)
+        for engine in self.engines:
+            if not run.done:
+                by_windows(run, engine, run.budget.share(1 if engine is self.engines[-1] else 0.5), not auto)
+        if run.best:
+            self.prover.tighten()

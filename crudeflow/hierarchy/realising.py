@@ -55,7 +55,7 @@ class Realising:
                 run.say(f"no schedule yet: {run.obstacle}")
         return None
 
-    def attempt(self, style: Callable[[Plan], Style], budget: Budget, drafts: int = 2) -> None:
+    def attempt(self, style: Callable[[Plan], Style], budget: Budget, drafts: int = 2, retime: bool = True) -> None:
         """One search. The upper level then hears how it went, and may propose another plan for the next."""
         run = self.run
         assert self.plan
@@ -68,7 +68,7 @@ class Realising:
         run.outcomes["search"] = f"{self.markings:,} markings in {self.attempts} attempt{'s' * (self.attempts > 1)}"
         run.obstacle = outcome.obstacle.message if outcome.obstacle else run.obstacle
         self.cause = outcome.obstacle.cause if outcome.obstacle else None if outcome.details else "line"
-        _verify(run, outcome.details[: 1 if run.first_will_do else drafts])
+        _verify(run, outcome.details[: 1 if run.first_will_do else drafts], retime)
 
 
 def _patience(run: Run) -> int:
@@ -90,20 +90,20 @@ def _gained(new: dict[str, float], old: dict[str, float], objective: Sequence[st
     return changed == objective[0] or abs(new[changed] - old[changed]) > 1e-3 * abs(old[changed])
 
 
-def _verify(run: Run, details: list[Detail]) -> None:
+def _verify(run: Run, details: list[Detail], retime: bool) -> None:
     """Simulate the search's drafts, and retime the first if it is anywhere near the best."""
     if not details:
         return
     with run.stage("search"):
         drafts = [run.offer(detail, "petri") for detail in details]
-    if run.best and run.first_will_do:
+    if run.best and (run.first_will_do or not retime):
         return
     with run.stage("retiming"):
         for detail, draft in zip(details, drafts):
             counted = [metric for metric in run.objective if run.proved(metric) or metric in _FIXED]
             leading = list(takewhile(counted.__contains__, run.objective))
             fixed = [metric for metric in leading if metric in _FIXED]
-            if run.best and better(run.best.metrics, draft.metrics, fixed):
+            if run.best and not run.listener and better(run.best.metrics, draft.metrics, fixed):
                 continue
             if timed := retimed(run.plant, detail, run.objective, run.budget):
                 run.offer(timed, "petri")

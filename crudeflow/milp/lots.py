@@ -153,7 +153,7 @@ class Lots:
             self.costs["switch_cost"].append(lots * row.switch_cost)
 
     def _line_and_feeds(self) -> list[Sum]:
-        """Each lot is pumped, settled and ready for its overlap in time. Returns when each slot's tank is free again."""
+        """Each lot is pumped, settled and ready for its overlap in time. Returns when each slot's tank is free."""
         plant, model, window = self.plant, self.model, self.window
         transit = sum(plant.pipelines[name].holdup for name in window.pipes) / window.rate
         covered = {name: Sum(constant=run.start) for name, run in window.runs.items()}

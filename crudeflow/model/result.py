@@ -91,6 +91,7 @@ class Result:
     stages: tuple[Stage, ...] = ()
     trace: tuple[Round, ...] = ()
     master: Any = field(default=None, repr=False, compare=False)  # the largest that was sampled, as a dimod model
+    trade_offs: tuple["Result", ...] = ()  # from `pareto`
     seconds: float = 0.0
 
     def to_data(self) -> dict[str, Any]:
@@ -102,4 +103,6 @@ class Result:
         for key in ("parcels", "conditions", "stages", "trace"):
             if rows := getattr(self, key):
                 data[key] = [asdict(row) for row in rows]
+        if self.trade_offs:
+            data["trade_offs"] = [{"metrics": each.metrics, "method": each.method} for each in self.trade_offs]
         return data

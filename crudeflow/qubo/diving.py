@@ -117,7 +117,8 @@ class Diver:
                     point = self._solve(np.round(point.x), np.round(point.x))
                 return (point if point.objective < to_beat else None), steps
             room = to_beat - point.objective if to_beat < np.inf else 0.05 * max(1e-6, abs(point.objective))
-            count, trials, x = max(1, int(portion * doubtful.size)), [], point.x
+            count, x = max(1, int(portion * doubtful.size)), point.x
+            trials: list[tuple[Point, Vector, Vector]] = []
             for _ in range(TRIES):
                 chosen, values = self._decide(x, point.objective, doubtful, count, room / 3)
                 lower, upper = low.copy(), high.copy()

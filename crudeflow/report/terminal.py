@@ -50,6 +50,19 @@ def show_solution(case: Case, result: Result) -> None:
     if result.schedule:
         _metrics(result.metrics, result.objective, result.bound)
         _parcels(case, result.parcels)
+    _stages(result)
+
+
+def show_trade_offs(result: Result, files: Sequence[str]) -> None:
+    say(f"{result.reason} The simulator passed each ({result.seconds:.1f} s).", "bold green")
+    rows = (
+        (file, *(figure(each.metrics[m]) for m in result.objective)) for file, each in zip(files, result.trade_offs)
+    )
+    table("Trade-offs", ("file", *result.objective), rows, right=range(1, len(result.objective) + 1))
+    _stages(result)
+
+
+def _stages(result: Result) -> None:
     rows = (
         (
             s.name,

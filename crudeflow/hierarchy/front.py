@@ -1,0 +1,111 @@
+"""The schedules that no other beats in every objective, and the hunt for more of them."""
+
+from collections.abc import Mapping, Sequence
+
+from crudeflow.hierarchy.methods import Methods
+from crudeflow.hierarchy.run import Found, Run
+from crudeflow.model.metrics import COUNTS, same, sense, terms
+from crudeflow.model.plan import Plan
+from crudeflow.petri.search import Style
+
+PATIENCE = 40  # attempts without a new trade-off, for each objective after the first
+WEIGHTS = (0.2, 0.5, 1.0, 2.0)
+
+
+def covers(a: Mapping[str, float], b: Mapping[str, float], objective: Sequence[str]) -> bool:
+    """Whether `a` is at least as good as `b` in every objective."""
+    return all(same(a[name], b[name]) or sense(name) * (a[name] - b[name]) < 0 for name in objective)
+
+
+class Front:
+    def __init__(self, run: Run) -> None:
+        self.run, self.objective = run, run.objective
+        self.points: list[Found] = []
+        self.changes = 0
+        run.listener = self.hear
+
+    def hear(self, found: Found) -> None:
+        if not any(covers(point.metrics, found.metrics, self.objective) for point in self.points):
+            self.points = [p for p in self.points if not covers(found.metrics, p.metrics, self.objective)] + [found]
+            self.points.sort(key=lambda point: [sense(name) * point.metrics[name] for name in self.objective])
+            self.changes += 1
+
+    def explore(self, method: str) -> None:
+        """First the best schedule for each objective, then those between them."""
+        run, whole, count = self.run, self.run.budget, len(self.objective)
+        methods = Methods(run, method)
+        run.budget = whole.share(1 / (2 * count))
+        try:
+            methods.first(whole)
+        finally:
+            run.budget = whole
+        if not run.best or count == 1:
+            return
+        with run.stage("trade-offs"):
+            if methods.realising and run.best.detail:
+                self._by_search(methods)
+            else:
+                self._by_weights(methods)
+
+    def _by_search(self, methods: Methods) -> None:
+        run, idle = self.run, 0
+        assert methods.realising
+        while idle < PATIENCE * (len(self.objective) - 1) ** 2:
+            before = self.changes
+            methods.realising.attempt(self._style, run.budget, drafts=6, retime=self._retimes())
+            idle = 0 if self.changes > before else idle + 1
+            self._report(before)
+
+    def _by_weights(self, methods: Methods) -> None:
+        """Weighted sums, each objective in units of its spread over the trade-offs so far."""
+        run, count = self.run, len(self.objective)
+        idle = 0
+        for attempt in range(12 * count):
+            spreads = {name: self._spread(name) for name in self.objective}
+            favourite = self.objective[(attempt + 1) % count] if attempt < count else None
+            weights = {
+                name: ((1 if name == favourite else 0.01) if favourite else run.rng.choice(WEIGHTS)) / spread
+                for name, spread in spreads.items()
+            }
+            before = self.changes
+            methods.weighted(weights, run.budget.share(1 / (2 * count)))
+            self._report(before)
+            run.budget.check()
+            if (idle := 0 if self.changes > before or favourite else idle + 1) >= 2 * count:
+                return
+
+    def _spread(self, name: str) -> float:
+        values = [point.metrics[name] for point in self.points]
+        return max(values) - min(values) or max(abs(values[0]) / 10, 1.0)
+
+    def _report(self, before: int) -> None:
+        self.run.outcomes["trade-offs"] = text = f"{len(self.points)} trade-off{'s' * (len(self.points) > 1)}"
+        if self.changes > before:
+            self.run.say(text)
+
+    def _retimes(self) -> bool:
+        """Counts and mixing costs hang on the order alone."""
+        return any(name not in (*COUNTS, "pipeline_mixing", "tank_mixing") for name in self.objective)
+
+    def _style(self, _: Plan) -> Style:
+        """Random weights, and mostly a cap on one count that some trade-off only just keeps or breaks."""
+        rng, point = self.run.rng, self.run.rng.choice(self.points)
+        weights = {"vessel_cost": 0.05, "transfers": 0.02, "changeovers": 0.05}
+        for metric in self.objective:
+            weights |= dict.fromkeys(terms(metric), rng.choice(WEIGHTS))
+        counts = [name for name in self.objective if name in COUNTS]
+        caps = {}
+        if counts and rng.random() < 0.7:
+            name = rng.choice(counts)
+            caps[name] = point.metrics[name] - (rng.random() < 0.4)
+        lots = max(1.0, point.metrics["throughput"] / self.run.plant.usual_lot)
+        return Style(
+            width=max(2, min(rng.choice((8, 16, 32)), int(600 / lots))),
+            retreats=1,
+            prudence=rng.uniform(0.05, 0.6),
+            noise=rng.choice((0, 0.2, 0.5)),
+            weights=weights,
+            caps=caps,
+            eager=rng.random() < 0.6,
+            any_order="pipeline_mixing" in weights and rng.random() < 0.7,
+        )
