@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 
+import dimod
 import pytest
 
 from crudeflow import load_case, save
@@ -39,6 +40,15 @@ def test_a_seed_repeats_across_processes(run, tmp_path):
     for folder in "12":
         assert "Refining schedule" in run("solve", "wu", "--seed", "3", "--out", folder, PYTHONHASHSEED=folder).stdout
     assert (tmp_path / "1" / "schedule.json").read_text() == (tmp_path / "2" / "schedule.json").read_text()
+
+
+def test_benders_leaves_its_trace_and_a_master(run, tmp_path):
+    options = ("--method", "benders", "--sampler", "descent", "--max-qubo", "5", "--export-master", "master.bqm")
+    answer = json.loads(run("solve", "terminal-01", *options, "--json").stdout)
+    rounds = json.loads((tmp_path / "out" / "trace.json").read_text())["rounds"]
+    assert (answer["method"], rounds[-1]["best"]) == ("benders", pytest.approx(answer["metrics"]["cost"]))
+    with (tmp_path / "master.bqm").open("rb") as file:
+        assert dimod.BQM.from_file(file).num_variables == max(row["qubo_size"] for row in rounds)
 
 
 def test_exit_statuses(run, tmp_path):

@@ -149,3 +149,11 @@ def test_a_case_is_validated_however_it_is_made():
 def test_a_misspelt_shipped_case():
     with pytest.raises(InputError, match="did you mean the shipped case 'wu-waxy'"):
         load_case("wu-waxi")
+
+
+@pytest.mark.parametrize(("fields", "words"), [("capacity: 12,000", "comma"), ("capacity: 12, hel: null", "'heel'")])
+def test_a_stray_key_without_a_value_is_not_dropped(tmp_path, fields, words):
+    text = shipped_cases()["small"].read_text().replace("tanks:\n", f"tanks:\n  - {{name: Extra, {fields}}}\n", 1)
+    (tmp_path / "a.yaml").write_text(text)
+    with pytest.raises(InputError, match=words):
+        load_case(tmp_path / "a.yaml")

@@ -14,6 +14,8 @@ from crudeflow.petri.replay import fire
 from tests import tiny
 from tests.tiny import UNHURRIED
 
+RUNNING = {"running": True, "settling": 0, "contents": {"B": 100}}
+
 
 def solved(case, **options):
     result = solve(case, **{"method": "petri", "time_limit": UNHURRIED} | options)
@@ -72,6 +74,27 @@ def test_rates_come_down_where_the_search_cannot_keep_up():
     result = solved(case, objective="throughput")
     assert 160 < result.metrics["throughput"] < 200
     assert (result.status, result.bound) == ("feasible", 200)
+
+
+@pytest.mark.parametrize(
+    ("changes", "throughput"),
+    [
+        ({"horizon": 10.5}, 105),  # the overlap runs to the horizon
+        ({"V": {"cargo": [{"crude": "B", "quantity": 900}]}}, 200),  # no room for all of it
+        ({"T1": {"contents": {"A": 12}}, "T2": {"contents": {"B": 110}}}, 200),  # the first feed is nearly over
+        ({"S": {"closing_stock": [70, None]}}, 200),
+        ({"V": {"max_rate": 1e9}}, 200),
+        ({"D": {"overlap": 0}, "T1": RUNNING, "T2": {"capacity": 1}}, 200),  # T1 must be filled as it feeds
+    ],
+)
+def test_awkward_small_plants(changes, throughput):
+    result = solved(tiny.case(**changes), method="auto", objective="throughput")
+    assert result.metrics["throughput"] == pytest.approx(throughput)
+
+
+def test_tiny_margins_are_still_maximised():
+    result = solved(tiny.case(A={"margin": 2e-7}, B={"margin": 5e-7}), objective="margin")
+    assert result.metrics["throughput"] == pytest.approx(200)
 
 
 def test_the_objective_decides():

@@ -202,6 +202,8 @@ class Grid:
             gone = (w for (_, e), w in stays.items() if e <= t + 1 and (e < last or deadline < inf))
             model.at_most(Sum.of(gone) * cargo, unloaded)
             model.at_most(unloaded, Sum.of(w for (s, _), w in stays.items() if s <= t) * cargo)
+        if deadline == inf:  # it may berth only to unload
+            model.at_most(berths * min(cargo, 10 * plant.quantity_tolerance / self.unit), unloaded)
         if len(self.crudes) > 1:
             self._parcels_in_order(vessel, usable[:-1])
 

@@ -8,7 +8,7 @@ from crudeflow.qubo import slack_encoding, subqubo
 from crudeflow.qubo.master import Master
 from crudeflow.qubo.outcome import Outcome
 from crudeflow.qubo.samplers import Sampler
-from crudeflow.qubo.subproblem import Subproblem
+from crudeflow.qubo.subproblem import Cut, Subproblem
 
 
 def classic(
@@ -30,12 +30,19 @@ def classic(
         outcome.bound = np.inf if root.infeasible else -np.inf
         return master
     master.add(root.cut)
-    outcome.bound, x, qubo = root.objective, start, None
+    if not master.low.size:
+        outcome.bound = root.objective
+        outcome.offer(root)
+        return master
+    outcome.bound, x, qubo, rejected = root.objective, start, None, np.inf
     for _ in range(rounds):
         if x is not None:
             point = subproblem.solve(x, x, budget)
             master.add(point.cut)
             outcome.offer(point)
+            if not sampler and point.objective < outcome.objective - 1e-7:  # rejected, and it would come up for ever
+                master.add(Cut.excluding(x, x))
+                rejected = min(rejected, point.objective)
             excluding = sum(cut.feasibility for cut in master.cuts)
             outcome.log(len(master.cuts) - excluding, excluding, qubo)
         if outcome.closed:
@@ -47,7 +54,7 @@ def classic(
             x = np.clip(min(samples, key=qubo.energy)[: len(master.low)], master.low, master.high)
         else:
             solution = master.solve(budget)
-            outcome.bound = max(outcome.bound, min(solution.bound, outcome.objective))
+            outcome.bound = max(outcome.bound, min(solution.bound, outcome.objective, rejected))
             if solution.interrupted:
                 raise KeyboardInterrupt
             if solution.values is None:

@@ -46,6 +46,9 @@ def dive(
         outcome.bound = np.inf if root.infeasible else -np.inf
         return
     outcome.bound = root.objective
+    if not whole.binaries.size:
+        outcome.offer(root)
+        return
     divers = [Diver(whole, families, sampler, np.random.default_rng([abs(seed), i]), budget) for i in range(DIVERS)]
     if start is not None:
         outcome.offer(whole.solve(start, start, budget))
@@ -110,14 +113,14 @@ class Diver:
         low, high = self.master.low, self.master.high
         point, steps = self._solve(low, high), 0
         portion = self.rng.choice([0.06, 0.12, 0.25]) if to_beat < np.inf else 0.12
-        while point.x is not None and point.objective < to_beat:
-            doubtful = np.flatnonzero(np.abs(point.x - np.round(point.x)) > 1e-6)
+        while (x := point.x) is not None and point.objective < to_beat:
+            doubtful = np.flatnonzero(np.abs(x - np.round(x)) > 1e-6)
             if not doubtful.size:
-                if np.abs(point.x - np.round(point.x)).max(initial=0) > 1e-9:  # big-M rows magnify what is left
-                    point = self._solve(np.round(point.x), np.round(point.x))
+                if np.abs(x - np.round(x)).max(initial=0) > 1e-9:  # big-M rows magnify what is left
+                    point = self._solve(np.round(x), np.round(x))
                 return (point if point.objective < to_beat else None), steps
             room = to_beat - point.objective if to_beat < np.inf else 0.05 * max(1e-6, abs(point.objective))
-            count, x = max(1, int(portion * doubtful.size)), point.x
+            count = max(1, int(portion * doubtful.size))
             trials: list[tuple[Point, Vector, Vector]] = []
             for _ in range(TRIES):
                 chosen, values = self._decide(x, point.objective, doubtful, count, room / 3)

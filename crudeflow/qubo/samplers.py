@@ -1,6 +1,8 @@
 """Any dimod sampler, called with the parameters that it knows."""
 
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
+from threading import Lock
 from typing import Any
 
 import dimod
@@ -22,18 +24,20 @@ READS = 6
 class Sampler:
     def __init__(self, sampler: Any = "anneal", cap: int = 200) -> None:
         """`sampler` is a dimod sampler, one of `NAMED`, or `module:Class`. It never gets more than `cap` variables."""
-        self.sampler = _named(sampler) if isinstance(sampler, str) else sampler
-        self.name = sampler if isinstance(sampler, str) else type(sampler).__name__
+        self.sampler = _created(sampler) if isinstance(sampler, str | type) else sampler
+        self.name = sampler if isinstance(sampler, str) else type(self.sampler).__name__
         if not callable(getattr(self.sampler, "sample", None)):
             raise InputError([Problem(f"{self.name} is not a dimod sampler", place="sampler")])
         self.cap = min(cap, 16) if isinstance(self.sampler, dimod.ExactSolver) else cap
         self.known = set(getattr(self.sampler, "parameters", ()))
+        ours = type(self.sampler).__module__.startswith("dwave.samplers")
+        self.turn: AbstractContextManager[Any] = nullcontext() if ours else Lock()  # others may be unsafe in threads
 
     def sample(self, qubo: Qubo, rng: np.random.Generator) -> list[Vector]:
         """The distinct samples, lowest energy first."""
         options: dict[str, Any] = {"num_reads": READS, "seed": int(rng.integers(2**31 - 1)), "num_sweeps": 60}
         if "tenure" in self.known:  # tabu stops on a clock unless told otherwise, and then its seed would not repeat
-            options |= {"timeout": None, "num_restarts": 0, "num_reads": 2, "lower_bound_z": 2000}
+            options |= {"timeout": None, "num_restarts": 0, "num_reads": 4, "lower_bound_z": 2000}
             options |= {"coefficient_z_first": 20}
         if "beta_range" in self.known:
             fields = np.abs(qubo.linear) + np.abs(qubo.coupling).sum(axis=1)
@@ -42,17 +46,25 @@ class Sampler:
         if "initial_states" in self.known:  # dimod draws them far more slowly
             states = rng.integers(2, size=(options["num_reads"], qubo.size), dtype=np.int8)
             options["initial_states"] = (states, range(qubo.size))
-        found = self.sampler.sample(qubo.model(), **{k: v for k, v in options.items() if k in self.known})
+        try:
+            with self.turn:
+                found = self.sampler.sample(qubo.model(), **{k: v for k, v in options.items() if k in self.known})
+            if not len(found):
+                raise ValueError("it gave no sample")
+        except Exception as error:  # someone else's code, which may fail in any way
+            raise InputError([Problem(f"{self.name} failed: {error}", place="sampler")]) from None
         columns = [found.variables.index(i) for i in range(qubo.size)]
         best = np.argsort(found.record.energy, kind="stable")[:READS]
         return list({row.tobytes(): row.astype(float) for row in found.record.sample[best][:, columns]}.values())
 
 
-def _named(name: str) -> Any:
-    module, _, attribute = NAMED.get(name, name).partition(":")
-    if not attribute:
+def _created(name: str | type) -> Any:
+    if isinstance(name, str) and ":" not in NAMED.get(name, name):
         raise InputError([Problem(f"{unknown('sampler', name, NAMED)} (or give module:Class)", place="sampler")])
     try:
+        if isinstance(name, type):
+            return name()
+        module, _, attribute = NAMED.get(name, name).partition(":")
         return getattr(import_module(module), attribute)()
-    except Exception as error:  # someone else's code, which may fail in any way
+    except Exception as error:
         raise InputError([Problem(f"cannot create {name}: {error}", place="sampler")]) from None

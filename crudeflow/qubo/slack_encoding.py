@@ -20,15 +20,17 @@ def encode(master: Master, floor: float, ceiling: float, bits: int = BITS) -> Qu
     equal = master.row_low == master.row_high
     upper, lower = np.isfinite(master.row_high), np.isfinite(master.row_low) & ~equal
     # Every row as `weights @ (x, objective bits) <= limit`. Optimality cuts are in steps of the objective's last bit.
-    scales = np.array([1 if cut.feasibility else (2**bits - 1) / span for cut in master.cuts])
+    scales = np.array([1 if cut.feasibility else (2**bits - 1) / span for cut in master.cuts], float)
     cuts = np.array([[*cut.slope, *(-steps * span * (not cut.feasibility))] for cut in master.cuts]) * scales[:, None]
     logic = sparse.vstack([rows[upper], -rows[lower]])
     weights = sparse.csr_array(sparse.vstack([sparse.hstack([logic, sparse.csr_array((logic.shape[0], bits))]), cuts]))
     cut_limits = np.array([floor * (not cut.feasibility) - cut.constant for cut in master.cuts]) * scales
     limits = np.concatenate([master.row_high[upper], -master.row_low[lower], cut_limits])
+    whole = np.asarray(abs(weights - weights.rint()).sum(axis=1)).ravel() == 0
+    limits = np.where(whole, np.floor(limits + 1e-9), limits)
     room = np.maximum(0, limits - np.asarray(weights.minimum(0).sum(axis=1)).ravel())
     room[: upper.sum()] *= ~equal[upper]
-    whole = (np.asarray(abs(weights - weights.rint()).sum(axis=1)).ravel() == 0) & (room < 2**bits)
+    whole &= room < 2**bits
     slacks = [
         2.0 ** np.arange(int(most).bit_length()) if integral else steps * most if most else np.zeros(0)
         for most, integral in zip(room, whole)
@@ -37,7 +39,7 @@ def encode(master: Master, floor: float, ceiling: float, bits: int = BITS) -> Qu
     slack = sparse.csr_array((np.concatenate(slacks), np.arange(starts[-1]), starts), shape=(len(slacks), starts[-1]))
     fixed = np.where(master.low == master.high, 1 - 2 * master.low, 0)
     linear = np.concatenate([fixed * 1e3 * span, steps * span, np.zeros(starts[-1])])
-    penalties = np.full(len(limits), 10 * span)
+    penalties = np.full(len(limits), 10.0 * span)
     penalties[len(limits) - len(scales) :] /= np.where(scales == 1, 1, 2**bits - 1)
     qubo = Qubo.of_squares(linear, sparse.csr_array(sparse.hstack([weights, slack])), limits, penalties)
     return Qubo(qubo.linear, qubo.coupling, qubo.offset + floor)

@@ -22,6 +22,12 @@ class Cut:
     def at(self, x: Vector) -> float:
         return float(self.constant + self.slope @ x)
 
+    @classmethod
+    def excluding(cls, low: Vector, high: Vector) -> "Cut":
+        """Rules out just this combination of fixed binaries."""
+        slope = np.where(low == high, 2 * low - 1, 0)
+        return cls(1 - float((slope > 0).sum()), slope, feasibility=True)
+
 
 @dataclass(frozen=True)
 class Point:
@@ -52,7 +58,7 @@ class Subproblem:
         solution = self.lp.solve(budget)
         self.lp.set(presolve="off")  # from now on it starts from the last basis
         if solution.status == "infeasible":
-            return Point(np.inf, self._farkas_cut() or self._exclusion(), infeasible=True)
+            return Point(np.inf, self._farkas_cut() or Cut.excluding(low, high), infeasible=True)
         if solution.values is None:
             budget.check()
             return Point(np.inf)
@@ -77,8 +83,3 @@ class Subproblem:
                 if cut.at(np.where(slope > 0, self.low, self.high)) > 1e-7:
                     return cut
         return None
-
-    def _exclusion(self) -> Cut:
-        """Without a usable ray, rule out just this combination."""
-        slope = np.where(self.low == self.high, 2 * self.low - 1, 0)
-        return Cut(1 - float((slope > 0).sum()), slope, feasibility=True)
