@@ -1,15 +1,20 @@
 """The schedules that no other beats in every objective, and the hunt for more of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from time import monotonic
 
 from crudeflow.hierarchy.methods import Methods
 from crudeflow.hierarchy.run import Found, Run
 from crudeflow.model.metrics import COUNTS, same, sense, terms
 from crudeflow.model.plan import Plan
+from crudeflow.model.result import Stage
 from crudeflow.petri.search import Style
 
 PATIENCE = 40  # attempts without a new trade-off, for each objective after the first
 WEIGHTS = (0.2, 0.5, 1.0, 2.0)
+GROWING = ("changeovers", "tank_switches", "tanks_used", "pipeline_mixing", "tank_mixing", "switch_cost")
 
 
 def covers(a: Mapping[str, float], b: Mapping[str, float], objective: Sequence[str]) -> bool:
@@ -34,6 +39,8 @@ class Front:
         """First the best schedule for each objective, then those between them."""
         run, whole, count = self.run, self.run.budget, len(self.objective)
         methods = Methods(run, method)
+        if method == "auto" and count > 1 and not methods.on_grid and not self._retimes():
+            methods.engines = []  # the search finds a better order of lots sooner than the windows do
         run.budget = whole.share(1 / (2 * count))
         try:
             methods.first(whole)
@@ -41,18 +48,34 @@ class Front:
             run.budget = whole
         if not run.best or count == 1:
             return
-        with run.stage("trade-offs"):
+        with self._stage():
             if methods.realising and run.best.detail:
                 self._by_search(methods)
             else:
                 self._by_weights(methods)
 
+    @contextmanager
+    def _stage(self) -> Iterator[None]:
+        """Books only the time that the stages within it do not."""
+        stages = self.run.stages
+
+        def unbooked() -> float:
+            return monotonic() - sum(stage.seconds for stage in stages.values())
+
+        began = unbooked()
+        try:
+            yield
+        finally:
+            stages["trade-offs"] = Stage("trade-offs", max(0.0, unbooked() - began), "")
+            self._report(self.changes)
+
     def _by_search(self, methods: Methods) -> None:
-        run, idle = self.run, 0
+        """Many quick searches find more than a few thorough ones, which are left until the quick ones run dry."""
+        run, idle, patience = self.run, 0, PATIENCE * (len(self.objective) - 1) ** 2
         assert methods.realising
-        while idle < PATIENCE * (len(self.objective) - 1) ** 2:
-            before = self.changes
-            methods.realising.attempt(self._style, run.budget, drafts=6, retime=self._retimes())
+        while idle < patience:
+            before, style = self.changes, partial(self._style, thorough=idle >= patience / 2)
+            methods.realising.attempt(style, run.budget, drafts=6, retime=self._retimes())
             idle = 0 if self.changes > before else idle + 1
             self._report(before)
 
@@ -87,7 +110,20 @@ class Front:
         """Counts and mixing costs hang on the order alone."""
         return any(name not in (*COUNTS, "pipeline_mixing", "tank_mixing") for name in self.objective)
 
-    def _style(self, _: Plan) -> Style:
+    def _rivals(self) -> list[dict[str, float]]:
+        """The trade-offs that can only be beaten in metrics that grow as a schedule is built."""
+        run = self.run
+        others = [name for name in self.objective if name not in GROWING]
+        # Only the first objective's bound holds for every schedule.
+        if not run.best or any(name != self.objective[0] or not run.proved(name) for name in others):
+            return []
+        return [
+            {name: point.metrics[name] for name in self.objective if name in GROWING}
+            for point in self.points
+            if covers(point.metrics, run.best.metrics, others)
+        ]
+
+    def _style(self, _: Plan, thorough: bool) -> Style:
         """Random weights, and mostly a cap on one count that some trade-off only just keeps or breaks."""
         rng, point = self.run.rng, self.run.rng.choice(self.points)
         weights = {"vessel_cost": 0.05, "transfers": 0.02, "changeovers": 0.05}
@@ -98,14 +134,16 @@ class Front:
         if counts and rng.random() < 0.7:
             name = rng.choice(counts)
             caps[name] = point.metrics[name] - (rng.random() < 0.4)
+        rivals = self._rivals()
         lots = max(1.0, point.metrics["throughput"] / self.run.plant.usual_lot)
         return Style(
-            width=max(2, min(rng.choice((8, 16, 32)), int(600 / lots))),
-            retreats=1,
+            width=max(2, min(rng.choice((8, 16, 32) if thorough else (4, 8)), int(600 / lots))),
+            retreats=int(thorough or not rivals),  # a beam that the rivals end is not in trouble
             prudence=rng.uniform(0.05, 0.6),
             noise=rng.choice((0, 0.2, 0.5)),
             weights=weights,
             caps=caps,
+            rivals=rivals,
             eager=rng.random() < 0.6,
             any_order="pipeline_mixing" in weights and rng.random() < 0.7,
         )

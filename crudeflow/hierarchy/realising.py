@@ -39,17 +39,14 @@ class Realising:
         run, idle, own = self.run, 0, self.run.budget.share(1 - leave)
         while self.plan and (run.best or self.attempts < tries):
             before = run.best
-            settled = run.proved(run.objective[0]) or (bool(before) and run.objective[0] not in _BOUNDED)
             try:
-                self.attempt(partial(_style, run, attempt=self.attempts + 1), own if settled else run.budget)
+                self.attempt(partial(_style, run, attempt=self.attempts + 1), own if _settled(run) else run.budget)
             except OutOfTime:
                 return run.budget.check()
             if run.best:
                 self.prover.tighten()
                 idle = 0 if not before or _gained(run.best.metrics, before.metrics, run.objective) else idle + 1
-                if idle >= _patience(run) or (
-                    draft and (run.proved(run.objective[0]) or run.objective[0] not in _BOUNDED)
-                ):
+                if idle >= _patience(run) or (draft and _settled(run)):
                     return None
             elif self.attempts in (1, 10, 100):
                 run.say(f"no schedule yet: {run.obstacle}")
@@ -71,9 +68,16 @@ class Realising:
         _verify(run, outcome.details[: 1 if run.first_will_do else drafts], retime)
 
 
+def _settled(run: Run) -> bool:
+    """Whether there is a schedule, and no bound on the first objective is left to strive for."""
+    return run.proved(run.objective[0]) or (bool(run.best) and run.objective[0] not in _BOUNDED)
+
+
 def _patience(run: Run) -> int:
     """How many attempts in a row may gain nothing."""
     if run.first_will_do:
+        return 0
+    if run.listener and len(run.objective) > 1 and _settled(run):  # the hunt for trade-offs goes on from here
         return 0
     if run.done:  # only the ties are left: demurrage and transfers
         return 2

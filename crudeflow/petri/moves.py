@@ -27,7 +27,7 @@ class Offer(NamedTuple):
 
 
 class Moves:
-    def __init__(self, pumps: Pumps, plan: Plan, any_order: bool = False) -> None:
+    def __init__(self, pumps: Pumps, plan: Plan, any_order: bool = False, most_tanks: float = inf) -> None:
         self.pumps, self.port, self.site, self.plant = pumps, Port(pumps), pumps.site, pumps.plant
         self.feeders = {name: Feeder(self.site, row, plan) for name, row in self.plant.distillers.items()}
         self.routes = {
@@ -36,7 +36,7 @@ class Moves:
         }
         demand = sum(feeder.rate for feeder in self.feeders.values()) or 1.0
         self.lead = 0.6 * self.plant.usual_lot * len(self.feeders) / demand  # hours that a fair lot lasts
-        self.any_order = any_order
+        self.any_order, self.most_tanks = any_order, most_tanks
         self.breadth = 1  # grows where the search is in trouble
 
     def waiting(self, m: Marking) -> list[Feeder]:
@@ -184,6 +184,8 @@ class Moves:
         needed = feeder.edges(feed.end)[0] if feed.tank else feed.end
         offers = []
         for name in self.plant.feed_tanks[feeder.name]:
+            if len(m.used) >= self.most_tanks and name not in m.used:
+                continue
             if name not in route.targets or (space := self.pumps.space(m, route, name, crude)) <= site.tolerance:
                 continue
             token, tank = m.tanks[name], self.plant.tanks[name]

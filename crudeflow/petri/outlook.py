@@ -45,6 +45,7 @@ class Outlook:
         case, lot = self.plant.case, self.plant.usual_lot
         self.cycle = moves.lead
         self.zones = _zones(moves)
+        self._entries: dict[tuple[frozenset[str], frozenset[str | None]], float] = {}
 
         # A parcel that just exceeds a whole number of tankfuls takes a whole switch more.
         self.rounding = 1.5 * bool(weights.get("tank_switches") or weights.get("switch_cost")) * (1 - prudence)
@@ -92,8 +93,14 @@ class Outlook:
         for name in self.plant.charging_tanks:
             if (token := m.tanks[name]).crude in wanted:
                 wanted[token.crude] -= firing.drawable(self.plant.tanks[name], token.level)
-        crudes = {crude for crude, quantity in wanted.items() if crude and quantity > self.site.tolerance}
-        lasts, costs = {line.last_in for line in m.lines.values()}, self.plant.case.mixing_costs.pipeline
+        crudes = frozenset(crude for crude, quantity in wanted.items() if crude and quantity > self.site.tolerance)
+        key = crudes, frozenset(line.last_in for line in m.lines.values())
+        if key not in self._entries:
+            self._entries[key] = self._cheapest_entries(*key)
+        return self._entries[key]
+
+    def _cheapest_entries(self, crudes: frozenset[str], lasts: frozenset[str | None]) -> float:
+        costs = self.plant.case.mixing_costs.pipeline
         entries = sorted(
             min(
                 (costs.get(before, {}).get(crude, 0) for before in crudes | lasts if before and before != crude),

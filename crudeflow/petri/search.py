@@ -4,7 +4,7 @@ The beam stays narrow while all goes well. At a dead end, or where throughput wo
 the spot again with a wider beam, so effort goes only where the plant is tight and grows linearly with the horizon.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from random import Random
@@ -30,6 +30,7 @@ class Style:
     eager: bool = False  # unload vessels when they arrive, rather than when their crude is wanted
     weights: Mapping[str, float] = field(default_factory=dict)
     caps: Mapping[str, float] = field(default_factory=dict)  # that metrics which only grow may not exceed
+    rivals: Sequence[Mapping[str, float]] = ()  # a schedule must beat each of them in one of those metrics
     any_order: bool = False  # serve distillers far out of turn, to pump a crude in one run
 
 
@@ -55,7 +56,7 @@ def realise(site: Site, plan: Plan, style: Style, rng: Random, budget: Budget) -
 class _Search:
     def __init__(self, site: Site, plan: Plan, style: Style, rng: Random) -> None:
         self.site, self.plant, self.style, self.rng = site, site.plant, style, rng
-        self.moves = Moves(Pumps(site, rng, style.noise), plan, style.any_order)
+        self.moves = Moves(Pumps(site, rng, style.noise), plan, style.any_order, style.caps.get("tanks_used", inf))
         self.outlook = Outlook(self.moves, style.weights, style.prudence)
         self.finished: list[Marking] = []
         self.obstacle: Obstacle | None = None
@@ -63,6 +64,7 @@ class _Search:
         self.eager = style.eager
         self.patient = bool(style.noise) and rng.random() < 0.5
         self.caps = dict(style.caps) | ({} if (most := site.plant.case.max_feeds) is None else {"feeds": most})
+        self.watched = {*self.caps, *(metric for rival in style.rivals for metric in rival)}
 
     def run(self, plan: Plan, budget: Budget) -> Outcome:
         first = Marking.initial(self.site)
@@ -113,7 +115,10 @@ class _Search:
         return min((feed.end for feed in m.feeds.values() if not feed.done), default=self.plant.horizon)
 
     def _within_caps(self, m: Marking) -> bool:
-        return all(self.outlook.least(m, metric) <= cap for metric, cap in self.caps.items())
+        least = {metric: self.outlook.least(m, metric) for metric in self.watched}
+        return all(least[metric] <= cap for metric, cap in self.caps.items()) and not any(
+            all(least[metric] >= value - 1e-6 for metric, value in rival.items()) for rival in self.style.rivals
+        )
 
     def _sift(self, children: list[Marking], width: int, allowed: float) -> list[Marking]:
         """The best markings that differ. Those that reach the horizon go to `finished`."""
