@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -110,7 +112,7 @@ def pareto(
 ) -> None:
     """List the trade-offs between several objectives, and write a schedule for each.
 
-    Exits as solve does.
+    They replace the trade-off files of an earlier run in the folder. Exits as solve does.
     """
     plant = crudeflow.load_case(case)
     make_folder(out)
@@ -122,10 +124,17 @@ def pareto(
         assert each.schedule
         crudeflow.save(each.schedule, out / file)
         row["file"] = str(out / file)
-    if earlier := sorted(path.name for path in out.glob("trade-off-*.json") if path.name not in files):
-        _note(f"Left as they were, from an earlier run: {', '.join(earlier)}.")
+    own = (path.name for path in out.glob("trade-off-*.json") if re.fullmatch(r"trade-off-\d{2,}\.json", path.name))
+    if earlier := sorted(set(own) - set(files)):
+        if files:  # they would pass for a part of this front
+            for file in earlier:
+                with suppress(OSError):
+                    (out / file).unlink()
+        if left := [file for file in earlier if (out / file).exists()]:
+            _note(f"Left as they were, from an earlier run: {', '.join(left)}.")
     if not as_object and files:
-        terminal.show_trade_offs(result, [str(out / file) for file in files])
+        terminal.show_trade_offs(result, files)
+        terminal.say(f"\nWrote {len(files)} schedule{'s' * (len(files) > 1)} to {out}.")
     elif not as_object:
         terminal.show_solution(plant, result)
     _finish(data, as_object)
