@@ -1,22 +1,24 @@
-"""Seeded plants whose tanks hold one crude at a time, each cut to fit a schedule that runs at full rate.
+"""Seeded plants, each cut to fit a schedule that runs at full rate.
 
 The schedule is drawn first, backwards from the distillers, and shares no code with the solver.
 """
 
 import random
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 Data = dict[str, Any]
 LAYOUTS = ("line", "line", "line", "two lines", "series", "direct", "jetty", "three layers")
 
 
-def plant(seed: int, days: int | None = None, distillers: int | None = None) -> tuple[Data, Data]:
-    """A case, and the schedule that it was cut to fit."""
+def plant(
+    seed: int, days: int | None = None, distillers: int | None = None, blending: bool = False
+) -> tuple[Data, Data]:
+    """A case, and the schedule that it was cut to fit. Without `blending`, tanks hold one crude at a time."""
     rng = random.Random(seed)
     while True:
         try:
-            return _Draft(rng, seed, days, distillers).finish()
+            return (_BlendingDraft if blending else _Draft)(rng, seed, days, distillers).finish()
         except _DoesNotFit:
             continue
 
@@ -100,6 +102,11 @@ class _Draft:
             row["contents"] = {crude: row["heel"] + quantity}
         return name
 
+    def charging_tank(self, prefix: str, feed: Data, start: float) -> tuple[str, list[tuple[str, float]]]:
+        """The tank for a feed that is pumped from `start`, and the crudes and shares of its batches."""
+        name = self.tank(prefix, feed["crude"], feed["quantity"], start, feed["spans"][-1][1], self.settling)
+        return name, [(feed["crude"], 1.0)]
+
     def charge(self, number: int, feeds: list[Data]) -> list[Data]:
         """Fills each charging tank just in time, and returns the draws that this makes further upstream."""
         rng, prefix = self.rng, f"T{number}."
@@ -112,13 +119,14 @@ class _Draft:
             time = start
         pumped = []
         for start, end, feed in reversed(lots):
-            name = self.tank(prefix, feed["crude"], feed["quantity"], start, feed["spans"][-1][1], self.settling)
+            name, batches = self.charging_tank(prefix, feed, start)
             for a, b, share in feed["spans"]:
                 self.move(name, feed["unit"], a, b, feed["rate"] * share * (b - a))
             if feed["spans"][0][0] == 0:
                 next(unit for unit in self.units if unit["name"] == feed["unit"])["feeding"] = name
-            if start >= 0:
-                pumped.append({"to": name, "crude": feed["crude"], "start": start, "end": end, "rate": rate})
+            times = [*accumulate((share * (end - start) for _, share in batches[:-1]), initial=start), end]
+            for (crude, _), (a, b) in zip(batches, pairwise(times)) if start >= 0 else ():
+                pumped.append({"to": name, "crude": crude, "start": a, "end": b, "rate": rate})
         if not pumped:
             raise _DoesNotFit
         tanks = [name for name in self.tanks if name.startswith(prefix)]
@@ -246,3 +254,62 @@ class _Draft:
             "outages": self.outages,
         }
         return case, {"format": 1, "movements": self.moves}
+
+
+class _BlendingDraft(_Draft):
+    """Each feed is a sweet crude and a sour one, and the limits are drawn close round what the feeds come to."""
+
+    def __init__(self, rng: random.Random, seed: int, days: int | None, distillers: int | None) -> None:
+        self.qualities: dict[str, dict[str, float]] = {}
+        self.aims: dict[str, float] = {}
+        self.sent: list[tuple[str, str, dict[str, float]]] = []  # tank, distiller and shares
+        self.heel: dict[str, dict[str, float]] = {}
+        self.dedicated = rng.random() < 0.5  # where there are heels, each distiller has tanks of its own
+        super().__init__(rng, seed, days, distillers)
+
+    def charging_tank(self, prefix: str, feed: Data, start: float) -> tuple[str, list[tuple[str, float]]]:
+        rng, unit = self.rng, next(unit for unit in self.units if unit["name"] == feed["unit"])
+        for i, crude in enumerate(self.crudes if not self.qualities else ()):
+            sulfur = rng.uniform(0.3, 0.7) if i % 2 else rng.uniform(1.7, 3)
+            self.qualities[crude] = {"sulfur": sulfur, "gravity": 42 - 5 * sulfur + rng.uniform(-3, 3)}
+            self.qualities[crude]["acid"] = rng.uniform(0.05, 1)
+        first, sweet, last = unit["crudes"]
+        sour = rng.choice([first, last]) if feed["crude"] == sweet else feed["crude"]
+        low, high = (self.qualities[crude]["sulfur"] for crude in (sweet, sour))
+        aim = self.aims.setdefault(unit["name"], rng.uniform(1.1, 1.6)) * rng.uniform(0.9, 1)
+        batches = rng.sample([(sour, share := (aim - low) / (high - low)), (sweet, 1 - share)], 2)
+        prefix += f"{unit['name']}." * (self.heels and self.dedicated)
+        name = self.tank(prefix, sweet, feed["quantity"], start, feed["spans"][-1][1], self.settling)
+        row = self.tanks[name]
+        heel = self.heel.get(name, {sweet: 1.0})
+        contents = {crude: share * row["heel"] for crude, share in heel.items() if row["heel"]}
+        if name not in self.heel:
+            row |= {"mixing": True, "contents": dict(contents)}
+        for crude, share in batches:
+            contents[crude] = contents.get(crude, 0) + share * feed["quantity"]
+        if start < 0:
+            row["contents"] = contents
+        self.heel[name] = {crude: quantity / (row["heel"] + feed["quantity"]) for crude, quantity in contents.items()}
+        self.sent.append((name, unit["name"], self.heel[name]))
+        return name, batches
+
+    def limits(self, blends: list[dict[str, float]], names: list[str], two_sided: bool) -> Data:
+        limits = {}
+        for name in names:
+            values = [sum(share * self.qualities[c][name] for c, share in shares.items()) for shares in blends]
+            low, high = min(values) * self.rng.uniform(0.97, 0.995), max(values) * self.rng.uniform(1.005, 1.03)
+            limits[name] = [low, high] if two_sided else [low, None] if name == "gravity" else [None, high]
+        return limits
+
+    def finish(self) -> tuple[Data, Data]:
+        rng, (case, schedule) = self.rng, super().finish()
+        names, two_sided = ["sulfur", "gravity", "acid"][: rng.choice([1, 1, 2, 3])], rng.random() < 0.25
+        for row in case["crudes"]:
+            row["qualities"] = {name: self.qualities[row["name"]][name] for name in names}
+        for unit in self.units:
+            unit["limits"] = self.limits([own for _, to, own in self.sent if to == unit["name"]], names, two_sided)
+            if self.heels and not self.dedicated:  # heels carry every crude to every distiller
+                del unit["crudes"]
+        for name in self.heel if rng.random() < 0.25 else ():
+            self.tanks[name]["limits"] = self.limits([own for t, _, own in self.sent if t == name], names[:1], False)
+        return case, schedule

@@ -8,6 +8,7 @@ from random import Random
 
 from crudeflow.hierarchy.sequence import Sequencer
 from crudeflow.hierarchy.supply import Supply
+from crudeflow.model.blend import shares
 from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Lot, Pace, Parcels, Plan, merged, unit_cost
 from crudeflow.transport.assignment import assign
@@ -18,14 +19,25 @@ Choice = tuple[Parcels, dict[Lot, float]]
 class Refining:
     """A refining schedule being worked on. Every state of it is covered by the lots, in time."""
 
-    def __init__(self, supply: Supply, paces: dict[str, Pace], objective: Sequence[str], rng: Random | None = None):
-        """`rng` shakes the prices, to get other parcels when the best could not be realised."""
-        self.supply, self.paces = supply, paces
+    def __init__(
+        self,
+        supply: Supply,
+        paces: dict[str, Pace],
+        objective: Sequence[str],
+        rng: Random | None = None,
+        recipes: Mapping[str, Choice] | None = None,
+    ) -> None:
+        """`rng` shakes the prices, to get other parcels when the best could not be realised.
+
+        Distillers with `recipes` keep them, and the others share what is left.
+        """
+        self.supply, self.paces, self.recipes = supply, paces, recipes or {}
         plant = self.plant = supply.plant
         self.objective = [*objective, *(m for m in ("changeovers", "assignment_cost") if m not in objective)]
         self.tolerance = plant.quantity_tolerance / 10
         self.smallest = plant.usual_lot / 2
-        pairs = [(name, crude) for name in paces for crude in plant.crudes]
+        oils = dict.fromkeys([*plant.crudes, *(lot.crude for lot in supply.lots)])
+        pairs = [(name, crude) for name in paces for crude in oils]
         self.costs = {
             metric: {pair: unit_cost(plant, metric, *pair) for pair in pairs}
             for metric in self.objective
@@ -41,8 +53,8 @@ class Refining:
             for row in plant.case.distillers
             if row.parcels is not None
         }
-        self.free = [name for name in paces if name not in given]
-        self.choices: dict[str, Choice] = {}
+        self.free = [name for name in paces if name not in given and name not in self.recipes]
+        self.choices = dict(self.recipes)
         lots = supply.lots
         for name, parcels in given.items():
             self.choices[name] = parcels, self._sequencer(name, self._left_for(name)).lots_for(parcels)
@@ -72,7 +84,8 @@ class Refining:
         spare: dict[str, list[tuple[float, float]]] = {crude: [] for crude in self.plant.crudes}
         for lot, quantity in left.items():
             if lot.available and quantity > 0:
-                spare[lot.crude].append((usable[lot], quantity))
+                for crude, share in shares(lot.crude).items():
+                    spare[crude].append((usable[lot], share * quantity))
         return Plan(self.paces, {name: self.choices[name][0] for name in self.paces}, spare)
 
     def adjust(self, budget: Budget, rng: Random, sweeps: int) -> None:
@@ -130,7 +143,9 @@ class Refining:
         return merged(tuple((lot.crude, lots[lot]) for lot in order)), lots
 
     def _rank(self, choices: Mapping[str, Choice]) -> list[float]:
-        parcels = [(name, crude, q) for name, (own, _) in choices.items() for crude, q in own]
+        parcels = [
+            (name, crude, q) for name, (own, _) in choices.items() if name not in self.recipes for crude, q in own
+        ]
         return [
             len(parcels)
             if metric in ("changeovers", "tank_switches", "pipeline_mixing")

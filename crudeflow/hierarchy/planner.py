@@ -4,6 +4,7 @@ from random import Random
 
 from crudeflow.hierarchy.parcels import Refining
 from crudeflow.hierarchy.rates import best_paces
+from crudeflow.hierarchy.recipes import best_recipes
 from crudeflow.hierarchy.run import Run
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.metrics import same
@@ -71,11 +72,14 @@ class Planner:
         run = self.run
         supply, paces = self._paces(self.caution, ease)
         if paces is None:
-            run.outcomes["rates"] = "none keep the distillers running on unblended crude"
+            run.outcomes["rates"] = "none keep the distillers running"
             return None
         rng = Random(run.rng.random())
         with run.stage("assignment"):
-            refining = Refining(supply, paces, run.objective, rng if shaken else None)
+            recipes = best_recipes(supply, paces, run.objective, run.budget, rng if shaken else None)
+            if recipes is None:
+                return None
+            refining = Refining(supply, paces, run.objective, rng if shaken else None, recipes)
         with run.stage("parcels"):
             # Left as assigned, the parcels use up what is in the charging tanks, which a tight plant needs.
             if not (shaken and rng.random() < 0.5):

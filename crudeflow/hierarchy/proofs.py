@@ -12,6 +12,7 @@ from crudeflow.hierarchy.run import Run
 from crudeflow.hierarchy.shortage import shortage
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.metrics import COUNTS, sense
+from crudeflow.model.plant import RELATIVE_TOLERANCE
 from crudeflow.model.words import figure
 
 MOST_INTEGERS = 16  # beyond this the bounds on counts are slow to find, and seldom met
@@ -32,7 +33,7 @@ class Prover:
         with run.stage("proofs"):
             run.most_throughput = self._bound("throughput", [])
             if run.most_throughput is None:
-                run.impossible = shortage(self.model)
+                run.impossible = shortage(RateModel(self.model.supply, run.budget, leeway=2 * RELATIVE_TOLERANCE))
         if run.impossible:
             run.outcomes["proofs"] = "not schedulable"
         elif run.most_throughput is not None:

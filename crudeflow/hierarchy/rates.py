@@ -15,6 +15,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from crudeflow.hierarchy.qualities import Qualities
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
@@ -37,7 +38,7 @@ class Need:
 
 
 class RateModel:
-    def __init__(self, supply: Supply, budget: Budget) -> None:
+    def __init__(self, supply: Supply, budget: Budget, leeway: float = 0.0) -> None:
         self.supply, self.budget = supply, budget
         plant = self.plant = supply.plant
         self.rows = plant.case.distillers
@@ -52,7 +53,9 @@ class RateModel:
         self.use = cp.Variable(len(self.pairs) + 1, nonneg=True)  # one spare, since cvxpy has no empty variable
         self.first_bucket = [self._first_bucket(lot.available[name]) for lot, name in self.pairs]
         self.labelled: list[tuple[str, Any]] = []  # constraints that can explain a shortage
-        self.constraints = [*self._crude_balance(), *self._line_capacity(), *self._qualities(), *self._ceilings()]
+        self.constraints = [*self._crude_balance(), *self._line_capacity()]
+        self.qualities = Qualities(self, leeway)
+        self.constraints += [*self.qualities.constraints, *self._ceilings()]
         self.needs = [need for row in self.rows for need in self._needs(row)]
 
     def _bucket_bounds(self) -> list[float]:
@@ -90,7 +93,7 @@ class RateModel:
             for name, quantity in self.supply.held.items():
                 stays = cp.multiply([float(name in lot.refills) for lot in lots], cp.Variable(len(lots), nonneg=True))
                 taken += stays
-                yield self._label(f"{name} is never left empty", cp.sum(stays) >= quantity / self.unit)
+                yield self.label(f"{name} is never left empty", cp.sum(stays) >= quantity / self.unit)
             yield taken <= np.array([lot.quantity for lot in lots]) / self.unit
 
     def _line_capacity(self) -> Iterable[Any]:
@@ -110,24 +113,7 @@ class RateModel:
             limit = " and ".join(
                 f"{line.name} carries at most {line.max_rate:,g} {plant.case.unit}/h" for line in lines
             )
-            yield self._label(limit, cp.sum(piped, axis=0) <= np.array(carried) / self.unit)
-
-    def _qualities(self) -> Iterable[Any]:
-        """A limit that holds at every moment holds for the whole feed."""
-        for i, row in enumerate(self.rows):
-            for quality in {**row.limits, **row.derating}:
-                values = [self.plant.crudes[lot.crude].qualities.get(quality, 0) for lot, _ in self.pairs]
-                scale = max(map(abs, values), default=0) or 1
-                content = self._by_distiller(values)[i] / scale
-                low, high = row.limits.get(quality, (None, None))
-                why = f"{row.name}'s feed must meet its limit on {quality}"
-                if low is not None:
-                    yield self._label(why, content >= low / scale * self.totals[i])
-                if high is not None:
-                    yield self._label(why, content <= high / scale * self.totals[i])
-                if quality in row.derating and row.max_rate:
-                    most = row.max_rate * row.derating[quality] * self.hours[i].sum() / self.unit / scale
-                    yield self._label(f"{quality} derates {row.name}", content <= most)
+            yield self.label(limit, cp.sum(piped, axis=0) <= np.array(carried) / self.unit)
 
     def _ceilings(self) -> Iterable[Any]:
         everything = sum(lot.quantity for lot in self.supply.lots)
@@ -168,7 +154,7 @@ class RateModel:
                     done -= parcel.quantity
                 yield from (Need(row.name, c, b, q, "for the given parcels") for c, q in due.items() if q)
 
-    def _label(self, why: str, constraint: Any) -> Any:
+    def label(self, why: str, constraint: Any) -> Any:
         self.labelled.append((why, constraint))
         return constraint
 
@@ -203,6 +189,7 @@ class RateModel:
         return [
             self.feed >= least,
             self.use >= opening / self.unit,
+            *self.qualities.demands,
             *([self.surplus(self.needs) >= 0] if self.needs else []),
         ]
 

@@ -28,7 +28,7 @@ class Realising:
         self.attempts = self.markings = 0
         self.cause: str | None = None
         if not self.plan:
-            run.obstacle = "the rate LP found no rates that keep the distillers running on unblended crude"
+            run.obstacle = "the rate LP found no rates that keep the distillers running"
 
     def go(self, tries: int = MOST_FAILURES, draft: bool = False, leave: float = 0.0) -> None:
         """Gives up after `tries` attempts without a schedule.

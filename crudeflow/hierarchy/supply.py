@@ -7,6 +7,7 @@ from math import inf
 
 import networkx as nx
 
+from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plan import Lot
 from crudeflow.model.plant import Plant
@@ -15,14 +16,15 @@ from crudeflow.model.plant import Plant
 class Supply:
     """With `caution` None the hours are lower bounds on what any schedule can do, and so fit for proofs.
 
-    Otherwise they are a planner's estimates for unblended crude: `caution` 1 allows in full for the queue at the
-    berths, unloading and the filling of each tank on the way.
+    Otherwise they are a planner's estimates: `caution` 1 allows in full for the queue at the berths, unloading and
+    the filling of each tank on the way. A mixture is then one lot, since it cannot be taken apart.
     """
 
     def __init__(self, plant: Plant, caution: float | None = None) -> None:
         self.plant = plant
         self.relaxed = caution is None
         self.caution = caution or 0.0
+        self.blenders = blend.blenders(plant)
         self.graph = nx.DiGraph()
         self.graph.add_nodes_from(plant.equipment)
         self.graph.add_edges_from(plant.links)
@@ -65,7 +67,8 @@ class Supply:
             if first_for in (None, name) and self._distils(row, crude):
                 transit = self._hours_to(row, crude)
                 hours = min((transit.get(target, inf) for target in self._outlets(place, crude)), default=inf)
-                if (time := max(leaves + hours, plant.crudes[crude].usable_from)) < plant.horizon:
+                opens = max(blend.usable_from(plant, crude), 0 if first_for else self._first_tank_lasts(row))
+                if (time := max(leaves + hours, opens)) < plant.horizon:
                     available[name] = time
         refills = frozenset(
             name
@@ -75,17 +78,25 @@ class Supply:
         in_the_way = place in plant.charging_tanks or place in plant.pipelines
         return Lot(crude, quantity, place, available, refills, first_for, in_the_way)
 
+    def _first_tank_lasts(self, row: Distiller) -> float:
+        """Until then nothing can be blended into a distiller's feed."""
+        if self.relaxed or row.name not in self.blenders or not row.feeding or not row.max_rate:
+            return 0.0
+        tank = self.plant.tanks[row.feeding]
+        return max(0.0, self._first_feed(tank, row)[0] / row.max_rate)
+
     def _distils(self, row: Distiller, crude: str) -> bool:
-        if row.crudes is not None and crude not in row.crudes:
+        if not blend.accepts(row, crude):
             return False
-        if self.relaxed:
+        if self.relaxed or row.name in self.blenders:
             return True
         given = row.parcels is None or any(parcel.crude == crude for parcel in row.parcels)
-        return given and self.plant.meets(crude, row.limits)
+        return given and blend.on_spec(self.plant, crude, row.limits)
 
     def _outlets(self, name: str, crude: str) -> list[str]:
         tank = self.plant.tanks.get(name)
-        return self.plant.targets[name] if self.relaxed or not tank or self.plant.meets(crude, tank.limits) else []
+        free = self.relaxed or not tank or (tank.mixing and self.blenders)
+        return self.plant.targets[name] if free or (tank and blend.on_spec(self.plant, crude, tank.limits)) else []
 
     def _hours_to(self, row: Distiller, crude: str) -> dict[str, float]:
         """From entering each tank or pipeline to entering the distiller."""
@@ -95,7 +106,7 @@ class Supply:
                 if line := self.plant.pipelines.get(name):
                     return line.holdup / line.max_rate
                 tank = self.plant.tanks.get(name)
-                if not tank or (tank.crudes is not None and crude not in tank.crudes) or not self._outlets(name, crude):
+                if not tank or not blend.accepts(tank, crude) or not self._outlets(name, crude):
                     return None
                 return tank.settling + self.caution * self._filling[name]
 
@@ -133,12 +144,12 @@ class Supply:
             leaves = self._in_service_from(name, tank.ready_at)
             if self.relaxed and tank.mixing:
                 lots += [self._lot(crude, q, name, leaves) for crude, q in tank.contents.items() if q]
-            elif tank.crude and (stock := tank.level - tank.heel) > 0:
+            elif (oil := blend.first_oil(tank)) and (stock := tank.level - tank.heel) > 0:
                 first, released = self._first_feed(tank, fed[name]) if name in fed else (0.0, leaves)
                 if first:
-                    lots.append(self._lot(tank.crude, first, name, leaves, fed[name].name))
+                    lots.append(self._lot(oil, first, name, leaves, fed[name].name))
                 if first < stock:
-                    lots.append(self._lot(tank.crude, stock - first, name, max(leaves, released)))
+                    lots.append(self._lot(oil, stock - first, name, max(leaves, released)))
         return lots
 
     def _first_feed(self, tank: Tank, row: Distiller) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The best quantities and times for a given order of operations on each piece of equipment, as an LP.
 
-For plants whose tanks hold one crude at a time. It wins back throughput, meets totals, and steadies the rates.
+It wins back throughput, meets totals, and steadies the rates. Blends stay on spec, and keep their former names.
 """
 
 from collections import defaultdict
@@ -10,7 +10,9 @@ from itertools import groupby, pairwise
 from math import inf
 
 from crudeflow.milp.highs import Highs
+from crudeflow.milp.keeping import Flow, keeping_blends
 from crudeflow.milp.model import Model, Sum, Vector
+from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller, Link, Pipeline, Tank, Vessel
 from crudeflow.model.metrics import terms
@@ -83,7 +85,7 @@ class Timing:
         opens = max([0, *(end for _, end in outages if end <= op.start + TOUCH)])
         closes = min([plant.horizon, *(start for start, _ in outages if start >= op.end - TOUCH)])
         if op.path[-1] in plant.distillers:
-            opens = max(opens, plant.crudes[op.crude_out].usable_from)
+            opens = max(opens, blend.usable_from(plant, op.crude_out))
         step = Step(op, model.variable(opens, closes), model.variable(opens, closes), model.variable() * self.unit)
         rate = op.quantity / (op.end - op.start)
         limits: list[Link | Pipeline] = [plant.links[pair] for pair in pairwise(op.path)]
@@ -116,8 +118,8 @@ class Timing:
         for step in steps:
             fills = step.was.path[-1] == tank.name
             model.at_most(free, step.start)
-            if fills and step.was.crude_out != crude:
-                self._amount(None, level, 0 if tank.mixing else tank.heel)
+            if fills and step.was.crude_out != crude and not tank.mixing:
+                self._amount(None, level, tank.heel)
                 crude = step.was.crude_out
             if fills:
                 ready = step.end + tank.settling
@@ -134,6 +136,8 @@ class Timing:
                     self._amount(None, level, tank.heel)
                 else:
                     model.equal(step.end, step.was.end)
+        for excess in keeping_blends(self.plant, tank, [Flow(s.was, s.quantity) for s in steps]) if tank.mixing else ():
+            self._amount(None, excess, 0)
         if tank.demand:
             self._amount(tank.demand[0], _total(s for s in steps if s.was.path[0] == tank.name), tank.demand[1])
         if tank.closing_stock:
@@ -146,7 +150,7 @@ class Timing:
         if line is not pipes[0]:  # pipelines in series move as one
             return
         going_in = [(p.crude, Sum(constant=p.quantity)) for pipe in reversed(pipes) for p in pipe.linefill]
-        waxy = bool(going_in) and any(self.plant.crudes[c].keep_moving for s in steps for c in s.was[-2:])
+        waxy = bool(going_in) and any(blend.keeps_moving(self.plant, c) for s in steps for c in s.was[-2:])
         going_in += [(step.was.crude_in, step.quantity) for step in steps]
         for a, b in pairwise(steps):
             (self.model.equal if waxy and b.was.start - a.was.end < TOUCH else self.model.at_most)(a.end, b.start)
@@ -156,7 +160,7 @@ class Timing:
                 self.model.equal(steps[-1].end, self.plant.horizon)
         coming_out = _runs((step.was.crude_out, step.quantity) for step in steps)
         for i, ((_, entered), (crude, left)) in enumerate(zip(_runs(going_in), coming_out), 1):
-            whole = i < len(coming_out) or (self.plant.crudes[crude].keep_moving and steps[-1].was.crude_in != crude)
+            whole = i < len(coming_out) or (blend.keeps_moving(self.plant, crude) and steps[-1].was.crude_in != crude)
             self._amount(0, entered - left, 0 if whole else None)
 
     def _distiller(self, row: Distiller, steps: list[Step]) -> None:
@@ -176,7 +180,7 @@ class Timing:
                 for moment in [moment for moment in fixed if abs(moment - was) < TOUCH]:
                     model.equal(time, moment)
             for quality, limit in row.derating.items():
-                values = (self.plant.crudes[s.was.crude_out].qualities.get(quality, 0) for s in (first, *others))
+                values = (blend.quality(self.plant, s.was.crude_out, quality) for s in (first, *others))
                 load = Sum.of(step.quantity * (value / limit) for step, value in zip((first, *others), values))
                 self._amount(None, load - first.hours * (row.max_rate or 0), 0)
         for (a, *_), (b, *_) in pairwise(periods):
@@ -233,7 +237,7 @@ class Timing:
             op = step.was
             source, target = plant.tanks.get(op.path[0]), plant.tanks.get(op.path[-1])
             if target:
-                price = weights.get("assignment_cost", 0) * (target.crudes or {}).get(op.crude_out, 0)
+                price = weights.get("assignment_cost", 0) * blend.price(op.crude_out, target.crudes)
             else:
                 price = unit_cost(plant, metric, op.path[-1], op.crude_out)
             holding = (target.holding_cost if target else 0) - (source.holding_cost if source else 0)

@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 from math import inf
 from typing import NamedTuple
 
+from crudeflow.model.blend import blenders
 from crudeflow.model.plan import Detail, Operation, Parcels, merged
 from crudeflow.model.plant import Plant, Span
 
@@ -85,6 +86,8 @@ class Window:
 class Cutter:
     def __init__(self, plant: Plant, detail: Detail) -> None:
         self.plant, self.detail, self.tolerance = plant, detail, plant.quantity_tolerance
+        # The lots model knows one crude to a tank, so it leaves alone the tanks in which blends are made.
+        self.blending = {name for name, tank in plant.tanks.items() if tank.mixing} if blenders(plant) else set()
         self.visits = {name: self._visits(name) for name in plant.charging_tanks}
         self.visit_of = {op: visit for own in self.visits.values() for visit in own for op in visit.fills + visit.draws}
         self.lines: dict[tuple[str, ...], list[Operation]] = defaultdict(list)
@@ -118,6 +121,7 @@ class Cutter:
             bound = row is not None and row.feeding == name and draws[0].start < TOUCH
             part_used = visit is visits[-1] and level > self.tolerance and bool(draws or visit.stock)
             visit.movable &= one_feed and bool(row) == bool(draws) and not bound and not part_used
+            visit.movable &= name not in self.blending
         return visits
 
     def length(self, pipes: tuple[str, ...]) -> int:
@@ -154,7 +158,9 @@ class Cutter:
         if not runs or len(linefill) > 1 or hours[0] > ops[0].start + TOUCH or hours[1] < ops[-1].end - TOUCH:
             return None
         span = (ops[0].start, max(run.end for run in runs.values()))
-        tanks = (name for name in plant.charging_tanks if (pipes[-1], name) in plant.links)
+        tanks = (
+            name for name in plant.charging_tanks if (pipes[-1], name) in plant.links and name not in self.blending
+        )
         vacancies = {name: own for name in tanks if (own := self._vacancy(name, visits, span))}
         if not all(visit.tank in vacancies for visit in visits):
             return None

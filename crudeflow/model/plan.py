@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
+from crudeflow.model.blend import margin, price
 from crudeflow.model.metrics import terms
 from crudeflow.model.plant import Plant, Span
 from crudeflow.model.schedule import Berthing, Movement, Schedule
 
-Parcels = tuple[tuple[str, float], ...]  # crudes and quantities, in order
+Parcels = tuple[tuple[str, float], ...]  # crudes or blends and their quantities, in order
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +73,8 @@ def unit_cost(plant: Plant, metric: str, distiller: str, crude: str) -> float:
     weights, row = terms(metric), plant.distillers[distiller]
     return (
         weights.get("throughput", 0) * (metric != "shortfall" or row.max_rate is not None)
-        + weights.get("margin", 0) * plant.crudes[crude].margin
-        + weights.get("assignment_cost", 0) * (row.crudes or {}).get(crude, 0)
+        + weights.get("margin", 0) * margin(plant, crude)
+        + weights.get("assignment_cost", 0) * price(crude, row.crudes)
     )
 
 

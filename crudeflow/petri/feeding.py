@@ -2,6 +2,7 @@
 
 from math import inf
 
+from crudeflow.model import blend
 from crudeflow.model.case import Distiller
 from crudeflow.model.plan import Operation, Parcels, Plan, merged
 from crudeflow.petri import firing
@@ -17,6 +18,10 @@ class Feeder:
     def __init__(self, site: Site, row: Distiller, plan: Plan) -> None:
         self.site, self.plant, self.row, self.name = site, site.plant, row, row.name
         self.pace, self.parcels = plan.paces[row.name], plan.parcels[row.name]
+        self.recipes = self.parcels if row.name in site.blenders else ()
+        if self.recipes:  # lots need not end where recipes do, so all that is left to do is one parcel
+            self.parcels = ((blend.mixed(self.recipes), self.pace.total),)
+        self.limits = {tank: blend.feed_limits(self.plant, tank, row) for tank in self.plant.feed_tanks[row.name]}
         self.outages, self.horizon = self.plant.outages[row.name], self.plant.horizon
         self.spare = plan.spare
         self.half = row.overlap / 2
@@ -32,7 +37,8 @@ class Feeder:
         self.crudes = [
             crude
             for crude in self.plant.crudes
-            if firing.distillable_from(self.plant, row, crude) < inf and self.plant.meets(crude, row.limits)
+            if firing.distillable_from(self.plant, row, crude) < inf
+            and (self.recipes or self.plant.meets(crude, row.limits))
         ]
         self._bands: dict[tuple[str, str], tuple[float, float]] = {}
 
@@ -66,14 +72,14 @@ class Feeder:
     def band(self, tank: str, crude: str) -> tuple[float, float]:
         """The least and top rate of a feed."""
         if (tank, crude) not in self._bands:
-            link, qualities = self.plant.links[tank, self.name], self.plant.crudes[crude].qualities
+            link = self.plant.links[tank, self.name]
             top = min(self.top, link.max_rate or inf)
             for quality, limit in self.row.derating.items():
-                top = min(top, (self.row.max_rate or inf) * limit / max(limit, qualities.get(quality, 0)))
-            allowed = crude in self.crudes and self.plant.meets(crude, self.plant.tanks[tank].limits)
-            if self.row.modes:
-                mode = self.row.modes.get(self.row.mode_of(tank) or "")
-                allowed = allowed and mode is not None and self.plant.meets(crude, mode.limits)
+                top = min(
+                    top, (self.row.max_rate or inf) * limit / max(limit, blend.quality(self.plant, crude, quality))
+                )
+            allowed = blend.accepts(self.row, crude) and blend.on_spec(self.plant, crude, self.limits[tank])
+            allowed = allowed and (not self.row.modes or self.row.mode_of(tank) is not None)
             self._bands[tank, crude] = max(self.least, link.min_rate * (2 if self.half else 1)), top * allowed
         return self._bands[tank, crude]
 
@@ -151,7 +157,7 @@ class Feeder:
 
     def handover(self, feed: FeedToken, tank: str, crude: str, ready: float) -> float | None:
         """The first hour at which a tank that is ready by then can take over."""
-        ready = max(ready, self.plant.crudes[crude].usable_from)
+        ready = max(ready, blend.usable_from(self.plant, crude))
         time = feed.end
         if (old := self._mode_left(feed, tank)) is not None:
             if old in self.row.modes[self.row.mode_of(tank) or old].never_after:
@@ -193,22 +199,29 @@ class Feeder:
     ) -> None:
         before, token = m.feeds[self.name], m.tanks[tank]
         overlapped = bool(before.tank) and self.edges(since)[0] < since
-        todo = self._tick_off(m, before.todo, crude, quantity, since)
+        if self.recipes:
+            todo = self._tick_off_recipes(m, before, crude, quantity)
+        else:
+            todo = self._tick_off(m, before.todo, crude, quantity, since)
         mode_since = max(self.edges(since)) if before.tank else since
         mode_since = mode_since if not before.last_tank or self._mode_left(before, tank) else before.mode_since
         done = end >= self.closes or (not todo and self.may_idle)
         m.feeds[self.name] = FeedToken(
             tank, crude, since, end, latest, quantity, before.fed + quantity, todo, overlapped, tank, done, mode_since
         )
+        if self.recipes:
+            m.feeds[self.name] = m.feeds[self.name]._replace(
+                had=blend.amounts([*before.had.items(), (crude, quantity)])
+            )
         m.tanks[tank] = token._replace(level=token.level - quantity, serving=True)
         m.used |= {tank}
         m.count("feeds", 1)
-        m.count("changeovers", before.crude not in (None, crude))
+        m.count("changeovers", blend.main_crude(before.crude or crude) != blend.main_crude(crude))
         switched = before.last_tank not in (None, tank)
         m.count("tank_switches", switched)
         m.count("switch_cost", switched * self.row.switch_cost)
-        m.count("assignment_cost", quantity * (self.row.crudes or {}).get(crude, 0))
-        m.count("margin", quantity * self.plant.crudes[crude].margin)
+        m.count("assignment_cost", quantity * blend.price(crude, self.row.crudes))
+        m.count("margin", quantity * blend.margin(self.plant, crude))
         m.count("slivers", max(0, 1 - quantity / (2 * self.plant.sliver)) if since else 0)
         if done or self.may_idle:
             self.close(m, end)
@@ -243,6 +256,31 @@ class Feeder:
         spans += [(until - half, until + half, rate / 2)] * overlapped
         path, crude = (feed.tank or "", self.name), feed.crude or ""
         return [Operation(path, a, b, r * (b - a), crude, crude) for a, b, r in spans]
+
+    def _planned(self, start: float, end: float) -> dict[str, float]:
+        """The crudes in the recipes for this part of the feed."""
+        parts, fed = [], 0.0
+        for oil, quantity in self.recipes:
+            parts.append((oil, min(end, fed + quantity) - max(start, fed)))
+            if (fed := fed + quantity) >= end:
+                break
+        return blend.amounts(parts)
+
+    def recipe(self, feed: FeedToken, quantity: float) -> dict[str, float]:
+        """The shares of a next feed that would bring each crude's total back to the plan."""
+        planned = self._planned(0, feed.fed + quantity)
+        due = {crude: rest for crude, q in planned.items() if (rest := q - feed.had.get(crude, 0)) > self.site.crumb}
+        total = sum(due.values())
+        return {crude: q / total for crude, q in due.items()} or dict(blend.shares(self.recipes[-1][0]))
+
+    def _tick_off_recipes(self, m: Marking, before: FeedToken, oil: str, quantity: float) -> Parcels:
+        """What a feed takes beyond its recipes comes out of the spare crude, until a later feed takes less."""
+        spare = m.spare = m.spare.copy()
+        for crude, planned in self._planned(before.fed, before.fed + quantity).items():
+            spare[crude] += planned
+        for crude, share in blend.shares(oil).items():
+            spare[crude] -= share * quantity
+        return ((before.todo[0][0], rest),) if (rest := before.left - quantity) > self.site.tolerance else ()
 
     def _tick_off(self, m: Marking, todo: Parcels, crude: str, quantity: float, time: float) -> Parcels:
         """A feed counts against its crude's next parcel. Beyond that it uses spare crude in place of the next parcels,

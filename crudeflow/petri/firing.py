@@ -6,6 +6,7 @@ from math import inf
 from operator import itemgetter
 from typing import NamedTuple
 
+from crudeflow.model.blend import accepts, keeps_moving
 from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import Plant, Span
 
@@ -22,7 +23,7 @@ class Segment(NamedTuple):
 
 def takes(tank: Tank, held: str | None, level: float, crude: str, tolerance: float) -> bool:
     """One crude to a tank. A heel takes the new colour, unless the tank would mix the two."""
-    if tank.crudes is not None and crude not in tank.crudes:
+    if not accepts(tank, crude):
         return False
     return crude == held or level <= (0 if tank.mixing else tank.heel) + tolerance
 
@@ -59,7 +60,7 @@ def split(segments: Iterable[Segment], quantity: float, crumb: float) -> tuple[l
 
 
 def may_stand(plant: Plant, segments: Iterable[Segment]) -> bool:
-    return not any(s.quantity > plant.quantity_tolerance and plant.crudes[s.crude].keep_moving for s in segments)
+    return not any(s.quantity > plant.quantity_tolerance and keeps_moving(plant, s.crude) for s in segments)
 
 
 def window(time: float, *calendars: Sequence[Span]) -> Span:

@@ -4,15 +4,17 @@ Every token carries the hour until which it is booked. So the search can decide 
 time, and each piece of equipment does its part as early as its own clock allows.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from crudeflow.model.blend import first_oil
 from crudeflow.model.plan import Parcels, Stay
 from crudeflow.petri.firing import Segment
 from crudeflow.petri.site import Route, Site
 
 
 class TankToken(NamedTuple):
-    crude: str | None
+    crude: str | None  # or blend, exactly as it will be with everything booked
     level: float  # with everything booked, also what is still in a line
     free: float  # the end of its last operation
     ready: float  # when it will have settled
@@ -49,6 +51,7 @@ class FeedToken(NamedTuple):
     last_tank: str | None = None
     done: bool = False
     mode_since: float = 0.0
+    had: Mapping[str, float] = {}  # of each crude, if it runs on recipes
 
     @property
     def left(self) -> float:
@@ -72,7 +75,7 @@ class Marking:
     @classmethod
     def initial(cls, site: Site) -> "Marking":
         plant, m = site.plant, cls()
-        m.tanks = {name: TankToken(tank.crude, tank.level, 0.0, tank.ready_at) for name, tank in plant.tanks.items()}
+        m.tanks = {name: TankToken(first_oil(t), t.level, 0.0, t.ready_at) for name, t in plant.tanks.items()}
         m.lines = {r: LineToken(r.linefill, 0.0, r.linefill[-1].crude if r.linefill else None) for r in site.lines}
         m.vessels = {
             v.name: VesselToken(tuple(Segment(p.crude, p.quantity) for p in v.cargo), v.arrival) for v in site.arrivals

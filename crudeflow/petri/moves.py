@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
+from crudeflow.model.blend import amounts, keeps_moving
 from crudeflow.model.plan import Plan
 from crudeflow.petri import firing
 from crudeflow.petri.feeding import Feeder
@@ -56,7 +57,7 @@ class Moves:
                 found += self._serve(m, queue, i, fetch=near)
         if not found or self.breadth > 2:
             for route in self.routes[queue[0].name]:
-                if pushed := self.delivered(m, route, [c for feed in m.feeds.values() for c, _ in feed.todo[:1]]):
+                if pushed := self.delivered(m, route, [c for feed in m.feeds.values() for c in amounts(feed.todo[:1])]):
                     found += self._serve(pushed, queue, 0) if pushed is not m else []
         if queue[0].finish(last := m.copy()):
             found.append(last)
@@ -65,7 +66,7 @@ class Moves:
     def delivered(self, m: Marking, route: Route, liked: list[str | None]) -> Marking | None:
         """Push out of the line all that a feed is waiting for, or that may not stand."""
         segments = m.line(route).segments
-        last = max((i for i, s in enumerate(segments) if s.due < inf or s.crude in self.site.waxy), default=-1)
+        last = max((i for i, s in enumerate(segments) if s.due < inf or keeps_moving(self.plant, s.crude)), default=-1)
         if not (quantity := sum(segment.quantity for segment in segments[: last + 1])):
             return m
         due = min(segments[last].due, self.plant.horizon)
@@ -119,7 +120,7 @@ class Moves:
 
     def _quota(self, m: Marking, feeder: Feeder, crude: str) -> float:
         feed = m.feeds[feeder.name]
-        own = next((quantity for c, quantity in feed.todo if c == crude), inf)
+        own = next((quantity for c, quantity in feed.todo if c == crude or feeder.recipes), inf)
         return own
 
     def _lots(self, m: Marking, feeder: Feeder, crude: str, most: float) -> list[float]:
@@ -165,7 +166,7 @@ class Moves:
         base: Marking | None = m
         for _ in range(3):
             assert base
-            stock = self.pumps.stock(base, route, crude)
+            stock = [draw for draw in self.pumps.stock(base, route, crude) if draw.crude == crude]
             if stock:
                 yield from self._fills(base, queue, turn, route, stock)
             if sum(draw.quantity for draw in stock if draw.ready < feed.end) >= wanted - self.site.tolerance:
@@ -176,53 +177,71 @@ class Moves:
 
     def _fills(self, m: Marking, queue: list[Feeder], turn: int, route: Route, stock: list[Draw]) -> Iterator[Marking]:
         feeder, crude, site = queue[turn], stock[0].crude, self.site
-        feed = m.feeds[feeder.name]
         if (exits := self.pumps.exits(m, route)) is None:
             return
         top = site.rates(route, None, None)[1]
         opens = max([stock[0].ready + route.holdup / top, *exits])
-        needed = feeder.edges(feed.end)[0] if feed.tank else feed.end
         offers = []
         for name in self.plant.feed_tanks[feeder.name]:
             if len(m.used) >= self.most_tanks and name not in m.used:
                 continue
             if name not in route.targets or (space := self.pumps.space(m, route, name, crude)) <= site.tolerance:
                 continue
-            token, tank = m.tanks[name], self.plant.tanks[name]
-            least, most = feeder.band(name, crude)
-            if least > most or (since := feeder.handover(feed, name, crude, max(opens, token.free))) is None:
-                continue
-            held = firing.drawable(tank, token.level)
             own = [draw for draw in stock if draw.source != name]
             space = min(space, sum(draw.quantity for draw in own))
-            if not own or (size := feeder.fit(feed, name, crude, since, held + space)[0] - held) <= site.tolerance:
-                continue
-            start = firing.window(max(opens, token.free), route.outages, self.plant.outages[name])[0]
-            rate = site.rates(route, own[0].source, name)[1]
-            in_time = rate * firing.open_hours(
-                start, needed + since - feed.end - tank.settling, route.outages, self.plant.outages[name]
-            )
-            offers.append(
-                Offer(name, start, size, in_time, rate, held, own, (token.crude != crude, name not in m.used))
-            )
-        for name, start, size, in_time, rate, held, own, _ in self._promising(offers):
-            sizes = [min(size, in_time)]
-            fair = self._fair_share(m, queue, turn, route, start, rate)
-            if fair < 0.9 * sizes[0]:
-                sizes += [fair, (fair + sizes[0]) / 2]
-            if self.breadth > 1:
-                sizes.append(sizes[0] * self.pumps.rng.uniform(0.3, 0.95))
-            if in_time < 0.7 * size:  # a slower distiller buys time for a larger lot
-                spare_hours = min(feed.latest, self.plant.horizon) - feed.end
-                sizes += [min(size, in_time + rate * spare_hours * part) for part in (0.4, 0.999)]
-                sizes.append(min(size, max(3 * self.plant.sliver, route.min_batch)))
-            lots = (lot - held for each in sizes for lot in self._lots(m, feeder, crude, held + each))
-            for quantity in dict.fromkeys(self._clean_cut(lot, own, size) for lot in lots):
-                if (
-                    quantity >= max(route.min_batch, 20 * site.tolerance)
-                    and quantity + held >= feeder.shortest * feeder.least
-                ):
-                    yield from self._fill(m, feeder, route, first_of(own, quantity), name, held)
+            if own and (offer := self._offer(m, feeder, route, name, crude, own, space, opens)):
+                offers.append(offer)
+        for offer in self._promising(offers):
+            sizes = self._sizes(m, queue, turn, route, offer, crude)
+            for quantity in dict.fromkeys(self._clean_cut(size, offer.stock, offer.size) for size in sizes):
+                if self._worth_pumping(feeder, route, quantity, offer.held):
+                    yield from self._fill(m, feeder, route, first_of(offer.stock, quantity), offer.tank, offer.held)
+
+    def _offer(
+        self,
+        m: Marking,
+        feeder: Feeder,
+        route: Route,
+        name: str,
+        crude: str,
+        stock: list[Draw],
+        most: float,
+        opens: float,
+    ) -> Offer | None:
+        """`crude` is what the tank would then hold, and the line `opens` to it at that hour."""
+        feed, token, tank = m.feeds[feeder.name], m.tanks[name], self.plant.tanks[name]
+        least, top = feeder.band(name, crude)
+        if least > top or (since := feeder.handover(feed, name, crude, max(opens, token.free))) is None:
+            return None
+        held = firing.drawable(tank, token.level)
+        if (size := feeder.fit(feed, name, crude, since, held + most)[0] - held) <= self.site.tolerance:
+            return None
+        start = firing.window(max(opens, token.free), route.outages, self.plant.outages[name])[0]
+        rate = self.site.rates(route, stock[0].source, name)[1]
+        needed = feeder.edges(feed.end)[0] if feed.tank else feed.end
+        in_time = rate * firing.open_hours(
+            start, needed + since - feed.end - tank.settling, route.outages, self.plant.outages[name]
+        )
+        return Offer(name, start, size, in_time, rate, held, stock, (token.crude != crude, name not in m.used))
+
+    def _sizes(self, m: Marking, queue: list[Feeder], turn: int, route: Route, offer: Offer, crude: str) -> list[float]:
+        """How much to try pumping into a tank."""
+        feeder, (_, start, size, in_time, rate, held, _, _) = queue[turn], offer
+        feed, sizes = m.feeds[feeder.name], [min(size, in_time)]
+        fair = self._fair_share(m, queue, turn, route, start, rate)
+        if fair < 0.9 * sizes[0]:
+            sizes += [fair, (fair + sizes[0]) / 2]
+        if self.breadth > 1:
+            sizes.append(sizes[0] * self.pumps.rng.uniform(0.3, 0.95))
+        if in_time < 0.7 * size:  # a slower distiller buys time for a larger lot
+            spare_hours = min(feed.latest, self.plant.horizon) - feed.end
+            sizes += [min(size, in_time + rate * spare_hours * part) for part in (0.4, 0.999)]
+            sizes.append(min(size, max(3 * self.plant.sliver, route.min_batch)))
+        return [lot - held for each in sizes for lot in self._lots(m, feeder, crude, held + each)]
+
+    def _worth_pumping(self, feeder: Feeder, route: Route, quantity: float, held: float) -> bool:
+        enough = quantity >= max(route.min_batch, 20 * self.site.tolerance)
+        return enough and quantity + held >= feeder.shortest * feeder.least
 
     def _promising(self, offers: list[Offer]) -> list[Offer]:
         """The tanks that take most in time, those free first, and the smallest that does as well."""
@@ -270,7 +289,8 @@ class Moves:
         lot = held + sum(draw.quantity for draw in draws)
         crude, feed = draws[0].crude, m.feeds[feeder.name]
         rates = [inf]
-        if route.holdup and crude in self.site.waxy:  # go slowly, so as to be still moving when the next tank is free
+        if route.holdup and any(keeps_moving(self.plant, draw.crude) for draw in draws):
+            # Go slowly, so as to be still moving when the next tank is free.
             frees = [m.tanks[t].free for t in route.targets if t != name and self.pumps.space(m, route, t, crude)]
             frees += [other.end + self.feeders[d].half for d, other in m.feeds.items() if other.tank]
             hours = min(frees, default=0) - max(m.line(route).clock, draws[0].ready)
@@ -279,6 +299,7 @@ class Moves:
         for gentle in rates:
             new = m.copy()
             due = inf if gentle == inf else feed.end - feeder.half - self.plant.tanks[name].settling
-            if self.pumps.pump(new, route, draws, name, due, gentle) and self._feed(new, feeder, name, crude, lot):
+            pumped = self.pumps.pump(new, route, draws, name, due, gentle)
+            if pumped and self._feed(new, feeder, name, new.tanks[name].crude or crude, lot):
                 new.count("slivers", sum(draw.quantity < self.plant.sliver for draw in draws) / 2)
                 yield new

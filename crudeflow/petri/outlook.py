@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from crudeflow.model import blend
 from crudeflow.petri import firing
 from crudeflow.petri.feeding import Feeder
 from crudeflow.petri.marking import Marking
@@ -88,11 +89,13 @@ class Outlook:
         """Each crude that has yet to be pumped must follow another into a line."""
         wanted: dict[str | None, float] = {}
         for feed in m.feeds.values():
-            for crude, quantity in feed.todo:
+            for crude, quantity in blend.amounts(feed.todo).items():
                 wanted[crude] = wanted.get(crude, 0) + quantity
         for name in self.plant.charging_tanks:
-            if (token := m.tanks[name]).crude in wanted:
-                wanted[token.crude] -= firing.drawable(self.plant.tanks[name], token.level)
+            token = m.tanks[name]
+            for crude, share in blend.shares(token.crude or "").items():
+                if crude in wanted:
+                    wanted[crude] -= share * firing.drawable(self.plant.tanks[name], token.level)
         crudes = frozenset(crude for crude, quantity in wanted.items() if crude and quantity > self.site.tolerance)
         key = crudes, frozenset(line.last_in for line in m.lines.values())
         if key not in self._entries:
@@ -124,8 +127,8 @@ class Outlook:
                 cost += prices.get("changeovers", 0) * changes
                 for crude, quantity in feed.todo:
                     cost += self.rounding * ((1e-6 - quantity / self.largest[name]) % 1)
-                    cost += quantity * prices.get("assignment_cost", 0) * own.get(crude, 0)
-                    cost += quantity * prices.get("margin", 0) * self.plant.crudes[crude].margin
+                    cost += quantity * prices.get("assignment_cost", 0) * blend.price(crude, own)
+                    cost += quantity * prices["margin"] * blend.margin(self.plant, crude) if "margin" in prices else 0
         return cost
 
     def score(self, m: Marking) -> float:

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from math import inf
 from random import Random
 from typing import NamedTuple
 
+from crudeflow.model import blend
 from crudeflow.model.plan import Operation
 from crudeflow.petri import firing
 from crudeflow.petri.firing import Segment
@@ -40,15 +42,20 @@ class Pumps:
         self.site, self.plant, self.rng, self.noise = site, site.plant, rng, noise
 
     def stock(self, m: Marking, route: Route, crude: str | None = None) -> list[Draw]:
-        """What the route's tanks could send: the earliest first, and then the smallest, which frees a tank."""
+        """What the route's tanks could send: the earliest first, and then the smallest, which frees a tank.
+
+        A blend counts as the crude that it has most of.
+        """
         found, clock, tanks = [], m.line(route).clock, self.plant.tanks
         for name in route.sources:
             token = m.tanks.get(name)
-            if token and token.crude and crude in (None, token.crude) and not token.serving and not token.incoming:
+            if not token or not token.crude or token.serving or token.incoming:
+                continue
+            if crude in (None, blend.main_crude(token.crude)):
                 tank = tanks[name]
                 quantity = firing.drawable(tank, token.level)
                 if quantity > 20 * self.site.tolerance and (
-                    not tank.limits or self.plant.meets(token.crude, tank.limits)
+                    not tank.limits or blend.on_spec(self.plant, token.crude, tank.limits)
                 ):
                     ready, _ = firing.window(max(clock, token.free, token.ready), self.plant.outages[name])
                     found.append(Draw(name, token.crude, quantity, ready))
@@ -58,18 +65,54 @@ class Pumps:
         token, tank = m.tanks[name], self.plant.tanks[name]
         if token.serving or (token.incoming and token.line is not route):
             return 0.0
-        fits = firing.takes(tank, token.crude, token.level, crude, self.site.tolerance)
+        if tank.mixing and self.site.blenders:
+            fits = blend.accepts(tank, crude)
+        else:
+            fits = firing.takes(tank, token.crude, token.level, crude, self.site.tolerance)
         return firing.room(tank, token.level) if fits else 0.0
 
     def book(self, m: Marking, route: Route, name: str, crude: str, quantity: float, due: float = inf) -> Segment:
         token, tank = m.tanks[name], self.plant.tanks[name]
         if crude != token.crude and not tank.mixing:
             m.count("tank_mixing", self.plant.case.mixing_costs.tank.get(token.crude or "", {}).get(crude, 0))
-        m.count("assignment_cost", quantity * (tank.crudes or {}).get(crude, 0))
+        m.count("assignment_cost", quantity * blend.price(crude, tank.crudes))
+        oil = self._after(m, name, crude, quantity)
         m.tanks[name] = TankToken(
-            crude, token.level + quantity, token.free, token.ready, token.incoming + quantity, route
+            oil, token.level + quantity, token.free, token.ready, token.incoming + quantity, route
         )
         return Segment(crude, quantity, name, token.free, due)
+
+    def _after(self, m: Marking, name: str, crude: str, quantity: float) -> str:
+        """What a tank will hold once it has this too."""
+        token = m.tanks[name]
+        mixes = self.plant.tanks[name].mixing and crude != token.crude and token.level > self.site.tolerance
+        return blend.mixed([(token.crude, token.level), (crude, quantity)]) if mixes else crude
+
+    def _harm(self, m: Marking, name: str, crude: str, quantity: float) -> float:
+        """Of mixing that no recipe asked for. Worst is a blend that no distiller takes, as nothing can mend it."""
+        plant, token, tank = self.plant, m.tanks[name], self.plant.tanks[name]
+        if not tank.mixing or not self.site.blenders:
+            return 0.0
+        before, after = (
+            token.crude if token.level > self.site.tolerance else None,
+            self._after(m, name, crude, quantity),
+        )
+        fed = [plant.distillers[target] for target in plant.targets[name] if target in plant.distillers]
+        takers = [row for row in fed or plant.case.distillers if blend.accepts(row, after)]
+        if not takers:
+            return 10.0 if before and after != before else 0.0
+        if not fed:  # in storage a crude is best kept pure, and open to all that take it
+            lost = sum(blend.accepts(row, crude) for row in plant.case.distillers) - len(takers)
+            return 3 * lost + 4 * (1 - blend.shares(after).get(blend.main_crude(crude), 0))
+
+        def ready(oil: str) -> bool:
+            return any(blend.on_spec(plant, oil, blend.feed_limits(plant, name, row)) for row in takers)
+
+        lost = sum(blend.accepts(row, before) for row in fed) - len(takers) if before and tank.heel else 0
+        if ready(after):
+            return lost
+        spoilt = bool(before) and token.level > tank.heel + self.site.tolerance and ready(before or "")
+        return lost + spoilt + 2 * (token.level + quantity) / tank.capacity  # it needs room to be mended
 
     def homes(
         self, m: Marking, route: Route, oil: Segment, time: float, wanted: Collection[str] = (), source: str = ""
@@ -91,6 +134,7 @@ class Pumps:
             cost = (start - time) / 8 + waste + (stop < start + hours + tank.settling) + 5 * (name not in wanted)
             # A tank that has long been free may yet serve a vessel that arrives earlier but is needed later.
             cost += 0.2 * min(1, (start - token.free) / 100)
+            cost += self._harm(m, name, oil.crude, min(space, oil.quantity))
             ranked.append((cost + self.noise * self.rng.random(), name))
         return [name for _, name in sorted(ranked)]
 
@@ -111,7 +155,8 @@ class Pumps:
         line = m.line(route)
         queue = list(line.segments)
         if target:
-            queue.append(self.book(m, route, target, draws[0].crude, sum(draw.quantity for draw in draws), due))
+            for crude, batch_draws in groupby(draws, lambda draw: draw.crude):
+                queue.append(self.book(m, route, target, crude, sum(draw.quantity for draw in batch_draws), due))
         else:
             queue += [Segment(draw.crude, draw.quantity) for draw in draws]
         pieces: list[Piece] = []

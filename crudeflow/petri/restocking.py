@@ -4,6 +4,7 @@ from collections.abc import Collection
 from itertools import pairwise
 from math import inf
 
+from crudeflow.model.blend import main_crude
 from crudeflow.model.plan import Operation, Stay, stay_cost
 from crudeflow.petri import firing
 from crudeflow.petri.marking import Marking, VesselToken
@@ -67,7 +68,7 @@ class Port:
 
     @staticmethod
     def _gain(before: Marking, after: Marking, crude: str, tanks: Collection[str]) -> float:
-        own = [name for name in tanks if name in after.tanks and after.tanks[name].crude == crude]
+        own = [name for name in tanks if name in after.tanks and main_crude(after.tanks[name].crude or "") == crude]
         return sum(after.tanks[name].level - before.tanks[name].level for name in own)
 
     def unloaded(

@@ -9,10 +9,12 @@ from dataclasses import dataclass, field
 from math import inf
 from random import Random
 
+from crudeflow.model.blend import shares
 from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Detail, Plan
-from crudeflow.model.words import hour
+from crudeflow.model.words import hour, listed
 from crudeflow.petri import firing
+from crudeflow.petri.blending import BlendingMoves
 from crudeflow.petri.marking import Marking
 from crudeflow.petri.moves import Moves
 from crudeflow.petri.outlook import Outlook
@@ -56,7 +58,8 @@ def realise(site: Site, plan: Plan, style: Style, rng: Random, budget: Budget) -
 class _Search:
     def __init__(self, site: Site, plan: Plan, style: Style, rng: Random) -> None:
         self.site, self.plant, self.style, self.rng = site, site.plant, style, rng
-        self.moves = Moves(Pumps(site, rng, style.noise), plan, style.any_order, style.caps.get("tanks_used", inf))
+        moves = BlendingMoves if site.blenders else Moves
+        self.moves = moves(Pumps(site, rng, style.noise), plan, style.any_order, style.caps.get("tanks_used", inf))
         self.outlook = Outlook(self.moves, style.weights, style.prudence)
         self.finished: list[Marking] = []
         self.obstacle: Obstacle | None = None
@@ -201,9 +204,10 @@ class _Search:
         feeder = self.moves.waiting(m)[0]
         feed, pumps = m.feeds[feeder.name], self.moves.pumps
         crude = feed.todo[0][0] if feed.todo else feed.crude or ""
-        when = f"{crude} for {feeder.name} by hour {hour(feed.end)}"
+        crudes = list(shares(crude))
+        when = f"{listed(crudes)} for {feeder.name} by hour {hour(feed.end)}"
         routes, tanks = self.moves.routes[feeder.name], self.plant.feed_tanks[feeder.name]
-        if not any(draw.ready < feed.end for route in routes for draw in pumps.stock(m, route, crude)):
+        if not all(any(draw.ready < feed.end for r in routes for draw in pumps.stock(m, r, c)) for c in crudes):
             return Obstacle("crude", f"there was no settled {when}")
         if not any(pumps.space(m, r, t, crude) and m.tanks[t].free < feed.end for r in routes for t in tanks):
             return Obstacle("tank", f"no tank was free to take {when}")

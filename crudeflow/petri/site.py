@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import inf
 from statistics import median
 
+from crudeflow.model.blend import blenders
 from crudeflow.model.plant import Plant, Span, joined
 from crudeflow.petri.firing import Segment
 
@@ -29,7 +30,6 @@ def refused(plant: Plant) -> list[str]:
     case = plant.case
     features = {
         "time_step": case.time_step,
-        "tanks that start with a mixture": any(sum(q > 0 for q in t.contents.values()) > 1 for t in case.tanks),
         "packet": any(tank.packet for tank in case.tanks),
         "mode_combinations": case.mode_combinations,
         "distillers that no tank feeds": any(
@@ -46,6 +46,7 @@ class Site:
         self.tolerance = plant.quantity_tolerance / 10
         self.crumb = self.tolerance / 1000
         self.settling = median(plant.tanks[t].settling for t in plant.charging_tanks or plant.tanks)
+        self.blenders = blenders(plant)
         self.waxy = {crude.name for crude in plant.case.crudes if crude.keep_moving}
         # A link with no stated limit still needs a rate: one that is brisk for this plant.
         demand = sum(row.max_rate or row.min_rate for row in plant.case.distillers)

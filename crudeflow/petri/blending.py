@@ -1,0 +1,174 @@
+"""Moves for distillers that run on recipes: a tank takes several batches in a row, and feeds once it is on spec."""
+
+from collections.abc import Iterator
+from math import inf
+
+from crudeflow.model import blend
+from crudeflow.model.case import Limits
+from crudeflow.model.plan import Plan
+from crudeflow.petri import firing
+from crudeflow.petri.composing import Composer
+from crudeflow.petri.feeding import Feeder
+from crudeflow.petri.marking import Marking
+from crudeflow.petri.moves import Moves, Offer
+from crudeflow.petri.pumping import EARLY, Draw, Pumps, first_of
+from crudeflow.petri.site import Route
+
+
+class BlendingMoves(Moves):
+    def __init__(self, pumps: Pumps, plan: Plan, any_order: bool = False, most_tanks: float = inf) -> None:
+        super().__init__(pumps, plan, any_order, most_tanks)
+        self.composer = Composer(self.plant)
+
+    def _serve(self, m: Marking, queue: list[Feeder], turn: int, fetch: bool = True) -> list[Marking]:
+        feeder = queue[turn]
+        if not feeder.recipes:
+            return super()._serve(m, queue, turn, fetch)
+        feed, tanks = m.feeds[feeder.name], self.plant.feed_tanks[feeder.name]
+        found = list(self._as_they_are(m, feeder, tanks))
+        for route in self.routes[feeder.name]:
+            if not fetch and not any(
+                not s.target and blend.accepts(feeder.row, s.crude) for s in m.line(route).segments
+            ):
+                continue
+            for base in self.pumps.housed(m, route, 1 + self.breadth):
+                found += self._as_they_are(base, feeder, [t for t in tanks if base.tanks[t] is not m.tanks[t]])
+                if all(segment.target for segment in base.line(route).segments):
+                    found += self._by_line(base, queue, turn, route)
+        landed = m
+        while fetch and (more := self.port.from_vessel(landed, None, tanks, min(feed.latest, self.plant.horizon))):
+            landed = more
+            if ready := list(
+                self._as_they_are(landed, feeder, [t for t in tanks if landed.tanks[t] is not m.tanks[t]])
+            ):
+                return found + ready
+        return found
+
+    def _as_they_are(self, m: Marking, feeder: Feeder, tanks: list[str]) -> Iterator[Marking]:
+        for name in tanks:
+            if oil := m.tanks[name].crude:
+                yield from self._from_stock(m, feeder, oil, [name])
+
+    def _by_line(self, m: Marking, queue: list[Feeder], turn: int, route: Route) -> list[Marking]:
+        """With more of the crudes that the recipe lacks, or failing that without them, or with any that suit."""
+        feeder = queue[turn]
+        feed = m.feeds[feeder.name]
+        size = min(1.2 * self.plant.usual_lot, max(feed.left, self.plant.sliver))
+        stocked = self._stocked(m, feeder, route, {c: share * size for c, share in feeder.recipe(feed, size).items()})
+        found = list(self._blends(stocked, queue, turn, route))
+        if stocked is not m and (self.breadth > 1 or not self._in_time(m, feeder, found)):
+            found += self._blends(m, queue, turn, route)
+        if not self._in_time(m, feeder, found):
+            more = self._stocked(stocked, feeder, route, dict.fromkeys(feeder.crudes, size / 2))
+            found += self._blends(more, queue, turn, route) if more is not stocked else ()
+        return found
+
+    @staticmethod
+    def _in_time(m: Marking, feeder: Feeder, found: list[Marking]) -> bool:
+        return any(new.feeds[feeder.name].since <= m.feeds[feeder.name].end + 1e-6 for new in found)
+
+    def _stocked(self, m: Marking, feeder: Feeder, route: Route, wanted: dict[str, float]) -> Marking:
+        feed = m.feeds[feeder.name]
+        by = min(feed.latest, self.plant.horizon)
+        for crude, quantity in wanted.items():
+            for _ in range(2):
+                stock = ((d.crude, d.quantity) for d in self.pumps.stock(m, route) if d.ready < feed.end)
+                if blend.amounts(stock).get(crude, 0) >= quantity - self.site.tolerance:
+                    break
+                if not (more := self.port.restocked(m, crude, route.sources, max(quantity, self.plant.usual_lot), by)):
+                    break
+                m = more
+        return m
+
+    def _blends(self, m: Marking, queue: list[Feeder], turn: int, route: Route) -> Iterator[Marking]:
+        feeder = queue[turn]
+        feed = m.feeds[feeder.name]
+        if (exits := self.pumps.exits(m, route)) is None:
+            return
+        stock = [
+            draw
+            for draw in self.pumps.stock(m, route)
+            if blend.accepts(feeder.row, draw.crude)
+            and max(draw.ready, blend.usable_from(self.plant, draw.crude)) < min(feed.latest, self.plant.horizon)
+        ]
+        if not stock:
+            return
+        # Crude that settles later may make a better blend, but the line has to wait for it.
+        top = self.site.rates(route, None, None)[1]
+        last = feed.end - feeder.half - self.site.settling - (route.holdup + self.plant.usual_lot / 2) / top
+        cuts = (stock[0].ready, last, *[feed.latest] * (self.breadth > 1 or last < stock[0].ready))
+        for count in dict.fromkeys(sum(draw.ready <= cut + EARLY for draw in stock) for cut in cuts):
+            if not count:
+                continue
+            opens = max([stock[0].ready + route.holdup / top, *exits])
+            tanks = self.plant.feed_tanks[feeder.name]
+            offers = [
+                offer for name in tanks if (offer := self._blend_offer(m, feeder, route, name, stock[:count], opens))
+            ]
+            begun = [offer for offer in offers if offer.held > self.site.tolerance]
+            for offer in begun + self._promising([offer for offer in offers if offer not in begun]):
+                for size in dict.fromkeys(self._sizes(m, queue, turn, route, offer, "")):
+                    if self._worth_pumping(feeder, route, size, offer.held) and (
+                        draws := self._batches(m, feeder, route, offer.tank, offer.stock, size)
+                    ):
+                        yield from self._fill(m, feeder, route, draws, offer.tank, offer.held)
+
+    def _blend_offer(
+        self, m: Marking, feeder: Feeder, route: Route, name: str, stock: list[Draw], opens: float
+    ) -> Offer | None:
+        token, tank = m.tanks[name], self.plant.tanks[name]
+        if name not in route.targets or (len(m.used) >= self.most_tanks and name not in m.used):
+            return None
+        if tank.mixing and token.level > self.site.tolerance and not blend.accepts(feeder.row, token.crude or ""):
+            return None
+        own = [d for d in stock if d.source != name and self.pumps.space(m, route, name, d.crude) > self.site.tolerance]
+        if own and not tank.mixing:  # one crude: the one that the recipe has most of
+            recipe = feeder.recipe(m.feeds[feeder.name], self.plant.usual_lot)
+            fit = [d.crude for d in own if blend.on_spec(self.plant, d.crude, feeder.limits[name])]
+            own = [d for d in own if d.crude == max(fit, key=lambda crude: recipe.get(crude, 0), default=None)]
+        if not own or not (added := self._additions(m, feeder, name, own, firing.room(tank, token.level))):
+            return None
+        oil = blend.mixed([(token.crude, token.level * tank.mixing), *added.items()])
+        return self._offer(m, feeder, route, name, oil, own, sum(added.values()), opens)
+
+    def _additions(self, m: Marking, feeder: Feeder, name: str, stock: list[Draw], size: float) -> dict[str, float]:
+        token, tank = m.tanks[name], self.plant.tanks[name]
+        held = (token.crude, token.level) if tank.mixing and token.level > self.site.tolerance else (None, 0.0)
+        oils: dict[str, float] = {}
+        for draw in stock:
+            oils[draw.crude] = oils.get(draw.crude, 0) + draw.quantity
+        recipe = feeder.recipe(m.feeds[feeder.name], firing.drawable(tank, token.level) + size)
+        for limits in self._limits(m, feeder, name):
+            if added := self.composer.additions(held, oils, size, recipe, limits):
+                return added
+        return {}
+
+    def _limits(self, m: Marking, feeder: Feeder, name: str) -> Iterator[Limits]:
+        """First those under which derating costs none of the planned rate, then none of the least."""
+        row, feed = feeder.row, m.feeds[feeder.name]
+        if not row.derating or not row.max_rate:
+            yield feeder.limits[name]
+            return
+        for rate in (feed.left / (feeder.hours(feed.end, feeder.horizon) or inf), 0):
+            room = row.max_rate / min(row.max_rate, max(rate, feeder.least * (1 + 1e-6)))
+            yield blend.jointly(feeder.limits[name], {q: (None, limit * room) for q, limit in row.derating.items()})
+
+    def _batches(
+        self, m: Marking, feeder: Feeder, route: Route, name: str, stock: list[Draw], size: float
+    ) -> list[Draw]:
+        """The draws that make a lot, without a dribble of any crude if the others can make up for it."""
+        added = self._additions(m, feeder, name, stock, size)
+        if len(added) > 1 and added[least := min(added, key=added.__getitem__)] < self.plant.sliver / 2:
+            emptied = added[least] >= sum(d.quantity for d in stock if d.crude == least) - self.site.tolerance
+            others = [draw for draw in stock if draw.crude != least and draw.crude in added]
+            fewer = {} if emptied else self._additions(m, feeder, name, others, size)
+            added = fewer if sum(fewer.values()) >= sum(added.values()) - self.site.crumb else added
+        draws = [
+            draw
+            for oil, quantity in added.items()
+            for draw in first_of([draw for draw in stock if draw.crude == oil], quantity)
+            if draw.quantity > self.site.crumb
+        ]
+        # Waxy crude goes first, to be pushed out again. Going on with the crude in the line saves an interface.
+        last_in = m.line(route).last_in
+        return sorted(draws, key=lambda d: (d.ready, not blend.keeps_moving(self.plant, d.crude), d.crude != last_in))

@@ -1,0 +1,77 @@
+"""What to add to a tank so that it is on spec, and as near to a recipe as the stock allows."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from crudeflow.model import blend
+from crudeflow.model.case import Limits
+from crudeflow.model.plant import Plant
+
+# Least squares with weights that rank the rules: limits and stock, then the size, then the recipe.
+MUST, SHOULD = 1e10, 1e5
+MOST_KNOWN = 20_000  # answers are kept, since sister markings ask the same
+
+
+class Composer:
+    def __init__(self, plant: Plant) -> None:
+        from scipy.optimize import nnls  # slow to load, and only plants that blend need it
+
+        self.plant, self._nnls = plant, nnls
+        self._known: dict[tuple[object, ...], dict[str, float] | None] = {}
+
+    def additions(
+        self,
+        held: tuple[str | None, float],
+        stock: Mapping[str, float],
+        size: float,
+        recipe: Mapping[str, float],
+        limits: Limits,
+    ) -> dict[str, float] | None:
+        """Up to `size` in all of the oils in `stock`, or None if no such additions bring what is `held` on spec."""
+        stock = {oil: min(quantity, size) for oil, quantity in stock.items()}
+        if (key := (held, size, *(tuple(own.items()) for own in (stock, recipe, limits)))) not in self._known:
+            if len(self._known) > MOST_KNOWN:
+                self._known.clear()
+            self._known[key] = self._solved(held, stock, size, recipe, limits)
+        return self._known[key]
+
+    def _solved(
+        self,
+        held: tuple[str | None, float],
+        stock: Mapping[str, float],
+        size: float,
+        recipe: Mapping[str, float],
+        limits: Limits,
+    ) -> dict[str, float] | None:
+        oils, (oil, level) = list(stock), held
+        whole, count = level + size, len(stock)
+        columns = [blend.shares(each) for each in (*oils, oil or oils[0])]  # the last is in the tank already
+        rules = [[1.0] * count + [-size / whole]]  # each is at most 0
+        rules += [
+            [*(float(i == j) for j in range(count)), -stock[each] / whole]
+            for i, each in enumerate(oils)
+            if stock[each] < size
+        ]
+        for name, ends in limits.items():
+            values = [self.plant.quality(column, name) for column in columns]
+            for sign, end in zip((-1, 1), ends):
+                if end is not None and max(excess := [sign * (value - end) for value in values]) > 0:
+                    scale = max(map(abs, excess))
+                    rules.append([e / scale for e in excess[:-1]] + [excess[-1] / scale * level / whole])
+        aims = [[SHOULD] * count + [-SHOULD * size / whole]]
+        for crude in dict.fromkeys(crude for column in (*columns, recipe) for crude in column):
+            row = [column.get(crude, 0) - recipe.get(crude, 0) for column in columns]
+            aims.append([*row[:-1], row[-1] * level / whole])
+        table = np.array(rules + aims)
+        table[: len(rules)] *= MUST
+        try:
+            parts = self._nnls(np.hstack([table[:, :-1], MUST * np.eye(len(table), len(rules))]), -table[:, -1])[0]
+        except (RuntimeError, np.linalg.LinAlgError):  # it did not converge
+            return None
+        added = {each: min(stock[each], float(part) * whole) for each, part in zip(oils, parts) if part > 1e-7}
+        if not added or (total := sum(added.values())) > size * (1 + 1e-6):
+            return None
+        if total > size * (1 - 1e-6):
+            added = {each: min(stock[each], quantity * size / total) for each, quantity in added.items()}
+        return added if blend.on_spec(self.plant, blend.mixed([held, *added.items()]), limits) else None
