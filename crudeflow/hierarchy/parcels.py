@@ -77,16 +77,18 @@ class Refining:
     def plan(self) -> Plan:
         left = self._left()
         usable = {lot: min(lot.available.values(), default=inf) for lot in left}
+        refill = []
         for line, holdup in self.supply.held.items():
             for lot in sorted((lot for lot in left if line in lot.refills), key=lambda lot: -usable[lot]):
                 taken = max(0, min(holdup, left[lot]))
                 left[lot], holdup = left[lot] - taken, holdup - taken
+                refill += [(lot.crude, taken)] * bool(taken and lot.available)
         spare: dict[str, list[tuple[float, float]]] = {crude: [] for crude in self.plant.crudes}
         for lot, quantity in left.items():
             if lot.available and quantity > 0:
                 for crude, share in shares(lot.crude).items():
                     spare[crude].append((usable[lot], share * quantity))
-        return Plan(self.paces, {name: self.choices[name][0] for name in self.paces}, spare)
+        return Plan(self.paces, {name: self.choices[name][0] for name in self.paces}, spare, tuple(refill))
 
     def adjust(self, budget: Budget, rng: Random, sweeps: int) -> None:
         """Let each distiller, then each pair that shares a crude, choose anew from all that the others leave."""

@@ -38,6 +38,7 @@ class Qualities:
             self.rows, self.cells = [], []
         self.draws = cp.Variable(len(self.cells) + 1, nonneg=True)  # of a lot, by a distiller, in a bucket
         self.demands: list[Any] = []
+        self.excesses: list[tuple[int, Any]] = []  # of a distiller's feed over a limit, by bucket
         self.constraints = [*self._in_total(), *self._by_bucket(), *(self._by_tank() if supply.relaxed else ())]
 
     def _excesses(self, limits: Limits, oils: list[str]) -> Iterator[tuple[str, Any]]:
@@ -91,7 +92,8 @@ class Qualities:
             limits = row.limits if model.supply.relaxed else blend.loosest_limits(self.plant, row)
             for quality, excess in self._excesses(limits, oils):
                 why = f"{row.name}'s feed must meet its limit on {quality}"
-                yield model.label(why, sums(count, bucket, cells, excess[oil]) <= 0)
+                self.excesses.append((i, beyond := sums(count, bucket, cells, excess[oil])))
+                yield model.label(why, beyond <= 0)
             for quality, load in self._loads(row, oils):
                 most = (row.max_rate or 0) * model.hours[i] / model.unit
                 yield model.label(f"{quality} derates {row.name}", sums(count, bucket, cells, load[oil]) <= most)

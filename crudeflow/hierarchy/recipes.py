@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from random import Random
+from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from crudeflow.hierarchy.parcels import Choice
@@ -11,6 +13,8 @@ from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.blend import mixed
 from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Lot, Pace, merged
+
+ROOMS = ((0.04, 20.0), (0.15, 8.0))  # to a limit, as a part of the farthest crude's distance from it, and its worth
 
 
 def best_recipes(
@@ -28,6 +32,7 @@ def best_recipes(
     cells, draws = model.qualities.cells, model.qualities.draws
     shake = {pair: rng.random() if rng else 0.0 for pair in model.pairs}
     cost = np.array([*(_awkwardness(model, p, bucket) + shake[model.pairs[p]] for p, bucket in cells), 0]) @ draws
+    cost += _closeness(model, feed) * (rng.choice((0.3, 1, 3)) if rng else 1)
     priced = (model.cost(metric)[0] for metric in objective if metric not in ("throughput", "shortfall"))
     if (first := next((own for own in priced if own is not None), None)) is not None:
         cost += first * (rng.choice((0, 3, 30)) if rng else 30)
@@ -39,6 +44,16 @@ def best_recipes(
             lot, name = model.pairs[p]
             drawn[name].setdefault(bucket, {})[lot] = float(quantity)
     return {name: _choice([own[bucket] for bucket in sorted(own)]) for name, own in drawn.items()}
+
+
+def _closeness(model: RateModel, feed: Any) -> Any:
+    """Room to the limits lets later lots make up for earlier ones, so it is worth most near the horizon."""
+    late = np.array(model.times[1:]) / model.plant.horizon
+    return sum(
+        worth * (0.2 + late**2) @ cp.pos(excess + room * feed[i])
+        for i, excess in model.qualities.excesses
+        for room, worth in ROOMS
+    )
 
 
 def _awkwardness(model: RateModel, pair: int, bucket: int) -> float:

@@ -62,6 +62,7 @@ class Plan:
     paces: dict[str, Pace]
     parcels: dict[str, Parcels]
     spare: dict[str, list[tuple[float, float]]]  # by crude, what it leaves unused: from which hour, and how much
+    refill: Parcels = ()  # what it leaves in pipelines, but could have distilled
 
 
 def merged(parcels: Parcels) -> Parcels:

@@ -13,12 +13,23 @@ from crudeflow.petri.marking import Marking
 from crudeflow.petri.moves import Moves, Offer
 from crudeflow.petri.pumping import EARLY, Draw, Pumps, first_of
 from crudeflow.petri.site import Route
+from crudeflow.petri.stranding import Stranding
+
+NARROWING = 0.03
 
 
 class BlendingMoves(Moves):
     def __init__(self, pumps: Pumps, plan: Plan, any_order: bool = False, most_tanks: float = inf) -> None:
         super().__init__(pumps, plan, any_order, most_tanks)
         self.composer = Composer(self.plant)
+        self.stranded, self.cramped = Stranding(self.site, plan), Stranding(self.site, plan, NARROWING)
+
+    def following(self, m: Marking) -> list[Marking]:
+        found = super().following(m)
+        for new in found:
+            new.tally["cramped"] = (cramped := self.cramped.short(new)) / self.plant.usual_lot
+            new.tally["stranded"] = cramped and self.stranded.short(new)
+        return found
 
     def _serve(self, m: Marking, queue: list[Feeder], turn: int, fetch: bool = True) -> list[Marking]:
         feeder = queue[turn]
@@ -107,11 +118,22 @@ class BlendingMoves(Moves):
             ]
             begun = [offer for offer in offers if offer.held > self.site.tolerance]
             for offer in begun + self._promising([offer for offer in offers if offer not in begun]):
-                for size in dict.fromkeys(self._sizes(m, queue, turn, route, offer, "")):
+                sizes = self._sizes(m, queue, turn, route, offer, "")
+                for size in dict.fromkeys([*sizes, *self._true_to_recipe(m, feeder, offer, sizes[0])]):
                     if self._worth_pumping(feeder, route, size, offer.held) and (
                         draws := self._batches(m, feeder, route, offer.tank, offer.stock, size)
                     ):
                         yield from self._fill(m, feeder, route, draws, offer.tank, offer.held)
+
+    def _true_to_recipe(self, m: Marking, feeder: Feeder, offer: Offer, size: float) -> list[float]:
+        """A smaller lot, if that is all that the stock can make without standing one crude in for another."""
+        recipe = feeder.recipe(m.feeds[feeder.name], offer.held + size)
+        stock = blend.amounts([(m.tanks[offer.tank].crude, offer.held), *((d.crude, d.quantity) for d in offer.stock)])
+        most = min((stock[crude] / share for crude, share in recipe.items() if crude in stock), default=0)
+        lacking = sum(share for crude, share in recipe.items() if crude not in stock)
+        if lacking * size > self.plant.sliver:  # just enough to last until that crude comes
+            return [size / 2] * (size > 4 * self.plant.sliver)
+        return [most - offer.held] * (2 * self.plant.sliver < most - offer.held < 0.95 * size)
 
     def _blend_offer(
         self, m: Marking, feeder: Feeder, route: Route, name: str, stock: list[Draw], opens: float

@@ -3,21 +3,30 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crudeflow.model import blend
 from crudeflow.model.case import Limits
 from crudeflow.model.plant import Plant
 
 # Least squares with weights that rank the rules: limits and stock, then the size, then the recipe.
-MUST, SHOULD = 1e10, 1e5
+MUST, SHOULD, LIKENESS = 1e10, 1e5, 4.0
 MOST_KNOWN = 20_000  # answers are kept, since sister markings ask the same
+
+
+def least_squares(table: NDArray[np.float64], aims: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """With no part below 0. At these sizes it is several times faster than an LP."""
+    from scipy.optimize import nnls  # slow to load, and only plants that blend need it
+
+    try:
+        return np.asarray(nnls(table, aims)[0])
+    except (RuntimeError, np.linalg.LinAlgError):  # it did not converge
+        return None
 
 
 class Composer:
     def __init__(self, plant: Plant) -> None:
-        from scipy.optimize import nnls  # slow to load, and only plants that blend need it
-
-        self.plant, self._nnls = plant, nnls
+        self.plant = plant
         self._known: dict[tuple[object, ...], dict[str, float] | None] = {}
 
     def additions(
@@ -53,21 +62,23 @@ class Composer:
             for i, each in enumerate(oils)
             if stock[each] < size
         ]
+        aims = [[SHOULD] * count + [-SHOULD * size / whole]]
         for name, ends in limits.items():
             values = [self.plant.quality(column, name) for column in columns]
+            if spread := max(values) - min(values):  # a missing crude is made up by others like it
+                row = [LIKENESS * (value - self.plant.quality(recipe, name)) / spread for value in values]
+                aims.append([*row[:-1], row[-1] * level / whole])
             for sign, end in zip((-1, 1), ends):
                 if end is not None and max(excess := [sign * (value - end) for value in values]) > 0:
                     scale = max(map(abs, excess))
                     rules.append([e / scale for e in excess[:-1]] + [excess[-1] / scale * level / whole])
-        aims = [[SHOULD] * count + [-SHOULD * size / whole]]
         for crude in dict.fromkeys(crude for column in (*columns, recipe) for crude in column):
             row = [column.get(crude, 0) - recipe.get(crude, 0) for column in columns]
             aims.append([*row[:-1], row[-1] * level / whole])
         table = np.array(rules + aims)
         table[: len(rules)] *= MUST
-        try:
-            parts = self._nnls(np.hstack([table[:, :-1], MUST * np.eye(len(table), len(rules))]), -table[:, -1])[0]
-        except (RuntimeError, np.linalg.LinAlgError):  # it did not converge
+        slacks = MUST * np.eye(len(table), len(rules))
+        if (parts := least_squares(np.hstack([table[:, :-1], slacks]), -table[:, -1])) is None:
             return None
         added = {each: min(stock[each], float(part) * whole) for each, part in zip(oils, parts) if part > 1e-7}
         if not added or (total := sum(added.values())) > size * (1 + 1e-6):

@@ -68,7 +68,7 @@ class Marking:
     feeds: dict[str, FeedToken]
     spare: dict[str, float]
     used: frozenset[str]
-    tally: dict[str, float]  # metrics so far, `slivers`, and lots `borrowed` from later parcels
+    tally: dict[str, float]  # metrics so far, `slivers`, lots `borrowed` from later parcels, and `Stranding`'s figures
     log: Any  # (operations, the log before), so that markings share their past
     score: float
 

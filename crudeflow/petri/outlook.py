@@ -69,10 +69,12 @@ class Outlook:
         self.prices = {metric: weight / steps.get(metric, 1) for metric, weight in weights.items()} | {
             "slivers": 0.5,
             "borrowed": 3,
+            "cramped": 3,
         }
 
     def lost(self, m: Marking) -> float:
-        return sum(self.moves.feeders[name].lost(feed) for name, feed in m.feeds.items())
+        late = sum(self.moves.feeders[name].lost(feed) for name, feed in m.feeds.items())
+        return max(late, m.tally.get("stranded", 0))
 
     def least(self, m: Marking, metric: str) -> float:
         """A metric so far, with what the parcels to come are sure to add."""
