@@ -17,7 +17,7 @@ from crudeflow.model.result import Condition, Result
 from crudeflow.model.words import figure, listed
 from crudeflow.petri.lemma import lemma
 
-METHODS = ("auto", "petri", "benders", "milp")
+METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events")
 ENCODINGS = ("rounding", "slack")
 TIME_LIMIT = 60.0
 
@@ -194,5 +194,11 @@ def _verdict(run: Run, cut_short: str | None) -> Result:
 
 
 def _with(result: Result, found: Found) -> Result:
-    parcels = found.simulation.parcels
-    return replace(result, schedule=found.schedule, metrics=found.metrics, parcels=parcels, method=found.method)
+    return replace(
+        result,
+        schedule=found.schedule,
+        metrics=found.metrics,
+        parcels=found.simulation.parcels,
+        simulation=found.simulation,
+        method=found.method,
+    )

@@ -11,7 +11,8 @@ from crudeflow.hierarchy.engines import Engine, Task
 from crudeflow.hierarchy.run import Run
 from crudeflow.milp import lots
 from crudeflow.milp.grid import Grid
-from crudeflow.milp.model import Sum, Vector
+from crudeflow.milp.mixing import exactly_mixed
+from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.milp.retime import retimed
 from crudeflow.milp.windows import Cutter, Window
 from crudeflow.model.budget import Budget
@@ -24,14 +25,14 @@ WINDOW_LOTS = 7
 class OnGrid:
     """Takes the objectives in turn, each held to its best while the next is sought."""
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
+    def __init__(self, run: Run, periods: int | None = None) -> None:
+        self.run, self.periods = run, periods
         self.values: Vector | None = None
 
     def solve(self, engine: Engine, budget: Budget) -> None:
         run, name = self.run, engine.__name__
         with run.stage(name):
-            grid = Grid(run.plant, run.objective)
+            grid = Grid(run.plant, run.objective, self.periods)
             costs = [(metric, grid.cost(metric)) for metric in run.objective]
             costs = [(metric, cost) for i, (metric, cost) in enumerate(costs) if not i or any(cost.weights.values())]
             proving = grid.exact
@@ -41,7 +42,7 @@ class OnGrid:
                 model = grid.model.matrices(cost * (1 / scale))
                 run.outcomes[name] = f"time grid of {len(grid.hours)} periods, {model.binary.sum():,} binaries"
                 start = None if self.values is None else np.round(self.values[model.binary])
-                task = Task(model, grid.neighbourhoods(), partial(self._offer, grid, name), start)
+                task = Task(model, grid.neighbourhoods(), partial(self._offer, grid, model, name), start)
                 answer = engine(run, task, budget.share(1 if i == len(costs) - 1 else 0.6))
                 if proving and isfinite(answer.bound):
                     run.raise_bound(metric, sense(metric) * answer.bound * scale)
@@ -54,10 +55,11 @@ class OnGrid:
     def weighted(self, engine: Engine, weights: Mapping[str, float], budget: Budget) -> None:
         grid = Grid(self.run.plant, self.run.objective)
         model = grid.model.matrices(Sum.of(grid.cost(metric) * weight for metric, weight in weights.items()))
-        engine(self.run, Task(model, grid.neighbourhoods(), partial(self._offer, grid, engine.__name__)), budget)
+        engine(self.run, Task(model, grid.neighbourhoods(), partial(self._offer, grid, model, engine.__name__)), budget)
 
-    def _offer(self, grid: Grid, name: str, values: Vector) -> bool:
-        return not self.run.offer(grid.schedule(values), name).violations
+    def _offer(self, grid: Grid, model: Matrices, name: str, values: Vector) -> bool:
+        exact = exactly_mixed(model, values, grid.splits, self.run.budget) if grid.splits else values
+        return exact is not None and not self.run.offer(grid.schedule(exact), name).violations
 
 
 def lot_weights(plant: Plant, objective: Sequence[str]) -> dict[str, float]:

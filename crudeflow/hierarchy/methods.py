@@ -8,8 +8,12 @@ from typing import TYPE_CHECKING
 from crudeflow.hierarchy.detailing import OnGrid, by_windows
 from crudeflow.hierarchy.engines import benders, milp
 from crudeflow.hierarchy.run import Run
-from crudeflow.milp import grid
+from crudeflow.hierarchy.slotting import OnSlots
+from crudeflow.milp import grid, operations
+from crudeflow.milp.components import Components
+from crudeflow.milp.timing import FORMULATIONS
 from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.metrics import terms
 from crudeflow.model.words import listed
 from crudeflow.petri import site
 from crudeflow.petri.necessary import impossibility
@@ -23,7 +27,7 @@ ENGINES = {"benders": [benders], "milp": [milp], "auto": [benders, milp], "petri
 
 class Methods:
     def __init__(self, run: Run, method: str) -> None:
-        self.run, self.method, self.engines = run, method, ENGINES[method]
+        self.run, self.method, self.engines = run, method, ENGINES.get(method, [])
         self.off_net, self.off_grid = site.refused(run.plant), grid.refused(run.plant)
         self.on_grid = bool(self.engines) and not self.off_grid
         self.realising: Realising | None = None
@@ -41,7 +45,11 @@ class Methods:
             run.outcomes["proofs"] = "not schedulable" if run.impossible else "no necessary condition fails"
         if run.impossible:
             return
-        if self.on_grid and (self.off_net or (method != "auto" and not run.plant.pipelines)):
+        if method in FORMULATIONS:
+            self._slots(method)
+        elif method == "auto" and self._blends_without_linefill():
+            self._blending()
+        elif self.on_grid and (self.off_net or (method != "auto" and not run.plant.pipelines)):
             self._grid()
         elif not self.off_net:
             self._net()
@@ -66,6 +74,26 @@ class Methods:
         """Looks for the schedule that is best in a weighted sum of metrics."""
         if self.on_grid:
             OnGrid(self.run).weighted(self.engines[-1], weights, budget)
+
+    def _blends_without_linefill(self) -> bool:
+        plant, components = self.run.plant, Components(self.run.plant)
+        pools = any(row.max_inlets > 1 and row.limits for row in plant.case.distillers)
+        return (pools or any(map(components.blends, plant.tanks))) and not operations.refused(plant)
+
+    def _slots(self, method: str, share: float = 1.0) -> None:
+        if features := operations.refused(self.run.plant):
+            self.run.obstacle = f"{method} cannot honour {listed(features)}"
+        else:
+            OnSlots(self.run, method).solve(self.run.budget.share(share))
+
+    def _blending(self) -> None:
+        """Slots suit a few long operations. Holding cost is linear on the time grid, which therefore has a turn."""
+        run = self.run
+        holding = any(t.holding_cost for t in run.plant.case.tanks) and "holding_cost" in terms(run.objective[0])
+        self._slots("priority-slots", 0.3 if holding and self.on_grid else 1)
+        for periods in (8, 16, 32) if self.on_grid else ():
+            if holding or not run.best:
+                OnGrid(run, periods).solve(milp, run.budget.share(1 if periods == 32 else 0.5))
 
     def _grid(self, share: float = 1.0) -> None:
         run = self.run

@@ -4,57 +4,52 @@ Where the case has a `time_step` and one crude, every schedule is a solution of 
 """
 
 from collections import defaultdict
+from functools import partial
 from itertools import pairwise
 from math import ceil, floor, inf
 
+from crudeflow.milp.components import Components, Flow, pooled
+from crudeflow.milp.mixing import Split
 from crudeflow.milp.model import Model, Sum, Vector
-from crudeflow.model.case import Distiller, Link, Pipeline, Tank, Vessel
+from crudeflow.milp.stock import Draw, Stock
+from crudeflow.model.case import Distiller, Limits, Link, Pipeline, Tank, Vessel
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, schedule_of, stay_cost, unit_cost
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Schedule
 
 PERIODS = 30  # where the case has no time step
+SHIFTS = (1, 2, 3, 4, 6, 8, 12, 24)  # a plant's figures tend to be whole numbers of these
 MOST_FLOWS = 300_000
 MOST_STAYS = 400  # for one vessel
 _SPELL_METRICS = ("changeovers", "tank_switches", "tanks_used", "transfers", "switch_cost")
 Pair = tuple[str, str]
 
 
-def crudes_present(plant: Plant) -> list[str]:
-    case = plant.case
-    found = {crude for tank in case.tanks for crude, quantity in tank.contents.items() if quantity}
-    found |= {p.crude for v in case.vessels for p in v.cargo} | {
-        p.crude for line in case.pipelines for p in line.linefill
-    }
-    return [crude for crude in plant.crudes if crude in found]
-
-
 def refused(plant: Plant) -> list[str]:
     """The features of a case that the model cannot honour."""
-    case, crudes = plant.case, crudes_present(plant)
-    several = len(crudes) > 1
+    case, held = plant.case, Components(plant).held
     periods = case.horizon / case.time_step if case.time_step else PERIODS
     features = {
-        "linefill of several crudes": several and any(line.linefill for line in case.pipelines),
-        "tanks that start with a mixture": any(sum(q > 0 for q in t.contents.values()) > 1 for t in case.tanks),
+        "linefill of several crudes": any(line.linefill and len(held[line.name]) > 1 for line in case.pipelines),
         "packet": any(tank.packet for tank in case.tanks),
         "min_batch": any(line.min_batch for line in case.pipelines),
         "overlap": any(row.overlap and len(plant.sources[row.name]) > 1 for row in case.distillers),
         "parcels": any(row.parcels is not None for row in case.distillers),
         "modes": any(row.modes for row in case.distillers),
-        f"a grid of more than {MOST_FLOWS:,} flows": periods * len(plant.links) * len(crudes) > MOST_FLOWS,
+        f"a grid of more than {MOST_FLOWS:,} flows": periods * sum(len(held[a]) for a, _ in plant.links) > MOST_FLOWS,
     }
     return [name for name, used in features.items() if used]
 
 
 class Grid:
-    def __init__(self, plant: Plant, objective: tuple[str, ...]) -> None:
-        self.plant, self.model, self.crudes = plant, Model(), crudes_present(plant)
-        self.times = self._times()
+    def __init__(self, plant: Plant, objective: tuple[str, ...], periods: int | None = None) -> None:
+        self.plant, self.model, self.components = plant, Model(), Components(plant)
+        self.splits: list[Split] = []
+        self.times = self._times(periods or PERIODS)
         self.hours = [b - a for a, b in pairwise(self.times)]
         self.periods = range(len(self.hours))
-        self.exact = bool(plant.case.time_step) and len(self.crudes) == 1 and len(self.hours) > 0
+        self.exact = bool(plant.case.time_step) and len(self.components.shares) == 1 and len(self.hours) > 0
         self.everything = sum(t.level for t in plant.case.tanks) + sum(v.quantity for v in plant.case.vessels)
         self.unit = max(tank.capacity for tank in plant.case.tanks) / 100  # of the flow variables
         self.counts_spells = plant.case.max_feeds is not None or any(
@@ -62,7 +57,8 @@ class Grid:
             for metric in objective
             for name in _SPELL_METRICS
         )
-        self.flows: dict[Pair, list[dict[str, Sum]]] = {}
+        self.counts_transfers = "transfers" in objective
+        self.flows: dict[Pair, list[Flow]] = {}
         self.open: dict[Pair, list[Sum | None]] = {}  # the binaries of the links that need them
         self.stays: dict[str, dict[tuple[int, int], Sum]] = {}
         self.costs: dict[str, list[Sum | float]] = defaultdict(list)
@@ -82,13 +78,14 @@ class Grid:
         if self.counts_spells:
             self._spells()
 
-    def _times(self) -> list[float]:
+    def _times(self, periods: int) -> list[float]:
         plant = self.plant
         if step := plant.case.time_step:
             return [i * step for i in range(floor((plant.horizon + TIME_TOLERANCE) / step) + 1)]
         times = {0.0, plant.horizon} | {time for own in plant.outages.values() for span in own for time in span}
         events = sorted(time for time in times | {v.arrival for v in plant.case.vessels} if time <= plant.horizon)
-        step, grid = plant.horizon / PERIODS, [0.0]
+        even, grid = plant.horizon / periods, [0.0]
+        step = min(SHIFTS, key=lambda hours: abs(hours - even)) if SHIFTS[0] < even <= SHIFTS[-1] else even
         for a, b in pairwise(events):
             parts = max(1, round((b - a) / step))
             grid += [a + (b - a) * i / parts for i in range(1, parts + 1)] if b - a > 10 * TIME_TOLERANCE else []
@@ -103,25 +100,26 @@ class Grid:
     def _down(self, name: str, t: int) -> bool:
         return self.plant.hours_in_service(name, self.times[t], self.times[t + 1]) < self.hours[t] - TIME_TOLERANCE
 
-    def _carries(self, pair: Pair, crude: str, t: int) -> bool:
+    def _limits(self, pair: Pair) -> list[Limits]:
+        """Those that a flow must meet by itself."""
+        tank, row = self.plant.tanks.get(pair[0]), self.plant.distillers.get(pair[1])
+        return [each.limits for each in (tank, row if row and row.max_inlets == 1 else None) if each and each.limits]
+
+    def _carries(self, pair: Pair, component: str, t: int) -> bool:
         plant, (a, b), start = self.plant, pair, self.times[t] + TIME_TOLERANCE
-        source, target = plant.equipment[a], plant.equipment[b]
-        if isinstance(target, Tank | Distiller) and target.crudes is not None and crude not in target.crudes:
+        if not self.components.admits(b, component):
             return False
-        if isinstance(target, Distiller) and (
-            start < plant.crudes[crude].usable_from or not plant.meets(crude, target.limits)
-        ):
+        if b in plant.distillers and start < self.components.usable_from(component):
             return False
-        if isinstance(source, Vessel):
-            here = source.arrival <= start and self.times[t + 1] <= plant.deadline(a) + TIME_TOLERANCE
-            return here and any(parcel.crude == crude for parcel in source.cargo)
-        return not isinstance(source, Tank) or (source.ready_at <= start and plant.meets(crude, source.limits))
+        if a in plant.vessels:
+            return plant.vessels[a].arrival <= start and self.times[t + 1] <= plant.deadline(a) + TIME_TOLERANCE
+        return a not in plant.tanks or plant.tanks[a].ready_at <= start
 
     def _most(self, pair: Pair, t: int) -> float:
         """The most that a link can carry in a period."""
         ends = [self.plant.equipment[name] for name in pair]
         rates = [getattr(row, "max_rate", None) or inf for row in (self.plant.links[pair], *ends)]
-        sizes = [row.capacity for row in ends if isinstance(row, Tank) and not row.running]
+        sizes = [row.capacity for row in ends if isinstance(row, Tank) and not self.components.runs(row.name)]
         sizes += [row.quantity for row in ends if isinstance(row, Vessel)]
         return min(min(rates) * self.hours[t], self.everything, *sizes, inf) / self.unit
 
@@ -133,9 +131,13 @@ class Grid:
         crowded |= (
             len(sources) + min(plant.case.berths, len(plant.sources[b]) - len(sources)) > plant.equipment[b].max_inlets
         )
-        stops = any(name in plant.tanks and not plant.tanks[name].running for name in pair)
+        stops = any(name in plant.tanks and not self.components.runs(name) for name in pair)
+        stops |= a in plant.tanks and plant.tanks[a].level < plant.tanks[a].heel
         first = b in plant.distillers and plant.distillers[b].feeding == a
-        return bool(link.min_rate or link.hourly_cost or crowded or stops or first or self.counts_spells)
+        return bool(link.min_rate or link.hourly_cost or crowded or stops or first or self._counted(pair))
+
+    def _counted(self, pair: Pair) -> bool:
+        return self.counts_spells if pair[1] in self.plant.distillers else self.counts_transfers
 
     def _link(self, pair: Pair, link: Link) -> None:
         switched = self._switched(pair, link)
@@ -143,7 +145,10 @@ class Grid:
         for t, hours in enumerate(self.hours):
             most = self._most(pair, t)
             down = any(self._down(name, t) for name in pair) or link.min_rate * hours / self.unit > most
-            flows = {c: self.model.variable(0, most) for c in self.crudes if not down and self._carries(pair, c, t)}
+            carried = [] if down else [c for c in self.components.held[pair[0]] if self._carries(pair, c, t)]
+            flows = {c: self.model.variable(0, most) for c in carried}
+            for limits in self._limits(pair):
+                self.components.hold(self.model, flows, limits)
             used = self._binary(t, *pair) if flows and switched else None
             if used:
                 total = Sum.of(flows.values())
@@ -164,6 +169,13 @@ class Grid:
     def _flow(self, name: str, inward: bool, t: int, crude: str | None = None) -> Sum:
         own = (self.flows[pair][t] for pair in self._pairs(name, inward))
         return Sum.of(flow for flows in own for c, flow in flows.items() if crude in (None, c))
+
+    def _pool(self, name: str, inward: bool, t: int) -> Flow:
+        return pooled([self.flows[pair][t] for pair in self._pairs(name, inward)])
+
+    def _draws(self, name: str, t: int) -> list[Draw]:
+        pairs = (pair for pair in self._pairs(name, False) if self.flows[pair][t])
+        return [Draw(self.flows[pair][t], self.open[pair][t] or Sum(constant=1), self._limits(pair)) for pair in pairs]
 
     def _in_use(self, name: str, inward: bool, t: int) -> list[Sum]:
         return [used for pair in self._pairs(name, inward) if (used := self.open[pair][t])]
@@ -204,7 +216,7 @@ class Grid:
             model.at_most(unloaded, Sum.of(w for (s, _), w in stays.items() if s <= t) * cargo)
         if deadline == inf:  # it may berth only to unload
             model.at_most(berths * min(cargo, 10 * plant.quantity_tolerance / self.unit), unloaded)
-        if len(self.crudes) > 1:
+        if len(self.components.held[name]) > 1:
             self._parcels_in_order(vessel, usable[:-1])
 
     def _parcels_in_order(self, vessel: Vessel, periods: list[int]) -> None:
@@ -219,7 +231,7 @@ class Grid:
                 for earlier in range(i):
                     model.at_most(begun * sizes[earlier], sent[earlier])
             sent = [before + flow for before, flow in zip(sent, flows)]
-            for crude in self.crudes:
+            for crude in self.components.held[vessel.name]:
                 own = Sum.of(flow for flow, parcel in zip(flows, vessel.cargo) if parcel.crude == crude)
                 model.equal(own, self._flow(vessel.name, False, t, crude))
         model.at_most(sent[0], sizes[0])
@@ -236,42 +248,17 @@ class Grid:
                     self.model.at_most(b, a)
 
     def _tank(self, tank: Tank) -> None:
-        model, name, capacity = self.model, tank.name, tank.capacity / self.unit
-        several = len(self.crudes) > 1
-        # With several crudes the levels are of drawable oil, since a heel takes the colour of what comes in.
-        base = min(tank.heel, tank.level) / self.unit
-        levels = {
-            crude: Sum(constant=tank.level / self.unit - base if crude == tank.crude else 0) for crude in self.crudes
-        }
-        missing, filling, held = tank.heel / self.unit - base, [], dict[str, Sum]()
+        model, name, stock = self.model, tank.name, Stock(self.model, self.components, tank, self.unit)
+        self.exact &= not stock.short
+        filling = []
         for t, hours in enumerate(self.hours):
-            before = dict(levels)
-            for crude in self.crudes:
-                gets = self._flow(name, True, t, crude)
-                levels[crude] = model.variable(0, capacity - base)
-                model.equal(levels[crude], before[crude] + gets - self._flow(name, False, t, crude))
-                self.costs["assignment_cost"].append(gets * ((tank.crudes or {}).get(crude, 0) * self.unit))
-                if several:
-                    held[crude] = self._binary(t, name)
-                    fixed = tank.mixing and base and crude != tank.crude
-                    for quantity in (levels[crude], before[crude]):
-                        model.at_most(quantity, held[crude] * (0 if fixed else capacity))
-                    model.at_most(gets, held[crude] * (0 if fixed else self.everything / self.unit))
-            if several:
-                model.equal(Sum.of(held.values()), 1)
-            level = Sum.of(levels.values())
-            self.costs["holding_cost"].append(
-                (Sum.of(before.values()) + level + 2 * base) * (tank.holding_cost * hours * self.unit / 2)
-            )
+            before, gets = stock.level, self._pool(name, True, t)
+            stock.step(gets, self._draws(name, t), partial(self._binary, t, name), self.everything / self.unit)
+            self.costs["assignment_cost"].append(self.components.priced(gets, tank.crudes) * self.unit)
+            self.costs["holding_cost"].append((before + stock.level) * (tank.holding_cost * hours * self.unit / 2))
             draws = self._in_use(name, False, t)
-            if missing:  # it starts below its heel, which fills before anything is drawn
-                self.exact = False
-                model.at_most(
-                    self._flow(name, False, t), (drawn := self._binary(t, name)) * (self.everything / self.unit)
-                )
-                model.at_most(drawn * missing, level)
             filling.append(self._in_use(name, True, t))
-            if not tank.running and draws:
+            if not self.components.runs(name) and draws:
                 recent = [s for s in range(t + 1) if self.times[s + 1] + tank.settling > self.times[t] + TIME_TOLERANCE]
                 for fills in (filling[s] for s in recent):
                     for a in [Sum.of(fills)] if tank.max_inlets == 1 and fills else fills:
@@ -279,11 +266,12 @@ class Grid:
                             model.at_most(a + b, 1)
             for row in self.plant.case.distillers:
                 if row.feeding == name:
-                    self._first_feed(tank, row, t, Sum.of(before.values()))
+                    self._first_feed(tank, row, t, before - min(tank.heel, tank.level) / self.unit)
+        self.splits += stock.splits
         if tank.demand:
             self._range(tank.demand, Sum.of(self._flow(name, False, t) for t in self.periods))
         if tank.closing_stock:
-            self._range(tank.closing_stock, Sum.of(levels.values()) + base)
+            self._range(tank.closing_stock, stock.level)
 
     def _first_feed(self, tank: Tank, row: Distiller, t: int, stock: Sum) -> None:
         """A feed from hour 0 that has stopped by this period stopped at the heel. Later spells are held to that too."""
@@ -304,12 +292,13 @@ class Grid:
             running = Sum(constant=1) if waxy or not line.min_rate else self._binary(t, name)
             model.at_most(moved, running * (line.max_rate * scale))
             model.at_most(running * (max(line.min_rate, waxy * line.max_rate / 100) * scale), moved)
-            alone = {crude: self._binary(t, name) for crude in self.crudes} if len(self.crudes) > 1 else {}
-            for crude in self.crudes:
-                model.equal(self._flow(name, True, t, crude), self._flow(name, False, t, crude))
-                if alone:
-                    model.at_most(self._flow(name, False, t, crude), alone[crude] * (line.max_rate * scale))
-            model.at_most(Sum.of(alone.values()), 1)
+            gets, sends = self._pool(name, True, t), self._pool(name, False, t)
+            for component in gets | sends:
+                model.equal(gets.get(component, Sum()), sends.get(component, Sum()))
+            if len(gets) > 1 and line.max_outlets > 1:  # every outlet gets the same blend
+                self.splits += [
+                    Split({c: d.flow.get(c, Sum()) for c in gets}, gets, d.used) for d in self._draws(name, t)
+                ]
 
     def _distiller(self, row: Distiller) -> None:
         plant, name = self.plant, row.name
@@ -319,12 +308,10 @@ class Grid:
                     self._range(
                         (row.min_rate * hours, row.max_rate and row.max_rate * hours), self._flow(name, True, t)
                     )
+                feed = self._pool(name, True, t)
+                self.components.hold(self.model, feed, row.limits if row.max_inlets > 1 else {})
                 for quality, limit in row.derating.items():
-                    load = (
-                        self._flow(name, True, t, c) * (plant.crudes[c].qualities.get(quality, 0) / limit)
-                        for c in self.crudes
-                    )
-                    self._range((None, (row.max_rate or 0) * hours), Sum.of(load))
+                    self._range((None, (row.max_rate or 0) * hours), self.components.load(feed, quality, limit))
         if row.demand:
             self._range(row.demand, Sum.of(self._flow(name, True, t) for t in self.periods))
             self._enough_connections(name, (row.demand[0] or 0) / self.unit)
@@ -355,22 +342,23 @@ class Grid:
 
     def _spells(self) -> None:
         """The starts of spells stand in for the metrics that count."""
-        feeds = []
-        for (_, b), own in self.open.items():
-            starts = Sum.of(self.model.excess(now - (before or 0)) for before, now in pairwise([None, *own]) if now)
-            if row := self.plant.distillers.get(b):
-                feeds.append(starts)
-                self.costs["switch_cost"].append(starts * row.switch_cost)
+        starts: dict[str, list[Sum]] = defaultdict(list)
+        for pair in filter(self._counted, self.open):
+            for t, (before, now) in enumerate(pairwise([None, *self.open[pair]])):
+                if now:
+                    starts[pair[1]].append(self.model.excess(now - (before or 0)))
+                    # An open link that carries nothing would hide a break.
+                    self.model.at_most(now * (self._most(pair, t) / 1000), Sum.of(self.flows[pair][t].values()))
+        for name, own in starts.items():
+            if row := self.plant.distillers.get(name):
+                switches = self.model.excess(Sum.of(own) - 1)
+                self.costs["switch_cost"].append(switches * row.switch_cost)
+                for metric in ("changeovers", "tank_switches", "tanks_used"):
+                    self.costs[metric].append(switches)
             else:
-                self.costs["transfers"].append(starts)
-        for metric in ("changeovers", "tank_switches", "tanks_used"):
-            self.costs[metric] += feeds
+                self.costs["transfers"] += own
         if (most := self.plant.case.max_feeds) is not None:
-            self.model.at_most(Sum.of(feeds), most)
-        for pair, own in self.open.items():  # an open link that carries nothing would hide a break
-            for t, used in enumerate(own):
-                if used:
-                    self.model.at_most(used * (self._most(pair, t) / 1000), Sum.of(self.flows[pair][t].values()))
+            self.model.at_most(Sum.of(start for name in self.plant.distillers for start in starts[name]), most)
         self.exact = False
 
     def cost(self, metric: str) -> Sum:
@@ -378,9 +366,8 @@ class Grid:
         plant = self.plant
         parts = [Sum.of(self.costs[name]) * weight for name, weight in terms(metric).items() if name in self.costs]
         for name, row in plant.distillers.items():
-            for crude in self.crudes:
-                if price := unit_cost(plant, metric, name, crude):
-                    parts += [self._flow(name, True, t, crude) * (price * self.unit) for t in self.periods]
+            prices = {crude: unit_cost(plant, metric, name, crude) * self.unit for crude in plant.crudes}
+            parts += [self.components.priced(self._pool(name, True, t), prices) for t in self.periods]
             if metric == "shortfall" and row.max_rate:
                 parts.append(Sum(constant=row.max_rate * plant.hours_in_service(name, 0, plant.horizon)))
         return Sum.of(parts)

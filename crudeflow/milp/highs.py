@@ -13,6 +13,18 @@ from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget
 
 _STATUS = highspy.HighsModelStatus
+# Sequencing models have weak relaxations, on which cuts, strong branching and sub-MIPs cost more than they save.
+PLAIN_BRANCHING = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_lp_age_limit": 3,
+    "mip_pool_soft_limit": 10,
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,18 @@ class Highs:
     def add_row(self, weights: Vector, low: float, high: float) -> None:
         columns = np.flatnonzero(weights).astype(np.int32)
         _checked(self.highs.addRow(low, high, len(columns), columns, weights[columns]))
+
+    def replace_rows(self, first: int, rows: Any, low: Vector, high: Vector) -> None:
+        """From row `first` on. If there are as many as before, the basis is kept."""
+        old, basis = np.arange(first, self.highs.getNumRow(), dtype=np.int32), self.highs.getBasis()
+        _checked(self.highs.deleteRows(len(old), old))
+        _checked(self.highs.addRows(len(low), low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data))
+        if len(old) == len(low) and basis.valid:
+            self.highs.setBasis(basis)
+
+    def incumbents(self) -> list[Vector]:
+        """Of the last search, best first. Needs the option `mip_improving_solution_save`."""
+        return [np.array(found.col_value) for found in reversed(self.highs.getSavedMipSolutions())]
 
     def start_from(self, columns: NDArray[np.intp], values: Vector) -> None:
         self.highs.setSolution(len(columns), columns.astype(np.int32), values)

@@ -1,0 +1,222 @@
+"""Runs a continuous-time model: more slots while they pay, exact mixing, then changes around the best sequence."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from crudeflow.hierarchy.run import Run
+from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
+from crudeflow.milp.mixing import discrepancy, exactly_mixed, tangent
+from crudeflow.milp.model import Matrices, Sum, Vector
+from crudeflow.milp.operations import Operation, Operations
+from crudeflow.milp.slots import Slots
+from crudeflow.milp.timing import FORMULATIONS
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.metrics import same, sense
+from crudeflow.model.words import figure
+
+MOST_SLOTS = 16
+NODES = 1500  # for one number of slots; ten times as many while there is no schedule
+PATIENCE = 60  # neighbourhoods that may gain nothing
+
+
+@dataclass(frozen=True)
+class Sequence:
+    slots: Slots
+    values: Vector
+    cost: float
+
+
+class OnSlots:
+    def __init__(self, run: Run, method: str) -> None:
+        self.run, self.method, self.operations = run, method, Operations(run.plant)
+        self.metric = run.objective[0]
+        self.held: dict[str, float] = {}
+        self.built: dict[tuple[int, bool], Slots] = {}
+        self.best: Sequence | None = None  # it obeys the law of mixing
+        self.false: list[Sequence] = []  # these promised more, and broke it
+        self.tried: set[bytes] = set()
+        self.freedom = 32.0  # assignments that a neighbourhood frees
+
+    def solve(self, budget: Budget) -> None:
+        """Takes the objectives in turn, each held to its best while the next is sought."""
+        run = self.run
+        with run.stage(self.method):
+            for self.metric in run.objective:
+                own = budget.share(1 if self.metric == run.objective[-1] else 0.6)
+                if self.best:
+                    self.best = replace(self.best, cost=self._cost(self.best.slots, self.best.values))
+                with suppress(OutOfTime):
+                    if not self.best:
+                        self._grow(own)
+                    self._improve(own, PATIENCE)
+                if not self.best or run.done or not budget.left:
+                    break
+                self.held[self.metric], self.built, self.tried, self.false = self.best.cost, {}, set(), []
+        if not run.best:
+            run.obstacle = run.obstacle or f"no exactly mixed schedule was found on {self.method}"
+
+    @property
+    def _met(self) -> bool:
+        return self.run.done or self.run.proved(self.metric)
+
+    def _slots(self, number: int, canonical: bool) -> Slots:
+        if (number, canonical) not in self.built:
+            slots = self.built[number, canonical] = FORMULATIONS[self.method](self.operations, number)
+            if canonical:
+                slots.break_symmetry()
+            for metric, value in self.held.items():
+                cost, products = slots.cost(metric)
+                if not products:
+                    scale = 1 / (max(map(abs, cost.weights.values()), default=0) or 1)
+                    slots.model.at_most(cost * scale, (value + 2e-8 * abs(value)) * scale)
+        return self.built[number, canonical]
+
+    def _cost(self, slots: Slots, values: Vector) -> float:
+        cost, products = slots.cost(self.metric)
+        return cost.at(values) + sum(a.at(values) * b.at(values) for a, b in products)
+
+    def _linear(self, slots: Slots) -> Matrices:
+        return slots.model.matrices(slots.cost(self.metric, rough=True)[0])
+
+    def _grow(self, budget: Budget) -> None:
+        """Until two more slots have gained nothing, or a search cannot be finished."""
+        idle = 0
+        for number in range(1, MOST_SLOTS + 1):
+            slots, before = self._slots(number, True), self.best
+            model = self._linear(slots)
+            for _ in range(3):
+                nodes = NODES * (1 if self.best or self.false else 10)
+                solution = self._search(slots, model, budget.share(0.15 if number > 2 else 0.05), mip_max_nodes=nodes)
+                if self.best or solution.status != "optimal" or solution.values is None:
+                    break
+                model = _without(model, solution.values)  # no exact mixing was found for that sequence
+            if not self.best and number > 2:
+                self._improve(budget.share(0.3), 15)
+            budget.check()
+            if self.best is not before:
+                self._improve(budget.share(0.3), 4)
+            idle = idle + 1 if self.best and self.best is before else 0
+            if self._met or idle == 2 or (self.best and solution.status == "stopped"):
+                return
+
+    def _search(self, slots: Slots, model: Matrices, budget: Budget, **options: Any) -> Solution:
+        seed, scale = self.run.rng.randrange(2**31 - 1), np.abs(model.cost).max(initial=0) or 1
+        options |= PLAIN_BRANCHING | {"mip_improving_solution_save": True, "mip_rel_gap": 1e-6, "random_seed": seed}
+        if self.best and not slots.cost(self.metric)[1]:
+            options["objective_bound"] = (self.best.cost - 1e-6 * abs(self.best.cost)) / scale
+        solver = Highs(replace(model, cost=model.cost / scale, offset=model.offset / scale), integer=True, **options)
+        try:
+            solution = solver.solve(budget)
+        except OutOfTime:
+            return Solution("stopped")
+        for values in solver.incumbents()[:4] if solution.values is not None else ():
+            self._repair(slots, values)
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        return solution
+
+    def _repair(self, slots: Slots, linear: Vector) -> None:
+        run, (cost, products) = self.run, slots.cost(self.metric)
+        promised = self._cost(slots, linear)
+        if (key := np.round(linear, 3).tobytes()) in self.tried or not (products or self._gains(promised)):
+            return
+        self.tried.add(key)
+        model = slots.model.matrices(cost)
+        values = exactly_mixed(model, linear, slots.splits, run.budget, products)
+        if values is not None and (crumbs := slots.crumbs(values)):
+            model.high[crumbs] = 0
+            values = exactly_mixed(model, values, slots.splits, run.budget, products)
+        if values is None or not self._gains(exact := self._cost(slots, values)):
+            self.false = [*self.false[-5:], Sequence(slots, linear, promised)]
+            return
+        if not run.offer(slots.schedule(values), self.method).violations:
+            self.best, error = Sequence(slots, values, exact), discrepancy(slots.splits, linear)
+            first, then = (figure(sense(self.metric) * value) for value in (promised, exact))
+            run.outcomes[self.method] = (
+                f"{len(slots.slots)} slots; {self.metric} {first} with a discrepancy of {round(error, 9):.2g}, "
+                f"then {then} exactly mixed"
+            )
+
+    def _gains(self, cost: float) -> bool:
+        return not self.best or (cost < self.best.cost and not same(cost, self.best.cost))
+
+    def _improve(self, budget: Budget, patience: int) -> None:
+        """Opens a new slot in the best sequence, and frees some operations around it."""
+        rng, idle = self.run.rng, 0
+        while idle < patience and budget.left and not self._met:
+            best, hopes = self.best, [each for each in self.false if self._gains(each.cost)]
+            if not (centre := rng.choice(hopes) if hopes and (not best or rng.random() < 0.25) else best):
+                return
+            if opened := self._opened(centre):
+                slots, values, place = opened
+                model = self._linear(slots)
+                low, high = model.low.copy(), model.high.copy()
+                for used in self._kept(slots, values, place):
+                    low[list(used.weights)] = high[list(used.weights)] = round(used.at(values))
+                model = replace(model, low=low, high=high)
+                model = tangent(model, slots.splits, values) if centre is not best or rng.random() < 0.6 else model
+                finished = self._search(slots, model, budget.share(0.3), mip_max_nodes=60).status != "stopped"
+                self.freedom = min(300, max(15, self.freedom * (1.06 if finished else 0.8)))
+            gained = self.best and (not best or best.cost - self.best.cost > 1e-5 * abs(best.cost))
+            idle = 0 if gained else idle + 1
+
+    def _opened(self, best: Sequence) -> tuple[Slots, Vector, int] | None:
+        """The same schedule without its idle slots, and mostly with a new one, whose place is returned."""
+        old, x = best.slots, best.values
+        busy = [i for i in old.slots if any(cells[i].quantity.at(x) > 1e-6 for cells in old.cells.values())] or [0]
+        place = self.run.rng.randint(1, len(busy))
+        sources = [*busy[:place], *[busy[place - 1]] * (len(busy) < 3 or self.run.rng.random() < 0.6), *busy[place:]]
+        slots = self._slots(len(sources), False)
+        model, in_step = self._linear(slots), {op for crew in old.crews.values() for op in crew}
+        low, high = model.low.copy(), model.high.copy()
+
+        def fix(variable: Sum, value: float, slack: float = 0.0) -> None:
+            low[list(variable.weights)], high[list(variable.weights)] = max(0, value - slack), value + slack
+
+        for op, cells in slots.cells.items():
+            for i, (cell, source) in enumerate(zip(cells, sources)):
+                was, new = old.cells[op][source], i == place and len(sources) > len(busy)
+                moves = not new and was.quantity.at(x) > 1e-6
+                fix(cell.used, round(was.used.at(x)) if moves or op in in_step or not i else 0)
+                for component, flow in cell.flow.items():
+                    fix(flow, was.flow[component].at(x) * moves, 1e-5 * moves)
+        values = (
+            Highs(replace(model, low=low, high=high), integer=True, **PLAIN_BRANCHING).solve(self.run.budget).values
+        )
+        return None if values is None else (slots, values, place)
+
+    def _kept(self, slots: Slots, values: Vector, place: int) -> list[Sum]:
+        """The assignments that stay as they are: those far from the new slot or from some equipment, or in use."""
+        rng, plant = self.run.rng, self.run.plant
+        kind, ranks = rng.randrange(4), {name: rng.random() for name in plant.tanks}
+        barred = rng.choice((None, False, False, True))  # the tangent misleads least if fills or feeds stay put
+        if kind == 3:
+            ranks |= {name: rng.random() - 1 for name in plant.sources[rng.choice(list(plant.distillers))]}
+
+        def distance(op: Operation, i: int, used: Sum) -> float:
+            nearest = min(ranks.get(name, 1) for name in op.path)
+            other = 3 * ((op.target in plant.distillers) == barred)
+            if kind == 0:
+                return other + abs(i - place) + nearest / 2
+            return other + nearest + (kind == 2 and used.at(values) > 0.5) + 1e-3 * rng.random()
+
+        cells = [(op, i, cell.used) for op, own in slots.cells.items() for i, cell in enumerate(own)]
+        return [used for *_, used in sorted(cells, key=lambda cell: distance(*cell))[int(self.freedom) :]]
+
+
+def _without(model: Matrices, values: Vector) -> Matrices:
+    """Cuts off one combination of the binaries."""
+
+    ones = model.binary & (values > 0.5)
+    row = sparse.csr_array([np.where(ones, 1.0, -1.0) * model.binary])
+    return replace(
+        model,
+        matrix=sparse.vstack([model.matrix, row]),
+        row_low=np.append(model.row_low, -inf),
+        row_high=np.append(model.row_high, ones.sum() - 1),
+    )

@@ -1,0 +1,132 @@
+"""What the continuous-time models schedule: operations, and which of them exclude each other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, pairwise, product
+from math import inf
+
+import networkx as nx
+
+from crudeflow.milp.components import Components
+from crudeflow.model.case import Limits
+from crudeflow.model.plant import Plant
+
+MOST_OPERATIONS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """A flow from a tank, or from one parcel of a vessel, through any pipelines to a tank or distiller."""
+
+    path: tuple[str, ...]
+    parcel: int | None
+    components: tuple[str, ...]
+    limits: tuple[Limits, ...]  # those that it must meet by itself
+    earliest: float
+    min_rate: float
+    max_rate: float
+    most: float
+
+    @property
+    def source(self) -> str:
+        return self.path[0]
+
+    @property
+    def target(self) -> str:
+        return self.path[-1]
+
+
+def refused(plant: Plant) -> list[str]:
+    """The features of a case that the models cannot honour."""
+    case = plant.case
+    features = {
+        "time_step": bool(case.time_step),
+        "linefill": any(line.linefill for line in case.pipelines),
+        "packet": any(tank.packet for tank in case.tanks),
+        "overlap": any(row.overlap and len(plant.sources[row.name]) > 1 for row in case.distillers),
+        "parcels": any(row.parcels is not None for row in case.distillers),
+        "modes": any(row.modes for row in case.distillers),
+    }
+    found = [name for name, used in features.items() if used]
+    if not found and len(Operations(plant).all) > MOST_OPERATIONS:
+        return [f"more than {MOST_OPERATIONS} operations"]
+    return found
+
+
+class Operations:
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self.components = plant, Components(plant)
+        self.all = [
+            operation
+            for name in (*plant.vessels, *plant.tanks)
+            for path in self._paths((name,))
+            for parcel in (range(len(plant.vessels[name].cargo)) if name in plant.vessels else [None])
+            if (operation := self._operation(path, parcel))
+        ]
+        self.inlets = {name: [op for op in self.all if name in op.path[1:]] for name in plant.equipment}
+        self.outlets = {name: [op for op in self.all if name in op.path[:-1]] for name in plant.equipment}
+
+    def _paths(self, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+        for name in self.plant.targets[path[-1]]:
+            if name not in path:
+                yield from self._paths((*path, name)) if name in self.plant.pipelines else [(*path, name)]
+
+    def _operation(self, path: tuple[str, ...], parcel: int | None) -> Operation | None:
+        plant, source, target = self.plant, path[0], path[-1]
+        if parcel is None:
+            tank = plant.tanks[source]
+            held, earliest, limits = self.components.held[source], tank.ready_at, [tank.limits]
+        else:
+            vessel = plant.vessels[source]
+            held, earliest, limits = [vessel.cargo[parcel].crude], vessel.arrival, []
+        rows = [*(plant.links[pair] for pair in pairwise(path)), *(plant.equipment[name] for name in path)]
+        if (row := plant.distillers.get(target)) and row.max_inlets == 1:
+            limits.append(row.limits)
+        floors = [getattr(each, "min_rate", 0) for each in rows if each is not row or row.max_inlets == 1]
+        sizes = [plant.tanks[name].capacity for name in path if name in plant.tanks and not self.components.runs(name)]
+        if parcel is not None:
+            sizes.append(vessel.cargo[parcel].quantity)
+        most = min([*sizes, sum(t.level for t in plant.case.tanks) + sum(v.quantity for v in plant.case.vessels)])
+        # A flow with no limit still takes some time.
+        top = min(getattr(each, "max_rate", None) or inf for each in rows)
+        top = max(most / min(0.25, plant.horizon / 200), *floors) if top == inf else top
+        carried = tuple(c for c in held if self.components.admits(target, c))
+        if not carried or earliest >= plant.horizon or max(floors) > top:
+            return None
+        most = min(most, top * (plant.horizon - earliest))
+        return Operation(path, parcel, carried, tuple(limits), earliest, max(floors), top, most)
+
+    def crews(self) -> dict[str, list[Operation]]:
+        """By equipment, operations that may run at once only if they start and end together."""
+        plant, crews = self.plant, {}
+        for name, row in plant.equipment.items():
+            inlets, outlets = self.inlets[name], self.outlets[name]
+            if name in plant.distillers and row.max_inlets > 1 and len(inlets) > 1:
+                crews[name] = inlets
+            elif name in plant.tanks and self.components.runs(name):
+                crews[name] = inlets + outlets
+            elif name in plant.tanks:
+                crowded = [
+                    own for own, cap in ((inlets, row.max_inlets), (outlets, row.max_outlets)) if 1 < cap < len(own)
+                ]
+                if crowded:
+                    crews[name] = [op for own in crowded for op in own]
+        return crews
+
+    def exclusions(self) -> nx.Graph:
+        """An edge joins two operations that never run at once."""
+        plant, graph = self.plant, nx.Graph()
+        graph.add_nodes_from(range(len(self.all)))
+        number = {op: i for i, op in enumerate(self.all)}
+        pairs: list[tuple[Operation, Operation]] = []
+        for name, row in plant.equipment.items():
+            inlets, outlets = self.inlets[name], self.outlets[name]
+            pairs += combinations(inlets, 2) if row.max_inlets == 1 else ()
+            if row.max_outlets == 1 or name not in plant.tanks:
+                # The clock alone orders a vessel's parcels, so they can share a slot.
+                pairs += (
+                    (a, b) for a, b in combinations(outlets, 2) if name not in plant.vessels or a.parcel == b.parcel
+                )
+            pairs += product(inlets, outlets) if name in plant.tanks and not self.components.runs(name) else ()
+        graph.add_edges_from((number[a], number[b]) for a, b in pairs)
+        return graph
