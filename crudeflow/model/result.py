@@ -1,9 +1,10 @@
 """What `simulate`, `solve` and `check` answer."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from crudeflow.model.schedule import Schedule
+from crudeflow.model.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,19 @@ class FeedParcel:
     end: float
 
 
+class Recording(Protocol):
+    """Worked out on first use, since most replays are of drafts that nobody looks at."""
+
+    @property
+    def timeline(self) -> Timeline: ...
+
+    @property
+    def modes(self) -> dict[str, list[list[str]]]: ...
+
+    @property
+    def shortfall_causes(self) -> dict[str, dict[str, float]]: ...
+
+
 @dataclass(frozen=True)
 class Simulation:
     """The simulator's verdict on a schedule."""
@@ -34,13 +48,39 @@ class Simulation:
     parcels: tuple[FeedParcel, ...]
     closing_stock: dict[str, dict[str, float]]  # by crude, in each tank, pipeline and vessel at the horizon
     distilled: dict[str, dict[str, float]]  # by crude, for each distiller
+    history: Recording = field(repr=False, compare=False)
 
     @property
     def status(self) -> Literal["valid", "invalid"]:
         return "invalid" if self.violations else "valid"
 
+    @property
+    def timeline(self) -> Timeline:
+        return self.history.timeline
+
+    @property
+    def modes(self) -> dict[str, list[list[str]]]:
+        """For each distiller with modes and each day, the modes that it was fed in."""
+        return self.history.modes
+
+    @property
+    def shortfall_causes(self) -> dict[str, dict[str, float]]:
+        """For each distiller, its shortfall by cause. Empty if there is no shortfall."""
+        return self.history.shortfall_causes if self.metrics["shortfall"] > 0 else {}
+
+    def explanations(self) -> dict[str, Any]:
+        return {key: value for key in ("modes", "shortfall_causes") if (value := getattr(self, key))}
+
     def to_data(self) -> dict[str, Any]:
-        return {"status": self.status, **asdict(self)}
+        return {
+            "status": self.status,
+            "metrics": self.metrics,
+            "violations": tuple(map(asdict, self.violations)),
+            "parcels": tuple(map(asdict, self.parcels)),
+            "closing_stock": self.closing_stock,
+            "distilled": self.distilled,
+            **self.explanations(),
+        }
 
 
 @dataclass(frozen=True)
@@ -65,7 +105,7 @@ class Round:
 
 @dataclass(frozen=True)
 class Condition:
-    """A condition of the schedulability lemma, with the plant's figures."""
+    """A condition that `check` reports, with the plant's figures."""
 
     name: str
     holds: bool
@@ -85,6 +125,7 @@ class Result:
     schedule: Schedule | None = None
     metrics: dict[str, float] = field(default_factory=dict)
     parcels: tuple[FeedParcel, ...] = ()
+    simulation: Simulation | None = field(default=None, repr=False, compare=False)  # of the schedule
     method: str | None = None
     bound: float | None = None
     conditions: tuple[Condition, ...] = ()
@@ -103,6 +144,8 @@ class Result:
         for key in ("parcels", "conditions", "stages", "trace"):
             if rows := getattr(self, key):
                 data[key] = [asdict(row) for row in rows]
+        if self.simulation:
+            data |= self.simulation.explanations()
         if self.trade_offs:
             data["trade_offs"] = [{"metrics": each.metrics, "method": each.method} for each in self.trade_offs]
         return data

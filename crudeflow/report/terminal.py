@@ -1,6 +1,7 @@
 """Summaries for the terminal. Users' names are printed as they are, never read as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 
 from rich.console import Console
 from rich.table import Table
@@ -49,6 +50,8 @@ def show_solution(case: Case, result: Result) -> None:
     say(result.reason)
     if result.schedule:
         _metrics(result.metrics, result.objective, result.bound)
+        if result.simulation:
+            _explanations(case, result.simulation)
         _parcels(case, result.parcels)
     _stages(result)
 
@@ -97,7 +100,20 @@ def show_simulation(case: Case, simulation: Simulation) -> None:
     else:
         say("Valid: the schedule breaks no rule.", "bold green")
     _metrics(simulation.metrics, case.objective, None)
+    _explanations(case, simulation)
     _parcels(case, simulation.parcels)
+
+
+def _explanations(case: Case, simulation: Simulation) -> None:
+    if causes := simulation.shortfall_causes:
+        rows = ((name, *(figure(round(part, 4)) for part in own.values())) for name, own in causes.items())
+        headers = ("distiller", *next(iter(causes.values())))
+        table(f"Shortfall by cause ({case.unit})", headers, rows, right=range(1, len(headers)))
+    runs = []
+    for modes, group in groupby(enumerate(zip(*simulation.modes.values()), 1), lambda day: day[1]):
+        first, *later = (number for number, _ in group)
+        runs.append((f"{first}-{later[-1]}" if later else str(first), *(", ".join(own) or "idle" for own in modes)))
+    table("Modes by day", ("day", *simulation.modes), runs)
 
 
 def _metrics(metrics: Mapping[str, float], objective: Sequence[str], bound: float | None) -> None:

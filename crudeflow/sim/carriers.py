@@ -8,7 +8,7 @@ from crudeflow.model.case import Equipment, Parcel, Pipeline, Vessel
 from crudeflow.model.words import listed
 from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.node import Node, off_range
-from crudeflow.sim.oil import Oil, main_crude, steady
+from crudeflow.sim.oil import Oil, Shares, main_crude, steady
 
 
 @dataclass(slots=True)
@@ -70,6 +70,10 @@ class PipelineNode(Carrier):
         super().__init__(row, row.linefill, log)
         self.row = row
         self.last_in = row.linefill[-1].crude if row.linefill else None
+        self.fills = [(0.0, self.contents())]
+
+    def contents(self) -> list[tuple[float, Shares]]:
+        return [(segment.quantity, segment.oil.mean) for segment in self.segments]
 
     def check_line_up(self) -> None:
         super().check_line_up()
@@ -99,3 +103,4 @@ class PipelineNode(Carrier):
                 self.segments.append(Segment(self.received, gets))
         if self.outflows:
             self.release(self.rate_out * hours)
+        self.fills.append((self.end, self.contents()))

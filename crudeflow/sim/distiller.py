@@ -5,7 +5,7 @@ from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.words import figure, hour, listed
 from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.node import Node, off_range
-from crudeflow.sim.oil import TRACE
+from crudeflow.sim.oil import TRACE, Shares
 from crudeflow.sim.spells import Spell
 
 
@@ -17,6 +17,7 @@ class DistillerNode(Node):
         self.spells: dict[str, Spell] = {}  # the latest from each tank
         self.lead: str | None = None  # the tank that has fed longest, whose mode holds through an overlap
         self.modes: list[tuple[float, float, str]] = []
+        self.feeds: list[tuple[float, float, dict[str, float], Shares, str | None]] = []
         self.distilled: dict[str, float] = {}
 
     def close(self, now: float) -> None:
@@ -52,6 +53,8 @@ class DistillerNode(Node):
     def account(self, hours: float) -> None:
         row, metrics = self.row, self.log.metrics
         quantity = self.rate_in * hours
+        if self.inflows:
+            self.feeds.append((self.start, self.end, dict(self.inflows), self.received.mean, self.lead))
         if row.max_rate:
             metrics["shortfall"] += (0 if self.down else row.max_rate * hours) - quantity
         metrics["throughput"] += quantity

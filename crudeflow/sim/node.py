@@ -9,7 +9,7 @@ from crudeflow.model.case import Equipment, Limits
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
 from crudeflow.model.words import figure, hour, listed, span
 from crudeflow.sim.logbook import Logbook, outside
-from crudeflow.sim.oil import NOTHING, TRACE, Oil
+from crudeflow.sim.oil import NOTHING, TRACE, Oil, Shares
 
 
 def off_range(value: float, low: float | None, high: float | None) -> bool:
@@ -27,6 +27,7 @@ class Node:
         self.received = self.sent = NOTHING
         self.down = False
         self.start = self.end = 0.0  # of the period
+        self.sendings: list[tuple[float, float, Shares]] = []
         self._checked = 0.0
         self._unnoticed = {"in": 0.0, "out": 0.0}
 
@@ -47,6 +48,8 @@ class Node:
             if now - self._checked > TIME_TOLERANCE:  # shorter periods are rounding, unless they add up
                 self._checked = now
                 self.check_line_up()
+            if self.outflows:
+                self.sendings.append((self.start, now, self.sent.mean))
             self.account(now - self.start)
         self.start = now
 

@@ -11,7 +11,8 @@ from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.spells import Spell, check_grid
 
 
-def check_port(schedule: Schedule, spells: list[Spell], log: Logbook) -> None:
+def check_port(schedule: Schedule, spells: list[Spell], log: Logbook) -> dict[str, Span]:
+    """Returns the stays of the vessels that berth."""
     plant = log.plant
     given: dict[str, list[Berthing]] = {name: [] for name in plant.vessels}
     work: dict[str, list[Spell]] = {name: [] for name in plant.vessels}
@@ -43,6 +44,7 @@ def check_port(schedule: Schedule, spells: list[Spell], log: Logbook) -> None:
         ):
             message = f"{name} berths at hour {hour(start)}, ahead of {listed(passed)}, which arrived earlier"
             log.flag("berth", name, start, message)
+    return stays
 
 
 def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Logbook) -> Span | None:

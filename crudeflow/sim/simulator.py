@@ -9,6 +9,7 @@ from crudeflow.model.result import Simulation
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import hour
 from crudeflow.sim.feed_rules import check_feeds, check_mode_combinations
+from crudeflow.sim.history import History
 from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.port_rules import check_port
 from crudeflow.sim.replay import Replay
@@ -26,7 +27,7 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
     for tank in replay.tanks.values():
         tank.check_totals()
     _check_batches(spells, log)
-    check_port(schedule, spells, log)
+    stays = check_port(schedule, spells, log)
     feeds = [spell for spell in spells if spell.target in plant.distillers]
     parcels = [
         parcel
@@ -52,6 +53,7 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
         parcels=tuple(parcels),
         closing_stock={name: {c: q for c, q in own.items() if _rounded(q)} for name, own in stocks.items()},
         distilled={name: node.distilled for name, node in replay.distillers.items()},
+        history=History(replay, spells, stays),
     )
 
 

@@ -14,6 +14,7 @@ class TankNode(Node):
         self.row = row
         self.level = row.level
         self.shares = shares_of([(row.contents, 1)])
+        self.levels = [(0.0, self.level, self.shares)]
         self.crude = row.crude
         self.ready = row.ready_at
         self.total_sent = 0.0
@@ -56,6 +57,7 @@ class TankNode(Node):
             self.check_limits("sends", self.sent, row.limits)
         before, self.level = self.level, self.level + gets - sends
         self.total_sent += sends
+        self.levels.append((self.end, self.level, self.shares))
         self.drawable_at[self.end] = self.level - row.heel
         log.metrics["holding_cost"] += row.holding_cost * (before + self.level) / 2 * hours
 

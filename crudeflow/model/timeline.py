@@ -1,0 +1,75 @@
+"""What happened during a replay, as plain data. Shares are by crude, and add up to 1."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+from crudeflow.model.plant import Span
+
+
+@dataclass(frozen=True)
+class TankPoint:
+    """The level is linear from one point to the next. An empty tank keeps the shares that it had last."""
+
+    time: float
+    level: float
+    shares: dict[str, float]
+
+
+@dataclass(frozen=True)
+class FeedPeriod:
+    """Hours of constant flow into a distiller. Idle hours have no period."""
+
+    start: float
+    end: float
+    tanks: dict[str, float]  # the rate from each
+    rate: float
+    shares: dict[str, float]  # the mean over the period
+    mode: str | None
+
+
+@dataclass(frozen=True)
+class Slug:
+    quantity: float
+    shares: dict[str, float]
+
+
+@dataclass(frozen=True)
+class LinePoint:
+    time: float
+    contents: tuple[Slug, ...]  # outlet end first
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """A spell, and the quantity of each crude that it moved."""
+
+    source: str
+    target: str
+    start: float
+    end: float
+    quantity: float
+    crudes: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    tanks: dict[str, tuple[TankPoint, ...]]
+    feeds: dict[str, tuple[FeedPeriod, ...]]
+    pipelines: dict[str, tuple[LinePoint, ...]]
+    spells: tuple[Transfer, ...]  # ordered by start, then end
+    stays: dict[str, Span]  # of the vessels that berth; an unfinished one stays to the horizon
+
+    def tank_at(self, name: str, time: float) -> TankPoint:
+        """The level is exact. While a mixing tank is being filled, the shares are those that it will end with."""
+        points = self.tanks[name]
+        i = bisect_right(points, time, key=lambda point: point.time)
+        if i in (0, len(points)) or points[i - 1].time == time:
+            nearest = points[max(0, i - 1)]
+            return TankPoint(time, nearest.level, nearest.shares)
+        a, b = points[i - 1], points[i]
+        return TankPoint(time, a.level + (b.level - a.level) * (time - a.time) / (b.time - a.time), b.shares)
+
+    def feed_at(self, name: str, time: float) -> FeedPeriod | None:
+        periods = self.feeds[name]
+        i = bisect_right(periods, time, key=lambda period: period.start)
+        return periods[i - 1] if i and time < periods[i - 1].end else None

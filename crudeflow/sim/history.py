@@ -1,0 +1,62 @@
+"""Turns what the equipment noted during a replay into a timeline, when someone asks for it."""
+
+from bisect import bisect_right
+from functools import cached_property
+
+from crudeflow.model.plant import Span
+from crudeflow.model.timeline import FeedPeriod, LinePoint, Slug, TankPoint, Timeline, Transfer
+from crudeflow.sim.replay import Replay
+from crudeflow.sim.shortfall import modes_by_day, shortfall_causes
+from crudeflow.sim.spells import Spell
+
+
+class History:
+    """Keeps the notes and not the replay, whose clock can be neither copied nor pickled."""
+
+    def __init__(self, replay: Replay, spells: list[Spell], stays: dict[str, Span]) -> None:
+        self.plant, self.spells, self.stays = replay.plant, spells, stays
+        self.levels = {name: node.levels for name, node in replay.tanks.items()}
+        self.feeds = {name: node.feeds for name, node in replay.distillers.items()}
+        self.fills = {name: node.fills for name, node in replay.pipelines.items()}
+        self.sendings = {name: node.sendings for name, node in replay.nodes.items()}
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(
+            tanks={name: tuple(TankPoint(t, q, dict(s)) for t, q, s in own) for name, own in self.levels.items()},
+            feeds={name: self._periods(name) for name in self.feeds},
+            pipelines={
+                name: tuple(LinePoint(time, tuple(Slug(q, dict(s)) for q, s in slugs)) for time, slugs in own)
+                for name, own in self.fills.items()
+            },
+            spells=tuple(map(self._transfer, self.spells)),
+            stays=self.stays,
+        )
+
+    @cached_property
+    def modes(self) -> dict[str, list[list[str]]]:
+        return modes_by_day(self.plant, self.timeline)
+
+    @cached_property
+    def shortfall_causes(self) -> dict[str, dict[str, float]]:
+        return shortfall_causes(self.plant, self.timeline)
+
+    def _periods(self, name: str) -> tuple[FeedPeriod, ...]:
+        row = self.plant.distillers[name]
+        return tuple(
+            FeedPeriod(start, end, tanks, sum(tanks.values()), dict(shares), row.mode_of(lead or ""))
+            for start, end, tanks, shares, lead in self.feeds[name]
+            if end - start > 1e-9  # the clock's rounding
+        )
+
+    def _transfer(self, spell: Spell) -> Transfer:
+        sendings = self.sendings[spell.source]
+        crudes: dict[str, float] = {}
+        for move in spell.movements:
+            for start, end, shares in sendings[bisect_right(sendings, move.start, key=lambda sent: sent[1]) :]:
+                if start >= move.end:
+                    break
+                if (hours := min(end, move.end) - max(start, move.start)) > 1e-9:
+                    for crude, share in shares.items():
+                        crudes[crude] = crudes.get(crude, 0) + share * move.rate * hours
+        return Transfer(spell.source, spell.target, spell.start, spell.end, spell.quantity, crudes)

@@ -1,0 +1,152 @@
+"""What the distillers did with their hours, read from a timeline: their modes, and why they fell short."""
+
+from itertools import groupby, pairwise
+from math import ceil
+
+from crudeflow.model.case import Distiller
+from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
+from crudeflow.model.timeline import FeedPeriod, Timeline
+from crudeflow.sim.oil import TRACE
+
+CAUSES = ("no crude", "pipeline closed", "tank not ready", "derating", "other")
+_NEAREST_FIRST = ("other", "tank not ready", "pipeline closed", "no crude")
+
+
+def modes_by_day(plant: Plant, timeline: Timeline) -> dict[str, list[list[str]]]:
+    """For each distiller with modes and each day, the modes that it was fed in, in order. An idle day has none."""
+
+    def day(periods: tuple[FeedPeriod, ...], start: float) -> list[str]:
+        fed = (p.mode for p in periods if min(p.end, start + 24) - max(p.start, start) > TIME_TOLERANCE)
+        return [mode for mode, _ in groupby(filter(None, fed))]
+
+    return {
+        name: [day(timeline.feeds[name], 24 * i) for i in range(ceil(plant.horizon / 24))]
+        for name, row in plant.distillers.items()
+        if row.modes
+    }
+
+
+def shortfall_causes(plant: Plant, timeline: Timeline) -> dict[str, dict[str, float]]:
+    """Splits each distiller's shortfall by what stood in its way at the time. The parts add up to the metric.
+
+    - derating: the feed's qualities lowered the top rate by this much.
+
+    The rest goes to the first of these that applies, over the crude that its modes allowed just then:
+
+    - other: crude was ready, in a feed tank or behind an open line, so the schedule gave the feed up by choice.
+      So it did if the other distillers' modes left it none.
+    - tank not ready: the crude was in a tank that was filling, settling, serving others or out of service, or was
+      not usable yet, or was still aboard a vessel in port.
+    - pipeline closed: the crude lay behind a pipeline that was out of service.
+    - no crude: there was none on site.
+
+    A tank with less than an hour's feed counts as empty. So does a feeding tank that goes on to run empty, since a
+    higher rate would only have emptied it sooner.
+    """
+    return {name: _Blame(plant, timeline, row).split() for name, row in plant.distillers.items() if row.max_rate}
+
+
+class _Blame:
+    def __init__(self, plant: Plant, timeline: Timeline, row: Distiller) -> None:
+        self.plant, self.timeline, self.row, self.top = plant, timeline, row, row.max_rate or 0.0
+        self.unready = {name: list(own) for name, own in plant.outages.items()}
+        for name, tank in plant.tanks.items():
+            self.unready[name].append((0, tank.ready_at))
+        for spell in timeline.spells:
+            if (filled := plant.tanks.get(spell.target)) and not filled.running:
+                self.unready[spell.target].append((spell.start, spell.end + filled.settling))
+        self.begun: list[tuple[float, str]] = []
+        for period in timeline.feeds[row.name]:
+            if period.mode and (not self.begun or self.begun[-1][1] != period.mode):
+                self.begun.append((period.start, period.mode))
+
+    def split(self) -> dict[str, float]:
+        parts = dict.fromkeys(CAUSES, 0.0)
+        for start, end in pairwise(self._moments()):
+            time, hours = (start + end) / 2, end - start
+            feed = self.timeline.feed_at(self.row.name, time)
+            top = 0 if _during(self.plant.outages[self.row.name], time) else self.top
+            gap = top - (feed.rate if feed else 0)
+            derated = max(0, min(gap, self._derating(feed))) if feed else 0
+            parts["derating"] += derated * hours
+            rest = gap - derated
+            parts[self._cause(time, feed) if rest > 1e-9 * self.top else "other"] += rest * hours
+        return {cause: round(part, 6) + 0.0 for cause, part in parts.items()}
+
+    def _moments(self) -> list[float]:
+        plant, timeline = self.plant, self.timeline
+        times = {0.0, *(time for own in self.unready.values() for span in own for time in span)}
+        times |= {time for own in timeline.feeds.values() for p in own for time in (p.start, p.end)}
+        times |= {time for spell in timeline.spells for time in (spell.start, spell.end)}
+        times |= {row.arrival for row in plant.case.vessels} | {row.usable_from for row in plant.case.crudes}
+        times |= {start + self.row.modes[mode].min_run for start, mode in self.begun}
+        last = max([plant.horizon, *(spell.end for spell in timeline.spells)])
+        return [*sorted(time for time in times if 0 <= time < last), last]
+
+    def _derating(self, feed: FeedPeriod) -> float:
+        values = ((self.plant.quality(feed.shares, quality), limit) for quality, limit in self.row.derating.items())
+        return max((self.top * (1 - limit / value) for value, limit in values if value > limit), default=0)
+
+    def _cause(self, time: float, feed: FeedPeriod | None) -> str:
+        row = self.row
+        sources = self.plant.sources[row.name]
+        if row.modes:
+            modes = [feed.mode] if feed else self._open_modes(time)
+            sources = [name for name in sources if row.mode_of(name) in modes]
+        causes = (self._supply(name, (row.name,), time) for name in sources)
+        return min(causes, key=_NEAREST_FIRST.index, default="other")
+
+    def _open_modes(self, time: float) -> list[str | None]:
+        row = self.row
+        modes = list(row.modes)
+        if earlier := [begun for begun in self.begun if begun[0] <= time]:
+            since, mode = earlier[-1]
+            free = time >= since + row.modes[mode].min_run
+            modes = [new for new in modes if new == mode or (free and mode not in row.modes[new].never_after)]
+        others = {d: p.mode for d in self.plant.distillers if (p := self.timeline.feed_at(d, time)) and p.mode}
+        return [
+            mode
+            for mode in modes
+            if any(
+                all(entry.get(d, own) == own for d, own in (others | {row.name: mode}).items())
+                for entry in self.plant.case.mode_combinations or ({},)
+            )
+        ]
+
+    def _supply(self, name: str, route: tuple[str, ...], time: float) -> str:
+        """What keeps crude at or behind `name` from taking this route to the distiller."""
+        plant = self.plant
+        if name in plant.vessels:
+            row = plant.vessels[name]
+            waits = row.arrival <= time < self.timeline.stays.get(name, (0, plant.horizon))[1]
+            return "tank not ready" if waits and any(self._passes(p.crude, route) for p in row.cargo) else "no crude"
+        if name in plant.tanks and (cause := self._stock(name, route, time)):
+            return cause
+        if len(route) > 5:  # tanks that are all linked to each other would make the routes countless
+            return "no crude"
+        behind = (self._supply(source, (name, *route), time) for source in plant.sources[name] if source not in route)
+        cause = min(behind, key=_NEAREST_FIRST.index, default="no crude")
+        if cause != "no crude" and _during(self.unready[name], time):
+            return "pipeline closed" if name in plant.pipelines else "tank not ready"
+        return cause
+
+    def _stock(self, name: str, route: tuple[str, ...], time: float) -> str | None:
+        plant, timeline, row = self.plant, self.timeline, self.plant.tanks[name]
+        point = timeline.tank_at(name, time)
+        crudes = [crude for crude, share in point.shares.items() if share > TRACE]
+        if point.level - row.heel < max(self.top, row.packet or 0) or not all(self._passes(c, route) for c in crudes):
+            return None
+        draws = [spell for spell in timeline.spells if spell.source == name and spell.start <= time < spell.end]
+        if own := next((spell for spell in draws if spell.target == self.row.name), None):
+            return "other" if timeline.tank_at(name, own.end).level - row.heel >= self.top else None
+        taken = len(draws) >= row.max_outlets and all(spell.target != route[0] for spell in draws)
+        early = any(time < plant.crudes[crude].usable_from for crude in crudes)
+        return "tank not ready" if taken or early or _during(self.unready[name], time) else "other"
+
+    def _passes(self, crude: str, route: tuple[str, ...]) -> bool:
+        lists = [self.row.crudes, *(self.plant.tanks[name].crudes for name in route if name in self.plant.tanks)]
+        return all(allowed is None or crude in allowed for allowed in lists)
+
+
+def _during(spans: list[Span], time: float) -> bool:
+    return any(start <= time < end for start, end in spans)
