@@ -7,6 +7,7 @@ from math import isfinite
 from time import monotonic
 from typing import Any
 
+from crudeflow.hierarchy.grade_room import grade_room
 from crudeflow.hierarchy.run import Annealing, Found, Progress, Run
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
@@ -17,7 +18,7 @@ from crudeflow.model.result import Condition, Result
 from crudeflow.model.words import figure, listed
 from crudeflow.petri.lemma import lemma
 
-METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events")
+METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "rules")
 ENCODINGS = ("rounding", "slack")
 TIME_LIMIT = 60.0
 
@@ -97,6 +98,7 @@ def check(case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress
         conditions.append(Condition("crude supply", not plant.exceeds(full, most), figures))
     elif run.impossible:
         conditions.append(Condition("necessary conditions", False, run.impossible))
+    conditions += grade_room(run.plant)
     if result.schedule:
         result = replace(result, status="feasible", reason="A schedule was found, and the simulator passed it.")
     return replace(result, conditions=tuple(conditions))

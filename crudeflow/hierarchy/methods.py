@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from crudeflow.hierarchy.detailing import OnGrid, by_windows
 from crudeflow.hierarchy.engines import benders, milp
+from crudeflow.hierarchy.rules import by_rules
 from crudeflow.hierarchy.run import Run
 from crudeflow.hierarchy.slotting import OnSlots
 from crudeflow.milp import grid, operations
@@ -47,6 +48,8 @@ class Methods:
             return
         if method in FORMULATIONS:
             self._slots(method)
+        elif method == "rules":
+            by_rules(run)
         elif method == "auto" and self._blends_without_linefill():
             self._blending()
         elif self.on_grid and (self.off_net or (method != "auto" and not run.plant.pipelines)):

@@ -90,6 +90,8 @@ def show_check(result: Result) -> None:
     say(
         "\nThe first four are Wu's lemma. They show how much slack the plant has; a plant can fail them and run.", "dim"
     )
+    if any(c.name.startswith("room for ") for c in result.conditions):
+        say("A grade that lacks room keeps a vessel waiting. One that has room may still do so.", "dim")
 
 
 def show_simulation(case: Case, simulation: Simulation) -> None:
