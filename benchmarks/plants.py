@@ -166,6 +166,9 @@ class _Draft:
                 self.outages.append({"equipment": names[0], "start": before["end"], "end": time})
             if time > before["end"] + 1e-9:
                 stood |= {lot["crude"], *(draw["crude"] for draw in draws[-2:])}
+                ahead = [other for other in lots if other["start"] >= time]
+                reached = accumulate((rate * (other["end"] - other["start"]) for other in ahead), initial=0.0)
+                stood |= {other["crude"] for other, quantity in zip(ahead, reached) if quantity < holdup}
             for a, b in pairwise([*names, lot["to"]]):
                 self.move(a, b, time, lot["end"], rate * (lot["end"] - time))
             for crude, quantity in take(rate * (lot["end"] - time)):

@@ -16,6 +16,7 @@ from crudeflow.petri.site import Route
 from crudeflow.petri.stranding import Stranding
 
 NARROWING = 0.03
+MOST_BATCHES = 3  # in a lot, unless it takes more to be on spec or to empty a tank
 
 
 class BlendingMoves(Moves):
@@ -25,11 +26,34 @@ class BlendingMoves(Moves):
         self.stranded, self.cramped = Stranding(self.site, plan), Stranding(self.site, plan, NARROWING)
 
     def following(self, m: Marking) -> list[Marking]:
-        found = super().following(m)
-        for new in found:
+        found = []
+        for new in super().following(m):
+            if (late := sum(self._kept_waiting(new, feeder) for feeder in self.waiting(new))) == inf:
+                continue
+            found.append(new)
             new.tally["cramped"] = (cramped := self.cramped.short(new)) / self.plant.usual_lot
-            new.tally["stranded"] = cramped and self.stranded.short(new)
+            new.tally["stranded"] = max(late, cramped and self.stranded.short(new))
         return found
+
+    def _kept_waiting(self, m: Marking, feeder: Feeder) -> float:
+        """The feed that a distiller is sure to lose because its lines are booked. Infinite if it must run dry."""
+        feed, routes, tanks = m.feeds[feeder.name], self.routes[feeder.name], self.plant.feed_tanks[feeder.name]
+        if not feed.todo or not routes or not all(route.pipes for route in routes):
+            return 0.0
+        for name in tanks:
+            token, tank = m.tanks[name], self.plant.tanks[name]
+            stocked = not token.serving and firing.drawable(tank, token.level) > self.site.tolerance
+            if (stocked and feeder.band(name, token.crude or "")[1]) or self.plant.vessels.keys() & self.plant.sources[
+                name
+            ]:
+                return 0.0
+        opens = min(
+            m.lines[r].clock + sum(s.quantity for s in m.lines[r].segments if s.target) / r.max_rate for r in routes
+        )
+        since = opens + min(self.plant.tanks[name].settling for name in tanks)
+        if feeder.row.min_rate and feed.latest < min(since, feeder.closes) - EARLY:
+            return inf
+        return feeder.lost(feed._replace(end=min(feeder.horizon, max(since, feed.end))))
 
     def _serve(self, m: Marking, queue: list[Feeder], turn: int, fetch: bool = True) -> list[Marking]:
         feeder = queue[turn]
@@ -120,8 +144,11 @@ class BlendingMoves(Moves):
             for offer in begun + self._promising([offer for offer in offers if offer not in begun]):
                 sizes = self._sizes(m, queue, turn, route, offer, "")
                 for size in dict.fromkeys([*sizes, *self._true_to_recipe(m, feeder, offer, sizes[0])]):
-                    if self._worth_pumping(feeder, route, size, offer.held) and (
-                        draws := self._batches(m, feeder, route, offer.tank, offer.stock, size)
+                    dribble = offer.held + size < min(self.plant.sliver / 2, feed.left - self.site.tolerance)
+                    if (
+                        not dribble
+                        and self._worth_pumping(feeder, route, size, offer.held)
+                        and (draws := self._batches(m, feeder, route, offer.tank, offer.stock, size))
                     ):
                         yield from self._fill(m, feeder, route, draws, offer.tank, offer.held)
 
@@ -153,16 +180,22 @@ class BlendingMoves(Moves):
         oil = blend.mixed([(token.crude, token.level * tank.mixing), *added.items()])
         return self._offer(m, feeder, route, name, oil, own, sum(added.values()), opens)
 
-    def _additions(self, m: Marking, feeder: Feeder, name: str, stock: list[Draw], size: float) -> dict[str, float]:
+    def _additions(
+        self, m: Marking, feeder: Feeder, name: str, stock: list[Draw], size: float, sure: Draw | None = None
+    ) -> dict[str, float]:
+        """How much of each oil makes a lot of up to `size`, of which one draw may be `sure`."""
         token, tank = m.tanks[name], self.plant.tanks[name]
         held = (token.crude, token.level) if tank.mixing and token.level > self.site.tolerance else (None, 0.0)
+        recipe = feeder.recipe(m.feeds[feeder.name], firing.drawable(tank, token.level) + size)
+        if sure:
+            held = (blend.mixed([held, (sure.crude, sure.quantity)]), held[1] + sure.quantity)
+            size -= sure.quantity
         oils: dict[str, float] = {}
         for draw in stock:
             oils[draw.crude] = oils.get(draw.crude, 0) + draw.quantity
-        recipe = feeder.recipe(m.feeds[feeder.name], firing.drawable(tank, token.level) + size)
-        for limits in self._limits(m, feeder, name):
+        for limits in self._limits(m, feeder, name) if oils and size > self.site.tolerance else ():
             if added := self.composer.additions(held, oils, size, recipe, limits):
-                return added
+                return added | ({sure.crude: added.get(sure.crude, 0) + sure.quantity} if sure else {})
         return {}
 
     def _limits(self, m: Marking, feeder: Feeder, name: str) -> Iterator[Limits]:
@@ -178,13 +211,26 @@ class BlendingMoves(Moves):
     def _batches(
         self, m: Marking, feeder: Feeder, route: Route, name: str, stock: list[Draw], size: float
     ) -> list[Draw]:
-        """The draws that make a lot, without a dribble of any crude if the others can make up for it."""
-        added = self._additions(m, feeder, name, stock, size)
-        if len(added) > 1 and added[least := min(added, key=added.__getitem__)] < self.plant.sliver / 2:
-            emptied = added[least] >= sum(d.quantity for d in stock if d.crude == least) - self.site.tolerance
-            others = [draw for draw in stock if draw.crude != least and draw.crude in added]
-            fewer = {} if emptied else self._additions(m, feeder, name, others, size)
-            added = fewer if sum(fewer.values()) >= sum(added.values()) - self.site.crumb else added
+        """The draws that make a lot: few, if it need not use up what is left, and with no sliver left in a tank."""
+        added, sliver = self._additions(m, feeder, name, stock, size), self.plant.sliver
+        total = sum(added.values()) - self.site.crumb
+        last = firing.drawable(self.plant.tanks[name], m.tanks[name].level) + size > m.feeds[feeder.name].left - sliver
+
+        def emptied(oil: str) -> bool:
+            return added[oil] >= sum(draw.quantity for draw in stock if draw.crude == oil) - sliver
+
+        ranked = sorted(added, key=added.__getitem__, reverse=True)
+        kept = [oil for i, oil in enumerate(ranked) if (i < MOST_BATCHES and added[oil] > sliver / 2) or emptied(oil)]
+        if len(kept) < len(added) and not (last and self.breadth > 1):
+            fewer = self._additions(m, feeder, name, own := [draw for draw in stock if draw.crude in kept], size)
+            added, stock = (fewer, own) if sum(fewer.values()) >= total else (added, stock)
+        for oil, quantity in added.items() if not last else ():
+            first = next(draw for draw in stock if draw.crude == oil)
+            if self.site.tolerance < first.quantity - quantity < sliver:
+                others = [draw for draw in stock if draw.crude != oil and draw.crude in added]
+                if sum((clean := self._additions(m, feeder, name, others, size, first)).values()) >= total:
+                    added = clean
+                    break
         draws = [
             draw
             for oil, quantity in added.items()

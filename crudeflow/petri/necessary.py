@@ -10,12 +10,23 @@ from crudeflow.model.case import Distiller
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.words import figure, hour, listed
 from crudeflow.petri import firing
+from crudeflow.petri.limits import unmet_limits
 
 MOMENT = 10 * TIME_TOLERANCE
 
 
 def impossibility(plant: Plant) -> str | None:
-    checks = (_totals, _first_feeds, _tanks_in_service, _no_spare_tank, _deadlines, _berths, _room, _waxy_linefill)
+    checks = (
+        _totals,
+        _first_feeds,
+        unmet_limits,
+        _tanks_in_service,
+        _no_spare_tank,
+        _deadlines,
+        _berths,
+        _room,
+        _waxy_linefill,
+    )
     return next((reason + "." for check in checks for reason in check(plant)), None)
 
 

@@ -13,6 +13,7 @@ from crudeflow.petri import firing
 from crudeflow.petri.firing import Segment
 from crudeflow.petri.marking import LineToken, Marking, TankToken
 from crudeflow.petri.site import Route, Site
+from crudeflow.petri.spoiling import Spoiling
 
 EARLY = 1e-7  # hours that are only rounding
 
@@ -40,6 +41,7 @@ class Pumps:
 
     def __init__(self, site: Site, rng: Random, noise: float) -> None:
         self.site, self.plant, self.rng, self.noise = site, site.plant, rng, noise
+        self.spoiling = Spoiling(site)
 
     def stock(self, m: Marking, route: Route, crude: str | None = None) -> list[Draw]:
         """What the route's tanks could send: the earliest first, and then the smallest, which frees a tank.
@@ -66,9 +68,8 @@ class Pumps:
         if token.serving or (token.incoming and token.line is not route):
             return 0.0
         if tank.mixing and self.site.blenders:
-            fits = blend.accepts(tank, crude)
-        else:
-            fits = firing.takes(tank, token.crude, token.level, crude, self.site.tolerance)
+            return self.spoiling.most(name, token, crude) if blend.accepts(tank, crude) else 0.0
+        fits = firing.takes(tank, token.crude, token.level, crude, self.site.tolerance)
         return firing.room(tank, token.level) if fits else 0.0
 
     def book(self, m: Marking, route: Route, name: str, crude: str, quantity: float, due: float = inf) -> Segment:
@@ -76,43 +77,11 @@ class Pumps:
         if crude != token.crude and not tank.mixing:
             m.count("tank_mixing", self.plant.case.mixing_costs.tank.get(token.crude or "", {}).get(crude, 0))
         m.count("assignment_cost", quantity * blend.price(crude, tank.crudes))
-        oil = self._after(m, name, crude, quantity)
+        oil = self.spoiling.after(name, token, crude, quantity)
         m.tanks[name] = TankToken(
             oil, token.level + quantity, token.free, token.ready, token.incoming + quantity, route
         )
         return Segment(crude, quantity, name, token.free, due)
-
-    def _after(self, m: Marking, name: str, crude: str, quantity: float) -> str:
-        """What a tank will hold once it has this too."""
-        token = m.tanks[name]
-        mixes = self.plant.tanks[name].mixing and crude != token.crude and token.level > self.site.tolerance
-        return blend.mixed([(token.crude, token.level), (crude, quantity)]) if mixes else crude
-
-    def _harm(self, m: Marking, name: str, crude: str, quantity: float) -> float:
-        """Of mixing that no recipe asked for. Worst is a blend that no distiller takes, as nothing can mend it."""
-        plant, token, tank = self.plant, m.tanks[name], self.plant.tanks[name]
-        if not tank.mixing or not self.site.blenders:
-            return 0.0
-        before, after = (
-            token.crude if token.level > self.site.tolerance else None,
-            self._after(m, name, crude, quantity),
-        )
-        fed = [plant.distillers[target] for target in plant.targets[name] if target in plant.distillers]
-        takers = [row for row in fed or plant.case.distillers if blend.accepts(row, after)]
-        if not takers:
-            return 10.0 if before and after != before else 0.0
-        if not fed:  # in storage a crude is best kept pure, and open to all that take it
-            lost = sum(blend.accepts(row, crude) for row in plant.case.distillers) - len(takers)
-            return 3 * lost + 4 * (1 - blend.shares(after).get(blend.main_crude(crude), 0))
-
-        def ready(oil: str) -> bool:
-            return any(blend.on_spec(plant, oil, blend.feed_limits(plant, name, row)) for row in takers)
-
-        lost = sum(blend.accepts(row, before) for row in fed) - len(takers) if before and tank.heel else 0
-        if ready(after):
-            return lost
-        spoilt = bool(before) and token.level > tank.heel + self.site.tolerance and ready(before or "")
-        return lost + spoilt + 2 * (token.level + quantity) / tank.capacity  # it needs room to be mended
 
     def homes(
         self, m: Marking, route: Route, oil: Segment, time: float, wanted: Collection[str] = (), source: str = ""
@@ -134,7 +103,8 @@ class Pumps:
             cost = (start - time) / 8 + waste + (stop < start + hours + tank.settling) + 5 * (name not in wanted)
             # A tank that has long been free may yet serve a vessel that arrives earlier but is needed later.
             cost += 0.2 * min(1, (start - token.free) / 100)
-            cost += self._harm(m, name, oil.crude, min(space, oil.quantity))
+            if tank.mixing and self.site.blenders:
+                cost += self.spoiling.harm(name, token, oil.crude, min(space, oil.quantity))
             ranked.append((cost + self.noise * self.rng.random(), name))
         return [name for _, name in sorted(ranked)]
 
