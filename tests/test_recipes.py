@@ -105,6 +105,19 @@ def test_a_sour_heel_takes_sweet_crude_to_mend():
     assert realised(case).best.metrics["throughput"] == pytest.approx(190)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"D": {"limits": {}, "derating": {"sulfur": 2}}},
+        {"D": {"limits": {}, "modes": {"sweet": {"tanks": ["T1", "T2"], "limits": {"sulfur": [None, 2]}}}}},
+        {"D": {"limits": {"sulfur": [1.99, 2.01], "gravity": [34, None]}}},
+        {"SA": {"mixing": True, "contents": {"A": 50, "B": 10}}},
+    ],
+)
+def test_other_rules_on_quality_are_met_at_full_rate(changes):
+    assert realised(blender(**changes)).best.metrics["throughput"] == pytest.approx(200)
+
+
 @pytest.mark.parametrize(("name", "throughput"), [("blend-10d", 364_800), ("blend-30d", 979_200)])
 def test_the_shipped_plants_run_at_full_rate(name, throughput):
     run = realised(load_case(name))

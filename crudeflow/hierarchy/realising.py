@@ -56,7 +56,8 @@ class Realising:
         """One search. The upper level then hears how it went, and may propose another plan for the next."""
         run = self.run
         assert self.plan
-        if self.attempts and (self.cause is None or self.attempts % 2 == 0):  # a plan that failed gets a second chance
+        # A plan that failed gets a second chance, but other recipes are a better hope than a wider beam.
+        if self.attempts and (self.cause is None or self.attempts % 2 == 0 or self.site.blenders):
             self.plan = self.planner.another(self.cause) or self.plan
         self.attempts += 1
         with run.stage("search"):

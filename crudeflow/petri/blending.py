@@ -141,7 +141,7 @@ class BlendingMoves(Moves):
                 offer for name in tanks if (offer := self._blend_offer(m, feeder, route, name, stock[:count], opens))
             ]
             begun = [offer for offer in offers if offer.held > self.site.tolerance]
-            for offer in begun + self._promising([offer for offer in offers if offer not in begun]):
+            for offer in begun + self._promising([offer for offer in offers if offer not in begun], 1):
                 sizes = self._sizes(m, queue, turn, route, offer, "")
                 for size in dict.fromkeys([*sizes, *self._true_to_recipe(m, feeder, offer, sizes[0])]):
                     dribble = offer.held + size < min(self.plant.sliver / 2, feed.left - self.site.tolerance)

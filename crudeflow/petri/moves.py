@@ -191,7 +191,7 @@ class Moves:
             space = min(space, sum(draw.quantity for draw in own))
             if own and (offer := self._offer(m, feeder, route, name, crude, own, space, opens)):
                 offers.append(offer)
-        for offer in self._promising(offers):
+        for offer in self._promising(offers, self.breadth):
             sizes = self._sizes(m, queue, turn, route, offer, crude)
             for quantity in dict.fromkeys(self._clean_cut(size, offer.stock, offer.size) for size in sizes):
                 if self._worth_pumping(feeder, route, quantity, offer.held):
@@ -243,9 +243,9 @@ class Moves:
         enough = quantity >= max(route.min_batch, 20 * self.site.tolerance)
         return enough and quantity + held >= feeder.shortest * feeder.least
 
-    def _promising(self, offers: list[Offer]) -> list[Offer]:
+    def _promising(self, offers: list[Offer], breadth: int) -> list[Offer]:
         """The tanks that take most in time, those free first, and the smallest that does as well."""
-        if len(offers) <= 2 + self.breadth:
+        if len(offers) <= 2 + breadth:
             return offers
         most = max(min(offer.size, offer.in_time) for offer in offers)
         picks = []
@@ -259,7 +259,7 @@ class Moves:
             lambda o: (o.start, -min(o.size, o.in_time), o.novelty),
             lambda o: (min(o.size, o.in_time) < 0.4 * most, o.novelty, o.start),
         ):
-            picks += sorted(offers, key=key)[: self.breadth]
+            picks += sorted(offers, key=key)[:breadth]
         return list({offer.tank: offer for offer in picks}.values())
 
     def _fair_share(self, m: Marking, queue: list[Feeder], turn: int, route: Route, start: float, rate: float) -> float:
