@@ -18,7 +18,7 @@ from crudeflow.model.result import Condition, Result
 from crudeflow.model.words import figure, listed
 from crudeflow.petri.lemma import lemma
 
-METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "rules")
+METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "campaigns", "rules")
 ENCODINGS = ("rounding", "slack")
 TIME_LIMIT = 60.0
 

@@ -5,12 +5,13 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from crudeflow.hierarchy import rules
+from crudeflow.hierarchy.campaigning import ByCampaigns
 from crudeflow.hierarchy.detailing import OnGrid, by_windows
 from crudeflow.hierarchy.engines import benders, milp
-from crudeflow.hierarchy.rules import by_rules
 from crudeflow.hierarchy.run import Run
 from crudeflow.hierarchy.slotting import OnSlots
-from crudeflow.milp import grid, operations
+from crudeflow.milp import campaign, grid, operations
 from crudeflow.milp.components import Components
 from crudeflow.milp.timing import FORMULATIONS
 from crudeflow.model.budget import Budget, OutOfTime
@@ -24,6 +25,7 @@ if TYPE_CHECKING:  # these load cvxpy, which takes a second that a terminal need
     from crudeflow.hierarchy.realising import Realising
 
 ENGINES = {"benders": [benders], "milp": [milp], "auto": [benders, milp], "petri": []}
+FEW_LOTS = 6  # tankfuls for each distiller, up to which slots do better than periods
 
 
 class Methods:
@@ -49,18 +51,20 @@ class Methods:
         if method in FORMULATIONS:
             self._slots(method)
         elif method == "rules":
-            by_rules(run)
-        elif method == "auto" and self._blends_without_linefill():
-            self._blending()
-        elif self.on_grid and (self.off_net or (method != "auto" and not run.plant.pipelines)):
+            rules.by_rules(run)
+        elif method == "campaigns":
+            self._campaigns()
+        elif method == "auto":
+            self._auto()
+        elif self.on_grid and (self.off_net or not run.plant.pipelines):
             self._grid()
         elif not self.off_net:
             self._net()
         else:
             run.obstacle = f"the search cannot honour {listed(self.off_net)}"
             run.obstacle += f", and the time grid cannot honour {listed(self.off_grid)}" * (method != "petri")
-        if not run.best and not run.impossible and run.most_throughput is None:
-            self.prover.begin()
+        if not run.best:
+            self._bound()
 
     def first(self, whole: Budget) -> None:
         """`carry_out` in the run's budget, or in all of `whole` if that is what a first schedule takes."""
@@ -78,10 +82,41 @@ class Methods:
         if self.on_grid:
             OnGrid(self.run).weighted(self.engines[-1], weights, budget)
 
-    def _blends_without_linefill(self) -> bool:
-        plant, components = self.run.plant, Components(self.run.plant)
-        pools = any(row.max_inlets > 1 and row.limits for row in plant.case.distillers)
-        return (pools or any(map(components.blends, plant.tanks))) and not operations.refused(plant)
+    def _auto(self) -> None:
+        """The approach that suits the plant best. Each leaves time for the next, for as long as it finds nothing."""
+        run, plant, components = self.run, self.run.plant, Components(self.run.plant)
+        case = plant.case
+        blends = any(map(components.blends, plant.tanks)) or any(d.max_inlets > 1 and d.limits for d in case.distillers)
+        oil = sum(tank.level for tank in case.tanks) + sum(vessel.quantity for vessel in case.vessels)
+        few_lots = oil / plant.usual_lot / len(case.distillers) <= FEW_LOTS
+        approaches = [
+            (0 if blends and few_lots else 5, "slots", operations.refused(plant), self._blending),
+            (1 if blends and not few_lots else 4, "campaign plan", campaign.refused(plant), self._campaigns),
+            (2, "search", self.off_net, self._net),
+            (3, "time grid", self.off_grid, self._grid),
+        ]
+        fitting = [work for _, _, refused, work in sorted(approaches, key=lambda row: row[0]) if not refused]
+        if not fitting:
+            run.obstacle = "; ".join(f"the {name} cannot honour {listed(why)}" for _, name, why, _ in approaches)
+        for i, work in enumerate(fitting):
+            if not run.best and not run.impossible:
+                with run.first_within(1 if i == len(fitting) - 1 else 0.75):
+                    work()
+
+    def _bound(self) -> None:
+        if self.run.most_throughput is None and not self.run.impossible:
+            self.prover.begin()
+
+    def _campaigns(self) -> None:
+        run = self.run
+        if features := campaign.refused(run.plant):
+            run.obstacle = f"the campaign plan cannot honour {listed(features)}"
+            return
+        if self.method == "auto" and not rules.refused(run.plant):
+            rules.by_rules(run)  # at once, in case the time is too short for a plan
+        self._bound()
+        if not run.done:
+            ByCampaigns(run).solve()
 
     def _slots(self, method: str, share: float = 1.0) -> None:
         if features := operations.refused(self.run.plant):
@@ -93,6 +128,9 @@ class Methods:
         """Slots suit a few long operations. Holding cost is linear on the time grid, which therefore has a turn."""
         run = self.run
         holding = any(t.holding_cost for t in run.plant.case.tanks) and "holding_cost" in terms(run.objective[0])
+        self._bound()
+        if run.impossible:
+            return
         self._slots("priority-slots", 0.3 if holding and self.on_grid else 1)
         for periods in (8, 16, 32) if self.on_grid else ():
             if holding or not run.best:
@@ -111,7 +149,7 @@ class Methods:
         from crudeflow.hierarchy.realising import Realising
 
         run, auto, piped = self.run, self.method == "auto", bool(self.run.plant.pipelines)
-        self.prover.begin()
+        self._bound()
         if run.impossible:
             return
         self.realising = realising = Realising(run, self.prover)

@@ -1,13 +1,13 @@
 """The state of one solve: the best schedule so far, the bound, and what each stage did."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from random import Random
 from time import monotonic
 from typing import Any
 
-from crudeflow.model.budget import Budget
+from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import better, same, sense
 from crudeflow.model.plan import Detail
 from crudeflow.model.plant import Plant
@@ -55,6 +55,7 @@ class Run:
         self.listener: Callable[[Found], None] | None = None  # hears of every valid schedule
         self.stages: dict[str, Stage] = {}
         self.outcomes: dict[str, str] = {}
+        self._reprieve: float | None = None
 
     def offer(self, item: Schedule | Detail, method: str) -> Simulation:
         """Simulate a schedule, and keep it if it is valid and the best so far. No other way leads to `best`."""
@@ -66,6 +67,7 @@ class Run:
             self.listener(found)
         if not found.simulation.violations and (not self.best or self._beats(found, self.best)):
             before, self.best = self.best, found
+            self.budget.deadline = self._reprieve or self.budget.deadline
             if not before or better(found.metrics, before.metrics, self.objective):
                 self.say(f"{method}: " + ", ".join(f"{name} {figure(found.metrics[name])}" for name in self.objective))
         return found.simulation
@@ -95,6 +97,19 @@ class Run:
     def say(self, text: str) -> None:
         if self.progress:
             self.progress(f"{monotonic() - self.began:6.1f} s  {text}")
+
+    @contextmanager
+    def first_within(self, share: float) -> Iterator[None]:
+        """Ends a block that has no schedule after this share of the time left. With one, it gets all the time."""
+        whole = self._reprieve = self.budget.deadline
+        self.budget.deadline = self.budget.share(share).deadline
+        try:
+            with suppress(OutOfTime):
+                yield
+        finally:
+            self.budget.deadline, self._reprieve = whole, None
+        if not self.done:
+            self.budget.check()
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

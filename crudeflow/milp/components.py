@@ -15,6 +15,7 @@ class Components:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.shares: dict[str, dict[str, float]] = {}
+        self._qualities: dict[tuple[str, str], float] = {}
         self.opening: dict[str, str] = {}  # by tank
         self.held: dict[str, list[str]] = {name: [] for name in plant.equipment}
         for tank in plant.case.tanks:
@@ -57,7 +58,9 @@ class Components:
         return Sum.of(flow[c] * price for c, price in means.items() if price)
 
     def quality(self, component: str, quality: str) -> float:
-        return self.plant.quality(self.shares[component], quality)
+        if (component, quality) not in self._qualities:
+            self._qualities[component, quality] = self.plant.quality(self.shares[component], quality)
+        return self._qualities[component, quality]
 
     def usable_from(self, component: str) -> float:
         return max(self.plant.crudes[crude].usable_from for crude in self.shares[component])
@@ -68,6 +71,7 @@ class Components:
         for quality, (low, high) in limits.items():
             for sign, limit in ((-1, low), (1, high)):
                 over = {c: sign * (self.quality(c, quality) - limit) for c in flow} if limit is not None else {}
+                over = {c: 0 if abs(value) < 1e-6 * abs(limit or 0) else value for c, value in over.items()}  # rounding
                 if (worst := max(over.values(), default=0)) > 0:
                     scale = max(map(abs, over.values()))
                     found.append((Sum.of(flow[c] * (over[c] / scale) for c in flow), worst / scale))

@@ -54,8 +54,10 @@ def refused(plant: Plant) -> list[str]:
 
 
 class Operations:
-    def __init__(self, plant: Plant) -> None:
-        self.plant, self.components = plant, Components(plant)
+    def __init__(self, plant: Plant, alone: bool = False) -> None:
+        """With `alone`, a feed meets the distiller's limits and least rate by itself, whatever its inlets."""
+        self.plant, self.components, self.alone = plant, Components(plant), alone
+        self.all_oil = sum(t.level for t in plant.case.tanks) + sum(v.quantity for v in plant.case.vessels)
         self.all = [
             operation
             for name in (*plant.vessels, *plant.tanks)
@@ -73,6 +75,8 @@ class Operations:
 
     def _operation(self, path: tuple[str, ...], parcel: int | None) -> Operation | None:
         plant, source, target = self.plant, path[0], path[-1]
+        if parcel is not None and not self.components.admits(target, plant.vessels[source].cargo[parcel].crude):
+            return None
         if parcel is None:
             tank = plant.tanks[source]
             held, earliest, limits = self.components.held[source], tank.ready_at, [tank.limits]
@@ -80,21 +84,40 @@ class Operations:
             vessel = plant.vessels[source]
             held, earliest, limits = [vessel.cargo[parcel].crude], vessel.arrival, []
         rows = [*(plant.links[pair] for pair in pairwise(path)), *(plant.equipment[name] for name in path)]
-        if (row := plant.distillers.get(target)) and row.max_inlets == 1:
+        if (row := plant.distillers.get(target)) and (row.max_inlets == 1 or self.alone):
             limits.append(row.limits)
-        floors = [getattr(each, "min_rate", 0) for each in rows if each is not row or row.max_inlets == 1]
+        if row and row.modes:
+            if not (mode := row.mode_of(source)):
+                return None
+            limits.append(row.modes[mode].limits)
+        floors = [
+            vars(each).get("min_rate", 0) for each in rows if each is not row or row.max_inlets == 1 or self.alone
+        ]
         sizes = [plant.tanks[name].capacity for name in path if name in plant.tanks and not self.components.runs(name)]
         if parcel is not None:
             sizes.append(vessel.cargo[parcel].quantity)
-        most = min([*sizes, sum(t.level for t in plant.case.tanks) + sum(v.quantity for v in plant.case.vessels)])
+        most = min([*sizes, self.all_oil])
         # A flow with no limit still takes some time.
-        top = min(getattr(each, "max_rate", None) or inf for each in rows)
+        top = min(vars(each).get("max_rate") or inf for each in rows)
         top = max(most / min(0.25, plant.horizon / 200), *floors) if top == inf else top
         carried = tuple(c for c in held if self.components.admits(target, c))
         if not carried or earliest >= plant.horizon or max(floors) > top:
             return None
         most = min(most, top * (plant.horizon - earliest))
         return Operation(path, parcel, carried, tuple(limits), earliest, max(floors), top, most)
+
+    def carriers(self) -> dict[Operation, str]:
+        """The distiller, or group of berths and lines, that does each operation. Feeds come straight from tanks."""
+        plant, groups, needs = self.plant, nx.utils.UnionFind(), {}
+        for op in self.all:
+            if op.target not in plant.distillers:
+                berth = [] if op.parcel is None else ["\0berth" if plant.case.berths == 1 else op.source]
+                needs[op] = [*berth, *op.path[1:-1]] or ["\0".join(op.path)]
+                groups.union(*needs[op])
+            elif op.parcel is None and len(op.path) == 2:
+                needs[op] = [op.target]
+        names = {name: min(group) for group in groups.to_sets() for name in group}
+        return {op: names.get(own[0], own[0]) for op, own in needs.items()}
 
     def crews(self) -> dict[str, list[Operation]]:
         """By equipment, operations that may run at once only if they start and end together."""

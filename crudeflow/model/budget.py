@@ -8,7 +8,7 @@ class OutOfTime(Exception):
     """Unwinds a stage that has nothing to hand over yet."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Budget:
     deadline: float
 
@@ -25,4 +25,4 @@ class Budget:
             raise OutOfTime
 
     def share(self, fraction: float) -> "Budget":
-        return Budget.of(self.left * fraction)
+        return self if fraction >= 1 else Budget.of(self.left * fraction)

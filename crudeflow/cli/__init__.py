@@ -1,0 +1,41 @@
+"""The command line."""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+# isort: off
+from crudeflow import InputError
+from crudeflow.cli import scheduling, plants  # noqa: F401  (each adds its commands, in this order)
+from crudeflow.cli.common import app
+from crudeflow.report import terminal
+# isort: on
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"crudeflow {version('crudeflow')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(_: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+    """Schedule a refinery's crude oil, from vessels to distillers."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a name in another script must not fail on a narrow encoding
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except InputError as error:
+        for message in error.messages:
+            terminal.say(f"error: {message}", "red", stderr=True)
+        if "--json" in sys.argv:
+            print(json.dumps({"status": "error", "errors": error.messages}, indent=1))
+        sys.exit(2)

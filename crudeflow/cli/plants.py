@@ -1,0 +1,71 @@
+"""The commands that copy and export plants."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import crudeflow
+from crudeflow import InputError
+from crudeflow.cli.common import CaseName, app
+from crudeflow.files.load import shipped_cases
+from crudeflow.files.save import write
+from crudeflow.model.errors import unknown
+from crudeflow.model.plant import Plant
+from crudeflow.report import terminal
+
+
+@app.command()
+def net(
+    case: CaseName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for net.pnml and net.dot.")] = Path("out"),
+    replay: Annotated[Path | None, typer.Option(metavar="SCHEDULE", help="Fire this schedule on the net.")] = None,
+) -> None:
+    """Export the plant's Petri net as PNML and DOT.
+
+    With --replay, exits with 0 if the schedule is a firing sequence of the net, and 1 if not.
+    """
+    from crudeflow.petri.export import dot, pnml
+    from crudeflow.petri.net import PlantNet
+    from crudeflow.petri.replay import fire
+
+    plant, schedule = crudeflow.load_case(case), replay and crudeflow.load_schedule(replay)
+    built = PlantNet(Plant(plant))
+    write(out / "net.pnml", pnml(built))
+    write(out / "net.dot", dot(built))
+    size = f"{len(built.net.place())} places and {len(built.net.transition())} transitions"
+    terminal.say(f"Wrote {out / 'net.pnml'} and {out / 'net.dot'}: {size}.")
+    if schedule:
+        firings, blocked = fire(built, schedule)
+        terminal.say(
+            f"After {firings:,} firings, {blocked}."
+            if blocked
+            else f"The schedule fires to the horizon: {firings:,} firings."
+        )
+        raise typer.Exit(int(bool(blocked)))
+
+
+@app.command()
+def cases(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A shipped case to copy out.")] = None,
+    to: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A new .yaml or .json; NAME.yaml if none.")
+    ] = None,
+) -> None:
+    """List the cases that ship with crudeflow, or copy one out to edit."""
+    shipped = shipped_cases()
+    if name is None:
+        loaded = {own: crudeflow.load_case(path) for own, path in shipped.items()}
+        rows = (
+            (n, f"{c.horizon / 24:.3g}", str(len(c.tanks)), str(len(c.distillers)), c.source) for n, c in loaded.items()
+        )
+        terminal.table("Shipped cases", ("name", "days", "tanks", "distillers", "about"), rows, right=(1, 2, 3))
+        return
+    if name not in shipped:
+        raise InputError(unknown("shipped case", name, shipped))
+    path = to / f"{name}.yaml" if to and os.path.isdir(to) else to or Path(f"{name}.yaml")
+    if os.path.lexists(path):
+        raise InputError("exists already; give another name", str(path))
+    crudeflow.save(crudeflow.load_case(shipped[name]), path)
+    terminal.say(f"Wrote {path}. Edit it, then run: crudeflow solve {path}")

@@ -1,0 +1,139 @@
+"""The commands that make and judge schedules."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import crudeflow
+from crudeflow import Result
+from crudeflow.cli.common import CaseName, Json, Method, Out, Seed, TimeLimit, app, finish, note
+from crudeflow.files.save import as_json, make_folder, write
+from crudeflow.hierarchy.chain import TIME_LIMIT
+from crudeflow.report import terminal
+
+
+@app.command()
+def solve(
+    case: CaseName,
+    out: Out = Path("out"),
+    method: Method = "auto",
+    objective: Annotated[str | None, typer.Option(metavar="A,B", help="Metrics, in order of priority.")] = None,
+    time_limit: TimeLimit = TIME_LIMIT,
+    seed: Seed = 0,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="anneal, tabu, descent, or module:Class.")] = "anneal",
+    encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",
+    max_qubo: Annotated[int, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = 200,
+    export_master: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the largest Benders master as a dimod file.")
+    ] = None,
+    as_object: Json = False,
+) -> None:
+    """Find the best schedule. Ctrl-C keeps the best so far.
+
+    Exits with 0 if one is found, 1 if there is proved to be none, and 3 if undecided.
+    """
+    plant = crudeflow.load_case(case)
+    make_folder(out)
+    result = crudeflow.solve(
+        plant,
+        objective=objective,
+        method=method,
+        time_limit=time_limit,
+        seed=seed,
+        progress=note,
+        sampler=sampler,
+        encoding=encoding,
+        max_qubo=max_qubo,
+    )
+    _save(result, out)
+    if export_master and result.master is not None:
+        with result.master.to_file() as file:
+            write(export_master, file.read())
+    elif export_master:
+        note(f"No master was sampled, so {export_master} is not written.")
+    if not as_object:
+        terminal.show_solution(plant, result)
+        if result.schedule:
+            terminal.say(f"\nWrote {out / 'schedule.json'} and {out / 'refining.json'}.")
+    finish(result.to_data(), as_object)
+
+
+def _save(result: Result, out: Path) -> None:
+    if result.trace:
+        write(out / "trace.json", as_json({"format": 1, "rounds": [asdict(row) for row in result.trace]}))
+    if result.schedule:
+        crudeflow.save(result.schedule, out / "schedule.json")
+        write(out / "refining.json", as_json({"format": 1, "parcels": [asdict(parcel) for parcel in result.parcels]}))
+    elif (out / "schedule.json").exists():
+        note(f"{out / 'schedule.json'} is from an earlier run, and is left as it was.")
+
+
+@app.command()
+def pareto(
+    case: CaseName,
+    out: Out = Path("out"),
+    method: Method = "auto",
+    objective: Annotated[str | None, typer.Option(metavar="A,B", help="The metrics to trade off.")] = None,
+    time_limit: TimeLimit = TIME_LIMIT,
+    seed: Seed = 0,
+    as_object: Json = False,
+) -> None:
+    """List the trade-offs between several objectives, and write a schedule for each.
+
+    They replace the trade-off files of an earlier run in the folder. Exits as solve does.
+    """
+    plant = crudeflow.load_case(case)
+    make_folder(out)
+    result = crudeflow.pareto(
+        plant, objective=objective, method=method, time_limit=time_limit, seed=seed, progress=note
+    )
+    data, files = result.to_data(), [f"trade-off-{i:02}.json" for i in range(1, len(result.trade_offs) + 1)]
+    for file, each, row in zip(files, result.trade_offs, data.get("trade_offs", ())):
+        assert each.schedule
+        crudeflow.save(each.schedule, out / file)
+        row["file"] = str(out / file)
+    own = (path.name for path in out.glob("trade-off-*.json") if re.fullmatch(r"trade-off-\d{2,}\.json", path.name))
+    if earlier := sorted(set(own) - set(files)):
+        if files:  # they would pass for a part of this front
+            for file in earlier:
+                with suppress(OSError):
+                    (out / file).unlink()
+        if left := [file for file in earlier if (out / file).exists()]:
+            note(f"Left as they were, from an earlier run: {', '.join(left)}.")
+    if not as_object and files:
+        terminal.show_trade_offs(result, files)
+        terminal.say(f"\nWrote {len(files)} schedule{'s' * (len(files) > 1)} to {out}.")
+    elif not as_object:
+        terminal.show_solution(plant, result)
+    finish(data, as_object)
+
+
+@app.command()
+def check(case: CaseName, time_limit: TimeLimit = TIME_LIMIT, seed: Seed = 0, as_object: Json = False) -> None:
+    """Say whether the plant, with any given parcels, can be scheduled, and why.
+
+    Exits with 0 if it can, 1 if it is proved that it cannot, and 3 if undecided.
+    """
+    result = crudeflow.check(crudeflow.load_case(case), time_limit=time_limit, seed=seed, progress=note)
+    if not as_object:
+        terminal.show_check(result)
+    finish(result.to_data(), as_object)
+
+
+@app.command()
+def simulate(
+    case: CaseName,
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A YAML or JSON file.")],
+    as_object: Json = False,
+) -> None:
+    """Replay a schedule, and report its metrics and every rule that it breaks.
+
+    Exits with 0 if it is valid, and 1 if not.
+    """
+    plant = crudeflow.load_case(case)
+    simulation = crudeflow.simulate(plant, crudeflow.load_schedule(schedule))
+    if not as_object:
+        terminal.show_simulation(plant, simulation)
+    finish(simulation.to_data(), as_object)

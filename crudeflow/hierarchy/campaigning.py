@@ -1,0 +1,159 @@
+"""Rolls the campaign model over the horizon, and goes back to try again where that lost the most."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from math import ceil, inf
+
+import numpy as np
+
+from crudeflow.hierarchy.run import Run
+from crudeflow.hierarchy.settled import Settled
+from crudeflow.milp.campaign import Campaign
+from crudeflow.milp.mixing import exactly_mixed
+from crudeflow.milp.model import Matrices, Sum, Vector
+from crudeflow.milp.plunge import Plunge
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.words import hour
+
+METHOD = "campaigns"
+DETAILED, SETTLED = 7, 3  # periods of each stretch
+SEARCHERS = 2  # not the number of cores, so that a seed gives the same result on any machine
+SOLVES = 40  # LPs for each searcher, and four times as many where feed would be lost
+PATIENCE = 12  # returns that may gain nothing
+# In hundredths of the largest tank, lost from the first objective:
+GAP, STRAIN, NEXT_OBJECTIVE = 0.15, 0.1, 0.2
+
+Choices = dict[tuple[object, ...], float]
+
+
+def periods(plant: Plant) -> list[float]:
+    """The hours at which periods end: at outages and deadlines, and in time for a tank to settle as its line opens."""
+    case = plant.case
+    fastest = max(row.max_rate or row.min_rate for row in case.distillers)
+    longest = min(plant.horizon / 8, plant.usual_lot / fastest / 2 if fastest else inf)
+    times = {0.0, plant.horizon} | {time for spans in plant.outages.values() for span in spans for time in span}
+    times |= {vessel.deadline for vessel in case.vessels if vessel.deadline}
+    wishes = [crude.usable_from for crude in case.crudes] + [tank.ready_at for tank in case.tanks]
+    for line in plant.pipelines:
+        rests = sorted({plant.tanks[name].settling for name in plant.targets[line] if name in plant.tanks})
+        wishes += [end - rest for _, end in plant.outages[line] for rest in rests]
+    for wish in wishes:
+        if wish > 0 and min(abs(wish - time) for time in times) > longest / 8:
+            times.add(wish)
+    ends = [0.0]
+    for a, b in pairwise(sorted(time for time in times if time <= plant.horizon)):
+        parts = ceil((b - a) / longest - 1e-9) if b - a > TIME_TOLERANCE else 0
+        ends += [a + (b - a) * i / parts for i in range(1, parts + 1)]
+    return ends
+
+
+@dataclass(frozen=True)
+class Step:
+    settled: Settled
+    choices: Choices = field(default_factory=dict)
+    fed: float = 0.0  # the first objective's part in the settled feeds, signed to be minimised
+    outlook: float = -inf  # the same to the horizon, as the stretch foresaw it
+
+
+class ByCampaigns:
+    def __init__(self, run: Run) -> None:
+        self.run, self.budget, self.times = run, run.budget, periods(run.plant)
+        self.count, self.quickest = len(self.times) - 1, inf  # seconds for a stretch
+        self.steps = [Step(Settled(run.plant.case))]  # towards the best schedule, or as far as any got
+
+    def solve(self) -> None:
+        run, idle, passes = self.run, 0, 0
+        with run.stage(METHOD), suppress(OutOfTime), ThreadPoolExecutor(SEARCHERS) as self.pool:
+            while idle < PATIENCE and not run.done:
+                passes += 1
+                run.outcomes[METHOD] = f"{self.count} periods in {passes} pass{'es' * (passes > 1)}"
+                idle = 0 if self._roll(self.steps[: self._return_to() + 1]) else idle + 1
+
+    @property
+    def _complete(self) -> bool:
+        return self.steps[-1].settled.periods == self.count
+
+    def _return_to(self) -> int:
+        """A little before a dead end, or before a stretch whose outlook was much worse than the last."""
+        rng, steps = self.run.rng, self.steps
+        if not self._complete:
+            return max(0, len(steps) - rng.randint(2, 6))
+        losses = [max(0, b.outlook - a.outlook) ** 2 if i else 0 for i, (a, b) in enumerate(pairwise(steps))]
+        return max(0, rng.choices(range(len(losses)), [loss + 1e-9 for loss in losses])[0] - rng.randint(1, 4))
+
+    def _roll(self, steps: list[Step]) -> bool:
+        """Whether it gained. It gives up once it cannot."""
+        run, to_beat = self.run, self.steps[-1].fed if self._complete else inf
+        while (done := steps[-1].settled.periods) < self.count:
+            left = self.budget.left
+            share = left * SETTLED / max(SETTLED, self.count - done - 2)
+            hurried = not self._complete and share < 1.5 * self.quickest < inf
+            step = self._stretch(
+                steps[-1], Budget.of(0 if hurried else 0.7 * share), DETAILED - 1 if hurried else SETTLED
+            )
+            self.quickest = min(self.quickest, left - self.budget.left)
+            if not step:
+                run.obstacle = f"the campaign plan found no way on from hour {hour(self.times[done])}"
+                if gained := not self._complete and done > self.steps[-1].settled.periods:
+                    self.steps = steps
+                return gained
+            if step.outlook > to_beat + run.plant.quantity_tolerance:
+                return False
+            steps.append(step)
+        before = run.best
+        if not run.offer(steps[-1].settled.schedule(), METHOD).violations and (
+            run.best is not before or to_beat == inf
+        ):
+            self.steps = steps
+        return run.best is not before
+
+    def _stretch(self, step: Step, share: Budget, settled: int) -> Step | None:
+        run, state = self.run, step.settled
+        end = min(self.count, state.periods + DETAILED)
+        settled = end - state.periods if end == self.count else settled
+        times = self.times[state.periods : end + 1] + self.times[-1:] * (end < self.count)
+        campaign = Campaign(Plant(state.case), times, end - state.periods, state.modes, state.berthed)
+        model, feeds = self._model(campaign), campaign.feed_cost(run.objective[0], campaign.periods)
+        columns = {key: next(iter(choice.weights)) for key, choice in campaign.choices.items()}
+        # Modes decide the most, so they come first; the rest goes by time.
+        order = sorted(columns, key=lambda key: (key[1] not in run.plant.distillers, key[0], isinstance(key[1], tuple)))
+        hints = {column: step.choices[key] for key, column in columns.items() if key in step.choices}
+        scale = max(map(abs, feeds.weights.values()), default=1)
+
+        def search(seed: int) -> Vector | None:
+            # Without a little noise every step would wander among equal optima.
+            noise = 1e-4 * np.random.default_rng(seed).uniform(0.2, 1, len(model.cost))
+            plunge = Plunge(
+                replace(model, cost=model.cost + noise), [columns[key] for key in order], hints, GAP, self.budget
+            )
+            plunge.search(SOLVES, share)
+            if (
+                plunge.best is not None
+                and plunge.relaxed is not None
+                and (feeds.at(plunge.best) - feeds.at(plunge.relaxed)) / scale > 2 * GAP
+            ):
+                plunge.search(4 * SOLVES, share)
+            return plunge.best
+
+        found = self.pool.map(search, [run.rng.randrange(2**31) for _ in range(SEARCHERS)])
+        splits = [split for own in campaign.splits[:settled] for split in own]
+        for linear in sorted((x for x in found if x is not None), key=lambda x: float(model.cost @ x)):
+            if (values := exactly_mixed(model, linear, splits, self.budget)) is not None:
+                fed = step.fed + campaign.feed_cost(run.objective[0], range(settled)).at(values)
+                choices = {key: round(linear[column]) for key, column in columns.items()}
+                return Step(state.after(campaign, values, settled), choices, fed, step.fed + feeds.at(linear))
+        return None
+
+    def _model(self, campaign: Campaign) -> Matrices:
+        """Each objective counts for far less than the one before."""
+        parts, weight = [Sum.of(campaign.strain) * STRAIN], 1.0
+        for metric in self.run.objective:
+            cost = campaign.cost(metric)
+            if largest := max(map(abs, cost.weights.values()), default=0):
+                parts.append(cost * (weight / largest))
+                weight *= NEXT_OBJECTIVE
+        tidy = Sum.of(campaign.costs["transfers"] + campaign.costs["tank_switches"])
+        return campaign.model.matrices(Sum.of(parts) + tidy * 1e-3)

@@ -1,0 +1,92 @@
+"""The campaign plan, on a plant small enough to work by hand and on the start of the published month."""
+
+import pytest
+
+from crudeflow import Case, load_case, simulate, solve
+from crudeflow.hierarchy import campaigning
+from crudeflow.model.plant import Plant
+from tests import tiny
+from tests.test_grid import random_port
+from tests.tiny import UNHURRIED
+
+
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    monkeypatch.setattr(campaigning, "PATIENCE", 1)
+
+
+def refinery(**changes):
+    """D takes 1 an hour for 40 h. The line moves 4 an hour in the first 5 h of every 10. A and B each hold 10."""
+    plant = {
+        "format": 1,
+        "horizon": 40,
+        "crudes": [{"name": "Light", "qualities": {"residue": 1}}, {"name": "Heavy", "qualities": {"residue": 4}}],
+        "tanks": [
+            {"name": "PortA", "capacity": 50, "contents": {"Light": 40}},
+            {"name": "PortB", "capacity": 50, "contents": {"Heavy": 40}},
+            {"name": "A", "capacity": 10, "contents": {"Light": 10}, "crudes": ["Light"]},
+            {"name": "B", "capacity": 10, "contents": {"Heavy": 10}, "mixing": True},
+        ],
+        "pipelines": [{"name": "Line", "max_rate": 4}],
+        "distillers": [{"name": "D", "max_rate": 1, "modes": {"a": {"tanks": ["A"]}, "b": {"tanks": ["B"]}}}],
+        "links": [
+            {"from": ["PortA", "PortB"], "to": "Line"},
+            {"from": "Line", "to": ["A", "B"]},
+            {"from": ["A", "B"], "to": "D"},
+        ],
+        "outages": [{"equipment": "Line", "start": 5, "end": 10, "every": 10}],
+        "objective": ["shortfall"],
+    }
+    for table in ("tanks", "pipelines", "distillers"):
+        plant[table] = [row | changes.pop(row["name"], {}) for row in plant[table]]
+    return Case.from_data(plant | changes)
+
+
+def modes(a=(), b=()):
+    return {"modes": {"a": {"tanks": ["A"], **dict(a)}, "b": {"tanks": ["B"], **dict(b)}}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "shortfall"),
+    [
+        ({}, 0),
+        ({"Line": {"min_batch": 11}}, 20),  # no tank has room for a batch
+        ({"PortA": {"packet": 11}, "PortB": {"packet": 11}}, 20),
+        ({"PortA": {"packet": 5}, "PortB": {"packet": 10}}, 0),
+        # Only B can feed, and its Heavy never meets the limit: there is no room to blend.
+        ({"D": modes(b={"limits": {"residue": [None, 2]}}), "A": {"ready_at": 40}}, 40),
+        # Heavy halves the rate, and is all that there is.
+        ({"D": {"derating": {"residue": 2}}, "A": {"ready_at": 40}, "PortA": {"ready_at": 40}}, 22.5),
+        # One mode only, and a tank cannot feed while it fills: 10 h of feed, then 5 h of filling and 5 of feeding.
+        ({"D": modes({"never_after": ["b"]}, {"never_after": ["a"]})}, 10),
+    ],
+)
+def test_shortfalls_worked_by_hand(changes, shortfall):
+    result = solve(refinery(**changes), method="campaigns", time_limit=UNHURRIED)
+    assert (result.method, result.metrics["shortfall"]) == ("campaigns", pytest.approx(shortfall, abs=1e-4))
+    assert result.bound <= shortfall + 1e-4
+
+
+def test_periods_let_a_tank_settle_as_its_line_opens():
+    assert campaigning.periods(Plant(load_case("baranwal")))[:4] == pytest.approx([0, 14, 19.8, 38])
+
+
+def test_the_first_days_of_baranwal_lose_nothing_and_repeat():
+    case = load_case("baranwal").replace(horizon=152)
+    first, second = (solve(case, method="campaigns", objective="shortfall", time_limit=UNHURRIED) for _ in range(2))
+    assert (first.status, first.schedule) == ("optimal", second.schedule)
+    assert simulate(case, first.schedule).metrics["shortfall"] == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_simulator_refuses_no_plan_for_a_random_port(seed):
+    data = random_port(seed).to_data() | {"time_step": None, "max_feeds": None}
+    for row in data["vessels"] + data["distillers"]:
+        row |= {"may_pause": True} if "cargo" in row else {"feeding": None}
+    result = solve(Case.from_data(data), method="campaigns", objective="profit", time_limit=UNHURRIED)
+    assert result.schedule, result.reason
+
+
+def test_what_it_cannot_honour_is_refused_by_name():
+    result = solve(tiny.case(), method="campaigns", time_limit=UNHURRIED)
+    assert "cannot honour linefill, overlap and feeding" in result.reason
