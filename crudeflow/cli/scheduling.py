@@ -1,5 +1,7 @@
 """The commands that make and judge schedules."""
 
+import re
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
