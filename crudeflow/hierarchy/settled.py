@@ -47,9 +47,8 @@ class Settled:
                 own.sort(key=lambda job: job[0].path != last)
             else:
                 rests = {name: tank.settling for name, tank in plant.tanks.items()}
-                own.sort(
-                    key=lambda job: (job[0].parcel or 0, -rests[job[0].target], job[0].target, job[0].path != last)
-                )
+                own.sort(key=lambda job: (-rests[job[0].target], job[0].target, job[0].path != last))
+                own.sort(key=lambda job: (max(start, job[0].earliest), job[0].parcel or 0))
             for op, quantity, hours in own:
                 now, self.last[carrier] = max(now, op.earliest), op.path
                 ends[op.source] = until = min(end, now + hours)

@@ -131,6 +131,8 @@ class Campaign:
         for own in loads.values():
             hours = max(self._open_hours(op.path, t, op.earliest) for op, _ in own)
             model.at_most(busy := Sum.of(taken for _, taken in own), hours)
+            for since in sorted({op.earliest for op, _ in own if fine and op.earliest > start}):
+                model.at_most(Sum.of(taken for op, taken in own if op.earliest >= since), self.times[t + 1] - since)
             if not fine and len(own[0][0].path) > 2:
                 self.strain.append(model.excess(busy - hours * (1 - SPARE_HOURS)) * (own[0][0].max_rate / self.unit))
         return batches
