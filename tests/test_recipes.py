@@ -50,11 +50,11 @@ def new_run(case, objective=("throughput",)):
     return Run(Plant(case), objective, Budget.of(tiny.UNHURRIED), 0, None)
 
 
-def realised(case, tries=2):
+def realised(case, first_will_do=True):
     run = new_run(case)
-    run.first_will_do = True
+    run.first_will_do = first_will_do
     (prover := Prover(run)).begin()
-    Realising(run, prover).go(tries)
+    Realising(run, prover).go(tries=2, draft=True)
     assert run.best, run.obstacle
     return run
 
@@ -131,7 +131,7 @@ def test_generated_plants_run_at_full_rate(seed):
     data, hidden = plant(seed, days=10, distillers=2, blending=True)
     known = simulate(case := Case.from_data(data), Schedule.from_data(hidden))
     assert not known.violations
-    assert realised(case).best.metrics["throughput"] == pytest.approx(known.metrics["throughput"])
+    assert realised(case, False).best.metrics["throughput"] == pytest.approx(known.metrics["throughput"])
 
 
 @pytest.mark.parametrize("seed", [3, 7, 8, 9])
