@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # these load cvxpy, which takes a second that a terminal need
     from crudeflow.hierarchy.realising import Realising
 
 ENGINES = {"benders": [benders], "milp": [milp], "auto": [benders, milp], "petri": []}
+SECONDS_FOR_BOUNDS = 8  # with fewer, loading the rate LP would take time that the slots need
 FEW_LOTS = 6  # tankfuls for each distiller, up to which slots do better than periods
 
 
@@ -128,7 +129,8 @@ class Methods:
         """Slots suit a few long operations. Holding cost is linear on the time grid, which therefore has a turn."""
         run = self.run
         holding = any(t.holding_cost for t in run.plant.case.tanks) and "holding_cost" in terms(run.objective[0])
-        self._bound()
+        if run.budget.left > SECONDS_FOR_BOUNDS:
+            self._bound()
         if run.impossible:
             return
         self._slots("priority-slots", 0.3 if holding and self.on_grid else 1)

@@ -21,7 +21,8 @@ from crudeflow.model.words import figure
 
 MOST_SLOTS = 16
 NODES = 1500  # for one number of slots; ten times as many while there is no schedule
-PATIENCE = 60  # neighbourhoods that may gain nothing
+LEAST_SECONDS = 2.5  # a shorter search seldom gets as far as a first solution
+PATIENCE = 40  # neighbourhoods that may gain nothing
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ class OnSlots:
             model = self._linear(slots)
             for _ in range(3):
                 nodes = NODES * (1 if self.best or self.false else 10)
-                solution = self._search(slots, model, budget.share(0.15 if number > 2 else 0.05), mip_max_nodes=nodes)
+                seconds = max(budget.left * (0.15 if number > 2 else 0.05), min(LEAST_SECONDS, 0.7 * budget.left))
+                solution = self._search(slots, model, Budget.of(seconds), mip_max_nodes=nodes)
                 if self.best or solution.status != "optimal" or solution.values is None:
                     break
                 model = _without(model, solution.values)  # no exact mixing was found for that sequence
