@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from datetime import date, datetime
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from crudeflow.model.clock import zone_named
 from crudeflow.model.consistency import contradictions
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.fields import (
@@ -41,6 +42,17 @@ def _moment(value: Any) -> datetime:
         raise ValueError(f"must be an ISO date and time such as 2026-03-01T06:00, not {value!r}") from None
 
 
+def _zone(name: str) -> str:
+    zone_named(name)
+    return name
+
+
+def _density(value: float) -> float:
+    if not 0.5 <= value <= 1.5:
+        raise ValueError(f"must be in t/m3, from 0.5 to 1.5, not {value:g}; or add the unit, as in '850 kg/m3'")
+    return value
+
+
 Prices = Annotated[dict[Name, Amount], BeforeValidator(_priced)]
 Limits = dict[Name, Range]
 
@@ -51,6 +63,8 @@ class Crude(Record):
     margin: Number = 0
     usable_from: Amount = 0
     keep_moving: bool = False
+    density: Annotated[Number, AfterValidator(_density)] | None = None
+    api_gravity: Annotated[Number, Field(ge=-30, le=150)] | None = None
 
 
 class Parcel(Record):
@@ -172,6 +186,7 @@ class Case(Record):
     assumptions: Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = ()
     unit: Name = "t"
     start: Annotated[datetime, BeforeValidator(_moment)] | None = None
+    time_zone: Annotated[Name, AfterValidator(_zone)] | None = None
     horizon: Positive
     time_step: Positive | None = None
     crudes: tuple[Crude, ...] = Field(min_length=1)

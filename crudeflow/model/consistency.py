@@ -5,8 +5,11 @@ The checks read raw data and pass over whatever is malformed, so that they can b
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
+from crudeflow.model.clock import Clock, zone_named
 from crudeflow.model.errors import Location, Problem, unknown
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.words import figure
@@ -66,6 +69,7 @@ class _Review:
 
     def run(self) -> list[Problem]:
         for table, check in (
+            ("crudes", self.crude),
             ("links", self.link),
             ("vessels", self.vessel),
             ("tanks", self.tank),
@@ -81,6 +85,7 @@ class _Review:
             for crude in _table(costs):
                 self.known(("mixing_costs", kind), _table(costs), crude, "crude", self.crudes)
         self.known((), self.case, "objective", "metric", METRICS)
+        self.start()
         return self.found
 
     def flag(self, at: Location, cause: str) -> None:
@@ -112,6 +117,20 @@ class _Review:
     def parcels(self, at: Location, row: Row, key: str) -> None:
         for inner, parcel in _rows(row, key, at):
             self.known(inner, parcel, "crude", "crude", self.crudes)
+
+    def start(self) -> None:
+        zone = self.case.get("time_zone")
+        with suppress(ValueError):
+            start = datetime.fromisoformat(str(self.case.get("start")))
+            zone_named(str(zone or "UTC"))
+            try:
+                Clock(start, str(zone) if zone else None)
+            except ValueError as error:
+                self.flag(("start",), str(error))
+
+    def crude(self, at: Location, row: Row) -> None:
+        if "density" in row and "api_gravity" in row:
+            self.flag((*at, "api_gravity"), "give density or api_gravity, not both")
 
     def link(self, at: Location, row: Row) -> None:
         self.not_above(at, row, "min_rate", "max_rate")

@@ -147,6 +147,7 @@ _CAUSES = {
     "finite_number": "must be a finite number, not {input}",
     "greater_than": "must be above {gt:g}, not {input}",
     "greater_than_equal": "must be at least {ge:g}, not {input}",
+    "less_than_equal": "must be at most {le:g}, not {input}",
     "float": "must be a number, not {input}",
     "int": "must be a whole number, not {input}",
     "bool": "must be true or false, not {input}",

@@ -19,6 +19,7 @@ class Movement(_Open):
     start: Number
     end: Number
     quantity: Number
+    locked: bool = False
 
     @classmethod
     def of(cls, source: str, target: str, start: float, end: float, quantity: float) -> "Movement":

@@ -1,0 +1,84 @@
+"""Hours from the start as dates, and back. Hours are elapsed time, so a day with a clock change has 23 or 25."""
+
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Protocol
+from zoneinfo import ZoneInfo
+
+
+class _Dated(Protocol):
+    @property
+    def start(self) -> datetime | None: ...
+
+    @property
+    def time_zone(self) -> str | None: ...
+
+
+def zone_named(name: str) -> tzinfo:
+    try:
+        return UTC if name == "UTC" else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"unknown time zone '{name}'; give a name such as Europe/Berlin or Asia/Kolkata") from None
+
+
+class Clock:
+    """The plant's wall clock. Without a time zone it keeps the offset of `start`, if any, and never changes."""
+
+    def __init__(self, start: datetime, time_zone: str | None = None) -> None:
+        self.zone = zone_named(time_zone) if time_zone else start.tzinfo
+        if not 1950 <= start.year <= 2500:
+            raise ValueError(f"the year {start.year} is outside 1950 to 2500")
+        self._origin = self._universal(start)
+
+    @classmethod
+    def of(cls, case: _Dated) -> "Clock | None":
+        """None if the case has no `start`."""
+        return cls(case.start, case.time_zone) if case.start else None
+
+    def date(self, hour: float) -> datetime:
+        """Local time, with its zone if there is one. Raises `OverflowError` beyond the calendar."""
+        moment = self._origin + timedelta(hours=hour)
+        return moment.astimezone(self.zone) if self.zone else moment
+
+    def hour(self, date: datetime) -> float:
+        """A date without an offset is local. Raises `ValueError` if a clock change skips or repeats it."""
+        if date.tzinfo and not self.zone:
+            raise ValueError(f"{date.isoformat(' ')} has a UTC offset, but the case has no time_zone")
+        return (self._universal(date) - self._origin) / timedelta(hours=1)
+
+    def label(self, hour: float) -> str:
+        """To the minute, with the offset only in the hour that a clock change repeats."""
+        try:
+            date = self.date(round(hour * 60) / 60)
+        except (OverflowError, ValueError):
+            return f"hour {hour:g}"
+        return (date if self.repeated(date) else date.replace(tzinfo=None)).isoformat(" ", "minutes")
+
+    def dated(self, message: str) -> str:
+        """A message with the date after each hour that it mentions."""
+
+        def one(found: re.Match[str]) -> str:
+            return f"{found[0]} ({self.label(float(found[0]))})"
+
+        return _MENTION.sub(lambda mention: re.sub(_HOUR, one, mention[0]), message)
+
+    @staticmethod
+    def repeated(date: datetime) -> bool:
+        return date.replace(fold=0).utcoffset() != date.replace(fold=1).utcoffset()
+
+    def _universal(self, date: datetime) -> datetime:
+        if not self.zone:
+            return date
+        if not date.tzinfo:
+            first, second = (date.replace(tzinfo=self.zone, fold=fold) for fold in (0, 1))
+            if self.repeated(first):
+                if first.astimezone(UTC) > second.astimezone(UTC):
+                    raise ValueError(f"{date:%Y-%m-%d %H:%M} does not exist in {self.zone}: the clocks go forward")
+                choices = " or ".join(each.isoformat(" ", "minutes") for each in (first, second))
+                raise ValueError(f"{date:%Y-%m-%d %H:%M} comes twice in {self.zone}; write {choices}")
+            date = first
+        return date.astimezone(UTC)
+
+
+_HOUR = r"-?\d+\.\d+"
+_MENTION = re.compile(rf"\b(?:hours?|until|horizon at|service from|only from) {_HOUR}(?: (?:to|and) {_HOUR})?")
