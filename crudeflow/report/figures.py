@@ -1,0 +1,112 @@
+"""The report's numbers: key figures, costs, and what limits throughput."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from crudeflow.model.metrics import COSTS
+from crudeflow.model.plant import Plant, joined
+from crudeflow.model.result import Simulation
+from crudeflow.model.timeline import Timeline
+from crudeflow.model.words import figure, listed
+from crudeflow.report.lanes import brief, unit_of
+from crudeflow.sim.feed_in_hand import FeedInHand
+
+_QUANTITIES = ("throughput", "shortfall")
+_CAUSES = {
+    "no crude": "none on site that the distiller may take",
+    "pipeline closed": "the crude lay behind a line that was out of service",
+    "tank not ready": "filling, settling, in other use, or still aboard",
+    "derating": "the feed's quality lowered the top rate",
+    "other": "crude was ready, but the schedule fed less",
+}
+
+
+class Figure(NamedTuple):
+    name: str
+    value: str
+    unit: str
+    note: str
+
+
+class Bar(NamedTuple):
+    name: str
+    share: float
+    value: str
+    note: str = ""
+
+
+def title(metric: str) -> str:
+    return metric.replace("_", " ").capitalize()
+
+
+def key_figures(
+    plant: Plant, metrics: Mapping[str, float], objective: Sequence[str], bound: float | None
+) -> list[Figure]:
+    notes = {name: f"objective {rank}" for rank, name in enumerate(objective, 1)}
+    if bound is not None:
+        notes[objective[0]] += f", bound {figure(bound)}"
+    usual = [name for name in ("throughput", "shortfall", "margin", "cost", "changeovers") if metrics[name]]
+    if "cost" in usual and any(metrics[name] == metrics["cost"] for name in objective if name in COSTS):
+        usual.remove("cost")
+    return [
+        Figure(title(name), figure(metrics[name]), unit_of(plant) * (name in _QUANTITIES), notes.get(name, ""))
+        for name in dict.fromkeys([*objective, *usual])
+    ]
+
+
+def least_in_hand(in_hand: Mapping[str, FeedInHand]) -> list[Figure]:
+    """A schedule that drains the feed tanks looks well by every metric, so this stands beside them."""
+    hours = {name: feed.hours for name, feed in in_hand.items() if feed.hours is not None}
+    if not hours:
+        return []
+    least = min(hours.values())
+    names = [name for name, own in hours.items() if own < least + 0.05]
+    who = listed(names) if len(names) <= 3 else f"{len(names)} distillers"
+    return [Figure("Least feed in hand", f"{least:.1f}", "h", f"{who}, at the end")]
+
+
+def costs(metrics: Mapping[str, float]) -> list[Bar]:
+    paid = sorted((name for name in COSTS if metrics[name] > 0), key=lambda name: -metrics[name])
+    total = sum(metrics[name] for name in paid)
+    return [Bar(title(name), metrics[name] / total, figure(metrics[name])) for name in paid]
+
+
+def shortfall(plant: Plant, simulation: Simulation) -> list[Bar]:
+    lost: dict[str, dict[str, float]] = {}
+    for name, own in simulation.shortfall_causes.items():
+        for cause, part in own.items():
+            if part > plant.quantity_tolerance:
+                lost.setdefault(cause, {})[name] = part
+    totals = {cause: sum(own.values()) for cause, own in lost.items()}
+    return [
+        Bar(
+            title(cause),
+            totals[cause] / sum(totals.values()),
+            f"{brief(totals[cause])} {unit_of(plant)}",
+            f"{_CAUSES.get(cause, cause)} ({'; '.join(f'{name}: {brief(q)}' for name, q in lost[cause].items())})",
+        )
+        for cause in sorted(totals, key=lambda cause: -totals[cause])
+    ]
+
+
+def utilisation(plant: Plant, simulation: Simulation) -> list[Bar]:
+    """Each as a share of the most that it could do in its hours of service."""
+    timeline = simulation.timeline
+    bars = [_berths(plant, timeline)] if plant.vessels else []
+    for name, row in (*plant.pipelines.items(), *plant.distillers.items()):
+        hours = plant.hours_in_service(name, 0, plant.horizon)
+        if row.max_rate and hours:
+            spells = [spell for spell in timeline.spells if spell.target == name]
+            quantity, most = sum(spell.quantity for spell in spells), row.max_rate * hours
+            busy = sum(end - start for start, end in joined([(spell.start, spell.end) for spell in spells]))
+            note = f"{brief(quantity)} of {brief(most)} {unit_of(plant)}; runs {brief(busy)} of {brief(hours)} h"
+            bars.append(Bar(name, quantity / most, f"{quantity / most:.0%}", note))
+    return bars
+
+
+def _berths(plant: Plant, timeline: Timeline) -> Bar:
+    stays, most = timeline.stays, plant.case.berths * plant.horizon
+    busy = sum(end - start for start, end in stays.values())
+    waited = sum(max(0, stays.get(name, (plant.horizon,))[0] - row.arrival) for name, row in plant.vessels.items())
+    note = f"taken {brief(busy)} of {brief(most)} h; vessels wait {brief(waited)} h in all"
+    return Bar("Berths" if plant.case.berths > 1 else "Berth", busy / most, f"{busy / most:.0%}", note)

@@ -1,0 +1,129 @@
+"""The Gantt chart: what each berth, pipeline, tank and distiller is doing."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, pairwise
+
+from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span, joined
+from crudeflow.model.timeline import FeedPeriod, Timeline, Transfer
+from crudeflow.model.words import listed
+from crudeflow.report.lanes import MANY_TANKS, Chart, Lane, Piece, brief, charts, mix_of, outages, unit_of
+
+_WHOLE, _UPPER, _LOWER = (0.0, 1.0), (0.5, 1.0), (0.0, 0.5)
+
+
+class Gantt:
+    def __init__(self, plant: Plant, timeline: Timeline) -> None:
+        self.plant, self.timeline, self.unit = plant, timeline, unit_of(plant)
+        self.into: dict[str, list[Transfer]] = defaultdict(list)
+        self.out_of: dict[str, list[Transfer]] = defaultdict(list)
+        for spell in timeline.spells:
+            self.into[spell.target].append(spell)
+            self.out_of[spell.source].append(spell)
+
+    def charts(self) -> list[Chart]:
+        """In the order that the oil flows, unless so many tanks would push the distillers out of sight."""
+        plant = self.plant
+        port = charts("Port", self._port())
+        storage = charts("Storage tanks", [self._tank(t) for t in plant.tanks if t not in plant.charging_tanks])
+        lines = charts("Pipelines", [self._pipeline(name) for name in plant.pipelines])
+        charging = charts("Feed tanks", [self._tank(t) for t in plant.tanks if t in plant.charging_tanks])
+        if len(plant.tanks) > MANY_TANKS:
+            return [*port, *lines, *self.distillers(), *charging, *storage]
+        return [*port, *storage, *lines, *charging, *self.distillers()]
+
+    def distillers(self) -> list[Chart]:
+        return charts("Distillers", [self._distiller(name) for name in self.plant.distillers])
+
+    def _port(self) -> list[Lane]:
+        plant, stays = self.plant, self.timeline.stays
+        waits = {name: (row.arrival, stays.get(name, (plant.horizon,))[0]) for name, row in plant.vessels.items()}
+        waits = {name: span for name, span in waits.items() if span[1] - span[0] > TIME_TOLERANCE}
+        lanes = []
+        for names in _queues(waits):
+            pieces = [Piece("waiting", *waits[name], _WHOLE, None, name, f"{name} waits") for name in names]
+            lanes.append(Lane("At anchor", [name for name in names if name not in stays], 22, pieces=pieces))
+        for number, names in enumerate(_queues(stays), 1):
+            lane = Lane(f"Berth {number}", names, 38, "one too many" if number > plant.case.berths else "")
+            for name in names:
+                lane.pieces.append(Piece("berthed", *stays[name], (0.55, 1), None, name, f"{name} is alongside"))
+                lane.pieces += self._bars(self.out_of[name], (0, 0.55), "out")
+                lane.pieces += [p for p in outages(plant, name) if p.start < stays[name][1] and p.end > stays[name][0]]
+            lanes.append(lane)
+        return lanes
+
+    def _pipeline(self, name: str) -> Lane:
+        bars = [*self._bars(self.into[name], _UPPER, "in"), *self._bars(self.out_of[name], _LOWER, "out")]
+        return Lane(name, [name], 36, pieces=[*outages(self.plant, name), *bars])
+
+    def _tank(self, name: str) -> Lane:
+        row, fills = self.plant.tanks[name], self.into[name]
+        rests = joined([(0, row.ready_at), *((fill.end, fill.end + row.settling) for fill in fills)])
+        pieces = [
+            *outages(self.plant, name),
+            *(Piece("settling", start, end, _UPPER, tip="Settling") for start, end in rests),
+            *self._bars(fills, _UPPER, "in"),
+            *self._bars(self.out_of[name], _LOWER, "out"),
+        ]
+        height = 30 if len(self.plant.tanks) <= MANY_TANKS else 28
+        return Lane(name, [name], height if fills or self.out_of[name] else 18, pieces=pieces)
+
+    def _distiller(self, name: str) -> Lane:
+        row, periods = self.plant.distillers[name], self.timeline.feeds[name]
+        band = (0.0, 0.62) if row.modes else _WHOLE
+        lane = Lane(name, [name], 50 if row.modes else 34, pieces=outages(self.plant, name))
+        for run in _runs(periods):
+            start, end, tanks = run[0].start, run[-1].end, list(run[0].tanks)
+            quantity = sum(period.rate * (period.end - period.start) for period in run)
+            tip = f"From {listed(tanks)}: {self._flow(quantity, end - start)}"
+            overlap = bool(row.overlap) and len(tanks) == 2
+            label = "" if overlap else " + ".join(tanks)
+            lane.pieces.append(Piece("bar", start, end, band, mix_of(run[0].shares), label, tip))
+            if overlap:
+                lane.pieces.append(Piece("overlap", start, end, band, tip="Overlap: both tanks feed"))
+        # A mode lasts through idle hours, until the next begins.
+        begun = [next(own) for _, own in groupby((p for p in periods if p.mode), lambda period: period.mode)]
+        for period, end in zip(begun, [*(later.start for later in begun[1:]), self.plant.horizon]):
+            kind = "mode" if list(row.modes).index(period.mode or "") % 2 else "other mode"
+            lane.pieces.append(Piece(kind, period.start, end, (0.66, 1), None, str(period.mode), f"Mode {period.mode}"))
+        return lane
+
+    def _bars(self, spells: Sequence[Transfer], band: Span, way: str) -> Iterator[Piece]:
+        """Spells that run at once share the height."""
+        for start, end in joined([(spell.start, spell.end - TIME_TOLERANCE) for spell in spells]):
+            own = {str(i): spell for i, spell in enumerate(spells) if start <= spell.start <= end}
+            tracks = _queues({key: (spell.start, spell.end) for key, spell in own.items()})
+            edges = [band[1] - (band[1] - band[0]) * i / len(tracks) for i in range(len(tracks) + 1)]
+            for track, (top, bottom) in zip(tracks, pairwise(edges)):
+                for spell in map(own.__getitem__, track):
+                    label = f"{spell.source} →" if way == "in" else f"→ {spell.target}"
+                    tip = f"{spell.source} → {spell.target}: {self._flow(spell.quantity, spell.end - spell.start)}"
+                    yield Piece("bar", spell.start, spell.end, (bottom, top), mix_of(spell.crudes), label, tip)
+
+    def _flow(self, quantity: float, hours: float) -> str:
+        return f"{brief(quantity)} {self.unit} at {brief(quantity / hours)} {self.unit}/h"
+
+
+def _queues(spans: Mapping[str, Span]) -> list[list[str]]:
+    """The fewest rows in which no two spans overlap."""
+    rows: list[list[str]] = []
+    for name in sorted(spans, key=spans.__getitem__):
+        free = next((row for row in rows if spans[row[-1]][1] <= spans[name][0] + TIME_TOLERANCE), None)
+        if free is None:
+            rows.append([name])
+        else:
+            free.append(name)
+    return rows
+
+
+def _runs(periods: Sequence[FeedPeriod]) -> list[list[FeedPeriod]]:
+    """Unbroken hours of the same oil from the same tanks."""
+    runs: list[list[FeedPeriod]] = []
+    for period in periods:
+        last = runs[-1][-1] if runs else None
+        follows = last and period.start - last.end < TIME_TOLERANCE and last.tanks.keys() == period.tanks.keys()
+        if last and follows and mix_of(last.shares) == mix_of(period.shares):
+            runs[-1].append(period)
+        else:
+            runs.append([period])
+    return runs

@@ -1,0 +1,90 @@
+"""What every chart on the time axis is made of. assets/lanes.js draws it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, groupby
+from math import ceil
+from typing import NamedTuple
+
+from crudeflow.model.plant import Plant, Span
+from crudeflow.model.words import figure
+
+MANY_TANKS = 20  # beyond which lanes are drawn tighter
+_SHEET = 540  # pixels of lanes that fit a printed page under a heading
+Mix = dict[str, float]
+
+
+class Piece(NamedTuple):
+    """An area from `start` to `end`. With a mix it is striped by crude; without, lanes.js styles its kind."""
+
+    kind: str
+    start: float
+    end: float
+    band: Span  # its lower and upper edge, on the lane's scale
+    mix: Mix | None = None
+    label: str = ""
+    tip: str = ""
+    closing_band: Span | None = None  # at the end, where it differs
+    closing_mix: Mix | None = None
+
+
+class Stroke(NamedTuple):
+    kind: str  # value, limit or derating
+    start: float
+    end: float
+    value: float
+
+
+@dataclass
+class Lane:
+    name: str
+    equipment: list[str]  # whose violations may be marked here
+    height: int
+    note: str = ""
+    scale: Span = (0, 1)
+    rules: tuple[str, ...] | None = None  # which of them are; None for all
+    pieces: list[Piece] = field(default_factory=list)
+    strokes: list[Stroke] = field(default_factory=list)
+    ticks: list[tuple[float, str]] = field(default_factory=list)
+
+    def tick(self, value: float, text: str = "") -> None:
+        """Label a value at the right edge, unless it would cover an earlier label."""
+        room = 11 / self.height * (self.scale[1] - self.scale[0])
+        if all(abs(value - other) >= room for other, _ in self.ticks):
+            self.ticks.append((value, text or brief(value)))
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    lanes: list[Lane]
+
+
+def charts(title: str, lanes: Sequence[Lane]) -> list[Chart]:
+    """A long list becomes several charts, so that an axis is always in sight and no page break cuts one."""
+    if not lanes:
+        return []
+    tops = list(accumulate((lane.height for lane in lanes), initial=0))
+    each = tops[-1] / ceil(tops[-1] / _SHEET)
+    sheets = groupby(zip(lanes, tops), lambda placed: (placed[1] + placed[0].height / 2) // each)
+    return [Chart(title, [lane for lane, _ in own]) for _, own in sheets]
+
+
+def mix_of(amounts: Mapping[str, float]) -> Mix:
+    total = sum(amounts.values())
+    return {crude: round(part / total, 4) for crude, part in amounts.items() if total > 0 and part > 1e-4 * total}
+
+
+def outages(plant: Plant, name: str, band: Span = (0, 1)) -> list[Piece]:
+    return [Piece("outage", start, end, band, tip="Out of service") for start, end in plant.outages[name]]
+
+
+def unit_of(plant: Plant) -> str:
+    """As it follows a number, where a unit like `10 kbbl` would read as more digits."""
+    unit = plant.case.unit
+    return f"\N{MULTIPLICATION SIGN} {unit}" if unit[0].isdigit() else unit
+
+
+def brief(value: float) -> str:
+    """Four significant digits, but never fewer than the whole number."""
+    return figure(round(value) if abs(value) >= 1000 else float(f"{value:.4g}"))
