@@ -14,6 +14,7 @@ from crudeflow.cli.common import CaseName, Json, Method, Out, Seed, TimeLimit, a
 from crudeflow.files.save import as_json, make_folder, write
 from crudeflow.hierarchy.chain import TIME_LIMIT
 from crudeflow.report import terminal
+from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
 
 
 @app.command()
@@ -50,6 +51,7 @@ def solve(
         max_qubo=max_qubo,
     )
     _save(result, out)
+    _report(out, solution_page(plant, result))
     if export_master and result.master is not None:
         with result.master.to_file() as file:
             write(export_master, file.read())
@@ -60,6 +62,11 @@ def solve(
         if result.schedule:
             terminal.say(f"\nWrote {out / 'schedule.json'} and {out / 'refining.json'}.")
     finish(result.to_data(), as_object)
+
+
+def _report(out: Path, page: bytes) -> None:
+    write(out / "report.html", page)
+    note(f"The report is {out / 'report.html'}.")
 
 
 def _save(result: Result, out: Path) -> None:
@@ -104,6 +111,7 @@ def pareto(
                     (out / file).unlink()
         if left := [file for file in earlier if (out / file).exists()]:
             note(f"Left as they were, from an earlier run: {', '.join(left)}.")
+    _report(out, trade_offs_page(plant, result, files))
     if not as_object and files:
         terminal.show_trade_offs(result, files)
         terminal.say(f"\nWrote {len(files)} schedule{'s' * (len(files) > 1)} to {out}.")
@@ -128,6 +136,7 @@ def check(case: CaseName, time_limit: TimeLimit = TIME_LIMIT, seed: Seed = 0, as
 def simulate(
     case: CaseName,
     schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A YAML or JSON file.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for report.html.")] = None,
     as_object: Json = False,
 ) -> None:
     """Replay a schedule, and report its metrics and every rule that it breaks.
@@ -136,6 +145,8 @@ def simulate(
     """
     plant = crudeflow.load_case(case)
     simulation = crudeflow.simulate(plant, crudeflow.load_schedule(schedule))
+    if out:
+        _report(out, simulation_page(plant, simulation))
     if not as_object:
         terminal.show_simulation(plant, simulation)
     finish(simulation.to_data(), as_object)

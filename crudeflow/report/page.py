@@ -7,9 +7,8 @@ from importlib.resources import files
 from importlib.util import find_spec
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from crudeflow.model.case import Case
@@ -24,6 +23,9 @@ from crudeflow.report.lanes import brief, unit_of
 from crudeflow.report.palette import paints
 from crudeflow.report.parts import lane_data, parts
 from crudeflow.report.wall_clock import date_of, wall_clock
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 _VERDICTS = {
     "optimal": "Optimal schedule found",
@@ -100,7 +102,9 @@ def render(template: str, case: Case, **values: Any) -> bytes:
 
 
 @cache
-def _templates() -> Environment:
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # not every command needs it
+
     loader = PackageLoader("crudeflow.report")
     pages = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, optimized=False
