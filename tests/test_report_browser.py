@@ -27,6 +27,7 @@ NAMES = {
     "B": "<i>&amp;",
     "sulfur": "<u>S</u>",
 }
+DATES = {"start": "2026-03-28T18:00", "time_zone": "Europe/Berlin"}  # the clocks go forward at hour 8
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -59,7 +60,7 @@ def visit(tmp_path_factory):
 @pytest.fixture(scope="module")
 def broken(visit):
     """The tiny plant with awkward names and dates. T2 is drawn at hour 9, an hour before it has settled."""
-    case = Case.from_data(renamed(tiny.data(T2={"settling": 6}, name="</title>", start="2026-03-02T06:00")))
+    case = Case.from_data(renamed(tiny.data(T2={"settling": 6}, name="</title>", **DATES)))
     with visit(simulation_page(case, simulate(case, Schedule.from_data(renamed(tiny.schedule().to_data()))))) as page:
         yield page
 
@@ -96,15 +97,15 @@ def test_dragging_one_chart_zooms_them_all_and_a_double_click_goes_back(page):
     page.mouse.down()
     page.mouse.move(*place(page, NAMES["D"], 10), steps=3)
     page.mouse.up()
-    page.locator(".window").filter(has_not_text="06:00").wait_for()
+    page.locator(".window").filter(has_not_text="18:00").wait_for()
     assert window(page) == pytest.approx((5, 10), abs=0.1)
     page.mouse.dblclick(*place(page, NAMES["D"], 12), delay=20)
-    page.locator(".window").filter(has_text="06:00").wait_for()
+    page.locator(".window").filter(has_text="18:00").wait_for()
     assert window(page) == (0, 20)
 
 
 def test_a_click_on_a_violation_goes_there(page):
-    page.get_by_role("button", name="15:00").click()
+    page.get_by_role("button", name="2026-03-29 04:00").click()
     assert window(page) == (6.5, 11.5)
     playwright.expect(page.locator(".pointed").first).to_be_in_viewport()
     assert page.locator(".pointed b").first.text_content() == NAMES["T2"]
@@ -122,8 +123,11 @@ def test_names_stay_text(page):
     assert page.locator("main img, main u, .textpoint tspan, #tip b").count() == 0
 
 
-def test_the_axis_shows_dates(page):
-    assert "Tue 3 Mar" in page.locator(".lanes").first.locator(".xtick").all_text_contents()
+def test_the_axis_shows_the_plants_dates_through_a_clock_change(page):
+    axis = page.locator(".lanes").first.evaluate("chart => chart.layout.xaxis")
+    ticks = dict(zip(axis["ticktext"], axis["tickvals"]))
+    assert (ticks["Sun 29 Mar"], ticks["Sun 06:00"]) == (6, 11)
+    assert page.locator(".window").text_content() == "Sat 28 Mar 18:00 to Sun 29 Mar 15:00"
 
 
 def test_charts_are_redrawn_to_fit_the_paper(page):

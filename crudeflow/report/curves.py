@@ -74,7 +74,8 @@ def _rate(plant: Plant, row: Distiller, timeline: Timeline) -> Lane:
 
 def qualities(plant: Plant, timeline: Timeline) -> list[Chart]:
     """Of each distiller's feed, and of what each tank with limits sends."""
-    feeds, sendings = [], []
+    feeds: list[list[Lane]] = []
+    sendings = []
     known = list(dict.fromkeys(name for crude in plant.case.crudes for name in crude.qualities))
     for name, row in plant.distillers.items():
         readings: list[Reading] = [
@@ -82,13 +83,17 @@ def qualities(plant: Plant, timeline: Timeline) -> list[Chart]:
             for p in timeline.feeds[name]
         ]
         limited = [*row.limits, *row.derating, *(quality for mode in row.modes.values() for quality in mode.limits)]
-        for quality in dict.fromkeys(limited or known) if readings else ():
-            feeds.append(_quality(plant, name, quality, readings, row.derating.get(quality)))
+        if readings:
+            feeds.append(
+                [_quality(plant, name, q, readings, row.derating.get(q)) for q in dict.fromkeys(limited or known)]
+            )
     for name, tank in plant.tanks.items():
         if tank.limits:
             readings = [(s.start, s.end, mix_of(s.crudes), [tank.limits]) for s in timeline.spells if s.source == name]
             sendings += [_quality(plant, name, quality, readings, None) for quality in tank.limits if readings]
-    return [*charts("Distillers", feeds), *charts("Sent by tanks", sendings)]
+    if all(len(own) <= 2 for own in feeds):  # too few for a chart of their own
+        feeds = [[lane for own in feeds for lane in own]]
+    return [*(chart for own in feeds for chart in charts("Distillers", own)), *charts("Sent by tanks", sendings)]
 
 
 def _quality(plant: Plant, name: str, quality: str, readings: Sequence[Reading], derating: float | None) -> Lane:

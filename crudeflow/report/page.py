@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 
 from crudeflow.model.case import Case
+from crudeflow.model.clock import Clock
 from crudeflow.model.metrics import same, sense
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Result, Simulation
@@ -22,7 +23,7 @@ from crudeflow.report.gantt import Gantt
 from crudeflow.report.lanes import brief, unit_of
 from crudeflow.report.palette import paints
 from crudeflow.report.parts import lane_data, parts
-from crudeflow.report.wall_clock import date_of, wall_clock
+from crudeflow.report.wall_clock import wall_clock
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -87,18 +88,23 @@ def trade_offs_page(case: Case, result: Result, names: Sequence[str]) -> bytes:
 
 def render(template: str, case: Case, **values: Any) -> bytes:
     """Fill a template that extends base.html."""
-    plant, colours = Plant(case), paints(case)
+    plant, colours, clock = Plant(case), paints(case), Clock.of(case)
     settings = {
         "horizon": case.horizon,
         "unit": unit_of(plant),
-        "clock": wall_clock(case),
+        "clock": wall_clock(clock, case.horizon) if clock else [],
         "paints": [*colours.items()],
     }
     values |= {"case": case, "plant": plant, "paints": colours, "diagram": diagram(plant), "settings": settings}
-    page = _templates().get_template(template).render(values, when=lambda t: date_of(case, t) or f"hour {hour(t)}")
+    values |= {"when": clock.label, "dated": clock.dated} if clock else {"when": _hour, "dated": str}
+    page = _templates().get_template(template).render(values)
     # Its five megabytes would be copied again and again on their way through a template.
     before, slot, after = page.encode(errors="replace").partition(b"<!--plotly.js-->")
     return b"".join((before, b"<script>", _plotly(), b"</script>", after)) if slot else before
+
+
+def _hour(time: float) -> str:
+    return f"hour {hour(time)}"
 
 
 @cache

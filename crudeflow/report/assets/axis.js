@@ -24,6 +24,7 @@ function timeTicks([from, to], width) {
   for (let i = Math.ceil(wall(from) / step - 1e-9); i * step <= wall(to) + 1e-9; i++) {
     const guess = i * step - wall(0);
     const time = guess + i * step - wall(guess);
+    if (ticks.tickvals.some((other) => Math.abs(other - time) < step * 0.7)) continue; // the clocks went forward
     ticks.tickvals.push(time);
     ticks.ticktext.push(dated ? dateTick(wallDate(time), to - from) : hourTick(time, step));
   }

@@ -1,7 +1,7 @@
 // Draws a chart of lanes (see lanes.py). All lanes share one pair of axes, in hours and pixels, and all areas of
 // one paint are one trace: a subplot for each of 55 tanks would take seconds to zoom.
 
-const MARGIN = { l: 0, r: 56, t: 24, b: 0 };
+const MARGIN = { l: 7, r: 56, t: 24, b: 0 };
 const LANE_PADDING = 3, LABEL_SIZE = 10;
 const PATTERNS = { plain: "", dots: ".", bars: "|", slant: "\\", grid: "+" };
 const hatch = (shape, bgcolor, fgcolor, fgopacity = 0.8) => ({ shape, bgcolor, fgcolor, fgopacity, size: 5, solidity: 0.2 });
@@ -104,7 +104,7 @@ function laneTraces(chart, [from, to], width) {
     }
     for (const [time] of lane.violations) {
       const marker = { symbol: "diamond", size: 12, color: BAD, line: { color: "#fff", width: 1.5 } };
-      const at = Math.min(time, settings.horizon);
+      const at = Math.min(Math.max(time, 0), settings.horizon);
       add("flagpoles", 7, () => ({ line: edge(BAD, 2) }), [at, at], [lane.top, lane.top + lane.height]);
       add("violations", 8, () => ({ name: "violations", mode: "markers", marker, cliponaxis: false }), [at], [lane.top + lane.height / 2]);
     }
@@ -147,7 +147,7 @@ function drawChart(chart, range) {
     xaxis: {
       range: [...range], side: "top", tickvals, tickangle: 0, gridcolor: RULE, zeroline: false, showline: true, linecolor: "#8b97a4",
       // A label at the very left would be cut in half.
-      ticktext: ticktext.map((text, i) => (((tickvals[i] - range[0]) / (range[1] - range[0])) * inner < 3 * text.length ? "" : text)),
+      ticktext: ticktext.map((text, i) => (((tickvals[i] - range[0]) / (range[1] - range[0])) * inner + MARGIN.l < 3.3 * text.length ? "" : text)),
     },
     yaxis: {
       range: [chart.height, 0], fixedrange: true, side: "right", showgrid: false, zeroline: false, tickfont: { size: 10 },
