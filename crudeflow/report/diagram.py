@@ -1,5 +1,6 @@
 """The plant diagram's layout. Equipment with the same links shares a box, which keeps a large plant legible."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import ceil, sqrt
 from statistics import fmean
@@ -104,10 +105,10 @@ def _detour(a: Box, b: Box, floor: float) -> str:
 
 
 def _boxes(plant: Plant) -> list[Box]:
-    kinds = {"vessel": plant.vessels, "tank": plant.tanks, "pipeline": plant.pipelines, "distiller": plant.distillers}
+    tables: list[Iterable[str]] = [plant.vessels, plant.tanks, plant.pipelines, plant.distillers]
     alike: dict[tuple[str, frozenset[str], frozenset[str]], Box] = {}
     home: dict[str, Box] = {}
-    for kind, names in kinds.items():
+    for kind, names in zip(("vessel", "tank", "pipeline", "distiller"), tables):
         for name in names:
             key = (kind, frozenset(plant.sources[name]), frozenset(plant.targets[name]))
             home[name] = alike.setdefault(key, Box(kind, []))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from crudeflow.model.case import Distiller, Pipeline
 from crudeflow.model.metrics import COSTS
 from crudeflow.model.plant import Plant, joined
 from crudeflow.model.result import Simulation
@@ -93,7 +94,8 @@ def utilisation(plant: Plant, simulation: Simulation) -> list[Bar]:
     """Each as a share of the most that it could do in its hours of service."""
     timeline = simulation.timeline
     bars = [_berths(plant, timeline)] if plant.vessels else []
-    for name, row in (*plant.pipelines.items(), *plant.distillers.items()):
+    rated: dict[str, Pipeline | Distiller] = {**plant.pipelines, **plant.distillers}
+    for name, row in rated.items():
         hours = plant.hours_in_service(name, 0, plant.horizon)
         if row.max_rate and hours:
             spells = [spell for spell in timeline.spells if spell.target == name]
