@@ -1,4 +1,4 @@
-"""The commands that copy and export plants."""
+"""The commands that write, convert and export plants."""
 
 import os
 from pathlib import Path
@@ -9,6 +9,8 @@ import typer
 import crudeflow
 from crudeflow import InputError
 from crudeflow.cli.common import CaseName, app
+from crudeflow.files.delimited import files_in
+from crudeflow.files.example import example
 from crudeflow.files.load import shipped_cases
 from crudeflow.files.save import write
 from crudeflow.model.errors import unknown
@@ -30,7 +32,8 @@ def net(
     from crudeflow.petri.net import PlantNet
     from crudeflow.petri.replay import fire
 
-    plant, schedule = crudeflow.load_case(case), replay and crudeflow.load_schedule(replay)
+    plant = crudeflow.load_case(case)
+    schedule = replay and crudeflow.load_schedule(replay, plant)
     built = PlantNet(Plant(plant))
     write(out / "net.pnml", pnml(built))
     write(out / "net.dot", dot(built))
@@ -50,7 +53,7 @@ def net(
 def cases(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A shipped case to copy out.")] = None,
     to: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A new .yaml or .json; NAME.yaml if none.")
+        Path | None, typer.Argument(metavar="[FILE]", help="A new .yaml, .json or .xlsx; NAME.yaml if none.")
     ] = None,
 ) -> None:
     """List the cases that ship with crudeflow, or copy one out to edit."""
@@ -65,7 +68,42 @@ def cases(
     if name not in shipped:
         raise InputError(unknown("shipped case", name, shipped))
     path = to / f"{name}.yaml" if to and os.path.isdir(to) else to or Path(f"{name}.yaml")
-    if os.path.lexists(path):
-        raise InputError("exists already; give another name", str(path))
+    _must_be_new(path, "give another name")
     crudeflow.save(crudeflow.load_case(shipped[name]), path)
     terminal.say(f"Wrote {path}. Edit it, then run: crudeflow solve {path}")
+
+
+@app.command()
+def new(
+    path: Annotated[
+        Path, typer.Argument(metavar="[FILE]", help="A new .xlsx, .yaml or .json, or a folder for CSV.")
+    ] = (Path("plant.xlsx")),
+) -> None:
+    """Write a small working plant to edit. A workbook has notes on its columns, and drop-down lists."""
+    _must_be_new(path, "give another name")
+    crudeflow.save(example(), path)
+    terminal.say(f"Wrote {path}. Edit it, then run: crudeflow solve {path}")
+
+
+@app.command()
+def convert(
+    source: Annotated[str, typer.Argument(metavar="IN", help="A case in any form, or the name of a shipped one.")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="A .xlsx, .yaml or .json, or a folder for CSV.")],
+    case: Annotated[str | None, typer.Option("--case", metavar="CASE", help="IN is a schedule of this case.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="E", help="The code page of IN, such as cp1251.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
+) -> None:
+    """Convert a case or a schedule between a workbook, CSV, YAML and JSON."""
+    if not force:
+        _must_be_new(target, "give another name, or --force")
+    if case is None:
+        crudeflow.save(crudeflow.load_case(source, encoding=encoding), target)
+    else:
+        plant = crudeflow.load_case(case, encoding=encoding)
+        crudeflow.save(crudeflow.load_schedule(source, plant, encoding=encoding), target, plant)
+    terminal.say(f"Wrote {target}.")
+
+
+def _must_be_new(path: Path, advice: str) -> None:
+    if files_in(path) if os.path.isdir(path) else os.path.lexists(path):
+        raise InputError(f"exists already; {advice}", str(path))

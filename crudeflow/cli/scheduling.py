@@ -9,10 +9,12 @@ from typing import Annotated
 import typer
 
 import crudeflow
-from crudeflow import Result
+from crudeflow import Case, InputError, Result
 from crudeflow.cli.common import CaseName, Json, Method, Out, Seed, TimeLimit, app, finish, note
-from crudeflow.files.save import as_json, make_folder, write
+from crudeflow.files.save import as_json, make_folder, save_orders, write
 from crudeflow.hierarchy.chain import TIME_LIMIT
+from crudeflow.model.clock import Clock
+from crudeflow.model.words import listed
 from crudeflow.report import terminal
 from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
 
@@ -50,7 +52,7 @@ def solve(
         encoding=encoding,
         max_qubo=max_qubo,
     )
-    _save(result, out)
+    written = _save(plant, result, out)
     _report(out, solution_page(plant, result))
     if export_master and result.master is not None:
         with result.master.to_file() as file:
@@ -60,7 +62,7 @@ def solve(
     if not as_object:
         terminal.show_solution(plant, result)
         if result.schedule:
-            terminal.say(f"\nWrote {out / 'schedule.json'} and {out / 'refining.json'}.")
+            terminal.say(f"\nWrote {listed(str(out / name) for name in written)}.")
     finish(result.to_data(), as_object)
 
 
@@ -69,14 +71,23 @@ def _report(out: Path, page: bytes) -> None:
     note(f"The report is {out / 'report.html'}.")
 
 
-def _save(result: Result, out: Path) -> None:
+def _save(plant: Case, result: Result, out: Path) -> list[str]:
     if result.trace:
         write(out / "trace.json", as_json({"format": 1, "rounds": [asdict(row) for row in result.trace]}))
     if result.schedule:
         crudeflow.save(result.schedule, out / "schedule.json")
         write(out / "refining.json", as_json({"format": 1, "parcels": [asdict(parcel) for parcel in result.parcels]}))
-    elif (out / "schedule.json").exists():
-        note(f"{out / 'schedule.json'} is from an earlier run, and is left as it was.")
+        try:
+            save_orders(result.schedule, out / "schedule.xlsx", plant, result.simulation)
+        except InputError as error:  # most often it is open in Excel, which must not cost the run
+            terminal.say(f"warning: {error}. Any schedule.xlsx there is from an earlier run.", "yellow", stderr=True)
+            note("Close it, then convert schedule.json to it with 'crudeflow convert --case CASE --force'.")
+            return ["schedule.json", "refining.json"]
+        return ["schedule.json", "schedule.xlsx", "refining.json"]
+    for name in ("schedule.json", "schedule.xlsx"):
+        if (out / name).exists():
+            note(f"{out / name} is from an earlier run, and is left as it was.")
+    return []
 
 
 @app.command()
@@ -126,16 +137,17 @@ def check(case: CaseName, time_limit: TimeLimit = TIME_LIMIT, seed: Seed = 0, as
 
     Exits with 0 if it can, 1 if it is proved that it cannot, and 3 if undecided.
     """
-    result = crudeflow.check(crudeflow.load_case(case), time_limit=time_limit, seed=seed, progress=note)
+    plant = crudeflow.load_case(case)
+    result = crudeflow.check(plant, time_limit=time_limit, seed=seed, progress=note)
     if not as_object:
-        terminal.show_check(result)
+        terminal.show_check(plant, result)
     finish(result.to_data(), as_object)
 
 
 @app.command()
 def simulate(
     case: CaseName,
-    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A YAML or JSON file.")],
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A workbook, or a CSV, YAML or JSON file.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for report.html.")] = None,
     as_object: Json = False,
 ) -> None:
@@ -144,9 +156,12 @@ def simulate(
     Exits with 0 if it is valid, and 1 if not.
     """
     plant = crudeflow.load_case(case)
-    simulation = crudeflow.simulate(plant, crudeflow.load_schedule(schedule))
+    simulation = crudeflow.simulate(plant, crudeflow.load_schedule(schedule, plant))
     if out:
         _report(out, simulation_page(plant, simulation))
     if not as_object:
         terminal.show_simulation(plant, simulation)
-    finish(simulation.to_data(), as_object)
+    data = simulation.to_data()
+    if clock := Clock.of(plant):
+        data["violations"] = [row | {"date": clock.label(row["time"])} for row in data["violations"]]
+    finish(data, as_object)

@@ -1,18 +1,27 @@
 """Reading cases and schedules."""
 
 import os
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from crudeflow.files import text
+from crudeflow.files import case_reader, delimited, schedule_reader, text, xlsx
+from crudeflow.files.measures import Measures
+from crudeflow.files.schema import record_shape
+from crudeflow.files.sheets import Sheet, folded
 from crudeflow.model.case import Case
-from crudeflow.model.errors import InputError, nearest
-from crudeflow.model.fields import Record
+from crudeflow.model.errors import InputError, Problem, nearest
+from crudeflow.model.fields import Record, placed
 from crudeflow.model.schedule import Schedule
 
 R = TypeVar("R", bound=Record)
+Locator = Callable[[Problem], Problem]
+WORKBOOKS = (".xlsx", ".xlsm")
+OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
+MOST_PROBLEMS = 100
 
 
 def shipped_cases() -> dict[str, Path]:
@@ -21,10 +30,13 @@ def shipped_cases() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in folder.iterdir() if path.suffix in (".json", ".yaml")))
 
 
-def load_case(case: str | PathLike[str]) -> Case:
-    """Read a YAML or JSON file, or the shipped case of that name. Raises `InputError` with every fault."""
+def load_case(case: str | PathLike[str], *, encoding: str | None = None) -> Case:
+    """Read YAML, JSON, a workbook, a folder of CSV files, or the shipped case of that name.
+
+    `encoding` is for text in a code page. Raises `InputError` with every fault.
+    """
     path = Path(case)
-    if not os.path.isfile(path):
+    if not os.path.isfile(path) and not _holds_case(path):
         shipped = shipped_cases()
         if str(case) in shipped:
             path = shipped[str(case)]
@@ -32,21 +44,91 @@ def load_case(case: str | PathLike[str]) -> Case:
             guess = nearest(path.stem, shipped)
             hint = f"did you mean the shipped case '{guess}'?" if guess else "'crudeflow cases' lists the shipped ones"
             raise InputError(f"no such file or case; {hint}", str(case))
-    return _load(Case, path)
+    with _naming(path):
+        if path.suffix.lower() in delimited.SUFFIXES and not os.path.isdir(path):
+            raise InputError("a case has a CSV file for each table; give their folder")
+        if (sheets := _sheets(path, case_reader.wanted(), encoding)) is None:
+            data, locate = _text(path, encoding)
+        else:
+            data, locate = _cells(case_reader.CaseReader(sheets))
+        measures = Measures()
+        measures.learn(data, record_shape(Case))
+        return _built(Case, data, measures, locate)
 
 
-def load_schedule(path: str | PathLike[str]) -> Schedule:
-    """Read a schedule from a YAML or JSON file. Raises `InputError` with every fault."""
-    return _load(Schedule, Path(path))
+def load_schedule(path: str | PathLike[str], case: Case | None = None, *, encoding: str | None = None) -> Schedule:
+    """Read YAML, JSON, a workbook or CSV. Dates and units need the `case`. Raises `InputError` with every fault."""
+    path, measures, wanted = Path(path), Measures(case), schedule_reader.WANTED
+    with _naming(path):
+        sheets: dict[str, Sheet] | None
+        if path.suffix.lower() in delimited.SUFFIXES and not os.path.isdir(path):
+            sheets = {"movements": replace(delimited.read(path, wanted["movements"], encoding), title="")}
+        else:
+            sheets = _sheets(path, wanted, encoding, schedule_reader.RESULTS, only="movements")
+        if sheets is None:
+            data, locate = _text(path, encoding)
+            schedule_reader.complete_movements(data, measures)
+        else:
+            reader = schedule_reader.ScheduleReader(sheets, measures)
+            reader.problems += [replace(p, place=reader.place(p.location) or "") for p in measures.problems]
+            data, locate = _cells(reader)
+        return _built(Schedule, data, measures, locate)
 
 
-def _load(record: type[R], path: Path) -> R:
+def _holds_case(folder: Path) -> bool:
+    """A folder of results may well have the name of a shipped case, and must not hide it."""
+    with _naming(folder):
+        return os.path.isdir(folder) and any(folded(path.stem) == "case" for path in delimited.files_in(folder))
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        data, line_of = text.read(path)
+        yield
     except InputError as error:
-        raise InputError(error.problems, str(path)) from None
+        problems = list(dict.fromkeys(error.problems))
+        if (more := len(problems) - MOST_PROBLEMS) > 0:
+            problems[MOST_PROBLEMS:] = [Problem(f"and {more:,} more")]
+        raise InputError(problems, str(path)) from None
+
+
+def _sheets(
+    path: Path, wanted: dict[str, list[str]], encoding: str | None, unread: Collection[str] = (), only: str = ""
+) -> dict[str, Sheet] | None:
+    if os.path.isdir(path):
+        return delimited.read_folder(path, wanted, encoding, unread)
+    if path.suffix.lower() in OTHER_WORKBOOKS:
+        raise InputError(f"{path.suffix} files are not read; save it as .xlsx")
+    return xlsx.read(path, wanted, unread, only) if path.suffix.lower() in WORKBOOKS else None
+
+
+def _text(path: Path, encoding: str | None) -> tuple[Any, Locator]:
+    data, line_of = text.read(path, encoding)
+    return data, lambda problem: replace(problem, line=line_of(problem.location))
+
+
+def _cells(reader: case_reader.Reader) -> tuple[Any, Locator]:
+    """Faults of layout come alone, since each would bring a train of others."""
+    if reader.problems:
+        raise InputError(reader.problems)
+
+    def locate(problem: Problem) -> Problem:
+        place = reader.place(problem.location)
+        if place and problem.location not in reader.places and isinstance(problem.location[-1], str):
+            place += "" if place.endswith(")") else f" ({problem.location[-1]})"
+        return replace(problem, place=place or problem.place)
+
+    return reader.data, locate
+
+
+def _built(record: type[R], data: Any, measures: Measures, locate: Locator) -> R:
+    data = measures.settled(data, record_shape(record))
+    problems = placed(data, measures.problems)
     try:
-        return record.from_data(data)
+        built = record.from_data(data)
+        if not problems:
+            return built
     except InputError as error:
-        problems = [replace(problem, line=line_of(problem.location)) for problem in error.problems]
-        raise InputError(sorted(problems, key=lambda problem: problem.line or 0), str(path)) from None
+        known = {problem.location for problem in problems}
+        problems += [problem for problem in error.problems if problem.location not in known]
+    raise InputError(sorted(map(locate, problems), key=lambda problem: problem.line or 0))

@@ -9,15 +9,56 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from crudeflow.files import case_writer, delimited, schedule_writer
+from crudeflow.files.cells import Page
+from crudeflow.files.load import OTHER_WORKBOOKS
+from crudeflow.files.sheets import folded
+from crudeflow.files.xlsx_writer import workbook
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
+from crudeflow.model.result import Simulation
 from crudeflow.model.schedule import Schedule
+from crudeflow.sim.simulator import simulate
 
 
-def save(item: Case | Schedule, path: str | PathLike[str]) -> None:
-    """Write a case or a schedule: as YAML if the name ends in .yaml or .yml, else as JSON."""
-    data = _tidy(item.to_data())
-    write(Path(path), _yaml(data) if Path(path).suffix.lower() in (".yaml", ".yml") else as_json(data))
+def save(item: Case | Schedule, path: str | PathLike[str], case: Case | None = None) -> None:
+    """Write a case or a schedule, by the name: .yaml, .xlsx, .csv, a folder of CSV files if no suffix, else JSON.
+
+    Given its `case`, a schedule's sheets have dates, crudes, tank levels, qualities and metrics.
+    """
+    path = Path(path)
+    suffix = "" if os.path.isdir(path) else path.suffix.lower()
+    if suffix in (*OTHER_WORKBOOKS, ".xlsm", ".tsv"):
+        raise InputError(f"{suffix} files are not written; name it .xlsx, .yaml or .json", str(path))
+    if suffix not in ("", ".xlsx", ".csv"):
+        data = _tidy(item.to_data())
+        return write(path, _yaml(data) if suffix in (".yaml", ".yml") else as_json(data))
+    if isinstance(item, Schedule):
+        pages = schedule_writer.pages(item, case, simulate(case, item) if case else None)
+    elif suffix == ".csv":
+        raise InputError("a case has a CSV file for each table; name a folder, without a suffix", str(path))
+    else:
+        pages = case_writer.pages(item)
+    if suffix == ".csv":
+        write(path, delimited.as_csv(schedule_writer.one_table(*pages[:2])))
+    elif suffix == ".xlsx":
+        write(path, workbook(pages))
+    else:
+        _write_folder(path, pages)
+
+
+def save_orders(schedule: Schedule, path: Path, case: Case, simulation: Simulation | None) -> None:
+    """The workbook of a schedule that has been replayed already."""
+    write(path, workbook(schedule_writer.pages(schedule, case, simulation or simulate(case, schedule))))
+
+
+def _write_folder(folder: Path, pages: list[Page]) -> None:
+    """An empty table is written only over an earlier one, whose rows would else pass for a part of this case."""
+    make_folder(folder)
+    earlier = {folded(path.stem): path for path in delimited.files_in(folder)}
+    for page in pages:
+        if page.rows or page is pages[0] or folded(page.name) in earlier:
+            write(earlier.get(folded(page.name), folder / f"{page.name}.csv"), delimited.as_csv(page))
 
 
 def write(path: Path, content: str | bytes) -> None:

@@ -22,9 +22,9 @@ _MARKS = (
 LineFinder = Callable[[Location], int | None]
 
 
-def read(path: Path) -> tuple[Any, LineFinder]:
+def read(path: Path, encoding: str | None = None) -> tuple[Any, LineFinder]:
     """The data in a file, and a function that finds the line of a place in it."""
-    text = _decoded(path)
+    text = decoded(path, encoding)
     if not text.strip():
         raise InputError("the file is empty")
     try:
@@ -40,7 +40,7 @@ def _looks_like_json(text: str) -> bool:
     return bool(re.match(r'\s*\{\s*"', text))
 
 
-def _decoded(path: Path) -> str:
+def contents(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
@@ -48,14 +48,26 @@ def _decoded(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror or error}") from None
     if len(raw) > MOST_BYTES:
         raise InputError(f"larger than the limit of {MOST_BYTES // 1_000_000} MB")
+    return raw
+
+
+def decoded(path: Path, code_page: str | None = None) -> str:
+    """Unicode shows itself, so `code_page` is only for a file that is not in it."""
+    raw = contents(path)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in raw[:2]:  # both formats begin in ASCII, so a zero byte gives UTF-16 away
+    if encoding == "utf-8-sig" and 0 in raw[:2]:  # every format begins in ASCII, so a zero byte gives UTF-16 away
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        return raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        try:
+            return raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeDecodeError:
+            return raw.decode(code_page or encoding).rstrip("\x1a")
     except UnicodeDecodeError as error:
-        cause = f"byte {raw[error.start]:#x} is not UTF-8 text; save the file as YAML or JSON in UTF-8"
+        fix = "save the file as UTF-8, or name its code page, as in 'crudeflow convert --encoding cp1251'"
+        cause = f"byte {error.object[error.start]:#x} is not {code_page or 'UTF-8'} text; {fix}"
         raise InputError([Problem(cause, line=raw.count(b"\n", 0, error.start) + 1)]) from None
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding '{code_page}'; give one such as cp1252, cp1251 or gbk") from None
 
 
 def _json(text: str) -> Any:

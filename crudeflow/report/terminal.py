@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from crudeflow.model.case import Case
+from crudeflow.model.clock import Clock
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.result import FeedParcel, Result, Simulation
 from crudeflow.model.words import figure
@@ -47,13 +48,17 @@ def show_solution(case: Case, result: Result) -> None:
     verdict, colour = _VERDICTS[result.status]
     passed = f" by {result.method}; the simulator passed it" if result.schedule else ""
     say(f"{verdict}{passed} ({result.seconds:.1f} s).", f"bold {colour}")
-    say(result.reason)
+    say(_dated(case, result.reason))
     if result.schedule:
         _metrics(result.metrics, result.objective, result.bound)
         if result.simulation:
             _explanations(case, result.simulation)
         _parcels(case, result.parcels)
     _stages(result)
+
+
+def _dated(case: Case, message: str) -> str:
+    return clock.dated(message) if (clock := Clock.of(case)) else message
 
 
 def show_trade_offs(result: Result, files: Sequence[str]) -> None:
@@ -81,10 +86,10 @@ def _gain(metric: str, value: float) -> str:
     return f"{metric} {'better' if value > 0 else 'worse'} by {figure(abs(value))}"
 
 
-def show_check(result: Result) -> None:
+def show_check(case: Case, result: Result) -> None:
     verdict, colour = _VERDICTS[result.status]
     say("Schedulable." if result.schedule else f"{verdict}.", f"bold {colour}")
-    say(result.reason)
+    say(_dated(case, result.reason))
     rows = ((c.name, "yes" if c.holds else "no", c.figures) for c in result.conditions)
     table("Conditions", ("condition", "holds", "figures"), rows)
     say(
@@ -98,7 +103,7 @@ def show_simulation(case: Case, simulation: Simulation) -> None:
     if count := len(simulation.violations):
         say(f"Invalid: {count} violation{'s' * (count > 1)}.", "bold red")
         for violation in simulation.violations:
-            say(f"  {violation.message} [{violation.rule}]")
+            say(f"  {_dated(case, violation.message)} [{violation.rule}]")
     else:
         say("Valid: the schedule breaks no rule.", "bold green")
     _metrics(simulation.metrics, case.objective, None)
@@ -127,5 +132,7 @@ def _metrics(metrics: Mapping[str, float], objective: Sequence[str], bound: floa
 
 
 def _parcels(case: Case, parcels: Sequence[FeedParcel]) -> None:
-    rows = ((p.distiller, p.crude, figure(p.quantity), f"{p.start:.1f}", f"{p.end:.1f}") for p in parcels)
-    table("Refining schedule", ("distiller", "crude", case.unit, "from hour", "to hour"), rows, right=(2, 3, 4))
+    clock = Clock.of(case)
+    when, ends = (clock.label, ("from", "to")) if clock else ("{:.1f}".format, ("from hour", "to hour"))
+    rows = ((p.distiller, p.crude, figure(p.quantity), when(p.start), when(p.end)) for p in parcels)
+    table("Refining schedule", ("distiller", "crude", case.unit, *ends), rows, right=(2, 3, 4))

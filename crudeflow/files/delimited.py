@@ -1,0 +1,128 @@
+"""CSV files, and folders of them."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from crudeflow.files import text
+from crudeflow.files.cells import Page
+from crudeflow.files.notation import Notation
+from crudeflow.files.sheets import MOST_CELLS, MOST_COLUMNS, Sheet, folded, heading, log, matched, trimmed
+from crudeflow.model.errors import InputError, Problem
+
+SUFFIXES = (".csv", ".tsv")
+_FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run it, but for an apostrophe in front
+
+
+def files_in(folder: Path) -> list[Path]:
+    try:
+        found = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    return [path for path in found if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~"))]
+
+
+def read_folder(
+    folder: Path, wanted: dict[str, list[str]], encoding: str | None, unread: Collection[str] = ()
+) -> dict[str, Sheet]:
+    """`wanted` has the columns of each sheet."""
+    files = files_in(folder)
+    names, habits, sheets = matched([path.stem for path in files], wanted, unread), dict[str, Notation](), {}
+    for path in files:
+        if name := names.get(path.stem):
+            try:
+                sheets[name] = read(path, wanted[name], encoding, habits)
+            except InputError as error:
+                places = ((p.cause, path.name + (f", line {p.line}" if p.line else "")) for p in error.problems)
+                raise InputError([Problem(cause, place=place) for cause, place in places]) from None
+    return sheets
+
+
+def read(path: Path, columns: list[str], encoding: str | None, habits: dict[str, Notation] | None = None) -> Sheet:
+    """Files with the same delimiter share their `habits`."""
+    content = _decoded(path, encoding)
+    if content.count("\n") > MOST_CELLS or max(map(content.count, ",;\t|")) > MOST_CELLS:
+        raise InputError(f"it holds more than the limit of {MOST_CELLS:,} cells")
+    stated = re.match(r'"?sep=([,;\t|])"?[\r\n]', content, re.I)
+    delimiter = stated[1] if stated else _delimiter(content, columns)
+    content = re.sub(r"^[^\r\n]*", "", content) if stated else content
+    reader = csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows: dict[int, list[Any]] = {}
+    try:
+        for number, row in enumerate(reader, 1):
+            if len(row) > MOST_COLUMNS:
+                raise csv.Error(f"wider than the limit of {MOST_COLUMNS:,} columns")
+            if any(re.search(rf"\n(.*{re.escape(delimiter)}){{2}}.*[\r\n]$", value) for value in row[-1:]):
+                raise InputError([Problem("a quote is opened and never closed", line=number)])
+            if any(values := [_value(value) for value in row]):
+                rows[number] = values
+    except csv.Error as error:
+        raise InputError([Problem(f"not valid CSV: {error}", line=reader.line_num)]) from None
+    if delimiter == ",":
+        _check_widths(rows, columns)
+    notation = Notation(point_by_default=delimiter == ",")
+    return Sheet(path.name, rows, notation if habits is None else habits.setdefault(delimiter, notation))
+
+
+def _value(value: str) -> Any:
+    if kept := re.fullmatch(r'="([^"]*)"', value):  # how exports protect leading zeros
+        value = kept[1]
+    return trimmed(value[1:] if value.startswith("'") and _FORMULA.match(value) else value)
+
+
+def _delimiter(content: str, columns: list[str]) -> str:
+    """The one that reveals the most headers."""
+    known, lines = {folded(column) for column in columns}, content[:100_000].splitlines()[:80]
+
+    def score(mark: str) -> int:
+        return max((sum(heading(part.strip('" '))[0] in known for part in row.split(mark)) for row in lines), default=0)
+
+    return max(",;\t|", key=score)
+
+
+def _check_widths(rows: dict[int, list[Any]], columns: list[str]) -> None:
+    """An unquoted 1,250 pushes the rest of its row along, which only the row's length gives away."""
+    known = {folded(column) for column in columns}
+    top = next((n for n, row in list(rows.items())[:50] if sum(heading(v)[0] in known for v in row) > 1), None)
+    body = {number: row for number, row in rows.items() if top and number > top}
+    longer = {number: row for number, row in body.items() if top and len(row) > len(rows[top])}
+    if len(longer) == len(body) > 1 and all(row[-1] is None for row in longer.values()):
+        return  # each row ends in a delimiter
+    for number, row in longer.items():
+        for pair in (f"{a},{b}" for a, b in pairwise(row)):
+            if re.fullmatch(r"-?\d{1,3},\d[\d.]*", pair):
+                cause = f"has more cells than the header; if {pair} is one number, put it in quotes"
+                raise InputError([Problem(cause, line=number)])
+
+
+def _decoded(path: Path, encoding: str | None) -> str:
+    """Excel's plain CSV names no code page. Western text shows itself by accents that stand among plain letters."""
+    try:
+        return text.decoded(path, encoding)
+    except InputError:
+        western = text.contents(path).decode("cp1252", "replace")
+        doubtful = r"[^\x00-\x7f]{3}|[\ufffd\x00]|[A-Za-z][¹¾¿£¥]|[a-z]³[a-z]|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za-z])"
+        if encoding or re.search(doubtful, western) or not (word := re.search(r"\w*[^\x00-\x7f]\w*", western)):
+            raise
+    log.warning("note: %s is not UTF-8, and is read as Windows-1252, with words such as %r", path.name, word[0])
+    return western
+
+
+def as_csv(page: Page) -> str:
+    stream = io.StringIO()
+    shown = [i for i, column in enumerate(page.columns) if column not in page.hidden]
+    csv.writer(stream).writerows([_text(row[i]) for i in shown] for row in (page.columns, *page.rows))
+    return "\ufeff" * (not stream.getvalue().isascii()) + stream.getvalue()  # Excel needs the mark to see UTF-8
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat(" ")
+    if isinstance(value, str):
+        return "'" * bool(_FORMULA.match(value)) + value
+    return "" if value is None else repr(value).removesuffix(".0")

@@ -1,0 +1,97 @@
+"""The notes and drop-down lists of a case's workbook. A column without a note of its own gets one from its kind."""
+
+from crudeflow.files.cells import Page
+from crudeflow.files.layout import columns_of
+from crudeflow.files.schema import MEASURES, Shape
+
+_NOTES = {
+    "case.name": "What you call this plant or plan.",
+    "case.start": "The date and time of hour 0, such as 2026-03-01 06:00. With it, any time may be a date.",
+    "format": "Always 1.",
+    "source": "Where the figures come from.",
+    "assumptions": "A figure that was guessed. Repeat the row for more.",
+    "unit": "The unit of every quantity that names none.",
+    "time_zone": "Such as Europe/Berlin. Needed if the clocks change within the horizon.",
+    "horizon": "Where the schedule ends.",
+    "time_step": "Everything starts and ends on a multiple of it. Blank: at any time.",
+    "berths": "How many vessels can be alongside. Blank: 1.",
+    "arrival_order": "Whether vessels must berth in the order that they arrive.",
+    "max_feeds": "The most feed spells, over all distillers.",
+    "objective": "The metrics to optimise, the most important first.",
+    "name": "Vessels, tanks, pipelines and distillers must all have different names.",
+    "margin": "Earned per unit distilled.",
+    "usable_from": "No distiller gets it earlier.",
+    "keep_moving": "Waxy: a pipeline with some in it may not stand still.",
+    "density": "In t/m3. This or api_gravity converts between mass and volume.",
+    "api_gravity": "Degrees API, in place of density.",
+    "quality": "Any name, such as sulfur, spelt alike on every sheet.",
+    "value": "Qualities blend linearly by quantity.",
+    "arrival": "It berths no earlier. Its cargo is on the sheet cargo.",
+    "deadline": "It is empty and gone by then. Blank: it may be left unfinished.",
+    "berth_time": "The least time alongside.",
+    "may_pause": "Whether unloading may have gaps. Blank: yes.",
+    "waiting_cost": "Per hour at anchor.",
+    "berth_cost": "Per hour alongside.",
+    "fee": "Paid once if it berths.",
+    "laytime": "The time from arrival to departure that is free of demurrage.",
+    "demurrage": "Per hour beyond the laytime.",
+    "cargo.crude": "A vessel's rows are unloaded from the top down.",
+    "linefill.crude": "A pipeline's rows run from its outlet back. Their sum is its holdup.",
+    "parcels.crude": "Optional: the distiller gets exactly these, from the top down.",
+    "contents.quantity": "At hour 0, with the heel.",
+    "capacity": "The highest level. What it holds at hour 0 is on the sheet contents.",
+    "heel": "Nothing is drawn below this level.",
+    "last_crude": "What an empty tank last held.",
+    "mixing": "Yes: crudes blend in it. Blank: it holds one crude at a time.",
+    "crudes": "The crudes that it may take, with commas between. Blank: any.",
+    "settling": "From the end of a fill to the next draw.",
+    "ready_at": "It is not drawn earlier.",
+    "running": "Whether it may receive and send at once.",
+    "demand": "A bound on all that a tank sends, or a distiller gets.",
+    "closing_stock": "A bound on the level at the horizon.",
+    "packet": "Every spell out of it is a multiple of this.",
+    "holding_cost": "Per unit held and hour.",
+    "max_inlets": "How many sources it can use at once. Blank: 1.",
+    "max_outlets": "How many targets it can use at once. Blank: 1.",
+    "min_rate": "The least rate: of a distiller always, of others while oil moves.",
+    "max_rate": "The highest rate.",
+    "min_batch": "The least quantity of a spell out of it.",
+    "feeding": "The tank that feeds it at hour 0.",
+    "overlap": "How long both tanks feed at a change of tank.",
+    "switch_cost": "Per change of tank.",
+    "limit": "Above it the top rate falls to max_rate x limit / value.",
+    "cost": "Per unit of an allowed crude, or each time that one crude follows another.",
+    "tanks": "The tanks that feed in this mode.",
+    "min_run": "The least time in this mode.",
+    "never_after": "The modes that it may not directly follow.",
+    "combination": "Rows with the same number are modes that may run together.",
+    "from": "Oil moves only along links: from each of these to each under 'to'.",
+    "hourly_cost": "While a pair is in use.",
+    "equipment": "Nothing enters or leaves it from start to end.",
+    "every": "The outage repeats at this interval. Blank: it does not.",
+}
+_MEASURES = {
+    "time": "Hours from the start, or a date and time if the case has a start.",
+    "duration": "In hours, or with a unit: 2 d.",
+    "quantity": "In the case's unit, or with its own: 250 kbbl.",
+    "rate": "In the case's unit per hour, or with its own: 12 kt/d.",
+}
+_KINDS = {"flag": "Yes or no.", "names": "Names with commas between.", "range": "Blank: no bound."}
+_SHEETS = dict.fromkeys(("crude", "last_crude", "followed_by"), "crudes") | {"feeding": "tanks"}
+_SHEETS |= {name: f"{name}s" for name in ("vessel", "tank", "pipeline", "distiller")}
+_CHOICES = {column: f"{sheet}!$A$2:$A$1000" for column, sheet in _SHEETS.items()}
+_CHOICES["unit"] = '"t,kt,m3,bbl,kbbl"'
+
+
+def guided(page: Page, fields: dict[str, Shape]) -> Page:
+    keys = {column: Shape("text") for column in page.columns if page.name != "case"}
+    for name, shape in (keys | fields).items():
+        measure = _MEASURES.get(MEASURES.get(name, "")) if shape.kind != "date" else None
+        parts = (_NOTES.get(f"{page.name}.{name}") or _NOTES.get(name), measure, _KINDS.get(shape.kind))
+        listing = f"A name from the sheet {_SHEETS[name]}." if name in _SHEETS else ""
+        for column in columns_of(name, shape):
+            if note := " ".join(filter(None, (*parts, listing))):
+                page.notes[column] = note
+            if choice := '"yes,no"' if shape.kind == "flag" else _CHOICES.get(name):
+                page.choices[column] = choice
+    return page

@@ -1,0 +1,149 @@
+"""Dates, units and typed figures in raw data, turned into the hours and quantities of the model."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime, time, timedelta
+from typing import Any
+
+from crudeflow.files import units
+from crudeflow.files.notation import Notation
+from crudeflow.files.schema import MEASURES, Measure, Shape
+from crudeflow.files.sheets import Cell
+from crudeflow.model.case import Case
+from crudeflow.model.clock import Clock
+from crudeflow.model.errors import Location, Problem, unknown
+from crudeflow.model.words import listed
+
+_SERIAL_ZERO = datetime(1899, 12, 30)
+
+
+class Measures:
+    """The unit, clock and densities of a case. A value that they cannot settle is left as text, with a problem."""
+
+    def __init__(self, case: Case | None = None) -> None:
+        self.problems: list[Problem] = []
+        self.has_case = case is not None
+        self.unit = case.unit if case else "t"
+        self.clock = Clock.of(case) if case else None
+        self.bad_start = False
+        crudes = case.crudes if case else ()
+        self.densities = {row.name: _density(row.density, row.api_gravity) for row in crudes}
+
+    def learn(self, data: Any, shape: Shape) -> None:
+        """From a case that is still being read."""
+        self.has_case = True
+        if not isinstance(data, dict):
+            return
+        self.unit = str(data.get("unit") or "t")
+        if data.get("start") is not None:
+            start = self.settled(data["start"], shape.parts["start"], ("start",))
+            try:
+                self.clock = Clock(datetime.fromisoformat(str(start)), str(data.get("time_zone") or ""))
+            except ValueError:
+                self.bad_start = True
+        crudes = self.settled(data.get("crudes"), shape.parts["crudes"], ("crudes",))
+        for row in crudes if isinstance(crudes, list) else ():
+            if isinstance(row, dict):
+                self.densities[str(row.get("name"))] = _density(row.get("density"), row.get("api_gravity"))
+        self.problems.clear()  # the full reading finds them again
+
+    def settled(
+        self, value: Any, shape: Shape, at: Location = (), measure: Measure = "plain", crudes: Any = None
+    ) -> Any:
+        if shape.kind == "record" and isinstance(value, dict):
+            crudes = _crudes_of(value)
+            return {
+                key: self.settled(item, shape.parts[key], (*at, key), MEASURES.get(key, "plain"), crudes)
+                if key in shape.parts
+                else item
+                for key, item in value.items()
+            }
+        if shape.kind == "map" and isinstance(value, dict):
+            return {key: self.settled(item, shape.item, (*at, key), measure, [key]) for key, item in value.items()}
+        if shape.kind in ("rows", "range") and isinstance(value, list):
+            return [self.settled(item, shape.item, (*at, i), measure, crudes) for i, item in enumerate(value)]
+        if shape.kind not in ("number", "date") or not isinstance(value, str | Cell):
+            return value
+        if isinstance(value, str):
+            with suppress(ValueError):
+                float(value)
+                return value
+        cell = value if isinstance(value, Cell) else Cell(value, "", Notation(point_by_default=True))
+        try:
+            return _date(cell) if shape.kind == "date" else self._number(cell, measure, crudes)
+        except (ValueError, OverflowError) as error:
+            self.problems.append(Problem(str(error), at))
+            return str(cell.value)
+
+    def _number(self, cell: Cell, measure: Measure, crudes: Any) -> Any:
+        value, unit = cell.value, cell.unit
+        if isinstance(value, str):
+            if measure == "duration" and (span := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", value)):
+                return int(span[1]) + int(span[2]) / 60 + int(span[3] or 0) / 3600
+            value = cell.notation.date(value) or value
+        if isinstance(value, datetime) and measure == "time":
+            return self._hour(value)
+        if isinstance(value, time) and (measure == "duration" or value == time()):
+            value = datetime.combine(_SERIAL_ZERO, value) - _SERIAL_ZERO
+        if isinstance(value, timedelta) and measure in ("time", "duration"):
+            return value / timedelta(hours=1)
+        if isinstance(value, str):
+            value, own = cell.notation.figure(value)
+            unit = own or unit
+        elif not isinstance(value, int | float):
+            raise ValueError(f"must be a number{' or a full date' * (measure == 'time')}, not {value}")
+        if isinstance(value, bool) or (measure == "plain" and unit == cell.unit):  # as in "fee (EUR)"
+            return value
+        if unit and not self.has_case and measure in ("quantity", "rate"):
+            raise ValueError(f"the unit '{unit}' needs the case to convert it")
+        if unit:
+            return units.converted(value, unit, measure, self.unit, lambda: self._density(crudes))
+        if measure == "time" and self.clock:
+            serial = (self.clock.date(0).replace(tzinfo=None) - _SERIAL_ZERO).days
+            if -400 < value - serial < 400:
+                date = f"{_SERIAL_ZERO + timedelta(days=value):%Y-%m-%d %H:%M}"
+                raise ValueError(f"{value:g} could be hours, or {date} without its format; write that or '{value:g} h'")
+        return value
+
+    def _hour(self, date: datetime) -> float:
+        if self.clock:
+            return self.clock.hour(date)
+        if self.bad_start:
+            raise ValueError("is a date, which cannot be placed until the case's start and time_zone are right")
+        raise ValueError("is a date, which needs " + ("the case to have a start" if self.has_case else "the case"))
+
+    def _density(self, crudes: Any) -> float:
+        names = list(crudes or self.densities)
+        if strange := [name for name in names if name not in self.densities]:
+            raise ValueError(f"needs a density, but has the {unknown('crude', strange[0], self.densities)}")
+        if missing := [name for name in names if not self.densities[name]]:
+            raise ValueError(f"converting mass and volume needs a density or api_gravity for {listed(missing[:5])}")
+        found = {density for name in names if (density := self.densities[name])}
+        if len(found) != 1:
+            raise ValueError(f"is for no one crude, and their densities differ; give it in terms of {self.unit}")
+        return found.pop()
+
+
+def _date(cell: Cell) -> Any:
+    value = (cell.notation.date(cell.value) or cell.value) if isinstance(cell.value, str) else cell.value
+    return value.isoformat() if isinstance(value, datetime) else str(value)
+
+
+def _density(density: Any, api_gravity: Any) -> float | None:
+    try:
+        return float(density) if density is not None else units.density_of(float(api_gravity))
+    except (TypeError, ValueError, ArithmeticError):
+        return None
+
+
+def _crudes_of(row: Mapping[str, Any]) -> list[str]:
+    """The crudes that a row's quantities can be of; none if they can be of any."""
+    if row.get("crude") is not None:
+        return [str(row["crude"])]
+    if isinstance(cargo := row.get("cargo"), list):
+        return [str(parcel.get("crude")) for parcel in cargo if isinstance(parcel, dict)]
+    if isinstance(allowed := row.get("crudes"), list | dict) and "horizon" not in row:
+        held = row.get("contents")
+        return [str(name) for name in (*allowed, *(held if isinstance(held, dict) else ()))]
+    return []

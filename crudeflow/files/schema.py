@@ -1,0 +1,62 @@
+"""The shape of each field, taken from the model, so that a new field needs no work in the readers and writers."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from crudeflow.model.fields import Record
+
+Kind = Literal["number", "flag", "text", "date", "names", "range", "map", "rows", "record"]
+Measure = Literal["time", "duration", "quantity", "rate", "density", "plain"]
+
+_MEASURES: dict[Measure, str] = {
+    "time": "start end arrival deadline ready_at usable_from horizon",
+    "duration": "time_step settling berth_time laytime overlap min_run every",
+    "quantity": "quantity capacity heel contents demand closing_stock packet min_batch",
+    "rate": "rate min_rate max_rate",
+    "density": "density",
+}
+MEASURES = {name: measure for measure, names in _MEASURES.items() for name in names.split()}
+
+
+@dataclass(frozen=True)
+class Shape:
+    kind: Kind
+    parts: dict[str, "Shape"] = field(default_factory=dict)  # a record's fields; under "" the items of any other
+
+    @property
+    def item(self) -> "Shape":
+        return self.parts[""]
+
+    @property
+    def flat(self) -> bool:
+        """Whether it fits in its owner's row."""
+        return self.kind not in ("map", "rows", "record")
+
+
+NUMBER, TEXT = Shape("number"), Shape("text")
+
+
+@cache
+def record_shape(record: type[Record]) -> Shape:
+    fields = {own.alias or name: own for name, own in record.model_fields.items()}
+    return Shape("record", {name: _shape(own.annotation) for name, own in fields.items()})
+
+
+def _shape(annotation: Any) -> Shape:
+    origin, inner = get_origin(annotation), get_args(annotation)
+    if origin in (Annotated, Union, UnionType):
+        return _shape(next(each for each in inner if each is not NoneType))
+    if origin is dict:
+        return Shape("map", {"": _shape(inner[1])})
+    if origin in (tuple, list):
+        item = _shape(inner[0])
+        if origin is tuple and inner[-1] is not Ellipsis:
+            return Shape("range", {"": item})
+        return Shape("names" if item.kind == "text" else "rows", {"": item})
+    if isinstance(annotation, type) and issubclass(annotation, Record):
+        return record_shape(annotation)
+    kinds: dict[Any, Kind] = {bool: "flag", int: "number", float: "number", datetime: "date"}
+    return Shape(kinds.get(annotation, "text"))

@@ -1,0 +1,122 @@
+"""Reading Excel workbooks."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from crudeflow.files.notation import Notation
+from crudeflow.files.sheets import MOST_CELLS, MOST_COLUMNS, Sheet, Unreadable, matched, trimmed
+from crudeflow.files.text import MOST_BYTES, contents
+from crudeflow.model.errors import InputError
+
+MOST_PARTS = 1_000
+_TOO_MANY = f"it holds more than the limit of {MOST_CELLS:,} cells"
+_UNCALCULATED = Unreadable("is a formula without a saved result; open the workbook in a spreadsheet and save it")
+
+
+def read(path: Path, wanted: Collection[str], unread: Collection[str] = (), only: str = "") -> dict[str, Sheet]:
+    """The wanted sheets. A workbook's single sheet counts as `only`, whatever its name."""
+    raw = contents(path)
+    if not raw.startswith(b"PK"):
+        old = raw.startswith(b"\xd0\xcf")
+        raise InputError("is an old .xls file or has a password; save it as plain .xlsx" if old else "is no workbook")
+    try:
+        with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            warnings.simplefilter("ignore")  # about features that only a writer would lose
+            _check_size(archive)
+            book = _opened(raw, results=True)
+            titles = [sheet.title for sheet in book.worksheets]
+            names = {titles[0]: only} if only and len(titles) == 1 else matched(titles, wanted, unread)
+            notation, formulas, sheets = Notation(), None, {}
+            for title, name in names.items():
+                xml = archive.read(book[title]._worksheet_path)
+                if re.search(rb"<(?:\w+:)?f[ >/]", xml):
+                    formulas = formulas or _opened(raw, results=False)
+                rows = _rows(book[title], formulas[title] if formulas else None, book.epoch)
+                _fill_merged(rows, xml)
+                sheets[name] = Sheet(f"sheet {title}", rows, notation)
+            return sheets
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can fail anywhere in zip, zlib, XML or openpyxl
+        raise InputError(f"cannot be read as an .xlsx workbook: {str(error)[:200] or type(error).__name__}") from None
+
+
+def _opened(raw: bytes, results: bool) -> Any:
+    from openpyxl import load_workbook  # type: ignore[import-untyped, unused-ignore]
+
+    return load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False)
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """Before any XML is parsed. zipfile gives no more of a part than its stated size."""
+    parts, cells = archive.infolist(), 0
+    if len(parts) > MOST_PARTS or sum(part.file_size for part in parts) > MOST_BYTES:
+        raise InputError(f"unzipped, it is beyond the limit of {MOST_BYTES // 1_000_000} MB or {MOST_PARTS:,} parts")
+    for part in parts:
+        with archive.open(part) as file:
+            xml = file.read(part.file_size)
+        if part.filename.endswith((".xml", ".rels")) and b"<!ENTITY" in xml.replace(b"\0", b""):
+            raise InputError("it defines XML entities, which no spreadsheet does")
+        cells += xml.count(b"<c ") + xml.count(b"<c>")
+        if cells > MOST_CELLS or xml.count(b"<") > 6 * MOST_CELLS:
+            raise InputError(_TOO_MANY)
+
+
+def _rows(sheet: Any, formulas: Any, epoch: datetime) -> dict[int, list[Any]]:
+    rows, seen = {}, 0
+    sheet.reset_dimensions()  # some programs state them wrongly
+    if formulas:
+        formulas.reset_dimensions()
+    for number, (row, typed) in enumerate(zip(sheet.rows, formulas.rows) if formulas else _twice(sheet.rows), 1):
+        if (seen := seen + len(row) + 1) > 5 * MOST_CELLS:
+            raise InputError(_TOO_MANY)
+        values = [_value(cell, own, epoch) for cell, own in zip(row, typed)]
+        if any(value is not None for value in values[MOST_COLUMNS:]):
+            raise InputError(f"sheet {sheet.title} is wider than the limit of {MOST_COLUMNS:,} columns")
+        if any(value is not None for value in values):
+            rows[number] = values[:MOST_COLUMNS]
+    return rows
+
+
+def _twice(rows: Any) -> Any:
+    return ((row, row) for row in rows)
+
+
+def _value(cell: Any, typed: Any, epoch: datetime) -> Any:
+    value = cell.value
+    if value is None:
+        return _UNCALCULATED if typed.data_type == "f" and cell.data_type == "n" else None
+    if cell.data_type == "e":
+        return Unreadable(f"holds the spreadsheet error {value}")
+    if isinstance(value, str):
+        return trimmed(re.sub(r"_x(00[01][0-9A-F]|005F|FFF[EF])_", lambda code: chr(int(code[1], 16)), value))
+    if isinstance(value, datetime) and value.year < 1930:  # hours, typed into a cell that is formatted for dates
+        from openpyxl.utils.datetime import to_excel  # type: ignore[import-untyped, unused-ignore]
+
+        return round(to_excel(value, epoch), 7)
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):  # tank 010, stored as 10
+        return str(value).zfill(len(cell.number_format))
+    if isinstance(value, int | float) and "%" in (cell.number_format or ""):
+        return Unreadable(f"shows {value * 100:g}%, which could be {value * 100:g} or {value:g}; format it as a number")
+    return value
+
+
+def _fill_merged(rows: dict[int, list[Any]], xml: bytes) -> None:
+    """A value merged down a column belongs to each of its rows."""
+    from openpyxl.utils import column_index_from_string  # type: ignore[import-untyped, unused-ignore]
+
+    filled = 0
+    for letters, first, last in re.findall(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"', xml):
+        column, top = column_index_from_string(letters.decode()) - 1, rows.get(int(first), [])
+        if column < len(top):
+            if (filled := filled + max(0, int(last) - int(first))) > 2 * MOST_CELLS:
+                raise InputError(_TOO_MANY)
+            for row in filter(None, map(rows.get, range(int(first) + 1, int(last) + 1))):
+                row += [None] * (column + 1 - len(row))
+                row[column] = top[column]
