@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from math import ceil, inf
+from math import ceil, floor, inf
 
 import numpy as np
 
@@ -29,11 +29,11 @@ GAP, STRAIN, NEXT_OBJECTIVE = 0.15, 0.1, 0.2
 Choices = dict[tuple[object, ...], float]
 
 
-def periods(plant: Plant) -> list[float]:
+def periods(plant: Plant, fineness: int = 1) -> list[float]:
     """The hours at which periods end: at outages and deadlines, and in time for a tank to settle as its line opens."""
     case = plant.case
     fastest = max(row.max_rate or row.min_rate for row in case.distillers)
-    longest = min(plant.horizon / 8, plant.usual_lot / fastest / 2 if fastest else inf)
+    longest = min(plant.horizon / 8, plant.usual_lot / fastest / 2 if fastest else inf) / fineness
     times = {0.0, plant.horizon} | {time for spans in plant.outages.values() for span in spans for time in span}
     times |= {vessel.deadline for vessel in case.vessels if vessel.deadline}
     wishes = [crude.usable_from for crude in case.crudes] + [tank.ready_at for tank in case.tanks]
@@ -43,6 +43,12 @@ def periods(plant: Plant) -> list[float]:
     for wish in wishes:
         if wish > 0 and min(abs(wish - time) for time in times) > longest / 8:
             times.add(wish)
+    if step := case.time_step:
+        edges = sorted({step * edge(round(time / step, 6)) for time in times for edge in (floor, ceil)})
+        strides = (range(round(a / step), round(b / step), max(1, int(longest / 2 / step))) for a, b in pairwise(edges))
+        return [
+            time for time in (*(i * step for own in strides for i in own), edges[-1]) if time <= plant.horizon + 1e-6
+        ]
     ends = [0.0]
     for a, b in pairwise(sorted(time for time in times if time <= plant.horizon)):
         parts = ceil((b - a) / longest - 1e-9) if b - a > TIME_TOLERANCE else 0
@@ -61,16 +67,23 @@ class Step:
 class ByCampaigns:
     def __init__(self, run: Run) -> None:
         self.run, self.budget, self.times = run, run.budget, periods(run.plant)
-        self.count, self.quickest = len(self.times) - 1, inf  # seconds for a stretch
+        self.quickest = inf  # seconds for a stretch
         self.steps = [Step(Settled(run.plant.case))]  # towards the best schedule, or as far as any got
 
     def solve(self) -> None:
-        run, idle, passes = self.run, 0, 0
+        run, idle, passes, fineness = self.run, 0, 0, 1
         with run.stage(METHOD), suppress(OutOfTime), ThreadPoolExecutor(SEARCHERS) as self.pool:
             while idle < PATIENCE and not run.done:
                 passes += 1
                 run.outcomes[METHOD] = f"{self.count} periods in {passes} pass{'es' * (passes > 1)}"
                 idle = 0 if self._roll(self.steps[: self._return_to() + 1]) else idle + 1
+                if idle >= 2 and not self._complete and fineness < 4:  # tanks may need shorter turns
+                    fineness, idle = 2 * fineness, 0
+                    self.times, self.steps = periods(run.plant, fineness), self.steps[:1]
+
+    @property
+    def count(self) -> int:
+        return len(self.times) - 1
 
     @property
     def _complete(self) -> bool:
@@ -115,7 +128,7 @@ class ByCampaigns:
         end = min(self.count, state.periods + DETAILED)
         settled = end - state.periods if end == self.count else settled
         times = self.times[state.periods : end + 1] + self.times[-1:] * (end < self.count)
-        campaign = Campaign(Plant(state.case), times, end - state.periods, state.modes, state.berthed)
+        campaign = Campaign(Plant(state.case), times, end - state.periods, state.modes, state.berthed, state.feeding)
         model, feeds = self._model(campaign), campaign.feed_cost(run.objective[0], campaign.periods)
         columns = {key: next(iter(choice.weights)) for key, choice in campaign.choices.items()}
         # Modes decide the most, so they come first; the rest goes by time.

@@ -90,9 +90,15 @@ class Methods:
         blends = any(map(components.blends, plant.tanks)) or any(d.max_inlets > 1 and d.limits for d in case.distillers)
         oil = sum(tank.level for tank in case.tanks) + sum(vessel.quantity for vessel in case.vessels)
         few_lots = oil / plant.usual_lot / len(case.distillers) <= FEW_LOTS
+        turns = any(line.linefill for line in case.pipelines) or any(row.overlap for row in case.distillers)
         approaches = [
             (0 if blends and few_lots else 5, "slots", operations.refused(plant), self._blending),
-            (1 if blends and not few_lots else 4, "campaign plan", campaign.refused(plant), self._campaigns),
+            (
+                1 if blends and not few_lots and not turns else 4,
+                "campaign plan",
+                campaign.refused(plant),
+                self._campaigns,
+            ),
             (2, "search", self.off_net, self._net),
             (3, "time grid", self.off_grid, self._grid),
         ]

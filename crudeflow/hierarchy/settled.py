@@ -3,12 +3,21 @@
 from collections import defaultdict
 from copy import copy
 from itertools import pairwise
+from typing import NamedTuple
 
 from crudeflow.milp.campaign import Campaign
 from crudeflow.milp.model import Vector
-from crudeflow.model.case import Case, Parcel
+from crudeflow.milp.operations import Operation
+from crudeflow.model.case import Case, Distiller, Parcel
 from crudeflow.model.plan import Stay, schedule_of
 from crudeflow.model.schedule import Schedule
+
+
+class Job(NamedTuple):
+    op: Operation
+    quantity: float
+    hours: float
+    crudes: dict[str, float]
 
 
 class Settled:
@@ -19,7 +28,10 @@ class Settled:
         self.berthed: dict[str, float] = {}
         self.flows: list[tuple[str, str, float, float, float]] = []
         self.stays: list[Stay] = []
-        self.last: dict[str, tuple[str, ...]] = {}  # by carrier, the path that it used last
+        self.feeding = {row.name: row.feeding for row in case.distillers if row.feeding}
+        self.past_first: frozenset[str] = frozenset()  # the distillers that have left the tank of hour 0
+        self.spells, self.max_feeds = len(self.feeding), case.max_feeds
+        self.linefill: dict[tuple[str, ...], list[tuple[str, float]]] = {}  # of the routes that have moved
 
     def after(self, campaign: Campaign, values: Vector, periods: int) -> "Settled":
         later = copy(self)
@@ -35,25 +47,20 @@ class Settled:
         return schedule_of(self.flows, self.stays + unfinished)
 
     def _lay_out(self, campaign: Campaign, t: int, values: Vector) -> None:
-        """Each carrier goes on with what it was doing, and then fills first the tanks that take longest to settle."""
         plant, (start, end) = campaign.plant, campaign.times[t : t + 2]
-        jobs, ends = defaultdict(list), {}
+        jobs = defaultdict(list)
         for op, batch in campaign.batches[t].items():
             if (quantity := batch.quantity.at(values) * campaign.unit) > plant.quantity_tolerance:
-                jobs[campaign.carriers[op]].append((op, quantity, batch.hours.at(values)))
-        for carrier, own in jobs.items():
-            last, now = self.last.get(carrier), start
-            if carrier in plant.distillers:
-                own.sort(key=lambda job: job[0].path != last)
-            else:
-                rests = {name: tank.settling for name, tank in plant.tanks.items()}
-                own.sort(key=lambda job: (-rests[job[0].target], job[0].target, job[0].path != last))
-                own.sort(key=lambda job: (max(start, job[0].earliest), job[0].parcel or 0))
-            for op, quantity, hours in own:
-                now, self.last[carrier] = max(now, op.earliest), op.path
-                ends[op.source] = until = min(end, now + hours)
-                self.flows += [(a, b, now, until, quantity) for a, b in pairwise(op.path)]
-                now = until
+                crudes = {c: part for c, flow in batch.flow.items() if (part := flow.at(values) * campaign.unit) > 0}
+                jobs[campaign.carriers[op]].append(Job(op, quantity, batch.hours.at(values), crudes))
+        for name, row in plant.distillers.items():
+            self._feed(row, jobs.pop(name, []), start, end)
+            if not campaign.open_hours([name], t):
+                self.feeding.pop(name, None)
+            if self.feeding.get(name) != row.feeding:
+                self.past_first = self.past_first | {name}
+        for own in jobs.values():
+            self._transfer(campaign, own, start, end)
         for name, vessel in plant.vessels.items():
             if campaign.berthed[name][t].at(values) > 0.5:
                 since = self.berthed.setdefault(name, max(start, vessel.arrival))
@@ -65,6 +72,56 @@ class Settled:
             mode = next((mode for mode, chosen in modes[t].items() if chosen.at(values) > 0.5), None)
             if mode and mode != self.modes.get(name, ("",))[0]:
                 self.modes[name] = mode, start
+
+    def _feed(self, row: Distiller, jobs: list[Job], now: float, end: float) -> None:
+        """The tank that was feeding goes on first."""
+        jobs.sort(key=lambda job: job.op.source != self.feeding.get(row.name))
+        half = row.overlap / 2 if len(jobs) == 2 else 0
+        for i, job in enumerate(jobs):
+            until, rate = min(end, now + job.hours), job.quantity / job.hours
+            spans = [(now, until - half, 1), (until - half, until + half, 0.5)]
+            for a, b, share in [(now - half, now + half, 0.5), (now + half, until, 1)] if i else spans:
+                self.flows.append((job.op.source, row.name, a, b, rate * share * (b - a)))
+            self.spells += job.op.source != self.feeding.get(row.name)
+            now, self.feeding[row.name] = until, job.op.source
+
+    def _transfer(self, campaign: Campaign, jobs: list[Job], start: float, end: float) -> None:
+        """The tanks that take longest to settle are filled first, and what is to stay in a line goes in last."""
+        tanks, now = campaign.plant.tanks, start
+        jobs.sort(key=lambda job: (-tanks[job.op.target].settling if job.op.target in tanks else 1, job.op.target))
+        jobs.sort(key=lambda job: (job.op.target not in tanks, max(start, job.op.earliest), job.op.parcel or 0))
+        unbroken = {name for name, vessel in campaign.plant.vessels.items() if not vessel.may_pause}
+        jobs.sort(key=lambda job: job.op.source not in unbroken)
+        pumped = defaultdict(list)
+        for op, quantity, hours, _ in (job for job in jobs if job.hours):
+            now = max(now, op.earliest)
+            until = min(end, now + hours)
+            path = (op.source, *op.pipes) if op.pipes in campaign.operations.holdups else op.path
+            self.flows += [(a, b, now, until, quantity) for a, b in pairwise(path)]
+            pumped[op.pipes].append((now, until, quantity))
+            now = until
+        for pipes in filter(pumped.__contains__, campaign.operations.holdups):
+            self._deliver(campaign, pipes, [job for job in jobs if job.op.pipes == pipes], pumped[pipes])
+
+    def _deliver(
+        self, campaign: Campaign, pipes: tuple[str, ...], jobs: list[Job], pumped: list[tuple[float, float, float]]
+    ) -> None:
+        """Deals out the linefill, and then the batches behind it, as the pumping pushes them out."""
+        old = [(p.crude, p.quantity) for name in reversed(pipes) for p in campaign.plant.pipelines[name].linefill]
+        due, lots = [(job.op.target, dict(job.crudes)) for job in jobs if job.op.source == pipes[0]], []
+        for crude, left in self.linefill.get(pipes, old):
+            for target, crudes in due:
+                if (part := min(left, crudes.get(crude, 0))) > 0:
+                    lots.append((target, part))
+                    left, crudes[crude] = left - part, crudes[crude] - part
+        lots += [(job.op.target, job.quantity) for job in jobs if job.hours and job.op.target != pipes[-1]]
+        for now, until, quantity in pumped:
+            rate = quantity / (until - now)
+            while lots and until - now > 1e-9:
+                target, part = lots[0][0], min(lots[0][1], (until - now) * rate)
+                self.flows.append((pipes[-1], target, now, now := now + part / rate, part))
+                lots[:1] = [(target, lots[0][1] - part)] if lots[0][1] - part > 1e-9 * part else []
+        self.linefill[pipes] = [pair for job in jobs if job.op.target == pipes[-1] for pair in job.crudes.items()]
 
     def _advance(self, campaign: Campaign, settled: int, values: Vector) -> None:
         """The case in its state after the settled periods. Hours still count from the start."""
@@ -100,15 +157,26 @@ class Settled:
         links = (
             link.model_copy(update={"sources": tuple(s for s in link.sources if s not in gone)}) for link in case.links
         )
+        lines = {line.name: line for line in case.pipelines}
+        for pipes, segments in self.linefill.items():  # pipelines in series are one to the model
+            parcels = tuple(Parcel(crude=crude, quantity=quantity) for crude, quantity in segments)
+            lines |= {n: lines[n].model_copy(update={"linefill": parcels * (n == pipes[0])}) for n in pipes}
+        distillers = (
+            row.model_copy(
+                update={"demand": _less(row.demand, moved[row.name, -1])}
+                | ({"feeding": None} if row.name in self.past_first else {})
+            )
+            for row in case.distillers
+        )
         self.case = case.model_copy(
             update={
+                "pipelines": tuple(lines.values()),
+                "max_feeds": self.max_feeds and self.max_feeds - self.spells,
                 "tanks": tuple(tanks),
                 "vessels": tuple(vessels),
                 "links": tuple(links),
                 "outages": tuple(outage for outage in case.outages if outage.equipment not in gone),
-                "distillers": tuple(
-                    row.model_copy(update={"demand": _less(row.demand, moved[row.name, -1])}) for row in case.distillers
-                ),
+                "distillers": tuple(distillers),
             }
         )
 

@@ -1,7 +1,8 @@
 """What the continuous-time models schedule: operations, and which of them exclude each other."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, pairwise, product
 from math import inf
 
@@ -19,6 +20,7 @@ class Operation:
     """A flow from a tank, or from one parcel of a vessel, through any pipelines to a tank or distiller."""
 
     path: tuple[str, ...]
+    pipes: tuple[str, ...]
     parcel: int | None
     components: tuple[str, ...]
     limits: tuple[Limits, ...]  # those that it must meet by itself
@@ -65,6 +67,9 @@ class Operations:
             for parcel in (range(len(plant.vessels[name].cargo)) if name in plant.vessels else [None])
             if (operation := self._operation(path, parcel))
         ]
+        self.holdups: dict[tuple[str, ...], float] = {}
+        if any(line.linefill for line in plant.case.pipelines):
+            self._add_linefill()
         self.inlets = {name: [op for op in self.all if name in op.path[1:]] for name in plant.equipment}
         self.outlets = {name: [op for op in self.all if name in op.path[:-1]] for name in plant.equipment}
 
@@ -104,7 +109,35 @@ class Operations:
         if not carried or earliest >= plant.horizon or max(floors) > top:
             return None
         most = min(most, top * (plant.horizon - earliest))
-        return Operation(path, parcel, carried, tuple(limits), earliest, max(floors), top, most)
+        return Operation(path, path[1:-1], parcel, carried, tuple(limits), earliest, max(floors), top, most)
+
+    def _add_linefill(self) -> None:
+        """Operations that end in a line and begin in one. Such a line has one route, and one rate for all its oil."""
+        plant, routes, claimed = self.plant, defaultdict(list), set[str]()
+        for op in self.all:
+            routes[op.pipes].append(op)
+        self.all = []
+        for pipes, own in sorted(routes.items(), key=lambda route: -len(route[1])):
+            if not (holdup := sum(plant.pipelines[name].holdup for name in pipes)):
+                self.all += own
+            elif claimed.isdisjoint(pipes):
+                claimed.update(pipes)
+                self.holdups[pipes] = holdup
+                own = [
+                    replace(op, max_rate=min(each.max_rate for each in own)) for op in own if op.target in plant.tanks
+                ]
+                self.all += own
+                for op in {(op.source, op.parcel): op for op in own}.values():
+                    held = self.components.held[op.source] if op.parcel is None else op.components
+                    still = [c for c in held if c in plant.crudes and not plant.crudes[c].keep_moving]
+                    if still and not self.components.blends(op.source):
+                        self.all.append(replace(op, path=(op.source, *pipes), components=tuple(still), most=holdup))
+                for name in plant.targets[pipes[-1]]:
+                    held = [c for c in self.components.held[pipes[-1]] if self.components.admits(name, c)]
+                    if name in plant.tanks and own:
+                        self.all.append(
+                            Operation((*pipes, name), pipes, None, tuple(held), (), 0, 0, own[0].max_rate, holdup)
+                        )
 
     def carriers(self) -> dict[Operation, str]:
         """The distiller, or group of berths and lines, that does each operation. Feeds come straight from tanks."""
@@ -112,9 +145,9 @@ class Operations:
         for op in self.all:
             if op.target not in plant.distillers:
                 berth = [] if op.parcel is None else ["\0berth" if plant.case.berths == 1 else op.source]
-                needs[op] = [*berth, *op.path[1:-1]] or ["\0".join(op.path)]
+                needs[op] = [*berth, *op.pipes] or ["\0".join(op.path)]
                 groups.union(*needs[op])
-            elif op.parcel is None and len(op.path) == 2:
+            elif op.parcel is None and not op.pipes:
                 needs[op] = [op.target]
         names = {name: min(group) for group in groups.to_sets() for name in group}
         return {op: names.get(own[0], own[0]) for op, own in needs.items()}

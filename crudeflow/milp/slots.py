@@ -109,7 +109,7 @@ class Slots:
         model.at_most(cell.quantity, cell.hours * self._rate(op.max_rate))
         if floor:
             model.at_most(cell.hours * self._rate(floor), cell.quantity)
-        if batch := max((plant.pipelines[name].min_batch for name in op.path[1:-1]), default=0):
+        if batch := max((plant.pipelines[name].min_batch for name in op.pipes), default=0):
             model.at_most(cell.used * (batch / self.unit), cell.quantity)
         for limits in op.limits:
             self.components.hold(model, flow, limits)

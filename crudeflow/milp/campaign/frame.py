@@ -1,0 +1,131 @@
+"""The periods of a stretch, and what each carrier can move in each."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from math import inf
+
+from crudeflow.milp.components import Flow
+from crudeflow.milp.mixing import Split
+from crudeflow.milp.model import Model, Sum
+from crudeflow.milp.operations import Operation, Operations
+from crudeflow.milp.stock import Stock
+from crudeflow.model.case import Distiller
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+
+ONE = Sum(constant=1.0)
+SPARE_HOURS = 0.3  # of a line, which the coarse periods are loath to count on
+
+
+@dataclass(frozen=True)
+class Batch:
+    """An operation in a period."""
+
+    flow: Flow
+    quantity: Sum
+    hours: Sum
+
+
+class Frame:
+    def __init__(self, plant: Plant, times: Sequence[float], detailed: int) -> None:
+        self.plant, self.times, self.detailed, self.model = plant, times, detailed, Model()
+        self._in_service = cache(plant.hours_in_service)
+        self.periods, self.operations = range(len(times) - 1), Operations(plant, alone=True)
+        self.components, self.carriers = self.operations.components, self.operations.carriers()
+        self.unit = max(tank.capacity for tank in plant.case.tanks) / 100
+        self.costs: dict[str, list[Sum]] = defaultdict(list)
+        self.strain: list[Sum] = []  # quantities that a good plan keeps small, though no metric counts them
+        self.choices: dict[tuple[object, ...], Sum] = {}  # the binaries, under keys that hold from stretch to stretch
+        self.splits: list[list[Split]] = [[] for _ in self.periods]
+        self.levels: dict[str, list[Flow]] = {}
+        self.stocks: dict[str, Stock] = {}
+        self.modes: dict[str, list[dict[str, Sum]]] = {}
+        self.on_line: dict[str, list[dict[Operation, Sum]]] = {}  # at the end of each period, where that matters
+        self.berthed: dict[str, list[Sum]] = {}
+        self.gone: dict[str, list[Sum]] = {}
+        self.batches = [self._batches(t) for t in self.periods]
+
+    def choice(self, t: int, *key: object) -> Sum:
+        if t >= self.detailed:
+            return self.model.variable(0, 1)
+        choice = self.choices[self.times[t], *key] = Sum({self.model.column(0, 1, binary=True): 1.0})
+        return choice
+
+    def colour(self, t: int, tank: str) -> Sum:
+        return self.choice(t, tank, self.model.size)
+
+    def open_hours(self, names: Iterable[str], t: int, since: float = 0.0) -> float:
+        start = max(since, self.times[t])
+        return min(self._in_service(name, start, self.times[t + 1]) for name in names)
+
+    def in_turn(self, row: Distiller) -> bool:
+        """Whether the order of its feeds matters. It then runs on, and changes tank at most once in a period."""
+        return bool(row.overlap or row.feeding or self.plant.case.max_feeds is not None)
+
+    def _floor(self, op: Operation) -> float:
+        """The least rate. Where a break would matter, an operation must not hide one by carrying nothing."""
+        if (row := self.plant.distillers.get(op.target)) and self.in_turn(row):
+            return max(op.min_rate, (row.max_rate or 0) / 3 if row.overlap else op.most / self.plant.horizon / 50)
+        if op.parcel is not None and not self.plant.vessels[op.source].may_pause:
+            return max(op.min_rate, op.most / self.plant.horizon / 50)
+        return op.min_rate
+
+    def _batches(self, t: int) -> dict[Operation, Batch]:
+        model, plant, start, batches = self.model, self.plant, self.times[t] + TIME_TOLERANCE, {}
+        fine, loads = t < self.detailed, defaultdict(list)
+        for op, carrier in self.carriers.items():
+            hours, feeds = self.open_hours(op.path, t, op.earliest), op.target in plant.distillers
+            due = start if fine else self.times[t + 1]
+            carried = [c for c in op.components if not feeds or self.components.usable_from(c) <= due]
+            if hours <= TIME_TOLERANCE or not carried or (fine and op.parcel is None and op.earliest > start):
+                continue
+            whole = fine and bool(plant.case.time_step)  # then an operation takes a whole period
+            if whole and hours < self.times[t + 1] - self.times[t] - TIME_TOLERANCE:
+                continue
+            most = min(op.max_rate * hours, op.most if fine else inf) / self.unit
+            flow = {c: model.variable(0, most) for c in carried}
+            quantity, pace = Sum.of(flow.values()), self.unit / op.max_rate
+            floor = self._floor(op)
+            taken = model.variable(0, hours) if feeds or floor > op.min_rate else quantity * pace
+            taken = self.choice(t, op.path, op.parcel, "runs") * hours if whole else taken
+            batch = batches[op] = Batch(flow, quantity, Sum() if op.source in plant.pipelines else taken)
+            loads[carrier].append((op, batch.hours))
+            for limits in op.limits:
+                self.components.hold(model, flow, limits)
+            if feeds or whole or floor > op.min_rate:
+                model.at_most(quantity * pace, batch.hours)
+                if floor:
+                    model.at_most(batch.hours * (floor / self.unit), quantity)
+            if fine and op.source in plant.tanks and (packet := plant.tanks[op.source].packet):
+                bits = range(int(most * self.unit / packet + 1e-9).bit_length())
+                model.equal(quantity, Sum.of(self.choice(t, op.path, i) * (2**i * packet / self.unit) for i in bits))
+            self.costs["connection_cost"].append(
+                batch.hours * sum(plant.links[pair].hourly_cost for pair in pairwise(op.path))
+            )
+        for own in loads.values():
+            hours = max(self.open_hours(op.path, t, op.earliest) for op, _ in own)
+            model.at_most(busy := Sum.of(taken for _, taken in own), hours)
+            for since in sorted({op.earliest for op, _ in own if fine and op.earliest > start}):
+                model.at_most(Sum.of(taken for op, taken in own if op.earliest >= since), self.times[t + 1] - since)
+            if not fine and own[0][0].pipes:
+                self.strain.append(model.excess(busy - hours * (1 - SPARE_HOURS)) * (own[0][0].max_rate / self.unit))
+        return batches
+
+    def of(self, operations: Iterable[Operation], t: int) -> list[Batch]:
+        return [self.batches[t][op] for op in operations if op in self.batches[t]]
+
+    def moved(self, operations: Iterable[Operation], t: int) -> Sum:
+        return Sum.of(batch.quantity for batch in self.of(operations, t))
+
+    def switch(self, name: str, own: list[Operation], t: int) -> Sum:
+        """A binary that must be 1 for any of these operations to move oil."""
+        most = min(self.plant.tanks[name].capacity, max(op.max_rate * self.open_hours(op.path, t) for op in own))
+        used = self.choice(t, name, own[0].path if len(own) == 1 else self.carriers[own[0]], own[0].target == name)
+        self.model.at_most(self.moved(own, t), used * (most / self.unit))
+        return used
+
+    def within(self, bounds: tuple[float | None, float | None], quantity: Sum) -> None:
+        low, high = (bound and bound / self.unit for bound in bounds)
+        self.model.between(low, quantity, high)

@@ -1,0 +1,69 @@
+"""Vessels and berths in the campaign model."""
+
+from itertools import pairwise
+from math import inf
+
+from crudeflow.milp.campaign.frame import Frame
+from crudeflow.milp.model import Sum
+from crudeflow.model.case import Vessel
+from crudeflow.model.plant import TIME_TOLERANCE
+
+
+def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
+    model, name, cargo = plan.model, vessel.name, vessel.quantity / plan.unit
+    own, deadline = plan.operations.outlets[name], plan.plant.deadline(name)
+    begun, gone, stayed = Sum(constant=alongside), Sum(), Sum()
+    sent = [Sum() for _ in vessel.cargo]
+    plan.berthed[name], plan.gone[name] = [], []
+    for t in plan.periods:
+        start, end = max(plan.times[t], vessel.arrival), plan.times[t + 1]
+        if start >= end - TIME_TOLERANCE:
+            plan.berthed[name].append(Sum())
+            plan.gone[name].append(Sum())
+            continue
+        sent = [total + plan.moved((op for op in own if op.parcel == p), t) for p, total in enumerate(sent)]
+        was_begun, was_gone, moved = begun, gone, plan.moved(own, t)
+        if t < plan.detailed:
+            begun, gone = plan.choice(t, name, "begun"), plan.choice(t, name, "gone")
+            for early, late in ((was_begun, begun), (was_gone, gone), (gone, begun)):
+                model.at_most(early, late)
+            stayed += (here := begun - was_gone) * (end - start)
+            model.at_most(Sum.of(batch.hours for batch in plan.of(own, t)), here * (end - start))
+            model.at_most((begun - was_begun) * (cargo / 50), moved)
+            if not vessel.may_pause:
+                model.at_most((begun - gone) * (end - start), Sum.of(batch.hours for batch in plan.of(own, t)))
+            model.at_most(gone * cargo, Sum.of(sent))
+            model.at_most(Sum.of(sent), begun * cargo)
+            if vessel.berth_time:
+                model.at_most(gone * vessel.berth_time, stayed)
+            for p, (first, then) in enumerate(pairwise(vessel.cargo)):
+                model.at_most((emptied := plan.choice(t, name, p)) * (first.quantity / plan.unit), sent[p])
+                model.at_most(sent[p + 1], emptied * (then.quantity / plan.unit))
+            if t == plan.detailed - 1 and end < plan.plant.horizon:  # it could hold the berth for good
+                plan.strain.append((begun * cargo - Sum.of(sent)) * 0.5)
+        else:
+            begun = gone = Sum.of(sent) * (1 / cargo)
+            here = moved * (plan.unit / plan.plant.unloading_rate(name) / (end - start))
+        plan.berthed[name].append(here)
+        plan.gone[name].append(gone)
+        if deadline < inf and (end >= deadline - TIME_TOLERANCE):
+            model.at_most(1, gone)
+        overdue = max(0, end - max(start, vessel.arrival + vessel.laytime))
+        hourly = (1 - begun) * vessel.waiting_cost + here * vessel.berth_cost
+        plan.costs["vessel_cost"].append(
+            hourly * (end - start) + (1 - (gone + was_gone) * 0.5) * (vessel.demurrage * overdue)
+        )
+    for total, parcel in zip(sent, vessel.cargo):
+        model.at_most(total, parcel.quantity / plan.unit)
+    plan.costs["vessel_cost"].append(begun * vessel.fee)
+
+
+def add_berths(plan: Frame) -> None:
+    case = plan.plant.case
+    queue = sorted(case.vessels, key=lambda vessel: vessel.arrival) if case.arrival_order else []
+    for t in range(plan.detailed):
+        plan.model.at_most(Sum.of(own[t] for own in plan.berthed.values()), case.berths)
+        for i, second in enumerate(queue):
+            for first in (v for v in queue[:i] if v.arrival < second.arrival and plan.berthed[second.name][t].weights):
+                ahead = plan.berthed[first.name][t] + (plan.gone[first.name][t - 1] if t else 0)
+                plan.model.at_most(plan.berthed[second.name][t], ahead)
