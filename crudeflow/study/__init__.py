@@ -1,0 +1,1 @@
+"""What a scheduler does with a schedule in hand: advancing, replanning, comparing and stressing it."""
