@@ -1,14 +1,15 @@
 """Schedules as workbooks and CSV, edited by hand."""
 
 import json
-import subprocess
-import sys
+from contextlib import chdir
 from datetime import timedelta
 
 import openpyxl
 import pytest
+from typer.testing import CliRunner
 
 from crudeflow import InputError, Schedule, load_case, load_schedule, save
+from crudeflow.cli import app
 
 CASE = load_case("small").replace(start="2026-10-24T06:00", time_zone="Europe/Berlin")
 FEED = {"from": "Feed1", "to": "CDU", "start": 2, "end": 12, "quantity": 5000}
@@ -27,7 +28,8 @@ COLUMNS = {"start": "C", "end": "D", "rate": "F", "quantity": "G"}
 
 
 def run(*arguments, cwd):
-    return subprocess.run([sys.executable, "-m", "crudeflow", *arguments], cwd=cwd, capture_output=True, text=True)
+    with chdir(cwd):
+        return CliRunner().invoke(app, arguments, catch_exceptions=False)
 
 
 @pytest.mark.parametrize("case", [CASE, None], ids=["dates", "hours"])
@@ -90,8 +92,8 @@ def test_any_three_give_the_fourth(tmp_path):
 
 
 def test_from_a_new_workbook_to_a_broken_rule(tmp_path):
-    assert run("new", "plant.xlsx", cwd=tmp_path).returncode == 0
-    assert run("solve", "plant.xlsx", "--time-limit", "10", cwd=tmp_path).returncode == 0
+    assert run("new", "plant.xlsx", cwd=tmp_path).exit_code == 0
+    assert run("solve", "plant.xlsx", "--time-limit", "10", cwd=tmp_path).exit_code == 0
     path, case = tmp_path / "out" / "schedule.xlsx", load_case(tmp_path / "plant.xlsx")
     assert load_schedule(path, case) == load_schedule(path.with_suffix(".json"))
     book = openpyxl.load_workbook(path)
@@ -101,13 +103,23 @@ def test_from_a_new_workbook_to_a_broken_rule(tmp_path):
         cell.value -= timedelta(hours=2)
     book.save(path)
     done = run("simulate", "plant.xlsx", str(path), cwd=tmp_path)
-    assert done.returncode == 1
+    assert done.exit_code == 1
     assert "at hour 118.0 (2026-03-07 04:00)" in done.stdout
 
 
 def test_a_workbook_that_cannot_be_written_does_not_cost_the_run(tmp_path):
     (tmp_path / "out" / "schedule.xlsx").mkdir(parents=True)
     done = run("solve", "small", "--time-limit", "10", cwd=tmp_path)
-    assert done.returncode == 0
-    assert "schedule.xlsx: cannot be written" in done.stderr
+    assert done.exit_code == 0
+    assert "schedule.xlsx: cannot be written" in done.output
     assert load_schedule(tmp_path / "out" / "schedule.json").movements
+
+
+def test_convert_takes_schedules_and_replaces_only_when_told(tmp_path):
+    save(ODD, tmp_path / "a.json")
+    assert run("convert", "a.json", "a.xlsx", "--case", "small", cwd=tmp_path).exit_code == 0
+    with pytest.raises(InputError, match="exists already"):
+        run("convert", "small", "a.xlsx", cwd=tmp_path)
+    assert load_schedule(tmp_path / "a.xlsx") == ODD
+    assert run("convert", "small", "a.xlsx", "--force", cwd=tmp_path).exit_code == 0
+    assert load_case(tmp_path / "a.xlsx") == load_case("small")

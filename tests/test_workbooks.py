@@ -15,7 +15,7 @@ from crudeflow.files.schema import record_shape
 from crudeflow.model.case import Case
 
 FORMS = ["plant.xlsx", "plant"]
-NAMES = ["=1+1", "010", 'a, "b"; c', " pad ", "(none)", "Танк 罐", "'-x", "_x0041_", "#REF!", "1e3"]
+NAMES = ["=1+1", "010", 'a, "b"; c', " pad ", "(none)", "Танк 罐", "'-x", "_x0041_", "#REF!", "1e3", "e\u0301", "Total"]
 
 
 def odd_case():
@@ -143,6 +143,7 @@ def test_a_doubt_is_settled_by_other_cells(tmp_path):
         ("tanks__capacity__2", None, "sheet tanks, cell B2 (capacity): is required"),
         ("tanks__heel__1", "heal", "unknown column 'heal'; did you mean 'heel'?"),
         ("tanks__heel__1", None, "has no header"),
+        ("tanks__name__6", "Total", "row 6: looks like a row of totals"),
         ("tanks__mixing__2", "maybe", "must be yes or no"),
         ("contents__crude__2", "Lite", "sheet contents, cell"),
     ],

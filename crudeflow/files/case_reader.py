@@ -140,6 +140,7 @@ class CaseReader(Reader):
             return self.flag(place, f"'{at[-1]}' is given twice; see {self.given[at]}")
         self.places.setdefault(at, place)
         faults = len(self.problems)
+        value: Any
         if table.shape.kind == "record":
             value = self.record(table.shape, cells, at)
             if "name" in value and isinstance(node, list):

@@ -1,12 +1,13 @@
 """Text, lists of names and yes or no, in a cell and out of it. Text that would not survive is put in quotes."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
 from crudeflow.files.schema import Shape
-from crudeflow.files.sheets import Cell, Unreadable, trimmed
+from crudeflow.files.sheets import TOTALS, Cell, Unreadable, folded, trimmed
 from crudeflow.model.clock import Clock
 
 NONE = "(none)"  # an empty list or an open range, where a blank would mean the default
@@ -53,7 +54,12 @@ def value_of(cell: Cell, shape: Shape) -> Any:
 
 
 def _unquoted(text: str) -> str:
-    return text[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, text) else text
+    return text[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, text) else _regular(text)
+
+
+def _regular(text: str) -> str:
+    """Names that look the same are the same, whichever keyboard typed them."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
 
 
 def cell_for(value: Any) -> Any:
@@ -65,8 +71,8 @@ def cell_for(value: Any) -> Any:
 
 
 def _quoted(text: str, always: bool = False) -> str:
-    safe = text == trimmed(text) and text != NONE and not text.startswith('"') and not always
-    return text if safe else '"' + text.replace('"', '""') + '"'
+    special = always or text == NONE or text.startswith('"') or folded(text) in TOTALS
+    return text if trimmed(_regular(text)) == text and not special else '"' + text.replace('"', '""') + '"'
 
 
 def time_cell(hour: float, clock: Clock | None, exact: bool = False) -> Any:

@@ -105,7 +105,10 @@ def _decoded(path: Path, encoding: str | None) -> str:
     try:
         return text.decoded(path, encoding)
     except InputError:
-        western = text.contents(path).decode("cp1252", "replace")
+        raw = text.contents(path)
+        if not raw.decode("utf-8", "ignore").isascii():  # UTF-8 with a damaged byte, or a script of two bytes a letter
+            raise
+        western = raw.decode("cp1252", "replace")
         doubtful = r"[^\x00-\x7f]{3}|[\ufffd\x00]|[A-Za-z][¹¾¿£¥]|[a-z]³[a-z]|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za-z])"
         if encoding or re.search(doubtful, western) or not (word := re.search(r"\w*[^\x00-\x7f]\w*", western)):
             raise

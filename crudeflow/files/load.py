@@ -131,4 +131,4 @@ def _built(record: type[R], data: Any, measures: Measures, locate: Locator) -> R
     except InputError as error:
         known = {problem.location for problem in problems}
         problems += [problem for problem in error.problems if problem.location not in known]
-    raise InputError(sorted(map(locate, problems), key=lambda problem: problem.line or 0))
+    raise InputError(sorted(map(locate, problems), key=lambda each: (each.line or 0, each.location != ("start",))))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 from typing import Any
 
 from crudeflow.files import units
@@ -15,6 +15,7 @@ from crudeflow.model.clock import Clock
 from crudeflow.model.errors import Location, Problem, unknown
 from crudeflow.model.words import listed
 
+_UTC = ("UTC", "GMT")
 _SERIAL_ZERO = datetime(1899, 12, 30)
 
 
@@ -83,7 +84,7 @@ class Measures:
                 return int(span[1]) + int(span[2]) / 60 + int(span[3] or 0) / 3600
             value = cell.notation.date(value) or value
         if isinstance(value, datetime) and measure == "time":
-            return self._hour(value)
+            return self._hour(value.replace(tzinfo=UTC) if unit.upper() in _UTC and not value.tzinfo else value)
         if isinstance(value, time) and (measure == "duration" or value == time()):
             value = datetime.combine(_SERIAL_ZERO, value) - _SERIAL_ZERO
         if isinstance(value, timedelta) and measure in ("time", "duration"):
@@ -93,7 +94,11 @@ class Measures:
             unit = own or unit
         elif not isinstance(value, int | float):
             raise ValueError(f"must be a number{' or a full date' * (measure == 'time')}, not {value}")
-        if isinstance(value, bool) or (measure == "plain" and unit == cell.unit):  # as in "fee (EUR)"
+        if measure == "plain" and unit == cell.unit:  # a label, as in "fee (EUR)"
+            if "/" in unit and unit.rpartition("/")[2].strip() not in (self.unit, "h", "hour"):
+                raise ValueError(f"'{unit}' is not converted; give prices per {self.unit} or per h")
+            return value
+        if isinstance(value, bool):
             return value
         if unit and not self.has_case and measure in ("quantity", "rate"):
             raise ValueError(f"the unit '{unit}' needs the case to convert it")
@@ -103,7 +108,7 @@ class Measures:
             serial = (self.clock.date(0).replace(tzinfo=None) - _SERIAL_ZERO).days
             if -400 < value - serial < 400:
                 date = f"{_SERIAL_ZERO + timedelta(days=value):%Y-%m-%d %H:%M}"
-                raise ValueError(f"{value:g} could be hours, or {date} without its format; write that or '{value:g} h'")
+                raise ValueError(f"{value:.10g} could be hours, or {date} without its format; write that, or add ' h'")
         return value
 
     def _hour(self, date: datetime) -> float:

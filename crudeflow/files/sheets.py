@@ -14,6 +14,7 @@ from crudeflow.model.errors import InputError, Problem, unknown
 MOST_CELLS = 1_000_000
 MOST_COLUMNS = 1_000
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
+TOTALS = ("total", "totals", "sum", "grandtotal", "summe", "gesamt")
 log = logging.getLogger("crudeflow")
 
 
@@ -59,6 +60,12 @@ class Sheet:
             return
         header = self._columns(top, known, problems, others)
         body = {number: row for number, row in self.rows.items() if number > top and row != self.rows[top]}
+        if body and folded(str(next(value for value in body[max(body)] if value is not None))) in TOTALS:
+            last = max(body)
+            if not any(isinstance(value, str) and value.startswith('"') for value in body[last]):
+                cause = "looks like a row of totals; delete it, or if that is a name, put it in double quotes"
+                problems.append(Problem(cause, place=self.place(f"row {last}")))
+                del body[last]
         for number, row in body.items():
             if stray := [i for i, value in enumerate(row) if value is not None and i not in header]:
                 cause = "has no header; name its column, or quote a number that a comma has split"

@@ -11,6 +11,7 @@ from typing import Any
 from crudeflow.model.errors import InputError, Location, Problem
 
 MOST_BYTES = 50_000_000
+MOST_YAML = 3_000_000  # its parser is a hundred times slower than JSON's
 MOST_VALUES = 2_000_000
 MOST_DEPTH = 30
 _MARKS = (
@@ -30,6 +31,8 @@ def read(path: Path, encoding: str | None = None) -> tuple[Any, LineFinder]:
     try:
         if path.suffix.lower() == ".json" or (path.suffix.lower() not in (".yaml", ".yml") and _looks_like_json(text)):
             return _json(text), _lines_of_json(text)
+        if len(text) > MOST_YAML:
+            raise InputError(f"larger than the limit of {MOST_YAML // 1_000_000} MB for YAML; use JSON")
         outline = _Outline(text)
         return outline.data, outline.line
     except RecursionError:
@@ -75,7 +78,9 @@ def _json(text: str) -> Any:
         if len(data := dict(pairs)) < len(pairs):
             keys = [key for key, _ in pairs]
             twice = next(key for key in data if keys.count(key) > 1)
-            _Outline(text.replace("\t", " "))  # raises with the line, where it can find one
+            _Outline(
+                text.replace("\t", " ") if len(text) < MOST_YAML else "{}"
+            )  # raises with the line, where it can find one
             raise InputError(f"'{twice}' is given twice")
         return data
 
