@@ -1,0 +1,168 @@
+"""What differs between two schedules, in a scheduler's words. They are compared spell by spell."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from crudeflow.model.case import Case
+from crudeflow.model.clock import Clock
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.schedule import Movement, Schedule
+from crudeflow.model.words import figure, listed
+
+Kind = Literal["moved", "resized", "rerouted", "dropped", "added"]
+KINDS: tuple[Kind, ...] = ("moved", "resized", "rerouted", "dropped", "added")
+UNNOTICED = 1 / 60  # hours; orders are given to the minute
+NEAR = 48.0  # hours between two spells on one route, beyond which they are different jobs
+
+
+@dataclass(frozen=True)
+class Spell:
+    """An unbroken time during which one source sends to one target."""
+
+    movements: tuple[Movement, ...]
+    source: str
+    target: str
+    start: float
+    end: float
+    quantity: float
+
+    def sent_by(self, time: float) -> float:
+        return sum(m.quantity * min(1, max(0, (time - m.start) / (m.end - m.start))) for m in self.movements)
+
+    def to_data(self) -> dict[str, Any]:
+        return {"from": self.source, "to": self.target, "start": self.start, "end": self.end, "quantity": self.quantity}
+
+
+@dataclass(frozen=True)
+class Change:
+    """`before` is None for a spell that was added, and `after` for one that was dropped."""
+
+    kind: Kind
+    before: Spell | None
+    after: Spell | None
+    message: str
+
+    @property
+    def time(self) -> float:
+        return min(spell.start for spell in (self.before, self.after) if spell)
+
+    def to_data(self) -> dict[str, Any]:
+        before, after = (spell and spell.to_data() for spell in (self.before, self.after))
+        return {"kind": self.kind, "before": before, "after": after, "message": self.message}
+
+
+def spells(movements: Iterable[Movement], crumb: float = 0.0) -> list[Spell]:
+    """In order of their starts. Movements of no more than `crumb`, or of no length, are left out."""
+    groups: list[list[Movement]] = []
+    latest: dict[tuple[str, str], list[Movement]] = {}
+    for move in sorted(movements, key=lambda move: (move.start, move.end)):
+        if move.quantity <= crumb or move.end <= move.start:
+            continue
+        group = latest.get((move.source, move.target))
+        if group is None or move.start > max(m.end for m in group) + TIME_TOLERANCE:
+            groups.append(group := [])
+            latest[move.source, move.target] = group
+        group.append(move)
+    return [
+        Spell(tuple(g), g[0].source, g[0].target, g[0].start, max(m.end for m in g), sum(m.quantity for m in g))
+        for g in groups
+    ]
+
+
+def changes(case: Case, before: Schedule, after: Schedule) -> tuple[Change, ...]:
+    """What turns one schedule into the other, in order of time. Neither need be valid."""
+    plant = Plant(case)
+    old, new = (spells(each.movements, plant.quantity_tolerance) for each in (before, after))
+    found = [
+        Change(kind, a, b, _message(case, kind, a, b))
+        for a, b in _paired(plant, old, new)
+        if (kind := _kind(plant, a, b))
+    ]
+    return tuple(sorted(found, key=lambda change: change.time))
+
+
+def summary(found: Sequence[Change]) -> str:
+    """Such as '3 moved and 1 added'."""
+    counts = Counter(change.kind for change in found)
+    return listed(f"{counts[kind]} {kind}" for kind in KINDS if counts[kind])
+
+
+def _paired(plant: Plant, old: list[Spell], new: list[Spell]) -> list[tuple[Spell | None, Spell | None]]:
+    """The likest pair first, and so on."""
+    offers = sorted(
+        (unlike, i, j)
+        for i, a in enumerate(old)
+        for j, b in enumerate(new)
+        if (unlike := _unlikeness(plant, a, b)) is not None
+    )
+    partner: dict[int, int] = {}
+    taken: set[int] = set()
+    for _, i, j in offers:
+        if i not in partner and j not in taken:
+            partner[i] = j
+            taken.add(j)
+    pairs: list[tuple[Spell | None, Spell | None]] = [
+        (a, new[partner[i]] if i in partner else None) for i, a in enumerate(old)
+    ]
+    return pairs + [(None, b) for j, b in enumerate(new) if j not in taken]
+
+
+def _unlikeness(plant: Plant, a: Spell, b: Spell) -> tuple[int, float] | None:
+    """None if one cannot be taken for the other."""
+    if a.source != b.source and a.target != b.target:
+        return None
+    gap = max(a.start, b.start) - min(a.end, b.end)
+    hours = abs(a.start - b.start) + abs(a.end - b.end)
+    same_size = abs(a.quantity - b.quantity) <= _speck(plant, a)
+    if (a.source, a.target) == (b.source, b.target):
+        if same_size:
+            return 0, hours
+        return (2, hours) if gap < NEAR else None
+    others = (a.source, b.source) if a.target == b.target else (a.target, b.target)
+    if gap < 0 and not any(name in plant.vessels for name in others):  # another vessel is another job
+        return 1 if same_size else 3, hours
+    return None
+
+
+def _speck(plant: Plant, spell: Spell) -> float:
+    return max(plant.quantity_tolerance, 1e-4 * spell.quantity)
+
+
+def _kind(plant: Plant, a: Spell | None, b: Spell | None) -> Kind | None:
+    if a is None or b is None:
+        return "added" if a is None else "dropped"
+    if (a.source, a.target) != (b.source, b.target):
+        return "rerouted"
+    if abs(a.quantity - b.quantity) > _speck(plant, a):
+        return "resized"
+    if not _same_hours(a, b):
+        return "moved"
+    drift = max(abs(a.sent_by(m.end) - b.sent_by(m.end)) for m in (*a.movements, *b.movements))
+    return "moved" if drift > _speck(plant, a) + UNNOTICED * a.quantity / (a.end - a.start) else None
+
+
+def _same_hours(a: Spell, b: Spell) -> bool:
+    return max(abs(a.start - b.start), abs(a.end - b.end)) <= UNNOTICED
+
+
+def _message(case: Case, kind: Kind, a: Spell | None, b: Spell | None) -> str:
+    clock = Clock.of(case)
+
+    def when(spell: Spell) -> str:
+        if clock:
+            return f"{clock.label(spell.start)} to {clock.label(spell.end)}"
+        return f"hour {spell.start:.1f} to {spell.end:.1f}"
+
+    first = a or b
+    assert first
+    text = f"{first.source} to {first.target}, {figure(first.quantity)} {case.unit}, {when(first)}"
+    if not (a and b):
+        return text
+    now = [f"{b.source} to {b.target}"] * (kind == "rerouted")
+    now += [f"{figure(b.quantity)} {case.unit}"] * (
+        abs(a.quantity - b.quantity) > 1e-4 * a.quantity or kind == "resized"
+    )
+    now += [when(b)] * (not _same_hours(a, b))
+    return f"{text}: now {', '.join(now) or 'at other rates'}"
