@@ -8,6 +8,7 @@ from crudeflow.model.errors import InputError
 from crudeflow.model.result import Result, Simulation, Violation
 from crudeflow.model.schedule import Schedule
 from crudeflow.sim.simulator import simulate
+from crudeflow.study.advancing import advance
 
 __all__ = [
     "Case",
@@ -16,6 +17,7 @@ __all__ = [
     "Schedule",
     "Simulation",
     "Violation",
+    "advance",
     "check",
     "load_case",
     "load_schedule",

@@ -9,6 +9,7 @@ from typing import Any
 
 from crudeflow.hierarchy.grade_room import grade_room
 from crudeflow.hierarchy.run import Annealing, Found, Progress, Run
+from crudeflow.hierarchy.stand_in import Ending, StandIn
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem, unknown
@@ -34,15 +35,22 @@ def solve(
     sampler: Any = "anneal",
     encoding: str = "rounding",
     max_qubo: int = 200,
+    in_hand: float = 0.0,
+    safe_for: float = 0.0,
 ) -> Result:
     """Find the best schedule that `time_limit` seconds allow. Ctrl-C ends the run early, with the best so far.
 
     `objective` replaces the case's. `progress` is called with a line of text at each step forward.
     `sampler` is a dimod sampler or a name for one, and never gets more than `max_qubo` variables at once.
+    The schedule ends with `in_hand` hours of settled feed, in a state that can be run for `safe_for` more hours.
     """
     run = _new_run(case, objective, method, time_limit, seed, progress)
     run.annealing = _annealing(sampler, encoding, max_qubo)
-    return _verdict(run, _carry_out(run, method))
+    for place, hours in (("in hand", in_hand), ("safe for", safe_for)):
+        if not 0 <= hours <= 10 * case.horizon:
+            raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
+    result = _verdict(run, _carry_out(run, method, Ending(in_hand, safe_for)))
+    return replace(result, safe_for=max(in_hand, safe_for) * bool(result.schedule))
 
 
 def pareto(
@@ -136,12 +144,16 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
     return Annealing(sampler, encoding, max_qubo)
 
 
-def _carry_out(run: Run, method: str) -> str | None:
+def _carry_out(run: Run, method: str, ending: Ending | None = None) -> str | None:
     def stages() -> None:
         # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
         from crudeflow.hierarchy.methods import Methods
 
-        Methods(run, method).carry_out()
+        stand_in = StandIn(run.plant.case, run.plant.case, ending or Ending())
+        if stand_in.case is run.plant.case:
+            Methods(run, method).carry_out()
+        else:
+            Methods(run, method).carry_out_on(stand_in)
 
     return _guarded(run, stages)
 

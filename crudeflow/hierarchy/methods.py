@@ -9,13 +9,16 @@ from crudeflow.hierarchy import rules
 from crudeflow.hierarchy.campaigning import ByCampaigns
 from crudeflow.hierarchy.detailing import OnGrid, by_windows
 from crudeflow.hierarchy.engines import benders, milp
-from crudeflow.hierarchy.run import Run
+from crudeflow.hierarchy.run import Found, Run
 from crudeflow.hierarchy.slotting import OnSlots
+from crudeflow.hierarchy.stand_in import StandIn
 from crudeflow.milp import campaign, grid, operations
 from crudeflow.milp.components import Components
 from crudeflow.milp.timing import FORMULATIONS
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import terms
+from crudeflow.model.plant import Plant
+from crudeflow.model.result import Simulation
 from crudeflow.model.words import listed
 from crudeflow.petri import site
 from crudeflow.petri.necessary import impossibility
@@ -66,6 +69,37 @@ class Methods:
             run.obstacle += f", and the time grid cannot honour {listed(self.off_grid)}" * (method != "petri")
         if not run.best:
             self._bound()
+
+    def carry_out_on(self, stand_in: StandIn) -> None:
+        """Proofs come from the given plant alone. What fails on the stand-in is only an obstacle."""
+        run = self.run
+        with run.stage("proofs"):
+            run.impossible = impossibility(run.plant)
+        self._bound()
+        if run.impossible:
+            return
+        inner = Run(Plant(stand_in.case), run.objective, run.budget, run.rng.randrange(2**31), None)
+        inner.began, inner.annealing, inner.first_will_do = run.began, run.annealing, run.first_will_do
+        inner.stages, inner.outcomes, inner.trace = run.stages, run.outcomes, run.trace
+
+        def judge(found: Found) -> Simulation:
+            before, run.best = run.best, None  # the stand-in decides which is better
+            try:
+                return run.offer(stand_in.schedule(found.schedule), found.method)
+            finally:
+                run.best = run.best or before
+
+        inner.judge = judge
+        try:
+            Methods(inner, self.method).carry_out()
+        finally:
+            run.obstacle, run.master = inner.obstacle, inner.master
+            if inner.impossible:
+                run.obstacle = (
+                    f"with all that was asked for beyond the plant's own rules, {inner.impossible.rstrip('.')}"
+                )
+        if run.best:
+            self.prover.tighten()
 
     def first(self, whole: Budget) -> None:
         """`carry_out` in the run's budget, or in all of `whole` if that is what a first schedule takes."""

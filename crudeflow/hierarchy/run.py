@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 from time import monotonic
 from typing import Any
@@ -53,6 +53,7 @@ class Run:
         self.trace: list[Round] = []
         self.master: Any = None
         self.listener: Callable[[Found], None] | None = None  # hears of every valid schedule
+        self.judge: Callable[[Found], Simulation] | None = None  # must pass a new best too, if this is a stand-in
         self.stages: dict[str, Stage] = {}
         self.outcomes: dict[str, str] = {}
         self._reprieve: float | None = None
@@ -61,6 +62,8 @@ class Run:
         """Simulate a schedule, and keep it if it is valid and the best so far. No other way leads to `best`."""
         detail, schedule = (item, item.schedule()) if isinstance(item, Detail) else (None, item)
         found = Found(schedule, simulate(self.plant.case, schedule), method, detail)
+        if self.judge and not found.simulation.violations and (not self.best or self._beats(found, self.best)):
+            found = replace(found, simulation=replace(found.simulation, violations=self.judge(found).violations))
         if found.simulation.violations:
             self.obstacle = f"the simulator refused a draft: {found.simulation.violations[0].message}"
         elif self.listener:

@@ -24,8 +24,8 @@ class Settled:
     def __init__(self, case: Case) -> None:
         self.case, self.periods = case, 0  # the case is in its state after that many
         self.berth_times = {vessel.name: vessel.berth_time for vessel in case.vessels}
-        self.modes: dict[str, tuple[str, float]] = {}  # with the hour at which each began
-        self.berthed: dict[str, float] = {}
+        self.modes = {row.name: (row.mode, -row.mode_hours) for row in case.distillers if row.mode}  # and since when
+        self.berthed = {vessel.name: 0.0 for vessel in case.vessels if vessel.alongside}
         self.flows: list[tuple[str, str, float, float, float]] = []
         self.stays: list[Stay] = []
         self.feeding = {row.name: row.feeding for row in case.distillers if row.feeding}

@@ -193,13 +193,14 @@ class Grid:
         ]
         least = max(vessel.berth_time, vessel.quantity / plant.unloading_rate(name)) - TIME_TOLERANCE
         spans = [(s, e) for s in usable for e in usable if s < e and (times[e] - times[s] >= least or e == last)]
+        spans = [span for span in spans if not (vessel.alongside and span[0])]
         if len(spans) > MOST_STAYS:
             spans = sorted(spans, key=lambda span: 2 * (span[1] - span[0]) + span[0])[:MOST_STAYS]
             self.exact = False
         self.exact &= vessel.may_pause and times[-1] >= plant.horizon - TIME_TOLERANCE
         stays = self.stays[name] = {span: self._binary(span[0], name) for span in spans}
         berths = Sum.of(stays.values())
-        model.between(float(deadline < inf), berths, 1)
+        model.between(float(deadline < inf or vessel.alongside), berths, 1)
 
         self.costs["vessel_cost"] += [w * stay_cost(plant, name, (times[s], times[e])) for (s, e), w in stays.items()]
         self.costs["vessel_cost"].append((1 - berths) * stay_cost(plant, name, None))
@@ -214,7 +215,7 @@ class Grid:
             gone = (w for (_, e), w in stays.items() if e <= t + 1 and (e < last or deadline < inf))
             model.at_most(Sum.of(gone) * cargo, unloaded)
             model.at_most(unloaded, Sum.of(w for (s, _), w in stays.items() if s <= t) * cargo)
-        if deadline == inf:  # it may berth only to unload
+        if deadline == inf and not vessel.alongside:  # it may berth only to unload
             model.at_most(berths * min(cargo, 10 * plant.quantity_tolerance / self.unit), unloaded)
         if len(self.components.held[name]) > 1:
             self._parcels_in_order(vessel, usable[:-1])

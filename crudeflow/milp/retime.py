@@ -194,9 +194,13 @@ class Timing:
 
     def _vessel(self, vessel: Vessel, stay: Stay, steps: list[Step]) -> None:
         model, horizon = self.model, self.plant.horizon
-        start, end = steps[0].start, model.variable(0, min(horizon, self.plant.deadline(vessel.name)))
+        start = Sum() if vessel.alongside else steps[0].start
+        end = model.variable(0, min(horizon, self.plant.deadline(vessel.name)))
         model.at_most(vessel.arrival, start)
-        model.at_most(steps[-1].end, end)
+        if steps:
+            model.at_most(steps[-1].end, end)
+        if steps and vessel.unloading:
+            model.equal(steps[0].start, 0)
         model.at_most(horizon if stay.end >= horizon - TOUCH else start + vessel.berth_time, end)
         for a, b in pairwise(steps):
             (model.at_most if vessel.may_pause else model.equal)(a.end, b.start)

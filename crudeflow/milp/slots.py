@@ -150,6 +150,8 @@ class Slots:
             return
         start, end = (model.variable(arrival, min(self.END, deadline / self.tick)) for _ in range(2))
         self.stays[vessel.name] = start, end
+        if vessel.alongside:
+            model.equal(start, 0)
         leaves, berths = (self.binary() if deadline == inf else Sum(constant=1) for _ in range(2))
         model.at_most((1 - leaves) * self.END, end)
         model.at_most((1 - berths) * self.END, start)

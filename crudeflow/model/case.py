@@ -93,6 +93,7 @@ class Tank(Equipment):
     closing_stock: AmountRange | None = None
     packet: Positive | None = None
     holding_cost: Amount = 0
+    packet_sent: Amount = 0
 
     @property
     def level(self) -> float:
@@ -116,6 +117,8 @@ class Vessel(Equipment):
     fee: Amount = 0
     laytime: Amount = 0
     demurrage: Amount = 0
+    alongside: bool = False
+    unloading: bool = False
 
     @property
     def quantity(self) -> float:
@@ -127,6 +130,7 @@ class Pipeline(Equipment):
     min_rate: Amount = 0
     linefill: tuple[Parcel, ...] = ()
     min_batch: Amount = 0
+    batch_sent: Amount = 0
 
     @property
     def holdup(self) -> float:
@@ -152,6 +156,13 @@ class Distiller(Equipment):
     parcels: tuple[Parcel, ...] | None = None
     modes: dict[Name, Mode] = Field(default={})
     switch_cost: Amount = 0
+    last_tank: Name | None = None
+    last_crude: Name | None = None
+    on_line: bool = False
+    outgoing: Name | None = None
+    overlap_left: Amount = 0
+    mode: Name | None = None
+    mode_hours: Amount = 0
 
     def mode_of(self, tank: str) -> str | None:
         return next((name for name, mode in self.modes.items() if tank in mode.tanks), None)

@@ -151,6 +151,10 @@ class _Review:
     def vessel(self, at: Location, row: Row) -> None:
         self.parcels(at, row, "cargo")
         self.not_above(at, row, "arrival", "deadline")
+        if _true(row.get("alongside")) and _number(row.get("arrival")) > 0:
+            self.flag((*at, "alongside"), "needs arrival 0")
+        if _true(row.get("unloading")) and not _true(row.get("alongside")):
+            self.flag((*at, "unloading"), "needs 'alongside: true'")
 
     def tank(self, at: Location, row: Row) -> None:
         for key in ("contents", "last_crude", "crudes"):
@@ -176,9 +180,21 @@ class _Review:
         self.parcels(at, row, "parcels")
         for key in ("limits", "derating"):
             self.known(at, row, key, "quality", self.qualities)
-        for tank in self.known(at, row, "feeding", "tank", self.tanks):
-            if (tank, name) not in self.pairs and not any(p.location[0] == "links" for p in self.found):
-                self.flag((*at, "feeding"), f"no link leads from {tank} to {name}")
+        for key in ("feeding", "outgoing"):
+            for tank in self.known(at, row, key, "tank", self.tanks):
+                if (tank, name) not in self.pairs and not any(p.location[0] == "links" for p in self.found):
+                    self.flag((*at, key), f"no link leads from {tank} to {name}")
+        self.known(at, row, "last_tank", "equipment", self.equipment)
+        self.known(at, row, "last_crude", "crude", self.crudes)
+        self.known(at, row, "mode", "mode", _table(row.get("modes")))
+        self.not_above(at, row, "overlap_left", "overlap")
+        if _true(row.get("on_line")) and "last_tank" not in row:
+            self.flag((*at, "on_line"), "needs last_tank")
+        handing_over = _true(row.get("on_line")) and _number(row.get("overlap_left")) > 0 < _number(row.get("overlap"))
+        if ("outgoing" in row or _number(row.get("overlap_left")) > 0) and not (handing_over and "outgoing" in row):
+            self.flag((*at, "outgoing"), "an overlap under way needs overlap, on_line, outgoing and overlap_left")
+        elif "outgoing" in row and row["outgoing"] == row.get("last_tank"):
+            self.flag((*at, "outgoing"), "must differ from last_tank, which is the incoming tank")
         if _number(row.get("overlap")) > 0 and _number(row.get("max_inlets")) > 1:
             self.flag((*at, "overlap"), "needs max_inlets 1")
         if row.get("derating") and "max_rate" not in row:

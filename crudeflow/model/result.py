@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Protocol
 
+from crudeflow.model.case import Case
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.timeline import Timeline
 
@@ -112,6 +113,28 @@ class Condition:
     figures: str
 
 
+@dataclass(frozen=True)
+class Edit:
+    place: tuple[str | int, ...]  # the keys that lead to a field of the case; rows count from 0
+    value: Any
+
+
+@dataclass(frozen=True)
+class Repair:
+    """A change to an impossible plant, and a schedule that the simulator passed on the changed case."""
+
+    change: str
+    edits: tuple[Edit, ...]
+    least: bool  # a step less is proved not to do
+    metrics: dict[str, float]
+    case: Case = field(repr=False)
+    schedule: Schedule = field(repr=False)
+
+    def to_data(self) -> dict[str, Any]:
+        edits = [asdict(edit) for edit in self.edits]
+        return {"change": self.change, "edits": edits, "least": self.least, "metrics": self.metrics}
+
+
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
@@ -129,10 +152,13 @@ class Result:
     method: str | None = None
     bound: float | None = None
     conditions: tuple[Condition, ...] = ()
+    repairs: tuple[Repair, ...] = ()  # from `check`, smallest first
+    repairs_note: str | None = None  # what cut their search short; None if there was no search
     stages: tuple[Stage, ...] = ()
     trace: tuple[Round, ...] = ()
     master: Any = field(default=None, repr=False, compare=False)  # the largest that was sampled, as a dimod model
     trade_offs: tuple["Result", ...] = ()  # from `pareto`
+    safe_for: float = 0.0  # hours beyond the horizon for which a continuation passed the simulator
     seconds: float = 0.0
 
     def to_data(self) -> dict[str, Any]:
@@ -144,6 +170,8 @@ class Result:
         for key in ("parcels", "conditions", "stages", "trace"):
             if rows := getattr(self, key):
                 data[key] = [asdict(row) for row in rows]
+        if self.repairs_note is not None:
+            data |= {"repairs": [each.to_data() for each in self.repairs], "repairs_note": self.repairs_note}
         if self.simulation:
             data |= self.simulation.explanations()
         if self.trade_offs:

@@ -100,6 +100,11 @@ class Feeder:
         m.feeds[self.name] = FeedToken(
             None, None, start, start, latest, 0, 0, self.parcels, done=idle or start >= self.closes
         )
+        if self.row.mode:
+            mode = self.row.modes[self.row.mode]
+            m.feeds[self.name] = m.feeds[self.name]._replace(
+                last_tank=self.row.last_tank or next(iter(mode.tanks), None), mode_since=-self.row.mode_hours
+            )
         name = self.row.feeding
         if not name or start:
             return True

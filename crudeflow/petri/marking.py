@@ -5,6 +5,7 @@ time, and each piece of equipment does its part as early as its own clock allows
 """
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any, NamedTuple
 
 from crudeflow.model.blend import first_oil
@@ -78,9 +79,13 @@ class Marking:
         m.tanks = {name: TankToken(first_oil(t), t.level, 0.0, t.ready_at) for name, t in plant.tanks.items()}
         m.lines = {r: LineToken(r.linefill, 0.0, r.linefill[-1].crude if r.linefill else None) for r in site.lines}
         m.vessels = {
-            v.name: VesselToken(tuple(Segment(p.crude, p.quantity) for p in v.cargo), v.arrival) for v in site.arrivals
+            v.name: VesselToken(
+                tuple(Segment(p.crude, p.quantity) for p in v.cargo), v.arrival, 0.0 if v.alongside else None
+            )
+            for v in site.arrivals
         }
         m.stays, m.feeds, m.spare, m.used, m.tally, m.log, m.score = (), {}, {}, frozenset(), {}, None, 0.0
+        m.stays = tuple(Stay(vessel.name, 0.0, inf) for vessel in site.arrivals if vessel.alongside)
         return m
 
     def copy(self) -> "Marking":

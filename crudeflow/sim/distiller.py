@@ -15,7 +15,7 @@ class DistillerNode(Node):
         self.row = row
         self.max_inlets += bool(row.overlap)
         self.spells: dict[str, Spell] = {}  # the latest from each tank
-        self.lead: str | None = None  # the tank that has fed longest, whose mode holds through an overlap
+        self.lead = row.outgoing  # the tank that has fed longest, whose mode holds through an overlap
         self.modes: list[tuple[float, float, str]] = []
         self.feeds: list[tuple[float, float, dict[str, float], Shares, str | None]] = []
         self.distilled: dict[str, float] = {}

@@ -20,8 +20,11 @@ def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], 
         run = list(group)
         quantity = sum(feed.quantity for feed in run)
         parcels.append(FeedParcel(row.name, crude or "", quantity, run[0].start, max(feed.end for feed in run)))
-    switches = [(old, new) for old, new in pairwise(feeds) if old.source != new.source]
-    log.metrics["changeovers"] += max(0, len(parcels) - 1)
+    fresh = _without_outgoing(row, feeds, log) if row.outgoing else feeds
+    earlier = [Spell(row.last_tank, row.name, 0, 0)] if row.last_tank else []
+    switches = [(old, new) for old, new in pairwise(earlier + fresh) if old.source != new.source]
+    crudes = [row.last_crude] * bool(row.last_crude) + [main_crude(shares_of([(f.crudes, 1)])) for f in fresh]
+    log.metrics["changeovers"] += sum(old != new for old, new in pairwise(crudes))
     log.metrics["tank_switches"] += len(switches)
     log.metrics["switch_cost"] += row.switch_cost * len(switches)
     total = sum(parcel.quantity for parcel in parcels)
@@ -30,7 +33,8 @@ def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], 
         log.flag("demand", row.name, log.plant.horizon, message)
     if row.overlap:
         for old, new in switches:
-            _check_overlap(row, old, new, log)
+            if old.movements or row.on_line:
+                _check_overlap(row, old, new, log)
     if row.feeding:
         _check_initial_feed(row, feeds, tanks[row.feeding], log)
     if row.parcels is not None:
@@ -38,6 +42,22 @@ def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], 
     if row.modes:
         _check_campaigns(row, feeds, log)
     return parcels
+
+
+def _without_outgoing(row: Distiller, feeds: list[Spell], log: Logbook) -> list[Spell]:
+    """Checks the overlap that is under way at hour 0, whose switch has been counted before."""
+    opening = {feed.source: feed for feed in feeds if feed.start <= TIME_TOLERANCE}
+    old, new, due = (
+        opening.get(row.outgoing or ""),
+        opening.get(row.last_tank or ""),
+        min(row.overlap_left, log.plant.horizon),
+    )
+    if not old or not new or abs(old.end - due) > TIME_TOLERANCE or new.end < due - TIME_TOLERANCE:
+        message = (
+            f"{row.name} is switching from {row.outgoing} to {row.last_tank}, and both must feed until hour {hour(due)}"
+        )
+        log.flag("overlap", row.name, 0, message)
+    return [feed for feed in feeds if feed is not old]
 
 
 def _check_overlap(row: Distiller, old: Spell, new: Spell, log: Logbook) -> None:
@@ -79,7 +99,7 @@ def _check_parcels(row: Distiller, parcels: list[FeedParcel], log: Logbook) -> N
 
 
 def _check_campaigns(row: Distiller, feeds: list[Spell], log: Logbook) -> None:
-    campaigns: list[tuple[str, float]] = []
+    campaigns = [(row.mode, -row.mode_hours)] if row.mode else []
     for i, feed in enumerate(feeds):
         mode = row.mode_of(feed.source)
         if mode and (not campaigns or campaigns[-1][0] != mode):

@@ -53,8 +53,10 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
     left = row.quantity - sum(spell.quantity for spell in work)
     unfinished = left > plant.quantity_tolerance
     start = end = plant.horizon
-    if given or work:
-        start, end = (given[0].start, given[0].end) if given else (work[0].start, max(spell.end for spell in work))
+    if given or work or row.alongside:
+        if given or work:
+            start, end = (given[0].start, given[0].end) if given else (work[0].start, max(spell.end for spell in work))
+        start = 0.0 if row.alongside else start
         if given:
             check_grid(name, f"{name} is alongside", start, end, log)
         for fault in _berthing_faults(row, given, work, (start, end), unfinished, log):
@@ -69,7 +71,7 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
         fault = f"keeps {log.quantity(left)} on board" if unfinished else f"leaves at hour {hour(end)}"
         log.flag("deadline", name, deadline, f"{name} must be empty and gone by hour {hour(deadline)}, but {fault}")
     if work and not row.may_pause:
-        busy_until = work[0].end
+        busy_until = 0.0 if row.unloading else work[0].end
         for spell in work:
             if spell.start > busy_until + TIME_TOLERANCE:
                 message = (
@@ -82,7 +84,7 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
         + row.berth_cost * (end - start)
         + row.demurrage * max(0, end - row.arrival - row.laytime)
     )
-    return (start, end) if given or work else None
+    return (start, end) if given or work or row.alongside else None
 
 
 def _berthing_faults(
@@ -96,9 +98,9 @@ def _berthing_faults(
         faults.append(f"berths at hour {hour(start)}, but does not arrive until {hour(row.arrival)}")
     if end > horizon + TIME_TOLERANCE and not unfinished:
         faults.append(f"stays until hour {hour(end)}, after the horizon at {hour(horizon)}")
-    if not work:
+    if not work and not row.alongside:
         faults.append(f"berths at hour {hour(start)}, but unloads nothing")
-    elif work[0].start < start - TIME_TOLERANCE or max(spell.end for spell in work) > end + TIME_TOLERANCE:
+    elif work and (work[0].start < start - TIME_TOLERANCE or max(spell.end for spell in work) > end + TIME_TOLERANCE):
         unloads = f"{hour(work[0].start)} to {hour(max(spell.end for spell in work))}"
         faults.append(f"unloads from hour {unloads}, but is alongside only from {hour(start)} to {hour(end)}")
     if not unfinished and end < min(horizon, start + row.berth_time) - TIME_TOLERANCE:

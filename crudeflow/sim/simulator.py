@@ -4,7 +4,7 @@ from math import remainder
 
 from crudeflow.model.case import Case
 from crudeflow.model.metrics import COSTS
-from crudeflow.model.plant import Plant
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Simulation
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import hour
@@ -64,8 +64,15 @@ def _rounded(value: float) -> float:
 
 def _check_batches(spells: list[Spell], log: Logbook) -> None:
     plant = log.plant
-    for spell in spells:
-        line, tank, quantity = plant.pipelines.get(spell.source), plant.tanks.get(spell.source), spell.quantity
+    sent = {row.name: row.packet_sent for row in plant.case.tanks} | {
+        n: r.batch_sent for n, r in plant.pipelines.items()
+    }
+    stopped = {name for name in sent if sent[name]} - {
+        spell.source for spell in spells if spell.start <= TIME_TOLERANCE
+    }
+    for spell in [*(Spell(name, "its last target", 0, 0) for name in sorted(stopped)), *spells]:
+        line, tank = plant.pipelines.get(spell.source), plant.tanks.get(spell.source)
+        quantity = spell.quantity + sent.get(spell.source, 0) * (spell.start <= TIME_TOLERANCE)
         if line and quantity < line.min_batch - plant.quantity_tolerance:
             rule, fault = "min_batch", f"less than its least batch of {log.quantity(line.min_batch)}"
         elif tank and tank.packet and abs(remainder(quantity, tank.packet)) > plant.quantity_tolerance:

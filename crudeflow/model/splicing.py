@@ -1,0 +1,56 @@
+"""Cutting a schedule at an hour, and joining two."""
+
+from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.model.schedule import Berthing, Movement, Schedule
+
+
+def _part(schedule: Schedule, start: float, end: float) -> Schedule:
+    """What lies between two hours, counted from the first."""
+
+    def times(row: Movement | Berthing) -> dict[str, float]:
+        return {"start": max(row.start, start) - start, "end": min(row.end, end) - start}
+
+    def within(row: Movement | Berthing) -> bool:
+        return min(row.end, end) - max(row.start, start) > TIME_TOLERANCE
+
+    movements = (
+        move.model_copy(update=own | {"quantity": move.rate * (own["end"] - own["start"])})
+        if move.start < start or move.end > end
+        else move.model_copy(update=own)
+        for move in filter(within, schedule.movements)
+        for own in [times(move)]
+    )
+    berthings = (stay.model_copy(update=times(stay)) for stay in filter(within, schedule.berthings))
+    return schedule.model_copy(update={"movements": tuple(movements), "berthings": tuple(berthings)})
+
+
+def until(schedule: Schedule, hour: float) -> Schedule:
+    return _part(schedule, 0.0, hour)
+
+
+def since(schedule: Schedule, hour: float) -> Schedule:
+    """The rest, with `hour` as its hour 0."""
+    return _part(schedule, hour, float("inf"))
+
+
+def spliced(before: Schedule, after: Schedule, hour: float) -> Schedule:
+    """`before` up to the hour, and then `after`, whose hour 0 that is. What goes on unchanged stays one row."""
+    first = until(before, hour)
+    movements, stays = list(first.movements), {stay.vessel: stay for stay in first.berthings}
+    for move in after.movements:
+        later = move.model_copy(update={"start": move.start + hour, "end": move.end + hour})
+        for i, old in enumerate(movements if move.start <= TIME_TOLERANCE else ()):
+            touches = (old.source, old.target) == (move.source, move.target) and abs(old.end - later.start) < 1e-9
+            if touches and abs(old.rate - move.rate) <= 1e-9 * old.rate:
+                movements[i] = old.model_copy(update={"end": later.end, "quantity": old.quantity + move.quantity})
+                break
+        else:
+            movements.append(later)
+    for stay in after.berthings:
+        earlier = [move.start for move in first.movements if move.source == stay.vessel]
+        start = stays[stay.vessel].start if stay.vessel in stays else min([stay.start + hour, *earlier])
+        stays[stay.vessel] = stay.model_copy(update={"start": start, "end": stay.end + hour})
+    for name, stay in stays.items():
+        end = max([stay.end, *(move.end for move in movements if move.source == name)])
+        stays[name] = stay.model_copy(update={"end": end})
+    return first.model_copy(update={"movements": tuple(movements), "berthings": tuple(stays.values())})
