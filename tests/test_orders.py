@@ -123,3 +123,11 @@ def test_convert_takes_schedules_and_replaces_only_when_told(tmp_path):
     assert load_schedule(tmp_path / "a.xlsx") == ODD
     assert run("convert", "small", "a.xlsx", "--force", cwd=tmp_path).exit_code == 0
     assert load_case(tmp_path / "a.xlsx") == load_case("small")
+
+
+def test_a_sheet_saved_as_csv_loses_nothing_to_rounding(tmp_path):
+    header = "from;to;start;end;rate;quantity;written_start;written_end;written_quantity\n"
+    row = "Feed1;CDU;24.10.2026 06:08:34;24.10.2026 16:00:00;338,2 t/h;3.333,3 t;0,142857143;10;3333,333333\n"
+    (tmp_path / "a.csv").write_text(header + row)
+    move = load_schedule(tmp_path / "a.csv", CASE).movements[0]
+    assert (move.start, move.end, move.quantity) == (0.142857143, 10, 3333.333333)
