@@ -1,0 +1,40 @@
+"""A stricter plant, whose schedules have slack on the true one."""
+
+from math import isfinite
+
+from crudeflow.model.case import Case, Vessel
+from crudeflow.model.errors import InputError, Problem
+from crudeflow.model.plant import Plant
+
+
+def buffered(case: Case, hours: float) -> Case:
+    """The case with its vessels later, and its tanks settling longer, by `hours`.
+
+    Every valid schedule of it is valid on `case`. The converse fails, so its proofs and bounds say nothing of `case`.
+    Later vessels absorb late ones. Longer settling absorbs whatever holds up a fill, such as a slow or stopped line.
+    """
+    if not (hours >= 0 and isfinite(hours)):
+        raise InputError([Problem(f"must be a number of hours, 0 or more, not {hours:g}", place="buffer")])
+    if not hours:
+        return case
+    hours = min(hours, case.horizon)
+    plant = Plant(case)
+    delays = {row.name: min(hours, _spare_hours(plant, row)) for row in case.vessels if row.arrival > 0}
+    if case.arrival_order:  # unequal delays could change the order
+        delays = dict.fromkeys(delays, min(delays.values(), default=0))
+    return case.replace(
+        vessels=[_later(row, delays.get(row.name, 0)) for row in case.vessels],
+        tanks=[row if row.running else row.replace(settling=row.settling + hours) for row in case.tanks],
+    )
+
+
+def _spare_hours(plant: Plant, row: Vessel) -> float:
+    """Half of what its deadline leaves, since the berth and the tanks will not be free at just the last moment."""
+    stay = max(row.berth_time, row.quantity / plant.unloading_rate(row.name))
+    deadline = plant.deadline(row.name) if row.deadline is None else row.deadline
+    return max(0, (deadline - row.arrival - stay) / 2)
+
+
+def _later(row: Vessel, hours: float) -> Vessel:
+    """Laytime still runs from the true arrival."""
+    return row.replace(arrival=row.arrival + hours, laytime=max(0, row.laytime - hours))
