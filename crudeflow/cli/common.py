@@ -1,23 +1,49 @@
 """What the commands share."""
 
 import json
+import os
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from crudeflow import Case, InputError
+from crudeflow.files.delimited import files_in
 from crudeflow.hierarchy.chain import METHODS
+from crudeflow.model.clock import Clock
+from crudeflow.model.errors import Problem
 from crudeflow.report import terminal
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 EXIT = {"optimal": 0, "feasible": 0, "valid": 0, "infeasible": 1, "invalid": 1, "unknown": 3}
 
-CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A YAML or JSON file, or the name of a shipped case.")]
+CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A file or CSV folder, or the name of a shipped case.")]
+ScheduleName = Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A workbook, or a CSV, YAML or JSON file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Method = Annotated[str, typer.Option(metavar="M", help=f"One of {', '.join(METHODS)}.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
 TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds after which the best so far is the answer.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed repeats a run that the clock did not cut short.")]
+
+
+def hour_of(case: Case, time: str, option: str) -> float:
+    """An hour, or an ISO date and time on the plant's clock."""
+    try:
+        return float(time)
+    except ValueError:
+        clock, cause = Clock.of(case), f"must be an hour, not '{time}'; a date needs a case with a start"
+    if clock:
+        try:
+            return clock.hour(datetime.fromisoformat(time.strip()))
+        except (ValueError, OverflowError) as error:
+            cause = f"must be an hour, or a date such as 2026-03-01 06:00: {error}"
+    raise InputError([Problem(cause, place=option)])
+
+
+def must_be_new(path: Path, advice: str) -> None:
+    if files_in(path) if os.path.isdir(path) else os.path.lexists(path):
+        raise InputError(f"exists already; {advice}", str(path))
 
 
 def note(text: str) -> None:

@@ -8,8 +8,7 @@ import typer
 
 import crudeflow
 from crudeflow import InputError
-from crudeflow.cli.common import CaseName, app
-from crudeflow.files.delimited import files_in
+from crudeflow.cli.common import CaseName, app, must_be_new
 from crudeflow.files.example import example
 from crudeflow.files.load import shipped_cases
 from crudeflow.files.save import write
@@ -68,7 +67,7 @@ def cases(
     if name not in shipped:
         raise InputError(unknown("shipped case", name, shipped))
     path = to / f"{name}.yaml" if to and os.path.isdir(to) else to or Path(f"{name}.yaml")
-    _must_be_new(path, "give another name")
+    must_be_new(path, "give another name")
     crudeflow.save(crudeflow.load_case(shipped[name]), path)
     terminal.say(f"Wrote {path}. Edit it, then run: crudeflow solve {path}")
 
@@ -80,7 +79,7 @@ def new(
     ] = (Path("plant.xlsx")),
 ) -> None:
     """Write a small working plant to edit. A workbook has notes on its columns, and drop-down lists."""
-    _must_be_new(path, "give another name")
+    must_be_new(path, "give another name")
     crudeflow.save(example(), path)
     terminal.say(f"Wrote {path}. Edit it, then run: crudeflow solve {path}")
 
@@ -95,15 +94,10 @@ def convert(
 ) -> None:
     """Convert a case or a schedule between a workbook, CSV, YAML and JSON."""
     if not force:
-        _must_be_new(target, "give another name, or --force")
+        must_be_new(target, "give another name, or --force")
     if case is None:
         crudeflow.save(crudeflow.load_case(source, encoding=encoding), target)
     else:
         plant = crudeflow.load_case(case, encoding=encoding)
         crudeflow.save(crudeflow.load_schedule(source, plant, encoding=encoding), target, plant)
     terminal.say(f"Wrote {target}.")
-
-
-def _must_be_new(path: Path, advice: str) -> None:
-    if files_in(path) if os.path.isdir(path) else os.path.lexists(path):
-        raise InputError(f"exists already; {advice}", str(path))

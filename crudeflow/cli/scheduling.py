@@ -10,12 +10,13 @@ import typer
 
 import crudeflow
 from crudeflow import Case, InputError, Result
-from crudeflow.cli.common import CaseName, Json, Method, Out, Seed, TimeLimit, app, finish, note
+from crudeflow.cli.common import CaseName, Json, Method, Out, ScheduleName, Seed, TimeLimit, app, finish, note
 from crudeflow.files.save import as_json, make_folder, save_orders, write
 from crudeflow.hierarchy.chain import TIME_LIMIT
 from crudeflow.model.clock import Clock
 from crudeflow.model.words import listed
 from crudeflow.report import terminal
+from crudeflow.report.ending import show_ending
 from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
 
 
@@ -27,6 +28,9 @@ def solve(
     objective: Annotated[str | None, typer.Option(metavar="A,B", help="Metrics, in order of priority.")] = None,
     time_limit: TimeLimit = TIME_LIMIT,
     seed: Seed = 0,
+    horizon: Annotated[float | None, typer.Option(metavar="H", help="Schedule only so many hours.")] = None,
+    in_hand: Annotated[float, typer.Option(metavar="H", help="End with so many hours of settled feed.")] = 0,
+    safe_for: Annotated[float, typer.Option(metavar="H", help="End in a state that can run so much longer.")] = 0,
     sampler: Annotated[str, typer.Option(metavar="NAME", help="anneal, tabu, descent, or module:Class.")] = "anneal",
     encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",
     max_qubo: Annotated[int, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = 200,
@@ -40,6 +44,7 @@ def solve(
     Exits with 0 if one is found, 1 if there is proved to be none, and 3 if undecided.
     """
     plant = crudeflow.load_case(case)
+    plant = plant if horizon is None else plant.replace(horizon=horizon)
     make_folder(out)
     result = crudeflow.solve(
         plant,
@@ -51,6 +56,8 @@ def solve(
         sampler=sampler,
         encoding=encoding,
         max_qubo=max_qubo,
+        in_hand=in_hand,
+        safe_for=safe_for,
     )
     written = _save(plant, result, out)
     _report(out, solution_page(plant, result))
@@ -61,6 +68,7 @@ def solve(
         note(f"No master was sampled, so {export_master} is not written.")
     if not as_object:
         terminal.show_solution(plant, result)
+        show_ending(result)
         if result.schedule:
             terminal.say(f"\nWrote {listed(str(out / name) for name in written)}.")
     finish(result.to_data(), as_object)
@@ -141,13 +149,14 @@ def check(case: CaseName, time_limit: TimeLimit = TIME_LIMIT, seed: Seed = 0, as
     result = crudeflow.check(plant, time_limit=time_limit, seed=seed, progress=note)
     if not as_object:
         terminal.show_check(plant, result)
+        show_ending(result)
     finish(result.to_data(), as_object)
 
 
 @app.command()
 def simulate(
     case: CaseName,
-    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A workbook, or a CSV, YAML or JSON file.")],
+    schedule: ScheduleName,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for report.html.")] = None,
     as_object: Json = False,
 ) -> None:

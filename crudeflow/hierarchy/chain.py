@@ -18,6 +18,7 @@ from crudeflow.model.plant import Plant
 from crudeflow.model.result import Condition, Result
 from crudeflow.model.words import figure, listed
 from crudeflow.petri.lemma import lemma
+from crudeflow.sim.ending import unsafe_ending
 
 METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "campaigns", "rules")
 ENCODINGS = ("rounding", "slack")
@@ -50,7 +51,11 @@ def solve(
         if not 0 <= hours <= 10 * case.horizon:
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
     result = _verdict(run, _carry_out(run, method, Ending(in_hand, safe_for)))
-    return replace(result, safe_for=max(in_hand, safe_for) * bool(result.schedule))
+    return (
+        replace(result, safe_for=hours, warnings=())
+        if result.schedule and (hours := max(in_hand, safe_for))
+        else result
+    )
 
 
 def pareto(
@@ -202,6 +207,7 @@ def _verdict(run: Run, cut_short: str | None) -> Result:
         reason = "Whether a better schedule exists is open."
     return replace(
         _with(result, best),
+        warnings=tuple(unsafe_ending(run.plant.case, best.simulation)),
         status="optimal" if len(proved) == len(run.objective) else "feasible",
         reason=" ".join(filter(None, [reason, cut_short])),
     )

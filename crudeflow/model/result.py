@@ -158,6 +158,7 @@ class Result:
     trace: tuple[Round, ...] = ()
     master: Any = field(default=None, repr=False, compare=False)  # the largest that was sampled, as a dimod model
     trade_offs: tuple["Result", ...] = ()  # from `pareto`
+    warnings: tuple[str, ...] = ()  # that the schedule strands the next one
     safe_for: float = 0.0  # hours beyond the horizon for which a continuation passed the simulator
     seconds: float = 0.0
 
@@ -174,6 +175,7 @@ class Result:
             data |= {"repairs": [each.to_data() for each in self.repairs], "repairs_note": self.repairs_note}
         if self.simulation:
             data |= self.simulation.explanations()
+        data |= {key: value for key in ("warnings", "safe_for") if (value := getattr(self, key))}
         if self.trade_offs:
             data["trade_offs"] = [{"metrics": each.metrics, "method": each.method} for each in self.trade_offs]
         return data

@@ -20,7 +20,8 @@ def beyond_the_net(plant: Plant) -> list[str]:
     for rows, fields in (
         (case.tanks, ("mixing", "running", "limits", "demand", "closing_stock", "packet")),
         (case.pipelines, ("min_batch",)),
-        (case.distillers, ("limits", "derating", "demand", "modes")),
+        (case.distillers, ("limits", "derating", "demand", "modes", "on_line")),
+        (case.vessels, ("alongside",)),
     ):
         names += [field for field in fields if any(getattr(row, field) for row in rows)]
     return list(dict.fromkeys(names)) + ["blending in a pipeline"] * any(row.max_inlets > 1 for row in case.pipelines)
