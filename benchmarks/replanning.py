@@ -1,0 +1,56 @@
+"""Replanning the ten-day plants after one mishap each, known at hour 12.
+
+python -m benchmarks.replanning [SECONDS [CASE ...]]
+"""
+
+import sys
+from collections.abc import Iterator
+
+from crudeflow import Case, Schedule, load_case, solve
+from crudeflow.study.changes import spells
+from crudeflow.study.replanning import replan
+
+PLANTS = ("wu", "coast-10d-tight", "blend-10d")
+NOW = 12
+
+
+def mishaps(case: Case, schedule: Schedule) -> Iterator[tuple[str, Case]]:
+    data, jobs = case.to_data(), spells(schedule.movements)
+    sizes = {row.name: row.quantity for row in case.vessels if any(job.source == row.name for job in jobs)}
+    largest = next(row for row in data["vessels"] if row["name"] == max(sizes, key=sizes.__getitem__))
+    for hours in (12, 36):
+        vessels = [row | {"arrival": row["arrival"] + hours * (row is largest)} for row in data["vessels"]]
+        yield f"{largest['name']} {hours} h late", case.replace(vessels=vessels)
+
+    line = case.pipelines[0].name
+    fill = next(job for job in jobs if job.source == line and job.start >= 48)
+    for name, hours in ((fill.target, 24), (line, 12)):
+        outage = {"equipment": name, "start": fill.start, "end": fill.start + hours}
+        yield f"{name} out for {hours} h", case.replace(outages=[*data.get("outages", ()), outage])
+
+    cargo = [{"crude": largest["cargo"][0]["crude"], "quantity": 20000}]
+    extra = {"name": "Extra", "arrival": 150, "deadline": 220, "max_rate": 6000, "cargo": cargo}
+    links = [
+        row | {"from": [*row["from"], "Extra"]} if largest["name"] in row["from"] else row for row in data["links"]
+    ]
+    yield "another cargo", case.replace(vessels=[*data["vessels"], extra], links=links)
+
+
+def main(seconds: float, names: list[str]) -> None:
+    print("| plant | mishap | seconds | throughput kept | bound | movements changed | by |")
+    print("|---|---|---:|---:|---:|---:|---|")
+    for name in names or PLANTS:
+        case = load_case(name)
+        schedule = solve(case, objective="throughput").schedule
+        assert schedule
+        for mishap, changed in mishaps(case, schedule):
+            new = replan(changed, schedule, at=NOW, time_limit=seconds)
+            cells = ["", "", "", new.status]
+            if new.schedule and new.bound:
+                shares = (f"{value / new.throughput_before:.2%}" for value in (new.metrics["throughput"], new.bound))
+                cells = [*shares, f"{len(new.changes)} of {len(spells(schedule.movements))}", str(new.method)]
+            print(f"| {name} | {mishap} | {new.seconds:.1f} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]) if sys.argv[1:] else 10, sys.argv[2:])

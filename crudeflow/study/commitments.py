@@ -1,0 +1,88 @@
+"""What a new plan may not change: the past, the frozen hours and locked movements."""
+
+from collections.abc import Sequence
+
+from crudeflow.model.errors import InputError
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
+from crudeflow.model.result import Violation
+from crudeflow.model.schedule import Movement, Schedule
+from crudeflow.model.splicing import until
+from crudeflow.model.words import figure, hour
+from crudeflow.sim.simulator import simulate
+from crudeflow.study.advancing import advance
+
+_PAST_MENDING = ("outage", "link", "horizon", "time_step", "inlets", "outlets", "fill_and_draw")  # by other movements
+
+
+def broken_before(plant: Plant, schedule: Schedule, frozen: float) -> list[Violation]:
+    """The rules that the schedule has broken by that hour, whatever comes after it."""
+    try:
+        advance(plant.case, schedule, frozen)
+    except InputError as error:
+        found = simulate(plant.case.replace(horizon=frozen), until(schedule, frozen)).violations
+        if broken := [violation for violation in found if violation.message in str(error)]:
+            return broken
+        raise
+    return []
+
+
+def broken_locks(plant: Plant, locked: Sequence[Movement]) -> list[Violation]:
+    """The rules that locked movements break, whatever goes on around them."""
+    alone = simulate(plant.case, Schedule(format=1, movements=tuple(locked)))
+    broken = [violation for violation in alone.violations if violation.rule in _PAST_MENDING]
+    for move in locked if not broken else ():
+        vessel, link = plant.vessels.get(move.source), plant.links.get((move.source, move.target))
+        if vessel and move.start < vessel.arrival - TIME_TOLERANCE:
+            message = f"{vessel.name} does not arrive until {hour(vessel.arrival)}"
+            broken.append(Violation("berth", vessel.name, move.start, message))
+        for row in (link, plant.equipment.get(move.source), plant.equipment.get(move.target)):
+            top = getattr(row, "max_rate", None)
+            if top and move.quantity > top * (move.end - move.start) * (1 + RELATIVE_TOLERANCE) > 0:
+                message = f"it runs at {figure(move.rate)} {plant.case.unit}/h, with a top rate of {figure(top)}"
+                broken.append(Violation("rate", move.source, move.start, message))
+    return sorted(broken, key=lambda violation: violation.time)
+
+
+def blame(plant: Plant, violation: Violation, movements: Sequence[Movement], at: float, frozen: float) -> str:
+    """Names the movement that cannot stand, and why."""
+    time = violation.time
+    own = [move for move in movements if violation.equipment in (move.source, move.target)]
+    held = "has been carried out" if time < at else "lies in the frozen hours" if time < frozen else "is locked"
+    advice = {
+        "has been carried out": "Correct the schedule to what was done, or replan from an earlier hour.",
+        "lies in the frozen hours": "Freeze fewer hours.",
+        "is locked": "Unlock it.",
+    }[held]
+    why = f"{violation.message} [{violation.rule}]. {advice}"
+    move = min(own, key=lambda m: (max(m.start - time, time + 2 * TIME_TOLERANCE - m.end, 0), m.start), default=None)
+    if move is None or (time < frozen <= move.start and frozen):
+        return f"The schedule up to hour {hour(frozen)} cannot stand: {why}"
+    return f"{named(plant, move)} {held}, and cannot stand: {why}"
+
+
+def named(plant: Plant, move: Movement) -> str:
+    hours = f"from hour {hour(move.start)} to {hour(move.end)}"
+    return f"The movement of {plant.amount(move.quantity)} from {move.source} to {move.target} {hours}"
+
+
+def with_locks(schedule: Schedule, locked: Sequence[Movement]) -> Schedule | None:
+    """The same flows with each locked movement as a row of its own, or None if one is not among them."""
+    moves = list(schedule.movements)
+    for lock in (lock for lock in locked if lock not in schedule.movements):
+        host = next((move for move in moves if _covers(move, lock)), None)
+        if host is None:
+            return None
+        moves.remove(host)
+        moves.append(lock)
+        for start, end in ((host.start, lock.start), (lock.end, host.end)):
+            if end - start > TIME_TOLERANCE:
+                moves.append(Movement.of(host.source, host.target, start, end, host.rate * (end - start)))
+    return schedule.model_copy(update={"movements": tuple(sorted(moves, key=lambda move: (move.start, move.end)))})
+
+
+def _covers(move: Movement, lock: Movement) -> bool:
+    return (
+        (move.source, move.target) == (lock.source, lock.target)
+        and move.start - TIME_TOLERANCE <= lock.start < lock.end <= move.end + TIME_TOLERANCE
+        and abs(move.rate - lock.rate) <= 1e-7 * lock.rate
+    )
