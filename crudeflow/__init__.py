@@ -7,13 +7,18 @@ from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
 from crudeflow.model.result import Result, Simulation, Violation
 from crudeflow.model.schedule import Schedule
+from crudeflow.sim.risk import Risk
 from crudeflow.sim.simulator import simulate
 from crudeflow.study.advancing import advance
+from crudeflow.study.disturbances import Disturbances
+from crudeflow.study.stressing import stress
 
 __all__ = [
     "Case",
+    "Disturbances",
     "InputError",
     "Result",
+    "Risk",
     "Schedule",
     "Simulation",
     "Violation",
@@ -25,4 +30,5 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "stress",
 ]

@@ -1,0 +1,86 @@
+"""The command that tests a schedule against what may go wrong."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import crudeflow
+from crudeflow.cli.common import CaseName, Json, app, note
+from crudeflow.report import terminal
+from crudeflow.report.risk_summary import show_risk
+from crudeflow.study.disturbances import Disturbances
+from crudeflow.study.stressing import REPLAN_SECONDS, REPLANNED_RUNS, RUNS
+
+USUAL = Disturbances()
+
+
+@app.command()
+def stress(
+    case: CaseName,
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A valid schedule of the case.")],
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help=f"Scenarios: {RUNS:,}, or {REPLANNED_RUNS} with --replan.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same scenarios.")] = 0,
+    late_chance: Annotated[float, typer.Option(metavar="P", help="That a vessel is late.")] = USUAL.late_chance,
+    late_hours: Annotated[float, typer.Option(metavar="H", help="A late vessel's mean delay.")] = USUAL.late_hours,
+    slow_chance: Annotated[float, typer.Option(metavar="P", help="That a pump is slow.")] = USUAL.slow_chance,
+    slow_by: Annotated[float, typer.Option(metavar="SHARE", help="The most that a slow pump loses.")] = USUAL.slow_by,
+    outages: Annotated[float, typer.Option(metavar="N", help="Of each line and tank in 30 days.")] = USUAL.outages,
+    outage_hours: Annotated[float, typer.Option(metavar="H", help="An outage's mean length.")] = USUAL.outage_hours,
+    outages_of: Annotated[
+        str | None, typer.Option(metavar="A,B", help="What may fail; the lines and storage tanks if none.")
+    ] = None,
+    replan: Annotated[bool, typer.Option("--replan", help="Reschedule each scenario instead of waiting.")] = False,
+    time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds for each new schedule.")] = REPLAN_SECONDS,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes; one a core if none.")] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder to keep the study in, and resume.")] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Discard the study that is in the folder.")] = False,
+    as_object: Json = False,
+) -> None:
+    """Play a schedule through late vessels, slow pumps and outages, and report the risks.
+
+    Exits with 0 when the study is complete, and 3 if it is interrupted.
+    """
+    from crudeflow.study.workers import cores
+
+    plant = crudeflow.load_case(case)
+    disturbances = Disturbances(
+        late_chance=late_chance,
+        late_hours=late_hours,
+        slow_chance=slow_chance,
+        slow_by=slow_by,
+        outages=outages,
+        outage_hours=outage_hours,
+        outages_of=None if outages_of is None else tuple(name.strip() for name in outages_of.split(",")),
+    )
+    try:
+        risk = crudeflow.stress(
+            plant,
+            crudeflow.load_schedule(schedule, plant),
+            disturbances,
+            runs=runs,
+            seed=seed,
+            replan=replan,
+            time_limit=time_limit,
+            workers=cores() if workers is None else workers,
+            cluster=cluster,
+            out=out,
+            fresh=fresh,
+            progress=note,
+        )
+    except KeyboardInterrupt:
+        advice = f"Run it again{' without --fresh' * fresh} to resume." if out else "With --out a study can resume."
+        terminal.say(f"Interrupted. {advice}", "yellow", stderr=True)
+        if as_object:
+            print(json.dumps({"status": "interrupted"}))
+        raise typer.Exit(3) from None
+    if as_object:
+        print(json.dumps(risk.to_data(), indent=1))
+        return
+    show_risk(plant, risk)
+    if out:
+        terminal.say(f"Wrote {out / 'stress.json'}.")
