@@ -12,17 +12,19 @@ from crudeflow.model.splicing import spliced
 def main(name: str = "coast-90d", step: str = "240", safe_for: str = "240", seconds: str = "20") -> None:
     whole = case = load_case(name)
     schedule, now = Schedule(format=1, movements=()), 0.0
+    continuation: Schedule | None = None
     while True:
         hours = min(float(step), case.horizon)
         ahead = min(float(safe_for), case.horizon - hours)
         result = solve(case.replace(horizon=hours), objective="throughput", safe_for=ahead, time_limit=float(seconds))
-        if not result.schedule:
+        if not (found := result.schedule or continuation):
             sys.exit(f"hour {now:g}: {result.reason}")
-        print(f"hour {now:g}: shortfall {result.metrics['shortfall']:,.0f} in {result.seconds:.1f} s", flush=True)
-        schedule, now = spliced(schedule, result.schedule, now), now + hours
+        source = "a new schedule" if result.schedule else "none new, so the last step's continuation"
+        print(f"hour {now:g}: {source}, after {result.seconds:.1f} s", flush=True)
+        schedule, now, continuation = spliced(schedule, found, now), now + hours, result.continuation
         if hours == case.horizon:
             break
-        case = advance(case, result.schedule, hours)
+        case = advance(case, found, hours)
     joined = simulate(whole, schedule)
     fed, lost = joined.metrics["throughput"], joined.metrics["shortfall"]
     print(f"The joined schedule is {joined.status}, at {fed / (fed + lost):.2%} of full throughput.")

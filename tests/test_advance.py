@@ -109,6 +109,9 @@ def test_a_schedule_can_end_with_feed_in_hand():
     plain, safe = (solve(case, objective="throughput", in_hand=hours, time_limit=UNHURRIED) for hours in (0, 30))
     hours = [feed_in_hand(case, each.simulation)["CDU"].quantity / 400 for each in (plain, safe)]
     assert hours[0] < 30 <= hours[1] + 1e-6 and safe.safe_for == 30
+    assert plain.warnings and not safe.warnings
+    later = advance(load_case("small"), safe.schedule, 72).replace(horizon=30)
+    assert simulate(later, safe.continuation).violations == ()
 
 
 def test_an_ending_that_cannot_be_had_is_not_called_impossible():

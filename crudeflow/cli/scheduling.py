@@ -85,6 +85,8 @@ def _save(plant: Case, result: Result, out: Path) -> list[str]:
     if result.schedule:
         crudeflow.save(result.schedule, out / "schedule.json")
         write(out / "refining.json", as_json({"format": 1, "parcels": [asdict(parcel) for parcel in result.parcels]}))
+        if result.continuation:
+            crudeflow.save(result.continuation, out / "continuation.json")
         try:
             save_orders(result.schedule, out / "schedule.xlsx", plant, result.simulation)
         except InputError as error:  # most often it is open in Excel, which must not cost the run

@@ -52,7 +52,7 @@ def solve(
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
     result = _verdict(run, _carry_out(run, method, Ending(in_hand, safe_for)))
     return (
-        replace(result, safe_for=hours, warnings=())
+        replace(result, safe_for=hours, continuation=run.continuation, warnings=())
         if result.schedule and (hours := max(in_hand, safe_for))
         else result
     )

@@ -19,6 +19,7 @@ from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import terms
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Simulation
+from crudeflow.model.splicing import since
 from crudeflow.model.words import listed
 from crudeflow.petri import site
 from crudeflow.petri.necessary import impossibility
@@ -87,6 +88,8 @@ class Methods:
             try:
                 return run.offer(stand_in.schedule(found.schedule), found.method)
             finally:
+                if run.best and inner.plant.horizon > run.plant.horizon:
+                    run.continuation = since(found.schedule, run.plant.horizon)
                 run.best = run.best or before
 
         inner.judge = judge

@@ -53,6 +53,7 @@ class Run:
         self.trace: list[Round] = []
         self.master: Any = None
         self.listener: Callable[[Found], None] | None = None  # hears of every valid schedule
+        self.continuation: Schedule | None = None  # of the best schedule, beyond the horizon
         self.judge: Callable[[Found], Simulation] | None = None  # must pass a new best too, if this is a stand-in
         self.stages: dict[str, Stage] = {}
         self.outcomes: dict[str, str] = {}

@@ -159,7 +159,8 @@ class Result:
     master: Any = field(default=None, repr=False, compare=False)  # the largest that was sampled, as a dimod model
     trade_offs: tuple["Result", ...] = ()  # from `pareto`
     warnings: tuple[str, ...] = ()  # that the schedule strands the next one
-    safe_for: float = 0.0  # hours beyond the horizon for which a continuation passed the simulator
+    safe_for: float = 0.0  # hours beyond the horizon for which `continuation` passed the simulator
+    continuation: Schedule | None = None  # its hour 0 is the horizon
     seconds: float = 0.0
 
     def to_data(self) -> dict[str, Any]:
