@@ -21,7 +21,7 @@ from tests.tiny import UNHURRIED
     ],
 )
 def test_impossible_plants_name_the_cause(name, phrases):
-    result = check(load_case(name), time_limit=UNHURRIED)
+    result = check(load_case(name), time_limit=UNHURRIED, repairs=False)
     assert (result.status, result.schedule) == ("infeasible", None)
     assert all(phrase in result.reason for phrase in phrases), result.reason
 
@@ -58,7 +58,7 @@ W = {"table": "vessels", "arrival": 5, "deadline": 8, "max_rate": 5, "cargo": pa
     ],
 )
 def test_proofs(changes, phrase):
-    result = check(tiny.case(**changes), time_limit=UNHURRIED)
+    result = check(tiny.case(**changes), time_limit=UNHURRIED, repairs=False)
     assert result.status == "infeasible"
     assert phrase in result.reason
 

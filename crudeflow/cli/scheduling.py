@@ -13,6 +13,7 @@ from crudeflow import Case, InputError, Result
 from crudeflow.cli.common import CaseName, Json, Method, Out, ScheduleName, Seed, TimeLimit, app, finish, note
 from crudeflow.files.save import as_json, make_folder, save_orders, write
 from crudeflow.hierarchy.chain import TIME_LIMIT
+from crudeflow.hierarchy.repairs import with_repairs
 from crudeflow.model.clock import Clock
 from crudeflow.model.words import listed
 from crudeflow.report import terminal
@@ -142,16 +143,26 @@ def pareto(
 
 
 @app.command()
-def check(case: CaseName, time_limit: TimeLimit = TIME_LIMIT, seed: Seed = 0, as_object: Json = False) -> None:
+def check(
+    case: CaseName,
+    time_limit: TimeLimit = TIME_LIMIT,
+    seed: Seed = 0,
+    repairs: Annotated[bool, typer.Option(help="Look for the smallest repairs of an impossible plant.")] = True,
+    as_object: Json = False,
+) -> None:
     """Say whether the plant, with any given parcels, can be scheduled, and why.
 
     Exits with 0 if it can, 1 if it is proved that it cannot, and 3 if undecided.
     """
     plant = crudeflow.load_case(case)
-    result = crudeflow.check(plant, time_limit=time_limit, seed=seed, progress=note)
+    result = crudeflow.check(plant, time_limit=time_limit, seed=seed, progress=note, repairs=False)
     if not as_object:
         terminal.show_check(plant, result)
         show_ending(result)
+    if repairs and result.status == "infeasible":  # only now, so that the verdict does not wait for them
+        result = with_repairs(plant, result, time_limit, seed, note)
+        if not as_object:
+            terminal.show_repairs(plant, result)
     finish(result.to_data(), as_object)
 
 

@@ -8,6 +8,7 @@ from time import monotonic
 from typing import Any
 
 from crudeflow.hierarchy.grade_room import grade_room
+from crudeflow.hierarchy.repairs import with_repairs
 from crudeflow.hierarchy.run import Annealing, Found, Progress, Run
 from crudeflow.hierarchy.stand_in import Ending, StandIn
 from crudeflow.model.budget import Budget, OutOfTime
@@ -93,8 +94,13 @@ def pareto(
     )
 
 
-def check(case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress: Progress | None = None) -> Result:
-    """Whether the plant, with any given parcels, can be scheduled, and why. Stops at the first valid schedule."""
+def check(
+    case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress: Progress | None = None, repairs: bool = True
+) -> Result:
+    """Whether the plant, with any given parcels, can be scheduled, and why. Stops at the first valid schedule.
+
+    If it cannot, the rest of the time goes on `repairs`: the smallest changes with which a schedule was found.
+    """
     run = _new_run(case, None, "auto", time_limit, seed, progress)
     run.first_will_do = True
     result = _verdict(run, _carry_out(run, "auto"))
@@ -114,7 +120,8 @@ def check(case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress
     conditions += grade_room(run.plant)
     if result.schedule:
         result = replace(result, status="feasible", reason="A schedule was found, and the simulator passed it.")
-    return replace(result, conditions=tuple(conditions))
+    result = replace(result, conditions=tuple(conditions))
+    return with_repairs(case, result, time_limit, seed, progress) if repairs else result
 
 
 def _new_run(

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.timeline import FeedPeriod, Timeline, Transfer
 from crudeflow.model.words import listed
-from crudeflow.report.lanes import MANY_TANKS, Chart, Lane, Piece, brief, charts, mix_of, outages, unit_of
+from crudeflow.report.lanes import MANY_TANKS, Chart, Lane, Mix, Piece, brief, charts, mix_of, outages, unit_of
 
 _WHOLE, _UPPER, _LOWER = (0.0, 1.0), (0.5, 1.0), (0.0, 0.5)
 
@@ -98,10 +98,33 @@ class Gantt:
                 for spell in map(own.__getitem__, track):
                     label = f"{spell.source} →" if way == "in" else f"→ {spell.target}"
                     tip = f"{spell.source} → {spell.target}: {self._flow(spell.quantity, spell.end - spell.start)}"
-                    yield Piece("bar", spell.start, spell.end, (bottom, top), mix_of(spell.crudes), label, tip)
+                    batches = self._batches(spell)
+                    longest = max(batches, key=lambda batch: batch[1] - batch[0])
+                    for batch in batches:
+                        yield Piece("bar", batch[0], batch[1], (bottom, top), batch[2], label * (batch is longest), tip)
+
+    def _batches(self, spell: Transfer) -> list[tuple[float, float, Mix]]:
+        """The crudes of a spell in turn, where a line's contents tell their order. Otherwise their mean."""
+        whole, lines = [(spell.start, spell.end, mix_of(spell.crudes))], self.timeline.pipelines
+        leaves = spell.source in lines
+        points = lines.get(spell.source if leaves else spell.target, ())
+        beside = (own for own in self.into[spell.target] if own is not spell)
+        if len(whole[0][2]) < 2 or (not leaves and any(_at_once(own, spell) for own in beside)):
+            return whole
+        batches: list[tuple[float, float, Mix]] = []
+        for a, b in pairwise(points):
+            start, end = max(a.time, spell.start), min(b.time, spell.end)
+            if end - start > TIME_TOLERANCE and a.contents and b.contents:
+                mix = mix_of((a.contents[0] if leaves else b.contents[-1]).shares)
+                batches.append((batches.pop()[0] if batches and batches[-1][2] == mix else start, end, mix))
+        return batches or whole
 
     def _flow(self, quantity: float, hours: float) -> str:
         return f"{brief(quantity)} {self.unit} at {brief(quantity / hours)} {self.unit}/h"
+
+
+def _at_once(a: Transfer, b: Transfer) -> bool:
+    return min(a.end, b.end) - max(a.start, b.start) > TIME_TOLERANCE
 
 
 def _queues(spans: Mapping[str, Span]) -> list[list[str]]:

@@ -99,6 +99,15 @@ def show_check(case: Case, result: Result) -> None:
         say("A grade that lacks room keeps a vessel waiting. One that has room may still do so.", "dim")
 
 
+def show_repairs(case: Case, result: Result) -> None:
+    if result.repairs:
+        say("\nRepairs: any one will do. The simulator passed a schedule for each.", "bold")
+    for number, repair in enumerate(result.repairs, 1):
+        say(f"  {number}. {_dated(case, repair.change)}.{' A smaller change may do.' * (not repair.least)}")
+    if result.repairs_note:
+        say(f"\n{result.repairs_note}", "yellow")
+
+
 def show_simulation(case: Case, simulation: Simulation) -> None:
     if count := len(simulation.violations):
         say(f"Invalid: {count} violation{'s' * (count > 1)}.", "bold red")
