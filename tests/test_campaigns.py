@@ -13,6 +13,7 @@ from tests.tiny import UNHURRIED
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
     monkeypatch.setattr(campaigning, "PATIENCE", 1)
+    monkeypatch.setattr(campaigning, "MENDS", 1)
 
 
 def refinery(**changes):

@@ -32,6 +32,7 @@ def solve(
     horizon: Annotated[float | None, typer.Option(metavar="H", help="Schedule only so many hours.")] = None,
     in_hand: Annotated[float, typer.Option(metavar="H", help="End with so many hours of settled feed.")] = 0,
     safe_for: Annotated[float, typer.Option(metavar="H", help="End in a state that can run so much longer.")] = 0,
+    buffer: Annotated[float, typer.Option(metavar="H", help="Leave slack for delays of so many hours.")] = 0,
     sampler: Annotated[str, typer.Option(metavar="NAME", help="anneal, tabu, descent, or module:Class.")] = "anneal",
     encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",
     max_qubo: Annotated[int, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = 200,
@@ -59,6 +60,7 @@ def solve(
         max_qubo=max_qubo,
         in_hand=in_hand,
         safe_for=safe_for,
+        buffer=buffer,
     )
     written = _save(plant, result, out)
     _report(out, solution_page(plant, result))

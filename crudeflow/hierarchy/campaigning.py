@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import ceil, floor, inf
+from statistics import median
 
 import numpy as np
 
@@ -22,9 +23,10 @@ METHOD = "campaigns"
 DETAILED, SETTLED = 7, 3  # periods of each stretch
 SEARCHERS = 2  # not the number of cores, so that a seed gives the same result on any machine
 SOLVES = 40  # LPs for each searcher, and four times as many where feed would be lost
+MENDS = 4  # second tries at one spot
 PATIENCE = 12  # returns that may gain nothing
 # In hundredths of the largest tank, lost from the first objective:
-GAP, STRAIN, NEXT_OBJECTIVE = 0.15, 0.1, 0.2
+GAP, STRAIN, NEXT_OBJECTIVE = 0.15, 0.1, 0.1
 
 Choices = dict[tuple[object, ...], float]
 
@@ -57,17 +59,25 @@ def periods(plant: Plant, fineness: int = 1) -> list[float]:
 
 
 @dataclass(frozen=True)
+class Temper:
+    detailed: int = DETAILED
+    strain: float = STRAIN
+    next_objective: float = NEXT_OBJECTIVE
+
+
+@dataclass(frozen=True)
 class Step:
     settled: Settled
     choices: Choices = field(default_factory=dict)
     fed: float = 0.0  # the first objective's part in the settled feeds, signed to be minimised
     outlook: float = -inf  # the same to the horizon, as the stretch foresaw it
+    trifle: float = 0.0  # a change of outlook that is not worth a second try
 
 
 class ByCampaigns:
     def __init__(self, run: Run) -> None:
         self.run, self.budget, self.times = run, run.budget, periods(run.plant)
-        self.quickest = inf  # seconds for a stretch
+        self.seconds: list[float] = []  # that each stretch took
         self.steps = [Step(Settled(run.plant.case))]  # towards the best schedule, or as far as any got
 
     def solve(self) -> None:
@@ -101,21 +111,15 @@ class ByCampaigns:
         """Whether it gained. It gives up once it cannot."""
         run, to_beat = self.run, self.steps[-1].fed if self._complete else inf
         while (done := steps[-1].settled.periods) < self.count:
-            left = self.budget.left
-            share = left * SETTLED / max(SETTLED, self.count - done - 2)
-            hurried = not self._complete and share < 1.5 * self.quickest < inf
-            step = self._stretch(
-                steps[-1], Budget.of(0 if hurried else 0.7 * share), DETAILED - 1 if hurried else SETTLED
-            )
-            self.quickest = min(self.quickest, left - self.budget.left)
-            if not step:
+            hurried = not self._complete and self._spare(done) < -self.budget.left / 3
+            if not (step := self._stretch(steps[-1], Temper(), hurried)):
                 run.obstacle = f"the campaign plan found no way on from hour {hour(self.times[done])}"
                 if gained := not self._complete and done > self.steps[-1].settled.periods:
                     self.steps = steps
                 return gained
-            if step.outlook > to_beat + run.plant.quantity_tolerance:
+            steps = self._mended([*steps, step])
+            if steps[-1].outlook > to_beat + run.plant.quantity_tolerance:
                 return False
-            steps.append(step)
         before = run.best
         if not run.offer(steps[-1].settled.schedule(), METHOD).violations and (
             run.best is not before or to_beat == inf
@@ -123,13 +127,35 @@ class ByCampaigns:
             self.steps = steps
         return run.best is not before
 
-    def _stretch(self, step: Step, share: Budget, settled: int) -> Step | None:
-        run, state = self.run, step.settled
-        end = min(self.count, state.periods + DETAILED)
-        settled = end - state.periods if end == self.count else settled
+    def _spare(self, done: int) -> float:
+        """The seconds that would be left after the stretches to come, at the usual pace."""
+        return self.budget.left - 1.2 * median(self.seconds or [0]) * max(1, (self.count - done - 2) / SETTLED)
+
+    def _mended(self, steps: list[Step]) -> list[Step]:
+        """Where the outlook has just fallen, the last few stretches are tried again, as far as time allows."""
+        rng, (before, last) = self.run.rng, steps[-2:]
+        hoped = before.outlook + last.trifle
+        for attempt in range(MENDS if len(steps) > 2 else 0):
+            again = steps[: max(1, len(steps) - 2 - attempt % 3)]
+            if steps[-1].outlook <= hoped or self._spare(again[-1].settled.periods) < 0:
+                break
+            temper = Temper(DETAILED + rng.choice((0, 2)), STRAIN * rng.choice((0.5, 1, 2)), NEXT_OBJECTIVE / 10)
+            while again[-1].settled.periods < last.settled.periods and again[-1].outlook < steps[-1].outlook:
+                if not (step := self._stretch(again[-1], temper, False)):
+                    break
+                again.append(step)
+            if again[-1].settled.periods >= last.settled.periods and again[-1].outlook < steps[-1].outlook:
+                steps = again
+        return steps
+
+    def _stretch(self, step: Step, temper: Temper, hurried: bool) -> Step | None:
+        run, state, left = self.run, step.settled, self.budget.left
+        share = Budget.of(0 if hurried else 0.7 * left * SETTLED / max(SETTLED, self.count - state.periods - 2))
+        end = min(self.count, state.periods + temper.detailed)
+        settled = end - state.periods if end == self.count else DETAILED - 1 if hurried else SETTLED
         times = self.times[state.periods : end + 1] + self.times[-1:] * (end < self.count)
         campaign = Campaign(Plant(state.case), times, end - state.periods, state.modes, state.berthed, state.feeding)
-        model, feeds = self._model(campaign), campaign.feed_cost(run.objective[0], campaign.periods)
+        model, feeds = self._model(campaign, temper), campaign.feed_cost(run.objective[0], campaign.periods)
         columns = {key: next(iter(choice.weights)) for key, choice in campaign.choices.items()}
         # Modes decide the most, so they come first; the rest goes by time.
         order = sorted(columns, key=lambda key: (key[1] not in run.plant.distillers, key[0], isinstance(key[1], tuple)))
@@ -157,16 +183,18 @@ class ByCampaigns:
             if (values := exactly_mixed(model, linear, splits, self.budget)) is not None:
                 fed = step.fed + campaign.feed_cost(run.objective[0], range(settled)).at(values)
                 choices = {key: round(linear[column]) for key, column in columns.items()}
-                return Step(state.after(campaign, values, settled), choices, fed, step.fed + feeds.at(linear))
+                self.seconds.append(left - self.budget.left)
+                outlook = step.fed + feeds.at(values if end == self.count else linear)
+                return Step(state.after(campaign, values, settled), choices, fed, outlook, GAP * scale)
         return None
 
-    def _model(self, campaign: Campaign) -> Matrices:
+    def _model(self, campaign: Campaign, temper: Temper) -> Matrices:
         """Each objective counts for far less than the one before."""
-        parts, weight = [Sum.of(campaign.strain) * STRAIN], 1.0
+        parts, weight = [Sum.of(campaign.strain) * temper.strain], 1.0
         for metric in self.run.objective:
             cost = campaign.cost(metric)
             if largest := max(map(abs, cost.weights.values()), default=0):
                 parts.append(cost * (weight / largest))
-                weight *= NEXT_OBJECTIVE
+                weight *= temper.next_objective
         tidy = Sum.of(campaign.costs["transfers"] + campaign.costs["tank_switches"])
         return campaign.model.matrices(Sum.of(parts) + tidy * 1e-3)

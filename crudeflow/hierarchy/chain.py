@@ -7,6 +7,7 @@ from math import isfinite
 from time import monotonic
 from typing import Any
 
+from crudeflow.hierarchy.buffer import buffered
 from crudeflow.hierarchy.grade_room import grade_room
 from crudeflow.hierarchy.repairs import with_repairs
 from crudeflow.hierarchy.run import Annealing, Found, Progress, Run
@@ -39,19 +40,21 @@ def solve(
     max_qubo: int = 200,
     in_hand: float = 0.0,
     safe_for: float = 0.0,
+    buffer: float = 0.0,
 ) -> Result:
     """Find the best schedule that `time_limit` seconds allow. Ctrl-C ends the run early, with the best so far.
 
     `objective` replaces the case's. `progress` is called with a line of text at each step forward.
     `sampler` is a dimod sampler or a name for one, and never gets more than `max_qubo` variables at once.
     The schedule ends with `in_hand` hours of settled feed, in a state that can be run for `safe_for` more hours.
+    With a `buffer`, it stays valid if vessels come and tanks settle so many hours later.
     """
     run = _new_run(case, objective, method, time_limit, seed, progress)
     run.annealing = _annealing(sampler, encoding, max_qubo)
     for place, hours in (("in hand", in_hand), ("safe for", safe_for)):
         if not 0 <= hours <= 10 * case.horizon:
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
-    result = _verdict(run, _carry_out(run, method, Ending(in_hand, safe_for)))
+    result = _verdict(run, _carry_out(run, method, StandIn(case, buffered(case, buffer), Ending(in_hand, safe_for))))
     return (
         replace(result, safe_for=hours, continuation=run.continuation, warnings=())
         if result.schedule and (hours := max(in_hand, safe_for))
@@ -156,16 +159,18 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
     return Annealing(sampler, encoding, max_qubo)
 
 
-def _carry_out(run: Run, method: str, ending: Ending | None = None) -> str | None:
+def _carry_out(run: Run, method: str, stand_in: StandIn | None = None) -> str | None:
+    case = run.plant.case
+    solved = stand_in or StandIn(case, case, Ending())
+
     def stages() -> None:
         # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
         from crudeflow.hierarchy.methods import Methods
 
-        stand_in = StandIn(run.plant.case, run.plant.case, ending or Ending())
-        if stand_in.case is run.plant.case:
+        if solved.case is case:
             Methods(run, method).carry_out()
         else:
-            Methods(run, method).carry_out_on(stand_in)
+            Methods(run, method).carry_out_on(solved)
 
     return _guarded(run, stages)
 
