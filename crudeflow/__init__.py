@@ -11,6 +11,7 @@ from crudeflow.sim.risk import Risk
 from crudeflow.sim.simulator import simulate
 from crudeflow.study.advancing import advance
 from crudeflow.study.disturbances import Disturbances
+from crudeflow.study.replanning import replan
 from crudeflow.study.stressing import stress
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "load_case",
     "load_schedule",
     "pareto",
+    "replan",
     "save",
     "simulate",
     "solve",

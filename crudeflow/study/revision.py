@@ -1,0 +1,152 @@
+"""The state of one replanning: the best revision of the old schedule so far, and the verdict."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from math import inf
+from time import monotonic
+from typing import Any
+
+from crudeflow.hierarchy.run import Found, Progress
+from crudeflow.model.metrics import better
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.result import Result, Simulation, Stage, Violation
+from crudeflow.model.schedule import Schedule
+from crudeflow.model.splicing import until
+from crudeflow.model.words import figure, listed
+from crudeflow.sim.simulator import simulate
+from crudeflow.study.changes import Change, changes, summary
+from crudeflow.study.commitments import with_locks
+
+WORTH = 1e-3  # the share of throughput that is worth more changes, once the old schedule's has been reached
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replanned(Result):
+    """A verdict on the whole horizon. `violations` are those of a frozen part or a lock that cannot stand."""
+
+    changes: tuple[Change, ...] = ()
+    violations: tuple[Violation, ...] = ()
+    frozen_until: float = 0.0
+    throughput_before: float = 0.0
+
+    def to_data(self) -> dict[str, Any]:
+        return super().to_data() | {
+            "violations": [asdict(violation) for violation in self.violations],
+            "frozen_until": self.frozen_until,
+            "throughput_before": self.throughput_before,
+            "changes": [change.to_data() for change in self.changes],
+        }
+
+
+class Revision:
+    def __init__(self, plant: Plant, old: Schedule, frozen: float, progress: Progress | None) -> None:
+        self.plant, self.old, self.frozen, self.progress, self.began = plant, old, frozen, progress, monotonic()
+        self.locked = [move for move in old.movements if move.locked and move.end > frozen + TIME_TOLERANCE]
+        self.before = self.fed_by(old, plant.horizon)
+        self.tie = plant.quantity_tolerance + 1e-5 * self.before
+        self.most = self.fed_by(old, frozen) + sum(
+            row.max_rate * plant.hours_in_service(name, frozen, plant.horizon) if row.max_rate else inf
+            for name, row in plant.distillers.items()
+        )
+        self.best: Found | None = None
+        self.changes: tuple[Change, ...] = ()
+        self.broken: list[Violation] = []
+        self.impossible: str | None = None
+        self.obstacle: str | None = None
+        self.stages: list[Stage] = []
+
+    def fed_by(self, schedule: Schedule, time: float) -> float:
+        return sum(move.quantity for move in until(schedule, time).movements if move.target in self.plant.distillers)
+
+    @property
+    def fed(self) -> float:
+        return self.best.metrics["throughput"] if self.best else -inf
+
+    @property
+    def as_good(self) -> float:
+        """The least throughput at which fewer changes win."""
+        spare = self.gainful - self.fed - self.tie if self.best else 0
+        return min(self.fed, max(self.before, self.fed - spare)) - self.tie
+
+    @property
+    def gainful(self) -> float:
+        """The least throughput for which more changes are accepted."""
+        if self.fed < self.before - self.tie:
+            return self.fed + self.tie
+        if self.plant.case.objective[0] not in ("throughput", "shortfall"):  # more could cost what the case is after
+            return inf
+        return self.fed + WORTH * self.before + self.tie
+
+    def offer(self, draft: Schedule, method: str) -> Simulation:
+        """Simulate a whole schedule, and keep it if it is valid and the best so far. No other way leads to `best`."""
+        case, schedule = self.plant.case, draft if draft is self.old else with_locks(draft, self.locked)
+        simulation = simulate(case, schedule or draft)
+        fed = simulation.metrics["throughput"]
+        if simulation.violations:
+            self.obstacle = f"the simulator refused a draft: {simulation.violations[0].message}"
+        elif schedule and fed >= self.as_good:
+            found = changes(case, self.old, schedule)
+            own = simulation.metrics | {"changes": len(found)}
+            if (
+                not self.best
+                or fed >= self.gainful
+                or better(own, self.best.metrics | {"changes": len(self.changes)}, ("changes", *case.objective))
+            ):
+                self.best, self.changes = Found(schedule, simulation, method, None), found
+                if self.progress:
+                    self.progress(f"{monotonic() - self.began:6.1f} s  {method}: {self._standing()}")
+        return simulation
+
+    def _standing(self) -> str:
+        return f"throughput {figure(self.fed)}, changes {len(self.changes)}"
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        began, before = monotonic(), self.best
+        try:
+            yield
+        finally:
+            outcome = "no valid schedule" if not self.best else "no gain" if self.best is before else self._standing()
+            self.stages.append(Stage(name, round(monotonic() - began, 3), outcome))
+
+    def verdict(self, cut_short: str) -> Replanned:
+        result = Replanned(
+            status="unknown",
+            reason="",
+            objective=tuple(dict.fromkeys(["throughput", *self.plant.case.objective])),
+            stages=tuple(self.stages),
+            seconds=round(monotonic() - self.began, 3),
+            frozen_until=self.frozen,
+            throughput_before=round(self.before, 6),
+        )
+        if self.impossible:
+            return replace(result, status="infeasible", reason=self.impossible, violations=tuple(self.broken))
+        if not (best := self.best):
+            why = f": {self.obstacle}." if self.obstacle else "."
+            return replace(result, reason=f"Neither a schedule nor a proof was found{why} {cut_short}".strip())
+        return replace(
+            result,
+            status="feasible",  # that no schedule has fewer changes is never proved
+            reason=" ".join(filter(None, [*self._account(best), cut_short])),
+            schedule=best.schedule,
+            metrics=best.metrics,
+            parcels=best.simulation.parcels,
+            simulation=best.simulation,
+            method=best.method,
+            bound=round(max(self.most, self.fed), 6) if self.most < inf else None,
+            changes=self.changes,
+        )
+
+    def _account(self, best: Found) -> Iterator[str]:
+        yield f"Movements: {summary(self.changes)}." if self.changes else "No movement changes."
+        gain = self.fed - self.before
+        if abs(gain) <= self.tie:
+            yield "Throughput is kept."
+        else:
+            yield f"Throughput {'rises' if gain > 0 else 'falls'} by {self.plant.amount(abs(gain))}."
+        if gain < -self.tie:
+            yield "No schedule loses less." if self.most <= self.fed + self.tie else "Whether less can be lost is open."
+        due = (name for name, row in self.plant.vessels.items() if row.arrival < self.plant.horizon)
+        if waiting := [name for name in due if name not in best.simulation.timeline.stays]:
+            yield f"Left waiting at the horizon: {listed(waiting)}; a deadline makes a vessel unload."
