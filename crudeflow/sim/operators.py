@@ -122,7 +122,8 @@ class Week:
                 hours = down - now
             self.expected[order] = now + left / pace
             left = 0 if hours == left / pace else left - hours * pace
-            runs.append((now, now + hours, pace))
+            since = runs.pop()[0] if runs and runs[-1][1:] == (now, pace) else now
+            runs.append((since, now + hours, pace))
             yield env.timeout(hours)
         self.ended[order] = self.expected[order] = env.now
 
