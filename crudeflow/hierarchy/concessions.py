@@ -1,7 +1,7 @@
 """The kinds of change that may make an impossible plant schedulable, each in steps that a person would use."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from crudeflow.model.case import Case, Distiller, Limits, Tank
@@ -127,7 +127,8 @@ def _vessels(case: Case) -> Iterator[Concession]:
         for j, parcel in enumerate(row.cargo):
             what, place = f"{name}'s cargo of {parcel.crude}", (*at, "cargo", j, "quantity")
             for sign in (1, -1) if row.deadline is not None else (1,):
-                yield _percent("cargo", name, what, place, parcel.quantity, sign, harmless=False)
+                change = _percent("cargo", name, what, place, parcel.quantity, sign, harmless=False)
+                yield replace(change, steps=_LESS[:-1])  # a parcel must hold something
 
 
 def _tanks(case: Case) -> Iterator[Concession]:
