@@ -12,6 +12,7 @@ from crudeflow.files.save import make_folder
 from crudeflow.hierarchy.chain import TIME_LIMIT
 from crudeflow.model.words import listed
 from crudeflow.report import terminal
+from crudeflow.report.ending import show_ending
 from crudeflow.report.page import solution_page
 
 
@@ -40,6 +41,7 @@ def replan(
     if not as_object:
         terminal.show_solution(plant, result)
         terminal.table("Changes", ("change", "movement"), ((row.kind, row.message) for row in result.changes))
+        show_ending(result)
         if result.schedule:
             terminal.say(f"\nWrote {listed(str(out / name) for name in written)}.")
     finish(result.to_data(), as_object)

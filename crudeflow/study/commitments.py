@@ -11,6 +11,9 @@ from crudeflow.model.words import figure, hour
 from crudeflow.sim.simulator import simulate
 from crudeflow.study.advancing import advance
 
+PAST = ("lies in the past", "Correct the schedule to what was done, or replan from an earlier hour.")
+FROZEN = ("lies in the frozen hours", "Freeze fewer hours.")
+LOCKED = ("is locked", "Unlock it.")
 _PAST_MENDING = ("outage", "link", "horizon", "time_step", "inlets", "outlets", "fill_and_draw")  # by other movements
 
 
@@ -43,26 +46,16 @@ def broken_locks(plant: Plant, locked: Sequence[Movement]) -> list[Violation]:
     return sorted(broken, key=lambda violation: violation.time)
 
 
-def blame(plant: Plant, violation: Violation, movements: Sequence[Movement], at: float, frozen: float) -> str:
-    """Names the movement that cannot stand, and why."""
-    time = violation.time
-    own = [move for move in movements if violation.equipment in (move.source, move.target)]
-    held = "has been carried out" if time < at else "lies in the frozen hours" if time < frozen else "is locked"
-    advice = {
-        "has been carried out": "Correct the schedule to what was done, or replan from an earlier hour.",
-        "lies in the frozen hours": "Freeze fewer hours.",
-        "is locked": "Unlock it.",
-    }[held]
-    why = f"{violation.message} [{violation.rule}]. {advice}"
-    move = min(own, key=lambda m: (max(m.start - time, time + 2 * TIME_TOLERANCE - m.end, 0), m.start), default=None)
-    if move is None or (time < frozen <= move.start and frozen):
-        return f"The schedule up to hour {hour(frozen)} cannot stand: {why}"
-    return f"{named(plant, move)} {held}, and cannot stand: {why}"
-
-
-def named(plant: Plant, move: Movement) -> str:
-    hours = f"from hour {hour(move.start)} to {hour(move.end)}"
-    return f"The movement of {plant.amount(move.quantity)} from {move.source} to {move.target} {hours}"
+def blame(plant: Plant, violation: Violation, held: Sequence[Movement], why_held: tuple[str, str]) -> str:
+    """Names the movement that cannot stand, and the reason."""
+    time, (state, advice) = violation.time, why_held
+    reason = f"{violation.message} [{violation.rule}]. {advice}"
+    own = [move for move in held if violation.equipment in (move.source, move.target)]
+    if not own:
+        return f"A part of the schedule that {state} cannot stand: {reason}"
+    move = min(own, key=lambda m: (max(m.start - time, time + 2 * TIME_TOLERANCE - m.end, 0), m.start))
+    what = f"The movement of {plant.amount(move.quantity)} from {move.source} to {move.target}"
+    return f"{what} from hour {hour(move.start)} to {hour(move.end)} {state}, and cannot stand: {reason}"
 
 
 def with_locks(schedule: Schedule, locked: Sequence[Movement]) -> Schedule | None:

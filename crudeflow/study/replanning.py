@@ -98,17 +98,16 @@ class _Replanning:
             self._cut_later(cut, min((violation.time for violation in simulation.violations), default=inf))
 
     def _cannot_stand(self, simulation: Simulation) -> bool:
-        plant, revision, culprits = self.plant, self.revision, list(self.old.movements)
-        if self.all_frozen:
-            broken = list(simulation.violations)
+        plant, revision, old, frozen = self.plant, self.revision, self.old, self.frozen
+        if broken := list(simulation.violations) if self.all_frozen else commitments.broken_before(plant, old, frozen):
+            held = [move for move in old.movements if move.start < frozen]
+            why = commitments.PAST if broken[0].time < self.at or self.at == frozen else commitments.FROZEN
+        elif revision.locked and (broken := commitments.broken_locks(plant, revision.locked)):
+            held, why = revision.locked, commitments.LOCKED
         else:
-            broken = commitments.broken_before(plant, self.old, self.frozen)
-        if revision.locked and not broken:
-            broken, culprits = commitments.broken_locks(plant, revision.locked), revision.locked
-        if broken:
-            revision.broken = broken
-            revision.impossible = commitments.blame(plant, broken[0], culprits, self.at, self.frozen)
-        return bool(broken)
+            return False
+        revision.broken, revision.impossible = broken, commitments.blame(plant, broken[0], held, why)
+        return True
 
     def _mend(self, simulation: Simulation) -> None:
         plant, old, frozen, revision = self.plant, self.old, self.frozen, self.revision

@@ -14,6 +14,7 @@ from crudeflow.model.result import Result, Simulation, Stage, Violation
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splicing import until
 from crudeflow.model.words import figure, listed
+from crudeflow.sim.ending import unsafe_ending
 from crudeflow.sim.simulator import simulate
 from crudeflow.study.changes import Change, changes, summary
 from crudeflow.study.commitments import with_locks
@@ -136,6 +137,7 @@ class Revision:
             method=best.method,
             bound=round(max(self.most, self.fed), 6) if self.most < inf else None,
             changes=self.changes,
+            warnings=tuple(unsafe_ending(self.plant.case, best.simulation)),
         )
 
     def _account(self, best: Found) -> Iterator[str]:
