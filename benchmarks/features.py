@@ -3,23 +3,26 @@
 import copy
 import random
 from collections.abc import Callable
-from itertools import groupby
+from itertools import groupby, pairwise, product
+from math import floor
 
 from benchmarks.plants import Data
 from crudeflow import Case, InputError, Schedule, Simulation, simulate
 
 
 def with_features(case: Data, hidden: Data, seed: int, count: int = 5) -> Data:
-    rng, schedule = random.Random(seed), Schedule.from_data(hidden)
-    known = simulate(Case.from_data(case), schedule)
-    for name in rng.sample(sorted(FEATURES), count):
-        changed = copy.deepcopy(case)
-        FEATURES[name](changed, hidden["movements"], known, rng)
+    """`hidden` changes too where a rule, such as a time step, needs it to."""
+    rng, known = random.Random(seed), simulate(Case.from_data(case), Schedule.from_data(hidden))
+    for name in sorted(rng.sample(sorted(FEATURES), count), key="time_step".__ne__):
+        changed, moved = copy.deepcopy((case, hidden))
+        FEATURES[name](changed, moved["movements"], known, rng)
         try:
-            if changed != case and not simulate(Case.from_data(changed), schedule).violations:
-                case = changed | {"source": f"{case.get('source', '')} {name}".strip()}
+            replay = simulate(Case.from_data(changed), Schedule.from_data(moved))
         except InputError:
             continue
+        if changed != case and not replay.violations:
+            case, known = changed | {"source": f"{case.get('source', '')} {name}".strip()}, replay
+            hidden.update(moved)
     return case
 
 
@@ -146,3 +149,127 @@ def costs(case: Data, moves: list[Data], known: Simulation, rng: random.Random) 
         row["holding_cost"] = rng.choice([0, 0.001])
     for row in case["distillers"]:
         row["switch_cost"] = 50
+
+
+@feature
+def time_step(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    """Rounds the schedule's times, which keeps their order and every overlap, and widens the rates to fit."""
+    step = case["time_step"] = rng.choice([0.5, 1, 1, 2])
+    lines = {row["name"] for row in case["pipelines"]}
+    cuts = sorted({move[key] for move in moves if lines & {move["from"], move["to"]} for key in ("start", "end")})
+
+    def rounded(time: float) -> float:
+        return step * floor(time / step + 0.5 + 1e-7)
+
+    pieces = []
+    for move in moves:
+        inner = [
+            t for t in cuts if move["start"] + 1e-6 < t < move["end"] - 1e-6 and lines & {move["from"], move["to"]}
+        ]
+        for a, b in pairwise([move["start"], *inner, move["end"]]):
+            quantity = move["quantity"] * (b - a) / (move["end"] - move["start"])
+            pieces.append(move | {"start": rounded(a), "end": rounded(b), "quantity": quantity})
+    moves[:] = pieces
+    if any(move["start"] == move["end"] for move in moves):
+        return
+    for row in case["outages"]:
+        row |= {"start": rounded(row["start"]), "end": rounded(row["end"])}
+    for row in case["vessels"]:
+        row["arrival"] = rounded(row["arrival"])
+    for row in (*case["vessels"], *case["pipelines"], *case["distillers"], *case["links"]):
+        ends = {row["name"]} if "name" in row else _names(row["from"])
+        own = [move for move in moves if move["to" if row in case["distillers"] else "from"] in ends]
+        together = [
+            [m for m in own if m["start"] <= move["start"] < m["end"]] if "name" in row else [move] for move in own
+        ]
+        rates = [sum(m["quantity"] / (m["end"] - m["start"]) for m in group) for group in together]
+        for key, extreme in (("min_rate", min), ("max_rate", max)):
+            row |= {key: extreme(row[key], *rates)} if row.get(key) and rates else {}
+
+
+def _names(ends: str | list[str]) -> set[str]:
+    return {ends} if isinstance(ends, str) else set(ends)
+
+
+@feature
+def packet(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    sent = {
+        row["name"]: [s.quantity for s in known.timeline.spells if s.source == row["name"]] for row in case["tanks"]
+    }
+    if once := [row for row in case["tanks"] if len(sent[row["name"]]) == 1]:
+        row = rng.choice(once)
+        row["packet"] = sent[row["name"]][0] / rng.randint(3, 12)
+
+
+@feature
+def mode_combinations(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    tanks = [tank["name"] for tank in case["tanks"] if tank["name"].startswith("T")]
+    mode = {name: f"M{i % 3}" for i, name in enumerate(tanks)}
+    rows = case["distillers"][:2]
+    for row in rows:
+        row["modes"] = {
+            own: {"tanks": [name for name in tanks if mode[name] == own]} for own in sorted(set(mode.values()))
+        }
+    seen = set()
+    for time in sorted({period.start + 1e-3 for row in rows for period in known.timeline.feeds[row["name"]]}):
+        feeds = [known.timeline.feed_at(row["name"], time) for row in rows]
+        seen |= set(product(*([mode[tank] for tank in feed.tanks] if feed else ["M0"] for feed in feeds)))
+    case["mode_combinations"] = [{row["name"]: own for row, own in zip(rows, entry)} for entry in sorted(seen)]
+
+
+@feature
+def manifolds(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    for row in (*case["vessels"], *case["tanks"], *case["pipelines"], *case["distillers"]):
+        row |= {key: 2 for key in ("max_inlets", "max_outlets") if rng.random() < 0.4 and not row.get("overlap")}
+
+
+@feature
+def graded_tanks(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    for row in rng.sample(case["tanks"], len(case["tanks"]) // 2):
+        got = {crude for spell in known.timeline.spells if spell.target == row["name"] for crude in spell.crudes}
+        row["crudes"] = {crude: rng.choice([0, 0, 1]) for crude in sorted(got | {rng.choice(case["crudes"])["name"]})}
+
+
+@feature
+def tank_totals(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    row, other = rng.choices(case["tanks"], k=2)
+    sent = sum(move["quantity"] for move in moves if move["from"] == row["name"])
+    row["demand"] = rng.choice([[0.5 * sent, None], [None, 1.2 * sent]])
+    other["closing_stock"] = [None, (sum(known.closing_stock[other["name"]].values()) + other["capacity"]) / 2]
+
+
+@feature
+def link_rates(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    for link in case["links"]:
+        own = [m for m in moves if m["from"] in _names(link["from"]) and m["to"] in _names(link["to"])]
+        if (rates := [m["quantity"] / (m["end"] - m["start"]) for m in own]) and rng.random() < 0.5:
+            link |= {"min_rate": 0.4 * min(rates), "max_rate": max(rates) * rng.choice([1, 1.3]), "hourly_cost": 2}
+
+
+@feature
+def recurring_outage(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    for _ in range(50):
+        name, every = rng.choice(case["tanks"] + case["pipelines"])["name"], rng.choice([48, 72, 168])
+        starts = range(rng.randrange(2, every, 2), int(case["horizon"]), every)
+        own = [move for move in moves if name in (move["from"], move["to"])]
+        if len(starts) > 1 and not any(move["start"] < t + 4 and t < move["end"] for move in own for t in starts):
+            return case["outages"].append({"equipment": name, "start": starts[0], "end": starts[0] + 4, "every": every})
+
+
+@feature
+def port_costs(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    for row in case["vessels"]:
+        row |= {"waiting_cost": 100, "berth_cost": 50, "fee": 2000}
+
+
+@feature
+def mixing_storage(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    for row in case["tanks"]:
+        row |= {"mixing": True} if row["name"][0] in "SM" and not row["heel"] else {}
+
+
+@feature
+def margin_first(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    for row in case["crudes"]:
+        row["margin"] = rng.randint(3, 9)
+    case["objective"] = ["margin", "cost"]

@@ -1,32 +1,67 @@
 """Solve generated plants, and compare with the schedules that they were cut to fit.
 
-    python -m benchmarks.unseen FIRST LAST [SECONDS] [FEATURES]
+    python -m benchmarks.unseen FIRST LAST [SECONDS] [PROCESSES]
 
-FEATURES is the number of further rules to try on each plant.
+A run has the case's first objective alone. Every fourth plant blends, and each has up to eight further rules.
 """
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 from benchmarks.features import with_features
 from benchmarks.plants import plant
-from crudeflow import Case, Schedule, simulate, solve
+from crudeflow import Case, Result, Schedule, simulate, solve
+
+MOST_TANKS = 30
 
 
-def main(first: str, last: str, seconds: str = "10", features: str = "0") -> None:
-    shares = []
-    for seed in range(int(first), int(last) + 1):
-        data, hidden = plant(seed)
-        case = Case.from_data(with_features(data, hidden, seed, int(features)))
-        known = simulate(case, Schedule.from_data(hidden))
-        assert not known.violations, (seed, known.violations[0])
-        result = solve(case, objective="throughput", time_limit=float(seconds))
-        assert result.status != "infeasible", (seed, result.reason)
-        shares.append(result.metrics.get("throughput", 0) / known.metrics["throughput"])
-        if shares[-1] < 1 - 1e-6 or result.seconds > 2:
-            size = f"{case.horizon / 24:.0f} days, {len(case.tanks)} tanks, {len(case.distillers)} distillers"
-            print(f"{case.name} ({size}) {case.source}\n  {shares[-1]:.2%} in {result.seconds:.1f} s. {result.reason}")
-    counts = [sum(share >= least for share in shares) for least in (1e-9, 0.99, 1 - 1e-6)]
-    print("{} plants: {} scheduled, {} within 1 % of full throughput, {} at full".format(len(shares), *counts))
+class Trial(NamedTuple):
+    share: float  # of the hidden schedule's first objective, which is one to maximise
+    status: str
+    seconds: float
+    story: str
+
+
+def _blends(seed: int) -> bool:
+    return seed // 8 % 4 == 3
+
+
+def generated(seed: int) -> tuple[Case, Schedule]:
+    for days in (None, 20, 10, 5):
+        data, hidden = plant(seed, days, blending=_blends(seed))
+        if len(data["tanks"]) <= MOST_TANKS:
+            break
+    return Case.from_data(with_features(data, hidden, seed, seed % 9)), Schedule.from_data(hidden)
+
+
+def trial(seed: int, seconds: float) -> Trial:
+    case, hidden = generated(seed)
+    known, metric = simulate(case, hidden), case.objective[0]
+    assert not known.violations, (seed, known.violations[0])
+    result: Result = solve(case, objective=metric, time_limit=seconds)
+    size = f"{case.horizon / 24:.0f} days, {len(case.tanks)} tanks, {len(case.distillers)} distillers"
+    story = f"{case.name} ({size}{', blending' * _blends(seed)}) {case.source}"
+    share = result.metrics.get(metric, 0) / known.metrics[metric]
+    return Trial(
+        share, result.status, result.seconds, f"{story}\n  {share:.2%} in {result.seconds:.1f} s. {result.reason}"
+    )
+
+
+def main(first: str, last: str, seconds: str = "30", processes: str = "1") -> None:
+    trials = []
+    with ProcessPoolExecutor(int(processes)) as pool:
+        for each in pool.map(partial(trial, seconds=float(seconds)), range(int(first), int(last) + 1)):
+            trials.append(each)
+            if each.share < 0.99:
+                print(each.story, flush=True)
+    scheduled, near, full = (sum(each.share >= least for each in trials) for least in (1e-9, 0.99, 1 - 1e-6))
+    print(
+        f"{len(trials)} plants: {scheduled} scheduled, {near} within 1 % of the hidden schedule, "
+        f"{full} as good or better; {sum(each.status == 'infeasible' for each in trials)} called impossible; "
+        f"the longest run took {max(each.seconds for each in trials):.1f} s."
+    )
 
 
 if __name__ == "__main__":

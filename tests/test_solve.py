@@ -63,6 +63,7 @@ def test_generated_plants_of_every_layout(seed):
 @pytest.mark.parametrize("feature", sorted(FEATURES))
 def test_wu_with_one_more_rule(feature):
     data, known = load_case("wu").to_data(), tiny.known_schedule("wu")
+    data = {"outages": []} | data | {"tanks": [{"heel": 0} | tank for tank in data["tanks"]]}
     before = simulate(load_case("wu"), known)
     FEATURES[feature](data, known.to_data()["movements"], before, random.Random(2))
     assert solved(Case.from_data(data), objective="throughput").metrics["throughput"] == pytest.approx(265_200)

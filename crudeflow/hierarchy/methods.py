@@ -61,7 +61,7 @@ class Methods:
             self._campaigns()
         elif method == "auto":
             self._auto()
-        elif self.on_grid and (self.off_net or not run.plant.pipelines):
+        elif self.on_grid and (self.off_net or run.plant.case.time_step or not run.plant.pipelines):
             self._grid()
         elif not self.off_net:
             self._net()
@@ -136,7 +136,7 @@ class Methods:
                 campaign.refused(plant),
                 self._campaigns,
             ),
-            (2, "search", self.off_net, self._net),
+            (3.5 if case.time_step and len(components.shares) == 1 else 2, "search", self.off_net, self._net),
             (3, "time grid", self.off_grid, self._grid),
         ]
         fitting = [work for _, _, refused, work in sorted(approaches, key=lambda row: row[0]) if not refused]
@@ -144,8 +144,12 @@ class Methods:
             run.obstacle = "; ".join(f"the {name} cannot honour {listed(why)}" for _, name, why, _ in approaches)
         for i, work in enumerate(fitting):
             if not run.best and not run.impossible:
-                with run.first_within(1 if i == len(fitting) - 1 else 0.75):
-                    work()
+                obstacle = run.obstacle  # the first approach's says the most
+                try:
+                    with run.first_within(1 if i == len(fitting) - 1 else 0.8):
+                        work()
+                finally:
+                    run.obstacle = obstacle or run.obstacle
 
     def _bound(self) -> None:
         if self.run.most_throughput is None and not self.run.impossible:

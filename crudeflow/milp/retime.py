@@ -1,4 +1,5 @@
 """The best quantities and times for a given order of operations on each piece of equipment, as an LP.
+A time step or packets add whole numbers to it.
 
 It wins back throughput, meets totals, and steadies the rates. Blends stay on spec, and keep their former names.
 """
@@ -7,7 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
-from math import inf
+from math import ceil, floor, inf
+
+import numpy as np
 
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.keeping import Flow, keeping_blends
@@ -39,13 +42,21 @@ class Step:
 def retimed(plant: Plant, detail: Detail, objective: Sequence[str], budget: Budget) -> Detail | None:
     timing = Timing(plant, detail)
     costs = [timing.cost(metric) for metric in dict.fromkeys([*objective, "throughput", "vessel_cost"])]
-    size = timing.model.size
-    solver = Highs(timing.model.matrices(Sum()), primal_feasibility_tolerance=1e-9)
-    values, kept = None, []
+    model, values, kept = timing.model.matrices(Sum()), None, []
+    size, whole = timing.model.size, np.flatnonzero(model.binary)
+    solver = Highs(model, integer=True, primal_feasibility_tolerance=1e-9, mip_rel_gap=1e-3, mip_max_nodes=200)
     for cost in [cost for cost in costs if any(cost.weights.values())] or [Sum()]:
         cost *= 1 / max(map(abs, cost.weights.values()), default=1)
         solver.set_cost(cost.dense(size))
-        if (solution := solver.solve(budget)).values is None:
+        if (solution := solver.solve(budget.share(0.3 if solver.integer else 1))).interrupted:
+            raise KeyboardInterrupt
+        if solver.integer and solution.values is not None:  # the first objective settles the whole numbers
+            fixed = np.round(solution.values[whole])
+            for column, value in zip(whole, fixed):
+                timing.model.row([int(column)], [1], value, value)
+            solver = Highs(timing.model.matrices(cost - cost.constant), primal_feasibility_tolerance=1e-9)
+            solution = solver.solve(budget)
+        if solution.values is None:
             break
         values = solution.values
         solver.add_row(cost.dense(size), -inf, solution.objective)
@@ -86,13 +97,14 @@ class Timing:
         closes = min([plant.horizon, *(start for start, _ in outages if start >= op.end - TOUCH)])
         if op.path[-1] in plant.distillers:
             opens = max(opens, blend.usable_from(plant, op.crude_out))
-        step = Step(op, model.variable(opens, closes), model.variable(opens, closes), model.variable() * self.unit)
+        step = Step(op, self._time(opens, closes), self._time(opens, closes), model.variable() * self.unit)
         rate = op.quantity / (op.end - op.start)
         limits: list[Link | Pipeline] = [plant.links[pair] for pair in pairwise(op.path)]
         limits += [plant.pipelines[name] for name in op.path[1:-1]]
         vessel = plant.vessels.get(op.path[0])
         top = min([*(row.max_rate or inf for row in limits), (vessel and vessel.max_rate) or inf])
         least = max([*(row.min_rate for row in limits), rate / 10])
+        least = max(row.min_rate for row in limits) or least / 10 if plant.case.time_step else least
         if top > 1000 * self.unit:  # no limit to speak of, so it stays as brisk as it was
             top = min(top, rate * (4 if op.path[-1] in plant.distillers else 1))
         self._rate(least, step.quantity, step.hours, top)
@@ -100,6 +112,15 @@ class Timing:
         self.steps.append(step)
         for name in op.path:
             self.on[name].append(step)
+
+    def _time(self, earliest: float, latest: float) -> Sum:
+        if not (step := self.plant.case.time_step):
+            return self.model.variable(earliest, latest)
+        return self._multiple(step, ceil(earliest / step - 1e-6), floor(latest / step + 1e-6))
+
+    def _multiple(self, size: float, least: int, most: float) -> Sum:
+        """HiGHS takes any whole numbers where Benders needs binaries."""
+        return Sum({self.model.column(least, most, binary=True): size})
 
     def _rate(self, least: float, quantity: Sum, hours: Sum, top: float | None) -> None:
         self.model.at_most(hours * (least / self.unit), quantity * (1 / self.unit))
@@ -195,7 +216,7 @@ class Timing:
     def _vessel(self, vessel: Vessel, stay: Stay, steps: list[Step]) -> None:
         model, horizon = self.model, self.plant.horizon
         start = Sum() if vessel.alongside else steps[0].start
-        end = model.variable(0, min(horizon, self.plant.deadline(vessel.name)))
+        end = self._time(0, min(horizon, self.plant.deadline(vessel.name)))
         model.at_most(vessel.arrival, start)
         if steps:
             model.at_most(steps[-1].end, end)
@@ -229,6 +250,10 @@ class Timing:
             batch = self.plant.pipelines[source].min_batch if source in self.plant.pipelines else 0
             for spell in _spells(steps):
                 least = min(self.plant.sliver, sum(step.was.quantity for step in spell))
+                if packet := self.plant.tanks[source].packet if source in self.plant.tanks else None:
+                    self._amount(0, _total(spell) - self._multiple(packet, 0, inf), 0)
+                    least = 0
+                least = 0 if self.plant.case.time_step else least  # a sliver would hold up a whole step
                 self._amount(max(least, batch), _total(spell), None)
                 for a, b in pairwise(spell):
                     self.model.equal(a.end, b.start)

@@ -193,11 +193,22 @@ class Feeder:
             end < self.closes and self.hours(since, end) < self.shortest - EARLY
         ) or quantity <= 20 * self.site.tolerance:
             return None
+        if self.row.modes and not self._combines(m, tank, since):
+            return None
         self.close(m, since, handing_over=True)
         self._open(m, tank, crude, since, quantity, end, latest)
         if self.pace.total - self.lost(m.feeds[self.name]) < self.owed - self.site.tolerance:
             return None
         return self.edges(since)[0] if feed.tank else since
+
+    def _combines(self, m: Marking, tank: str, since: float) -> bool:
+        """Whether this tank's mode is allowed beside those of the feeds that are booked past its start."""
+        modes = {self.name: self.row.mode_of(tank)}
+        for name, feed in m.feeds.items():
+            if name != self.name and feed.last_tank and feed.end > since + EARLY:
+                modes[name] = self.plant.distillers[name].mode_of(feed.last_tank)
+        allowed = self.plant.case.mode_combinations
+        return not allowed or any(all(entry.get(d, own) == own for d, own in modes.items() if own) for entry in allowed)
 
     def _open(
         self, m: Marking, tank: str, crude: str, since: float, quantity: float, end: float, latest: float

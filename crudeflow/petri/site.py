@@ -29,9 +29,6 @@ def refused(plant: Plant) -> list[str]:
     """The features of a case that the search cannot honour."""
     case = plant.case
     features = {
-        "time_step": case.time_step,
-        "packet": any(tank.packet for tank in case.tanks),
-        "mode_combinations": case.mode_combinations,
         "distillers that no tank feeds": any(
             row.min_rate and plant.sources[row.name] and not plant.tanks.keys() & plant.sources[row.name]
             for row in case.distillers
