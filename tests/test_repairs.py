@@ -71,6 +71,13 @@ def test_a_search_cut_short_keeps_the_verdict_and_what_was_verified(stop, phrase
     assert phrase in result.repairs_note
 
 
+def test_a_fault_in_a_trial_is_told_and_keeps_the_verdict(monkeypatch):
+    monkeypatch.setattr("crudeflow.hierarchy.methods.Methods._auto", lambda _: {}["oil"])
+    result = check(tiny.case(T1={"ready_at": 2}), time_limit=UNHURRIED)
+    assert (result.status, result.repairs) == ("infeasible", ())
+    assert "KeyError('oil')" in result.repairs_note
+
+
 def test_repairs_can_be_turned_off():
     assert "repairs" not in check(tiny.case(max_feeds=0), repairs=False).to_data()
 

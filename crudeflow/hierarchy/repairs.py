@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import monotonic
 
@@ -42,6 +41,7 @@ def with_repairs(case: Case, verdict: Result, time_limit: float, seed: int, prog
     repairs = tuple(replace(own.repair, least=own.works == own.floor) for own in verified if own.repair)
     if not repairs:
         note = f"No repair was verified. {note.replace('other or smaller repairs', 'some')}".strip()
+    note = f"{note} {search.fault}".strip()
     return replace(verdict, repairs=repairs, repairs_note=note, seconds=round(monotonic() - began, 3))
 
 
@@ -77,7 +77,7 @@ class _Search:
         self.case, self.budget, self.seed, self.progress, self.began = case, budget, seed, progress, began
         self.patience = max(LEAST_TRIAL, TRIAL * case.horizon / 240)
         self.ladders: list[_Ladder] = []
-        self.hurried = False
+        self.hurried, self.fault = False, ""
 
     def say(self, text: str) -> None:
         if self.progress:
@@ -89,7 +89,7 @@ class _Search:
         self._try_all()
         if not any(own.repair for own in self.ladders):
             self._try_together()
-        while self.hurried and self.ladders and not any(own.repair for own in self.ladders):
+        if self.hurried and self.ladders and not any(own.repair for own in self.ladders):
             self.patience, self.hurried = 4 * self.patience, False
             for ladder in self.ladders:
                 ladder.failed = ladder.floor - 1
@@ -201,12 +201,17 @@ class _Search:
         from crudeflow.hierarchy.methods import Methods
 
         rung = ladder.rungs[index]
+        words = "; ".join(change.words(step) for change, step in rung)
         if run := self._run(rung, Budget.of(min(self.patience, self.budget.left))):
             run.first_will_do = True
-            with suppress(OutOfTime):
+            try:
                 Methods(run, "auto").carry_out()
+            except OutOfTime:
+                pass
+            except Exception as error:  # a fault on a case that the user never gave must not cost the verdict
+                self.fault = f"A trial failed with {error!r}; please report it."
+                self.say(f"{self.fault} It was: {words}")
         if run and run.best:
-            words = "; ".join(change.words(step) for change, step in rung)
             edits = tuple(Edit(*field) for change, step in rung for field in change.fields(step).items())
             ladder.works = index
             ladder.repair = Repair(words, edits, False, run.best.metrics, run.plant.case, run.best.schedule)
