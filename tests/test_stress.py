@@ -131,6 +131,12 @@ def test_a_silent_cluster_is_an_error(monkeypatch):
         study(cluster=f"tcp://127.0.0.1:{held.getsockname()[1]}")
 
 
+def test_a_malformed_address_is_an_error():
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="must be the address"):
+        study(cluster="tcp://127.0.0.1:port")
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"crudeflow\[cluster\]"):

@@ -1,5 +1,6 @@
 """Independent tasks on local processes or a Dask cluster. Answers come in any order, each with its task."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -80,12 +81,18 @@ def _on_cluster(work: Work, batches: Sequence[list[str]], address: str) -> Answe
         import distributed
     except ImportError:
         raise fault("needs Dask; install it with: pip install 'crudeflow[cluster]'") from None
-    if not address.strip():  # Dask would start a cluster of its own
-        raise fault("needs the address of a Dask scheduler, as in tcp://HOST:8786")
+    try:  # a client that is given a malformed address hangs when it closes
+        host, port = distributed.comm.get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not (host.strip() and 0 < port < 2**16):
+        raise fault(f"must be the address of a Dask scheduler, as in tcp://HOST:8786, not '{address}'")
     try:
         client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise fault(f"no Dask scheduler answers at '{address}': {error}") from None
+    log = logging.getLogger("distributed.client")
+    disabled, log.disabled = log.disabled, True  # it would repeat a lost connection as a traceback
     try:
         client.wait_for_workers(1, timeout=PATIENCE)
         futures = [client.submit(_answer, work, batch, pure=False) for batch in batches]
@@ -94,8 +101,9 @@ def _on_cluster(work: Work, batches: Sequence[list[str]], address: str) -> Answe
     except InputError:
         raise
     except Exception as error:  # whatever a worker or a lost connection raised
-        advice = "it needs workers with this version of crudeflow"
+        advice = "check that it is up, and has workers with this version of crudeflow"
         raise fault(f"'{address}' failed ({type(error).__name__}: {error}); {advice}") from None
     finally:
         with suppress(OSError):
             client.close()
+        log.disabled = disabled
