@@ -37,18 +37,18 @@ def mishaps(case: Case, schedule: Schedule) -> Iterator[tuple[str, Case]]:
 
 
 def main(seconds: float, names: list[str]) -> None:
-    print("| plant | mishap | seconds | throughput kept | bound | movements changed | by |")
-    print("|---|---|---:|---:|---:|---:|---|")
+    print("| plant | mishap | seconds | throughput kept | bound | movements | changes | by |")
+    print("|---|---|---:|---:|---:|---:|---:|---|")
     for name in names or PLANTS:
         case = load_case(name)
         schedule = solve(case, objective="throughput").schedule
         assert schedule
         for mishap, changed in mishaps(case, schedule):
             new = replan(changed, schedule, at=NOW, time_limit=seconds)
-            cells = ["", "", "", new.status]
+            cells = ["", "", "", "", new.status]
             if new.schedule and new.bound:
                 shares = (f"{value / new.throughput_before:.2%}" for value in (new.metrics["throughput"], new.bound))
-                cells = [*shares, f"{len(new.changes)} of {len(spells(schedule.movements))}", str(new.method)]
+                cells = [*shares, str(len(spells(schedule.movements))), str(len(new.changes)), str(new.method)]
             print(f"| {name} | {mishap} | {new.seconds:.1f} | {' | '.join(cells)} |", flush=True)
 
 

@@ -72,6 +72,13 @@ def test_a_transfer_pauses_for_an_outage():
     assert result.metrics["throughput"] == pytest.approx(200)
 
 
+def test_a_batch_shrinks_when_there_is_no_time_to_pump_it_all():
+    old = tiny.schedule(pump=("S", "L", 0, 4.4, 110), fill=("L", "T2", 0, 4.4, 110))
+    slow = tiny.case(L={"max_rate": 20}, S={"contents": {"B": 130}})  # 100 by hour 5 settles just in time
+    result = replanned(slow, old)
+    assert (result.method, kinds(result.changes)) == ("resizing", [("resized", "L"), ("resized", "S")])
+
+
 def test_a_free_tank_takes_over():
     result = replanned(tiny.case(outages=out("T2", 0, 20), **SPARE))
     assert kinds(result.changes) == [("rerouted", "L"), ("rerouted", "T3")]

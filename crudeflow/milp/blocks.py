@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.schedule import Movement
 
@@ -37,10 +39,13 @@ class Block:
         return sum(piece.quantity for piece in self.pieces if piece.source == name)
 
 
-def blocks_of(movements: Sequence[Movement], hour: float) -> list[Block]:
-    """In order of their starts. None is under way at `hour`."""
-    snapped = _snapped([hour, *(time for move in movements for time in (move.start, move.end))])
+def blocks_of(movements: Sequence[Movement], hour: float, more: Sequence[tuple[str, float]] = ()) -> list[Block]:
+    """In order of their starts. None is under way at `hour`, nor on some equipment at the times in `more`."""
+    times = [time for move in movements for time in (move.start, move.end)]
+    snapped = _snapped([hour, *times, *(time for _, time in more)])
     cuts: dict[str, set[float]] = defaultdict(lambda: {snapped[hour]})
+    for name, time in more:
+        cuts[name].add(snapped[time])
     for move in movements:
         for name in (move.source, move.target):
             cuts[name] |= {snapped[move.start], snapped[move.end]}
@@ -82,3 +87,17 @@ def _snapped(times: list[float]) -> dict[float, float]:
             first = time
         snapped[time] = first
     return snapped
+
+
+def rejoined(move: Movement, flows: list[tuple[float, float, float]]) -> list[Movement]:
+    """Pieces that go on at one rate are one movement again, with the user's notes."""
+    whole = flows[:1]
+    for start, end, quantity in flows[1:]:
+        since, until, before = whole[-1]
+        if start - until < 1e-7 and abs(before / (until - since) * (end - start) - quantity) < 1e-6 * quantity:
+            whole[-1] = since, end, before + quantity
+        else:
+            whole.append((start, end, quantity))
+    if len(whole) == 1 and np.allclose(whole[0], (move.start, move.end, move.quantity), rtol=1e-9, atol=1e-7):
+        return [move]
+    return [move.model_copy(update={"start": a, "end": b, "quantity": round(q, 9)}) for a, b, q in whole]

@@ -11,12 +11,12 @@ from math import inf
 
 import numpy as np
 
-from crudeflow.milp.blocks import Block, blocks_of
+from crudeflow.milp.blocks import Block, blocks_of, rejoined
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Model, Sum, Vector
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
-from crudeflow.model.schedule import Berthing, Movement, Schedule
+from crudeflow.model.schedule import Berthing, Schedule
 
 TOUCH = 2 * TIME_TOLERANCE
 REACH = 96.0  # hours; outages and vessels that are further off stay on the side where they were
@@ -34,12 +34,14 @@ class Part:
     share: Sum
 
 
-def slid(plant: Plant, schedule: Schedule, frozen: float, end: float, budget: Budget) -> Schedule | None:
+def slid(
+    plant: Plant, schedule: Schedule, frozen: float, end: float, budget: Budget, kind: "type[Sliding] | None" = None
+) -> Schedule | None:
     """Nothing changes before `frozen`. The schedule need only feed the distillers until `end`."""
     moves = [m for m in schedule.movements if abs(m.quantity) > plant.quantity_tolerance]
     if not moves or any((m.source, m.target) not in plant.links or m.quantity < 0 or m.end <= m.start for m in moves):
         return None
-    sliding = Sliding(plant, schedule.model_copy(update={"movements": tuple(moves)}), frozen, end)
+    sliding = (kind or Sliding)(plant, schedule.model_copy(update={"movements": tuple(moves)}), frozen, end)
     model = sliding.model.matrices(Sum.of(sliding.costs))
     solution = Highs(model, True, **PLAIN_BRANCHING, mip_max_nodes=MOST_NODES, mip_abs_gap=10.0).solve(budget)
     if solution.interrupted:
@@ -61,7 +63,7 @@ class Sliding:
         self.on: dict[str, list[Part]] = defaultdict(list)
         self.stays: dict[str, tuple[Span, Sum, Sum]] = {}
         self.waxy = any(crude.keep_moving for crude in plant.case.crudes)
-        blocks = blocks_of(self.moves, frozen)
+        blocks = self._blocks()
         self.struck = {name for block in blocks for name in block.equipment if self._clashes(name, block)}
         self.changed: dict[int, Sum] = {}  # by movement; those of a spell share one
         latest: dict[tuple[str, str], tuple[float, Sum]] = {}
@@ -74,6 +76,13 @@ class Sliding:
         for name, parts in self.on.items():
             self._order(name, parts)
         self._berths()
+        self._quantities()
+
+    def _blocks(self) -> list[Block]:
+        return blocks_of(self.moves, self.frozen)
+
+    def _quantities(self) -> None:
+        """Levels need no rows while quantities and order are kept."""
 
     def _clashes(self, name: str, block: Block) -> bool:
         return any(a < block.end - TOUCH and block.start + TOUCH < b for a, b in self.plant.outages[name])
@@ -98,18 +107,21 @@ class Sliding:
             return not tank.packet
         return name in self.plant.vessels and self.plant.vessels[name].may_pause
 
+    def _shares(self, block: Block) -> list[Sum]:
+        if self.struck.intersection(block.equipment) and all(map(self._may_pause, block.equipment)):
+            return [first := self.model.variable(0, 1), 1 - first]
+        if self._feeds(block) and block.end >= self.plant.horizon - TOUCH and len(block.pieces) == 1:
+            share = self.model.variable(0, 1)
+            self.costs.append((1 - share) * (PER_HOUR_LOST * (block.end - block.start)))
+            return [share]
+        return [Sum(constant=1.0)]
+
     def _add(self, block: Block) -> None:
-        model, one = self.model, Sum(constant=1.0)
+        one = Sum(constant=1.0)
         if block.end <= self.frozen + TOUCH or any(self.moves[piece.number].locked for piece in block.pieces):
             parts = [Part(block, one * block.start, one * block.end, one)]
         else:
-            shares = [one]
-            if self.struck.intersection(block.equipment) and all(map(self._may_pause, block.equipment)):
-                shares = [first := model.variable(0, 1), 1 - first]
-            elif self._feeds(block) and block.end >= self.plant.horizon - TOUCH and len(block.pieces) == 1:
-                shares = [model.variable(0, 1)]
-                self.costs.append((1 - shares[0]) * (PER_HOUR_LOST * (block.end - block.start)))
-            parts = [Part(block, self._time(), self._time(), share) for share in shares]
+            parts = [Part(block, self._time(), self._time(), share) for share in self._shares(block)]
             for part in parts:
                 self._limit(part)
             self._charge(parts)
@@ -150,6 +162,8 @@ class Sliding:
     def _charge(self, parts: list[Part]) -> None:
         model, block = self.model, parts[0].block
         shifts = [self._shift(parts[0].start, block.start), self._shift(parts[-1].end, block.end)]
+        if any((whole := Sum.of(part.share for part in parts)).weights.values()):
+            shifts.append(self._shift(whole * (block.end - block.start), block.end - block.start))
         for part in parts * (len(parts) > 1):
             shifts.append(self._shift(part.end - part.start - part.share * (block.end - block.start), 0))
         for piece in block.pieces:
@@ -224,9 +238,9 @@ class Sliding:
         flows: dict[int, list[tuple[float, float, float]]] = defaultdict(list)
         for part in self.parts:
             start, end, share = (round(each.at(values), 9) + 0.0 for each in (part.start, part.end, part.share))
-            for piece in part.block.pieces if end - start > 1e-7 else ():
+            for piece in part.block.pieces if end - start > 1e-7 and share > 0 else ():
                 flows[piece.number].append((start, end, piece.quantity * share))
-        moves = [each for number, own in flows.items() for each in _rejoined(self.moves[number], own)]
+        moves = [each for number, own in flows.items() for each in rejoined(self.moves[number], own)]
         given = {berthing.vessel: berthing for berthing in self.schedule.berthings}
         stays = [
             given.get(name, Berthing(vessel=name, start=0, end=0)).model_copy(
@@ -236,17 +250,3 @@ class Sliding:
         ]
         update = {"movements": tuple(sorted(moves, key=lambda m: (m.start, m.end))), "berthings": tuple(stays)}
         return self.schedule.model_copy(update=update)
-
-
-def _rejoined(move: Movement, flows: list[tuple[float, float, float]]) -> list[Movement]:
-    """Pieces that go on at one rate are one movement again, with the user's notes."""
-    whole = flows[:1]
-    for start, end, quantity in flows[1:]:
-        since, until, before = whole[-1]
-        if start - until < 1e-7 and abs(before / (until - since) * (end - start) - quantity) < 1e-6 * quantity:
-            whole[-1] = since, end, before + quantity
-        else:
-            whole.append((start, end, quantity))
-    if len(whole) == 1 and np.allclose(whole[0], (move.start, move.end, move.quantity), rtol=1e-9, atol=1e-7):
-        return [move]
-    return [move.model_copy(update={"start": a, "end": b, "quantity": round(q, 9)}) for a, b, q in whole]

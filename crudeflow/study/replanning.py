@@ -120,20 +120,26 @@ class _Replanning:
             self.budget.check()
             rules = [violation.rule for violation in revision.offer(draft, method).violations]
             if rules and _MENDED_BY_SLIDING.issuperset(rules):
-                hopeful.append((len(rules), f"{method} and sliding", draft))
-        for _, method, draft in [(0, "sliding", old), *sorted(hopeful, key=lambda row: row[0])[:2]]:
-            if moved := self._slid(draft, plant.horizon):
-                revision.offer(moved, method)
+                hopeful.append((len(rules), f"{method} and ", draft))
+        for resize, name in ((False, "sliding"), (True, "resizing")):
+            for _, first, draft in [(0, "", old), *sorted(hopeful, key=lambda row: row[0])[: 1 if resize else 2]]:
+                wanted = not resize or revision.fed < revision.before - revision.tie
+                if wanted and (moved := self._slid(draft, plant.horizon, resize)):
+                    revision.offer(moved, first + name)
         if revision.fed < revision.before - revision.tie:
             for draft in mending.without_late_vessels(plant, old, frozen):
                 revision.offer(draft, "leaving out a cargo")
 
-    def _slid(self, schedule: Schedule, end: float) -> Schedule | None:
-        from crudeflow.milp.sliding import slid  # loads HiGHS, which a schedule that stands does without
+    def _slid(self, schedule: Schedule, end: float, resize: bool = False) -> Schedule | None:
+        # These load HiGHS, which a schedule that stands does without.
+        from crudeflow.milp.resizing import Resizing, resizable
+        from crudeflow.milp.sliding import slid
 
         self.budget.check()
+        if resize and not resizable(self.plant):
+            return None
         with suppress(OutOfTime):
-            return slid(self.plant, schedule, self.frozen, end, self.budget.share(0.3))
+            return slid(self.plant, schedule, self.frozen, end, self.budget.share(0.3), Resizing if resize else None)
         return None
 
     def _cut_later(self, since: float, trouble: float) -> None:
