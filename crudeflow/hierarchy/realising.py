@@ -135,6 +135,7 @@ def _style(run: Run, plan: Plan, attempt: int) -> Style:
         most_lost=most_lost,
         eager=run.rng.random() < 0.6 if attempt > 1 else True,
         any_order="pipeline_mixing" in _weights(run.objective, 1) and bool(run.best) and run.rng.random() < 0.6,
+        variety=run.rng.choice((0, 1, 3)) if attempt > 4 and not _settled(run) else 0,
         weights=_weights(
             (*run.objective, *["transfers"] * run.done),
             run.rng.choice((1, 2)) if proved else 1 if run.best or attempt < 3 else 0.2,

@@ -132,25 +132,31 @@ class BlendingMoves(Moves):
         top = self.site.rates(route, None, None)[1]
         last = feed.end - feeder.half - self.site.settling - (route.holdup + self.plant.usual_lot / 2) / top
         cuts = (stock[0].ready, last, *[feed.latest] * (self.breadth > 1 or last < stock[0].ready))
-        for count in dict.fromkeys(sum(draw.ready <= cut + EARLY for draw in stock) for cut in cuts):
-            if not count:
-                continue
-            opens = max([stock[0].ready + route.holdup / top, *exits])
-            tanks = self.plant.feed_tanks[feeder.name]
-            offers = [
-                offer for name in tanks if (offer := self._blend_offer(m, feeder, route, name, stock[:count], opens))
-            ]
-            begun = [offer for offer in offers if offer.held > self.site.tolerance]
-            for offer in begun + self._promising([offer for offer in offers if offer not in begun], 1):
-                sizes = self._sizes(m, queue, turn, route, offer, "")
-                for size in dict.fromkeys([*sizes, *self._true_to_recipe(m, feeder, offer, sizes[0])]):
-                    dribble = offer.held + size < min(self.plant.sliver / 2, feed.left - self.site.tolerance)
-                    if (
-                        not dribble
-                        and self._worth_pumping(feeder, route, size, offer.held)
-                        and (draws := self._batches(m, feeder, route, offer.tank, offer.stock, size))
-                    ):
-                        yield from self._fill(m, feeder, route, draws, offer.tank, offer.held)
+        usual = [sum(draw.ready <= cut + EARLY for draw in stock) for cut in cuts]
+        others = [sum(draw.ready <= cut.ready + EARLY for draw in stock) for cut in stock]
+        opens, found = max([stock[0].ready + route.holdup / top, *exits]), False
+        for count in filter(None, dict.fromkeys(usual + others)):
+            for new in self._of_stock(m, queue, turn, route, stock[:count], opens) if count in usual or not found else ():
+                found = True
+                yield new
+
+    def _of_stock(
+        self, m: Marking, queue: list[Feeder], turn: int, route: Route, stock: list[Draw], opens: float
+    ) -> Iterator[Marking]:
+        feeder = queue[turn]
+        feed, tanks = m.feeds[feeder.name], self.plant.feed_tanks[feeder.name]
+        offers = [offer for name in tanks if (offer := self._blend_offer(m, feeder, route, name, stock, opens))]
+        begun = [offer for offer in offers if offer.held > self.site.tolerance]
+        for offer in begun + self._promising([offer for offer in offers if offer not in begun], 1):
+            sizes = self._sizes(m, queue, turn, route, offer, "")
+            for size in dict.fromkeys([*sizes, *self._true_to_recipe(m, feeder, offer, sizes[0])]):
+                dribble = offer.held + size < min(self.plant.sliver / 2, feed.left - self.site.tolerance)
+                if (
+                    not dribble
+                    and self._worth_pumping(feeder, route, size, offer.held)
+                    and (draws := self._batches(m, feeder, route, offer.tank, offer.stock, size))
+                ):
+                    yield from self._fill(m, feeder, route, draws, offer.tank, offer.held)
 
     def _true_to_recipe(self, m: Marking, feeder: Feeder, offer: Offer, size: float) -> list[float]:
         """A smaller lot, if that is all that the stock can make without standing one crude in for another."""

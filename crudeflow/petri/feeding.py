@@ -137,6 +137,14 @@ class Feeder:
         self, feed: FeedToken, tank: str, crude: str, since: float, most: float, trim: bool = True
     ) -> tuple[float, float, float]:
         """The quantity, planned end and latest end of the longest feed that draws no more than `most`."""
+        found, packet = self._longest(feed, tank, crude, since, most, trim), self.plant.tanks[tank].packet
+        while trim and (whole := firing.in_packets(packet, found[0])) < found[0] - self.site.crumb:
+            found = self._longest(feed, tank, crude, since, whole, trim)
+        return found
+
+    def _longest(
+        self, feed: FeedToken, tank: str, crude: str, since: float, most: float, trim: bool
+    ) -> tuple[float, float, float]:
         least, top = self.band(tank, crude)
         begins = self.edges(since)[0] if feed.tank else firing.window(since, self.outages)[0]
         _, stop = firing.window(begins, self.plant.outages[tank])

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from math import inf
+from math import floor, inf
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -34,6 +34,10 @@ def room(tank: Tank, level: float) -> float:
 
 def drawable(tank: Tank, level: float) -> float:
     return level - tank.heel
+
+
+def in_packets(packet: float | None, quantity: float) -> float:
+    return min(quantity, packet * floor(quantity / packet + 1e-7)) if packet else quantity
 
 
 def settled_at(tank: Tank, ready: float, filled_until: float) -> float:

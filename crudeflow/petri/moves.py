@@ -39,6 +39,7 @@ class Moves:
         self.lead = 0.6 * self.plant.usual_lot * len(self.feeders) / demand  # hours that a fair lot lasts
         self.any_order, self.most_tanks = any_order, most_tanks
         self.breadth = 1  # grows where the search is in trouble
+        self.variety = 0
 
     def waiting(self, m: Marking) -> list[Feeder]:
         """The distillers that need another feed, the most urgent first."""
@@ -194,8 +195,9 @@ class Moves:
         for offer in self._promising(offers, self.breadth):
             sizes = self._sizes(m, queue, turn, route, offer, crude)
             for quantity in dict.fromkeys(self._clean_cut(size, offer.stock, offer.size) for size in sizes):
-                if self._worth_pumping(feeder, route, quantity, offer.held):
-                    yield from self._fill(m, feeder, route, first_of(offer.stock, quantity), offer.tank, offer.held)
+                draws = self.pumps.in_packets(first_of(offer.stock, quantity))
+                if self._worth_pumping(feeder, route, sum(draw.quantity for draw in draws), offer.held):
+                    yield from self._fill(m, feeder, route, draws, offer.tank, offer.held)
 
     def _offer(
         self,
@@ -233,14 +235,16 @@ class Moves:
             sizes += [fair, (fair + sizes[0]) / 2]
         if self.breadth > 1:
             sizes.append(sizes[0] * self.pumps.rng.uniform(0.3, 0.95))
+        sizes += [sizes[0] * self.pumps.rng.uniform(0.1, 1) for _ in range(self.variety)]
         if in_time < 0.7 * size:  # a slower distiller buys time for a larger lot
             spare_hours = min(feed.latest, self.plant.horizon) - feed.end
             sizes += [min(size, in_time + rate * spare_hours * part) for part in (0.4, 0.999)]
             sizes.append(min(size, max(3 * self.plant.sliver, route.min_batch)))
-        return [lot - held for each in sizes for lot in self._lots(m, feeder, crude, held + each)]
+        lots = [lot for each in sizes for lot in self._lots(m, feeder, crude, held + each)]
+        return [firing.in_packets(self.plant.tanks[offer.tank].packet, lot) - held for lot in lots]
 
     def _worth_pumping(self, feeder: Feeder, route: Route, quantity: float, held: float) -> bool:
-        enough = quantity >= max(route.min_batch, 20 * self.site.tolerance)
+        enough = quantity >= max(route.min_batch - self.site.crumb, 20 * self.site.tolerance)
         return enough and quantity + held >= feeder.shortest * feeder.least
 
     def _promising(self, offers: list[Offer], breadth: int) -> list[Offer]:

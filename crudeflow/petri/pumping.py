@@ -55,13 +55,18 @@ class Pumps:
                 continue
             if crude in (None, blend.main_crude(token.crude)):
                 tank = tanks[name]
-                quantity = firing.drawable(tank, token.level)
+                quantity = firing.in_packets(tank.packet, firing.drawable(tank, token.level))
                 if quantity > 20 * self.site.tolerance and (
                     not tank.limits or blend.on_spec(self.plant, token.crude, tank.limits)
                 ):
                     ready, _ = firing.window(max(clock, token.free, token.ready), self.plant.outages[name])
                     found.append(Draw(name, token.crude, quantity, ready))
         return sorted(found, key=lambda draw: (draw.ready, draw.quantity))
+
+    def in_packets(self, draws: list[Draw]) -> list[Draw]:
+        """The draws, each cut down to whole packets of its tank."""
+        sizes = (firing.in_packets(self.plant.tanks[draw.source].packet, draw.quantity) for draw in draws)
+        return [draw._replace(quantity=size) for draw, size in zip(draws, sizes) if size]
 
     def space(self, m: Marking, route: Route, name: str, crude: str) -> float:
         token, tank = m.tanks[name], self.plant.tanks[name]

@@ -15,6 +15,7 @@ from crudeflow.model.plan import Detail, Plan
 from crudeflow.model.words import hour, listed
 from crudeflow.petri import firing
 from crudeflow.petri.blending import BlendingMoves
+from crudeflow.petri.dead_ends import DeadEnds
 from crudeflow.petri.marking import Marking
 from crudeflow.petri.moves import Moves
 from crudeflow.petri.outlook import Outlook
@@ -34,6 +35,7 @@ class Style:
     caps: Mapping[str, float] = field(default_factory=dict)  # that metrics which only grow may not exceed
     rivals: Sequence[Mapping[str, float]] = ()  # a schedule must beat each of them in one of those metrics
     any_order: bool = False  # serve distillers far out of turn, to pump a crude in one run
+    variety: int = 0  # further lots of random size to try in each tank
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,9 @@ class _Search:
         self.site, self.plant, self.style, self.rng = site, site.plant, style, rng
         moves = BlendingMoves if site.blenders else Moves
         self.moves = moves(Pumps(site, rng, style.noise), plan, style.any_order, style.caps.get("tanks_used", inf))
+        self.moves.variety = style.variety
         self.outlook = Outlook(self.moves, style.weights, style.prudence)
+        self.dead_ends = DeadEnds(self.moves)
         self.finished: list[Marking] = []
         self.obstacle: Obstacle | None = None
         self.markings = 0
@@ -77,7 +81,7 @@ class _Search:
                 return Outcome(
                     [], Obstacle("tank", f"{name} cannot go on from its first tank, or overlap it with another"), 0
                 )
-        layers = [self._sift([first], 1, inf)]
+        layers = [self._sift([first], 1, inf, wary=False) or [first]]
         allowed = self.outlook.lost(first) + self.site.tolerance
         retreats, trouble, spare_layers = 0, -1.0, 2
         while layers[-1] and spare_layers:
@@ -102,17 +106,22 @@ class _Search:
                     retreats += 1
                     del layers[max(1, len(layers) - (2 + len(first.feeds)) * retreats) :]
                     continue
-                losses = sorted(loss for m in children if (loss := self.outlook.lost(m)) <= self.style.most_lost)
-                for loss in losses[len(losses) // 4 :: max(1, len(losses) // 4)] + losses[-1:]:
-                    if loss > allowed and ((beam := self._sift(children, width, loss)) or self.finished):
-                        allowed = loss + self.site.tolerance
-                        break
+                beam, allowed = self._conceding(children, width, allowed)
             elif retreats and self._reach(beam[0]) > trouble + self.outlook.cycle:
                 retreats = 0
             layers.append(beam)
         self.finished.sort(key=self.outlook.cost)
         perfect = bool(self.finished) and self.outlook.lost(self.finished[0]) <= self.site.tolerance
         return Outcome([self._detail(m) for m in self.finished], None if perfect else self.obstacle, self.markings)
+
+    def _conceding(self, children: list[Marking], width: int, allowed: float) -> tuple[list[Marking], float]:
+        """The beam that goes on at the least further loss, and that loss. Last come markings that seem doomed."""
+        losses = sorted(loss for m in children if (loss := self.outlook.lost(m)) <= self.style.most_lost)
+        steps = [loss for loss in losses[len(losses) // 4 :: max(1, len(losses) // 4)] + losses[-1:] if loss > allowed]
+        for loss, wary in [*((loss, True) for loss in steps), *((loss, False) for loss in [allowed, *steps])]:
+            if (beam := self._sift(children, width, loss, wary)) or self.finished:
+                return beam, loss + self.site.tolerance
+        return [], allowed
 
     def _reach(self, m: Marking) -> float:
         return min((feed.end for feed in m.feeds.values() if not feed.done), default=self.plant.horizon)
@@ -123,7 +132,7 @@ class _Search:
             all(least[metric] >= value - 1e-6 for metric, value in rival.items()) for rival in self.style.rivals
         )
 
-    def _sift(self, children: list[Marking], width: int, allowed: float) -> list[Marking]:
+    def _sift(self, children: list[Marking], width: int, allowed: float, wary: bool = True) -> list[Marking]:
         """The best markings that differ. Those that reach the horizon go to `finished`."""
         hopeful = [m for m in children if self.outlook.lost(m) <= allowed and self._within_caps(m)]
         for m in hopeful:
@@ -141,8 +150,9 @@ class _Search:
                 if closed < 3 + width // 2 and (whole := self._closed(m)):
                     self.finished.append(whole)
                     closed += 1
-            elif len(beam) < width and (served := self._vessels_served(m, self._reach(m))):
-                beam.append(served)
+            elif len(beam) < width and not (wary and (self.dead_ends.runs_dry(m) or self.dead_ends.cannot_deliver(m))):
+                if served := self._vessels_served(m, self._reach(m)):
+                    beam.append(served)
         return beam
 
     def _vessels_served(self, m: Marking, now: float) -> Marking | None:
