@@ -30,6 +30,7 @@ if TYPE_CHECKING:  # these load cvxpy, which takes a second that a terminal need
 
 ENGINES = {"benders": [benders], "milp": [milp], "auto": [benders, milp], "petri": []}
 SECONDS_FOR_BOUNDS = 8  # with fewer, loading the rate LP would take time that the slots need
+SECONDS_FOR_TALLIES = 5  # in less, the whole grid of a large terminal is hardly under way
 FEW_LOTS = 6  # tankfuls for each distiller, up to which slots do better than periods
 
 
@@ -121,17 +122,26 @@ class Methods:
             OnGrid(self.run).weighted(self.engines[-1], weights, budget)
 
     def _auto(self) -> None:
-        """The approach that suits the plant best. Each leaves time for the next, for as long as it finds nothing."""
+        """The approach that suits the plant best. Each leaves time for the next, for as long as it finds nothing.
+
+        The search is the quickest to full throughput. If it gives up short of the bound, the slots have a turn.
+        """
         run, plant, components = self.run, self.run.plant, Components(self.run.plant)
         case = plant.case
         blends = any(map(components.blends, plant.tanks)) or any(d.max_inlets > 1 and d.limits for d in case.distillers)
         oil = sum(tank.level for tank in case.tanks) + sum(vessel.quantity for vessel in case.vessels)
         few_lots = oil / plant.usual_lot / len(case.distillers) <= FEW_LOTS
         turns = any(line.linefill for line in case.pipelines) or any(row.overlap for row in case.distillers)
+        volume = run.objective[0] == "throughput" and not self.off_net
         approaches = [
-            (0 if blends and few_lots else 5, "slots", operations.refused(plant), self._blending),
             (
-                1 if blends and not few_lots and not turns else 4,
+                0 if blends and few_lots and not volume else 3.7 if volume and few_lots else 5,
+                "slots",
+                operations.refused(plant),
+                self._blending,
+            ),
+            (
+                1 if blends and not few_lots and not turns and not volume else 4,
                 "campaign plan",
                 campaign.refused(plant),
                 self._campaigns,
@@ -143,10 +153,11 @@ class Methods:
         if not fitting:
             run.obstacle = "; ".join(f"the {name} cannot honour {listed(why)}" for _, name, why, _ in approaches)
         for i, work in enumerate(fitting):
-            if not run.best and not run.impossible:
+            short = volume and few_lots and work == self._blending and not run.proved("throughput")
+            if not run.done and (short or not run.best):
                 obstacle = run.obstacle  # the first approach's says the most
                 try:
-                    with run.first_within(1 if i == len(fitting) - 1 else 0.8):
+                    with run.first_within(1 if run.best or i == len(fitting) - 1 else 0.8):
                         work()
                 finally:
                     run.obstacle = obstacle or run.obstacle
@@ -188,8 +199,10 @@ class Methods:
     def _grid(self, share: float = 1.0) -> None:
         run = self.run
         formulation, budget = OnGrid(run), run.budget.share(share)
+        if self.method == "auto" and run.plant.case.time_step:
+            formulation.by_tallies(Budget.of(min(budget.left, max(SECONDS_FOR_TALLIES, budget.left / 3))))
         for engine in self.engines:
-            if not run.done:
+            if not run.done and budget.left:
                 formulation.solve(engine, budget.share(1 if engine is self.engines[-1] else 0.6))
         if not run.best:
             run.obstacle = run.obstacle or "no schedule was found on the time grid"
