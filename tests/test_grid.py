@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 
 from crudeflow import Case, load_case, simulate, solve
+from crudeflow.hierarchy.detailing import OnGrid
+from crudeflow.hierarchy.run import Run
 from crudeflow.milp.grid import Grid, refused
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.mixing import exactly_mixed
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
+from crudeflow.qubo.subproblem import Subproblem
 from tests import tiny
 from tests.tiny import UNHURRIED
 
@@ -156,3 +159,15 @@ def test_without_a_time_step_the_grid_follows_the_events_and_proves_nothing(meth
 
 def test_what_it_cannot_honour_is_refused_by_name():
     assert refused(Plant(tiny.case(S={"contents": {"A": 110}}))) == ["linefill of several crudes", "overlap"]
+
+
+@pytest.mark.parametrize(("name", "cost"), [("terminal-01", 37.892), ("terminal-09", 104.534)])
+def test_tallies_come_near_the_optimum_and_start_the_whole_grid(name, cost):
+    case = load_case(name)
+    run = Run(Plant(case), ["cost"], Budget.of(UNHURRIED), 0, None)
+    OnGrid(run).by_tallies(run.budget)
+    assert run.bounds["cost"] <= cost + 1e-3 <= run.best.metrics["cost"] + 2e-3 <= 1.05 * cost
+    grid = Grid(run.plant, ("cost",))
+    model = grid.model.matrices(grid.cost("cost"))
+    start = grid.choices(run.best.schedule)[model.binary]
+    assert Subproblem(model).solve(start, start, run.budget).objective <= run.best.metrics["cost"] + 1e-4

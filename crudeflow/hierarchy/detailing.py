@@ -1,6 +1,8 @@
 """Runs an engine on the time grid, or on windows of a pipeline plant's best schedule."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import count
 from math import isfinite
@@ -11,15 +13,19 @@ from crudeflow.hierarchy.engines import Engine, Task
 from crudeflow.hierarchy.run import Run
 from crudeflow.milp import lots
 from crudeflow.milp.grid import Grid
+from crudeflow.milp.highs import Highs
 from crudeflow.milp.mixing import exactly_mixed
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.milp.retime import retimed
+from crudeflow.milp.tallies import Placing
 from crudeflow.milp.windows import Cutter, Window
-from crudeflow.model.budget import Budget
+from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import better, sense, terms
 from crudeflow.model.plant import Plant
+from crudeflow.model.schedule import Schedule
 
 WINDOW_LOTS = 7
+PLACERS = 2  # not the number of cores, so that a seed gives the same result on any machine
 
 
 class OnGrid:
@@ -28,6 +34,7 @@ class OnGrid:
     def __init__(self, run: Run, periods: int | None = None) -> None:
         self.run, self.periods = run, periods
         self.values: Vector | None = None
+        self.opening: Schedule | None = None  # to start from
 
     def solve(self, engine: Engine, budget: Budget) -> None:
         run, name = self.run, engine.__name__
@@ -41,6 +48,8 @@ class OnGrid:
                 scale = 1 if 1e-2 < scale < 1e4 else scale
                 model = grid.model.matrices(cost * (1 / scale))
                 run.outcomes[name] = f"time grid of {len(grid.hours)} periods, {model.binary.sum():,} binaries"
+                if self.values is None and self.opening:
+                    self.values = grid.choices(self.opening)
                 start = None if self.values is None else np.round(self.values[model.binary])
                 task = Task(model, grid.neighbourhoods(), partial(self._offer, grid, model, name), start)
                 answer = engine(run, task, budget.share(1 if i == len(costs) - 1 else 0.6))
@@ -51,6 +60,33 @@ class OnGrid:
                     return
                 self.values = answer.values
                 grid.model.at_most(cost * (1 / scale), (value := cost.at(answer.values) / scale) + 1e-9 * abs(value))
+
+    def by_tallies(self, budget: Budget) -> None:
+        """A quick start for the first objective, where links cost by the period. It goes on while it gains."""
+        run, name, metric = self.run, "tallies", self.run.objective[0]
+        with run.stage(name), suppress(OutOfTime), ThreadPoolExecutor(PLACERS) as pool:
+            grid = Grid(run.plant, run.objective, tally=True)
+            model, tallies = grid.model.matrices(grid.cost(metric)), list(grid.tallies.values())
+            if not tallies or (root := Highs(model).solve(budget)).values is None:
+                return
+            run.outcomes[name] = f"periods counted, then placed, for {len(tallies)} links"
+            if grid.exact:
+                run.raise_bound(metric, sense(metric) * root.objective)
+            placers = [Placing(model, tallies, root.values, run.rng.randrange(2**31)) for _ in range(PLACERS)]
+
+            def attempts(placer: Placing, best: Vector | None) -> Vector | None:
+                with suppress(OutOfTime):
+                    for _ in range(1 if best is None else 3):
+                        best = best if (found := placer.attempt(best, budget)) is None else found
+                return best
+
+            best, idle = None, 0
+            while idle < (2 if best is not None else 4) and budget.left and not run.proved(metric):
+                found = [x for x in pool.map(attempts, placers, [best] * PLACERS) if x is not None and x is not best]
+                x, idle = min(found, key=lambda x: float(model.cost @ x), default=None), idle + 1
+                if x is not None and not run.offer(grid.schedule(x), name).violations:
+                    best, idle = x, 0
+            self.opening = None if best is None else grid.schedule(best)
 
     def weighted(self, engine: Engine, weights: Mapping[str, float], budget: Budget) -> None:
         grid = Grid(self.run.plant, self.run.objective)

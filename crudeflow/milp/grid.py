@@ -8,10 +8,13 @@ from functools import partial
 from itertools import pairwise
 from math import ceil, floor, inf
 
+import numpy as np
+
 from crudeflow.milp.components import Components, Flow, pooled
 from crudeflow.milp.mixing import Split
 from crudeflow.milp.model import Model, Sum, Vector
 from crudeflow.milp.stock import Draw, Stock
+from crudeflow.milp.tallies import Tally
 from crudeflow.model.case import Distiller, Limits, Link, Pipeline, Tank, Vessel
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, schedule_of, stay_cost, unit_cost
@@ -43,7 +46,10 @@ def refused(plant: Plant) -> list[str]:
 
 
 class Grid:
-    def __init__(self, plant: Plant, objective: tuple[str, ...], periods: int | None = None) -> None:
+    def __init__(
+        self, plant: Plant, objective: tuple[str, ...], periods: int | None = None, tally: bool = False
+    ) -> None:
+        """With `tally`, a link whose binaries only set its least rate and cost has a number of periods instead."""
         self.plant, self.model, self.components = plant, Model(), Components(plant)
         self.splits: list[Split] = []
         self.times = self._times(periods or PERIODS)
@@ -60,6 +66,8 @@ class Grid:
         self.counts_transfers = "transfers" in objective
         self.flows: dict[Pair, list[Flow]] = {}
         self.open: dict[Pair, list[Sum | None]] = {}  # the binaries of the links that need them
+        self.tally = tally and bool(plant.case.time_step) and len(self.components.shares) == 1
+        self.tallies: dict[Pair, Tally] = {}
         self.stays: dict[str, dict[tuple[int, int], Sum]] = {}
         self.costs: dict[str, list[Sum | float]] = defaultdict(list)
         self.groups: dict[tuple[str, object], list[int]] = defaultdict(list)
@@ -123,8 +131,8 @@ class Grid:
         sizes += [row.quantity for row in ends if isinstance(row, Vessel)]
         return min(min(rates) * self.hours[t], self.everything, *sizes, inf) / self.unit
 
-    def _switched(self, pair: Pair, link: Link) -> bool:
-        """Whether any rule or cost depends on the link being in use, rather than on how much it carries."""
+    def _switched(self, pair: Pair) -> bool:
+        """Whether a rule of other equipment depends on when the link is in use."""
         plant, (a, b) = self.plant, pair
         crowded = len(plant.targets[a]) > plant.equipment[a].max_outlets
         sources = [name for name in plant.sources[b] if name not in plant.vessels]
@@ -134,13 +142,14 @@ class Grid:
         stops = any(name in plant.tanks and not self.components.runs(name) for name in pair)
         stops |= a in plant.tanks and plant.tanks[a].level < plant.tanks[a].heel
         first = b in plant.distillers and plant.distillers[b].feeding == a
-        return bool(link.min_rate or link.hourly_cost or crowded or stops or first or self._counted(pair))
+        return bool(crowded or stops or first or self._counted(pair))
 
     def _counted(self, pair: Pair) -> bool:
         return self.counts_spells if pair[1] in self.plant.distillers else self.counts_transfers
 
     def _link(self, pair: Pair, link: Link) -> None:
-        switched = self._switched(pair, link)
+        priced = bool(link.min_rate or link.hourly_cost)
+        switched = self._switched(pair) or (priced and not self.tally)
         self.flows[pair], self.open[pair] = [], []
         for t, hours in enumerate(self.hours):
             most = self._most(pair, t)
@@ -160,6 +169,17 @@ class Grid:
                 self.model.at_most(Sum.of(flows.values()), most)
             self.flows[pair].append(flows)
             self.open[pair].append(used)
+        if (
+            priced
+            and not switched
+            and (columns := [c for own in self.flows[pair] for f in own.values() for c in f.weights])
+        ):
+            least, most = link.min_rate * self.hours[0] / self.unit, self._most(pair, 0)
+            tally = self.tallies[pair] = Tally(self.model.column(0, len(columns), binary=True), columns, least, most)
+            count, total = Sum({tally.column: 1.0}), Sum(dict.fromkeys(columns, 1.0))
+            self.model.at_most(total, count * most)
+            self.model.at_most(count * least, total)
+            self.costs["connection_cost"].append(count * (link.hourly_cost * self.hours[0]))
 
     def _pairs(self, name: str, inward: bool) -> list[Pair]:
         return (
@@ -323,8 +343,9 @@ class Grid:
             (self.open[pair][t], self._most(pair, t))
             for pair in self._pairs(name, True)
             for t in self.periods
-            if self.flows[pair][t]
+            if self.flows[pair][t] and pair not in self.tallies
         ]
+        cells += [(Sum({own.column: 1.0}), own.most) for (_, b), own in self.tallies.items() if b == name]
         links = [(used, most) for used, most in cells if used]
         if not demand or len(links) < len(cells):
             return
@@ -379,6 +400,15 @@ class Grid:
             [self.groups[kind, key] for key in keys if (kind, key) in self.groups]
             for kind, keys in (("period", self.periods), ("equipment", self.plant.equipment))
         ]
+
+    def choices(self, schedule: Schedule) -> Vector:
+        """The binaries of a schedule on this grid, for a plant with one crude."""
+        values, step = np.zeros(self.model.size), self.hours[0]
+        chosen = [self.stays[b.vessel].get((round(b.start / step), round(b.end / step))) for b in schedule.berthings]
+        for move in schedule.movements:
+            chosen += self.open[move.source, move.target][round(move.start / step) : round(move.end / step)]
+        values[[column for choice in chosen if choice for column in choice.weights]] = 1
+        return values
 
     def schedule(self, values: Vector) -> Schedule:
         flows = [
