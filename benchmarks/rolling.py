@@ -20,14 +20,14 @@ def main(name: str = "coast-90d", step: str = "240", safe_for: str = "240", seco
         if not (found := result.schedule or continuation):
             sys.exit(f"hour {now:g}: {result.reason}")
         source = "a new schedule" if result.schedule else "none new, so the last step's continuation"
-        print(f"hour {now:g}: {source}, after {result.seconds:.1f} s", flush=True)
+        print(f"- From hour {now:g}: {source}, after {result.seconds:.1f} s", flush=True)
         schedule, now, continuation = spliced(schedule, found, now), now + hours, result.continuation
         if hours == case.horizon:
             break
         case = advance(case, found, hours)
     joined = simulate(whole, schedule)
     fed, lost = joined.metrics["throughput"], joined.metrics["shortfall"]
-    print(f"The joined schedule is {joined.status}, at {fed / (fed + lost):.2%} of full throughput.")
+    print(f"\nThe joined schedule is {joined.status}, at {fed / (fed + lost):.2%} of full throughput.")
 
 
 if __name__ == "__main__":

@@ -198,7 +198,7 @@ NO_FIRST_TANK = {"feeding": None}
     ],
 )
 def test_check_explains_a_limit_that_no_blend_can_meet(case, reason):
-    result = check(case, time_limit=tiny.UNHURRIED)
+    result = check(case, time_limit=tiny.UNHURRIED, repairs=False)
     assert result.status == "infeasible" and reason in result.reason
 
 

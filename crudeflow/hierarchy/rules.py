@@ -49,6 +49,7 @@ def refused(plant: Plant) -> list[str]:
         "packets out of feed tanks": any(plant.tanks[name].packet for name in plant.charging_tanks),
         "deadlines": any(plant.deadline(name) < inf for name in plant.vessels),
         "vessels that may not pause": not all(row.may_pause for row in case.vessels),
+        "a vessel alongside at hour 0": any(row.alongside for row in case.vessels),
         "a time step": case.time_step,
         "max_feeds": case.max_feeds is not None,
     }
@@ -85,7 +86,10 @@ class _Planner:
         ]
         self.today: tuple[Zone, ...] = ()
         self.midnight = 0.0
-        self.running: dict[str, tuple[str | None, float]] = {}  # each distiller's mode, and since when
+        # Each distiller's mode, and since when.
+        self.running: dict[str, tuple[str | None, float]] = {
+            row.name: (row.mode, -row.mode_hours) for row in plant.case.distillers if row.mode
+        }
         self.last_tank: dict[str, str] = {}
 
     def schedule(self) -> Schedule:
