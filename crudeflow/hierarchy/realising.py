@@ -19,6 +19,7 @@ WIDTHS = (1, 3, 6, 12, 24, 6, 24, 48)
 MOST_FAILURES = 500
 _BOUNDED = ("throughput", "shortfall", "margin")  # the rate LP's bound on these is usually within reach
 MOST_MARKINGS = 1200  # in one attempt that meets no trouble
+PLAN_WORTH = 40  # markings that take about as long as a plan does
 
 
 class Realising:
@@ -26,6 +27,8 @@ class Realising:
         self.run, self.prover, self.site, self.planner = run, prover, Site(run.plant), Planner(run)
         self.plan = self.planner.first()
         self.attempts = self.markings = 0
+        self.planned = (0, 0)  # the attempts and markings when the plan was made
+        self.retimed: set[Detail] = set()
         self.cause: str | None = None
         if not self.plan:
             run.obstacle = "the rate LP found no rates that keep the distillers running"
@@ -40,7 +43,9 @@ class Realising:
         while self.plan and (run.best or self.attempts < tries):
             before = run.best
             try:
-                self.attempt(partial(_style, run, attempt=self.attempts + 1), own if _settled(run) else run.budget)
+                self.attempt(
+                    partial(_style, run, self.site, attempt=self.attempts + 1), own if _settled(run) else run.budget
+                )
             except OutOfTime:
                 return run.budget.check()
             if run.best:
@@ -57,8 +62,10 @@ class Realising:
         run = self.run
         assert self.plan
         # A plan that failed gets a second chance, but other recipes are a better hope than a wider beam.
-        if self.attempts and (self.cause is None or self.attempts % 2 == 0 or self.site.blenders):
+        spent = self.attempts - self.planned[0] >= 4 or self.markings - self.planned[1] >= PLAN_WORTH
+        if self.attempts and (self.cause is None or (spent and (self.attempts % 2 == 0 or self.site.blenders))):
             self.plan = self.planner.another(self.cause) or self.plan
+            self.planned = (self.attempts, self.markings)
         self.attempts += 1
         with run.stage("search"):
             outcome = realise(self.site, self.plan, style(self.plan), run.rng, budget)
@@ -66,7 +73,10 @@ class Realising:
         run.outcomes["search"] = f"{self.markings:,} markings in {self.attempts} attempt{'s' * (self.attempts > 1)}"
         run.obstacle = outcome.obstacle.message if outcome.obstacle else run.obstacle
         self.cause = outcome.obstacle.cause if outcome.obstacle else None if outcome.details else "line"
-        _verify(run, outcome.details[: 1 if run.first_will_do else drafts], retime)
+        fresh = [detail for detail in outcome.details if detail not in self.retimed]
+        fresh = fresh[: 1 if run.first_will_do else drafts]
+        self.retimed.update(fresh[:1] if retime and not run.first_will_do else ())
+        _verify(run, fresh, retime)
 
 
 def _settled(run: Run) -> bool:
@@ -84,7 +94,7 @@ def _patience(run: Run) -> int:
         return 2
     if run.proved(run.objective[0]):
         return 7
-    return 40 if run.objective[0] in _BOUNDED else 14
+    return 80 if run.objective[0] in _BOUNDED else 14
 
 
 def _gained(new: dict[str, float], old: dict[str, float], objective: Sequence[str]) -> bool:
@@ -120,23 +130,27 @@ def _verify(run: Run, details: list[Detail], retime: bool) -> None:
 _FIXED = ("changeovers", "tank_switches", "tanks_used", "transfers", "pipeline_mixing", "tank_mixing", "switch_cost")
 
 
-def _style(run: Run, plan: Plan, attempt: int) -> Style:
+def _style(run: Run, site: Site, plan: Plan, attempt: int) -> Style:
     total = sum(pace.total for pace in plan.paces.values())
     lots = max(1.0, total / run.plant.usual_lot)
     width = min(8 if run.done else WIDTHS[(attempt - 1) % len(WIDTHS)], max(2, int(MOST_MARKINGS / lots)))
     most_lost, proved = inf, run.proved(run.objective[0])
     if run.best and run.objective[0] in ("throughput", "shortfall"):  # retiming can win a little back
         most_lost = max(0.0, total - run.best.metrics["throughput"]) + (0.1 if proved else 0.5) * run.plant.usual_lot
+    restless = attempt > 4 and not _settled(run)
+    scarce = {"feeds": run.rng.choice((0.1, 0.3, 0.6))} if run.plant.case.max_feeds is not None else {}
     return Style(
         width=width,
         retreats=1 if attempt == 1 or run.done else 2 if proved or attempt % 4 else 3,
         prudence=0.9 if attempt == 1 else run.rng.uniform(0.1, 0.7) if proved else run.rng.uniform(0.4, 1),
-        noise=0 if attempt <= 2 else run.rng.choice((0, 0.1, 0.3)),
+        noise=0 if attempt <= 2 else run.rng.choice((0, 0.1, 0.3, *(0.6, 1.5) * restless)),
         most_lost=most_lost,
         eager=run.rng.random() < 0.6 if attempt > 1 else True,
         any_order="pipeline_mixing" in _weights(run.objective, 1) and bool(run.best) and run.rng.random() < 0.6,
-        variety=run.rng.choice((0, 1, 3)) if attempt > 4 and not _settled(run) else 0,
-        weights=_weights(
+        by_parcel=bool(site.at_jetty) and attempt > 1 and not _settled(run) and attempt % 5 != 0,
+        variety=run.rng.choice((0, 1, 3)) if restless else 0,
+        weights=scarce
+        | _weights(
             (*run.objective, *["transfers"] * run.done),
             run.rng.choice((1, 2)) if proved else 1 if run.best or attempt < 3 else 0.2,
         ),

@@ -89,6 +89,7 @@ class Timing:
         for stay in sorted(detail.stays, key=lambda stay: stay.start):
             self._vessel(plant.vessels[stay.vessel], stay, self.on[stay.vessel])
         self._keep_spells()
+        self._keep_modes()
 
     def _add(self, op: Operation) -> None:
         plant, model = self.plant, self.model
@@ -239,6 +240,19 @@ class Timing:
         self.stays.append((stay, start, end))
         late = model.excess(end - (vessel.arrival + vessel.laytime))
         self.vessel_cost += start * vessel.waiting_cost + (end - start) * vessel.berth_cost + late * vessel.demurrage
+
+    def _keep_modes(self) -> None:
+        """Each mode runs its least hours, and distillers change modes in the same order, so in the same combinations."""
+        changes: list[Step] = []
+        for name, row in self.plant.distillers.items():
+            alone = [period[0] for period in self.periods[name] if len(period) == 1 and row.modes]
+            runs = [(mode, next(own)) for mode, own in groupby(alone, lambda step: row.mode_of(step.was.path[0]))]
+            for (mode, a), (_, b) in pairwise(runs):
+                hours = row.modes[mode].min_run if mode else 0
+                self.model.at_most(a.start + min(hours, b.was.start - a.was.start), b.start)
+            changes += [step for _, step in runs[1:]] if self.plant.case.mode_combinations else []
+        for a, b in pairwise(sorted(changes, key=lambda step: step.was.start)):
+            (self.model.equal if b.was.start - a.was.start < TOUCH else self.model.at_most)(a.start, b.start)
 
     def _keep_spells(self) -> None:
         """Spells stay unbroken, and none shrinks to a sliver."""

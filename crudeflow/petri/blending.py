@@ -70,6 +70,7 @@ class BlendingMoves(Moves):
                 found += self._as_they_are(base, feeder, [t for t in tanks if base.tanks[t] is not m.tanks[t]])
                 if all(segment.target for segment in base.line(route).segments):
                     found += self._by_line(base, queue, turn, route)
+        found += self._landed(m, feeder) if fetch else ()
         landed = m
         while fetch and (more := self.port.from_vessel(landed, None, tanks, min(feed.latest, self.plant.horizon))):
             landed = more
@@ -136,7 +137,9 @@ class BlendingMoves(Moves):
         others = [sum(draw.ready <= cut.ready + EARLY for draw in stock) for cut in stock]
         opens, found = max([stock[0].ready + route.holdup / top, *exits]), False
         for count in filter(None, dict.fromkeys(usual + others)):
-            for new in self._of_stock(m, queue, turn, route, stock[:count], opens) if count in usual or not found else ():
+            for new in (
+                self._of_stock(m, queue, turn, route, stock[:count], opens) if count in usual or not found else ()
+            ):
                 found = True
                 yield new
 

@@ -6,6 +6,7 @@ from crudeflow.model import blend
 from crudeflow.model.case import Distiller
 from crudeflow.model.plan import Operation, Parcels, Plan, merged
 from crudeflow.petri import firing
+from crudeflow.petri.combining import combine
 from crudeflow.petri.marking import FeedToken, Marking
 from crudeflow.petri.pumping import EARLY
 from crudeflow.petri.site import Site
@@ -201,22 +202,18 @@ class Feeder:
             end < self.closes and self.hours(since, end) < self.shortest - EARLY
         ) or quantity <= 20 * self.site.tolerance:
             return None
-        if self.row.modes and not self._combines(m, tank, since):
-            return None
         self.close(m, since, handing_over=True)
         self._open(m, tank, crude, since, quantity, end, latest)
+        if not self._combines(m, feed.end if feed.tank else since):
+            return None
         if self.pace.total - self.lost(m.feeds[self.name]) < self.owed - self.site.tolerance:
             return None
         return self.edges(since)[0] if feed.tank else since
 
-    def _combines(self, m: Marking, tank: str, since: float) -> bool:
-        """Whether this tank's mode is allowed beside those of the feeds that are booked past its start."""
-        modes = {self.name: self.row.mode_of(tank)}
-        for name, feed in m.feeds.items():
-            if name != self.name and feed.last_tank and feed.end > since + EARLY:
-                modes[name] = self.plant.distillers[name].mode_of(feed.last_tank)
-        allowed = self.plant.case.mode_combinations
-        return not allowed or any(all(entry.get(d, own) == own for d, own in modes.items() if own) for entry in allowed)
+    def _combines(self, m: Marking, start: float) -> bool:
+        """Whether the modes booked from this hour on are allowed beside those of the other distillers."""
+        feed = m.feeds[self.name]
+        return not feed.modes or combine(self.plant, m.feeds, start, feed.end + self.half)
 
     def _open(
         self, m: Marking, tank: str, crude: str, since: float, quantity: float, end: float, latest: float
@@ -233,6 +230,10 @@ class Feeder:
         m.feeds[self.name] = FeedToken(
             tank, crude, since, end, latest, quantity, before.fed + quantity, todo, overlapped, tank, done, mode_since
         )
+        if self.row.modes and self.plant.case.mode_combinations:
+            mode, modes = self.row.mode_of(tank), before.modes
+            modes += ((since + self.half * overlapped, mode),) if not modes or modes[-1][1] != mode else ()
+            m.feeds[self.name] = m.feeds[self.name]._replace(modes=modes)
         if self.recipes:
             m.feeds[self.name] = m.feeds[self.name]._replace(
                 had=blend.amounts([*before.had.items(), (crude, quantity)])
@@ -240,6 +241,8 @@ class Feeder:
         m.tanks[tank] = token._replace(level=token.level - quantity, serving=True)
         m.used |= {tank}
         m.count("feeds", 1)
+        if self.plant.tanks[tank].demand:
+            m.count(f"sent {tank}", quantity)
         m.count("changeovers", blend.main_crude(before.crude or crude) != blend.main_crude(crude))
         switched = before.last_tank not in (None, tank)
         m.count("tank_switches", switched)
@@ -258,7 +261,7 @@ class Feeder:
         self.close(m, self.closes if self.row.min_rate else feed.end)
         m.spare = {c: spare + sum(q for own, q in feed.todo if own == c) for c, spare in m.spare.items()}
         m.feeds[self.name] = m.feeds[self.name]._replace(done=True, end=self.closes, todo=())
-        return True
+        return not self.row.min_rate or self._combines(m, feed.end)
 
     def close(self, m: Marking, time: float, handing_over: bool = False) -> None:
         feed = m.feeds[self.name]

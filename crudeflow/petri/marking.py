@@ -53,6 +53,7 @@ class FeedToken(NamedTuple):
     done: bool = False
     mode_since: float = 0.0
     had: Mapping[str, float] = {}  # of each crude, if it runs on recipes
+    modes: tuple[tuple[float, str | None], ...] = ()  # each with its first hour, if their combinations are limited
 
     @property
     def left(self) -> float:
@@ -69,7 +70,7 @@ class Marking:
     feeds: dict[str, FeedToken]
     spare: dict[str, float]
     used: frozenset[str]
-    tally: dict[str, float]  # metrics so far, `slivers`, lots `borrowed` from later parcels, and `Stranding`'s figures
+    tally: dict[str, float]  # metrics so far, `slivers`, lots `borrowed`, `Stranding`'s figures, and `sent TANK`
     log: Any  # (operations, the log before), so that markings share their past
     score: float
 

@@ -8,6 +8,7 @@ from crudeflow.model.blend import amounts, keeps_moving
 from crudeflow.model.plan import Plan
 from crudeflow.petri import firing
 from crudeflow.petri.feeding import Feeder
+from crudeflow.petri.landing import Landing
 from crudeflow.petri.marking import Marking
 from crudeflow.petri.pumping import Draw, Pumps, first_of
 from crudeflow.petri.restocking import Port
@@ -39,7 +40,8 @@ class Moves:
         self.lead = 0.6 * self.plant.usual_lot * len(self.feeders) / demand  # hours that a fair lot lasts
         self.any_order, self.most_tanks = any_order, most_tanks
         self.breadth = 1  # grows where the search is in trouble
-        self.variety = 0
+        self.variety, self.by_parcel = 0, False
+        self.landing = Landing(self.port)
 
     def waiting(self, m: Marking) -> list[Feeder]:
         """The distillers that need another feed, the most urgent first."""
@@ -58,7 +60,8 @@ class Moves:
                 found += self._serve(m, queue, i, fetch=near)
         if not found or self.breadth > 2:
             for route in self.routes[queue[0].name]:
-                if pushed := self.delivered(m, route, [c for feed in m.feeds.values() for c in amounts(feed.todo[:1])]):
+                served = (feed for name, feed in m.feeds.items() if route in self.routes[name])
+                if pushed := self.delivered(m, route, [c for feed in served for c in amounts(feed.todo[:1])]):
                     found += self._serve(pushed, queue, 0) if pushed is not m else []
         if queue[0].finish(last := m.copy()):
             found.append(last)
@@ -83,6 +86,7 @@ class Moves:
     def _serve(self, m: Marking, queue: list[Feeder], turn: int, fetch: bool = True) -> list[Marking]:
         feeder = queue[turn]
         feed, found = m.feeds[feeder.name], list[Marking]()
+        found += self._landed(m, feeder) if fetch else ()
         planned = [crude for crude, _ in feed.todo]
         first = planned[:1]
         if not feeder.strict and feed.todo and feed.todo[0][1] < 4 * self.plant.sliver:
@@ -96,6 +100,10 @@ class Moves:
             if crude not in first:
                 found += self._with_crude(m, queue, turn, crude, fetch and (late or self.breadth > 2))
         return found
+
+    def _landed(self, m: Marking, feeder: Feeder) -> Iterator[Marking]:
+        for new, name in self.landing.fills(m, feeder, self.breadth, self.variety) if self.by_parcel else ():
+            yield from self._from_stock(new, feeder, new.tanks[name].crude or "", [name])
 
     def _with_crude(self, m: Marking, queue: list[Feeder], turn: int, crude: str, fetch: bool) -> Iterator[Marking]:
         """Without `fetch`, only crude that is already in a feed tank or on its way there."""

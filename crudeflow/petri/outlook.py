@@ -1,7 +1,7 @@
 """How promising a marking is. The unit is one usual lot."""
 
 from collections.abc import Mapping
-from math import ceil
+from math import ceil, inf
 from statistics import mean
 from typing import NamedTuple
 
@@ -46,6 +46,7 @@ class Outlook:
         case, lot = self.plant.case, self.plant.usual_lot
         self.cycle = moves.lead
         self.zones = _zones(moves)
+        self.totalled = [tank for tank in case.tanks if tank.demand or tank.closing_stock]
         self._entries: dict[tuple[frozenset[str], frozenset[str | None]], float] = {}
 
         # A parcel that just exceeds a whole number of tankfuls takes a whole switch more.
@@ -83,6 +84,8 @@ class Outlook:
         value = m.tally.get(metric, 0)
         if metric in ("tank_switches", "feeds"):
             for name, feed in m.feeds.items():
+                if feed.done:
+                    continue
                 value += sum(ceil(quantity / self.largest[name] - 1e-6) for _, quantity in feed.todo)
                 value -= metric == "tank_switches" and bool(feed.todo) and not feed.last_tank
         return value + (self._mixing_ahead(m) if metric == "pipeline_mixing" else 0)
@@ -115,11 +118,23 @@ class Outlook:
         )
         return sum(entries[:-1] if None in lasts else entries)
 
+    def _off_totals(self, m: Marking) -> float:
+        """How far tanks are from their `demand` and `closing_stock`. What can still be mended counts more with time."""
+        part = min((feed.end for feed in m.feeds.values() if not feed.done), default=inf) / self.plant.horizon
+        part, off = min(1.0, part), 0.0
+        for tank in self.totalled:
+            sent, level = m.tally.get(f"sent {tank.name}", 0), m.tanks[tank.name].level
+            (least, most), (low, high) = tank.demand or (None, None), tank.closing_stock or (None, None)
+            off += max(0, (least or 0) - sent) * part + max(0, sent - (inf if most is None else most))
+            off += max(0, (low or 0) - level, level - (inf if high is None else high)) * part**8
+        return off
+
     def cost(self, m: Marking) -> float:
         """What has been spent, and what the parcels still to come will cost."""
         prices, lot = self.prices, self.plant.usual_lot
         cost = sum(prices.get(metric, 0) * value for metric, value in m.tally.items())
         cost += prices.get("tanks_used", 0) * len(m.used) + 30 * self.lost(m) / lot
+        cost += 4 * self._off_totals(m) / lot if self.totalled else 0
         if prices.get("pipeline_mixing") and self.plant.case.mixing_costs.pipeline:
             cost += prices["pipeline_mixing"] * self._mixing_ahead(m)
         for name, feed in m.feeds.items():
@@ -138,7 +153,7 @@ class Outlook:
         strain = sum(self._strain(m, zone, [f for f in queue if f.name in zone.distillers]) for zone in self.zones)
         progress = sum(feed.fed for feed in m.feeds.values()) / lot
         overdrawn = -sum(min(0, quantity) for quantity in m.spare.values()) / lot
-        alongside = sum(token.berthed is not None for token in m.vessels.values())
+        alongside = sum(token.berthed is not None for token in m.vessels.values()) * (not self.moves.by_parcel)
         return progress - self.prudence * strain - 3 * overdrawn - 0.5 * alongside - self.cost(m)
 
     def _strain(self, m: Marking, zone: Zone, queue: list[Feeder]) -> float:

@@ -109,7 +109,7 @@ class Pumps:
             # A tank that has long been free may yet serve a vessel that arrives earlier but is needed later.
             cost += 0.2 * min(1, (start - token.free) / 100)
             if tank.mixing and self.site.blenders:
-                cost += self.spoiling.harm(name, token, oil.crude, min(space, oil.quantity))
+                cost += self.spoiling.harm(name, token, oil.crude, min(space, oil.quantity), start)
             ranked.append((cost + self.noise * self.rng.random(), name))
         return [name for _, name in sorted(ranked)]
 
@@ -226,6 +226,8 @@ class Pumps:
             )
             if token := tanks.get(draw.source):
                 tanks[draw.source] = token._replace(level=token.level - out.quantity, free=piece.end)
+                if self.plant.tanks[draw.source].demand:
+                    m.count(f"sent {draw.source}", out.quantity)
             crude, level, free, ready, incoming, line, serving = tanks[name]
             ready = firing.settled_at(self.plant.tanks[name], ready, piece.end)
             incoming = incoming - out.quantity if incoming - out.quantity > self.site.tolerance else 0.0

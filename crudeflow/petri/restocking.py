@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from itertools import pairwise
 from math import inf
+from typing import NamedTuple
 
 from crudeflow.model.blend import main_crude
 from crudeflow.model.plan import Operation, Stay, stay_cost
@@ -12,6 +13,14 @@ from crudeflow.petri.pumping import EARLY, Draw, Pumps, first_of
 from crudeflow.petri.site import Route
 
 LAYERS = 3  # of tanks that a request may pass upstream
+
+
+class Delivery(NamedTuple):
+    """A part of a cargo for one tank."""
+
+    tank: str
+    ahead: float  # the cargo before it, which goes elsewhere
+    quantity: float
 
 
 class Port:
@@ -72,9 +81,18 @@ class Port:
         return sum(after.tanks[name].level - before.tanks[name].level for name in own)
 
     def unloaded(
-        self, m: Marking, name: str, wanted: Collection[str] = (), crude: str | None = None, whole: bool = False
+        self,
+        m: Marking,
+        name: str,
+        wanted: Collection[str] = (),
+        crude: str | None = None,
+        whole: bool = False,
+        delivery: Delivery | None = None,
     ) -> Marking | None:
-        """Unload a vessel as early as a berth and tanks allow. What finds no room stays aboard, and keeps the berth."""
+        """Unload a vessel as early as a berth and tanks allow. What finds no room stays aboard, and keeps the berth.
+
+        So does what lies behind a `delivery`, if the vessel may pause.
+        """
         vessel, token = self.plant.vessels[name], m.vessels[name]
         start = token.clock
         if token.berthed is None and self.plant.case.arrival_order:
@@ -97,7 +115,7 @@ class Port:
             if start >= self.plant.horizon:
                 return None
             new = m.copy()
-            operations, cargo = self._discharge(new, name, token._replace(clock=start), wanted, crude)
+            operations, cargo = self._discharge(new, name, token._replace(clock=start), wanted, crude, delivery)
             if not operations or (cargo and (whole or not vessel.may_pause)):
                 return None
             berthed = operations[0].start if token.berthed is None else token.berthed
@@ -125,15 +143,30 @@ class Port:
         return stay_cost(self.plant, name, stay and (stay.start, min(stay.end, horizon)))
 
     def _discharge(
-        self, m: Marking, name: str, token: VesselToken, wanted: Collection[str], crude: str | None
+        self,
+        m: Marking,
+        name: str,
+        token: VesselToken,
+        wanted: Collection[str],
+        crude: str | None,
+        delivery: Delivery | None,
     ) -> tuple[list[Operation], tuple[firing.Segment, ...]]:
         operations: list[Operation] = []
         cargo, time = list(token.cargo), token.clock
         while cargo:
             head = cargo[0]
             liked = wanted if crude in (None, head.crude) else [t for t in self.plant.tanks if t not in wanted]
+            quantity = head.quantity
+            if delivery:
+                behind = sum(op.quantity for op in operations) - delivery.ahead
+                if behind >= delivery.quantity - self.site.tolerance and self.plant.vessels[name].may_pause:
+                    break
+                if -self.site.tolerance < behind < delivery.quantity - self.site.tolerance:
+                    liked, quantity = [delivery.tank], min(quantity, delivery.quantity - behind)
+                else:
+                    liked = [t for t in self.plant.tanks if t != delivery.tank]
             for route in sorted(self.site.berth_routes[name], key=lambda r: not any(t in liked for t in r.targets)):
-                if done := self._as_much_as_fits(m, route, Draw(name, head.crude, head.quantity, time), liked):
+                if done := self._as_much_as_fits(m, route, Draw(name, head.crude, quantity, time), liked):
                     break
             else:
                 break

@@ -36,6 +36,7 @@ class Style:
     rivals: Sequence[Mapping[str, float]] = ()  # a schedule must beat each of them in one of those metrics
     any_order: bool = False  # serve distillers far out of turn, to pump a crude in one run
     variety: int = 0  # further lots of random size to try in each tank
+    by_parcel: bool = False  # vessels at a jetty unload for one feed at a time
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class _Search:
         self.site, self.plant, self.style, self.rng = site, site.plant, style, rng
         moves = BlendingMoves if site.blenders else Moves
         self.moves = moves(Pumps(site, rng, style.noise), plan, style.any_order, style.caps.get("tanks_used", inf))
-        self.moves.variety = style.variety
+        self.moves.variety, self.moves.by_parcel = style.variety, style.by_parcel
         self.outlook = Outlook(self.moves, style.weights, style.prudence)
         self.dead_ends = DeadEnds(self.moves)
         self.finished: list[Marking] = []
@@ -163,13 +164,16 @@ class _Search:
             arrival, deadline = self.plant.vessels[name].arrival, self.plant.deadline(name)
             if arrival >= now:
                 break
+            at_jetty = self.style.by_parcel and name in self.site.at_jetty
+            if at_jetty and deadline >= now:
+                continue
             urgent = deadline < now or token.berthed is not None
             if name in m.vessels and (urgent or (arrival < pumped and (self.eager or deadline < inf))):
                 # Unloading a part keeps the berth, which is harmless if nobody else needs it soon.
                 soon = now + 2 * self.outlook.cycle
                 alone = sum(self.plant.vessels[other].arrival < soon for other in m.vessels) <= self.plant.case.berths
                 m = self.moves.port.unloaded(m, name, whole=not (urgent or (alone and self.patient))) or m
-                if name in m.vessels and deadline < now - 4 * self.outlook.cycle:
+                if name in m.vessels and deadline < now - (0 if at_jetty else 4 * self.outlook.cycle):
                     self.obstacle = self._late_vessel(name)
                     return None
         return m

@@ -55,6 +55,8 @@ class Site:
             v: [route for route in [self._jetty(v), *self.lines] if v in route.sources and route.targets]
             for v in plant.vessels
         }
+        # These unload straight into feed tanks, and nowhere else.
+        self.at_jetty = {v for v in plant.vessels if set(plant.targets[v]) <= set(plant.charging_tanks)}
         self.arrivals = sorted(plant.case.vessels, key=lambda vessel: vessel.arrival)
         self._rates: dict[tuple[Route, str | None, str | None], Span] = {}
 

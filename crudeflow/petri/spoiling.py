@@ -50,7 +50,7 @@ class Spoiling:
         # Oil that nobody can use even blended is only put away.
         return room if (best := max(mosts, default=room)) <= 0 and held == oil else max(0.0, best)
 
-    def harm(self, name: str, token: TankToken, oil: str, quantity: float) -> float:
+    def harm(self, name: str, token: TankToken, oil: str, quantity: float, time: float) -> float:
         """Worst is a blend that no distiller takes, as nothing can mend it."""
         plant, tank, fed = self.plant, self.plant.tanks[name], self.fed[name]
         before = token.crude if token.level > self.site.tolerance else None
@@ -67,6 +67,6 @@ class Spoiling:
 
         lost = sum(blend.accepts(row, before) for row in fed) - len(takers) if before and tank.heel else 0
         stocked = bool(before) and token.level > tank.heel + self.site.tolerance and ready(before or "")
-        if ready(after):  # though a tank that was ready must settle again
-            return lost + stocked
+        if ready(after):  # though a tank that had settled must settle again
+            return lost + (stocked and time >= token.free + tank.settling / 2 + 1e-6)
         return lost + 2 * stocked + (token.level + quantity) / tank.capacity
