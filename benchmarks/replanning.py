@@ -36,7 +36,7 @@ def mishaps(case: Case, schedule: Schedule) -> Iterator[tuple[str, Case]]:
     yield "another cargo", case.replace(vessels=[*data["vessels"], extra], links=links)
 
 
-def main(seconds: float, names: list[str]) -> None:
+def main(seconds: str = "10", *names: str) -> None:
     print("| plant | mishap | seconds | throughput kept | bound | movements | changes | by |")
     print("|---|---|---:|---:|---:|---:|---:|---|")
     for name in names or PLANTS:
@@ -44,7 +44,7 @@ def main(seconds: float, names: list[str]) -> None:
         schedule = solve(case, objective="throughput").schedule
         assert schedule
         for mishap, changed in mishaps(case, schedule):
-            new = replan(changed, schedule, at=NOW, time_limit=seconds)
+            new = replan(changed, schedule, at=NOW, time_limit=float(seconds))
             cells = ["", "", "", "", new.status]
             if new.schedule and new.bound:
                 shares = (f"{value / new.throughput_before:.2%}" for value in (new.metrics["throughput"], new.bound))
@@ -53,4 +53,4 @@ def main(seconds: float, names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if sys.argv[1:] else 10, sys.argv[2:])
+    main(*sys.argv[1:])

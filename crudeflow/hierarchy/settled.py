@@ -63,9 +63,10 @@ class Settled:
             self._transfer(campaign, own, start, end)
         for name, vessel in plant.vessels.items():
             if campaign.berthed[name][t].at(values) > 0.5:
-                since = self.berthed.setdefault(name, max(start, vessel.arrival))
+                begins = min((flow[2] for flow in self.flows if flow[0] == name), default=start)
+                since = self.berthed.setdefault(name, max(start, vessel.arrival) if vessel.berth_time else begins)
                 if campaign.gone[name][t].at(values) > 0.5:
-                    emptied = max(flow[3] for flow in self.flows if flow[0] == name)
+                    emptied = max((flow[3] for flow in self.flows if flow[0] == name), default=start)
                     least = self.berth_times[name]
                     self.stays.append(Stay(name, self.berthed.pop(name), max(emptied, since + least)))
         for name, modes in campaign.modes.items():
@@ -91,7 +92,7 @@ class Settled:
         jobs.sort(key=lambda job: (-tanks[job.op.target].settling if job.op.target in tanks else 1, job.op.target))
         jobs.sort(key=lambda job: (job.op.target not in tanks, max(start, job.op.earliest), job.op.parcel or 0))
         unbroken = {name for name, vessel in campaign.plant.vessels.items() if not vessel.may_pause}
-        jobs.sort(key=lambda job: job.op.source not in unbroken)
+        jobs.sort(key=lambda job: (job.op.source not in self.berthed, job.op.source not in unbroken))
         pumped = defaultdict(list)
         for op, quantity, hours, _ in (job for job in jobs if job.hours):
             now = max(now, op.earliest)

@@ -5,6 +5,7 @@ from crudeflow.milp.model import Sum
 from crudeflow.model.case import Distiller
 
 SPARE_QUALITY = 0.1  # of a derating limit, which the coarse periods are loath to count on
+QUALITY_STRAIN = 3.0  # against that of a line's hours
 MOMENT = 0.05  # hours for which a tank feeds alone, at least, before it hands over
 
 
@@ -20,7 +21,7 @@ def add_distiller(plan: Frame, row: Distiller, mode: tuple[str, float] | None, f
                     load = plan.components.load(batch.flow, quality, limit)
                     plan.model.at_most(load, top := batch.hours * ((row.max_rate or 0) / plan.unit))
                     if t >= plan.detailed:
-                        plan.strain.append(plan.model.excess(load * (1 + SPARE_QUALITY) - top) * 3)
+                        plan.strain.append(plan.model.excess(load * (1 + SPARE_QUALITY) - top) * QUALITY_STRAIN)
     if row.demand:
         plan.within(row.demand, Sum.of(plan.moved(own, t) for t in plan.periods))
     if plan.in_turn(row):

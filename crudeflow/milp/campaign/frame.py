@@ -44,6 +44,7 @@ class Frame:
         self.modes: dict[str, list[dict[str, Sum]]] = {}
         self.on_line: dict[str, list[dict[Operation, Sum]]] = {}  # at the end of each period, where that matters
         self.berthed: dict[str, list[Sum]] = {}
+        self.claims: list[list[Sum]] = [[] for _ in self.periods]  # on a berth, which one may leave to the next
         self.gone: dict[str, list[Sum]] = {}
         self.batches = [self._batches(t) for t in self.periods]
 

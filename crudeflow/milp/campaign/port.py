@@ -8,6 +8,9 @@ from crudeflow.milp.model import Sum
 from crudeflow.model.case import Vessel
 from crudeflow.model.plant import TIME_TOLERANCE
 
+# Strains for each unit of cargo that a vessel at the berth fails to unload, and that is still aboard after a stretch:
+DAWDLING, ABOARD = 0.3, 0.1
+
 
 def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
     model, name, cargo = plan.model, vessel.name, vessel.quantity / plan.unit
@@ -30,8 +33,13 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
             stayed += (here := begun - was_gone) * (end - start)
             model.at_most(Sum.of(batch.hours for batch in plan.of(own, t)), here * (end - start))
             model.at_most((begun - was_begun) * (cargo / 50), moved)
+            idle = (begun - gone) * (end - start) - Sum.of(batch.hours for batch in plan.of(own, t))
             if not vessel.may_pause:
-                model.at_most((begun - gone) * (end - start), Sum.of(batch.hours for batch in plan.of(own, t)))
+                model.at_most(idle, 0)
+            elif own:  # it keeps the berth from others
+                plan.strain.append(model.excess(idle) * (DAWDLING * own[0].max_rate / plan.unit))
+            hands_over = plan.plant.case.berths == 1 and not any(v.berth_time for v in plan.plant.case.vessels)
+            plan.claims[t].append(begun - was_begun + model.excess(was_begun - gone) if hands_over else here)
             model.at_most(gone * cargo, Sum.of(sent))
             model.at_most(Sum.of(sent), begun * cargo)
             if vessel.berth_time:
@@ -40,7 +48,7 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
                 model.at_most((emptied := plan.choice(t, name, p)) * (first.quantity / plan.unit), sent[p])
                 model.at_most(sent[p + 1], emptied * (then.quantity / plan.unit))
             if t == plan.detailed - 1 and end < plan.plant.horizon:  # it could hold the berth for good
-                plan.strain.append((begun * cargo - Sum.of(sent)) * 0.5)
+                plan.strain.append((begun * cargo - Sum.of(sent)) * 0.5 + (cargo - Sum.of(sent)) * ABOARD)
         else:
             begun = gone = Sum.of(sent) * (1 / cargo)
             here = moved * (plan.unit / plan.plant.unloading_rate(name) / (end - start))
@@ -62,7 +70,7 @@ def add_berths(plan: Frame) -> None:
     case = plan.plant.case
     queue = sorted(case.vessels, key=lambda vessel: vessel.arrival) if case.arrival_order else []
     for t in range(plan.detailed):
-        plan.model.at_most(Sum.of(own[t] for own in plan.berthed.values()), case.berths)
+        plan.model.at_most(Sum.of(plan.claims[t]), case.berths)
         for i, second in enumerate(queue):
             for first in (v for v in queue[:i] if v.arrival < second.arrival and plan.berthed[second.name][t].weights):
                 ahead = plan.berthed[first.name][t] + (plan.gone[first.name][t - 1] if t else 0)
