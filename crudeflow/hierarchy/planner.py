@@ -11,7 +11,8 @@ from crudeflow.model.metrics import same
 from crudeflow.model.plan import Pace, Plan
 
 CAUTIONS = (0.0, 0.2, 0.5, 1.0, 1.6, 2.5)
-EASES = (0.0, 0.3, 0.0, 1.0, 0.0, 0.6)
+EASES = (0.0, 0.3, 0.04, 1.0, 0.0, 0.6, 0.1)
+SLIGHT_EASES = (0.0, 0.0, 0.015, 0.04, 0.1)  # a little spare crude and time, of which retiming wins some back
 
 
 class Planner:
@@ -52,8 +53,10 @@ class Planner:
         ease = 0.0
         if cause and not run.best:
             ease = EASES[self.failures % len(EASES)]
-        elif cause and not run.proved(run.objective[0]) and self.failures % 4 == 0:
-            ease = 0.1
+        elif run.best and not run.proved(run.objective[0]):
+            fed = run.best.metrics["throughput"]
+            far = fed < 0.99 * (self._total(self.caution) or 0)
+            ease = rng.choice(SLIGHT_EASES) if far else 0.04 * (cause is not None and self.failures % 4 == 0)
         shaken = cause is not None and rng.random() < (0.3 if run.proved(run.objective[0]) else 0.7)
         return self._plan(ease, shaken)
 

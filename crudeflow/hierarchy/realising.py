@@ -138,6 +138,9 @@ def _style(run: Run, site: Site, plan: Plan, attempt: int) -> Style:
     if run.best and run.objective[0] in ("throughput", "shortfall"):  # retiming can win a little back
         most_lost = max(0.0, total - run.best.metrics["throughput"]) + (0.1 if proved else 0.5) * run.plant.usual_lot
     restless = attempt > 4 and not _settled(run)
+    behind = total - (run.best.metrics["throughput"] if run.best else 0)
+    if restless and attempt % 3:  # many short attempts find more than a few long ones
+        width = min(width, run.rng.choice((1, 2, 4)))
     scarce = {"feeds": run.rng.choice((0.1, 0.3, 0.6))} if run.plant.case.max_feeds is not None else {}
     return Style(
         width=width,
@@ -145,6 +148,7 @@ def _style(run: Run, site: Site, plan: Plan, attempt: int) -> Style:
         prudence=0.9 if attempt == 1 else run.rng.uniform(0.1, 0.7) if proved else run.rng.uniform(0.4, 1),
         noise=0 if attempt <= 2 else run.rng.choice((0, 0.1, 0.3, *(0.6, 1.5) * restless)),
         most_lost=most_lost,
+        tolerated=max(0, min(behind / 2, total / 100)) * run.rng.random() if attempt > 2 and not _settled(run) else 0,
         eager=run.rng.random() < 0.6 if attempt > 1 else True,
         any_order="pipeline_mixing" in _weights(run.objective, 1) and bool(run.best) and run.rng.random() < 0.6,
         by_parcel=bool(site.at_jetty) and attempt > 1 and not _settled(run) and attempt % 5 != 0,

@@ -3,6 +3,7 @@
 from math import inf
 
 from crudeflow.petri import firing
+from crudeflow.petri.combining import combine
 from crudeflow.petri.feeding import Feeder
 from crudeflow.petri.marking import Marking
 from crudeflow.petri.moves import Moves
@@ -38,7 +39,13 @@ class DeadEnds:
             if not self.plant.vessels.keys() & self.plant.sources[name]:
                 ready = max(ready, min((opens.get(route, 0.0) for route in self.site.into[name]), default=0.0))
             ready += tank.settling
-        return name != feed.tank and feeder.handover(feed, name, self.first_usable, ready) is not None
+        if name == feed.tank or (since := feeder.handover(feed, name, self.first_usable, ready)) is None:
+            return False
+        if not feed.modes:
+            return True
+        change = since + feeder.half
+        after = feed._replace(end=since + feeder.shortest, modes=(*feed.modes, (change, feeder.row.mode_of(name))))
+        return combine(self.plant, m.feeds | {feeder.name: after}, feed.end, change + feeder.shortest)
 
     def cannot_deliver(self, m: Marking) -> bool:
         """Whether no crude was found to push out in time what the lines owe. Other pushes might yet do it."""

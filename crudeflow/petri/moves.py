@@ -139,7 +139,8 @@ class Moves:
             beyond = not feeder.strict and most > quota + self.site.tolerance
             return [min(most, quota), most] if beyond else [min(most, quota)]
         rest = min(quota, m.feeds[feeder.name].left)
-        sliver = max(sliver, 1.01 * feeder.shortest * feeder.top)
+        batch = min((route.min_batch for route in self.routes[feeder.name]), default=0)
+        sliver = max(sliver, 1.01 * feeder.shortest * feeder.top, batch)
         return [most, min(most, max(rest - sliver, rest / 2))] if self.site.tolerance < rest - most < sliver else [most]
 
     def _from_stock(self, m: Marking, feeder: Feeder, crude: str, tanks: list[str]) -> Iterator[Marking]:

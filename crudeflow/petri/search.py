@@ -30,6 +30,7 @@ class Style:
     prudence: float = 0.5
     noise: float = 0.0
     most_lost: float = inf  # give up rather than lose more of the planned feed
+    tolerated: float = 0.0  # a loss of planned feed that is not worth stepping back for
     eager: bool = False  # unload vessels when they arrive, rather than when their crude is wanted
     weights: Mapping[str, float] = field(default_factory=dict)
     caps: Mapping[str, float] = field(default_factory=dict)  # that metrics which only grow may not exceed
@@ -83,7 +84,7 @@ class _Search:
                     [], Obstacle("tank", f"{name} cannot go on from its first tank, or overlap it with another"), 0
                 )
         layers = [self._sift([first], 1, inf, wary=False) or [first]]
-        allowed = self.outlook.lost(first) + self.site.tolerance
+        allowed = self.outlook.lost(first) + self.style.tolerated + self.site.tolerance
         retreats, trouble, spare_layers = 0, -1.0, 2
         while layers[-1] and spare_layers:
             self.moves.breadth = min(3, 1 + retreats + (self.style.width > 8))
@@ -105,6 +106,8 @@ class _Search:
                     self.obstacle = obstacle
                 if retreats < self.style.retreats:
                     retreats += 1
+                    while len(layers) > 2 and self._reach(layers[-2][0]) >= self._reach(stuck):
+                        layers.pop()  # it only served others out of turn
                     del layers[max(1, len(layers) - (2 + len(first.feeds)) * retreats) :]
                     continue
                 beam, allowed = self._conceding(children, width, allowed)
