@@ -156,8 +156,11 @@ class Methods:
             short = volume and few_lots and work == self._blending and not run.proved("throughput")
             if not run.done and (short or not run.best):
                 obstacle = run.obstacle  # the first approach's says the most
+                share = 1 if run.best or i == len(fitting) - 1 else 0.8
+                if work == self._blending and self._net in fitting[i:] and run.budget.left > 2 * SECONDS_FOR_BOUNDS:
+                    share = 0.4  # slots that suit a plant have a schedule long before
                 try:
-                    with run.first_within(1 if run.best or i == len(fitting) - 1 else 0.8):
+                    with run.first_within(share):
                         work()
                 finally:
                     run.obstacle = obstacle or run.obstacle
