@@ -69,6 +69,17 @@ _NOTES = {
     "hourly_cost": "While a pair is in use.",
     "equipment": "Nothing enters or leaves it from start to end.",
     "every": "The outage repeats at this interval. Blank: it does not.",
+    "alongside": "Whether it is at a berth at hour 0.",
+    "unloading": "Whether it is pumping at hour 0, so that it must go on if it may not pause.",
+    "packet_sent": "What it has sent of the packet that is under way at hour 0.",
+    "batch_sent": "What it has sent of the batch that is under way at hour 0.",
+    "last_tank": "The tank that fed it last, or is feeding it, at hour 0. Another counts as a switch.",
+    "distillers.last_crude": "The crude of that feed. Another counts as a changeover.",
+    "on_line": "Whether last_tank is still feeding at hour 0, so that a change of tank needs an overlap.",
+    "outgoing": "The tank that is handing over to last_tank, if an overlap is under way at hour 0.",
+    "overlap_left": "What is left of that overlap.",
+    "distillers.mode": "The mode that it is in at hour 0.",
+    "mode_hours": "How long it has been in that mode.",
 }
 _MEASURES = {
     "time": "Hours from the start, or a date and time if the case has a start.",
@@ -77,7 +88,8 @@ _MEASURES = {
     "rate": "In the case's unit per hour, or with its own: 12 kt/d.",
 }
 _KINDS = {"flag": "Yes or no.", "names": "Names with commas between.", "range": "Blank: no bound."}
-_SHEETS = dict.fromkeys(("crude", "last_crude", "followed_by"), "crudes") | {"feeding": "tanks"}
+_SHEETS = dict.fromkeys(("crude", "last_crude", "followed_by"), "crudes")
+_SHEETS |= dict.fromkeys(("feeding", "last_tank", "outgoing"), "tanks")
 _SHEETS |= {name: f"{name}s" for name in ("vessel", "tank", "pipeline", "distiller")}
 _CHOICES = {column: f"{sheet}!$A$2:$A$1000" for column, sheet in _SHEETS.items()}
 _CHOICES["unit"] = '"t,kt,m3,bbl,kbbl"'

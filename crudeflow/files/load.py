@@ -22,6 +22,7 @@ Locator = Callable[[Problem], Problem]
 WORKBOOKS = (".xlsx", ".xlsm")
 OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 MOST_PROBLEMS = 100
+MOST_HOURS = 100_000  # of a horizon: reports and workbooks have something for each day
 
 
 def shipped_cases() -> dict[str, Path]:
@@ -49,11 +50,17 @@ def load_case(case: str | PathLike[str], *, encoding: str | None = None) -> Case
             raise InputError("a case has a CSV file for each table; give their folder")
         if (sheets := _sheets(path, case_reader.wanted(), encoding)) is None:
             data, locate = _text(path, encoding)
+            if isinstance(data, dict) and "movements" in data and "tanks" not in data:
+                raise InputError("is a schedule, where a case is due")
         else:
             data, locate = _cells(case_reader.CaseReader(sheets))
         measures = Measures()
         measures.learn(data, record_shape(Case))
-        return _built(Case, data, measures, locate)
+        built = _built(Case, data, measures, locate)
+        if built.horizon > MOST_HOURS:
+            cause = f"must be at most {MOST_HOURS:,} hours, not {built.horizon:g}"
+            raise InputError([locate(Problem(cause, ("horizon",), "horizon"))])
+        return built
 
 
 def load_schedule(path: str | PathLike[str], case: Case | None = None, *, encoding: str | None = None) -> Schedule:
@@ -67,6 +74,8 @@ def load_schedule(path: str | PathLike[str], case: Case | None = None, *, encodi
             sheets = _sheets(path, wanted, encoding, schedule_reader.RESULTS, only="movements")
         if sheets is None:
             data, locate = _text(path, encoding)
+            if isinstance(data, dict) and "tanks" in data and "movements" not in data:
+                raise InputError("is a case, where a schedule is due")
             schedule_reader.complete_movements(data, measures)
         else:
             reader = schedule_reader.ScheduleReader(sheets, measures)

@@ -71,7 +71,7 @@ def write(path: Path, content: str | bytes) -> None:
             os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", str(path)) from None
+        raise InputError(f"cannot be written: {_cause(error)}", str(path)) from None
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -82,9 +82,15 @@ def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot be used as a folder: {error.strerror or error}", str(folder)) from None
+        raise InputError(f"cannot be used as a folder: {_cause(error)}", str(folder)) from None
     if not os.access(folder, os.W_OK):
         raise InputError("the folder cannot be written to", str(folder))
+
+
+def _cause(error: OSError) -> str:
+    if isinstance(error, FileExistsError):  # from making a folder, where "File exists" would mislead
+        return f"{error.filename} is a file, not a folder"
+    return error.strerror or str(error)
 
 
 def as_json(data: dict[str, Any]) -> str:

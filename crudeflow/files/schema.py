@@ -13,8 +13,8 @@ Measure = Literal["time", "duration", "quantity", "rate", "density", "plain"]
 
 _MEASURES: dict[Measure, str] = {
     "time": "start end arrival deadline ready_at usable_from horizon",
-    "duration": "time_step settling berth_time laytime overlap min_run every",
-    "quantity": "quantity capacity heel contents demand closing_stock packet min_batch",
+    "duration": "time_step settling berth_time laytime overlap min_run every overlap_left mode_hours",
+    "quantity": "quantity capacity heel contents demand closing_stock packet min_batch packet_sent batch_sent",
     "rate": "rate min_rate max_rate",
     "density": "density",
 }
