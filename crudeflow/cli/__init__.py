@@ -36,6 +36,15 @@ def main() -> None:
     except InputError as error:
         for message in error.messages:
             terminal.say(f"error: {message}", "red", stderr=True)
-        if "--json" in sys.argv:
-            print(json.dumps({"status": "error", "errors": error.messages}, indent=1))
+        _error_object(error.messages)
         sys.exit(2)
+    except SystemExit as leaving:
+        # Typer has reported a bad option by now. The class of its error differs between versions.
+        if leaving.code == 2 and (describe := getattr(leaving.__context__, "format_message", None)):
+            _error_object([describe()])
+        raise
+
+
+def _error_object(messages: list[str]) -> None:
+    if "--json" in sys.argv:
+        print(json.dumps({"status": "error", "errors": messages}, indent=1))

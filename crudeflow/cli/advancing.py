@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 import crudeflow
-from crudeflow.cli.common import CaseName, ScheduleName, app, hour_of, must_be_new
+from crudeflow.cli.common import CaseName, Json, ScheduleName, app, hour_of, must_be_new, placing
+from crudeflow.cli.outputs import announce
+from crudeflow.model.clock import Clock
 from crudeflow.model.words import figure
-from crudeflow.report import terminal
 
 
 @app.command()
@@ -18,12 +19,16 @@ def advance(
     to: Annotated[str, typer.Option(metavar="TIME", help="An hour, or a date and time if the case has a start.")],
     out: Annotated[Path, typer.Option(metavar="NEW", help="A .xlsx, .yaml or .json, or a folder for CSV.")],
     force: Annotated[bool, typer.Option("--force", help="Replace NEW if it exists.")] = False,
+    as_object: Json = False,
 ) -> None:
     """Write the plant's simulated state at some time as a new case, whose hour 0 that is."""
     plant = crudeflow.load_case(case)
     hour, orders = hour_of(plant, to, "--to"), crudeflow.load_schedule(schedule, plant)
     if not force:
         must_be_new(out, "give another name, or --force")
-    later = crudeflow.advance(plant, orders, hour)
+    with placing(plant, {"hour": "--to", "schedule": str(schedule)}):
+        later = crudeflow.advance(plant, orders, hour)
     crudeflow.save(later, out)
-    terminal.say(f"Wrote {out}: the plant at hour {figure(hour)}, with {figure(later.horizon)} h to go.")
+    when = clock.label(hour) if (clock := Clock.of(plant)) else f"hour {figure(hour)}"
+    text = f"Wrote {out}: the plant at {when}, with {figure(later.horizon)} h to go."
+    announce(text, [out], as_object, hour=hour, horizon=later.horizon)

@@ -2,14 +2,18 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from crudeflow import Case, InputError
+from crudeflow import Case, InputError, load_case
 from crudeflow.files.delimited import files_in
+from crudeflow.files.load import MOST_HOURS
 from crudeflow.hierarchy.chain import METHODS
 from crudeflow.model.clock import Clock
 from crudeflow.model.errors import Problem
@@ -24,6 +28,7 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the resul
 Method = Annotated[str, typer.Option(metavar="M", help=f"One of {', '.join(METHODS)}.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
 TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds after which the best so far is the answer.")]
+Horizon = Annotated[str | None, typer.Option(metavar="TIME", help="End the case at this hour or date.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed repeats a run that the clock did not cut short.")]
 
 
@@ -39,6 +44,28 @@ def hour_of(case: Case, time: str, option: str) -> float:
         except (ValueError, OverflowError) as error:
             cause = f"must be an hour, or a date such as 2026-03-01 06:00: {error}"
     raise InputError([Problem(cause, place=option)])
+
+
+def case_until(name: str, horizon: str | None) -> Case:
+    """The case, with the horizon of the option if it is given."""
+    case = load_case(name)
+    if horizon is None:
+        return case
+    if not 0 < (hours := hour_of(case, horizon, "--horizon")) <= MOST_HOURS:
+        cause = f"must be after hour 0, and within {MOST_HOURS:,} hours, not hour {hours:g}"
+        raise InputError([Problem(cause, place="--horizon")])
+    return case.replace(horizon=hours)
+
+
+@contextmanager
+def placing(case: Case, places: dict[str, str]) -> Iterator[None]:
+    """Errors name the file or option that the user gave, in place of the library's argument, and give dates."""
+    try:
+        yield
+    except InputError as error:
+        dated = clock.dated if (clock := Clock.of(case)) else str
+        problems = (replace(p, place=places.get(p.place, p.place), cause=dated(p.cause)) for p in error.problems)
+        raise InputError(problems, error.file) from None
 
 
 def must_be_new(path: Path, advice: str) -> None:

@@ -9,7 +9,8 @@ import typer
 import crudeflow
 from crudeflow import Case, InputError
 from crudeflow.cli.common import Json, Seed, TimeLimit, app, finish, note
-from crudeflow.files.save import make_folder, write
+from crudeflow.cli.outputs import write_report
+from crudeflow.files.save import make_folder
 from crudeflow.hierarchy.chain import TIME_LIMIT
 from crudeflow.study.comparison import Comparison, Side, must_be_comparable
 from crudeflow.study.side_by_side import comparison_page, show_comparison
@@ -51,8 +52,7 @@ def compare(
         for letter, side in both.sides.items():
             if len(files) == 2 and side.schedule:
                 crudeflow.save(side.schedule, out / f"schedule-{letter.lower()}.json")
-        write(out / "report.html", comparison_page(both))
-        note(f"The report is {out / 'report.html'}.")
+        write_report(out, comparison_page(both))
     if not as_object:
         show_comparison(both)
     finish(both.to_data(), as_object)

@@ -2,13 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import crudeflow
 from crudeflow import InputError
-from crudeflow.cli.common import CaseName, app, must_be_new
+from crudeflow.cli.common import CaseName, Json, app, must_be_new
+from crudeflow.cli.outputs import announce
 from crudeflow.files.example import example
 from crudeflow.files.load import shipped_cases
 from crudeflow.files.save import write
@@ -22,6 +23,7 @@ def net(
     case: CaseName,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for net.pnml and net.dot.")] = Path("out"),
     replay: Annotated[Path | None, typer.Option(metavar="SCHEDULE", help="Fire this schedule on the net.")] = None,
+    as_object: Json = False,
 ) -> None:
     """Export the plant's Petri net as PNML and DOT.
 
@@ -34,18 +36,26 @@ def net(
     plant = crudeflow.load_case(case)
     schedule = replay and crudeflow.load_schedule(replay, plant)
     built = PlantNet(Plant(plant))
-    write(out / "net.pnml", pnml(built))
-    write(out / "net.dot", dot(built))
-    size = f"{len(built.net.place())} places and {len(built.net.transition())} transitions"
-    terminal.say(f"Wrote {out / 'net.pnml'} and {out / 'net.dot'}: {size}.")
+    files, places, transitions = (
+        [out / "net.pnml", out / "net.dot"],
+        len(built.net.place()),
+        len(built.net.transition()),
+    )
+    write(files[0], pnml(built))
+    write(files[1], dot(built))
+    text = f"Wrote {files[0]} and {files[1]}: {places} places and {transitions} transitions."
+    facts: dict[str, Any] = {"places": places, "transitions": transitions}
+    blocked = None
     if schedule:
         firings, blocked = fire(built, schedule)
-        terminal.say(
-            f"After {firings:,} firings, {blocked}."
+        facts |= {"status": "invalid" if blocked else "valid", "firings": firings, "reason": blocked and str(blocked)}
+        text += (
+            f"\nAfter {firings:,} firings, {blocked}."
             if blocked
-            else f"The schedule fires to the horizon: {firings:,} firings."
+            else f"\nThe schedule fires to the horizon: {firings:,} firings."
         )
-        raise typer.Exit(int(bool(blocked)))
+    announce(text, files, as_object, **facts)
+    raise typer.Exit(int(bool(blocked)))
 
 
 @app.command()
@@ -77,11 +87,12 @@ def new(
     path: Annotated[
         Path, typer.Argument(metavar="[FILE]", help="A new .xlsx, .yaml or .json, or a folder for CSV.")
     ] = (Path("plant.xlsx")),
+    as_object: Json = False,
 ) -> None:
     """Write a small working plant to edit. A workbook has notes on its columns, and drop-down lists."""
     must_be_new(path, "give another name")
     crudeflow.save(example(), path)
-    terminal.say(f"Wrote {path}. Edit it, then run: crudeflow solve {path}")
+    announce(f"Wrote {path}. Edit it, then run: crudeflow solve {path}", [path], as_object)
 
 
 @app.command()
@@ -91,6 +102,7 @@ def convert(
     case: Annotated[str | None, typer.Option("--case", metavar="CASE", help="IN is a schedule of this case.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="E", help="The code page of IN, such as cp1251.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
+    as_object: Json = False,
 ) -> None:
     """Convert a case or a schedule between a workbook, CSV, YAML and JSON."""
     if not force:
@@ -100,4 +112,4 @@ def convert(
     else:
         plant = crudeflow.load_case(case, encoding=encoding)
         crudeflow.save(crudeflow.load_schedule(source, plant, encoding=encoding), target, plant)
-    terminal.say(f"Wrote {target}.")
+    announce(f"Wrote {target}.", [target], as_object)

@@ -2,20 +2,31 @@
 
 import re
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import crudeflow
-from crudeflow import Case, InputError, Result
-from crudeflow.cli.common import CaseName, Json, Method, Out, ScheduleName, Seed, TimeLimit, app, finish, note
-from crudeflow.files.save import as_json, make_folder, save_orders, write
+from crudeflow.cli.common import (
+    CaseName,
+    Horizon,
+    Json,
+    Method,
+    Out,
+    ScheduleName,
+    Seed,
+    TimeLimit,
+    app,
+    case_until,
+    finish,
+    note,
+)
+from crudeflow.cli.outputs import show_written, write_report, write_result
+from crudeflow.files.save import make_folder, write
 from crudeflow.hierarchy.chain import TIME_LIMIT
 from crudeflow.hierarchy.repairs import with_repairs
 from crudeflow.model.clock import Clock
-from crudeflow.model.words import listed
 from crudeflow.report import terminal
 from crudeflow.report.ending import show_ending
 from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
@@ -29,7 +40,7 @@ def solve(
     objective: Annotated[str | None, typer.Option(metavar="A,B", help="Metrics, in order of priority.")] = None,
     time_limit: TimeLimit = TIME_LIMIT,
     seed: Seed = 0,
-    horizon: Annotated[float | None, typer.Option(metavar="H", help="Schedule only so many hours.")] = None,
+    horizon: Horizon = None,
     in_hand: Annotated[float, typer.Option(metavar="H", help="End with so many hours of settled feed.")] = 0,
     safe_for: Annotated[float, typer.Option(metavar="H", help="End in a state that can run so much longer.")] = 0,
     buffer: Annotated[float, typer.Option(metavar="H", help="Leave slack for delays of so many hours.")] = 0,
@@ -45,8 +56,7 @@ def solve(
 
     Exits with 0 if one is found, 1 if there is proved to be none, and 3 if undecided.
     """
-    plant = crudeflow.load_case(case)
-    plant = plant if horizon is None else plant.replace(horizon=horizon)
+    plant = case_until(case, horizon)
     make_folder(out)
     result = crudeflow.solve(
         plant,
@@ -62,8 +72,8 @@ def solve(
         safe_for=safe_for,
         buffer=buffer,
     )
-    written = _save(plant, result, out)
-    _report(out, solution_page(plant, result))
+    written = write_result(plant, result, out)
+    write_report(out, solution_page(plant, result))
     if export_master and result.master is not None:
         with result.master.to_file() as file:
             write(export_master, file.read())
@@ -72,35 +82,8 @@ def solve(
     if not as_object:
         terminal.show_solution(plant, result)
         show_ending(result)
-        if result.schedule:
-            terminal.say(f"\nWrote {listed(str(out / name) for name in written)}.")
+        show_written(out, written)
     finish(result.to_data(), as_object)
-
-
-def _report(out: Path, page: bytes) -> None:
-    write(out / "report.html", page)
-    note(f"The report is {out / 'report.html'}.")
-
-
-def _save(plant: Case, result: Result, out: Path) -> list[str]:
-    if result.trace:
-        write(out / "trace.json", as_json({"format": 1, "rounds": [asdict(row) for row in result.trace]}))
-    if result.schedule:
-        crudeflow.save(result.schedule, out / "schedule.json")
-        write(out / "refining.json", as_json({"format": 1, "parcels": [asdict(parcel) for parcel in result.parcels]}))
-        if result.continuation:
-            crudeflow.save(result.continuation, out / "continuation.json")
-        try:
-            save_orders(result.schedule, out / "schedule.xlsx", plant, result.simulation)
-        except InputError as error:  # most often it is open in Excel, which must not cost the run
-            terminal.say(f"warning: {error}. Any schedule.xlsx there is from an earlier run.", "yellow", stderr=True)
-            note("Close it, then convert schedule.json to it with 'crudeflow convert --case CASE --force'.")
-            return ["schedule.json", "refining.json"]
-        return ["schedule.json", "schedule.xlsx", "refining.json"]
-    for name in ("schedule.json", "schedule.xlsx"):
-        if (out / name).exists():
-            note(f"{out / name} is from an earlier run, and is left as it was.")
-    return []
 
 
 @app.command()
@@ -135,7 +118,7 @@ def pareto(
                     (out / file).unlink()
         if left := [file for file in earlier if (out / file).exists()]:
             note(f"Left as they were, from an earlier run: {', '.join(left)}.")
-    _report(out, trade_offs_page(plant, result, files))
+    write_report(out, trade_offs_page(plant, result, files))
     if not as_object and files:
         terminal.show_trade_offs(result, files)
         terminal.say(f"\nWrote {len(files)} schedule{'s' * (len(files) > 1)} to {out}.")
@@ -173,16 +156,17 @@ def simulate(
     case: CaseName,
     schedule: ScheduleName,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for report.html.")] = None,
+    horizon: Horizon = None,
     as_object: Json = False,
 ) -> None:
     """Replay a schedule, and report its metrics and every rule that it breaks.
 
     Exits with 0 if it is valid, and 1 if not.
     """
-    plant = crudeflow.load_case(case)
+    plant = case_until(case, horizon)
     simulation = crudeflow.simulate(plant, crudeflow.load_schedule(schedule, plant))
     if out:
-        _report(out, simulation_page(plant, simulation))
+        write_report(out, simulation_page(plant, simulation))
     if not as_object:
         terminal.show_simulation(plant, simulation)
     data = simulation.to_data()

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import crudeflow
-from crudeflow.cli.common import CaseName, Json, app, note
+from crudeflow.cli.common import CaseName, Horizon, Json, app, case_until, note, placing
 from crudeflow.report import terminal
 from crudeflow.report.risk_summary import show_risk
 from crudeflow.study.disturbances import Disturbances
@@ -39,6 +39,7 @@ def stress(
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder to keep the study in, and resume.")] = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Discard the study that is in the folder.")] = False,
+    horizon: Horizon = None,
     as_object: Json = False,
 ) -> None:
     """Play a schedule through late vessels, slow pumps and outages, and report the risks.
@@ -47,7 +48,7 @@ def stress(
     """
     from crudeflow.study.workers import cores
 
-    plant = crudeflow.load_case(case)
+    plant = case_until(case, horizon)
     disturbances = Disturbances(
         late_chance=late_chance,
         late_hours=late_hours,
@@ -58,20 +59,21 @@ def stress(
         outages_of=None if outages_of is None else tuple(name.strip() for name in outages_of.split(",")),
     )
     try:
-        risk = crudeflow.stress(
-            plant,
-            crudeflow.load_schedule(schedule, plant),
-            disturbances,
-            runs=runs,
-            seed=seed,
-            replan=replan,
-            time_limit=time_limit,
-            workers=cores() if workers is None else workers,
-            cluster=cluster,
-            out=out,
-            fresh=fresh,
-            progress=note,
-        )
+        with placing(plant, {"schedule": str(schedule)}):
+            risk = crudeflow.stress(
+                plant,
+                crudeflow.load_schedule(schedule, plant),
+                disturbances,
+                runs=runs,
+                seed=seed,
+                replan=replan,
+                time_limit=time_limit,
+                workers=cores() if workers is None else workers,
+                cluster=cluster,
+                out=out,
+                fresh=fresh,
+                progress=note,
+            )
     except KeyboardInterrupt:
         advice = f"Run it again{' without --fresh' * fresh} to resume." if out else "With --out a study can resume."
         terminal.say(f"Interrupted. {advice}", "yellow", stderr=True)

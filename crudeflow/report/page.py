@@ -36,8 +36,8 @@ _VERDICTS = {
 }
 
 
-def solution_page(case: Case, result: Result) -> bytes:
-    """The report of `solve`, whatever its verdict."""
+def solution_page(case: Case, result: Result, changes: Sequence[tuple[str, str]] = ()) -> bytes:
+    """The report of `solve` or `replan`, whatever its verdict. Each of `changes` is a kind and a message."""
     shown = parts(Plant(case), result.simulation, result.objective, result.bound) if result.simulation else None
     return render(
         "schedule.html",
@@ -46,6 +46,7 @@ def solution_page(case: Case, result: Result) -> bytes:
         verdict=_VERDICTS[result.status],
         reason=result.reason,
         schedule=shown,
+        changes=changes,
         result=result,
     )
 
@@ -60,6 +61,7 @@ def simulation_page(case: Case, simulation: Simulation) -> bytes:
         verdict=f"Invalid: {count} violation{'s' * (count > 1)}" if count else "Valid schedule",
         reason=simulation.violations[0].message if count else "The simulator replayed it, and it breaks no rule.",
         schedule=parts(Plant(case), simulation, case.objective),
+        changes=(),
         result=None,
     )
 
