@@ -2,19 +2,17 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from math import ceil, floor, inf
 from statistics import median
 
-import numpy as np
-
 from crudeflow.hierarchy.run import Run
 from crudeflow.hierarchy.settled import Settled
 from crudeflow.milp.campaign import Campaign
-from crudeflow.milp.mixing import exactly_mixed
-from crudeflow.milp.model import Matrices, Sum, Vector
-from crudeflow.milp.plunge import Plunge
+from crudeflow.milp.campaign.stretch import GAP, Choices, Stretch
+from crudeflow.milp.model import Matrices, Sum
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.words import hour
@@ -22,13 +20,10 @@ from crudeflow.model.words import hour
 METHOD = "campaigns"
 DETAILED, SETTLED = 7, 3  # periods of each stretch
 SEARCHERS = 2  # not the number of cores, so that a seed gives the same result on any machine
-SOLVES = 40  # LPs for each searcher, and four times as many where feed would be lost
 MENDS = 4  # second tries at one spot
 PATIENCE = 12  # returns that may gain nothing
-# In hundredths of the largest tank, lost from the first objective:
-GAP, STRAIN, NEXT_OBJECTIVE = 0.15, 0.1, 0.1
-
-Choices = dict[tuple[object, ...], float]
+# Weights, where a unit of the first objective's feed has 1:
+STRAIN, NEXT_OBJECTIVE = 0.1, 0.1
 
 
 def periods(plant: Plant, fineness: int = 1) -> list[float]:
@@ -156,36 +151,18 @@ class ByCampaigns:
         times = self.times[state.periods : end + 1] + self.times[-1:] * (end < self.count)
         campaign = Campaign(Plant(state.case), times, end - state.periods, state.modes, state.berthed, state.feeding)
         model, feeds = self._model(campaign, temper), campaign.feed_cost(run.objective[0], campaign.periods)
-        columns = {key: next(iter(choice.weights)) for key, choice in campaign.choices.items()}
-        # Modes decide the most, so they come first; the rest goes by time.
-        order = sorted(columns, key=lambda key: (key[1] not in run.plant.distillers, key[0], isinstance(key[1], tuple)))
-        hints = {column: step.choices[key] for key, column in columns.items() if key in step.choices}
         scale = max(map(abs, feeds.weights.values()), default=1)
-
-        def search(seed: int) -> Vector | None:
-            # Without a little noise every step would wander among equal optima.
-            noise = 1e-4 * np.random.default_rng(seed).uniform(0.2, 1, len(model.cost))
-            plunge = Plunge(
-                replace(model, cost=model.cost + noise), [columns[key] for key in order], hints, GAP, self.budget
-            )
-            plunge.search(SOLVES, share)
-            if (
-                plunge.best is not None
-                and plunge.relaxed is not None
-                and (feeds.at(plunge.best) - feeds.at(plunge.relaxed)) / scale > 2 * GAP
-            ):
-                plunge.search(4 * SOLVES, share)
-            return plunge.best
-
-        found = self.pool.map(search, [run.rng.randrange(2**31) for _ in range(SEARCHERS)])
-        splits = [split for own in campaign.splits[:settled] for split in own]
-        for linear in sorted((x for x in found if x is not None), key=lambda x: float(model.cost @ x)):
-            if (values := exactly_mixed(model, linear, splits, self.budget)) is not None:
+        stretch = Stretch(campaign, model, self.budget)
+        search = partial(stretch.search, step.choices, feeds * (1 / scale), share)
+        found = [
+            x for x in self.pool.map(search, [run.rng.randrange(2**31) for _ in range(SEARCHERS)]) if x is not None
+        ]
+        for linear in sorted(found or stretch.branch(), key=lambda x: float(model.cost @ x)):
+            if (values := stretch.settle(linear, settled)) is not None:
                 fed = step.fed + campaign.feed_cost(run.objective[0], range(settled)).at(values)
-                choices = {key: round(linear[column]) for key, column in columns.items()}
                 self.seconds.append(left - self.budget.left)
                 outlook = step.fed + feeds.at(values if end == self.count else linear)
-                return Step(state.after(campaign, values, settled), choices, fed, outlook, GAP * scale)
+                return Step(state.after(campaign, values, settled), stretch.choices(linear), fed, outlook, GAP * scale)
         return None
 
     def _model(self, campaign: Campaign, temper: Temper) -> Matrices:
