@@ -139,6 +139,8 @@ def _style(run: Run, site: Site, plan: Plan, attempt: int) -> Style:
         most_lost = max(0.0, total - run.best.metrics["throughput"]) + (0.1 if proved else 0.5) * run.plant.usual_lot
     restless = attempt > 4 and not _settled(run)
     behind = total - (run.best.metrics["throughput"] if run.best else 0)
+    if site.at_jetty and site.blenders and not _settled(run):  # each marking has many ways to unload
+        width = max(1, width // 3)
     if restless and attempt % 3:  # many short attempts find more than a few long ones
         width = min(width, run.rng.choice((1, 2, 4)))
     scarce = {"feeds": run.rng.choice((0.1, 0.3, 0.6))} if run.plant.case.max_feeds is not None else {}

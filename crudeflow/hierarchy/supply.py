@@ -37,6 +37,14 @@ class Supply:
         if self.caution:  # linefill is pushed out, so it refills its own line only if nothing else can
             movable = {line for line in self.held if self._can_refill(line)}
             self.lots = [replace(lot, refills=lot.refills - (movable & {lot.place})) for lot in self.lots]
+            self._spare_waxy()
+
+    def _spare_waxy(self) -> None:
+        """A line that ends full of waxy crude must creep on to the horizon, so other crude refills it if it can."""
+        waxy = {lot for lot in self.lots if blend.keeps_moving(self.plant, lot.crude)}
+        others = [lot for lot in self.lots if lot not in waxy]
+        lines = {n for n, holdup in self.held.items() if sum(o.quantity for o in others if n in o.refills) >= holdup}
+        self.lots = [replace(lot, refills=lot.refills - lines) if lot in waxy else lot for lot in self.lots]
 
     def _can_refill(self, line: str) -> bool:
         return sum(lot.quantity for lot in self.lots if line in lot.refills and lot.place != line) >= self.held[line]

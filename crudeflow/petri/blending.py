@@ -70,7 +70,8 @@ class BlendingMoves(Moves):
                 found += self._as_they_are(base, feeder, [t for t in tanks if base.tanks[t] is not m.tanks[t]])
                 if all(segment.target for segment in base.line(route).segments):
                     found += self._by_line(base, queue, turn, route)
-        found += self._landed(m, feeder) if fetch else ()
+        if fetch and (parcels := list(self._landed(m, feeder))):
+            return found + parcels
         landed = m
         while fetch and (more := self.port.from_vessel(landed, None, tanks, min(feed.latest, self.plant.horizon))):
             landed = more

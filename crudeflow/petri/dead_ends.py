@@ -39,7 +39,8 @@ class DeadEnds:
             if not self.plant.vessels.keys() & self.plant.sources[name]:
                 ready = max(ready, min((opens.get(route, 0.0) for route in self.site.into[name]), default=0.0))
             ready += tank.settling
-        if name == feed.tank or (since := feeder.handover(feed, name, self.first_usable, ready)) is None:
+        held = name == feed.tank and feeder.due(feed) == feed.end
+        if held or (since := feeder.handover(feed, name, self.first_usable, ready)) is None:
             return False
         if not feed.modes:
             return True

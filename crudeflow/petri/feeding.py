@@ -5,6 +5,7 @@ from math import inf
 from crudeflow.model import blend
 from crudeflow.model.case import Distiller
 from crudeflow.model.plan import Operation, Parcels, Plan, merged
+from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.petri import firing
 from crudeflow.petri.combining import combine
 from crudeflow.petri.marking import FeedToken, Marking
@@ -61,11 +62,18 @@ class Feeder:
                 return end, start
         return time - self.half, time + self.half
 
+    def due(self, feed: FeedToken) -> float:
+        """When the next feed is wanted, which after an outage is only at its end."""
+        for start, end in self.outages:
+            if start <= feed.end <= end:
+                return end
+        return feed.end
+
     def clear(self, time: float, later: bool) -> float:
         """The nearest hour at which an overlap does not run into an outage."""
         for start, end in self.outages if later else reversed(self.outages):
             if start - self.half < time < start:
-                time = start if later else start - self.half
+                time = start if later or time > start - TIME_TOLERANCE / 10 else start - self.half
             elif end < time < end + self.half:
                 time = end + self.half if later else end
         return time
@@ -262,6 +270,15 @@ class Feeder:
         m.spare = {c: spare + sum(q for own, q in feed.todo if own == c) for c, spare in m.spare.items()}
         m.feeds[self.name] = m.feeds[self.name]._replace(done=True, end=self.closes, todo=())
         return not self.row.min_rate or self._combines(m, feed.end)
+
+    def release(self, m: Marking) -> bool:
+        """Let go of a tank whose feed ends at an outage, so that it can be filled again for the restart."""
+        feed = m.feeds[self.name]
+        if not feed.tank or (due := self.due(feed)) == feed.end:
+            return False
+        self.close(m, self.edges(feed.end)[1])
+        m.feeds[self.name] = m.feeds[self.name]._replace(end=due, latest=due if self.row.min_rate else inf)
+        return True
 
     def close(self, m: Marking, time: float, handing_over: bool = False) -> None:
         feed = m.feeds[self.name]

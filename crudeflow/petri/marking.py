@@ -70,7 +70,7 @@ class Marking:
     feeds: dict[str, FeedToken]
     spare: dict[str, float]
     used: frozenset[str]
-    tally: dict[str, float]  # metrics so far, `slivers`, lots `borrowed`, `Stranding`'s figures, and `sent TANK`
+    tally: dict[str, float]  # metrics so far, `slivers`, and what else `Outlook` prices
     log: Any  # (operations, the log before), so that markings share their past
     score: float
 

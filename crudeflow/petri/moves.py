@@ -45,15 +45,18 @@ class Moves:
 
     def waiting(self, m: Marking) -> list[Feeder]:
         """The distillers that need another feed, the most urgent first."""
-        return [self.feeders[name] for _, name in sorted((f.end, name) for name, f in m.feeds.items() if not f.done)]
+        dues = sorted((self.feeders[name].due(feed), name) for name, feed in m.feeds.items() if not feed.done)
+        return [self.feeders[name] for _, name in dues]
 
     def following(self, m: Marking) -> list[Marking]:
         queue = self.waiting(m)
         found = self._serve(m, queue, 0)
+        if (not found or self.breadth > 1) and queue[0].release(released := m.copy()):
+            found += self._serve(released, queue, 0)
         # Another distiller goes first if its crude is in the way, or may have to if this one cannot be served well.
         loose = {s.crude for line in m.lines.values() for s in line.segments if s.due == inf}
         for i, feeder in enumerate(queue[1:], 1):
-            near = m.feeds[feeder.name].end < m.feeds[queue[0].name].end + self.lead
+            near = feeder.due(m.feeds[feeder.name]) < queue[0].due(m.feeds[queue[0].name]) + self.lead
             if self.any_order and found:
                 found += self._serve(m, queue, i)
             elif (near and i < self.breadth + (not found)) or loose.intersection(feeder.crudes):
@@ -282,7 +285,7 @@ class Moves:
             if i != turn and route in self.routes[other.name]:
                 total += other.rate
                 hours = firing.open_hours(
-                    start, m.feeds[other.name].end - other.half - self.site.settling, route.outages
+                    start, other.due(m.feeds[other.name]) - other.half - self.site.settling, route.outages
                 )
                 share = min(share, hours * rate * queue[turn].rate / (total or 1))
         return max(share, 2 * self.plant.sliver)
@@ -295,6 +298,15 @@ class Moves:
             if abs(quantity - bottom) < self.plant.sliver and bottom <= most and quantity < most - self.site.tolerance:
                 return bottom
         return quantity
+
+    def _unbroken(self, m: Marking, feeder: Feeder, route: Route, draws: list[Draw], name: str) -> list[float]:
+        """A rate at which the line is still moving when crude comes to push out the tail, which is no batch alone."""
+        quantity, start = sum(draw.quantity for draw in draws), max(m.line(route).clock, draws[0].ready)
+        if sum(draw.quantity for draw in self.pumps.stock(m, route) if draw.ready <= start) >= quantity + route.holdup:
+            return []
+        due = feeder.due(m.feeds[feeder.name]) - feeder.half - self.plant.tanks[name].settling
+        hours = firing.open_hours(start, due, route.outages) - 1.001 * route.holdup / route.max_rate
+        return [quantity / hours] if hours * route.max_rate > quantity else []
 
     def _fill(
         self, m: Marking, feeder: Feeder, route: Route, draws: list[Draw], name: str, held: float
@@ -309,6 +321,8 @@ class Moves:
             hours = min(frees, default=0) - max(m.line(route).clock, draws[0].ready)
             rates += [lot / hours] if hours > lot / route.max_rate else []
             rates.append(max(route.min_rate, feeder.rate))
+        elif route.min_batch and route.holdup:
+            rates += self._unbroken(m, feeder, route, draws, name)
         for gentle in rates:
             new = m.copy()
             due = inf if gentle == inf else feed.end - feeder.half - self.plant.tanks[name].settling

@@ -71,6 +71,7 @@ class Outlook:
             "slivers": 0.5,
             "borrowed": 3,
             "cramped": 3,
+            "astray": 8,
         }
 
     def lost(self, m: Marking) -> float:
@@ -175,7 +176,7 @@ class Outlook:
         starts = [max(clock, free) for free in sorted(frees)[:4]]
         cover = self.cycle  # the hours of feed that the lines can bring each of the next distillers in time
         for k, feeder in enumerate(queue[: len(starts)]):
-            due, drawn = m.feeds[feeder.name].end - feeder.half - self.site.settling, 0.0
+            due, drawn = feeder.due(m.feeds[feeder.name]) - feeder.half - self.site.settling, 0.0
             for j in range(k, -1, -1):
                 drawn += queue[j].rate
                 cover = min(cover, (due - starts[j]) * zone.line_rate / (drawn or 1) + self.cycle * blocked / 4)

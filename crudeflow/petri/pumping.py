@@ -94,6 +94,9 @@ class Pumps:
         """Tanks for oil that has none yet: those free in time first, and of these the one that wastes least room."""
         ranked = []
         hours = oil.quantity / self.site.rates(route, None, None)[1]
+        chosen = [t for t in wanted if t in route.targets and t != source] if len(wanted) == 1 else []
+        if chosen and not route.pipes and self.space(m, route, chosen[0], oil.crude) >= oil.quantity - self.site.crumb:
+            return chosen
         for name in route.targets:
             space = self.space(m, route, name, oil.crude)
             if name == source or space < min(oil.quantity, self.plant.sliver / 4) - self.site.tolerance:
@@ -109,7 +112,8 @@ class Pumps:
             # A tank that has long been free may yet serve a vessel that arrives earlier but is needed later.
             cost += 0.2 * min(1, (start - token.free) / 100)
             if tank.mixing and self.site.blenders:
-                cost += self.spoiling.harm(name, token, oil.crude, min(space, oil.quantity), start)
+                settled = start > token.free + tank.settling / 2 + EARLY
+                cost += self.spoiling.harm(name, token, oil.crude, min(space, oil.quantity), settled)
             ranked.append((cost + self.noise * self.rng.random(), name))
         return [name for _, name in sorted(ranked)]
 
@@ -232,6 +236,8 @@ class Pumps:
             ready = firing.settled_at(self.plant.tanks[name], ready, piece.end)
             incoming = incoming - out.quantity if incoming - out.quantity > self.site.tolerance else 0.0
             tanks[name] = TankToken(crude, level, max(free, piece.end), ready, incoming, line, serving)
+            if route.pipes and draw.crude in self.site.astray[route]:
+                m.count("astray", out.quantity / self.plant.usual_lot)
             if route.pipes and draw.crude != last_in:
                 m.count(
                     "pipeline_mixing", self.plant.case.mixing_costs.pipeline.get(last_in or "", {}).get(draw.crude, 0)
@@ -291,8 +297,15 @@ class Pumps:
     def flushed(self, m: Marking, route: Route, quantity: float, liked: Collection[str | None]) -> Marking | None:
         """Push a quantity out of the line with whatever crude is at hand."""
         stock, waxy = self.stock(m, route), self.site.waxy
+        astray = self.site.astray.get(route, ())
         for order in (
-            lambda draw: (draw.crude in waxy, draw.crude not in liked, draw.ready, draw.quantity < quantity),
+            lambda draw: (
+                draw.crude in waxy,
+                draw.crude not in liked,
+                draw.crude in astray,
+                draw.ready,
+                draw.quantity < quantity,
+            ),
             lambda draw: (draw.crude in waxy, draw.ready, draw.quantity < quantity),
             lambda draw: (draw.ready, -draw.quantity),
         ):

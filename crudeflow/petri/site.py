@@ -5,7 +5,7 @@ from itertools import pairwise
 from math import inf
 from statistics import median
 
-from crudeflow.model.blend import blenders
+from crudeflow.model.blend import accepts, blenders
 from crudeflow.model.plant import Plant, Span, joined
 from crudeflow.petri.firing import Segment
 
@@ -51,6 +51,7 @@ class Site:
         self.lines = [self._line(pipes) for pipes in self._series()]
         self.routes = self.lines + self._direct_routes()
         self.into = {t: [route for route in self.routes if t in route.targets] for t in plant.tanks}
+        self.astray = {route: self._astray(route) for route in self.lines}
         self.berth_routes = {
             v: [route for route in [self._jetty(v), *self.lines] if v in route.sources and route.targets]
             for v in plant.vessels
@@ -71,6 +72,14 @@ class Site:
             top = min([route.max_rate, (vessel and vessel.max_rate) or inf, *(link.max_rate or inf for link in links)])
             self._rates[key] = (low, min(top, max(low, self.brisk * (1 if top == inf else 20))))
         return self._rates[key]
+
+    def _astray(self, route: Route) -> set[str]:
+        """The crudes that are of use only to distillers which this line does not lead to."""
+        plant, reached = self.plant, list(route.targets)
+        for name in reached:
+            reached += [target for target in plant.targets[name] if target not in reached]
+        takers = {c: [row.name for row in plant.case.distillers if accepts(row, c)] for c in plant.crudes}
+        return {crude for crude, own in takers.items() if own and not set(own) & set(reached)}
 
     def _series(self) -> list[tuple[str, ...]]:
         """Every pipeline once. One is joined to the next where it has no tank of its own to deliver to, or the next

@@ -1,5 +1,7 @@
 """Mixing that no recipe asked for: linefill and cargo have to go somewhere."""
 
+from functools import lru_cache
+
 from crudeflow.model import blend
 from crudeflow.model.case import Distiller
 from crudeflow.petri import firing
@@ -7,6 +9,7 @@ from crudeflow.petri.marking import TankToken
 from crudeflow.petri.site import Site
 
 HOPE = 0.95  # how near to the best crude the one that mends a blend is taken to be
+MOST_KNOWN = 4096  # answers are kept, since sister markings ask the same
 
 
 class Spoiling:
@@ -16,6 +19,7 @@ class Spoiling:
         self.fed = {t: [plant.distillers[d] for d in plant.targets[t] if d in plant.distillers] for t in plant.tanks}
         self.limits = {(t, row.name): blend.feed_limits(plant, t, row) for t, rows in self.fed.items() for row in rows}
         self.ends = {(t, row.name): self._ends(t, row) for t, rows in self.fed.items() for row in rows}
+        self.most, self.harm = lru_cache(MOST_KNOWN)(self._most), lru_cache(MOST_KNOWN)(self._harm)
 
     def _ends(self, name: str, row: Distiller) -> list[tuple[str, int, float, float]]:
         """Each end of each limit: quality, sign, value, and how far within it a mending crude lies."""
@@ -32,7 +36,7 @@ class Spoiling:
         mixes = self.plant.tanks[name].mixing and oil != token.crude and token.level > self.site.tolerance
         return blend.mixed([(token.crude, token.level), (oil, quantity)]) if mixes else oil
 
-    def most(self, name: str, token: TankToken, oil: str) -> float:
+    def _most(self, name: str, token: TankToken, oil: str) -> float:
         """How much a mixing tank can take, and still have room to be brought on spec."""
         room = firing.room(self.plant.tanks[name], token.level)
         held = token.crude if token.crude and token.level > self.site.tolerance else oil
@@ -50,7 +54,7 @@ class Spoiling:
         # Oil that nobody can use even blended is only put away.
         return room if (best := max(mosts, default=room)) <= 0 and held == oil else max(0.0, best)
 
-    def harm(self, name: str, token: TankToken, oil: str, quantity: float, time: float) -> float:
+    def _harm(self, name: str, token: TankToken, oil: str, quantity: float, settled: bool) -> float:
         """Worst is a blend that no distiller takes, as nothing can mend it."""
         plant, tank, fed = self.plant, self.plant.tanks[name], self.fed[name]
         before = token.crude if token.level > self.site.tolerance else None
@@ -68,5 +72,5 @@ class Spoiling:
         lost = sum(blend.accepts(row, before) for row in fed) - len(takers) if before and tank.heel else 0
         stocked = bool(before) and token.level > tank.heel + self.site.tolerance and ready(before or "")
         if ready(after):  # though a tank that had settled must settle again
-            return lost + (stocked and time >= token.free + tank.settling / 2 + 1e-6)
+            return lost + (stocked and settled)
         return lost + 2 * stocked + (token.level + quantity) / tank.capacity
