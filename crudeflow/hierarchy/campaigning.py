@@ -3,10 +3,9 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import pairwise
 from math import ceil, floor, inf
-from statistics import median
+from statistics import mean
 
 from crudeflow.hierarchy.run import Run
 from crudeflow.hierarchy.settled import Settled
@@ -19,7 +18,6 @@ from crudeflow.model.words import hour
 
 METHOD = "campaigns"
 DETAILED, SETTLED = 7, 3  # periods of each stretch
-SEARCHERS = 2  # not the number of cores, so that a seed gives the same result on any machine
 MENDS = 4  # second tries at one spot
 PATIENCE = 12  # returns that may gain nothing
 # Weights, where a unit of the first objective's feed has 1:
@@ -77,7 +75,7 @@ class ByCampaigns:
 
     def solve(self) -> None:
         run, idle, passes, fineness = self.run, 0, 0, 1
-        with run.stage(METHOD), suppress(OutOfTime), ThreadPoolExecutor(SEARCHERS) as self.pool:
+        with run.stage(METHOD), suppress(OutOfTime), ThreadPoolExecutor(1) as self.pool:
             while idle < PATIENCE and not run.done:
                 passes += 1
                 run.outcomes[METHOD] = f"{self.count} periods in {passes} pass{'es' * (passes > 1)}"
@@ -106,7 +104,7 @@ class ByCampaigns:
         """Whether it gained. It gives up once it cannot."""
         run, to_beat = self.run, self.steps[-1].fed if self._complete else inf
         while (done := steps[-1].settled.periods) < self.count:
-            hurried = not self._complete and self._spare(done) < -self.budget.left / 3
+            hurried = not self._complete and self._spare(done) < -self.budget.left / 2
             if not (step := self._stretch(steps[-1], Temper(), hurried)):
                 run.obstacle = f"the campaign plan found no way on from hour {hour(self.times[done])}"
                 if gained := not self._complete and done > self.steps[-1].settled.periods:
@@ -124,7 +122,7 @@ class ByCampaigns:
 
     def _spare(self, done: int) -> float:
         """The seconds that would be left after the stretches to come, at the usual pace."""
-        return self.budget.left - 1.2 * median(self.seconds or [0]) * max(1, (self.count - done - 2) / SETTLED)
+        return self.budget.left - 1.3 * mean(self.seconds or [0]) * max(1, (self.count - done - 2) / SETTLED)
 
     def _mended(self, steps: list[Step]) -> list[Step]:
         """Where the outlook has just fallen, the last few stretches are tried again, as far as time allows."""
@@ -145,7 +143,7 @@ class ByCampaigns:
 
     def _stretch(self, step: Step, temper: Temper, hurried: bool) -> Step | None:
         run, state, left = self.run, step.settled, self.budget.left
-        share = Budget.of(0 if hurried else 0.7 * left * SETTLED / max(SETTLED, self.count - state.periods - 2))
+        share = Budget.of(0 if hurried else 2 * left * SETTLED / max(SETTLED, self.count - state.periods - 2))
         end = min(self.count, state.periods + temper.detailed)
         settled = end - state.periods if end == self.count else DETAILED - 1 if hurried else SETTLED
         times = self.times[state.periods : end + 1] + self.times[-1:] * (end < self.count)
@@ -153,10 +151,7 @@ class ByCampaigns:
         model, feeds = self._model(campaign, temper), campaign.feed_cost(run.objective[0], campaign.periods)
         scale = max(map(abs, feeds.weights.values()), default=1)
         stretch = Stretch(campaign, model, self.budget)
-        search = partial(stretch.search, step.choices, feeds * (1 / scale), share)
-        found = [
-            x for x in self.pool.map(search, [run.rng.randrange(2**31) for _ in range(SEARCHERS)]) if x is not None
-        ]
+        found = stretch.search(step.choices, feeds * (1 / scale), share, run.rng, self.pool)
         for linear in sorted(found or stretch.branch(), key=lambda x: float(model.cost @ x)):
             if (values := stretch.settle(linear, settled)) is not None:
                 fed = step.fed + campaign.feed_cost(run.objective[0], range(settled)).at(values)

@@ -1,6 +1,8 @@
 """Solving one stretch of the campaign model."""
 
+from concurrent.futures import Executor
 from dataclasses import replace
+from random import Random
 
 import numpy as np
 
@@ -26,19 +28,25 @@ class Stretch:
         self.columns = {key: next(iter(plan.choices[key].weights)) for key in keys}
         self.hopeless = False
 
-    def search(self, earlier: Choices, feeds: Sum, share: Budget, seed: int) -> Vector | None:
-        """Starts from the choices of the stretch before. `feeds` is what they add to the first objective."""
+    def search(self, earlier: Choices, feeds: Sum, share: Budget, rng: Random, pool: Executor) -> list[Vector]:
+        """Starts from the choices of the stretch before. Where that loses `feeds`, a fresh search runs beside it."""
+        hints = {column: earlier[key] for key, column in self.columns.items() if key in earlier}
+        plunges = [first := self._plunge(hints, rng.randrange(2**31), SOLVES, share)]
+        if first.relaxed is None:
+            self.hopeless = True
+        elif share.left and (first.best is None or feeds.at(first.best) - feeds.at(first.relaxed) > GAP):
+            second = pool.submit(self._plunge, {}, rng.randrange(2**31), 3 * SOLVES, share)
+            first.search(4 * SOLVES, share)
+            plunges.append(second.result())
+        return [plunge.best for plunge in plunges if plunge.best is not None]
+
+    def _plunge(self, hints: dict[int, float], seed: int, solves: int, share: Budget) -> Plunge:
         # Without a little noise every step would wander among equal optima.
         noise = 1e-4 * np.random.default_rng(seed).uniform(0.2, 1, len(self.model.cost))
-        hints = {column: earlier[key] for key, column in self.columns.items() if key in earlier}
         model = replace(self.model, cost=self.model.cost + noise)
         plunge = Plunge(model, list(self.columns.values()), hints, GAP, self.limit)
-        plunge.search(SOLVES, share)
-        if plunge.relaxed is None:
-            self.hopeless = True
-        elif plunge.best is not None and feeds.at(plunge.best) - feeds.at(plunge.relaxed) > 2 * GAP:
-            plunge.search(4 * SOLVES, share)
-        return plunge.best
+        plunge.search(solves, share)
+        return plunge
 
     def branch(self) -> list[Vector]:
         """Where hard rules defeat the dives, HiGHS's heuristics may still find a way."""
