@@ -13,7 +13,6 @@ from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Edit, Repair, Result
-from crudeflow.petri.necessary import impossibility
 
 MOST_REPAIRS, MOST_OF_A_KIND = 5, 2
 GROWTHS = (0, 0.25, 1)  # of the way from the least size that the proofs allow to the largest
@@ -190,6 +189,8 @@ class _Search:
         return Run(Plant(case), ["throughput"], budget, self.seed, None)
 
     def _refuted(self, rung: Rung) -> bool:
+        from crudeflow.petri.necessary import impossibility  # networkx is slow to load
+
         if not (run := self._run(rung, self.budget)) or impossibility(run.plant):
             return True
         from crudeflow.hierarchy.proofs import Prover  # slow to load, so the clock must be running
