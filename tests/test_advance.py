@@ -8,7 +8,13 @@ import pytest
 from benchmarks.features import with_features
 from benchmarks.plants import plant
 from crudeflow import Case, InputError, Schedule, advance, load_case, simulate, solve
+from crudeflow.hierarchy.proofs import Prover
+from crudeflow.hierarchy.run import Run
+from crudeflow.model.budget import Budget
+from crudeflow.model.metrics import sense
+from crudeflow.model.plant import Plant
 from crudeflow.model.splicing import since, spliced, until
+from crudeflow.petri.necessary import impossibility
 from crudeflow.sim.feed_in_hand import feed_in_hand
 from tests import tiny
 from tests.tiny import UNHURRIED
@@ -23,7 +29,7 @@ def scheduled(name):
     if isinstance(name, str):
         return load_case(name), tiny.known_schedule(name)
     data, hidden = plant(name, days=10, blending=name % 3 == 0)
-    return Case.from_data(with_features(data, hidden, name)), Schedule.from_data(hidden)
+    return Case.from_data(with_features(data, hidden, name) | {"time_step": None}), Schedule.from_data(hidden)
 
 
 @pytest.mark.parametrize("name", ["wu", "wu-waxy", "hou", "baranwal", *range(16)])
@@ -50,6 +56,21 @@ def test_simulating_in_two_parts_equals_simulating_straight_through(name):
         assert simulate(case, spliced(schedule, since(schedule, hour), hour)).metrics == pytest.approx(
             whole.metrics, abs=1e-3
         )
+
+
+@pytest.mark.parametrize("name", ["wu", "wu-waxy", 1, 3, 4, 6])
+def test_no_proof_contradicts_the_rest_of_a_schedule_in_mid_overlap(name):
+    case, schedule = scheduled(name)
+    periods = [period for own in simulate(case, schedule).timeline.feeds.values() for period in own]
+    for period in sorted(periods, key=lambda period: (-len(period.tanks), period.start))[:2]:
+        hour = period.start + 0.95 * (period.end - period.start)
+        later = advance(case, schedule, hour)
+        rest = simulate(later, since(schedule, hour)).metrics
+        for metric in ("throughput", "tank_switches", "changeovers"):
+            run = Run(Plant(later), [metric], Budget.of(UNHURRIED), 0, None)
+            Prover(run).begin()
+            assert (impossibility(run.plant), run.impossible) == (None, None)
+            assert sense(metric) * (rest[metric] - run.bounds.get(metric, rest[metric])) >= -1e-2
 
 
 def test_the_state_worked_by_hand():

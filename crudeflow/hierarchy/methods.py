@@ -110,7 +110,7 @@ class Methods:
         with suppress(OutOfTime):
             self.carry_out()
         if not self.run.best and not self.run.impossible and not self.run.budget.left:
-            self.run.budget, self.run.first_will_do = whole, True
+            self.run.budget.deadline, self.run.first_will_do = whole.deadline, True  # the prover holds this budget
             try:
                 self.carry_out()
             finally:

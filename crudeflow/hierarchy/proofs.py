@@ -108,7 +108,8 @@ class Prover:
             spells >= 0,
         ]
         names = list(dict.fromkeys(name for name, _ in uses))
-        free = [1 + len(plant.outages[name]) * (metric == "tank_switches") for name in names]
+        opening = {name: 1 + bool(plant.distillers[name].outgoing) for name in names}  # feeds that follow no switch
+        free = [opening[name] + len(plant.outages[name]) * (metric == "tank_switches") for name in names]
         return cp.sum(
             cp.pos(np.array([[own == name for own, _ in uses] for name in names], float) @ spells - np.array(free))
         )
