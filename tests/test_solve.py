@@ -66,7 +66,8 @@ def test_wu_with_one_more_rule(feature):
     data = {"outages": []} | data | {"tanks": [{"heel": 0} | tank for tank in data["tanks"]]}
     before = simulate(load_case("wu"), known)
     FEATURES[feature](data, known.to_data()["movements"], before, random.Random(2))
-    assert solved(Case.from_data(data), objective="throughput").metrics["throughput"] == pytest.approx(265_200)
+    throughput = solved(Case.from_data(data), objective="throughput").metrics["throughput"]
+    assert throughput == pytest.approx(265_200) or (feature == "time_step" and throughput > 265_200)  # it widens rates
 
 
 def test_rates_come_down_where_the_search_cannot_keep_up():

@@ -17,6 +17,7 @@ from crudeflow.petri.site import Site
 
 WIDTHS = (1, 3, 6, 12, 24, 6, 24, 48)
 MOST_FAILURES = 500
+PATIENCE = 80  # attempts in a row that come no nearer to a bound
 _BOUNDED = ("throughput", "shortfall", "margin")  # the rate LP's bound on these is usually within reach
 MOST_MARKINGS = 1200  # in one attempt that meets no trouble
 PLAN_WORTH = 40  # markings that take about as long as a plan does
@@ -94,7 +95,7 @@ def _patience(run: Run) -> int:
         return 2
     if run.proved(run.objective[0]):
         return 7
-    return 80 if run.objective[0] in _BOUNDED else 14
+    return PATIENCE if run.objective[0] in _BOUNDED else 14
 
 
 def _gained(new: dict[str, float], old: dict[str, float], objective: Sequence[str]) -> bool:

@@ -242,11 +242,12 @@ class Timing:
         self.vessel_cost += start * vessel.waiting_cost + (end - start) * vessel.berth_cost + late * vessel.demurrage
 
     def _keep_modes(self) -> None:
-        """Each mode runs its least hours, and distillers change modes in the same order, so in the same combinations."""
+        """Each mode runs its least hours. Distillers change modes in the same order, which keeps the combinations."""
         changes: list[Step] = []
         for name, row in self.plant.distillers.items():
             alone = [period[0] for period in self.periods[name] if len(period) == 1 and row.modes]
-            runs = [(mode, next(own)) for mode, own in groupby(alone, lambda step: row.mode_of(step.was.path[0]))]
+            modes = [(row.mode_of(step.was.path[0]), step) for step in alone]
+            runs = [next(own) for _, own in groupby(modes, lambda pair: pair[0])]
             for (mode, a), (_, b) in pairwise(runs):
                 hours = row.modes[mode].min_run if mode else 0
                 self.model.at_most(a.start + min(hours, b.was.start - a.was.start), b.start)

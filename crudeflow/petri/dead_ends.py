@@ -16,7 +16,10 @@ class DeadEnds:
         self.moves, self.site, self.plant = moves, moves.site, moves.plant
         self.first_usable = min(self.plant.case.crudes, key=lambda crude: crude.usable_from).name
 
-    def runs_dry(self, m: Marking) -> bool:
+    def doomed(self, m: Marking) -> bool:
+        return self._runs_dry(m) or self._cannot_deliver(m)
+
+    def _runs_dry(self, m: Marking) -> bool:
         """Whether some distiller can have no tank ready before its feed runs out."""
         opens = {}
         for route, line in m.lines.items():
@@ -26,9 +29,9 @@ class DeadEnds:
             opens[route] = firing.window(time, route.outages)[0]
         for name, feed in m.feeds.items():
             feeder = self.moves.feeders[name]
-            if not feed.done and feeder.row.min_rate and feed.latest < feeder.closes - EARLY:
-                if not any(self._in_time(m, feeder, tank, opens) for tank in self.plant.feed_tanks[name]):
-                    return True
+            needs_tank = not feed.done and feeder.row.min_rate and feed.latest < feeder.closes - EARLY
+            if needs_tank and not any(self._in_time(m, feeder, tank, opens) for tank in self.plant.feed_tanks[name]):
+                return True
         return False
 
     def _in_time(self, m: Marking, feeder: Feeder, name: str, opens: dict[Route, float]) -> bool:
@@ -48,7 +51,7 @@ class DeadEnds:
         after = feed._replace(end=since + feeder.shortest, modes=(*feed.modes, (change, feeder.row.mode_of(name))))
         return combine(self.plant, m.feeds | {feeder.name: after}, feed.end, change + feeder.shortest)
 
-    def cannot_deliver(self, m: Marking) -> bool:
+    def _cannot_deliver(self, m: Marking) -> bool:
         """Whether no crude was found to push out in time what the lines owe. Other pushes might yet do it."""
         owed = {r: own for r, line in m.lines.items() if (own := sum(s.quantity for s in line.segments if s.due < inf))}
         for route in owed:

@@ -154,9 +154,8 @@ class _Search:
                 if closed < 3 + width // 2 and (whole := self._closed(m)):
                     self.finished.append(whole)
                     closed += 1
-            elif len(beam) < width and not (wary and (self.dead_ends.runs_dry(m) or self.dead_ends.cannot_deliver(m))):
-                if served := self._vessels_served(m, self._reach(m)):
-                    beam.append(served)
+            elif len(beam) < width and not (wary and self.dead_ends.doomed(m)):
+                beam += filter(None, [self._vessels_served(m, self._reach(m))])
         return beam
 
     def _vessels_served(self, m: Marking, now: float) -> Marking | None:
