@@ -175,6 +175,8 @@ class Feeder:
             if (legal := self.clear(min(end, limit, last), later=False)) < end - EARLY:
                 most, end = min(most, top * self.hours(since, legal)), legal
                 slowest = self.after(since, most / least)
+            elif legal > end:  # a rounding short of an outage
+                end, slowest = legal, max(slowest, legal)
         return most, end, min(slowest, limit if stop < self.closes else inf)
 
     def handover(self, feed: FeedToken, tank: str, crude: str, ready: float) -> float | None:

@@ -111,6 +111,11 @@ class Pumps:
             cost = (start - time) / 8 + waste + (stop < start + hours + tank.settling) + 5 * (name not in wanted)
             # A tank that has long been free may yet serve a vessel that arrives earlier but is needed later.
             cost += 0.2 * min(1, (start - token.free) / 100)
+            if tank.demand:  # it can send only what it gets, and should not get what it may not send
+                (least, most), passed = tank.demand, m.tally.get(f"sent {name}", 0) + firing.drawable(tank, token.level)
+                cost += 2 * (most is not None and passed + min(space, oil.quantity) > most) - 2 * (
+                    passed < (least or 0)
+                )
             if tank.mixing and self.site.blenders:
                 settled = start > token.free + tank.settling / 2 + EARLY
                 cost += self.spoiling.harm(name, token, oil.crude, min(space, oil.quantity), settled)
