@@ -104,8 +104,7 @@ class ByCampaigns:
         """Whether it gained. It gives up once it cannot."""
         run, to_beat = self.run, self.steps[-1].fed if self._complete else inf
         while (done := steps[-1].settled.periods) < self.count:
-            hurried = not self._complete and self._spare(done) < -self.budget.left / 2
-            if not (step := self._stretch(steps[-1], Temper(), hurried)):
+            if not (step := self._stretch(steps[-1], Temper())):
                 run.obstacle = f"the campaign plan found no way on from hour {hour(self.times[done])}"
                 if gained := not self._complete and done > self.steps[-1].settled.periods:
                     self.steps = steps
@@ -134,16 +133,20 @@ class ByCampaigns:
                 break
             temper = Temper(DETAILED + rng.choice((0, 2)), STRAIN * rng.choice((0.5, 1, 2)), NEXT_OBJECTIVE / 10)
             while again[-1].settled.periods < last.settled.periods and again[-1].outlook < steps[-1].outlook:
-                if not (step := self._stretch(again[-1], temper, False)):
+                if not (step := self._stretch(again[-1], temper)):
                     break
                 again.append(step)
             if again[-1].settled.periods >= last.settled.periods and again[-1].outlook < steps[-1].outlook:
                 steps = again
         return steps
 
-    def _stretch(self, step: Step, temper: Temper, hurried: bool) -> Step | None:
+    def _stretch(self, step: Step, temper: Temper) -> Step | None:
         run, state, left = self.run, step.settled, self.budget.left
-        share = Budget.of(0 if hurried else 2 * left * SETTLED / max(SETTLED, self.count - state.periods - 2))
+        to_come = max(1, (self.count - state.periods - 2) / SETTLED)
+        lean = min(self.seconds, default=0) * to_come
+        share = Budget.of(min(2 * left / to_come, (left - 1.5 * lean) / 3))
+        # Settling nearly all of a stretch leaves no foresight, so it is the last resort for getting to the horizon.
+        hurried = not self._complete and len(self.seconds) > 1 and left < lean
         end = min(self.count, state.periods + temper.detailed)
         settled = end - state.periods if end == self.count else DETAILED - 1 if hurried else SETTLED
         times = self.times[state.periods : end + 1] + self.times[-1:] * (end < self.count)
