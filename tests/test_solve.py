@@ -94,6 +94,10 @@ def test_awkward_small_plants(changes, throughput):
     assert result.metrics["throughput"] == pytest.approx(throughput)
 
 
+def test_first_feeds_that_last_to_the_horizon():
+    assert solved(load_case("small").replace(horizon=5)).metrics["throughput"] == pytest.approx(2500)
+
+
 def test_tiny_margins_are_still_maximised():
     result = solved(tiny.case(A={"margin": 2e-7}, B={"margin": 5e-7}), objective="margin")
     assert result.metrics["throughput"] == pytest.approx(200)

@@ -30,7 +30,8 @@ if TYPE_CHECKING:  # these load cvxpy, which takes a second that a terminal need
 
 ENGINES = {"benders": [benders], "milp": [milp], "auto": [benders, milp], "petri": []}
 SECONDS_FOR_BOUNDS = 8  # with fewer, loading the rate LP would take time that the slots need
-SECONDS_FOR_TALLIES = 5  # in less, the whole grid of a large terminal is hardly under way
+OPENING_SECONDS = 5  # at least, for the first attack on a time grid
+FEW_CONNECTIONS = 1000  # links times periods, up to which HiGHS alone is the best opening
 FEW_LOTS = 6  # tankfuls for each distiller, up to which slots do better than periods
 
 
@@ -201,12 +202,17 @@ class Methods:
 
     def _grid(self, share: float = 1.0) -> None:
         run = self.run
-        formulation, budget = OnGrid(run), run.budget.share(share)
-        if self.method == "auto" and run.plant.case.time_step:
-            formulation.by_tallies(Budget.of(min(budget.left, max(SECONDS_FOR_TALLIES, budget.left / 3))))
-        for engine in self.engines:
+        formulation, budget, engines = OnGrid(run), run.budget.share(share), self.engines
+        opening = Budget.of(min(budget.left, max(OPENING_SECONDS, budget.left / 2)))
+        if self.method == "auto" and (step := run.plant.case.time_step):
+            priced = sum(bool(link.min_rate or link.hourly_cost) for link in run.plant.links.values())
+            if priced * run.plant.horizon / step > FEW_CONNECTIONS:
+                formulation.by_tallies(opening)
+            else:
+                formulation.solve(milp, opening)
+        for engine in engines:
             if not run.done and budget.left:
-                formulation.solve(engine, budget.share(1 if engine is self.engines[-1] else 0.6))
+                formulation.solve(engine, budget.share(1 if engine is engines[-1] else 0.6))
         if not run.best:
             run.obstacle = run.obstacle or "no schedule was found on the time grid"
 

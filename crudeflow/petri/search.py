@@ -83,7 +83,7 @@ class _Search:
                 return Outcome(
                     [], Obstacle("tank", f"{name} cannot go on from its first tank, or overlap it with another"), 0
                 )
-        layers = [self._sift([first], 1, inf, wary=False) or [first]]
+        layers = [self._sift([first], 1, inf, wary=False) or [first] * bool(self.moves.waiting(first))]
         allowed = self.outlook.lost(first) + self.style.tolerated + self.site.tolerance
         retreats, trouble, spare_layers = 0, -1.0, 2
         while layers[-1] and spare_layers:
