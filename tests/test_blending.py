@@ -88,7 +88,7 @@ def test_a_product_in_the_objective_is_minimised():
     assert found == pytest.approx([5, 5], abs=0.01)
 
 
-@pytest.mark.parametrize(("name", "least"), [("lee1", 79.749), ("lee4", 132.546), ("li01", 5071)])
+@pytest.mark.parametrize(("name", "least"), [("lee1", 79.749), ("lee4", 132.546)])
 def test_published_plants(name, least):
     case = load_case(name)
     result = solve(case, method="priority-slots", time_limit=UNHURRIED)

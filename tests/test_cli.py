@@ -56,7 +56,7 @@ def test_exit_statuses(run, tmp_path):
     assert (impossible.returncode, json.loads(impossible.stdout)["status"]) == (1, "infeasible")
     assert run("solve", "wu", "--time-limit", "1e-9").returncode == 3
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["report.html"]
-    checked = run("check", "wu-short-of-crude")
+    checked = run("check", "wu-short-of-crude", "--no-repairs")
     assert checked.returncode == 1
     assert "Not schedulable" in checked.stdout
 

@@ -108,7 +108,8 @@ def test_the_command_writes_one_file_for_each_and_removes_stale_ones(tmp_path):
     for name in ("trade-off-01.json", "trade-off-03.json", "trade-off-chosen.json"):
         (out / name).write_text("{}")
     rows = json.loads(command(tmp_path, "--out", str(out), "--json"))["trade_offs"]
-    assert {path.name for path in out.iterdir()} == {"trade-off-01.json", "trade-off-02.json", "trade-off-chosen.json"}
+    kept = {"trade-off-01.json", "trade-off-02.json", "trade-off-chosen.json", "report.html"}
+    assert {path.name for path in out.iterdir()} == kept
     assert len(rows) == 2
     for row in rows:
         simulation = simulate(Case.from_data(DIRTY_TANK), load_schedule(row["file"]))

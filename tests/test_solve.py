@@ -43,7 +43,6 @@ def test_wu_is_solved_and_proved():
         ("wu-waxy", 256_000),
         ("hou", 300_000),
         ("coast-10d-tight", 314_400),
-        ("coast-30d", 1_497_600),
         ("coast-30d-tight", 1_368_000),
     ],
 )

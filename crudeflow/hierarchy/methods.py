@@ -35,6 +35,26 @@ FEW_CONNECTIONS = 1000  # links times periods, up to which HiGHS alone is the be
 FEW_LOTS = 6  # tankfuls for each distiller, up to which slots do better than periods
 
 
+def _few_lots(plant: Plant) -> bool:
+    oil = sum(tank.level for tank in plant.case.tanks) + sum(vessel.quantity for vessel in plant.case.vessels)
+    return oil / plant.usual_lot / len(plant.distillers) <= FEW_LOTS
+
+
+def _suitable_first(plant: Plant, volume: bool) -> list[str]:
+    """The approaches in the order to try them. `volume` says that the search can go for throughput."""
+    case, components = plant.case, Components(plant)
+    blends = any(map(components.blends, plant.tanks)) or any(d.max_inlets > 1 and d.limits for d in case.distillers)
+    turns = any(line.linefill for line in case.pipelines) or any(row.overlap for row in case.distillers)
+    usual = ["time grid", "search"] if case.time_step and len(components.shares) == 1 else ["search", "time grid"]
+    if _few_lots(plant) and volume:
+        return [*usual, "slots", "campaign plan"]
+    if _few_lots(plant) and blends:
+        return ["slots", *usual, "campaign plan"]
+    if blends and not turns and not volume:
+        return ["campaign plan", *usual, "slots"]
+    return [*usual, "campaign plan", "slots"]
+
+
 class Methods:
     def __init__(self, run: Run, method: str) -> None:
         self.run, self.method, self.engines = run, method, ENGINES.get(method, [])
@@ -127,42 +147,27 @@ class Methods:
 
         The search is the quickest to full throughput. If it gives up short of the bound, the slots have a turn.
         """
-        run, plant, components = self.run, self.run.plant, Components(self.run.plant)
-        case = plant.case
-        blends = any(map(components.blends, plant.tanks)) or any(d.max_inlets > 1 and d.limits for d in case.distillers)
-        oil = sum(tank.level for tank in case.tanks) + sum(vessel.quantity for vessel in case.vessels)
-        few_lots = oil / plant.usual_lot / len(case.distillers) <= FEW_LOTS
-        turns = any(line.linefill for line in case.pipelines) or any(row.overlap for row in case.distillers)
+        run, plant = self.run, self.run.plant
+        approaches = {
+            "search": (self.off_net, self._net),
+            "time grid": (self.off_grid, self._grid),
+            "campaign plan": (campaign.refused(plant), self._campaigns),
+            "slots": (operations.refused(plant), self._blending),
+        }
         volume = run.objective[0] == "throughput" and not self.off_net
-        approaches = [
-            (
-                0 if blends and few_lots and not volume else 3.7 if volume and few_lots else 5,
-                "slots",
-                operations.refused(plant),
-                self._blending,
-            ),
-            (
-                1 if blends and not few_lots and not turns and not volume else 4,
-                "campaign plan",
-                campaign.refused(plant),
-                self._campaigns,
-            ),
-            (3.5 if case.time_step and len(components.shares) == 1 else 2, "search", self.off_net, self._net),
-            (3, "time grid", self.off_grid, self._grid),
-        ]
-        fitting = [work for _, _, refused, work in sorted(approaches, key=lambda row: row[0]) if not refused]
+        fitting = [name for name in _suitable_first(plant, volume) if not approaches[name][0]]
         if not fitting:
-            run.obstacle = "; ".join(f"the {name} cannot honour {listed(why)}" for _, name, why, _ in approaches)
-        for i, work in enumerate(fitting):
-            short = volume and few_lots and work == self._blending and not run.proved("throughput")
+            run.obstacle = "; ".join(f"the {name} cannot honour {listed(why)}" for name, (why, _) in approaches.items())
+        for i, name in enumerate(fitting):
+            short = name == "slots" and volume and _few_lots(plant) and not run.proved("throughput")
             if not run.done and (short or not run.best):
                 obstacle = run.obstacle  # the first approach's says the most
                 share = 1 if run.best or i == len(fitting) - 1 else 0.8
-                if work == self._blending and self._net in fitting[i:] and run.budget.left > 2 * SECONDS_FOR_BOUNDS:
+                if name == "slots" and "search" in fitting[i:] and run.budget.left > 2 * SECONDS_FOR_BOUNDS:
                     share = 0.4  # slots that suit a plant have a schedule long before
                 try:
                     with run.first_within(share):
-                        work()
+                        approaches[name][1]()
                 finally:
                     run.obstacle = obstacle or run.obstacle
 
