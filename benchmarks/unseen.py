@@ -55,10 +55,10 @@ def main(first: str, last: str, seconds: str = "30", processes: str = "1") -> No
         for each in pool.map(partial(trial, seconds=float(seconds)), range(int(first), int(last) + 1)):
             trials.append(each)
             if each.share < 0.99:
-                print(each.story, flush=True)
+                print(f"- {each.story}", flush=True)
     scheduled, near, full = (sum(each.share >= least for each in trials) for least in (1e-9, 0.99, 1 - 1e-6))
     print(
-        f"{len(trials)} plants: {scheduled} scheduled, {near} within 1 % of the hidden schedule, "
+        f"\n{len(trials)} plants: {scheduled} scheduled, {near} within 1 % of the hidden schedule, "
         f"{full} as good or better; {sum(each.status == 'infeasible' for each in trials)} called impossible; "
         f"the longest run took {max(each.seconds for each in trials):.1f} s."
     )
