@@ -4,6 +4,7 @@ import pytest
 
 from crudeflow import Case, load_case, simulate, solve
 from crudeflow.hierarchy import campaigning
+from crudeflow.milp.campaign import Campaign
 from crudeflow.model.plant import Plant
 from tests import tiny
 from tests.test_grid import random_port
@@ -70,6 +71,13 @@ def test_shortfalls_worked_by_hand(changes, shortfall):
 
 def test_periods_let_a_tank_settle_as_its_line_opens():
     assert campaigning.periods(Plant(load_case("baranwal")))[:4] == pytest.approx([0, 14, 19.8, 38])
+
+
+def test_a_tank_with_two_outlets_leaves_no_binary_out_of_the_search():
+    """One that the search did not decide would be rounded later, and could cancel a feed."""
+    plant = Plant(load_case("baranwal"))
+    plan = Campaign(plant, campaigning.periods(plant)[:4], 3, {}, (), {})
+    assert plan.model.matrices(plan.cost("shortfall")).binary.sum() == len(plan.choices)
 
 
 def test_the_first_days_of_baranwal_lose_nothing_and_repeat():

@@ -58,7 +58,7 @@ def _turns(plan: Frame, row: Distiller, feeding: str | None) -> None:
             tank = plan.plant.tanks[first.source]
             leaves = unbroken - now[first]
             if t + 1 < len(plan.periods) and not plan.open_hours([tank.name], t + 1):  # it need not be empty
-                leaves -= (lasts := plan.choice(t, row.name, "lasts"))
+                leaves -= (lasts := plan.choice(t, row.name, tank.name, "lasts"))
                 model.at_most(lasts * (plan.open_hours([row.name], t) - half), batches[first].hours)
             left = Sum.of(plan.levels[tank.name][t].values()) - plan.stocks[tank.name].heel
             model.at_most(left, (1 - leaves) * (tank.capacity / plan.unit))

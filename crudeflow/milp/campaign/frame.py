@@ -51,8 +51,9 @@ class Frame:
     def choice(self, t: int, *key: object) -> Sum:
         if t >= self.detailed:
             return self.model.variable(0, 1)
-        choice = self.choices[self.times[t], *key] = Sum({self.model.column(0, 1, binary=True): 1.0})
-        return choice
+        if (self.times[t], *key) not in self.choices:
+            self.choices[self.times[t], *key] = Sum({self.model.column(0, 1, binary=True): 1.0})
+        return self.choices[self.times[t], *key]
 
     def colour(self, t: int, tank: str) -> Sum:
         return self.choice(t, tank, self.model.size)

@@ -41,6 +41,8 @@ def add_tank(plan: Frame, tank: Tank) -> None:
                 model.at_most(before + Sum.of(gets.values()), tank.capacity / plan.unit)
                 model.at_most(plan.moved(outlets, t) + min(tank.heel, tank.level) / plan.unit, before)
             _derated_stock(plan, name, stock.levels)
+    if not plan.components.runs(name):
+        _rested_stock(plan, tank)
     if tank.demand:
         plan.within(tank.demand, Sum.of(plan.moved(outlets, t) for t in plan.periods))
     if tank.closing_stock:
@@ -71,6 +73,18 @@ def _draws(plan: Frame, tank: Tank, t: int, filling: list[Sum]) -> None:
         for s, filled in enumerate(filling):
             if filled.weights and plan.times[s + 1] + tank.settling > plan.times[t] + TIME_TOLERANCE:
                 plan.model.at_most(plan.moved(own, t), (1 - filled) * most)
+
+
+def _rested_stock(plan: Frame, tank: Tank) -> None:
+    """Until a period's fill could have settled, only older stock is drawn. Fractions of a binary would evade that."""
+    outlets, stock = plan.operations.outlets[tank.name], plan.stocks[tank.name]
+    for s in range(plan.detailed):
+        until = plan.times[s + 1] + tank.settling - TIME_TOLERANCE
+        waiting = [t for t in range(s, plan.detailed) if plan.times[t] < until]
+        drawn = Sum.of(plan.moved(outlets, t) for t in waiting)
+        if len(waiting) > 1 and drawn.weights and plan.of(plan.operations.inlets[tank.name], s):
+            before = Sum.of(plan.levels[tank.name][s - 1].values()) + stock.base if s else tank.level / plan.unit
+            plan.model.at_most(drawn + min(tank.heel, tank.level) / plan.unit, before)
 
 
 def _derated_stock(plan: Frame, name: str, levels: Flow) -> None:
