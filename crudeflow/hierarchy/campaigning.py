@@ -103,8 +103,11 @@ class ByCampaigns:
     def _roll(self, steps: list[Step]) -> bool:
         """Whether it gained. It gives up once it cannot."""
         run, to_beat = self.run, self.steps[-1].fed if self._complete else inf
+        dead_end = self.steps[-1].settled.periods or -1
         while (done := steps[-1].settled.periods) < self.count:
-            if not (step := self._stretch(steps[-1], Temper())):
+            # A dead end shows that the stretches before it saw too little.
+            further = 0 if self._complete or done > dead_end else run.rng.choice((0, SETTLED, DETAILED))
+            if not (step := self._stretch(steps[-1], Temper(DETAILED + further))):
                 run.obstacle = f"the campaign plan found no way on from hour {hour(self.times[done])}"
                 if gained := not self._complete and done > self.steps[-1].settled.periods:
                     self.steps = steps
@@ -147,7 +150,8 @@ class ByCampaigns:
         share = Budget.of(min(2 * left / to_come, (left - 1.5 * lean) / 3))
         # Settling nearly all of a stretch leaves no foresight, so it is the last resort for getting to the horizon.
         hurried = not self._complete and len(self.seconds) > 1 and left < lean
-        end = min(self.count, state.periods + temper.detailed)
+        end = state.periods + temper.detailed
+        end = self.count if end >= self.count - 1 else end  # a coarse period would be no smaller
         settled = end - state.periods if end == self.count else DETAILED - 1 if hurried else SETTLED
         times = self.times[state.periods : end + 1] + self.times[-1:] * (end < self.count)
         campaign = Campaign(Plant(state.case), times, end - state.periods, state.modes, state.berthed, state.feeding)
