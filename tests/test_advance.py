@@ -10,6 +10,7 @@ from benchmarks.plants import plant
 from crudeflow import Case, InputError, Schedule, advance, load_case, simulate, solve
 from crudeflow.hierarchy.proofs import Prover
 from crudeflow.hierarchy.run import Run
+from crudeflow.hierarchy.stand_in import Ending, StandIn
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
@@ -71,6 +72,13 @@ def test_no_proof_contradicts_the_rest_of_a_schedule_in_mid_overlap(name):
             Prover(run).begin()
             assert (impossibility(run.plant), run.impossible) == (None, None)
             assert sense(metric) * (rest[metric] - run.bounds.get(metric, rest[metric])) >= -1e-2
+
+
+def test_a_full_tank_that_takes_over_in_an_overlap_is_never_refilled_beyond_its_capacity():
+    later = advance(tiny.case(T2={"capacity": 100}), tiny.schedule(), 9.5)
+    stand_in = StandIn(later, later, Ending())
+    assert [(tank.level, tank.capacity) for tank in stand_in.case.tanks[1:]] == [(0, 120), (105, 100)]
+    assert solve(later, objective="throughput", time_limit=UNHURRIED).metrics["throughput"] == pytest.approx(105)
 
 
 def test_the_state_worked_by_hand():

@@ -5,6 +5,7 @@ import pytest
 from crudeflow import Case, load_case, simulate, solve
 from crudeflow.hierarchy import campaigning
 from crudeflow.milp.campaign import Campaign
+from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from tests import tiny
 from tests.test_grid import random_port
@@ -76,7 +77,7 @@ def test_periods_let_a_tank_settle_as_its_line_opens():
 def test_a_tank_with_two_outlets_leaves_no_binary_out_of_the_search():
     """One that the search did not decide would be rounded later, and could cancel a feed."""
     plant = Plant(load_case("baranwal"))
-    plan = Campaign(plant, campaigning.periods(plant)[:4], 3, {}, (), {})
+    plan = Campaign(plant, campaigning.periods(plant)[:4], 3, {}, (), {}, Budget.of(UNHURRIED))
     assert plan.model.matrices(plan.cost("shortfall")).binary.sum() == len(plan.choices)
 
 

@@ -154,7 +154,8 @@ class ByCampaigns:
         end = self.count if end >= self.count - 1 else end  # a coarse period would be no smaller
         settled = end - state.periods if end == self.count else DETAILED - 1 if hurried else SETTLED
         times = self.times[state.periods : end + 1] + self.times[-1:] * (end < self.count)
-        campaign = Campaign(Plant(state.case), times, end - state.periods, state.modes, state.berthed, state.feeding)
+        under_way = state.modes, state.berthed, state.feeding
+        campaign = Campaign(Plant(state.case), times, end - state.periods, *under_way, self.budget)
         model, feeds = self._model(campaign, temper), campaign.feed_cost(run.objective[0], campaign.periods)
         scale = max(map(abs, feeds.weights.values()), default=1)
         stretch = Stretch(campaign, model, self.budget)

@@ -47,7 +47,9 @@ class StandIn:
             lent = self.outgoing[row.name] = stock if stock <= 0.75 * usual or row.feeding == old.name else usual / 2
             for each, change in ((old, -lent), (new, lent)):
                 contents = {c: q * (1 + change / each.level) for c, q in each.contents.items() if each.level}
-                self._change("tanks", each.name, contents=contents, capacity=max(each.capacity, each.level + change))
+                self._change(
+                    "tanks", each.name, contents=contents
+                )  # it may open above its capacity, but never refills so
             self._shut(old.name, 0, hours)
 
     def _lengthen(self, hours: float, in_hand: float) -> None:

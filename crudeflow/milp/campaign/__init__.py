@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from crudeflow.milp.campaign import feeds, lines, port, tanks
 from crudeflow.milp.campaign.frame import Frame
 from crudeflow.milp.model import Sum
+from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import unit_cost
 from crudeflow.model.plant import Plant
@@ -37,10 +38,11 @@ class Campaign(Frame):
         modes: Mapping[str, tuple[str, float]],
         alongside: Iterable[str],
         feeding: Mapping[str, str],
+        budget: Budget,
     ) -> None:
         """`plant` is in its state at `times[0]`: in these `modes` since these hours, with these vessels berthed, and
         with these tanks `feeding`. The first `detailed` periods can be run as they stand."""
-        super().__init__(plant, times, detailed)
+        super().__init__(plant, times, detailed, budget)
         for vessel in plant.case.vessels:
             port.add_vessel(self, vessel, vessel.name in alongside)
         port.add_berths(self)

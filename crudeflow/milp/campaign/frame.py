@@ -12,6 +12,7 @@ from crudeflow.milp.mixing import Split
 from crudeflow.milp.model import Model, Sum
 from crudeflow.milp.operations import Operation, Operations
 from crudeflow.milp.stock import Stock
+from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 
@@ -29,7 +30,8 @@ class Batch:
 
 
 class Frame:
-    def __init__(self, plant: Plant, times: Sequence[float], detailed: int) -> None:
+    def __init__(self, plant: Plant, times: Sequence[float], detailed: int, budget: Budget) -> None:
+        self.budget = budget  # a large plant's model takes seconds to build
         self.plant, self.times, self.detailed, self.model = plant, times, detailed, Model()
         self._in_service = cache(plant.hours_in_service)
         self.periods, self.operations = range(len(times) - 1), Operations(plant, alone=True)
@@ -75,6 +77,7 @@ class Frame:
         return op.min_rate
 
     def _batches(self, t: int) -> dict[Operation, Batch]:
+        self.budget.check()
         model, plant, start, batches = self.model, self.plant, self.times[t] + TIME_TOLERANCE, {}
         fine, loads = t < self.detailed, defaultdict(list)
         for op, carrier in self.carriers.items():
@@ -116,6 +119,7 @@ class Frame:
         return batches
 
     def of(self, operations: Iterable[Operation], t: int) -> list[Batch]:
+        self.budget.check()
         return [self.batches[t][op] for op in operations if op in self.batches[t]]
 
     def moved(self, operations: Iterable[Operation], t: int) -> Sum:
