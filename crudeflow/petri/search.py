@@ -22,6 +22,8 @@ from crudeflow.petri.outlook import Outlook
 from crudeflow.petri.pumping import Pumps, first_of
 from crudeflow.petri.site import Route, Site
 
+CROWD = 40  # children for each place in the beam. On a large plant a few parents have that many
+
 
 @dataclass(frozen=True)
 class Style:
@@ -90,12 +92,14 @@ class _Search:
             self.moves.breadth = min(3, 1 + retreats + (self.style.width > 8))
             self.outlook.prudence = min(1.0, self.style.prudence + 0.3 * retreats)
             self.eager = self.style.eager != (retreats == 2)
-            children = []
+            children: list[Marking] = []
+            width = self.style.width + 2 ** (retreats + 1) - 2
             for m in layers[-1]:
                 budget.check()
                 self.markings += 1
                 children += self.moves.following(m)
-            width = self.style.width + 2 ** (retreats + 1) - 2
+                if len(children) > CROWD * width:
+                    break
             beam = self._sift(children, width, allowed)
             if self.finished:
                 spare_layers -= 1
