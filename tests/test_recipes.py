@@ -194,7 +194,14 @@ NO_FIRST_TANK = {"feeding": None}
             blender(T1={"limits": {"sulfur": [None, 1.5]}}),
             "D must go on feeding from T1 at hour 0 with sulfur at most 1.5, but T1 holds A and B at 2.",
         ),
-        (blender({"sulfur": [None, 1.1]}), "because D's feed must meet its limit on sulfur"),
+        (
+            blender({"sulfur": [None, 1.5]}),  # no overlap lasts long enough to dilute all of it
+            "D must go on feeding from T1 at hour 0 with sulfur at most 1.5, but T1 holds A and B at 2.",
+        ),
+        (
+            blender({"sulfur": [None, 1.1]}, D=NO_FIRST_TANK, T1={"contents": {"A": 10}}),
+            "because D's feed must meet its limit on sulfur",
+        ),
     ],
 )
 def test_check_explains_a_limit_that_no_blend_can_meet(case, reason):
@@ -207,8 +214,15 @@ def test_check_explains_a_limit_that_no_blend_can_meet(case, reason):
     [
         blender(T2={"limits": LOW}),  # the tank need not be used
         blender(LOW, D={"min_rate": 0, "feeding": None}),  # nor the distiller
-        blender({"sulfur": [None, 1 - 1e-6]}),  # within the format's tolerance
+        blender({"sulfur": [None, 1 - 1e-6]}, D=NO_FIRST_TANK),  # within the format's tolerance
+        blender({"sulfur": [None, 1.5]}, T1={"contents": {"A": 5, "B": 5}}),  # an overlap could dilute that much
     ],
 )
 def test_a_limit_that_need_not_bind_proves_nothing(case):
     assert not impossibility(Plant(case))
+
+
+def test_a_first_feed_for_which_the_plan_has_no_rate_is_an_obstacle():
+    run = new_run(blender(LOW, D={"min_rate": 0}))
+    outcome = realise(Site(run.plant), Planner(run).first(), Style(), run.rng, run.budget)
+    assert "cannot go on from its first tank" in outcome.obstacle.message

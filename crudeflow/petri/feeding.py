@@ -122,7 +122,7 @@ class Feeder:
         if opens or stock <= self.site.tolerance or not token.crude:
             return True
         least, top = self.band(name, token.crude)
-        if token.serving or token.ready > EARLY or least > top:
+        if token.serving or token.ready > EARLY or least > top or not top:
             return False
         quantity, end, latest = self.fit(m.feeds[self.name], name, token.crude, 0.0, stock, trim=False)
         if stock < least * self.half and stock >= self.row.min_rate * self.half / 2:

@@ -29,10 +29,10 @@ def unmet_limits(plant: Plant) -> Iterator[str]:
         if needed and plant.exceeds(needed, 0) and (fault := _fault(plant, _reaching(plant, name), tank.limits, "its")):
             yield f"{name} must send {plant.amount(needed)}, but {fault}"
     for name, row in plant.distillers.items():
-        yield from _first_feed(plant, row)
         least = row.min_rate * plant.hours_in_service(name, 0, plant.horizon)
         if plant.exceeds(max(least, (row.demand and row.demand[0]) or 0), 0) and (fault := _unfed(plant, row)):
             yield f"{name} must be fed, but {fault}"
+        yield from _first_feed(plant, row)
 
 
 def _unfed(plant: Plant, row: Distiller) -> str | None:
@@ -67,9 +67,12 @@ def _first_feed(plant: Plant, row: Distiller) -> Iterator[str]:
     tank = plant.tanks.get(row.feeding or "")
     if not tank or tank.running or not plant.exceeds(tank.level, tank.heel):
         return
-    if any(start < 10 * TIME_TOLERANCE for start, _ in plant.outages[row.name] + plant.outages[tank.name]):
+    until = min([plant.horizon, *(start for start, _ in plant.outages[row.name] + plant.outages[tank.name])])
+    if until < 10 * TIME_TOLERANCE:
         return
-    oil, alone = blend.first_oil(tank) or "", row.max_inlets == 1 and not row.overlap
+    shared = 2 * row.overlap + 10 * TIME_TOLERANCE  # hours: it could take over in one overlap and hand over in the next
+    outlasts = until > shared and plant.exceeds(tank.level - tank.heel, (row.max_rate or inf) * shared)
+    oil, alone = blend.first_oil(tank) or "", row.max_inlets == 1 and (not row.overlap or outlasts)
     for end in _ends(blend.feed_limits(plant, tank.name, row) if alone else tank.limits):
         if _beyond(plant, end, value := blend.quality(plant, oil, end.quality)):
             yield (
