@@ -36,7 +36,7 @@ class OnGrid:
         self.values: Vector | None = None
         self.opening: Schedule | None = None  # to start from
 
-    def solve(self, engine: Engine, budget: Budget) -> None:
+    def solve(self, engine: Engine, budget: Budget, raced: bool = False) -> None:
         run, name = self.run, engine.__name__
         with run.stage(name):
             grid = Grid(run.plant, run.objective, self.periods)
@@ -51,7 +51,7 @@ class OnGrid:
                 if self.values is None and self.opening:
                     self.values = grid.choices(self.opening)
                 start = None if self.values is None else np.round(self.values[model.binary])
-                task = Task(model, grid.neighbourhoods(), partial(self._offer, grid, model, name), start)
+                task = Task(model, grid.neighbourhoods(), partial(self._offer, grid, model, name), start, raced=raced)
                 answer = engine(run, task, budget.share(1 if i == len(costs) - 1 else 0.6))
                 if proving and isfinite(answer.bound):
                     run.raise_bound(metric, sense(metric) * answer.bound * scale)

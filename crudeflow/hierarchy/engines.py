@@ -1,13 +1,14 @@
 """The two ways to solve a formulation: Benders with a sampler, and branch and bound on HiGHS."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crudeflow.hierarchy.run import Run
-from crudeflow.milp.highs import Highs
+from crudeflow.milp.highs import Highs, Solution
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo.neighbourhoods import Families
@@ -20,6 +21,7 @@ class Task:
     on_solution: Callable[[Vector], bool]  # returns whether the simulator passed it
     start: Vector | None = None  # binaries
     window: bool = False  # one of many small tasks, and worth little effort
+    raced: bool = False  # worth a second core
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,18 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
 
 
 def milp(run: Run, task: Task, budget: Budget) -> Answer:
-    solver = Highs(task.model, integer=True, mip_rel_gap=1e-7, random_seed=run.rng.randrange(2**31 - 1))
-    if task.window:
-        solver.set(mip_max_nodes=100)
     binaries = np.flatnonzero(task.model.binary)
-    if task.start is not None:
-        solver.start_from(binaries, task.start)
+
+    def solver() -> Highs:
+        highs = Highs(task.model, integer=True, mip_rel_gap=1e-7, random_seed=run.rng.randrange(2**31 - 1))
+        if task.window:
+            highs.set(mip_max_nodes=100)
+        if task.start is not None:
+            highs.start_from(binaries, task.start)
+        return highs
+
     try:
-        solution = solver.solve(budget)
+        solution = _raced(solver(), solver(), budget) if task.raced else solver().solve(budget)
     except OutOfTime:
         return Answer(None, -np.inf)
     values = solution.values
@@ -74,3 +80,18 @@ def milp(run: Run, task: Task, budget: Budget) -> Answer:
     if solution.interrupted:
         raise KeyboardInterrupt
     return Answer(values, solution.bound)
+
+
+def _raced(first: Highs, second: Highs, budget: Budget) -> Solution:
+    """In a few seconds much depends on the seed. The second counts only if the first is cut short, so runs repeat."""
+    beside = replace(budget)
+    with ThreadPoolExecutor(1) as pool:
+        rival = pool.submit(second.solve, beside)
+        try:
+            own = first.solve(budget)
+        finally:
+            beside.deadline = 0
+    if own.status != "stopped":
+        return own
+    best = min(own, rival.result(), key=lambda solution: solution.objective)
+    return replace(best, bound=max(own.bound, rival.result().bound), interrupted=own.interrupted)

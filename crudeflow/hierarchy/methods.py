@@ -214,7 +214,7 @@ class Methods:
             if priced * run.plant.horizon / step > FEW_CONNECTIONS:
                 formulation.by_tallies(opening)
             else:
-                formulation.solve(milp, opening)
+                formulation.solve(milp, opening, raced=True)
         for engine in engines:
             if not run.done and budget.left:
                 formulation.solve(engine, budget.share(1 if engine is engines[-1] else 0.6))
