@@ -1,14 +1,13 @@
 """The two ways to solve a formulation: Benders with a sampler, and branch and bound on HiGHS."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from crudeflow.hierarchy.run import Run
-from crudeflow.milp.highs import Highs, Solution
+from crudeflow.milp.highs import Highs, side_by_side
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo.neighbourhoods import Families
@@ -21,7 +20,7 @@ class Task:
     on_solution: Callable[[Vector], bool]  # returns whether the simulator passed it
     start: Vector | None = None  # binaries
     window: bool = False  # one of many small tasks, and worth little effort
-    raced: bool = False  # worth a second core
+    raced: bool = False  # by two seeds, since in a few seconds much depends on luck
 
 
 @dataclass(frozen=True)
@@ -67,31 +66,16 @@ def milp(run: Run, task: Task, budget: Budget) -> Answer:
         return highs
 
     try:
-        solution = _raced(solver(), solver(), budget) if task.raced else solver().solve(budget)
+        solutions = side_by_side(solver(), solver(), budget, rivals=True) if task.raced else [solver().solve(budget)]
     except OutOfTime:
         return Answer(None, -np.inf)
-    values = solution.values
+    values = min(solutions, key=lambda solution: solution.objective).values
     if values is not None and not task.on_solution(values) and budget.left:
         # Integers are only nearly whole, and big-M rows magnify that.
         exact = Highs(task.model)
         exact.set_bounds(binaries, np.round(values[binaries]), np.round(values[binaries]))
         values = exact.solve(budget).values
         values = values if values is not None and task.on_solution(values) else None
-    if solution.interrupted:
+    if solutions[0].interrupted:
         raise KeyboardInterrupt
-    return Answer(values, solution.bound)
-
-
-def _raced(first: Highs, second: Highs, budget: Budget) -> Solution:
-    """In a few seconds much depends on the seed. The second counts only if the first is cut short, so runs repeat."""
-    beside = replace(budget)
-    with ThreadPoolExecutor(1) as pool:
-        rival = pool.submit(second.solve, beside)
-        try:
-            own = first.solve(budget)
-        finally:
-            beside.deadline = 0
-    if own.status != "stopped":
-        return own
-    best = min(own, rival.result(), key=lambda solution: solution.objective)
-    return replace(best, bound=max(own.bound, rival.result().bound), interrupted=own.interrupted)
+    return Answer(values, max(solution.bound for solution in solutions))

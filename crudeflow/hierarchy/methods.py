@@ -40,10 +40,14 @@ def _few_lots(plant: Plant) -> bool:
     return oil / plant.usual_lot / len(plant.distillers) <= FEW_LOTS
 
 
+def _blends_in_line(plant: Plant) -> bool:
+    return any(row.max_inlets > 1 and row.limits for row in plant.case.distillers)
+
+
 def _suitable_first(plant: Plant, volume: bool) -> list[str]:
     """The approaches in the order to try them. `volume` says that the search can go for throughput."""
     case, components = plant.case, Components(plant)
-    blends = any(map(components.blends, plant.tanks)) or any(d.max_inlets > 1 and d.limits for d in case.distillers)
+    blends = any(map(components.blends, plant.tanks)) or _blends_in_line(plant)
     turns = any(line.linefill for line in case.pipelines) or any(row.overlap for row in case.distillers)
     usual = ["time grid", "search"] if case.time_step and len(components.shares) == 1 else ["search", "time grid"]
     if _few_lots(plant) and volume:
@@ -163,7 +167,8 @@ class Methods:
             if not run.done and (short or not run.best):
                 obstacle = run.obstacle  # the first approach's says the most
                 share = 1 if run.best or i == len(fitting) - 1 else 0.8
-                if name == "slots" and "search" in fitting[i:] and run.budget.left > 2 * SECONDS_FOR_BOUNDS:
+                rivalled = "search" in fitting[i:] and not _blends_in_line(plant)
+                if name == "slots" and rivalled and run.budget.left > 2 * SECONDS_FOR_BOUNDS:
                     share = 0.4  # slots that suit a plant have a schedule long before
                 try:
                     with run.first_within(share):

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from crudeflow.hierarchy.run import Run
-from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
-from crudeflow.milp.mixing import discrepancy, exactly_mixed, tangent
+from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution, side_by_side
+from crudeflow.milp.mixing import NOTHING, discrepancy, exactly_mixed, tangent
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.milp.operations import Operation, Operations
 from crudeflow.milp.slots import Slots
@@ -22,7 +22,9 @@ from crudeflow.model.words import figure
 MOST_SLOTS = 16
 NODES = 1500  # for one number of slots; ten times as many while there is no schedule
 LEAST_SECONDS = 2.5  # a shorter search seldom gets as far as a first solution
-PATIENCE = 40  # neighbourhoods that may gain nothing
+RETURNS = 4
+FINE = 1000  # for oil off spec, in the objective's largest weight
+PATIENCE = 30  # pairs of neighbourhoods that may gain nothing
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Sequence:
     slots: Slots
     values: Vector
     cost: float
+    off_spec: bool = False  # then it is only a step towards a schedule
 
 
 class OnSlots:
@@ -52,14 +55,18 @@ class OnSlots:
                 if self.best:
                     self.best = replace(self.best, cost=self._cost(self.best.slots, self.best.values))
                 with suppress(OutOfTime):
-                    if not self.best:
+                    if not self._found:
                         self._grow(own)
                     self._improve(own, PATIENCE)
-                if not self.best or run.done or not budget.left:
+                if not self.best or self.best.off_spec or run.done or not budget.left:
                     break
                 self.held[self.metric], self.built, self.tried, self.false = self.best.cost, {}, set(), []
         if not run.best:
             run.obstacle = run.obstacle or f"no exactly mixed schedule was found on {self.method}"
+
+    @property
+    def _found(self) -> bool:
+        return bool(self.best and not self.best.off_spec)
 
     @property
     def _met(self) -> bool:
@@ -79,48 +86,72 @@ class OnSlots:
 
     def _cost(self, slots: Slots, values: Vector) -> float:
         cost, products = slots.cost(self.metric)
-        return cost.at(values) + sum(a.at(values) * b.at(values) for a, b in products)
+        fine = self._fine(slots) * values[slots.off_spec].sum()
+        return float(cost.at(values) + fine + sum(a.at(values) * b.at(values) for a, b in products))
+
+    def _fine(self, slots: Slots) -> float:
+        return FINE * (max(map(abs, slots.cost(self.metric)[0].weights.values()), default=0) or 1)
+
+    def _lenient(self, slots: Slots, model: Matrices) -> Matrices:
+        """A blended feed may be off spec, at a price. From an exactly mixed point, neighbourhoods can work that off."""
+        cost, high = model.cost.copy(), model.high.copy()
+        cost[slots.off_spec], high[slots.off_spec] = self._fine(slots), inf
+        return replace(model, cost=cost, high=high)
 
     def _linear(self, slots: Slots) -> Matrices:
         return slots.model.matrices(slots.cost(self.metric, rough=True)[0])
 
     def _grow(self, budget: Budget) -> None:
-        """Until two more slots have gained nothing, or a search cannot be finished."""
-        idle = 0
-        for number in range(1, MOST_SLOTS + 1):
+        """Until two more slots have gained nothing, or a search cannot be finished.
+
+        More slots are only slower where two searches in a row were cut short. So those have further turns first.
+        """
+        number = idle = unfinished = returns = 0
+        while (number := number + 1) <= MOST_SLOTS:
             slots, before = self._slots(number, True), self.best
             model = self._linear(slots)
             for _ in range(3):
                 nodes = NODES * (1 if self.best or self.false else 10)
                 seconds = max(budget.left * (0.15 if number > 2 else 0.05), min(LEAST_SECONDS, 0.7 * budget.left))
-                solution = self._search(slots, model, Budget.of(seconds), mip_max_nodes=nodes)
-                if self.best or solution.status != "optimal" or solution.values is None:
+                solution = self._search([(slots, model)] * 2, Budget.of(seconds), mip_max_nodes=nodes)[0]
+                if self._found or solution.status != "optimal" or solution.values is None:
                     break
                 model = _without(model, solution.values)  # no exact mixing was found for that sequence
-            if not self.best and number > 2:
+            if self.best and self.best.off_spec:
+                self._improve(budget, 4, until_found=True)
+                self.best = self.best if self._found else None  # a fresh start is a better hope
+            elif not self.best and number > 2:
                 self._improve(budget.share(0.3), 15)
             budget.check()
-            if self.best is not before:
+            if self._found and self.best is not before:
                 self._improve(budget.share(0.3), 4)
-            idle = idle + 1 if self.best and self.best is before else 0
-            if self._met or idle == 2 or (self.best and solution.status == "stopped"):
+            idle = idle + 1 if self._found and self.best is before else 0
+            if self._met or idle == 2 or (self._found and solution.status == "stopped"):
                 return
+            unfinished = unfinished + 1 if solution.status == "stopped" else 0
+            if unfinished == 2 and returns < RETURNS:
+                number, unfinished, returns = number - 2, 0, returns + 1
 
-    def _search(self, slots: Slots, model: Matrices, budget: Budget, **options: Any) -> Solution:
-        seed, scale = self.run.rng.randrange(2**31 - 1), np.abs(model.cost).max(initial=0) or 1
-        options |= PLAIN_BRANCHING | {"mip_improving_solution_save": True, "mip_rel_gap": 1e-6, "random_seed": seed}
-        if self.best and not slots.cost(self.metric)[1]:
-            options["objective_bound"] = (self.best.cost - 1e-6 * abs(self.best.cost)) / scale
-        solver = Highs(replace(model, cost=model.cost / scale, offset=model.offset / scale), integer=True, **options)
+    def _search(self, pair: list[tuple[Slots, Matrices]], budget: Budget, **options: Any) -> list[Solution]:
+        first, second = solvers = [self._solver(slots, model, options) for slots, model in pair]
         try:
-            solution = solver.solve(budget)
+            solutions = side_by_side(first, second, budget, rivals=pair[0] is pair[1])
         except OutOfTime:
-            return Solution("stopped")
-        for values in solver.incumbents()[:4] if solution.values is not None else ():
-            self._repair(slots, values)
-        if solution.interrupted:
+            return [Solution("stopped")]
+        for (slots, _), solver, solution in zip(pair, solvers, solutions):
+            for values in solver.incumbents()[:4] if solution.values is not None else ():
+                self._repair(slots, values)
+        if solutions[0].interrupted:
             raise KeyboardInterrupt
-        return solution
+        return solutions
+
+    def _solver(self, slots: Slots, model: Matrices, options: dict[str, Any]) -> Highs:
+        seed, scale = self.run.rng.randrange(2**31 - 1), np.abs(model.cost).max(initial=0) or 1
+        own = PLAIN_BRANCHING | {"mip_improving_solution_save": True, "mip_rel_gap": 1e-6, "random_seed": seed}
+        if self.best and not self.best.off_spec and not slots.cost(self.metric)[1]:
+            own["objective_bound"] = (self.best.cost - 1e-6 * abs(self.best.cost)) / scale
+        scaled = replace(model, cost=model.cost / scale, offset=model.offset / scale)
+        return Highs(scaled, integer=True, **own, **options)
 
     def _repair(self, slots: Slots, linear: Vector) -> None:
         run, (cost, products) = self.run, slots.cost(self.metric)
@@ -130,9 +161,16 @@ class OnSlots:
         self.tried.add(key)
         model = slots.model.matrices(cost)
         values = exactly_mixed(model, linear, slots.splits, run.budget, products)
+        if values is None and slots.off_spec and not self._found:
+            model = self._lenient(slots, model)
+            values = exactly_mixed(model, linear, slots.splits, run.budget, products)
         if values is not None and (crumbs := slots.crumbs(values)):
             model.high[crumbs] = 0
             values = exactly_mixed(model, values, slots.splits, run.budget, products)
+        if values is not None and values[slots.off_spec].sum() > NOTHING:
+            near = Sequence(slots, values, self._cost(slots, values), off_spec=True)
+            self.best = min(near, self.best or near, key=lambda sequence: sequence.cost)
+            return
         if values is None or not self._gains(exact := self._cost(slots, values)):
             self.false = [*self.false[-5:], Sequence(slots, linear, promised)]
             return
@@ -145,27 +183,37 @@ class OnSlots:
             )
 
     def _gains(self, cost: float) -> bool:
-        return not self.best or (cost < self.best.cost and not same(cost, self.best.cost))
+        return not self.best or self.best.off_spec or (cost < self.best.cost and not same(cost, self.best.cost))
 
-    def _improve(self, budget: Budget, patience: int) -> None:
-        """Opens a new slot in the best sequence, and frees some operations around it."""
-        rng, idle = self.run.rng, 0
-        while idle < patience and budget.left and not self._met:
-            best, hopes = self.best, [each for each in self.false if self._gains(each.cost)]
-            if not (centre := rng.choice(hopes) if hopes and (not best or rng.random() < 0.25) else best):
-                return
-            if opened := self._opened(centre):
-                slots, values, place = opened
-                model = self._linear(slots)
-                low, high = model.low.copy(), model.high.copy()
-                for used in self._kept(slots, values, place):
-                    low[list(used.weights)] = high[list(used.weights)] = round(used.at(values))
-                model = replace(model, low=low, high=high)
-                model = tangent(model, slots.splits, values) if centre is not best or rng.random() < 0.6 else model
-                finished = self._search(slots, model, budget.share(0.3), mip_max_nodes=60).status != "stopped"
-                self.freedom = min(300, max(15, self.freedom * (1.06 if finished else 0.8)))
-            gained = self.best and (not best or best.cost - self.best.cost > 1e-5 * abs(best.cost))
+    def _improve(self, budget: Budget, patience: int, until_found: bool = False) -> None:
+        """Searches two neighbourhoods at a time."""
+        idle = 0
+        while idle < patience and budget.left and not self._met and (self.best or self.false):
+            best, pair = self.best, list(filter(None, (self._neighbourhood(), self._neighbourhood())))
+            own = Budget.of(max(0.3 * budget.left, min(1, self.run.budget.left)))
+            for solution in self._search((pair * 2)[:2], own, mip_max_nodes=60) if pair else ():
+                self.freedom = min(300, max(15, self.freedom * (0.8 if solution.status == "stopped" else 1.06)))
+            gained = self.best and (
+                not best or best.off_spec > self.best.off_spec or best.cost - self.best.cost > 1e-5 * abs(best.cost)
+            )
             idle = 0 if gained else idle + 1
+            if until_found and self._found:
+                return
+
+    def _neighbourhood(self) -> tuple[Slots, Matrices] | None:
+        """Opens a new slot in the best sequence, or a false one, and frees some operations around it."""
+        rng, best, hopes = self.run.rng, self.best, [each for each in self.false if self._gains(each.cost)]
+        centre = rng.choice(hopes) if hopes and (not best or (not best.off_spec and rng.random() < 0.25)) else best
+        if not centre or not (opened := self._opened(centre)):
+            return None
+        slots, values, place = opened
+        model = self._lenient(slots, self._linear(slots)) if centre.off_spec else self._linear(slots)
+        low, high = model.low.copy(), model.high.copy()
+        for used in self._kept(slots, values, place):
+            low[list(used.weights)] = high[list(used.weights)] = round(used.at(values))
+        model = replace(model, low=low, high=high)
+        plain = centre is best and not centre.off_spec and rng.random() >= 0.6
+        return slots, model if plain else tangent(model, slots.splits, values)
 
     def _opened(self, best: Sequence) -> tuple[Slots, Vector, int] | None:
         """The same schedule without its idle slots, and mostly with a new one, whose place is returned."""
@@ -175,6 +223,7 @@ class OnSlots:
         sources = [*busy[:place], *[busy[place - 1]] * (len(busy) < 3 or self.run.rng.random() < 0.6), *busy[place:]]
         slots = self._slots(len(sources), False)
         model, in_step = self._linear(slots), {op for crew in old.crews.values() for op in crew}
+        model = self._lenient(slots, model) if best.off_spec else model
         low, high = model.low.copy(), model.high.copy()
 
         def fix(variable: Sum, value: float, slack: float = 0.0) -> None:

@@ -1,6 +1,8 @@
 """HiGHS, kept warm between solves."""
 
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from threading import Thread
 from typing import Any, Literal
 
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from crudeflow.milp.model import Matrices, Vector
-from crudeflow.model.budget import Budget
+from crudeflow.model.budget import Budget, OutOfTime
 
 _STATUS = highspy.HighsModelStatus
 # Sequencing models have weak relaxations, on which cuts, strong branching and sub-MIPs cost more than they save.
@@ -135,6 +137,26 @@ class Highs:
             if interrupted or not budget.left:
                 self.highs.cancelSolve()
         return self.highs.getModelStatus(), interrupted
+
+
+def side_by_side(first: Highs, second: Highs, budget: Budget, rivals: bool) -> list[Solution]:
+    """Two searches at once. If they are `rivals` on one model, the second counts only if the first is cut short.
+
+    So what is returned never depends on which was quicker.
+    """
+    beside = replace(budget)
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(second.solve, beside)
+        try:
+            own = first.solve(budget)
+            if rivals and own.status != "stopped":
+                return [own]
+            beside.deadline = 0 if own.interrupted else beside.deadline
+            with suppress(OutOfTime):
+                return [own, other.result()]
+            return [own]
+        finally:
+            beside.deadline = 0
 
 
 def _checked(status: Any) -> None:

@@ -43,6 +43,7 @@ class Slots:
         plant = self.plant
         self.unit, self.tick = max(tank.capacity for tank in plant.case.tanks) / 100, plant.horizon / self.END
         self.costs: dict[str, list[Sum | float]] = defaultdict(list)
+        self.off_spec: list[int] = []  # columns, held at 0, for how far a distiller's blended feed breaks a limit
         self.splits: list[Split] = []
         self.stays: dict[str, tuple[Sum, Sum]] = {}
         self.feeds: list[Sum] = []
@@ -260,7 +261,9 @@ class Slots:
             feed, fed = pooled([cell.flow for cell in cells]), Sum.of(cell.quantity for cell in cells)
             lengths.append(hours := self.steps[name][i][1] if name in self.steps else Sum.of(c.hours for c in cells))
             if row.max_inlets > 1:
-                self.components.hold(model, feed, row.limits)
+                for excess, _ in self.components.excesses(feed, row.limits):
+                    self.off_spec.append(column := model.column(0, 0))
+                    model.at_most(excess, Sum({column: 1.0}))
                 model.at_most(hours * self._rate(row.min_rate), fed)
                 if row.max_rate:
                     model.at_most(fed, hours * self._rate(row.max_rate))
