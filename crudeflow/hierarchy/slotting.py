@@ -86,7 +86,7 @@ class OnSlots:
 
     def _cost(self, slots: Slots, values: Vector) -> float:
         cost, products = slots.cost(self.metric)
-        fine = self._fine(slots) * values[slots.off_spec].sum()
+        fine = self._fine(slots) * values[list(slots.off_spec)].sum()
         return float(cost.at(values) + fine + sum(a.at(values) * b.at(values) for a, b in products))
 
     def _fine(self, slots: Slots) -> float:
@@ -95,7 +95,7 @@ class OnSlots:
     def _lenient(self, slots: Slots, model: Matrices) -> Matrices:
         """A blended feed may be off spec, at a price. From an exactly mixed point, neighbourhoods can work that off."""
         cost, high = model.cost.copy(), model.high.copy()
-        cost[slots.off_spec], high[slots.off_spec] = self._fine(slots), inf
+        cost[list(slots.off_spec)], high[list(slots.off_spec)] = self._fine(slots), inf
         return replace(model, cost=cost, high=high)
 
     def _linear(self, slots: Slots) -> Matrices:
@@ -118,6 +118,7 @@ class OnSlots:
                     break
                 model = _without(model, solution.values)  # no exact mixing was found for that sequence
             if self.best and self.best.off_spec:
+                self.freedom = 40
                 self._improve(budget, 4, until_found=True)
                 self.best = self.best if self._found else None  # a fresh start is a better hope
             elif not self.best and number > 2:
@@ -167,7 +168,7 @@ class OnSlots:
         if values is not None and (crumbs := slots.crumbs(values)):
             model.high[crumbs] = 0
             values = exactly_mixed(model, values, slots.splits, run.budget, products)
-        if values is not None and values[slots.off_spec].sum() > NOTHING:
+        if values is not None and values[list(slots.off_spec)].sum() > NOTHING:
             near = Sequence(slots, values, self._cost(slots, values), off_spec=True)
             self.best = min(near, self.best or near, key=lambda sequence: sequence.cost)
             return
@@ -191,7 +192,7 @@ class OnSlots:
         while idle < patience and budget.left and not self._met and (self.best or self.false):
             best, pair = self.best, list(filter(None, (self._neighbourhood(), self._neighbourhood())))
             own = Budget.of(max(0.3 * budget.left, min(1, self.run.budget.left)))
-            for solution in self._search((pair * 2)[:2], own, mip_max_nodes=60) if pair else ():
+            for solution in self._search((pair * 2)[:2], own, mip_max_nodes=60 + 10 * idle) if pair else ():
                 self.freedom = min(300, max(15, self.freedom * (0.8 if solution.status == "stopped" else 1.06)))
             gained = self.best and (
                 not best or best.off_spec > self.best.off_spec or best.cost - self.best.cost > 1e-5 * abs(best.cost)
@@ -246,14 +247,18 @@ class OnSlots:
         rng, plant = self.run.rng, self.run.plant
         kind, ranks = rng.randrange(4), {name: rng.random() for name in plant.tanks}
         barred = rng.choice((None, False, False, True))  # the tangent misleads least if fills or feeds stay put
+        if faulty := [name for column, name in slots.off_spec.items() if values[column] > NOTHING]:
+            kind, barred = 3, rng.choice((None, False))
         if kind == 3:
-            ranks |= {name: rng.random() - 1 for name in plant.sources[rng.choice(list(plant.distillers))]}
+            ranks |= {name: rng.random() - 1 for name in plant.sources[rng.choice(faulty or list(plant.distillers))]}
 
         def distance(op: Operation, i: int, used: Sum) -> float:
             nearest = min(ranks.get(name, 1) for name in op.path)
             other = 3 * ((op.target in plant.distillers) == barred)
             if kind == 0:
                 return other + abs(i - place) + nearest / 2
+            if faulty and nearest >= 0:
+                return 9
             return other + nearest + (kind == 2 and used.at(values) > 0.5) + 1e-3 * rng.random()
 
         cells = [(op, i, cell.used) for op, own in slots.cells.items() for i, cell in enumerate(own)]

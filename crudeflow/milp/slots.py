@@ -43,7 +43,7 @@ class Slots:
         plant = self.plant
         self.unit, self.tick = max(tank.capacity for tank in plant.case.tanks) / 100, plant.horizon / self.END
         self.costs: dict[str, list[Sum | float]] = defaultdict(list)
-        self.off_spec: list[int] = []  # columns, held at 0, for how far a distiller's blended feed breaks a limit
+        self.off_spec: dict[int, str] = {}  # columns, held at 0, for how far a distiller's blended feed breaks a limit
         self.splits: list[Split] = []
         self.stays: dict[str, tuple[Sum, Sum]] = {}
         self.feeds: list[Sum] = []
@@ -262,7 +262,7 @@ class Slots:
             lengths.append(hours := self.steps[name][i][1] if name in self.steps else Sum.of(c.hours for c in cells))
             if row.max_inlets > 1:
                 for excess, _ in self.components.excesses(feed, row.limits):
-                    self.off_spec.append(column := model.column(0, 0))
+                    self.off_spec[column := model.column(0, 0)] = name
                     model.at_most(excess, Sum({column: 1.0}))
                 model.at_most(hours * self._rate(row.min_rate), fed)
                 if row.max_rate:
