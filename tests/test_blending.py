@@ -7,6 +7,7 @@ import pytest
 
 from crudeflow import Case, load_case, simulate, solve
 from crudeflow.hierarchy import slotting
+from crudeflow.hierarchy.run import Run
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.mixing import Product, Split, discrepancy, exactly_mixed
 from crudeflow.milp.model import Model, Sum
@@ -117,3 +118,34 @@ def test_odd_solutions_on_random_ports_pass_the_simulator_at_the_same_profit(met
 def test_what_they_cannot_honour_is_refused_by_name(method):
     result = solve(tiny.case(), method=method, time_limit=UNHURRIED)
     assert result.status == "unknown" and f"{method} cannot honour linefill and overlap" in result.reason
+
+
+def test_a_sequence_that_can_only_be_mixed_off_spec_is_a_step_and_never_a_schedule():
+    """The linear model feeds T's sweet crude, and leaves the sour cargo behind. Mixed, the feed has 2 of sulfur."""
+    case = Case.from_data(
+        {
+            "format": 1,
+            "horizon": 20,
+            "crudes": [{"name": "Sweet", "qualities": {"sulfur": 1}}, {"name": "Sour", "qualities": {"sulfur": 3}}],
+            "vessels": [
+                {
+                    "name": "V",
+                    "arrival": 0,
+                    "deadline": 2,
+                    "max_rate": 50,
+                    "cargo": [{"crude": "Sour", "quantity": 100}],
+                }
+            ],
+            "tanks": [{"name": "T", "capacity": 200, "contents": {"Sweet": 100}, "mixing": True}],
+            "distillers": [
+                {"name": "D", "max_rate": 10, "max_inlets": 2, "demand": [50, None], "limits": {"sulfur": [None, 1.5]}}
+            ],
+            "links": [{"from": "V", "to": "T"}, {"from": "T", "to": "D"}],
+        }
+    )
+    run = Run(Plant(case), ["throughput"], Budget.of(UNHURRIED), 0, None)
+    search = slotting.OnSlots(run, "priority-slots")
+    slots = search._slots(2, True)
+    search._repair(slots, Highs(search._linear(slots), integer=True).solve(run.budget).values)
+    assert search.best.off_spec and not run.best
+    assert [fault.rule for fault in simulate(case, slots.schedule(search.best.values)).violations] == ["quality"]

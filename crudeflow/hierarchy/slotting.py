@@ -24,7 +24,7 @@ NODES = 1500  # for one number of slots; ten times as many while there is no sch
 LEAST_SECONDS = 2.5  # a shorter search seldom gets as far as a first solution
 RETURNS = 4
 FINE = 1000  # for oil off spec, in the objective's largest weight
-PATIENCE = 30  # pairs of neighbourhoods that may gain nothing
+PATIENCE = 40  # pairs of neighbourhoods that may gain nothing
 
 
 @dataclass(frozen=True)
