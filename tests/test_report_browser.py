@@ -99,7 +99,7 @@ def test_dragging_one_chart_zooms_them_all_and_a_double_click_goes_back(page):
     page.mouse.up()
     page.locator(".window").filter(has_not_text="18:00").wait_for()
     assert window(page) == pytest.approx((5, 10), abs=0.1)
-    page.mouse.dblclick(*place(page, NAMES["D"], 12), delay=20)
+    page.mouse.dblclick(*place(page, NAMES["D"], 12), delay=400)  # slower than Plotly would count
     page.locator(".window").filter(has_text="18:00").wait_for()
     assert window(page) == (0, 20)
 

@@ -14,7 +14,10 @@ function refresh(chart) {
     chart.drawn = "dragged";
     zoom(...chart.plot.layout.xaxis.range);
   });
-  chart.plot.on("plotly_doubleclick", () => zoom(0, settings.horizon));
+  // The browser counts the clicks: Plotly's own count allows 300 ms, which a busy machine misses.
+  chart.plot.addEventListener("mousedown", (event) => {
+    if (event.detail === 2) addEventListener("mouseup", () => zoom(0, settings.horizon), { once: true });
+  });
   chart.plot.addEventListener("mousemove", (event) => showTip(chart, range, event));
   chart.plot.addEventListener("mouseleave", () => (tip.hidden = true));
 }
