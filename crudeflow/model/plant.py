@@ -30,7 +30,9 @@ class Plant:
         for a, b in self.links:
             self.sources[b].append(a)
             self.targets[a].append(b)
-        self.quantity_tolerance = 1e-6 * max(tank.capacity for tank in case.tanks)
+        capacities = [tank.capacity for tank in case.tanks]
+        # The smallest tank has a say, so that a huge one that stands for endless supply hides nothing.
+        self.quantity_tolerance = min(1e-6 * max(capacities), 1e-3 * min(capacities))
         self.feed_tanks = {d: [t for t in self.sources[d] if t in self.tanks] for d in self.distillers}
         self.charging_tanks = list(dict.fromkeys(tank for own in self.feed_tanks.values() for tank in own))
         sizes = [self.tanks[name].capacity - self.tanks[name].heel for name in self.charging_tanks or self.tanks]
