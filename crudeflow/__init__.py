@@ -2,13 +2,13 @@
 
 from crudeflow.files.load import load_case, load_schedule
 from crudeflow.files.save import save
-from crudeflow.hierarchy.chain import check, pareto, solve
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
 from crudeflow.model.result import Result, Simulation, Violation
 from crudeflow.model.schedule import Schedule
 from crudeflow.sim.risk import Risk
 from crudeflow.sim.simulator import simulate
+from crudeflow.solve.chain import check, pareto, solve
 from crudeflow.study.advancing import advance
 from crudeflow.study.disturbances import Disturbances
 from crudeflow.study.replanning import replan

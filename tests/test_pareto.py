@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from crudeflow import Case, load_schedule, pareto, save, simulate
 from crudeflow.cli import app
-from crudeflow.hierarchy.front import covers
+from crudeflow.solve.front import covers
 from tests.tiny import UNHURRIED
 
 # D takes 100 of A and then 100 of B, at 10 an hour. T1 holds the A, and is busy with it until hour 10.

@@ -5,9 +5,10 @@ import sys
 import pytest
 
 from crudeflow import check, simulate
-from crudeflow.hierarchy import repairs
-from crudeflow.hierarchy.concessions import conceded, concessions
 from crudeflow.model.budget import OutOfTime
+from crudeflow.solve import repairs
+from crudeflow.solve.concessions import conceded, concessions
+from crudeflow.solve.methods import Methods
 from tests import tiny
 from tests.tiny import UNHURRIED
 
@@ -72,7 +73,7 @@ def test_a_search_cut_short_keeps_the_verdict_and_what_was_verified(stop, phrase
 
 
 def test_a_fault_in_a_trial_is_told_and_keeps_the_verdict(monkeypatch):
-    monkeypatch.setattr("crudeflow.hierarchy.methods.Methods._auto", lambda _: {}["oil"])
+    monkeypatch.setattr(Methods, "_auto", lambda _: {}["oil"])
     result = check(tiny.case(T1={"ready_at": 2}), time_limit=UNHURRIED)
     assert (result.status, result.repairs) == ("infeasible", ())
     assert "KeyError('oil')" in result.repairs_note

@@ -14,10 +14,10 @@ import typer
 from crudeflow import Case, InputError, load_case
 from crudeflow.files.delimited import files_in
 from crudeflow.files.load import MOST_HOURS
-from crudeflow.hierarchy.chain import METHODS
 from crudeflow.model.clock import Clock
 from crudeflow.model.errors import Problem
 from crudeflow.report import terminal
+from crudeflow.solve.chain import METHODS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 EXIT = {"optimal": 0, "feasible": 0, "valid": 0, "infeasible": 1, "invalid": 1, "unknown": 3}

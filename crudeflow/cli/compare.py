@@ -11,7 +11,7 @@ from crudeflow import Case, InputError
 from crudeflow.cli.common import Json, Seed, TimeLimit, app, finish, note
 from crudeflow.cli.outputs import write_report
 from crudeflow.files.save import make_folder
-from crudeflow.hierarchy.chain import TIME_LIMIT
+from crudeflow.solve.chain import TIME_LIMIT
 from crudeflow.study.comparison import Comparison, Side, must_be_comparable
 from crudeflow.study.side_by_side import comparison_page, show_comparison
 

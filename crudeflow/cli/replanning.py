@@ -23,10 +23,10 @@ from crudeflow.cli.common import (
 )
 from crudeflow.cli.outputs import keep_copy, show_written, write_report, write_result
 from crudeflow.files.save import make_folder
-from crudeflow.hierarchy.chain import TIME_LIMIT
 from crudeflow.report import terminal
 from crudeflow.report.ending import show_ending
 from crudeflow.report.page import solution_page
+from crudeflow.solve.chain import TIME_LIMIT
 
 
 @app.command()

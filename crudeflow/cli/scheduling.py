@@ -24,12 +24,12 @@ from crudeflow.cli.common import (
 )
 from crudeflow.cli.outputs import show_written, write_report, write_result
 from crudeflow.files.save import make_folder, write
-from crudeflow.hierarchy.chain import TIME_LIMIT
-from crudeflow.hierarchy.repairs import with_repairs
 from crudeflow.model.clock import Clock
 from crudeflow.report import terminal
 from crudeflow.report.ending import show_ending
 from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
+from crudeflow.solve.chain import TIME_LIMIT
+from crudeflow.solve.repairs import with_repairs
 
 
 @app.command()

@@ -3,7 +3,6 @@
 from contextlib import suppress
 from math import ceil, inf, isfinite
 
-from crudeflow.hierarchy.chain import TIME_LIMIT
 from crudeflow.hierarchy.run import Progress
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
@@ -13,6 +12,7 @@ from crudeflow.model.result import Simulation
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splicing import spliced, until
 from crudeflow.model.words import hour
+from crudeflow.solve.chain import TIME_LIMIT
 from crudeflow.study import commitments, mending
 from crudeflow.study.advancing import advance
 from crudeflow.study.resuming import Resumption, cuts

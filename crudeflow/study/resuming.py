@@ -34,7 +34,7 @@ class Resumption(Run):
         return min(self.bounds.get("throughput", inf), inf if self.most_throughput is None else self.most_throughput)
 
     def carry_out(self) -> None:
-        from crudeflow.hierarchy.methods import Methods  # loads the solvers, which sliding does without
+        from crudeflow.solve.methods import Methods  # loads the solvers, which sliding does without
 
         with suppress(_Enough, OutOfTime):
             Methods(self, "auto").carry_out()

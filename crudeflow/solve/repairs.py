@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from time import monotonic
 
-from crudeflow.hierarchy.concessions import Concession, conceded, concessions
 from crudeflow.hierarchy.run import Progress, Run
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Edit, Repair, Result
+from crudeflow.solve.concessions import Concession, conceded, concessions
 
 MOST_REPAIRS, MOST_OF_A_KIND = 5, 2
 GROWTHS = (0, 0.25, 1)  # of the way from the least size that the proofs allow to the largest
@@ -199,7 +199,7 @@ class _Search:
         return bool(run.impossible)
 
     def _verify(self, ladder: _Ladder, index: int) -> None:
-        from crudeflow.hierarchy.methods import Methods
+        from crudeflow.solve.methods import Methods
 
         rung = ladder.rungs[index]
         words = "; ".join(change.words(step) for change, step in rung)

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from functools import partial
 from time import monotonic
 
-from crudeflow.hierarchy.methods import Methods
 from crudeflow.hierarchy.run import Found, Run
 from crudeflow.model.metrics import COUNTS, same, sense, terms
 from crudeflow.model.plan import Plan
 from crudeflow.model.result import Stage
 from crudeflow.petri.search import Style
+from crudeflow.solve.methods import Methods
 
 PATIENCE = 40  # attempts without a new trade-off, for each objective after the first
 WEIGHTS = (0.2, 0.5, 1.0, 2.0)

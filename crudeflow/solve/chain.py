@@ -9,7 +9,6 @@ from typing import Any
 
 from crudeflow.hierarchy.buffer import buffered
 from crudeflow.hierarchy.grade_room import grade_room
-from crudeflow.hierarchy.repairs import with_repairs
 from crudeflow.hierarchy.run import Annealing, Found, Progress, Run
 from crudeflow.hierarchy.stand_in import Ending, StandIn
 from crudeflow.model.budget import Budget, OutOfTime
@@ -21,6 +20,7 @@ from crudeflow.model.result import Condition, Result
 from crudeflow.model.words import figure, listed
 from crudeflow.petri.lemma import lemma
 from crudeflow.sim.ending import unsafe_ending
+from crudeflow.solve.repairs import with_repairs
 
 METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "campaigns", "rules")
 ENCODINGS = ("rounding", "slack")
@@ -76,7 +76,7 @@ def pareto(
     points: list[Found] = []
 
     def explore() -> None:
-        from crudeflow.hierarchy.front import Front
+        from crudeflow.solve.front import Front
 
         front = Front(run)
         try:
@@ -165,7 +165,7 @@ def _carry_out(run: Run, method: str, stand_in: StandIn | None = None) -> str | 
 
     def stages() -> None:
         # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
-        from crudeflow.hierarchy.methods import Methods
+        from crudeflow.solve.methods import Methods
 
         if solved.case is case:
             Methods(run, method).carry_out()

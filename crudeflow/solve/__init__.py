@@ -1,0 +1,1 @@
+"""The order of the stages, the table of methods, and the verdict."""
