@@ -1,4 +1,7 @@
-"""Adds rules to a generated plant, each only if the schedule that it was cut to fit still passes."""
+"""Adds rules to a generated plant, each only if the schedule that it was cut to fit still passes.
+
+The generators name a tank for its place: S in storage, M in a second tank farm, T for charging a distiller.
+"""
 
 import copy
 import random
@@ -14,16 +17,27 @@ def with_features(case: Data, hidden: Data, seed: int, count: int = 5) -> Data:
     """`hidden` changes too where a rule, such as a time step, needs it to."""
     rng, known = random.Random(seed), simulate(Case.from_data(case), Schedule.from_data(hidden))
     for name in sorted(rng.sample(sorted(FEATURES), count), key="time_step".__ne__):
-        changed, moved = copy.deepcopy((case, hidden))
-        FEATURES[name](changed, moved["movements"], known, rng)
-        try:
-            replay = simulate(Case.from_data(changed), Schedule.from_data(moved))
-        except InputError:
-            continue
-        if changed != case and not replay.violations:
-            case, known = changed | {"source": f"{case.get('source', '')} {name}".strip()}, replay
+        if tried := try_feature(FEATURES[name], case, hidden, known, rng):
+            case, moved, known = tried
             hidden.update(moved)
     return case
+
+
+def try_feature(
+    add: "Feature", case: Data, hidden: Data, known: Simulation, rng: random.Random
+) -> tuple[Data, Data, Simulation] | None:
+    """The case, the schedule and its replay under one more rule, unless that changes nothing or is broken."""
+    changed, moved = copy.deepcopy((case, hidden))
+    add(changed, moved["movements"], known, rng)
+    if changed == case:
+        return None
+    try:
+        replay = simulate(Case.from_data(changed), Schedule.from_data(moved))
+    except InputError:
+        return None
+    if replay.violations:
+        return None
+    return changed | {"source": f"{case.get('source', '')} {add.__name__}".strip()}, moved, replay
 
 
 Feature = Callable[[Data, list[Data], Simulation, random.Random], None]
@@ -88,7 +102,7 @@ def strict_port(case: Data, moves: list[Data], known: Simulation, rng: random.Ra
 @feature
 def no_pause(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
     for row in case["vessels"]:
-        row["may_pause"] = len(row["cargo"]) > 1
+        row["may_pause"] = row.get("may_pause", True) and len(row["cargo"]) > 1
 
 
 @feature
@@ -132,10 +146,22 @@ def running_tanks(case: Data, moves: list[Data], known: Simulation, rng: random.
         row |= {"running": True, "settling": 0} if row["name"].startswith("S") else {}
 
 
+def _on_charging_tanks(case: Data, moves: list[Data]) -> list[Data]:
+    tanks = _charging_tanks(case)
+    fed = {move["to"] for move in moves if move["from"] in tanks}
+    return [row for row in case["distillers"] if row["name"] in fed]
+
+
+def _charging_tanks(case: Data) -> list[str]:
+    return [tank["name"] for tank in case["tanks"] if tank["name"].startswith("T")]
+
+
 @feature
 def modes(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
-    row = rng.choice(case["distillers"])
-    tanks = [tank["name"] for tank in case["tanks"] if tank["name"].startswith("T")]
+    if not (rows := _on_charging_tanks(case, moves)):
+        return
+    row = rng.choice(rows)
+    tanks = _charging_tanks(case)
     halves = groupby(enumerate(tanks), lambda pair: pair[0] < len(tanks) / 2)
     row["modes"] = {f"M{low:d}": {"tanks": [name for _, name in own], "min_run": 12} for low, own in halves}
 
@@ -203,9 +229,10 @@ def packet(case: Data, moves: list[Data], known: Simulation, rng: random.Random)
 
 @feature
 def mode_combinations(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
-    tanks = [tank["name"] for tank in case["tanks"] if tank["name"].startswith("T")]
+    tanks = _charging_tanks(case)
     mode = {name: f"M{i % 3}" for i, name in enumerate(tanks)}
-    rows = case["distillers"][:2]
+    if not (rows := _on_charging_tanks(case, moves)[:2]):
+        return
     for row in rows:
         row["modes"] = {
             own: {"tanks": [name for name in tanks if mode[name] == own]} for own in sorted(set(mode.values()))

@@ -1,8 +1,12 @@
 """Solve generated plants, and compare with the schedules that they were cut to fit.
 
-    python -m benchmarks.unseen FIRST LAST [SECONDS] [PROCESSES]
+    python -m benchmarks.unseen FIRST LAST [SECONDS] [PROCESSES] [FAMILY]
 
-A run has the case's first objective alone. Every fourth plant blends, and each has up to eight further rules.
+A run has the case's first objective alone. The families are:
+
+    refineries  real layouts in random combination, with up to three further rules
+    lines       charging tanks as in the papers; every fourth plant blends, and each has up to eight further rules
+    all         three refineries to one of the lines; the default
 """
 
 import sys
@@ -12,6 +16,7 @@ from typing import NamedTuple
 
 from benchmarks.features import with_features
 from benchmarks.plants import plant
+from benchmarks.refineries import generated_refinery
 from crudeflow import Case, Result, Schedule, simulate, solve
 
 MOST_TANKS = 30
@@ -36,23 +41,36 @@ def generated(seed: int) -> tuple[Case, Schedule]:
     return Case.from_data(with_features(data, hidden, seed, seed % 9)), Schedule.from_data(hidden)
 
 
-def trial(seed: int, seconds: float) -> Trial:
-    case, hidden = generated(seed)
+def _of_either_family(seed: int) -> tuple[Case, Schedule]:
+    # The lines take their layouts in turn, so every fourth seed of theirs would miss most of them.
+    return generated(seed // 4) if seed % 4 == 3 else generated_refinery(seed)
+
+
+FAMILIES = {"refineries": generated_refinery, "lines": generated, "all": _of_either_family}
+
+
+def trial(seed: int, seconds: float, family: str = "all") -> Trial:
+    case, hidden = FAMILIES[family](seed)
     known, metric = simulate(case, hidden), case.objective[0]
     assert not known.violations, (seed, known.violations[0])
     result: Result = solve(case, objective=metric, time_limit=seconds)
     size = f"{case.horizon / 24:.0f} days, {len(case.tanks)} tanks, {len(case.distillers)} distillers"
-    story = f"{case.name} ({size}{', blending' * _blends(seed)}) {case.source}"
+    if any(tank.mixing for tank in case.tanks):
+        size += ", blending"
+    story = f"{case.name} ({size}) {case.source}"
     share = result.metrics.get(metric, 0) / known.metrics[metric]
     return Trial(
         share, result.status, result.seconds, f"{story}\n  {share:.2%} in {result.seconds:.1f} s. {result.reason}"
     )
 
 
-def main(first: str, last: str, seconds: str = "30", processes: str = "1") -> None:
+def main(first: str, last: str, seconds: str = "30", processes: str = "1", family: str = "all") -> None:
+    if family not in FAMILIES:
+        sys.exit(__doc__)
+    run = partial(trial, seconds=float(seconds), family=family)
     trials = []
     with ProcessPoolExecutor(int(processes)) as pool:
-        for each in pool.map(partial(trial, seconds=float(seconds)), range(int(first), int(last) + 1)):
+        for each in pool.map(run, range(int(first), int(last) + 1)):
             trials.append(each)
             if each.share < 0.99:
                 print(f"- {each.story}", flush=True)

@@ -1,0 +1,41 @@
+"""The further rules that are mixed into a refinery."""
+
+import random
+
+from benchmarks.features import FEATURES, try_feature
+from benchmarks.plants import Data
+from crudeflow import Case, Schedule, Simulation, simulate
+
+SPARE_TRIES = 3
+
+
+def derating(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
+    """A unit may run sourer than its limit, but only more slowly."""
+    row = rng.choice(case["distillers"])
+    low, high = row.get("limits", {}).get("sulfur", (None, None))
+    if high:
+        row["derating"] = {"sulfur": high}
+        row["limits"]["sulfur"] = [low, round(1.3 * high, 2)]
+
+
+# A refinery has its assays already, and its layout says whether the storage mixes.
+RULES = [derating, *(add for name, add in FEATURES.items() if name not in ("qualities", "mixing_storage"))]
+
+
+def with_rules(case: Data, hidden: Data, rng: random.Random, count: int) -> tuple[Data, Data]:
+    """Up to `count` rules, under which the hidden schedule is still valid and still at full rate."""
+    if not count:
+        return case, hidden
+    known = simulate(Case.from_data(case), Schedule.from_data(hidden))
+    for add in rng.sample(RULES, count + SPARE_TRIES):
+        tried = try_feature(add, case, hidden, known, rng)
+        if tried and _at_full_rate(tried[2]):
+            case, hidden, known = tried
+            count -= 1
+        if not count:
+            break
+    return case, hidden
+
+
+def _at_full_rate(replay: Simulation) -> bool:
+    return replay.metrics["shortfall"] <= 1e-7 * replay.metrics["throughput"]
