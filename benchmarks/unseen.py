@@ -57,7 +57,7 @@ def trial(seed: int, seconds: float, family: str = "all") -> Trial:
     size = f"{case.horizon / 24:.0f} days, {len(case.tanks)} tanks, {len(case.distillers)} distillers"
     if any(tank.mixing for tank in case.tanks):
         size += ", blending"
-    story = f"{case.name} ({size}) {case.source}"
+    story = f"{case.name} ({size}) {case.source or ''}"
     share = result.metrics.get(metric, 0) / known.metrics[metric]
     return Trial(
         share, result.status, result.seconds, f"{story}\n  {share:.2%} in {result.seconds:.1f} s. {result.reason}"

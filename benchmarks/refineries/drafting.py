@@ -5,7 +5,7 @@ from collections import Counter
 
 from benchmarks.refineries.equipment import Farm, Stuck, Unit
 from benchmarks.refineries.feeds import Feed
-from benchmarks.refineries.layout import Layout, units_served
+from benchmarks.refineries.layout import FORK, Layout, units_served
 from benchmarks.refineries.receipts import Receipts, SteadyReceipt
 from benchmarks.refineries.site import Operator, Site
 
@@ -32,7 +32,7 @@ def _operators(site: Site) -> list[Operator]:
     units = [unit for _, own in feeds for unit in own]
     if "distiller outage" in layout.traits:
         site.shut_down(site.rng.choice(units))
-    areas = [feeds[::2], feeds[1::2]] if layout.receipt == "forked line to two tank farms" else [feeds]
+    areas = [feeds[::2], feeds[1::2]] if layout.receipt == FORK else [feeds]
     farms = [_storage(site, f"S{number}", area) for number, area in enumerate(areas, 1)]
     operators: list[Operator] = []
     if "steady receipt" in layout.traits:
@@ -46,6 +46,8 @@ def _operators(site: Site) -> list[Operator]:
 
 def _storage(site: Site, name: str, feeds: list[tuple[str, list[Unit]]]) -> Farm:
     each = 3 if sum(len(units) for _, units in feeds) <= 2 else 4
+    if site.layout.two_farms:
+        each -= 1
     counts = {"Sweet": each, "Sour": each}
     if any(kind == "blends in modes" for kind, _ in feeds):
         counts["Heavy"] = 2

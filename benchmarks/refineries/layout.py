@@ -16,6 +16,8 @@ RECEIPTS = {
     "terminal with twin lines": 2,
     "tank-to-tank transfers": 2,
 }
+FORK = "forked line to two tank farms"
+THROUGH_OTHER_TANKS = ("marine terminal", "terminal with twin lines", "tank-to-tank transfers")
 # How it gets from there to a distiller.
 FEEDS = {
     "in-line blend": 6,
@@ -56,6 +58,11 @@ class Layout:
     unit: str
 
     @property
+    def two_farms(self) -> bool:
+        """Whether the storage is in two places, side by side or one behind the other."""
+        return self.receipt in (FORK, *THROUGH_OTHER_TANKS)
+
+    @property
     def words(self) -> tuple[str, ...]:
         return (self.receipt, *self.feeds, *self.traits)
 
@@ -69,7 +76,7 @@ def layout(seed: int) -> Layout:
     feeds = _feeds(rng, distillers=rng.choice([1, 1, 2, 2, 2, 3, 3, 4, 5]))
     receipts = dict(RECEIPTS)
     if len(feeds) == 1:
-        del receipts["forked line to two tank farms"]
+        del receipts[FORK]
     receipt = _pick(rng, receipts)
     traits = [trait for trait, chance in TRAITS.items() if rng.random() < chance]
     if "line outage" in traits and receipt in ("jetty", "tank-to-tank transfers"):

@@ -76,11 +76,12 @@ class Supply:
         self.site, self.origin, self.route, self.farm = site, origin, route, farm
         self.tanks = [tank for tank in farm.tanks if not tank.steady]
         self.holdup = sum(line.holdup for line in route)
+        self.first_hour = site.rng.randint(0, 24)
         if route:
             site.link(route[-1].name, [tank.name for tank in self.tanks])
 
     def act(self, now: float) -> float:
-        if all(line.free_at <= now for line in self.route):
+        if now >= self.first_hour and all(line.free_at <= now for line in self.route):
             low = [tank for tank in self.tanks if tank.room > 1.5 * tank.stock and tank.idle(now)]
             for tank in sorted(low, key=lambda tank: (self.farm.stock(tank.oil.grade), -tank.room)):
                 if end := self._fill(tank, now):
@@ -106,16 +107,19 @@ class Supply:
             return None
         path = [self.origin.send(oil, quantity, now, end), *(line.name for line in self.route)]
         self.site.move(path, now, end, rate)
-        start, pumped = now, 0.0
-        for target, arriving, part in [*linefill, (tank, oil, quantity - self.holdup)]:
-            pumped += part
-            stop = hour(now + pumped / rate)
-            self.site.move([path[-1], target.name], start, stop, rate)
-            target.fill(arriving, part, stop)
-            start = stop
+        self._deliver(path[-1], [*linefill, (tank, oil, quantity - self.holdup)], now, end)
         for line in self.route:
             line.oil, line.free_at = oil, end
         return end
+
+    def _deliver(self, outlet: str, deliveries: list[Delivery], start: float, end: float) -> None:
+        """The times of the interfaces are not rounded, which would send a trace of oil to the wrong tank."""
+        rate = self.origin.rate
+        for number, (tank, oil, quantity) in enumerate(deliveries, 1):
+            stop = end if number == len(deliveries) else start + quantity / rate
+            self.site.move([outlet, tank.name], start, stop, rate)
+            tank.fill(oil, quantity, stop)
+            start = stop
 
     def _place_linefill(self, tank: Tank, oil: Oil, now: float) -> list[Delivery] | None:
         """Where the oil goes that a parcel for `tank` pushes ahead of it, or None if it has nowhere to go."""
