@@ -18,8 +18,9 @@ def derating(case: Data, moves: list[Data], known: Simulation, rng: random.Rando
         row["limits"]["sulfur"] = [low, round(1.3 * high, 2)]
 
 
-# A refinery has its assays already, and its layout says whether the storage mixes.
-RULES = [derating, *(add for name, add in FEATURES.items() if name not in ("qualities", "mixing_storage"))]
+# A refinery has its assays already, its layout says whether the storage mixes, and parcels cannot describe a blend.
+LEFT_OUT = ("qualities", "mixing_storage", "parcels")
+RULES = [derating, *(add for name, add in FEATURES.items() if name not in LEFT_OUT)]
 
 
 def with_rules(case: Data, hidden: Data, rng: random.Random, count: int) -> tuple[Data, Data]:
