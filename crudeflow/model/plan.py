@@ -45,6 +45,10 @@ class Pace:
     def fed_by(self, time: float) -> float:
         return _between(self.times, self.fed, bisect_right(self.times, time), time)
 
+    def rate_at(self, time: float) -> float:
+        i = min(bisect_right(self.times, time), len(self.times) - 1)
+        return (self.fed[i] - self.fed[i - 1]) / (self.times[i] - self.times[i - 1])
+
     def time_of(self, fed: float) -> float:
         return _between(self.fed, self.times, bisect_left(self.fed, fed), fed)
 
@@ -53,6 +57,18 @@ def _between(xs: tuple[float, ...], ys: tuple[float, ...], i: int, x: float) -> 
     if i == 0 or i == len(xs):
         return ys[-1 if i else 0]
     return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What the upper level tells the search: how fast to distil, and which crude to spend and which to save."""
+
+    paces: dict[str, Pace]
+    times: tuple[float, ...]  # the starts of the time buckets
+    prices: tuple[dict[str, float], ...]  # of each crude in each bucket, from 0 for the most plentiful to 1
+
+    def prices_at(self, time: float) -> dict[str, float]:
+        return self.prices[max(0, bisect_right(self.times, time) - 1)]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,173 @@
+"""The search over markings: a beam that moves a leg at a time, and backs up when it meets trouble."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import ceil, inf
+from random import Random
+from typing import NamedTuple
+
+from crudeflow.model.budget import Budget
+from crudeflow.model.plan import stay_cost
+from crudeflow.petri.dispatch import port
+from crudeflow.petri.dispatch.shift import Desk
+from crudeflow.petri.dispatch.style import Style
+from crudeflow.petri.game.closing import debts
+from crudeflow.petri.game.marking import Marking
+from crudeflow.petri.legs import Legs, Node
+
+LOSS = 200.0  # the score of a lot that is not distilled as planned
+DEBT = 1000.0  # the score of a lot by which a total is missed
+BACKLOG = 1.0  # the score of a lot that waits aboard
+SPENDING = 3.0  # the score of distilling a lot of the scarcest crude in place of the most plentiful
+LEAST_LEGS, MOST_LEGS = 8, 150
+
+
+@dataclass(frozen=True)
+class Effort:
+    width: int = 1  # markings kept after each leg
+    tries: int = 1  # legs played to find them
+    patience: int = 20  # times that it backs up before it puts up with a loss of feed
+    stamina: int = 100  # times that it backs up at one dead end before it gives up
+    most_lost: float = inf  # of the planned feed; a pass that must lose more is of no interest
+
+
+class Entry(NamedTuple):
+    score: float
+    lost: float  # feed short of the plan, and at the horizon the totals that are missed
+    node: Node
+
+
+class Beam:
+    def __init__(self, desk: Desk, rng: Random) -> None:
+        self.desk, self.board, self.rng = desk, desk.board, rng
+        self.legs = Legs(desk, rng)
+        self.hours = self._leg_ends()
+        self.root = Entry(0.0, 0.0, Node(self.board.opening()))
+        self.furthest = self.root.node  # of the dead ends
+        self.slack = 10 * desk.plant.quantity_tolerance
+
+    def _leg_ends(self) -> list[float]:
+        """A leg takes about a tankful of oil."""
+        desk, horizon = self.desk, self.desk.plant.horizon
+        count = min(max(ceil(horizon * desk.total_rate / desk.lot), LEAST_LEGS), MOST_LEGS)
+        ends = {
+            min(self.board.on_grid(round(horizon * i / count) or horizon * i / count), horizon) for i in range(1, count)
+        }
+        return [0.0, *sorted(ends | {horizon})]
+
+    def search(self, effort: Effort, budget: Budget, start: list[Entry] | None = None) -> list[Entry] | None:
+        """One pass to the horizon: the entry at the end of each leg. It goes on from `start`, the first of another's."""
+        layers = [[entry] for entry in start or [self.root]]
+        floor = len(layers)
+        trouble = _Trouble(len(self.hours), layers[-1][0].lost + self.slack)
+        while len(layers) < len(self.hours):
+            budget.check()
+            leg = len(layers)
+            layer = self._layer(layers[-1], leg, effort, trouble)
+            layer = [entry for entry in layer if entry.lost <= effort.most_lost + self.slack]
+            if layer and layer[0].lost <= trouble.allowed[leg]:
+                layers.append(layer)
+                trouble.passed(leg)
+                continue
+            trouble.met(leg, [*layers, layer] if layer else None)
+            if trouble.count > effort.patience and trouble.fallback:
+                layers = trouble.put_up(self.slack)
+                continue
+            if trouble.count > effort.stamina:
+                return None
+            if trouble.count > effort.patience:
+                trouble.allow_losses()
+            depth = int(self.rng.expovariate(1 / (0.7 + trouble.count**0.5 / 2.5)))
+            del layers[max(floor, leg - depth) :]
+        return self._path(layers[-1][0], layers)
+
+    def _path(self, last: Entry, layers: list[list[Entry]]) -> list[Entry]:
+        ancestors = {id(node) for node in last.node.lineage()}
+        return [next(entry for entry in layer if id(entry.node) in ancestors) for layer in layers]
+
+    def _layer(self, parents: list[Entry], leg: int, effort: Effort, trouble: "_Trouble") -> list[Entry]:
+        entries: dict[float, Entry] = {}
+        for parent, style in self._starts(parents, leg, effort, trouble):
+            node = self.legs.play(parent.node, style, self.hours[leg])
+            if not node.blocked:
+                entry = self._entry(node)
+                entries.setdefault(round(entry.score, 7), entry)
+            elif node.marking.time >= self.furthest.marking.time:
+                self.furthest = node
+        return sorted(entries.values(), key=lambda entry: entry.score)[: effort.width]
+
+    def _starts(
+        self, parents: list[Entry], leg: int, effort: Effort, trouble: "_Trouble"
+    ) -> Iterator[tuple[Entry, Style]]:
+        rng, troubled = self.rng, trouble.count > 0
+        for i in range(effort.tries + troubled):
+            parent = parents[i % len(parents)]
+            style = replace(parent.node.style, throttle=0.0, eke_out=False)
+            if troubled or i >= len(parents) or self.legs.events > 0 and leg == 1:
+                style = style.varied(rng, rng.choice((0.1, 0.3, 0.6)))
+            if troubled and trouble.allowed[leg] == inf:
+                style = replace(style, throttle=trouble.throttle(rng), eke_out=rng.random() < 0.7)
+            yield parent, style
+
+    def _entry(self, node: Node) -> Entry:
+        desk, marking = self.desk, node.marking
+        lost = sum(max(0.0, pace.fed_by(marking.time) - marking.feeds[n].total) for n, pace in desk.guide.paces.items())
+        score = sum(weight * marking.metrics[name] for name, weight in desk.weights.items() if weight)
+        score += LOSS * lost / desk.lot + desk.weights["vessel_cost"] * self._vessel_cost_ahead(marking)
+        if marking.time < desk.plant.horizon - self.board.moment:
+            aboard = sum(s.quantity for name in self._in_port(marking) for s in self.board.queue(marking, name))
+            return Entry(score + (BACKLOG * aboard + SPENDING * node.spent) / desk.lot, lost, node)
+        if owed := sum(debt.quantity for debt in debts(self.board, marking)):
+            owed += desk.sliver
+        return Entry(score + DEBT * owed / desk.lot, lost + 5 * owed, node)
+
+    def _in_port(self, marking: Marking) -> list[str]:
+        vessels = self.desk.plant.vessels
+        return [*marking.alongside, *(name for name in marking.waiting if vessels[name].arrival < marking.time)]
+
+    def _vessel_cost_ahead(self, marking: Marking) -> float:
+        """What the vessels in port will cost at least."""
+        plant, cost = self.desk.plant, 0.0
+        for name in self._in_port(marking):
+            start = marking.alongside[name].since if name in marking.alongside else marking.time
+            aboard = sum(segment.quantity for segment in self.board.queue(marking, name))
+            end = min(marking.time + aboard / self.desk.unloading_rate[name], plant.horizon)
+            cost += stay_cost(plant, name, (start, end))
+        return cost
+
+
+class _Trouble:
+    """The furthest leg that a pass is stuck at, and what it has learnt to put up with."""
+
+    def __init__(self, legs: int, lost: float) -> None:
+        self.allowed = [lost] * legs  # by leg, the loss that is no reason to back up
+        self.agreed = list(self.allowed)
+        self.leg = self.count = 0
+        self.fallback: list[list[Entry]] | None = None  # the best way past it so far, at a loss
+
+    def met(self, leg: int, layers: list[list[Entry]] | None) -> None:
+        if leg > self.leg:
+            self.leg, self.fallback = leg, None
+        self.count += 1
+        if layers and leg == self.leg and (not self.fallback or layers[-1][0].score < self.fallback[-1][0].score):
+            self.fallback = layers
+
+    def passed(self, leg: int) -> None:
+        if self.count and leg >= self.leg:
+            self.count, self.fallback = 0, None
+
+    def put_up(self, slack: float) -> list[list[Entry]]:
+        assert self.fallback
+        layers = self.fallback
+        for leg in range(len(self.allowed)):
+            self.allowed[leg] = max(self.allowed[leg], layers[min(leg, len(layers) - 1)][0].lost + slack)
+        self.count, self.fallback = 0, None
+        return layers
+
+    def allow_losses(self) -> None:
+        """Up to the dead end. Beyond it, the pass has to choose the least loss again."""
+        for leg in range(self.leg):
+            self.allowed[leg] = inf
+
+    def throttle(self, rng: Random) -> float:
+        return rng.choice((0.0, 0.0, 0.0, 0.3, 1.0))

@@ -1,0 +1,1 @@
+"""Proposes a line-up for a marking, as a shift operator would. The guards decide whether it may run."""

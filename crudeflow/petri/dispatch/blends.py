@@ -1,0 +1,165 @@
+"""Which of the routes that are open should run together, and at which rates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import inf
+from operator import itemgetter
+from typing import NamedTuple
+
+from crudeflow.petri.dispatch.flowsheet import Route, share_range
+from crudeflow.petri.dispatch.orders import Orders
+from crudeflow.petri.dispatch.rates import Row, best_rates
+from crudeflow.petri.game.marking import Pair
+from crudeflow.petri.game.oil import ROUNDING
+
+MOST_TRIED = 8  # groups whose rates are worked out, in the order of their estimates
+TOO_BRIEF = 4.0  # the cost of a job that would be over at once
+TRICKLE = 1e-3  # the least share of a blend that is worth a line-up
+
+
+@dataclass(slots=True)
+class Option:
+    route: Route
+    high: float
+    stock: float
+    price: float  # of a blend of nothing else
+    cost: float  # of using it at all
+    excess: list[float]  # weighted by the rates, each must sum to 0 or less
+    burden: list[float]  # weighted by the rates, each must sum to 1 or less
+    kind: object = None  # only options of one kind run together
+    low: float = 0.0
+
+
+class Want(NamedTuple):
+    low: float
+    high: float
+    urgency: float  # the cost of getting none of `high`
+    most: int  # routes at once
+    spare_inlets: int = 0
+
+
+class Blend(NamedTuple):
+    cost: float
+    options: Sequence[Option]
+    rates: Sequence[float]
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        return tuple(option.route for option in self.options)
+
+    @property
+    def total(self) -> float:
+        return sum(self.rates)
+
+
+def on_spec(excess: Sequence[float]) -> bool:
+    return not excess or max(excess) <= ROUNDING
+
+
+def best_blend(orders: Orders, options: Sequence[Option], want: Want) -> Blend | None:
+    best = None
+    estimates = sorted(_estimates(orders, options, want), key=itemgetter(0))
+    tried = 0
+    for estimate, group in estimates:
+        if best and (best.cost <= estimate or tried >= MOST_TRIED):
+            break
+        if len(group) == 1 or orders.have_ports([option.route for option in group], want.spare_inlets):
+            tried += 1
+            blend = rated(orders, group, want)
+            if blend and (not best or blend.cost < best.cost):
+                best = blend
+    if want.most > 2 and (not best or best.total < want.high * (1 - TRICKLE)):
+        for kind in dict.fromkeys(option.kind for option in options):
+            blend = _wide_blend(orders, [option for option in options if option.kind == kind], want)
+            if blend and (not best or blend.cost < best.cost):
+                best = blend
+    return best
+
+
+def _estimates(orders: Orders, options: Sequence[Option], want: Want) -> Iterator[tuple[float, tuple[Option, ...]]]:
+    """Of single routes and pairs, in closed form."""
+    high, brief = want.high, min(orders.desk.brief, orders.gauges.left)
+    for a in options:
+        if on_spec(a.excess) and a.high >= want.low * (1 - ROUNDING):
+            rate = min(high, a.high)
+            yield a.cost + a.price + want.urgency * (1 - rate / high) + _brevity(a.stock / rate, brief), (a,)
+    for a, b in combinations(sorted(options, key=lambda option: option.price), 2) if want.most > 1 else ():
+        least, most = share_range(a.excess, b.excess)
+        if least > most + ROUNDING or a.kind != b.kind:
+            continue
+        share = max(least, min(most, a.high / high))
+        if not TRICKLE < share < 1 - TRICKLE:
+            continue
+        rate = min(high, a.high / share, b.high / (1 - share))
+        hours = min(a.stock / share, b.stock / (1 - share)) / rate
+        price = share * a.price + (1 - share) * b.price
+        yield a.cost + b.cost + price + want.urgency * (1 - rate / high) + _brevity(hours, brief), (a, b)
+
+
+def _brevity(hours: float, brief: float) -> float:
+    return TOO_BRIEF * (1 - hours / brief) if hours < brief else 0.0
+
+
+def _wide_blend(orders: Orders, options: list[Option], want: Want) -> Blend | None:
+    """Three routes or more: the LP over all of them picks few, and the least of those is dropped until they fit."""
+    while len(options) > 2:
+        rows = _rows(orders, options, want, floors=False)
+        highs = [min(option.high, want.high) for option in options]
+        rates = best_rates([0.0] * len(options), highs, rows, [option.price + option.cost for option in options])
+        used = sorted((rate, i) for i, rate in enumerate(rates or ()) if rate > TRICKLE * want.high)
+        if not used:
+            return None
+        group = [options[i] for _, i in used]
+        fits = len(group) <= want.most and orders.have_ports([option.route for option in group], want.spare_inlets)
+        if fits and (blend := rated(orders, group, want)):
+            return blend
+        options = [option for option in options if option is not group[0]]
+    return None
+
+
+def rated(orders: Orders, group: Sequence[Option], want: Want, kept: Sequence[float] = ()) -> Blend | None:
+    """The best rates for these routes. Those `kept` from before stay if they still give all that is wanted."""
+    lows = [max(o.low, o.route.low - orders.load.get(o.route.links[0], 0.0), ROUNDING * want.high) for o in group]
+    highs = [min(option.high, want.high) for option in group]
+    rows = _rows(orders, group, want)
+    rates: Sequence[float] | None = kept
+    if not kept or abs(sum(kept) - want.high) > ROUNDING * want.high or not _within(kept, lows, highs, rows):
+        if len(group) > 1:
+            lows = [max(low, min(high, TRICKLE * want.high)) for low, high in zip(lows, highs)]
+        rates = best_rates(lows, highs, rows, [option.price for option in group])
+    if not rates or (total := sum(rates)) < TRICKLE**2 * want.high:
+        return None
+    hours = min([option.stock / rate for option, rate in zip(group, rates)])
+    cost = sum([option.cost + option.price * rate / total for option, rate in zip(group, rates)])
+    cost += want.urgency * (1 - total / want.high) + _brevity(hours, min(orders.desk.brief, orders.gauges.left))
+    return Blend(cost, group, rates)
+
+
+def _within(rates: Sequence[float], lows: Sequence[float], highs: Sequence[float], rows: Sequence[Row]) -> bool:
+    slack = ROUNDING * sum(rates)
+    if any(not low - slack <= rate <= high + slack for rate, low, high in zip(rates, lows, highs)):
+        return False
+    return all(sum([weight * rate for weight, rate in zip(weights, rates)]) <= limit + slack for weights, limit in rows)
+
+
+def _rows(orders: Orders, group: Sequence[Option], want: Want, floors: bool = True) -> list[Row]:
+    size = len(group)
+    rows = [Row([1.0] * size, want.high), Row([-1.0] * size, -want.low)]
+    for weights in zip(*[option.excess for option in group]):
+        if max(weights) > ROUNDING:
+            rows.append(Row([0.0 if 0 < weight <= ROUNDING else weight for weight in weights], 0.0))
+    for weights in zip(*[option.burden for option in group]):
+        rows.append(Row([weight * want.high for weight in weights], want.high))
+    shared: dict[Pair | str, tuple[float, float, list[float]]] = {}
+    for i, option in enumerate(group):
+        if len(option.route.nodes) > 2 or option.route.origin in orders.plant.vessels:
+            for key, low, high in option.route.pumps:
+                shared.setdefault(key, (low, high, [0.0] * size))[2][i] = 1.0
+    for key, (low, high, passing) in shared.items():
+        load = orders.load.get(key, 0.0)
+        if high < inf:
+            rows.append(Row(passing, high - load))
+        if floors and low > load:
+            rows.append(Row([-weight for weight in passing], load - low))
+    return rows

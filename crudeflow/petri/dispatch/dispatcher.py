@@ -1,0 +1,176 @@
+"""One line-up for one marking: who is served first, and who gives way when that leaves someone out."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import NamedTuple
+
+from crudeflow.petri.dispatch import port
+from crudeflow.petri.dispatch.feeds import Feeder
+from crudeflow.petri.dispatch.orders import Job, Orders
+from crudeflow.petri.dispatch.pumping import goes_on
+from crudeflow.petri.dispatch.shift import Gauges, Shift
+from crudeflow.petri.dispatch.transfers import Pumper, Way
+from crudeflow.petri.game.guards import Blocked, Guards, must_stay
+from crudeflow.petri.game.line_up import LineUp
+from crudeflow.petri.game.marking import Marking
+
+ROUNDS = 3  # of putting those who were left out first
+LOW = 0.35  # the share of a running tank below which its supply is as pressing as a feed
+
+
+class Proposal(NamedTuple):
+    jobs: Sequence[Job]
+    guards: Guards
+    hours: float  # that the guards allow
+    unserved: float
+
+
+class Dispatcher:
+    def __init__(
+        self, shift: Shift, ways: Sequence[Way], marking: Marking, standing: Sequence[Job], review: bool
+    ) -> None:
+        """With `review`, feeds that could go on are compared with the alternatives too."""
+        self.gauges, self.ways, self.marking = Gauges(shift, marking), ways, marking
+        self.standing, self.review = standing, review
+        self.board, self.plant, self.desk = self.gauges.board, self.gauges.plant, shift.desk
+        self.vessels = port.queue(self.gauges)
+        self.pinned = self._pinned()
+
+    def _pinned(self) -> set[str]:
+        """The tanks that cannot be taken off line at a moment's notice."""
+        pinned = set()
+        for name, row in self.plant.distillers.items():
+            feed = self.marking.feeds[name]
+            if must_stay(self.board, self.marking, row):
+                pinned.add(row.feeding or "")
+            if row.overlap and feed.until is not None and feed.until >= self.marking.time - self.board.moment:
+                pinned.add(feed.tank or "")
+                if feed.handover > self.marking.time + self.board.moment:
+                    pinned.add(feed.outgoing or "")
+        return {name for name in pinned if name in self.plant.tanks and not self.plant.tanks[name].running}
+
+    def propose(self) -> Proposal:
+        """Raises `Blocked` if no line-up that it thinks of is enabled."""
+        first: list[str] = []
+        best, fault = None, None
+        for _ in range(ROUNDS):
+            orders, unserved = self._orders(first)
+            if not best or sum(unserved.values()) < best.unserved:
+                guards = Guards(self.board, self.marking, LineUp(orders.rates))
+                try:
+                    best = Proposal(orders.jobs, guards, guards.hours(), sum(unserved.values()))
+                except Blocked as blocked:
+                    fault = fault or blocked
+                    unserved[blocked.equipment] = inf
+            pressing = sorted((name for name in unserved if name not in first[:1]), key=lambda name: -unserved[name])
+            if not pressing:
+                break
+            first = [pressing[0], *(name for name in first if name != pressing[0])]
+        if not best:
+            assert fault
+            raise fault
+        return best
+
+    def _orders(self, first: list[str]) -> tuple[Orders, dict[str, float]]:
+        orders = Orders(self.gauges, self.standing)
+        feeders = {name: Feeder(orders, row) for name, row in self.plant.distillers.items()}
+        feeds: dict[str, Job | None] = {}
+        committed = [
+            name for name, row in self.plant.distillers.items() if row.overlap or self.marking.feeds[name].bound
+        ]
+        for name in (*self._empty_day_tanks(), *(name for name in committed if first), *first):
+            self._serve(orders, name, feeders, feeds)
+        for name, feeder in feeders.items():
+            if name not in feeds and not self.review and (job := feeder.kept()):
+                feeds[name] = job
+                orders.add(job)
+        for job in self.standing:
+            if job.kind != "feed" and job.receiver not in orders.gets and self._may_keep(orders, job):
+                orders.add(job)
+        for name in sorted(feeders, key=lambda name: not (feeders[name].standing and feeders[name].standing.until > 0)):
+            self._serve(orders, name, feeders, feeds)
+        self._fill(orders)
+        return orders, self._unserved(orders, feeders, feeds)
+
+    def _may_keep(self, orders: Orders, job: Job) -> bool:
+        if self.plant.tanks[job.receiver].running and job.kind == "transfer":
+            return False  # its rate follows its outflow
+        return goes_on(orders, job)
+
+    def _empty_day_tanks(self) -> list[str]:
+        """Running tanks that can only feed what they get."""
+        tanks = self.desk.running_tanks
+        return [name for name in tanks if self.gauges.stock[name] < self.desk.total_rate * self.desk.step * 2]
+
+    def _serve(self, orders: Orders, name: str, feeders: dict[str, Feeder], feeds: dict[str, Job | None]) -> None:
+        if name in feeders:
+            if name not in feeds:
+                job = feeds[name] = feeders[name].chosen()
+                if job:
+                    orders.add(job)
+        elif name in self.gauges.in_port:
+            port.unload(orders, name, True, self.pinned)
+        else:
+            for way in self.ways:
+                if name == way.line or name in way.routes:
+                    for fed in self.plant.targets[name]:
+                        if fed in feeders and self.gauges.stock.get(name):
+                            self._serve(orders, fed, feeders, feeds)
+                    Pumper(orders, way, self.pinned).pump(None if name == way.line else name)
+
+    def _fill(self, orders: Orders) -> None:
+        running = [way for way in self.ways if any(self.plant.tanks[name].running for name in way.routes)]
+        for way in running:
+            Pumper(orders, way, self.pinned).pump()
+        for name in self.vessels:
+            if orders.may_berth(name):
+                port.unload(orders, name, self._is_urgent(name), self.pinned)
+        for way in self.ways:
+            if way not in running:
+                Pumper(orders, way, self.pinned).pump()
+        self._clear_tanks(orders)
+
+    def _clear_tanks(self, orders: Orders) -> None:
+        """Moves oil that no distiller asks for: what a tank owes, or what is in the way of a vessel."""
+        gauges = self.gauges
+        owing = {name: owed for name in self.desk.tanks_with_totals if (owed := gauges.owed_by(name))}
+        for name in self.vessels:
+            if name not in orders.load and orders.may_berth(name) and self._is_urgent(name):
+                receivers = {route.receiver for route in orders.flowsheet.routes_from(name)}
+                stocked = [tank for tank in orders.flowsheet.tanks if tank in receivers and gauges.stock[tank]]
+                movable = [tank for tank in stocked if tank in self.desk.tanks_with_transfers]
+                if movable and not any(job.routes[0].origin in movable for job in orders.jobs if job.kind != "feed"):
+                    tank = min(movable, key=gauges.stock.__getitem__)
+                    owing[tank] = gauges.stock[tank]
+        for name, quantity in owing.items():
+            if name not in orders.load and gauges.stock[name] and name in self.desk.tanks_with_transfers:
+                quantity = min(quantity, gauges.stock[name])
+                outlet = port.best_outlet(orders, "transfer", name, quantity, self.desk.brisk, self.pinned)
+                if outlet and outlet.cost <= orders.style.patience + port.SLOW:
+                    orders.add(outlet.job)
+
+    def _is_urgent(self, vessel: str) -> bool:
+        gauges = self.gauges
+        spare = port.hours_to_spare(gauges, vessel)
+        if vessel in self.marking.alongside:  # it keeps others from the berth
+            hours = gauges.aboard(vessel) / port.pump_rate(gauges, vessel)
+            behind = self.marking.waiting[:2] if len(self.marking.alongside) >= self.board.case.berths else ()
+            for other in behind:
+                delay = max(0.0, gauges.time + hours - max(gauges.time, self.plant.vessels[other].arrival))
+                idle = max(0.0, self.plant.vessels[other].arrival - gauges.time - hours)
+                spare = min(spare, port.hours_to_spare(gauges, other) - delay + idle)
+        return spare < gauges.shift.style.alarm or port.may_not_stop(gauges, vessel)
+
+    def _unserved(self, orders: Orders, feeders: dict[str, Feeder], feeds: dict[str, Job | None]) -> dict[str, float]:
+        """Who is left out, and how badly."""
+        unserved = {name: 10 * short for name, job in feeds.items() if (short := feeders[name].falls_short(job))}
+        for name in self.desk.running_tanks:
+            if name in orders.load and name not in orders.gets and self.desk.refill_rate[name]:
+                stock = self.gauges.stock[name]
+                low = LOW * min(self.desk.flowsheet.volume[name], self.desk.lot)
+                if stock < min(low, orders.load[name] * self.gauges.left - self.board.crumb):
+                    unserved[name] = 0.02
+        for name in self.vessels:
+            if name not in orders.load and orders.may_berth(name) and self._is_urgent(name):
+                unserved[name] = 1e-6
+        return unserved

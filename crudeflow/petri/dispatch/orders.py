@@ -1,0 +1,155 @@
+"""A line-up in the making: the jobs given so far, and what they leave free."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import NamedTuple
+
+from crudeflow.petri.dispatch.flowsheet import Route
+from crudeflow.petri.dispatch.shift import Gauges
+from crudeflow.petri.game.guards import unfinished
+from crudeflow.petri.game.marking import Pair
+from crudeflow.petri.game.oil import ROUNDING, Oil
+
+
+class Job(NamedTuple):
+    """Flows into one receiver, which stand until the hour given unless something stops them."""
+
+    kind: str  # "feed", "unload" or "transfer"
+    routes: tuple[Route, ...]
+    rates: tuple[float, ...]
+    until: float = inf
+    oils: tuple[Oil, ...] = ()  # what it was planned for: that of each origin, then what arrives
+
+    @property
+    def receiver(self) -> str:
+        return self.routes[0].receiver
+
+
+class Orders:
+    def __init__(self, gauges: Gauges, standing: Sequence[Job]) -> None:
+        self.gauges, self.shift, self.desk, self.marking = gauges, gauges.shift, gauges.desk, gauges.marking
+        self.board, self.plant, self.flowsheet = gauges.board, gauges.plant, gauges.desk.flowsheet
+        self.style, self.time, self.standing = gauges.shift.style, gauges.time, standing
+        self.jobs: list[Job] = []
+        self.rates: dict[Pair, float] = {}
+        self.load: dict[Pair | str, float] = {}  # on each link, and out of each piece of equipment
+        self.gets: dict[str, float] = {}
+        self.inlets: dict[str, int] = {}
+        self.outlets: dict[str, int] = {}
+        self.entering: dict[str, Oil] = {}
+        self.berthed = list(self.marking.alongside)
+        self.on_line = {source for source, _ in self.marking.spells}  # at the last event
+
+    def add(self, job: Job) -> None:
+        self.jobs.append(job)
+        for route, rate in zip(job.routes, job.rates):
+            for pair in route.links:
+                source, target = pair
+                if pair not in self.rates:
+                    self.outlets[source] = self.outlets.get(source, 0) + 1
+                    self.inlets[target] = self.inlets.get(target, 0) + 1
+                self.rates[pair] = self.load[pair] = self.rates.get(pair, 0.0) + rate
+                self.load[source] = self.load.get(source, 0.0) + rate
+                self.gets[target] = self.gets.get(target, 0.0) + rate
+            for name in route.nodes[1:-1]:
+                self.entering[name] = self.gauges.oil(route.origin)
+            if route.origin in self.plant.vessels and route.origin not in self.berthed:
+                self.berthed.append(route.origin)
+
+    def may_berth(self, name: str) -> bool:
+        if name in self.berthed:
+            return True
+        if len(self.berthed) >= self.board.case.berths:
+            return False
+        arrival = self.plant.vessels[name].arrival
+        ahead = (other for other in self.gauges.arrived if self.plant.vessels[other].arrival < arrival)
+        return not self.board.case.arrival_order or all(other in self.berthed for other in ahead)
+
+    def may_draw(self, origin: str) -> float:
+        """The fastest further draw that a tank or vessel can keep up for a step."""
+        stock = self.marking.tanks.get(origin)
+        quantity = self.gauges.stock.get(origin, 0.0)
+        if stock is None:
+            return quantity / self.desk.step - self.load.get(origin, 0.0) if quantity and self.may_berth(origin) else 0
+        gets, tank = self.gets.get(origin, 0.0), self.plant.tanks[origin]
+        if stock.ready > self.time + self.board.moment or (gets and not tank.running):
+            return 0.0
+        if stock.level < tank.heel - self.board.crumb:
+            return 0.0
+        return quantity / self.desk.step + gets - self.load.get(origin, 0.0)
+
+    def may_fill(self, name: str) -> float:
+        """The fastest further fill that a tank can take for a step."""
+        sends = self.load.get(name, 0.0)
+        if (sends and not self.plant.tanks[name].running) or self.board.down(name, self.time):
+            return 0.0
+        return self.gauges.room(name) / self.desk.step + sends - self.gets.get(name, 0.0)
+
+    def top_rate(self, route: Route, spare_inlets: int = 0) -> float:
+        """What more a route can carry, its receiver's room aside. 0 if it is shut."""
+        top = min(route.high, self.may_draw(route.origin))
+        if top <= 0:
+            return 0.0
+        equipment = self.plant.equipment
+        for pair in route.links:
+            if pair not in self.rates:
+                source, target = pair
+                if self.outlets.get(source, 0) >= equipment[source].max_outlets:
+                    return 0.0
+                if self.inlets.get(target, 0) >= equipment[target].max_inlets + spare_inlets:
+                    return 0.0
+        for name in route.with_outages:
+            if self.board.outage(name, self.time)[0] < self.time + self.desk.step - self.board.moment:
+                return 0.0
+        if len(route.nodes) > 2 and not self._may_join(route):
+            return 0.0
+        for key, _, high in route.pumps:
+            if key in self.load:
+                top = min(top, high - self.load[key])
+        return top if top > ROUNDING * self.desk.total_rate else 0.0
+
+    def _may_join(self, route: Route) -> bool:
+        """A line that another job uses must go on getting what that job meant it to."""
+        if route.held and route.receiver in self.plant.distillers:
+            return True
+        oil = self.gauges.oil(route.origin)
+        return all(self.entering.get(name, oil) is oil for name in route.nodes[1:-1])
+
+    def have_ports(self, routes: Sequence[Route], spare_inlets: int = 0) -> bool:
+        """Whether routes that are open one by one are open together."""
+        sources: dict[str, int] = {}
+        targets: dict[str, int] = {}
+        for source, target in {pair for route in routes for pair in route.links if pair not in self.rates}:
+            targets[source] = targets.get(source, self.outlets.get(source, 0)) + 1
+            sources[target] = sources.get(target, self.inlets.get(target, 0)) + 1
+        equipment = self.plant.equipment
+        berthing = {route.origin for route in routes if route.origin in self.plant.vessels}
+        return (
+            all(count <= equipment[name].max_inlets + spare_inlets for name, count in sources.items())
+            and all(count <= equipment[name].max_outlets for name, count in targets.items())
+            and len(berthing.union(self.berthed)) <= self.board.case.berths
+        )
+
+    def arriving(self, route: Route) -> Oil:
+        return self.marking.queues[route.held[0]][0].oil if route.held else self.gauges.oil(route.origin)
+
+    def is_new(self, route: Route) -> bool:
+        spells = self.marking.spells
+        return any(pair not in spells for pair in route.links)
+
+    def owed(self, route: Route) -> float:
+        """What its links must still carry, of a packet or least batch, before they may stop."""
+        owed = 0.0
+        for pair in route.links:
+            spell = self.marking.spells.get(pair)
+            sent = spell.quantity if spell else self.board.sent_before(self.marking, pair[0])
+            if sent:
+                owed = max(owed, unfinished(self.board, pair[0], sent))
+        return owed
+
+    def least_batch(self, route: Route) -> float:
+        """What a new spell on it must carry."""
+        return max([unfinished(self.board, a, 0.0) for a, b in route.links if (a, b) not in self.marking.spells] or [0])
+
+    def hours_open(self, route: Route) -> float:
+        return min([self.board.outage(name, self.time)[0] - self.time for name in route.with_outages], default=inf)

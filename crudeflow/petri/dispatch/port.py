@@ -1,0 +1,129 @@
+"""Empties vessels, and tanks that have oil to get rid of."""
+
+from math import inf
+from typing import NamedTuple
+
+from crudeflow.petri.dispatch.blends import TOO_BRIEF
+from crudeflow.petri.dispatch.costs import MUST, accepts, landing, line_mixing_cost
+from crudeflow.petri.dispatch.flowsheet import Route
+from crudeflow.petri.dispatch.orders import Job, Orders
+from crudeflow.petri.dispatch.pumping import filling, least_rate
+from crudeflow.petri.dispatch.shift import Gauges
+from crudeflow.petri.game.oil import ROUNDING
+
+SPLIT = 0.7  # the cost of a tank that holds none of what is coming, against one that holds it all
+SLOW = 2.0  # the cost of a route that carries nothing, against the fastest
+
+
+class Outlet(NamedTuple):
+    cost: float
+    job: Job
+
+
+def pump_rate(gauges: Gauges, vessel: str) -> float:
+    """Its top rate, or if nothing limits that a brisk one."""
+    desk = gauges.desk
+    top = desk.unloading_rate[vessel]
+    if top < inf:
+        return top
+    row = gauges.plant.vessels[vessel]
+    hours = min(gauges.board.deadlines[vessel], gauges.plant.horizon) - gauges.time
+    if row.demurrage:
+        hours = min(hours, max(row.laytime, desk.brief))
+    return max(desk.brisk, 3 * gauges.aboard(vessel) / max(hours, desk.step))
+
+
+def hours_to_spare(gauges: Gauges, vessel: str) -> float:
+    row, due = gauges.plant.vessels[vessel], gauges.board.deadlines[vessel]
+    if gauges.shift.style.prompt and (row.demurrage or row.waiting_cost or row.berth_cost):
+        due = min(due, row.arrival + row.laytime)
+    hours = gauges.aboard(vessel) / pump_rate(gauges, vessel)
+    if vessel not in gauges.marking.alongside:
+        hours = max(hours, row.berth_time)
+    return due - max(gauges.time, row.arrival) - hours
+
+
+def may_not_stop(gauges: Gauges, vessel: str) -> bool:
+    call = gauges.marking.alongside.get(vessel)
+    return bool(call and call.begun and not gauges.plant.vessels[vessel].may_pause)
+
+
+def queue(gauges: Gauges) -> list[str]:
+    """The vessels to serve, those alongside first."""
+    marking, style, vessels = gauges.marking, gauges.shift.style, gauges.plant.vessels
+
+    def rank(name: str) -> tuple[float, float, float]:
+        row, hours = vessels[name], gauges.aboard(name) / pump_rate(gauges, name)
+        dearness = (row.demurrage + row.waiting_cost) / hours if style.dearest_first else 0.0
+        due = min(gauges.board.deadlines[name], 2 * gauges.plant.horizon + row.arrival)
+        return name not in marking.alongside, -dearness, due + 4 * gauges.shift.whim(name, "")
+
+    waiting = sorted(gauges.in_port, key=rank)
+    coming = marking.waiting[len(gauges.arrived) : len(gauges.arrived) + 1]
+    if style.give_way and coming and waiting and not gauges.board.case.arrival_order:
+        last = waiting[: gauges.board.case.berths][-1]
+        meanwhile = vessels[coming[0]].arrival < gauges.time + gauges.aboard(last) / pump_rate(gauges, last)
+        if meanwhile and len(waiting) >= gauges.board.case.berths and rank(coming[0]) < rank(last):
+            return waiting[: waiting.index(last)]
+    return waiting
+
+
+def unload(orders: Orders, vessel: str, urgent: bool, pinned: set[str]) -> bool:
+    """Gives it jobs until its pumps are fully used. `pinned` tanks cannot be taken off line."""
+    gauges = orders.gauges
+    rate = pump_rate(gauges, vessel)
+    row = orders.plant.vessels[vessel]
+    if orders.style.gentle and not row.may_pause:
+        hours = min(orders.board.deadlines[vessel], orders.plant.horizon) - orders.time
+        rate = min(rate, gauges.aboard(vessel) / max(hours, orders.desk.step))
+    while (left := rate - orders.load.get(vessel, 0.0)) > 0.05 * rate:
+        outlet = best_outlet(orders, "unload", vessel, gauges.stock[vessel], left, pinned)
+        if not outlet or (outlet.cost > orders.style.patience and (not urgent or vessel in orders.load)):
+            break
+        orders.add(outlet.job)
+    return vessel in orders.load
+
+
+def best_outlet(
+    orders: Orders, kind: str, origin: str, quantity: float, rate: float, pinned: set[str]
+) -> Outlet | None:
+    """Where some oil that has to move should go."""
+    flowsheet, oil = orders.flowsheet, orders.gauges.oil(origin)
+    routes = [route for route in flowsheet.routes_from(origin) if route.receiver in orders.plant.tanks]
+    best = None
+    for route in routes:
+        if route.receiver in pinned or route.links[-1] in orders.rates or not route.spec.passes(oil):
+            continue
+        top = min(orders.may_fill(route.receiver), orders.top_rate(route))
+        least = least_rate(orders, [route], [1.0]) if top > 0 else inf
+        arriving = orders.arriving(route)
+        if top < least * (1 - ROUNDING) or not accepts(orders, route.receiver, arriving):
+            continue
+        coming = _coming(orders, route, quantity)
+        best_use = max(flowsheet.usefulness(arriving, other.receiver) for other in routes)
+        cost, taken = landing(orders, route.receiver, arriving, coming, best_use)
+        if taken < orders.least_batch(route) - orders.board.crumb and taken < coming:
+            continue
+        own = min(top, max(rate, least))
+        cost += SPLIT * (1 - taken / coming) + SLOW * max(0.0, 1 - own / rate) + line_mixing_cost(orders, route, oil)
+        cost += TOO_BRIEF * max(0.0, 1 - taken / min(coming, orders.desk.sliver))
+        cost += orders.shift.weights["transfers"] + 0.3 if orders.is_new(route) else 0.0
+        cost -= MUST if orders.owed(route) else 0.0
+        if not best or cost < best[0]:
+            best = (cost, route, own, taken)
+    if not best:
+        return None
+    cost, route, own, taken = best
+    return Outlet(cost, filling(orders, kind, [route], [own], taken))
+
+
+def _coming(orders: Orders, route: Route, quantity: float) -> float:
+    """How much of the oil that is at a route's outlet will come in a row."""
+    if not route.held:
+        return quantity
+    first, coming = orders.arriving(route), 0.0
+    for segment in (segment for line in route.held for segment in orders.marking.queues[line]):
+        if segment.oil.differs(first) > 0.02:
+            return coming
+        coming += segment.quantity
+    return coming + quantity if orders.gauges.oil(route.origin).differs(first) <= 0.02 else coming

@@ -1,0 +1,66 @@
+"""The pace and length of a job that fills a tank, and whether a standing one can go on."""
+
+from collections.abc import Sequence
+from math import ceil, floor, inf
+
+from crudeflow.petri.dispatch.flowsheet import Route
+from crudeflow.petri.dispatch.orders import Job, Orders
+from crudeflow.petri.game.guards import unfinished
+from crudeflow.petri.game.oil import ROUNDING, Oil
+
+
+def least_rate(orders: Orders, routes: Sequence[Route], shares: Sequence[float]) -> float:
+    """Of routes that run together in these shares."""
+    passing: dict[object, float] = {}
+    for route, share in zip(routes, shares):
+        for pump in route.pumps:
+            passing[pump.key] = passing.get(pump.key, 0.0) + share
+    lows = ((p.low - orders.load.get(p.key, 0.0)) / passing[p.key] for route in routes for p in route.pumps)
+    return max([0.0, *lows])
+
+
+def filling(orders: Orders, kind: str, routes: Sequence[Route], rates: Sequence[float], quantity: float) -> Job:
+    """A job for about this quantity: in whole packets, at least a least batch, and in whole time steps."""
+    total = sum(rates)
+    shares = [rate / total for rate in rates]
+    for route, share in zip(routes, shares):
+        quantity = _whole(orders, route, quantity * share) / share
+    if step := orders.board.case.time_step:
+        stocks = (orders.gauges.stock[route.origin] / share for route, share in zip(routes, shares))
+        fronts = (orders.marking.queues[line][0].quantity for line in routes[0].held)
+        quantity = min([quantity, *stocks, *fronts]) or quantity
+        if quantity < inf:
+            steps = max(1, ceil(quantity / total / step - 1e-6))
+            total = min(total, max(quantity / steps / step, least_rate(orders, routes, shares)))
+    hours = max(quantity / total, orders.desk.step)
+    return Job(
+        kind, tuple(routes), tuple(share * total for share in shares), orders.time + hours, _oils(orders, routes)
+    )
+
+
+def _whole(orders: Orders, route: Route, quantity: float) -> float:
+    quantity = max(quantity, orders.least_batch(route), orders.owed(route))
+    tank = orders.plant.tanks.get(route.origin)
+    if tank and tank.packet and quantity < inf:
+        spell = orders.marking.spells.get(route.links[0])
+        rest = unfinished(orders.board, route.origin, spell.quantity if spell else 0.0)
+        whole = rest + tank.packet * floor((quantity - rest) / tank.packet + 1e-7)
+        return whole if whole > orders.board.crumb else tank.packet
+    return quantity
+
+
+def _oils(orders: Orders, routes: Sequence[Route]) -> tuple[Oil, ...]:
+    return (*(orders.gauges.oil(route.origin) for route in routes), orders.arriving(routes[0]))
+
+
+def goes_on(orders: Orders, job: Job) -> bool:
+    """Whether all that a standing job was planned on still holds."""
+    if orders.time >= job.until - orders.board.moment or orders.may_fill(job.receiver) < sum(job.rates) * (
+        1 - ROUNDING
+    ):
+        return False
+    if any(orders.top_rate(route) < rate * (1 - ROUNDING) for route, rate in zip(job.routes, job.rates)):
+        return False
+    if len(job.routes) > 1 and not orders.have_ports(job.routes):
+        return False
+    return all(now is then or now.differs(then) < 0.02 for now, then in zip(_oils(orders, job.routes), job.oils))

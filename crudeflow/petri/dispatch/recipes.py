@@ -1,0 +1,160 @@
+"""Which origins should make up a batch for a tank, so that it ends up of use to a distiller."""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+from math import inf, log
+from typing import NamedTuple
+
+from crudeflow.model.case import Tank
+from crudeflow.petri.dispatch.blends import TOO_BRIEF, Blend, Option, Want, best_blend, on_spec, rated
+from crudeflow.petri.dispatch.costs import drawing_cost, drawing_price, line_mixing_cost
+from crudeflow.petri.dispatch.flowsheet import Route, Use, share_range
+from crudeflow.petri.dispatch.needs import Need
+from crudeflow.petri.dispatch.orders import Orders
+from crudeflow.petri.game.guards import DRIFT_MARGIN
+from crudeflow.petri.game.oil import ROUNDING, Oil, Spec, blended
+
+SLOW = 3.0  # the cost of a batch that does not move, against one at the line's top rate
+SHORT = 2.0  # the cost of an origin that can give none of the batch, against one that can give it all
+UNBALANCED = 30.0  # the cost of leaving a distiller's stock a whole range of a quality beyond its limit, on average
+
+
+class Batch(NamedTuple):
+    """What is to be made. Its first part, the `base`, is in the tank or on its way."""
+
+    tank: Tank
+    use: Use | None
+    need: Need | None
+    base: Oil
+    based: float  # the quantity of the base
+    free: float  # the quantity still to choose
+    rate: float
+
+
+class Recipe(NamedTuple):
+    cost: float
+    routes: Sequence[Route]
+    rates: Sequence[float]
+    quantity: float  # after which it has to be thought over
+
+
+def best_recipe(orders: Orders, batch: Batch, routes: Sequence[Route]) -> Recipe | None:
+    spec = _spec(orders, batch)
+    options = list(_options(orders, batch, routes, spec))
+    if not options:
+        return None
+    tank = batch.tank
+    inlets = [orders.plant.equipment[name].max_inlets for option in options for name in option.route.nodes[1:]]
+    most = max(inlets) if tank.mixing and spec.bounds else 1
+    want = Want(0.0, min(batch.rate, max(option.route.high for option in options)), SLOW, most)
+    recipes = []
+    if blend := best_blend(orders, options, want):
+        recipes.append(Recipe(blend.cost, blend.routes, blend.rates, batch.free))
+    if tank.mixing and spec.bounds and (not blend or most == 1):
+        recipes += _in_turn(orders, batch, options, spec, want)
+    return min(recipes, key=lambda recipe: recipe.cost, default=None)
+
+
+def _spec(orders: Orders, batch: Batch) -> Spec:
+    both, intake = orders.board.assays.both, orders.board.intake.get(batch.tank.name) or orders.board.assays.spec({})
+    if not batch.use:
+        return intake
+    key = (batch.use, intake, orders.style.premix and batch.tank.mixing)
+    if key not in orders.desk.batch_specs:
+        spec = both(intake, batch.use.as_is)
+        orders.desk.batch_specs[key] = both(spec, batch.use.blended) if key[2] and batch.use.blended else spec
+    return orders.desk.batch_specs[key]
+
+
+def _options(orders: Orders, batch: Batch, routes: Sequence[Route], spec: Spec) -> Iterator[Option]:
+    tank, distiller = batch.tank, batch.need.distiller if batch.need else ""
+    # What the base is off spec by, the rest must make up for.
+    debt = [max(0.0, excess) * batch.based / batch.free for excess in spec.excess(batch.base)]
+    for route in routes:
+        high, oil = orders.top_rate(route), orders.gauges.oil(route.origin)
+        if not high or not spec.takes(oil) or not route.spec.passes(oil) or not _suits(orders, batch, oil):
+            continue
+        stock = orders.gauges.stock[route.origin]
+        cost = drawing_cost(orders, route) + line_mixing_cost(orders, route, oil) + _grade_cost(orders, batch, oil)
+        cost += SHORT * max(0.0, 1 - stock / min(batch.free, orders.desk.lot)) / (2 if spec.bounds else 1)
+        if route.links[0] not in orders.marking.spells:
+            cost += orders.shift.weights["transfers"] + 0.3
+        price = drawing_price(orders, route, distiller, min(batch.rate, route.high))
+        if tank.crudes:
+            price += orders.shift.weights["assignment_cost"] * oil.worth(tank.crudes) * orders.desk.lot
+        excess = [own + owed for own, owed in zip(spec.excess(oil), debt)] if tank.mixing else spec.excess(oil)
+        yield Option(route, high, stock, price, cost, excess, [])
+
+
+def _suits(orders: Orders, batch: Batch, oil: Oil) -> bool:
+    if batch.need and batch.need.crude not in (None, oil.main):
+        return False
+    if batch.use and batch.use.blended and not orders.flowsheet.largest_share(oil, batch.use.blended):
+        return False
+    if batch.tank.mixing:
+        return True
+    return len(oil.crudes) == 1 and (not batch.based or oil.main == batch.base.main)
+
+
+def _grade_cost(orders: Orders, batch: Batch, oil: Oil) -> float:
+    """How an oil goes with the distiller's other stock."""
+    need, use = batch.need, batch.use
+    if not need or not use:
+        return 0.0
+    cost = 0.0
+    last = need.holdings[-1].oil.main if need.holdings else orders.marking.feeds[need.distiller].crude
+    if oil.main != last:
+        cost += orders.shift.weights["changeovers"]
+    usable = max(orders.board.embargoes.get(crude, 0.0) for crude in oil.crudes) if orders.board.embargoes else 0.0
+    if usable > orders.time + need.hours:
+        cost += 2 * TOO_BRIEF
+    if use.blended:
+        parts = [(oil, min(batch.free, orders.desk.lot)), *((own.oil, own.quantity) for own in need.holdings)]
+        cost += UNBALANCED * max(0.0, 0.1 + max(use.blended.excess(blended(parts))))
+        gaps = zip(batch.base.qualities, oil.qualities, orders.board.assays.ranges)
+        unlike = max([((a - b) / spread) ** 2 for a, b, spread in gaps], default=0.0)
+        cost += orders.style.purity * unlike * min(batch.based, batch.free) / orders.desk.lot / 2
+    return cost
+
+
+def _in_turn(orders: Orders, batch: Batch, options: list[Option], spec: Spec, want: Want) -> Iterator[Recipe]:
+    """Blends made one origin after another. Only the first is returned; the next event chooses the next."""
+    running = batch.tank.running
+    margin = 1.5 * DRIFT_MARGIN if running else 0.0
+    base = [excess + margin for excess in spec.excess(batch.base)]
+    own = {id(option): spec.excess(orders.gauges.oil(option.route.origin)) for option in options}
+    alone: dict[int, Blend | None] = {}
+    for option in options:
+        plain = Option(option.route, option.high, option.stock, option.price, option.cost, [], [])
+        alone[id(option)] = rated(orders, [plain], want)
+    allowed = {id(option): _allowed(own[id(option)], base, batch.based, running) for option in options}
+    for option in options:
+        blend, quantity = alone[id(option)], min(allowed[id(option)], batch.free)
+        if blend and quantity >= min(batch.free * (1 - ROUNDING), orders.desk.sliver / 2):
+            unfilled = 0.0 if running else SHORT * (1 - quantity / batch.free)
+            yield Recipe(blend.cost + unfilled + 0.1, blend.routes, blend.rates, quantity)
+    shift = [excess * batch.based / batch.free for excess in base]
+    for first, second in permutations(options, 2):
+        blend = alone[id(first)]
+        if not blend or not alone[id(second)] or on_spec(own[id(second)]):
+            continue
+        least, most = share_range(*([a + b for a, b in zip(own[id(each)], shift)] for each in (first, second)))
+        share = least if first.price >= second.price else most
+        quantity = share * batch.free
+        # The oil that mends goes first, so that a batch that is cut short is still on spec.
+        if least <= most and ROUNDING < share < 1 and max(own[id(first)]) <= max(own[id(second)]):
+            cost = blend.cost + (1 - share) * (second.price - first.price) + max(0.0, second.cost) / 2
+            cost += SHORT * max(0.0, 1 - first.stock / quantity)
+            yield Recipe(
+                cost, blend.routes, blend.rates, min(batch.free, max(quantity * 1.0001, orders.desk.sliver / 4))
+            )
+
+
+def _allowed(oil: list[float], base: list[float], based: float, running: bool) -> float:
+    """How much of an oil can follow the base before the tank is off spec."""
+    least, most = share_range(oil, base)
+    if least > most:
+        return 0.0
+    if most >= 1:
+        return inf
+    return -based * log(1 - most) if running else based * most / (1 - most)

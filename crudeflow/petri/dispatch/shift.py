@@ -1,0 +1,178 @@
+"""What a dispatcher knows throughout a stretch of the game, and what it makes of one marking."""
+
+from math import floor, inf
+from random import Random
+
+from crudeflow.model.plan import Guide
+from crudeflow.petri.dispatch.flowsheet import Flowsheet
+from crudeflow.petri.dispatch.style import Style
+from crudeflow.petri.game.marking import Marking
+from crudeflow.petri.game.oil import Oil, Spec
+
+LEAST_STEP = 2e-3  # hours; well above the format's tolerance on times
+SLIVER = 1 / 15  # of a usual lot; an operator would not line up a pump for less
+BRISK = 6.0  # an unlimited pump works at this multiple of all the distillers' rates
+
+
+class Desk:
+    """The plant, the upper level's guide and the objective's weights."""
+
+    def __init__(self, flowsheet: Flowsheet, guide: Guide, weights: dict[str, float]) -> None:
+        self.flowsheet, self.board, self.plant = flowsheet, flowsheet.board, flowsheet.plant
+        self.guide, self.weights = guide, weights
+        self.lot, self.sliver = flowsheet.lot, flowsheet.lot * SLIVER
+        self.step = self.board.case.time_step or LEAST_STEP
+        horizon = self.plant.horizon
+        self.usual_rate = {name: pace.total / horizon for name, pace in guide.paces.items()}
+        self.total_rate = max(sum(self.usual_rate.values()), self.lot / horizon)
+        self.brisk = max(BRISK * self.total_rate, 20 * self.lot / horizon)
+        self.brief = max(min(self.sliver / self.total_rate * len(guide.paces), horizon / 40), LEAST_STEP)
+        self.refill_rate = {
+            name: min(self.brisk, max((route.high for route in routes), default=0.0))
+            for name, routes in flowsheet.into.items()
+        }
+        self.vessels_to = {name: set[str]() for name in flowsheet.into}
+        for name in self.plant.vessels:
+            for route in flowsheet.routes_from(name):
+                self.vessels_to[route.receiver].add(name)
+        self.unloading_rate = {name: self._unloading_rate(name) for name in self.plant.vessels}
+        tanks = {name: self.plant.tanks[name] for name in flowsheet.tanks}
+        self.running_tanks = [name for name, tank in tanks.items() if tank.running and self.plant.targets[name]]
+        self.tanks_with_totals = [name for name, tank in tanks.items() if tank.demand or tank.closing_stock]
+        self.tanks_with_transfers = {route.origin for name in tanks for route in flowsheet.into[name]}
+        self.batch_specs: dict[object, Spec] = {}
+
+    def _unloading_rate(self, vessel: str) -> float:
+        row, fastest = self.plant.vessels[vessel], dict[str, float]()
+        for route in self.flowsheet.routes_from(vessel):
+            fastest[route.nodes[1]] = max(route.high, fastest.get(route.nodes[1], 0.0))
+        return min(row.max_rate or inf, sum(sorted(fastest.values())[-row.max_outlets :]) or inf)
+
+
+class Shift:
+    """One dispatcher's turn: a style, and likes and dislikes among the equipment that hold while it lasts."""
+
+    def __init__(self, desk: Desk, style: Style, rng: Random, start: float) -> None:
+        self.desk, self.style, self.rng = desk, style, rng
+        self.prices = desk.guide.prices_at(start)
+        self.weights = {name: weight * style.thrift for name, weight in desk.weights.items()}
+        self._whims: dict[tuple[str, str], float] = {}
+        self._prices: dict[tuple[Oil, str], float] = {}
+
+    def whim(self, source: str, target: str) -> float:
+        if not self.style.noise:
+            return 0.0
+        if (source, target) not in self._whims:
+            self._whims[source, target] = self.rng.gauss(0.0, self.style.noise)
+        return self._whims[source, target]
+
+    def price(self, oil: Oil, distiller: str) -> float:
+        """Of giving a lot of this oil to a distiller."""
+        if (oil, distiller) not in self._prices:
+            desk = self.desk
+            money = self.weights["margin"] * oil.worth(desk.board.margins)
+            if distiller and (costs := desk.plant.distillers[distiller].crudes):
+                money += self.weights["assignment_cost"] * oil.worth(costs)
+            self._prices[oil, distiller] = self.style.frugality * oil.worth(self.prices) + money * desk.lot
+        return self._prices[oil, distiller]
+
+
+class Gauges:
+    """The figures of one marking that do not depend on the line-up."""
+
+    def __init__(self, shift: Shift, marking: Marking) -> None:
+        self.shift, self.desk, self.marking = shift, shift.desk, marking
+        self.board, self.plant, self.time = self.desk.board, self.desk.plant, marking.time
+        self.left = self.plant.horizon - marking.time
+        self.stock = {name: self._stock(name) for name in marking.tanks}
+        self.arrived: list[str] = []
+        for name in marking.waiting:
+            if self.plant.vessels[name].arrival > self.time + self.board.moment:
+                break
+            self.arrived.append(name)
+        self.in_port = [name for name in marking.alongside if marking.queues[name]] + self.arrived
+        for name in self.in_port:
+            self.stock[name] = self.board.queue(marking, name)[0].quantity
+
+    def oil(self, origin: str) -> Oil:
+        stock = self.marking.tanks.get(origin)
+        return stock.oil if stock else self.board.queue(self.marking, origin)[0].oil
+
+    def aboard(self, vessel: str) -> float:
+        return sum(segment.quantity for segment in self.board.queue(self.marking, vessel))
+
+    def _stock(self, name: str) -> float:
+        """What may be drawn, with its totals in mind."""
+        tank, stock = self.plant.tanks[name], self.marking.tanks[name]
+        quantity = stock.level - tank.heel
+        if tank.closing_stock and tank.closing_stock[0] and not self._can_be_refilled(name):
+            quantity = min(quantity, stock.level - tank.closing_stock[0])
+        if tank.demand and tank.demand[1] is not None:
+            quantity = min(quantity, tank.demand[1] - stock.sent)
+        if tank.packet:
+            begun = (stock.sent + tank.packet_sent) % tank.packet
+            quantity = tank.packet * floor((quantity + begun) / tank.packet + 1e-7) - begun
+        return quantity if quantity > self.board.crumb else 0.0
+
+    def _can_be_refilled(self, name: str) -> bool:
+        """To its closing stock, if it is emptied first."""
+        desk, tank, level = self.desk, self.plant.tanks[name], self.marking.tanks[name].level
+        assert tank.closing_stock and tank.closing_stock[0]
+        due, reserve = tank.closing_stock[0] - tank.heel, self.shift.style.reserve
+        emptying = max(0.0, level - tank.heel) / desk.total_rate
+        if desk.refill_rate[name]:
+            return self.left > emptying + reserve * due / desk.refill_rate[name]
+        later = (self.plant.vessels[own] for own in self.marking.waiting if own in desk.vessels_to[name])
+        return sum(row.quantity for row in later if row.arrival > self.time + emptying) >= reserve * due
+
+    def owed_by(self, name: str) -> float:
+        """What a tank has yet to send for its demand, or to come down to its closing stock."""
+        tank = self.plant.tanks.get(name)
+        if not tank or not (tank.demand or tank.closing_stock):
+            return 0.0
+        stock, owed = self.marking.tanks[name], 0.0
+        if tank.demand and tank.demand[0]:
+            owed = tank.demand[0] - stock.sent
+        if tank.closing_stock and tank.closing_stock[1] is not None:
+            owed = max(owed, stock.level - tank.closing_stock[1])
+        return owed if owed > self.board.crumb else 0.0
+
+    def owed_to(self, name: str) -> float:
+        """What a tank lacks of its closing stock and of what it must still send."""
+        tank, stock = self.plant.tanks[name], self.marking.tanks[name]
+        if not (tank.demand or tank.closing_stock):
+            return 0.0
+        closing, demand = (tank.closing_stock or (0, 0))[0] or 0.0, (tank.demand or (0, 0))[0] or 0.0
+        to_send = max(0.0, demand - stock.sent)
+        owed = max(closing, tank.heel if to_send else 0.0) + to_send - stock.level
+        return owed if owed > self.board.crumb else 0.0
+
+    def room(self, name: str) -> float:
+        tank, level = self.plant.tanks[name], self.marking.tanks[name].level
+        room = tank.capacity - level
+        if tank.closing_stock and (most := tank.closing_stock[1]) is not None:
+            can_send = self.desk.total_rate / len(self.plant.distillers) * max(0.0, self.left - 2 * tank.settling)
+            room = min(room, most - level + (can_send / self.shift.style.reserve if self.plant.targets[name] else 0))
+        return room if room > self.board.crumb else 0.0
+
+    def rate(self, distiller: str) -> float:
+        """The rate to aim at: the plan's, or the top rate while it is behind the plan."""
+        row, pace, fed = self.plant.distillers[distiller], self.desk.guide.paces[distiller], self.fed(distiller)
+        rate = pace.rate_at(self.time + self.board.moment)
+        if row.max_rate and rate < row.max_rate and pace.fed_by(self.time) - fed > self.desk.sliver / 100:
+            rate = row.max_rate
+        elif not row.max_rate:
+            rate = max(rate, (pace.total - fed) / self.left)
+        rate -= self.shift.style.throttle * (rate - row.min_rate) * (1.0 if row.min_rate else 0.5)
+        low, high = row.demand or (None, None)
+        if distiller in self.board.parcels:
+            low = high = fed + sum(self.marking.feeds[distiller].parcels)
+        if low or high is not None:
+            hours = max(self.plant.hours_in_service(distiller, self.time, self.plant.horizon), LEAST_STEP)
+            if high is not None and row.min_rate:
+                rate = min(rate, (high - fed) / hours)
+            rate = max(rate, ((low or 0.0) - fed) / hours)
+        return min(max(rate, row.min_rate), row.max_rate or inf)
+
+    def fed(self, distiller: str) -> float:
+        return self.marking.feeds[distiller].total

@@ -1,0 +1,69 @@
+"""A given schedule as a run of the token game."""
+
+from itertools import pairwise
+
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.schedule import Movement, Schedule
+from crudeflow.petri.game.board import Board
+from crudeflow.petri.game.closing import debts
+from crudeflow.petri.game.firing import fire
+from crudeflow.petri.game.guards import Blocked, Guards
+from crudeflow.petri.game.line_up import LineUp
+from crudeflow.petri.game.marking import Marking, Pair
+
+
+def replay(plant: Plant, schedule: Schedule) -> Marking:
+    """The marking at the horizon. Raises `Blocked` at the first line-up that is not enabled.
+
+    A vessel berths when the schedule says, and leaves as soon as it may.
+    """
+    board = Board(plant, lenient=True)
+    marking = board.opening()
+    moves = [move for move in schedule.movements if abs(move.quantity) > plant.quantity_tolerance]
+    for move in moves:
+        _check_times(board, move)
+    hours = {0.0, plant.horizon, *(time for move in moves for time in (move.start, move.end))}
+    hours |= {stay.start for stay in schedule.berthings}
+    coming = sorted(moves, key=lambda move: (move.start, move.end), reverse=True)
+    active: list[Movement] = []
+    for start, end in pairwise(_distinct(hours, plant.horizon)):
+        while coming and coming[-1].start <= start + TIME_TOLERANCE:
+            active.append(coming.pop())
+        active = [move for move in active if move.end > start + TIME_TOLERANCE]
+        rates: dict[Pair, float] = {}
+        for move in active:
+            rates[move.source, move.target] = rates.get((move.source, move.target), 0.0) + move.rate
+        berthing = [stay.vessel for stay in schedule.berthings if 0 <= stay.start - start <= TIME_TOLERANCE]
+        marking = _run(board, marking, LineUp(rates, berthing), end)
+    if owed := debts(board, marking):
+        raise Blocked(owed[0].rule, owed[0].equipment, f"is {plant.amount(owed[0].quantity)} off its total")
+    return marking
+
+
+def _check_times(board: Board, move: Movement) -> None:
+    inside = -TIME_TOLERANCE <= move.start < move.end - TIME_TOLERANCE <= board.plant.horizon
+    if not inside or move.quantity < 0:
+        raise Blocked("horizon", move.source, "has a movement that is not forward and inside the horizon")
+    if any(board.on_grid(time - TIME_TOLERANCE) > time + TIME_TOLERANCE for time in (move.start, move.end)):
+        raise Blocked("time_step", move.source, "has a movement off the time grid")
+
+
+def _distinct(hours: set[float], horizon: float) -> list[float]:
+    """Hours within the time tolerance of each other are one event."""
+    events = [0.0]
+    for time in sorted(hours):
+        if events[-1] + TIME_TOLERANCE < time < horizon - TIME_TOLERANCE:
+            events.append(time)
+    return [*events, horizon]
+
+
+def _run(board: Board, marking: Marking, line_up: LineUp, until: float) -> Marking:
+    while (left := until - marking.time) > 0:
+        guards = Guards(board, marking, line_up)
+        hours = guards.hours()
+        # A segment that ends within the tolerances of an event ends with it.
+        fastest = max(line_up.rates.values(), default=0.0)
+        if left - hours <= TIME_TOLERANCE and (left - hours) * fastest <= board.spare:
+            return fire(guards, left)
+        marking, line_up = fire(guards, hours), LineUp(line_up.rates)
+    return marking

@@ -1,0 +1,112 @@
+"""A leg of the token game: from one marking, event by event, to a given hour."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import floor, inf
+from random import Random
+
+from crudeflow.model.plan import Stay, schedule_of
+from crudeflow.model.schedule import Schedule
+from crudeflow.petri.dispatch.dispatcher import Dispatcher, Proposal
+from crudeflow.petri.dispatch.orders import Job
+from crudeflow.petri.dispatch.shift import Desk, Shift
+from crudeflow.petri.dispatch.style import Style
+from crudeflow.petri.dispatch.transfers import ways_of
+from crudeflow.petri.game.board import Board
+from crudeflow.petri.game.firing import fire
+from crudeflow.petri.game.guards import Blocked, Guards
+from crudeflow.petri.game.marking import Marking, Pair
+
+MOST_EVENTS = 60  # in a leg, for each distiller; more is chatter
+
+
+@dataclass(slots=True)
+class Node:
+    """A marking, and how it was reached."""
+
+    marking: Marking
+    parent: "Node | None" = None
+    rates: dict[Pair, float] | None = None  # since the parent
+    jobs: Sequence[Job] = ()
+    style: Style = Style()  # noqa: RUF009
+    spent: float = 0.0  # the worth of what has been distilled, at the plan's prices
+    blocked: Blocked | None = None  # why the game ended here
+
+    def lineage(self) -> list["Node"]:
+        nodes, node = [self], self
+        while node.parent:
+            nodes.append(node := node.parent)
+        return nodes[::-1]
+
+
+class Legs:
+    def __init__(self, desk: Desk, rng: Random) -> None:
+        self.desk, self.board, self.rng = desk, desk.board, rng
+        self.ways = ways_of(desk.flowsheet)
+        self.events = 0
+        plant = desk.plant
+        hours = {time for outages in plant.outages.values() for span in outages for time in span}
+        hours |= {row.arrival for row in plant.vessels.values()} | set(self.board.embargoes.values())
+        for pace in desk.guide.paces.values():
+            rates = pace.rates
+            hours |= {time for time, a, b in zip(pace.times[1:], rates, rates[1:]) if abs(a - b) > 1e-9 * max(a, b)}
+        self.calendar = sorted(hours)
+
+    def play(self, node: Node, style: Style, until: float) -> Node:
+        """The node at that hour, or else the last one, with what blocked it."""
+        shift = Shift(self.desk, style, self.rng, node.marking.time)
+        review = True
+        for _ in range(MOST_EVENTS * len(node.marking.feeds)):
+            self.events += 1
+            try:
+                proposal = Dispatcher(shift, self.ways, node.marking, node.jobs, review).propose()
+                marking, spent = self._run(proposal, shift, until)
+            except Blocked as blocked:
+                return Node(node.marking, node.parent, node.rates, node.jobs, style, node.spent, blocked)
+            node = Node(marking, node, dict(proposal.guards.line_up.rates), proposal.jobs, style, node.spent + spent)
+            if marking.time >= until - self.board.moment:
+                return node
+            review = False
+        node.blocked = Blocked("chatter", "the plant", "would have to be lined up anew again and again")
+        return node
+
+    def _run(self, proposal: Proposal, shift: Shift, until: float) -> tuple[Marking, float]:
+        guards, hours = proposal.guards, proposal.hours
+        start, step = guards.time, self.desk.step
+        wanted = min([until, *(job.until for job in proposal.jobs), *self._wake_ups(guards.marking)])
+        end = min(max(self.board.on_grid(wanted), start + step), until)
+        if self.board.case.time_step:
+            end = min(end, start + step * max(1, floor(min(hours, until - start) / step + 1e-6)))
+        elif start + hours < end - self.board.moment:
+            end = start + hours
+        worth = sum(
+            guards.line_up.gets[row.name] * guards.streams.arriving(row.name).worth(shift.prices) for row in guards.fed
+        )
+        while hours < end - guards.time - self.board.moment:  # within a time step, the line-up has to hold
+            guards = Guards(self.board, fire(guards, hours), guards.line_up)
+            hours = guards.hours()
+        return fire(guards, end - guards.time), worth * (end - start)
+
+    def _wake_ups(self, marking: Marking) -> Iterator[float]:
+        """The hours at which something becomes possible."""
+        soon, plant = marking.time + self.board.moment, self.desk.plant
+        yield next((time for time in self.calendar if time > soon), inf)
+        yield from (stock.ready for stock in marking.tanks.values() if stock.ready > soon)
+        for name, call in marking.alongside.items():
+            if not marking.queues[name]:
+                yield self.board.may_leave(name, call)
+        for name, feed in marking.feeds.items():
+            if feed.mode and (free := feed.mode_since + plant.distillers[name].modes[feed.mode].min_run) > soon:
+                yield free
+
+
+def schedule_to(board: Board, last: Node) -> Schedule:
+    nodes = last.lineage()
+    flows = []
+    stays: dict[str, Stay] = {}
+    for before, after in zip(nodes, nodes[1:]):
+        start, end, rates = before.marking.time, after.marking.time, after.rates or {}
+        flows += [(source, target, start, end, rate * (end - start)) for (source, target), rate in rates.items()]
+        for name in (*before.marking.alongside, *(source for source, _ in rates if source in board.cargo)):
+            stays[name] = Stay(name, stays[name].start if name in stays else start, end)
+    return schedule_of(flows, stays.values())
