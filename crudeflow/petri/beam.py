@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from crudeflow.model.budget import Budget
 from crudeflow.model.plan import stay_cost
-from crudeflow.petri.dispatch import port
-from crudeflow.petri.dispatch.shift import Desk
+from crudeflow.petri.dispatch.outlook import clearings, hunger
+from crudeflow.petri.dispatch.shift import Desk, Gauges, Shift
 from crudeflow.petri.dispatch.style import Style
 from crudeflow.petri.game.closing import debts
 from crudeflow.petri.game.marking import Marking
@@ -18,7 +18,10 @@ from crudeflow.petri.legs import Legs, Node
 LOSS = 200.0  # the score of a lot that is not distilled as planned
 DEBT = 1000.0  # the score of a lot by which a total is missed
 BACKLOG = 1.0  # the score of a lot that waits aboard
-SPENDING = 3.0  # the score of distilling a lot of the scarcest crude in place of the most plentiful
+SPENDING = 6.0  # the score of distilling a lot of the scarcest crude in place of the most plentiful
+CROWDING = 4.0  # the score of needing all the distilling, until a vessel comes, to make room for it
+HUNGER = 8.0  # the score of a distiller with no feed in hand
+OWING = 15.0  # the score of a lot that tanks owe to their totals, just before the horizon
 LEAST_LEGS, MOST_LEGS = 8, 150
 
 
@@ -28,6 +31,7 @@ class Effort:
     tries: int = 1  # legs played to find them
     patience: int = 20  # times that it backs up before it puts up with a loss of feed
     stamina: int = 100  # times that it backs up at one dead end before it gives up
+    finish: float = 0.2  # the weight of the objective against that of a safe position
     most_lost: float = inf  # of the planned feed; a pass that must lose more is of no interest
 
 
@@ -90,7 +94,7 @@ class Beam:
         for parent, style in self._starts(parents, leg, effort, trouble):
             node = self.legs.play(parent.node, style, self.hours[leg])
             if not node.blocked:
-                entry = self._entry(node)
+                entry = self._entry(node, effort.finish)
                 entries.setdefault(round(entry.score, 7), entry)
             elif node.marking.time >= self.furthest.marking.time:
                 self.furthest = node
@@ -109,13 +113,18 @@ class Beam:
                 style = replace(style, throttle=trouble.throttle(rng), eke_out=rng.random() < 0.7)
             yield parent, style
 
-    def _entry(self, node: Node) -> Entry:
+    def _entry(self, node: Node, finish: float) -> Entry:
         desk, marking = self.desk, node.marking
         lost = sum(max(0.0, pace.fed_by(marking.time) - marking.feeds[n].total) for n, pace in desk.guide.paces.items())
         score = sum(weight * marking.metrics[name] for name, weight in desk.weights.items() if weight)
-        score += LOSS * lost / desk.lot + desk.weights["vessel_cost"] * self._vessel_cost_ahead(marking)
+        score = finish * (score + desk.weights["vessel_cost"] * self._vessel_cost_ahead(marking)) + LOSS * lost / desk.lot
         if marking.time < desk.plant.horizon - self.board.moment:
             aboard = sum(s.quantity for name in self._in_port(marking) for s in self.board.queue(marking, name))
+            gauges = Gauges(Shift(desk, Style(), self.rng, marking), marking)
+            score += CROWDING * sum(own.pressure for own in clearings(gauges).values())
+            score += HUNGER * sum(own.degree for own in hunger(gauges).values())
+            owed = sum(gauges.owed_to(name) + gauges.owed_by(name) for name in desk.tanks_with_totals)
+            score += OWING * owed / (desk.lot + gauges.left * desk.total_rate / 2)
             return Entry(score + (BACKLOG * aboard + SPENDING * node.spent) / desk.lot, lost, node)
         if owed := sum(debt.quantity for debt in debts(self.board, marking)):
             owed += desk.sliver

@@ -1,7 +1,7 @@
 """A leg of the token game: from one marking, event by event, to a given hour."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, inf
 from random import Random
 
@@ -45,6 +45,7 @@ class Legs:
         self.ways = ways_of(desk.flowsheet)
         self.events = 0
         plant = desk.plant
+        self.overlaps = any(row.overlap for row in plant.case.distillers)
         hours = {time for outages in plant.outages.values() for span in outages for time in span}
         hours |= {row.arrival for row in plant.vessels.values()} | set(self.board.embargoes.values())
         for pace in desk.guide.paces.values():
@@ -54,14 +55,17 @@ class Legs:
 
     def play(self, node: Node, style: Style, until: float) -> Node:
         """The node at that hour, or else the last one, with what blocked it."""
-        shift = Shift(self.desk, style, self.rng, node.marking.time)
-        review = True
+        shift = Shift(self.desk, style, self.rng, node.marking)
+        prices, review = self.desk.guide.prices_at(node.marking.time), True
         for _ in range(MOST_EVENTS * len(node.marking.feeds)):
             self.events += 1
             try:
                 proposal = Dispatcher(shift, self.ways, node.marking, node.jobs, review).propose()
-                marking, spent = self._run(proposal, shift, until)
+                marking, spent = self._run(proposal, prices, until)
             except Blocked as blocked:
+                if self.desk.tanks_with_totals and shift.style.reserve:  # better to owe a closing stock than to stop
+                    shift, review = Shift(self.desk, replace(style, reserve=0.0), self.rng, node.marking), True
+                    continue
                 return Node(node.marking, node.parent, node.rates, node.jobs, style, node.spent, blocked)
             node = Node(marking, node, dict(proposal.guards.line_up.rates), proposal.jobs, style, node.spent + spent)
             if marking.time >= until - self.board.moment:
@@ -70,28 +74,30 @@ class Legs:
         node.blocked = Blocked("chatter", "the plant", "would have to be lined up anew again and again")
         return node
 
-    def _run(self, proposal: Proposal, shift: Shift, until: float) -> tuple[Marking, float]:
+    def _run(self, proposal: Proposal, prices: dict[str, float], until: float) -> tuple[Marking, float]:
         guards, hours = proposal.guards, proposal.hours
         start, step = guards.time, self.desk.step
-        wanted = min([until, *(job.until for job in proposal.jobs), *self._wake_ups(guards.marking)])
+        wanted = min([until, *(job.until for job in proposal.jobs), *self._wake_ups(proposal)])
         end = min(max(self.board.on_grid(wanted), start + step), until)
         if self.board.case.time_step:
             end = min(end, start + step * max(1, floor(min(hours, until - start) / step + 1e-6)))
         elif start + hours < end - self.board.moment:
             end = start + hours
         worth = sum(
-            guards.line_up.gets[row.name] * guards.streams.arriving(row.name).worth(shift.prices) for row in guards.fed
+            guards.line_up.gets[row.name] * guards.streams.arriving(row.name).worth(prices) for row in guards.fed
         )
         while hours < end - guards.time - self.board.moment:  # within a time step, the line-up has to hold
             guards = Guards(self.board, fire(guards, hours), guards.line_up)
             hours = guards.hours()
         return fire(guards, end - guards.time), worth * (end - start)
 
-    def _wake_ups(self, marking: Marking) -> Iterator[float]:
+    def _wake_ups(self, proposal: Proposal) -> Iterator[float]:
         """The hours at which something becomes possible."""
+        marking = proposal.guards.marking
         soon, plant = marking.time + self.board.moment, self.desk.plant
         yield next((time for time in self.calendar if time > soon), inf)
-        yield from (stock.ready for stock in marking.tanks.values() if stock.ready > soon)
+        awaited = marking.tanks if proposal.unserved or self.overlaps else self.desk.tanks_with_transfers
+        yield from (ready for name in awaited if (ready := marking.tanks[name].ready) > soon)
         for name, call in marking.alongside.items():
             if not marking.queues[name]:
                 yield self.board.may_leave(name, call)

@@ -80,7 +80,7 @@ class Table:
         for columns in self.purchases:
             prices: dict[str, float] = {}
             for grade, column in columns.items():
-                prices[grade.crude] = min(-duals[column], prices.get(grade.crude, inf))
+                prices[grade.crude] = min(-float(duals[column]), prices.get(grade.crude, inf))
             low, high = min(prices.values(), default=0.0), max(prices.values(), default=0.0)
-            tables.append({crude: float(price - low) / max(high - low, 0.05) for crude, price in prices.items()})
+            tables.append({crude: float(price - low) / max(high - low, 0.2) for crude, price in prices.items()})
         return tables

@@ -21,7 +21,9 @@ def drawing_cost(orders: Orders, route: Route) -> float:
         cost -= MUST
     if origin in orders.plant.vessels:
         return cost
-    cost += style.drain * min(orders.gauges.stock[origin] / orders.desk.lot, 2.0)
+    cost += style.drain * (min(orders.gauges.stock[origin] / orders.desk.lot, 2.0) - 0.5)
+    if clearing := shift.clearings.get(origin):
+        cost -= style.clearing * min(1.0, 0.3 + clearing.pressure)
     if origin in orders.outlets or origin in orders.on_line:
         cost -= style.sharing
     elif any(job.receiver == origin for job in orders.standing) and not orders.plant.tanks[origin].running:
@@ -34,18 +36,25 @@ def drawing_cost(orders: Orders, route: Route) -> float:
 def drawing_price(orders: Orders, route: Route, distiller: str, rate: float) -> float:
     """Per lot. A tank that owes a total is the cheaper, the less time it has to spare."""
     price = orders.shift.price(orders.gauges.oil(route.origin), distiller)
+    if clearing := orders.shift.clearings.get(route.origin):
+        price -= 2 * orders.style.clearing * min(1.0, clearing.pressure)
     if owed := orders.gauges.owed_by(route.origin):
         rate_of_own = min(rate, route.high)
         price -= DUE * min(1.0, 0.3 + owed / (rate_of_own * orders.gauges.left)) * rate / rate_of_own
     return price
 
 
-def line_mixing_cost(orders: Orders, route: Route, oil: Oil) -> float:
-    costs = orders.board.case.mixing_costs.pipeline
-    if not costs:
-        return 0.0
-    entered = (orders.marking.entered.get(name) for name in route.nodes)
-    return orders.shift.weights["pipeline_mixing"] * sum(costs.get(c, {}).get(oil.main, 0.0) for c in entered if c)
+def linefill_cost(orders: Orders, route: Route, oil: Oil) -> float:
+    """Of what a route pushes into each of its lines: interfaces, and oil that nothing beyond the line can take."""
+    cost, costs = 0.0, orders.board.case.mixing_costs.pipeline
+    for name in route.nodes[1:-1]:
+        if costs and (last := orders.marking.entered.get(name)):
+            cost += orders.shift.weights["pipeline_mixing"] * costs.get(last, {}).get(oil.main, 0.0)
+        if name in route.held:
+            if not orders.flowsheet.usefulness(oil, name):
+                cost += MUST / 2
+            oil = orders.marking.queues[name][0].oil
+    return cost
 
 
 def accepts(orders: Orders, name: str, oil: Oil) -> bool:
@@ -83,21 +92,33 @@ def landing(orders: Orders, name: str, oil: Oil, quantity: float, best_use: floa
     after = oil
     if tank.mixing and stock.level > orders.board.crumb and stock.oil is not oil:
         quantity, after = _mixed_in(orders, name, oil, quantity)
-        gaps = zip(stock.oil.qualities, oil.qualities, orders.board.assays.ranges)
-        unlike = max([((a - b) / spread) ** 2 for a, b, spread in gaps], default=0.0)
+        unlike = orders.desk.unlikeness(stock.oil, oil)
         cost += style.purity * unlike * stock.level * quantity / (stock.level + quantity) / lot
     elif not tank.mixing and oil.main != stock.oil.main:
         costs = orders.board.case.mixing_costs.tank.get(stock.oil.main, {})
         cost += orders.shift.weights["tank_mixing"] * costs.get(oil.main, 0.0)
+    if not drawable:
+        cost += style.packing * min(1.0, (orders.gauges.room(name) - quantity) / lot)
     before = flowsheet.usefulness(stock.oil, name) * drawable + best_use * quantity
     usefulness = flowsheet.usefulness(after, name)
     lost = (before - usefulness * (drawable + quantity)) / max(lot, drawable + quantity)
     cost += SPOILING * (lost if lost > 0 and usefulness < 0.1 else lost / 3)
     if tank.crudes:
         cost += orders.shift.weights["assignment_cost"] * oil.worth(tank.crudes) * quantity
+    cost -= style.charity * _relief(orders, name, oil) * min(1.0, quantity / lot)
     if orders.gauges.owed_to(name):
         cost -= DUE / 4 * min(1.0, 3 * orders.desk.lot / orders.desk.total_rate / orders.gauges.left)
     return Landing(cost + idling_cost(orders, name), quantity)
+
+
+def _relief(orders: Orders, name: str, oil: Oil) -> float:
+    """The hunger of the neediest distiller that this oil would help, from this tank."""
+    relief = 0.0
+    for use in orders.flowsheet.uses[name]:
+        hunger = orders.shift.hunger.get(use.distiller)
+        if hunger and hunger.degree > relief and orders.flowsheet.usability(oil, use) > (0.99 if hunger.choosy else 0):
+            relief = hunger.degree
+    return relief
 
 
 def _mixed_in(orders: Orders, name: str, oil: Oil, quantity: float) -> tuple[float, Oil]:

@@ -7,12 +7,14 @@ from typing import NamedTuple
 from crudeflow.petri.dispatch import port
 from crudeflow.petri.dispatch.feeds import Feeder
 from crudeflow.petri.dispatch.orders import Job, Orders
+from crudeflow.petri.dispatch.outlook import clearings, hunger
 from crudeflow.petri.dispatch.pumping import goes_on
 from crudeflow.petri.dispatch.shift import Gauges, Shift
 from crudeflow.petri.dispatch.transfers import Pumper, Way
 from crudeflow.petri.game.guards import Blocked, Guards, must_stay
 from crudeflow.petri.game.line_up import LineUp
 from crudeflow.petri.game.marking import Marking
+from crudeflow.petri.game.oil import ROUNDING
 
 ROUNDS = 3  # of putting those who were left out first
 LOW = 0.35  # the share of a running tank below which its supply is as pressing as a feed
@@ -33,6 +35,8 @@ class Dispatcher:
         self.gauges, self.ways, self.marking = Gauges(shift, marking), ways, marking
         self.standing, self.review = standing, review
         self.board, self.plant, self.desk = self.gauges.board, self.gauges.plant, shift.desk
+        if review or any(job.kind == "unload" and job.routes[0].origin not in marking.alongside for job in standing):
+            shift.clearings, shift.hunger = clearings(self.gauges), hunger(self.gauges)
         self.vessels = port.queue(self.gauges)
         self.pinned = self._pinned()
 
@@ -94,7 +98,9 @@ class Dispatcher:
 
     def _may_keep(self, orders: Orders, job: Job) -> bool:
         if self.plant.tanks[job.receiver].running and job.kind == "transfer":
-            return False  # its rate follows its outflow
+            before = sum(sum(own.rates) for own in self.standing if own.routes[0].origin == job.receiver)
+            if self.review or abs(orders.load.get(job.receiver, 0.0) - before) > ROUNDING * before:
+                return False  # its rate follows its outflow
         return goes_on(orders, job)
 
     def _empty_day_tanks(self) -> list[str]:
@@ -125,28 +131,23 @@ class Dispatcher:
         for name in self.vessels:
             if orders.may_berth(name):
                 port.unload(orders, name, self._is_urgent(name), self.pinned)
+        self._clear_tanks(orders, 3 * orders.style.tidiness)
         for way in self.ways:
             if way not in running:
                 Pumper(orders, way, self.pinned).pump()
-        self._clear_tanks(orders)
+        self._clear_tanks(orders, orders.style.tidiness)
 
-    def _clear_tanks(self, orders: Orders) -> None:
-        """Moves oil that no distiller asks for: what a tank owes, or what is in the way of a vessel."""
-        gauges = self.gauges
-        owing = {name: owed for name in self.desk.tanks_with_totals if (owed := gauges.owed_by(name))}
-        for name in self.vessels:
-            if name not in orders.load and orders.may_berth(name) and self._is_urgent(name):
-                receivers = {route.receiver for route in orders.flowsheet.routes_from(name)}
-                stocked = [tank for tank in orders.flowsheet.tanks if tank in receivers and gauges.stock[tank]]
-                movable = [tank for tank in stocked if tank in self.desk.tanks_with_transfers]
-                if movable and not any(job.routes[0].origin in movable for job in orders.jobs if job.kind != "feed"):
-                    tank = min(movable, key=gauges.stock.__getitem__)
-                    owing[tank] = gauges.stock[tank]
+    def _clear_tanks(self, orders: Orders, least_pressure: float) -> None:
+        """Moves oil that no distiller asks for: what is in the way of a vessel, and what a tank owes."""
+        gauges, shift = self.gauges, orders.shift
+        owing = {name: own.quantity for name, own in shift.clearings.items() if own.pressure > least_pressure}
+        if least_pressure <= shift.style.tidiness:
+            owing |= {name: owed for name in self.desk.tanks_with_totals if (owed := gauges.owed_by(name))}
         for name, quantity in owing.items():
             if name not in orders.load and gauges.stock[name] and name in self.desk.tanks_with_transfers:
-                quantity = min(quantity, gauges.stock[name])
-                outlet = port.best_outlet(orders, "transfer", name, quantity, self.desk.brisk, self.pinned)
-                if outlet and outlet.cost <= orders.style.patience + port.SLOW:
+                quantity = min(max(quantity, 3 * self.desk.sliver), gauges.stock[name])
+                outlet = port.best_outlet(orders, "transfer", name, quantity, self.desk.brisk, {*self.pinned, *owing})
+                if outlet and outlet.cost <= min(shift.style.patience, 4.0) + port.SLOW:
                     orders.add(outlet.job)
 
     def _is_urgent(self, vessel: str) -> bool:

@@ -8,12 +8,13 @@ from crudeflow.petri.dispatch.blends import TRICKLE, Blend, Option, Want, best_b
 from crudeflow.petri.dispatch.costs import drawing_cost, drawing_price
 from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
+from crudeflow.petri.dispatch.pumping import is_open, oils_of
 from crudeflow.petri.game.guards import go_together, may_enter, must_stay, needs_overlap, parcel_of
 from crudeflow.petri.game.oil import ROUNDING, Oil
 
 STARVING = 400.0  # the cost of feeding nothing
 SECOND_THOUGHTS = 0.5  # what another line-up must gain, beyond its switches, to replace one that works
-SHORT_CAMPAIGN = 6.0  # the cost of entering a mode with no stock for its least run
+SHORT_CAMPAIGN = 30.0  # the cost of entering a mode with no stock for its least run
 
 
 class Feeder:
@@ -25,12 +26,8 @@ class Feeder:
         self.feed = orders.marking.feeds[row.name]
         self.rate = self._rate()
         self.standing = next((job for job in orders.standing if job.receiver == row.name), None)
-        routes = orders.flowsheet.into[row.name]
-        self.has_header = any(route.held for route in routes)
-        self.most = max(
-            [row.max_inlets, *(orders.plant.equipment[n].max_inlets for r in routes for n in r.nodes[1:-1])]
-        )
-        self.want = Want(row.min_rate, self.rate, STARVING, self.most * row.max_inlets)
+        self.has_header = row.name in orders.flowsheet.header_fed
+        self.want = Want(row.min_rate, self.rate, STARVING, orders.flowsheet.most_origins[row.name])
 
     def _rate(self) -> float:
         if self.board.down(self.name, self.time):
@@ -54,8 +51,13 @@ class Feeder:
             return None
         if self.row.overlap and len({route.nodes[-2] for route in job.routes}) > 1:
             return None
+        if not self.row.overlap and self.name not in self.board.parcels and not self.row.modes:
+            if abs(sum(job.rates) - self.rate) <= ROUNDING * self.rate and is_open(self.orders, job, 0.0):
+                return job
         blend = self._again(job)
         if not blend or blend.total < self.rate * (1 - ROUNDING):
+            return None
+        if self.row.overlap and self._handover_is_due(blend.options[0]):
             return None
         return self._job(blend)
 
@@ -165,31 +167,27 @@ class Feeder:
         if self.orders.style.eke_out and len(rates) == 1:
             rates = (self._eked_out(blend.options[0], rates[0]),)
         if self.row.overlap and len(blend.routes[0].nodes) == 2:
-            until = self.time + self._hours_to_handover(blend.options[0], rates[0], self.orders.style.handover)
-            if until <= self.time + self.board.moment:
-                until = self.time + max(
-                    self._hours_to_handover(blend.options[0], rates[0], 0.25), self.orders.desk.step
-                )
-        return Job("feed", blend.routes, rates, until)
+            chances = (self._hours_to_handover(blend.options[0], rates[0], s) for s in (self.orders.style.handover, 0.25))
+            until = self.time + next((hours for hours in chances if hours > self.board.moment), inf)
+        return Job("feed", blend.routes, rates, until, oils_of(self.orders, blend.routes))
 
     def _eked_out(self, option: Option, rate: float) -> float:
-        """The rate at which a tank lasts until another with oil for this distiller has settled."""
-        orders, ready = self.orders, self.orders.plant.horizon
+        """The rate at which a tank lasts until the next that has oil for this distiller has settled."""
+        orders, ready = self.orders, []
         for route in orders.flowsheet.into[self.name]:
-            stock, spec = orders.marking.tanks[route.origin], self.board.feed_specs[self.name, None]
-            spare = route.origin != option.route.origin and route.origin not in orders.on_line
-            if spare and self.gauges.stock[route.origin] and spec.passes(stock.oil):
-                ready = min(ready, stock.ready)
-        if ready == orders.plant.horizon:
-            ready = min(
-                ready, self.time + orders.plant.tanks.get(option.route.origin, self.row).__dict__.get("settling", 0)
-            )
-        hours = self.board.on_grid(ready) - self.time + self.row.overlap / 4
+            name, stock = route.origin, orders.marking.tanks[route.origin]
+            spare = name != option.route.origin and name not in orders.on_line and self.gauges.stock[name]
+            if spare and any(use.distiller == self.name and use.as_is.passes(stock.oil) for use in orders.flowsheet.uses[name]):
+                ready.append(stock.ready)
+        hours = self.board.on_grid(min(ready, default=0.0)) - self.time + self.row.overlap / 4
         least = max(self.row.min_rate, option.route.low, rate / 20)
-        return min(rate, max(least, option.stock / hours)) if hours > 0 else rate
+        return min(rate, max(least, option.stock / hours)) if hours > self.row.overlap / 4 else rate
 
     def _handing_over(self) -> bool:
         return bool(self.feed.outgoing) and self.feed.handover > self.time + self.board.moment
+
+    def _handover_is_due(self, option: Option) -> bool:
+        return self._hours_to_handover(option, self.rate, self.orders.style.handover) <= self.board.moment
 
     def _hours_to_handover(self, option: Option, rate: float, share: float) -> float:
         """Until the overlap in which the tank on line gives this share, and ends empty."""
@@ -216,7 +214,7 @@ class Feeder:
         blend = best_blend(self.orders, staying, self.want)
         if blend and len(blend.routes[0].nodes) > 2:  # a header, whose own tanks change freely
             return self._job(blend)
-        if staying and self._hours_to_handover(staying[0], self.rate, self.orders.style.handover) <= self.board.moment:
+        if staying and self._handover_is_due(staying[0]):
             hours = min(self.row.overlap, self.gauges.left)
             least = min(self.rate * self.row.overlap, self.rate * self.gauges.left - staying[0].stock)
             fresh = [o for o in options if o not in staying and o.route.nodes[-2] != self.feed.outgoing]

@@ -69,6 +69,8 @@ class Flowsheet:
         for name in self.tanks:
             for route in self.routes_from(name):
                 self.into[route.receiver].append(route)
+        self.header_fed = {name for name in plant.distillers if any(route.held for route in self.into[name])}
+        self.most_origins = {name: self._most_origins(name) for name in self.into}
         self.entry_specs = {key: self._entry_spec(*key) for key in board.feed_specs}
         self.uses: dict[str, list[Use]] = {name: [] for name in (*plant.tanks, *plant.pipelines)}
         for name in plant.distillers:
@@ -123,6 +125,12 @@ class Flowsheet:
             with_outages=tuple(name for name in nodes if plant.outages[name]),
             hourly_cost=sum(plant.links[pair].hourly_cost for pair in links),
         )
+
+    def _most_origins(self, receiver: str) -> int:
+        """That can send to a receiver at once."""
+        equipment = self.plant.equipment
+        on_the_way = {name for route in self.into[receiver] for name in route.nodes[1:-1]}
+        return equipment[receiver].max_inlets + sum(equipment[name].max_inlets - 1 for name in on_the_way)
 
     def _entry_spec(self, distiller: str, mode: str | None) -> Spec:
         """What enters a header must suit every distiller that the header feeds."""

@@ -18,7 +18,7 @@ class Job(NamedTuple):
     routes: tuple[Route, ...]
     rates: tuple[float, ...]
     until: float = inf
-    oils: tuple[Oil, ...] = ()  # what it was planned for: that of each origin, then what arrives
+    oils: tuple[Oil, ...] = ()  # what it was planned for: that of each origin, then that at each line's outlet
 
     @property
     def receiver(self) -> str:

@@ -4,7 +4,7 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.petri.dispatch.blends import TOO_BRIEF
-from crudeflow.petri.dispatch.costs import MUST, accepts, landing, line_mixing_cost
+from crudeflow.petri.dispatch.costs import MUST, accepts, landing, linefill_cost
 from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
 from crudeflow.petri.dispatch.pumping import filling, least_rate
@@ -90,7 +90,7 @@ def best_outlet(
     """Where some oil that has to move should go."""
     flowsheet, oil = orders.flowsheet, orders.gauges.oil(origin)
     routes = [route for route in flowsheet.routes_from(origin) if route.receiver in orders.plant.tanks]
-    best = None
+    best, fastest = None, max((route.high for route in routes), default=0.0)
     for route in routes:
         if route.receiver in pinned or route.links[-1] in orders.rates or not route.spec.passes(oil):
             continue
@@ -105,7 +105,7 @@ def best_outlet(
         if taken < orders.least_batch(route) - orders.board.crumb and taken < coming:
             continue
         own = min(top, max(rate, least))
-        cost += SPLIT * (1 - taken / coming) + SLOW * max(0.0, 1 - own / rate) + line_mixing_cost(orders, route, oil)
+        cost += SPLIT * (1 - taken / coming) + SLOW * max(0.0, 1 - own / min(rate, fastest)) + linefill_cost(orders, route, oil)
         cost += TOO_BRIEF * max(0.0, 1 - taken / min(coming, orders.desk.sliver))
         cost += orders.shift.weights["transfers"] + 0.3 if orders.is_new(route) else 0.0
         cost -= MUST if orders.owed(route) else 0.0

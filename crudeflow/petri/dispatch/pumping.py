@@ -8,6 +8,8 @@ from crudeflow.petri.dispatch.orders import Job, Orders
 from crudeflow.petri.game.guards import unfinished
 from crudeflow.petri.game.oil import ROUNDING, Oil
 
+DRIFT = 0.02  # the share of an oil that may change before a fill is thought over
+
 
 def least_rate(orders: Orders, routes: Sequence[Route], shares: Sequence[float]) -> float:
     """Of routes that run together in these shares."""
@@ -34,7 +36,7 @@ def filling(orders: Orders, kind: str, routes: Sequence[Route], rates: Sequence[
             total = min(total, max(quantity / steps / step, least_rate(orders, routes, shares)))
     hours = max(quantity / total, orders.desk.step)
     return Job(
-        kind, tuple(routes), tuple(share * total for share in shares), orders.time + hours, _oils(orders, routes)
+        kind, tuple(routes), tuple(share * total for share in shares), orders.time + hours, oils_of(orders, routes)
     )
 
 
@@ -49,18 +51,27 @@ def _whole(orders: Orders, route: Route, quantity: float) -> float:
     return quantity
 
 
-def _oils(orders: Orders, routes: Sequence[Route]) -> tuple[Oil, ...]:
-    return (*(orders.gauges.oil(route.origin) for route in routes), orders.arriving(routes[0]))
+def oils_of(orders: Orders, routes: Sequence[Route]) -> tuple[Oil, ...]:
+    fronts = [orders.marking.queues[line][0].oil for route in routes for line in route.held]
+    return (*[orders.gauges.oil(route.origin) for route in routes], *fronts)
+
+
+def is_open(orders: Orders, job: Job, drift: float) -> bool:
+    """Whether a standing job's routes can carry its rates, and its oils have changed by no more than `drift`."""
+    for route, rate in zip(job.routes, job.rates):
+        if orders.top_rate(route) < rate * (1 - ROUNDING):
+            return False
+        if len(job.routes) > 1 and any(name in orders.load for name in route.nodes[1:-1]):
+            return False
+    if len(job.routes) > 1 and any(name in orders.inlets for route in job.routes for name in route.nodes[1:]):
+        return False
+    oils = zip(oils_of(orders, job.routes), job.oils, strict=True)
+    return all(now is then or (drift and now.differs(then) < drift) for now, then in oils)
 
 
 def goes_on(orders: Orders, job: Job) -> bool:
-    """Whether all that a standing job was planned on still holds."""
-    if orders.time >= job.until - orders.board.moment or orders.may_fill(job.receiver) < sum(job.rates) * (
-        1 - ROUNDING
-    ):
+    """Whether all that a standing fill was planned on still holds."""
+    total = sum(job.rates)
+    if orders.time >= job.until - orders.board.moment or orders.may_fill(job.receiver) < total * (1 - ROUNDING):
         return False
-    if any(orders.top_rate(route) < rate * (1 - ROUNDING) for route, rate in zip(job.routes, job.rates)):
-        return False
-    if len(job.routes) > 1 and not orders.have_ports(job.routes):
-        return False
-    return all(now is then or now.differs(then) < 0.02 for now, then in zip(_oils(orders, job.routes), job.oils))
+    return is_open(orders, job, DRIFT)

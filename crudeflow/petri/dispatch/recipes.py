@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from crudeflow.model.case import Tank
 from crudeflow.petri.dispatch.blends import TOO_BRIEF, Blend, Option, Want, best_blend, on_spec, rated
-from crudeflow.petri.dispatch.costs import drawing_cost, drawing_price, line_mixing_cost
+from crudeflow.petri.dispatch.costs import drawing_cost, drawing_price, linefill_cost
 from crudeflow.petri.dispatch.flowsheet import Route, Use, share_range
 from crudeflow.petri.dispatch.needs import Need
 from crudeflow.petri.dispatch.orders import Orders
@@ -44,8 +44,7 @@ def best_recipe(orders: Orders, batch: Batch, routes: Sequence[Route]) -> Recipe
     if not options:
         return None
     tank = batch.tank
-    inlets = [orders.plant.equipment[name].max_inlets for option in options for name in option.route.nodes[1:]]
-    most = max(inlets) if tank.mixing and spec.bounds else 1
+    most = orders.flowsheet.most_origins[routes[0].receiver] if tank.mixing and spec.bounds else 1
     want = Want(0.0, min(batch.rate, max(option.route.high for option in options)), SLOW, most)
     recipes = []
     if blend := best_blend(orders, options, want):
@@ -75,7 +74,7 @@ def _options(orders: Orders, batch: Batch, routes: Sequence[Route], spec: Spec) 
         if not high or not spec.takes(oil) or not route.spec.passes(oil) or not _suits(orders, batch, oil):
             continue
         stock = orders.gauges.stock[route.origin]
-        cost = drawing_cost(orders, route) + line_mixing_cost(orders, route, oil) + _grade_cost(orders, batch, oil)
+        cost = drawing_cost(orders, route) + linefill_cost(orders, route, oil) + _grade_cost(orders, batch, oil)
         cost += SHORT * max(0.0, 1 - stock / min(batch.free, orders.desk.lot)) / (2 if spec.bounds else 1)
         if route.links[0] not in orders.marking.spells:
             cost += orders.shift.weights["transfers"] + 0.3
@@ -111,8 +110,7 @@ def _grade_cost(orders: Orders, batch: Batch, oil: Oil) -> float:
     if use.blended:
         parts = [(oil, min(batch.free, orders.desk.lot)), *((own.oil, own.quantity) for own in need.holdings)]
         cost += UNBALANCED * max(0.0, 0.1 + max(use.blended.excess(blended(parts))))
-        gaps = zip(batch.base.qualities, oil.qualities, orders.board.assays.ranges)
-        unlike = max([((a - b) / spread) ** 2 for a, b, spread in gaps], default=0.0)
+        unlike = orders.desk.unlikeness(batch.base, oil)
         cost += orders.style.purity * unlike * min(batch.based, batch.free) / orders.desk.lot / 2
     return cost
 

@@ -2,16 +2,31 @@
 
 from math import floor, inf
 from random import Random
+from typing import NamedTuple
 
 from crudeflow.model.plan import Guide
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
 from crudeflow.petri.dispatch.style import Style
 from crudeflow.petri.game.marking import Marking
-from crudeflow.petri.game.oil import Oil, Spec
+from crudeflow.petri.game.oil import Oil, Spec, blended
 
 LEAST_STEP = 2e-3  # hours; well above the format's tolerance on times
 SLIVER = 1 / 15  # of a usual lot; an operator would not line up a pump for less
+DRIFT_ALARM = 0.05  # of a quality's range; an average stock that is nearer to a limit than this corrects the prices
+DRIFT_PRICE = 6.0
 BRISK = 6.0  # an unlimited pump works at this multiple of all the distillers' rates
+
+
+class Clearing(NamedTuple):
+    """What has to leave a tank before a cargo fits."""
+
+    quantity: float
+    pressure: float  # the share of all distilling until then that this would take
+
+
+class Hunger(NamedTuple):
+    degree: float  # near 0 with days of feed close at hand, and 1 with none
+    choosy: bool  # it has oil that it cannot use for lack of better
 
 
 class Desk:
@@ -41,6 +56,36 @@ class Desk:
         self.tanks_with_totals = [name for name, tank in tanks.items() if tank.demand or tank.closing_stock]
         self.tanks_with_transfers = {route.origin for name in tanks for route in flowsheet.into[name]}
         self.batch_specs: dict[object, Spec] = {}
+        self.port_tanks = [name for name in tanks if self.vessels_to[name]]
+        self.stages = {name: max([own.get(name, 1) for own in flowsheet.hops.values()]) for name in guide.paces}
+        self.stakes = self._stakes()
+        self.blending_specs = [
+            (spec, self.usual_rate[name] / self.total_rate / max(1, len(self.plant.distillers[name].modes)))
+            for (name, mode), spec in self.board.feed_specs.items()
+            if spec.bounds and (mode or not self.plant.distillers[name].modes)
+        ]
+        self._tanks_for: dict[tuple[str, Oil], list[str]] = {}
+
+    def _stakes(self) -> list[float]:
+        """By quality, what a unit of difference between two oils matters: little if most crudes meet its limits."""
+        assays, stakes = self.board.assays, [0.0] * len(self.board.assays.qualities)
+        for spec in (*self.board.feed_specs.values(), *self.board.output.values()):
+            for oil in assays.pure.values():
+                for bound, excess in zip(spec.bounds, spec.excess(oil)):
+                    stakes[bound.place] = max(stakes[bound.place], min(1.0, 2 * excess) * abs(bound.weight))
+        return stakes
+
+    def unlikeness(self, a: Oil, b: Oil) -> float:
+        """From 0 for oils that may as well be mixed, to about 1 for the two extremes."""
+        return max([((x - y) * stake) ** 2 for x, y, stake in zip(a.qualities, b.qualities, self.stakes)], default=0.0)
+
+    def tanks_for(self, vessel: str, oil: Oil) -> list[str]:
+        """Those that a vessel can put this oil into, and from which it can reach a distiller."""
+        if (vessel, oil) not in self._tanks_for:
+            reached = (name for name in self.port_tanks if vessel in self.vessels_to[name])
+            allowed = [name for name in reached if self.board.intake[name].takes(oil)]
+            self._tanks_for[vessel, oil] = [n for n in allowed if self.flowsheet.usefulness(oil, n)] or allowed
+        return self._tanks_for[vessel, oil]
 
     def _unloading_rate(self, vessel: str) -> float:
         row, fastest = self.plant.vessels[vessel], dict[str, float]()
@@ -52,12 +97,26 @@ class Desk:
 class Shift:
     """One dispatcher's turn: a style, and likes and dislikes among the equipment that hold while it lasts."""
 
-    def __init__(self, desk: Desk, style: Style, rng: Random, start: float) -> None:
+    def __init__(self, desk: Desk, style: Style, rng: Random, marking: Marking) -> None:
         self.desk, self.style, self.rng = desk, style, rng
-        self.prices = desk.guide.prices_at(start)
+        self.prices = self._corrected(desk.guide.prices_at(marking.time), marking)
         self.weights = {name: weight * style.thrift for name, weight in desk.weights.items()}
         self._whims: dict[tuple[str, str], float] = {}
         self._prices: dict[tuple[Oil, str], float] = {}
+        self.clearings: dict[str, Clearing] = {}  # as last looked at
+        self.hunger: dict[str, Hunger] = {}
+
+    def _corrected(self, prices: dict[str, float], marking: Marking) -> dict[str, float]:
+        """Where the stock in the tanks has drifted beyond a limit, the crudes that took it there are to be spent."""
+        desk, assays = self.desk, self.desk.board.assays
+        parts = [(marking.tanks[name].oil, min(marking.tanks[name].level, 3 * desk.lot)) for name in desk.flowsheet.tanks]
+        average, corrected = blended(parts), {crude: prices.get(crude, 0.0) for crude in assays.pure}
+        for spec, share in desk.blending_specs:
+            for i, excess in enumerate(spec.excess(average)):
+                if (weight := DRIFT_PRICE * share * (excess + DRIFT_ALARM)) > 0:
+                    for crude, oil in assays.pure.items():
+                        corrected[crude] -= weight * spec.excess(oil)[i]
+        return corrected
 
     def whim(self, source: str, target: str) -> float:
         if not self.style.noise:
@@ -118,6 +177,8 @@ class Gauges:
         """To its closing stock, if it is emptied first."""
         desk, tank, level = self.desk, self.plant.tanks[name], self.marking.tanks[name].level
         assert tank.closing_stock and tank.closing_stock[0]
+        if not self.shift.style.reserve:
+            return True
         due, reserve = tank.closing_stock[0] - tank.heel, self.shift.style.reserve
         emptying = max(0.0, level - tank.heel) / desk.total_rate
         if desk.refill_rate[name]:
@@ -152,7 +213,7 @@ class Gauges:
         room = tank.capacity - level
         if tank.closing_stock and (most := tank.closing_stock[1]) is not None:
             can_send = self.desk.total_rate / len(self.plant.distillers) * max(0.0, self.left - 2 * tank.settling)
-            room = min(room, most - level + (can_send / self.shift.style.reserve if self.plant.targets[name] else 0))
+            room = min(room, most - level + (can_send / max(self.shift.style.reserve, 0.5) if self.plant.targets[name] else 0))
         return room if room > self.board.crumb else 0.0
 
     def rate(self, distiller: str) -> float:

@@ -9,11 +9,16 @@ class Style:
     """Weights are in units of about one tank switch."""
 
     noise: float = 0.0  # on the choice of each tank
-    frugality: float = 4.0  # heed for the plan's prices of crudes
+    frugality: float = 6.0  # heed for the plan's prices of crudes
     thrift: float = 1.0  # heed for the objective's counts and costs
     drain: float = 0.7  # liking for drawing the emptiest tank, which frees it soonest
     sharing: float = 0.3  # liking for a tank that is on line already, which ties up fewer
     purity: float = 3.0  # dislike of mixing unlike oils in a tank
+    packing: float = 0.5  # dislike of starting an empty tank for less than it holds
+    clearing: float = 2.0  # liking for drawing a tank whose room a vessel will need
+    far_sight: float = 1.0  # how far ahead that is looked for, against the usual
+    tidiness: float = 0.3  # the pressure for room at which a tank's oil is moved on, though no distiller needs it
+    charity: float = 6.0  # liking for a tank that serves a distiller that is short
     lock_out: float = 1.0  # dislike of filling a tank whose oil could be drawn meanwhile
     patience: float = 3.0  # the worst choice of tank that a vessel with time to spare puts up with
     alarm: float = 8.0  # hours to spare below which a vessel may take a tank off line
@@ -35,11 +40,16 @@ class Style:
         """With about this share of the habits drawn anew. The rates are left as they are."""
         drawn = Style(
             noise=rng.choice((0.1, 0.3, 0.6, 1.2)),
-            frugality=rng.choice((1.0, 2.0, 4.0, 8.0, 16.0)),
+            frugality=rng.choice((1.0, 3.0, 6.0, 10.0, 20.0)),
             thrift=rng.choice((0.3, 1.0, 1.0, 2.0)),
             drain=rng.uniform(-0.7, 2.0),
             sharing=rng.uniform(-0.2, 1.0),
             purity=rng.choice((0.0, 1.0, 3.0, 8.0, 20.0)),
+            packing=rng.uniform(0.0, 2.0),
+            clearing=rng.choice((0.0, 1.0, 2.0, 4.0, 8.0)),
+            far_sight=rng.choice((0.5, 1.0, 2.0)),
+            tidiness=rng.choice((0.05, 0.15, 0.3, 0.6, 2.0)),
+            charity=rng.choice((0.0, 3.0, 6.0, 15.0)),
             lock_out=rng.uniform(0.0, 3.0),
             patience=rng.choice((0.7, 1.5, 3.0, 6.0, 20.0)),
             alarm=rng.choice((0.5, 2.0, 5.0, 10.0, 20.0)),

@@ -5,10 +5,10 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.model.case import Tank
-from crudeflow.petri.dispatch.costs import MUST, accepts, idling_cost, landing
+from crudeflow.petri.dispatch.costs import MUST, accepts, idling_cost, landing, most_on_spec
 from crudeflow.petri.dispatch.flowsheet import Flowsheet, Route, Use
 from crudeflow.petri.dispatch.needs import Need, Pool, needs_in
-from crudeflow.petri.dispatch.orders import Job, Orders
+from crudeflow.petri.dispatch.orders import Orders
 from crudeflow.petri.dispatch.pumping import filling, least_rate
 from crudeflow.petri.dispatch.recipes import Batch, Recipe, best_recipe
 from crudeflow.petri.game.marking import Segment
@@ -93,6 +93,8 @@ class Pumper:
             return False
         room, volume = self.gauges.room(name), self.flowsheet.volume[name]
         if self._is_filling(name) or self.waxy or self.gauges.owed_to(name):
+            return True
+        if tank.mixing and not self.flowsheet.usefulness(self.gauges.oil(name), name):
             return True
         if tank.running:
             return len(self.way.routes) == 1 or not self.way.line or room >= min(volume / 4, self.desk.lot / 4)
@@ -179,9 +181,11 @@ class Pumper:
         tank, room, sliver = self.plant.tanks[name], self.gauges.room(name), self.desk.sliver
         if need is None:
             return min(room, self.gauges.owed_to(name))
+        if tank.mixing and self._drawable(name) and not self.flowsheet.usefulness(self.gauges.oil(name), name):
+            return room  # a blend that is half made
         if tank.running and name in self.orders.load:
             spare = rate - self.orders.load[name]
-            room = max(room, self.flowsheet.volume[name] / 2) if spare <= 0 else room * rate / spare
+            room = max(room, self.desk.lot) if spare <= 0 else room * rate / spare
         quantity = min(room, max(self.flowsheet.volume[name] * self.orders.style.batch - self._drawable(name), sliver))
         if tank.running:
             quantity = room
@@ -213,14 +217,8 @@ class Pumper:
                 hours = min(hours, other.hours - lead - ahead)
         return hours
 
-    def _start(self, recipe: Recipe, quantity: float) -> Job:
-        name = recipe.routes[0].receiver
-        steady = self.plant.tanks[name].running and sum(recipe.rates) <= self.orders.load.get(name, 0.0) * (1 + 1e-9)
-        job = filling(self.orders, "transfer", recipe.routes, recipe.rates, quantity)
-        if steady and not self._shares_a_line(name) and quantity >= self.flowsheet.volume[name] / 2:
-            job = job._replace(until=max(job.until, self.orders.time + quantity / sum(recipe.rates)))
-        self.orders.add(job)
-        return job
+    def _start(self, recipe: Recipe, quantity: float) -> None:
+        self.orders.add(filling(self.orders, "transfer", recipe.routes, recipe.rates, quantity))
 
     def _through_linefill(self, receivers: list[str]) -> None:
         """The tank is chosen for what comes out, and what goes in for this tank or else for the next."""
@@ -236,7 +234,8 @@ class Pumper:
             if recipe:
                 self._start(recipe, recipe.quantity)
                 return
-            if recipe := self._for_next_tank(name, _beyond(linefill, taken), rate):
+            taken = self._leaving_it_useful(name, linefill, taken)
+            if taken and (recipe := self._for_next_tank(name, _beyond(linefill, taken), rate)):
                 self._start(recipe, min(taken, recipe.quantity))
                 return
 
@@ -304,6 +303,23 @@ class Pumper:
                 break
             taken += part
         return min(taken, quantity)
+
+    def _leaving_it_useful(self, name: str, linefill: list[Segment], taken: float) -> float:
+        """As much of what a tank would take as does not spoil it, if no more is to follow."""
+        stock, useful = self.orders.marking.tanks[name], 0.0
+        if not self.plant.tanks[name].mixing or self.waxy:
+            return taken
+        oil, level = stock.oil, stock.level
+        for arriving, part in linefill:
+            part = min(part, taken - (level - stock.level))
+            after = blended([(oil, level), (arriving, part)])
+            most = max([most_on_spec(use.as_is, oil, level, arriving) for use in self.flowsheet.uses[name]] or [0.0])
+            if self.flowsheet.usefulness(after, name):
+                useful = level - stock.level + part
+            elif 0 < most < part:
+                useful = level - stock.level + most
+            oil, level = after, level + part
+        return useful if useful >= min(taken, self.desk.sliver / 20) else 0.0
 
     def _for_this_tank(
         self, name: str, need: Need | None, linefill: list[Segment], free: float, rate: float

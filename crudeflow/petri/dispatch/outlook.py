@@ -1,0 +1,109 @@
+"""A look ahead from a marking: is there room for the cargoes that are coming, and feed for the distillers?"""
+
+from collections.abc import Iterator
+from math import exp
+from typing import NamedTuple
+
+from crudeflow.petri.dispatch.flowsheet import Use
+from crudeflow.petri.dispatch.shift import Clearing, Gauges, Hunger
+from crudeflow.petri.game.oil import Oil
+
+LOOK_AHEAD = 4.0  # in the hours that the plant takes to distil a lot
+ALIKE = 0.15  # oils that are no more unlike than this may share a tank
+
+
+class Cargo(NamedTuple):
+    vessel: str
+    oil: Oil
+    quantity: float
+    hours: float  # until it has to be ashore
+
+
+def clearings(gauges: Gauges) -> dict[str, Clearing]:
+    """Each cargo in turn takes the room that suits it. For the rest, the tank that is quickest to clear is marked."""
+    desk, tanks = gauges.desk, gauges.plant.tanks
+    room = {name: gauges.room(name) for name in desk.port_tanks}
+    holds = {name: gauges.marking.tanks[name].oil for name in room if gauges.stock[name] > _dregs(gauges, name)}
+    marked: dict[str, Clearing] = {}
+    for cargo in _cargoes(gauges):
+        when = gauges.time + cargo.hours * 0.7
+        takers = [name for name in desk.tanks_for(cargo.vessel, cargo.oil) if not gauges.board.down(name, when)]
+        alike = [name for name in takers if name in holds and _alike(gauges, name, holds[name], cargo.oil)]
+        left = cargo.quantity
+        for name in (*sorted(alike, key=lambda name: -room[name]), *(name for name in takers if name not in holds)):
+            if left > 0 and room[name] > min(left, desk.sliver):
+                part = min(left, room[name])
+                room[name], holds[name], left = room[name] - part, cargo.oil, left - part
+        while left > gauges.board.crumb and (stocked := [n for n in takers if n not in marked and gauges.stock[n]]):
+            work = {n: min(left, gauges.stock[n]) if n in alike else gauges.stock[n] for n in stocked}
+            gain = {n: min(left, work[n] + room[n]) for n in stocked}
+            name = min(stocked, key=lambda n: (work[n] + 0.3 * gauges.stock[n]) / gain[n])
+            hours = max(cargo.hours - tanks[name].settling / 4, desk.brief)
+            marked[name] = Clearing(work[name], work[name] / (desk.total_rate * hours))
+            room[name], holds[name], left = work[name] + room[name] - gain[name], cargo.oil, left - gain[name]
+    return marked
+
+
+def _dregs(gauges: Gauges, name: str) -> float:
+    """The stock that does not keep another crude out."""
+    return gauges.desk.sliver if gauges.plant.tanks[name].mixing else 0.0
+
+
+def _alike(gauges: Gauges, name: str, held: Oil, oil: Oil) -> bool:
+    if not gauges.plant.tanks[name].mixing:
+        return held.main == oil.main
+    return gauges.desk.unlikeness(held, oil) <= ALIKE
+
+
+def _cargoes(gauges: Gauges) -> Iterator[Cargo]:
+    """Of a vessel that takes longer than the look ahead, only the part that comes in that time."""
+    desk = gauges.desk
+    span = LOOK_AHEAD * gauges.shift.style.far_sight * desk.lot / desk.total_rate
+    for name in (*gauges.marking.alongside, *gauges.marking.waiting):
+        row, rate = gauges.plant.vessels[name], min(desk.unloading_rate[name], desk.brisk)
+        hours = max(0.0, row.arrival - gauges.time)
+        if hours > span:
+            return
+        for oil, quantity in gauges.board.queue(gauges.marking, name):
+            part = min(quantity, (1.5 * span - hours) * rate) if rate < desk.total_rate else quantity
+            if part > 0:
+                hours += part / rate
+                yield Cargo(name, oil, part, hours)
+
+
+def hunger(gauges: Gauges) -> dict[str, Hunger]:
+    desk, flowsheet = gauges.desk, gauges.desk.flowsheet
+    stocks: dict[str, list[tuple[Use, Oil, float]]] = {name: [] for name in desk.usual_rate}
+    for name in flowsheet.tanks:
+        if quantity := gauges.stock[name]:
+            oil = gauges.marking.tanks[name].oil
+            uses = {use.distiller: use for use in reversed(flowsheet.uses[name]) if flowsheet.usability(oil, use)}
+            rates = sum(desk.usual_rate[distiller] for distiller in uses)
+            for distiller, use in uses.items() if rates else ():
+                stocks[distiller].append((use, oil, quantity * desk.usual_rate[distiller] / rates))
+    hungers = {}
+    for name, own in stocks.items():
+        degree, choosy, rate = 0.0, False, desk.usual_rate[name]
+        for hops in range(1, desk.stages[name] + 1) if rate else ():
+            near = [stock for stock in own if stock[0].hops <= hops]
+            usable, usual = _blendable(near), hops * desk.lot / desk.total_rate
+            degree += max(0.0, exp(-usable / rate / usual) - exp(-gauges.left / usual)) / desk.stages[name]
+            choosy = choosy or usable < 0.99 * sum(quantity for _, _, quantity in near)
+        hungers[name] = Hunger(degree, choosy)
+    return hungers
+
+
+def _blendable(stocks: list[tuple[Use, Oil, float]]) -> float:
+    """How much of some stocks could be fed, the best first, before their blend goes off spec."""
+    total, slack = 0.0, dict[tuple[int, bool], float]()
+    rows = []
+    for use, oil, quantity in stocks:
+        spec = use.blended or use.as_is
+        excess = {(bound.place, bound.weight > 0): own for bound, own in zip(spec.bounds, spec.excess(oil))}
+        rows.append((max(excess.values(), default=0.0), quantity, excess))
+    for _, quantity, excess in sorted(rows, key=lambda row: row[0]):
+        part = min([quantity, *(slack.get(side, 0.0) / own for side, own in excess.items() if own > 1e-7)])
+        for side, own in excess.items():
+            slack[side] = max(0.0, slack.get(side, 0.0) - own * part)
+        total += part
+    return total
