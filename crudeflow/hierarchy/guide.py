@@ -46,13 +46,11 @@ class _Planner:
         tank = self.plant.tanks.get(lot.place)
         if not tank:
             return lot.quantity
-        stays = max(tank.heel, (tank.closing_stock or (0, 0))[0] or 0.0)
-        held = tank.level if tank.mixing else tank.level - tank.heel
-        return (
-            lot.quantity * max(0.0, tank.level - stays) / held
-            if not self.plant.sources[tank.name]
-            else lot.quantity * max(0.0, tank.level - tank.heel) / held
-        )
+        stays = tank.heel
+        if tank.closing_stock and not self.plant.sources[tank.name]:
+            stays = max(stays, tank.closing_stock[0] or 0.0)
+        counted = tank.level if tank.mixing else tank.level - tank.heel  # in the tank's lots
+        return lot.quantity * max(0.0, tank.level - stays) / counted
 
     def _top_rate(self, row: Distiller) -> float:
         links = sorted(self.plant.links[source, row.name].max_rate or inf for source in self.plant.sources[row.name])

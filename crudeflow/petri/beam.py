@@ -60,7 +60,7 @@ class Beam:
         return [0.0, *sorted(ends | {horizon})]
 
     def search(self, effort: Effort, budget: Budget, start: list[Entry] | None = None) -> list[Entry] | None:
-        """One pass to the horizon: the entry at the end of each leg. It goes on from `start`, the first of another's."""
+        """One pass to the horizon: the entry at the end of each leg. It goes on from `start`, a part of another."""
         layers = [[entry] for entry in start or [self.root]]
         floor = len(layers)
         trouble = _Trouble(len(self.hours), layers[-1][0].lost + self.slack)
@@ -107,7 +107,9 @@ class Beam:
         for i in range(effort.tries + troubled):
             parent = parents[i % len(parents)]
             style = replace(parent.node.style, throttle=0.0, eke_out=False)
-            if troubled or i >= len(parents) or self.legs.events > 0 and leg == 1:
+            if leg == 1 and self.legs.events:
+                style = style.varied(rng, rng.choice((0.2, 0.5, 1.0)))
+            elif troubled or i >= len(parents):
                 style = style.varied(rng, rng.choice((0.1, 0.3, 0.6)))
             if troubled and trouble.allowed[leg] == inf:
                 style = replace(style, throttle=trouble.throttle(rng), eke_out=rng.random() < 0.7)
@@ -117,7 +119,9 @@ class Beam:
         desk, marking = self.desk, node.marking
         lost = sum(max(0.0, pace.fed_by(marking.time) - marking.feeds[n].total) for n, pace in desk.guide.paces.items())
         score = sum(weight * marking.metrics[name] for name, weight in desk.weights.items() if weight)
-        score = finish * (score + desk.weights["vessel_cost"] * self._vessel_cost_ahead(marking)) + LOSS * lost / desk.lot
+        score = (
+            finish * (score + desk.weights["vessel_cost"] * self._vessel_cost_ahead(marking)) + LOSS * lost / desk.lot
+        )
         if marking.time < desk.plant.horizon - self.board.moment:
             aboard = sum(s.quantity for name in self._in_port(marking) for s in self.board.queue(marking, name))
             gauges = Gauges(Shift(desk, Style(), self.rng, marking), marking)
@@ -150,7 +154,6 @@ class _Trouble:
 
     def __init__(self, legs: int, lost: float) -> None:
         self.allowed = [lost] * legs  # by leg, the loss that is no reason to back up
-        self.agreed = list(self.allowed)
         self.leg = self.count = 0
         self.fallback: list[list[Entry]] | None = None  # the best way past it so far, at a loss
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import floor, inf
 from random import Random
 
@@ -10,7 +11,7 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.petri.dispatch.dispatcher import Dispatcher, Proposal
 from crudeflow.petri.dispatch.orders import Job
 from crudeflow.petri.dispatch.shift import Desk, Shift
-from crudeflow.petri.dispatch.style import Style
+from crudeflow.petri.dispatch.style import USUAL, Style
 from crudeflow.petri.dispatch.transfers import ways_of
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.firing import fire
@@ -28,7 +29,7 @@ class Node:
     parent: "Node | None" = None
     rates: dict[Pair, float] | None = None  # since the parent
     jobs: Sequence[Job] = ()
-    style: Style = Style()  # noqa: RUF009
+    style: Style = USUAL
     spent: float = 0.0  # the worth of what has been distilled, at the plan's prices
     blocked: Blocked | None = None  # why the game ended here
 
@@ -98,6 +99,7 @@ class Legs:
         yield next((time for time in self.calendar if time > soon), inf)
         awaited = marking.tanks if proposal.unserved or self.overlaps else self.desk.tanks_with_transfers
         yield from (ready for name in awaited if (ready := marking.tanks[name].ready) > soon)
+        yield from (time for time in proposal.alarms if time > soon)
         for name, call in marking.alongside.items():
             if not marking.queues[name]:
                 yield self.board.may_leave(name, call)
@@ -110,7 +112,7 @@ def schedule_to(board: Board, last: Node) -> Schedule:
     nodes = last.lineage()
     flows = []
     stays: dict[str, Stay] = {}
-    for before, after in zip(nodes, nodes[1:]):
+    for before, after in pairwise(nodes):
         start, end, rates = before.marking.time, after.marking.time, after.rates or {}
         flows += [(source, target, start, end, rate * (end - start)) for (source, target), rate in rates.items()]
         for name in (*before.marking.alongside, *(source for source, _ in rates if source in board.cargo)):

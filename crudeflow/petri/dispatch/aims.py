@@ -33,7 +33,8 @@ def _usual_steps(flowsheet: Flowsheet) -> dict[str, float]:
     case, lot = flowsheet.board.case, flowsheet.lot
     hours = min(case.horizon / 4, 6.0)
     margins = [row.margin for row in case.crudes]
-    prices = [price for row in (*case.tanks, *case.distillers) for price in (getattr(row, "crudes") or {}).values()]
+    tables = [row.crudes for row in case.tanks] + [row.crudes for row in case.distillers]
+    prices = [price for table in tables for price in (table or {}).values()]
     costs = case.mixing_costs
     return dict.fromkeys(COUNTS, 1.0) | {
         "margin": lot * (max(margins) - min(margins) or abs(margins[0])) / 2,

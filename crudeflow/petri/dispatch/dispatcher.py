@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
+from crudeflow.model.words import hour
 from crudeflow.petri.dispatch import port
 from crudeflow.petri.dispatch.feeds import Feeder
 from crudeflow.petri.dispatch.orders import Job, Orders
@@ -25,6 +26,7 @@ class Proposal(NamedTuple):
     guards: Guards
     hours: float  # that the guards allow
     unserved: float
+    alarms: Sequence[float]  # the hours at which idle vessels become urgent
 
 
 class Dispatcher:
@@ -38,6 +40,7 @@ class Dispatcher:
         if review or any(job.kind == "unload" and job.routes[0].origin not in marking.alongside for job in standing):
             shift.clearings, shift.hunger = clearings(self.gauges), hunger(self.gauges)
         self.vessels = port.queue(self.gauges)
+        self.urgent = [name for name in self.vessels if port.is_urgent(self.gauges, name)]
         self.pinned = self._pinned()
 
     def _pinned(self) -> set[str]:
@@ -55,6 +58,9 @@ class Dispatcher:
 
     def propose(self) -> Proposal:
         """Raises `Blocked` if no line-up that it thinks of is enabled."""
+        for name in self.gauges.in_port:
+            if port.hours_to_spare(self.gauges, name) < -self.board.moment:
+                raise Blocked("deadline", name, f"can no longer be empty by hour {hour(self.board.deadlines[name])}")
         first: list[str] = []
         best, fault = None, None
         for _ in range(ROUNDS):
@@ -62,7 +68,7 @@ class Dispatcher:
             if not best or sum(unserved.values()) < best.unserved:
                 guards = Guards(self.board, self.marking, LineUp(orders.rates))
                 try:
-                    best = Proposal(orders.jobs, guards, guards.hours(), sum(unserved.values()))
+                    best = Proposal(orders.jobs, guards, guards.hours(), sum(unserved.values()), self._alarms(orders))
                 except Blocked as blocked:
                     fault = fault or blocked
                     unserved[blocked.equipment] = inf
@@ -74,6 +80,11 @@ class Dispatcher:
             assert fault
             raise fault
         return best
+
+    def _alarms(self, orders: Orders) -> list[float]:
+        gauges, style = self.gauges, orders.style
+        idle = (name for name in self.vessels if name not in orders.load and name not in self.urgent)
+        return [gauges.time + port.hours_to_spare(gauges, name, style.prompt) - 0.9 * style.alarm for name in idle]
 
     def _orders(self, first: list[str]) -> tuple[Orders, dict[str, float]]:
         orders = Orders(self.gauges, self.standing)
@@ -91,7 +102,7 @@ class Dispatcher:
         for job in self.standing:
             if job.kind != "feed" and job.receiver not in orders.gets and self._may_keep(orders, job):
                 orders.add(job)
-        for name in sorted(feeders, key=lambda name: not (feeders[name].standing and feeders[name].standing.until > 0)):
+        for name in sorted(feeders, key=lambda name: not feeders[name].standing):
             self._serve(orders, name, feeders, feeds)
         self._fill(orders)
         return orders, self._unserved(orders, feeders, feeds)
@@ -128,14 +139,21 @@ class Dispatcher:
         running = [way for way in self.ways if any(self.plant.tanks[name].running for name in way.routes)]
         for way in running:
             Pumper(orders, way, self.pinned).pump()
-        for name in self.vessels:
-            if orders.may_berth(name):
-                port.unload(orders, name, self._is_urgent(name), self.pinned)
+        self._unload(orders)
         self._clear_tanks(orders, 3 * orders.style.tidiness)
         for way in self.ways:
             if way not in running:
                 Pumper(orders, way, self.pinned).pump()
         self._clear_tanks(orders, orders.style.tidiness)
+
+    def _unload(self, orders: Orders) -> None:
+        passed: list[str] = []
+        for name in self.vessels:
+            last_berth = name not in orders.berthed and len(orders.berthed) + 1 == self.board.case.berths
+            if orders.may_berth(name) and (not last_berth or port.may_pass(self.gauges, name, passed)):
+                port.unload(orders, name, name in self.urgent, self.pinned)
+            if name not in orders.berthed:
+                passed.append(name)
 
     def _clear_tanks(self, orders: Orders, least_pressure: float) -> None:
         """Moves oil that no distiller asks for: what is in the way of a vessel, and what a tank owes."""
@@ -150,18 +168,6 @@ class Dispatcher:
                 if outlet and outlet.cost <= min(shift.style.patience, 4.0) + port.SLOW:
                     orders.add(outlet.job)
 
-    def _is_urgent(self, vessel: str) -> bool:
-        gauges = self.gauges
-        spare = port.hours_to_spare(gauges, vessel)
-        if vessel in self.marking.alongside:  # it keeps others from the berth
-            hours = gauges.aboard(vessel) / port.pump_rate(gauges, vessel)
-            behind = self.marking.waiting[:2] if len(self.marking.alongside) >= self.board.case.berths else ()
-            for other in behind:
-                delay = max(0.0, gauges.time + hours - max(gauges.time, self.plant.vessels[other].arrival))
-                idle = max(0.0, self.plant.vessels[other].arrival - gauges.time - hours)
-                spare = min(spare, port.hours_to_spare(gauges, other) - delay + idle)
-        return spare < gauges.shift.style.alarm or port.may_not_stop(gauges, vessel)
-
     def _unserved(self, orders: Orders, feeders: dict[str, Feeder], feeds: dict[str, Job | None]) -> dict[str, float]:
         """Who is left out, and how badly."""
         unserved = {name: 10 * short for name, job in feeds.items() if (short := feeders[name].falls_short(job))}
@@ -171,7 +177,8 @@ class Dispatcher:
                 low = LOW * min(self.desk.flowsheet.volume[name], self.desk.lot)
                 if stock < min(low, orders.load[name] * self.gauges.left - self.board.crumb):
                     unserved[name] = 0.02
-        for name in self.vessels:
-            if name not in orders.load and orders.may_berth(name) and self._is_urgent(name):
+        for name in self.urgent:
+            if name not in orders.load and orders.may_berth(name):
                 unserved[name] = 1e-6
+                break
         return unserved

@@ -51,9 +51,9 @@ class Feeder:
             return None
         if self.row.overlap and len({route.nodes[-2] for route in job.routes}) > 1:
             return None
-        if not self.row.overlap and self.name not in self.board.parcels and not self.row.modes:
-            if abs(sum(job.rates) - self.rate) <= ROUNDING * self.rate and is_open(self.orders, job, 0.0):
-                return job
+        plain = not self.row.overlap and self.name not in self.board.parcels and not self.row.modes
+        if plain and abs(sum(job.rates) - self.rate) <= ROUNDING * self.rate and is_open(self.orders, job, 0.0):
+            return job
         blend = self._again(job)
         if not blend or blend.total < self.rate * (1 - ROUNDING):
             return None
@@ -167,7 +167,9 @@ class Feeder:
         if self.orders.style.eke_out and len(rates) == 1:
             rates = (self._eked_out(blend.options[0], rates[0]),)
         if self.row.overlap and len(blend.routes[0].nodes) == 2:
-            chances = (self._hours_to_handover(blend.options[0], rates[0], s) for s in (self.orders.style.handover, 0.25))
+            chances = (
+                self._hours_to_handover(blend.options[0], rates[0], s) for s in (self.orders.style.handover, 0.25)
+            )
             until = self.time + next((hours for hours in chances if hours > self.board.moment), inf)
         return Job("feed", blend.routes, rates, until, oils_of(self.orders, blend.routes))
 
@@ -177,7 +179,9 @@ class Feeder:
         for route in orders.flowsheet.into[self.name]:
             name, stock = route.origin, orders.marking.tanks[route.origin]
             spare = name != option.route.origin and name not in orders.on_line and self.gauges.stock[name]
-            if spare and any(use.distiller == self.name and use.as_is.passes(stock.oil) for use in orders.flowsheet.uses[name]):
+            if spare and any(
+                use.distiller == self.name and use.as_is.passes(stock.oil) for use in orders.flowsheet.uses[name]
+            ):
                 ready.append(stock.ready)
         hours = self.board.on_grid(min(ready, default=0.0)) - self.time + self.row.overlap / 4
         least = max(self.row.min_rate, option.route.low, rate / 20)

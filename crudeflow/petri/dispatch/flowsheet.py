@@ -141,6 +141,13 @@ class Flowsheet:
                 spec = self.assays.both(spec, self.board.feed_specs[other, None])
         return spec
 
+    def may_leave(self, line: str, oil: Oil) -> bool:
+        """Whether anything beyond a line may take this oil."""
+        for name in self.plant.targets[line]:
+            if name in self.plant.pipelines or name not in self.board.intake or self.board.intake[name].takes(oil):
+                return True
+        return False
+
     def blends_on(self, route: Route) -> bool:
         """Whether other oil can join a route on its way."""
         plant = self.plant
@@ -182,9 +189,8 @@ class Flowsheet:
         """The largest share of a feed that this oil could make up, were the best partner at hand."""
         known: float | None = oil.memo.get(use)
         if known is None:
-            if not use.as_is.passes(oil):
-                known = 0.0
-            else:
+            known = 0.0
+            if use.as_is.passes(oil):
                 known = self.largest_share(oil, use.blended) if use.blended else 1.0
             oil.memo[use] = known
         return known

@@ -49,8 +49,9 @@ def needs_in(gauges: Gauges, pool: Pool) -> list[Need]:
             rate = max(gauges.rate(name), short / gauges.left * 0.5)
             needs[name] = Need(name, rate, min(short, (gauges.plant.distillers[name].max_rate or inf) * gauges.left))
     holdings = list(_holdings(gauges, pool))
-    for name in needs.keys() & gauges.board.parcels.keys() and [n for n in needs if n in gauges.board.parcels]:
-        holdings = _for_parcels(gauges, needs[name], holdings)
+    for name, need in needs.items():
+        if name in gauges.board.parcels:
+            holdings = _for_parcels(gauges, need, holdings)
     takers = [(holding, _takers(gauges, holding, needs)) for holding in holdings]
     for holding, own in sorted(takers, key=lambda pair: len(pair[1])):
         if own:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from crudeflow.petri.dispatch.flowsheet import Use
 from crudeflow.petri.dispatch.shift import Clearing, Gauges, Hunger
+from crudeflow.petri.game.marking import Queue, split
 from crudeflow.petri.game.oil import Oil
 
 LOOK_AHEAD = 4.0  # in the hours that the plant takes to distil a lot
@@ -13,35 +14,75 @@ ALIKE = 0.15  # oils that are no more unlike than this may share a tank
 
 
 class Cargo(NamedTuple):
-    vessel: str
+    origin: str
     oil: Oil
     quantity: float
     hours: float  # until it has to be ashore
 
 
 def clearings(gauges: Gauges) -> dict[str, Clearing]:
-    """Each cargo in turn takes the room that suits it. For the rest, the tank that is quickest to clear is marked."""
-    desk, tanks = gauges.desk, gauges.plant.tanks
-    room = {name: gauges.room(name) for name in desk.port_tanks}
-    holds = {name: gauges.marking.tanks[name].oil for name in room if gauges.stock[name] > _dregs(gauges, name)}
-    marked: dict[str, Clearing] = {}
+    """Each cargo in turn takes the room that suits it. For the rest, the tank that is quickest to clear is marked.
+
+    If that tank feeds no distiller, its oil needs room further on in turn.
+    """
+    ullage = _Ullage(gauges)
     for cargo in _cargoes(gauges):
+        pending = [cargo]
+        for own in pending:
+            pending += ullage.book(own)
+    return ullage.marked
+
+
+class _Ullage:
+    """The room in the tanks, as the cargoes to come take it up."""
+
+    def __init__(self, gauges: Gauges) -> None:
+        self.gauges, self.desk = gauges, gauges.desk
+        self.room = {name: gauges.room(name) for name in self.desk.flowsheet.tanks}
+        self.holds = {name: gauges.oil(name) for name in self.room if gauges.stock[name] > _dregs(gauges, name)}
+        self.marked: dict[str, Clearing] = {}
+
+    def book(self, cargo: Cargo) -> list[Cargo]:
+        """Returns the oil that has to be moved out of its way."""
+        gauges, room, holds = self.gauges, self.room, self.holds
         when = gauges.time + cargo.hours * 0.7
-        takers = [name for name in desk.tanks_for(cargo.vessel, cargo.oil) if not gauges.board.down(name, when)]
+        takers = [name for name in self.desk.tanks_for(cargo.origin, cargo.oil) if not gauges.board.down(name, when)]
         alike = [name for name in takers if name in holds and _alike(gauges, name, holds[name], cargo.oil)]
         left = cargo.quantity
         for name in (*sorted(alike, key=lambda name: -room[name]), *(name for name in takers if name not in holds)):
-            if left > 0 and room[name] > min(left, desk.sliver):
+            if left > 0 and room[name] > min(left, self.desk.sliver):
                 part = min(left, room[name])
                 room[name], holds[name], left = room[name] - part, cargo.oil, left - part
-        while left > gauges.board.crumb and (stocked := [n for n in takers if n not in marked and gauges.stock[n]]):
+        displaced = []
+        while left > gauges.board.crumb and (
+            stocked := [n for n in takers if n not in self.marked and gauges.stock[n]]
+        ):
             work = {n: min(left, gauges.stock[n]) if n in alike else gauges.stock[n] for n in stocked}
             gain = {n: min(left, work[n] + room[n]) for n in stocked}
-            name = min(stocked, key=lambda n: (work[n] + 0.3 * gauges.stock[n]) / gain[n])
-            hours = max(cargo.hours - tanks[name].settling / 4, desk.brief)
-            marked[name] = Clearing(work[name], work[name] / (desk.total_rate * hours))
+            effort = {
+                n: (work[n] + 0.3 * gauges.stock[n]) / gain[n] + gauges.shift.whim(n, "room") / 2 for n in stocked
+            }
+            name = min(stocked, key=effort.__getitem__)
+            hours = max(cargo.hours, self.desk.brief)
+            self.marked[name] = Clearing(work[name], work[name] / (self.desk.total_rate * hours))
             room[name], holds[name], left = work[name] + room[name] - gain[name], cargo.oil, left - gain[name]
-    return marked
+            displaced += self._displaced(name, work[name], hours)
+        return displaced
+
+    def _displaced(self, name: str, quantity: float, hours: float) -> list[Cargo]:
+        gauges, routes = self.gauges, self.desk.flowsheet.routes_from(name)
+        if not routes or any(
+            route.receiver not in self.room or gauges.plant.tanks[route.receiver].running for route in routes
+        ):
+            return []
+        hours = max(hours - quantity / min(self.desk.brisk, routes[0].high), hours / 2)
+        linefill = (segment for line in routes[0].held for segment in gauges.marking.queues[line])
+        cargoes = []
+        for oil, part in (*linefill, (gauges.oil(name), quantity)):
+            if quantity > 0:
+                cargoes.append(Cargo(name, oil, min(part, quantity), hours))
+            quantity -= part
+        return cargoes
 
 
 def _dregs(gauges: Gauges, name: str) -> float:
@@ -59,16 +100,25 @@ def _cargoes(gauges: Gauges) -> Iterator[Cargo]:
     """Of a vessel that takes longer than the look ahead, only the part that comes in that time."""
     desk = gauges.desk
     span = LOOK_AHEAD * gauges.shift.style.far_sight * desk.lot / desk.total_rate
+    linefill = dict(gauges.marking.queues)
     for name in (*gauges.marking.alongside, *gauges.marking.waiting):
         row, rate = gauges.plant.vessels[name], min(desk.unloading_rate[name], desk.brisk)
         hours = max(0.0, row.arrival - gauges.time)
         if hours > span:
             return
-        for oil, quantity in gauges.board.queue(gauges.marking, name):
+        for oil, quantity in _as_delivered(gauges, name, linefill):
             part = min(quantity, (1.5 * span - hours) * rate) if rate < desk.total_rate else quantity
             if part > 0:
                 hours += part / rate
                 yield Cargo(name, oil, part, hours)
+
+
+def _as_delivered(gauges: Gauges, vessel: str, linefill: dict[str, Queue]) -> Queue:
+    """A cargo pushes out the oil that is in its lines, and leaves its own there."""
+    queue, routes = gauges.board.queue(gauges.marking, vessel), gauges.desk.flowsheet.routes_from(vessel)
+    for line in reversed(routes[0].held) if routes else ():
+        queue, linefill[line] = split((*linefill[line], *queue), sum(segment.quantity for segment in queue))
+    return queue
 
 
 def hunger(gauges: Gauges) -> dict[str, Hunger]:

@@ -9,7 +9,7 @@ from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
 from crudeflow.petri.dispatch.pumping import filling, least_rate
 from crudeflow.petri.dispatch.shift import Gauges
-from crudeflow.petri.game.oil import ROUNDING
+from crudeflow.petri.game.oil import ROUNDING, Oil
 
 SPLIT = 0.7  # the cost of a tank that holds none of what is coming, against one that holds it all
 SLOW = 2.0  # the cost of a route that carries nothing, against the fastest
@@ -33,14 +33,34 @@ def pump_rate(gauges: Gauges, vessel: str) -> float:
     return max(desk.brisk, 3 * gauges.aboard(vessel) / max(hours, desk.step))
 
 
-def hours_to_spare(gauges: Gauges, vessel: str) -> float:
+def hours_to_spare(gauges: Gauges, vessel: str, prompt: bool = False) -> float:
+    """Before it must start, to meet its deadline or if `prompt` its laytime."""
     row, due = gauges.plant.vessels[vessel], gauges.board.deadlines[vessel]
-    if gauges.shift.style.prompt and (row.demurrage or row.waiting_cost or row.berth_cost):
+    if prompt and (row.demurrage or row.waiting_cost or row.berth_cost):
         due = min(due, row.arrival + row.laytime)
-    hours = gauges.aboard(vessel) / pump_rate(gauges, vessel)
+    start = gauges.desk.latest_start(vessel, due, gauges.aboard(vessel) / gauges.desk.unloading_rate[vessel])
     if vessel not in gauges.marking.alongside:
-        hours = max(hours, row.berth_time)
-    return due - max(gauges.time, row.arrival) - hours
+        start = min(start, due - row.berth_time)
+    return start - max(gauges.time, row.arrival)
+
+
+def is_urgent(gauges: Gauges, vessel: str) -> bool:
+    marking, style = gauges.marking, gauges.shift.style
+    hours = gauges.aboard(vessel) / pump_rate(gauges, vessel)
+    spare = hours_to_spare(gauges, vessel, style.prompt)
+    if gauges.desk.unloading_rate[vessel] == inf:
+        spare -= hours
+    if len(marking.alongside) + (vessel not in marking.alongside) >= gauges.board.case.berths:
+        for other in (name for name in marking.waiting[:3] if name != vessel):  # it keeps them from the berth
+            latest = max(gauges.time, gauges.plant.vessels[other].arrival) + hours_to_spare(gauges, other, style.prompt)
+            spare = min(spare, latest - gauges.time - hours)
+    return spare < style.alarm or may_not_stop(gauges, vessel)
+
+
+def may_pass(gauges: Gauges, vessel: str, others: list[str]) -> bool:
+    """Whether it can take the last berth ahead of vessels that are waiting for room, and be gone in time for them."""
+    hours = gauges.aboard(vessel) / pump_rate(gauges, vessel) + gauges.shift.style.alarm / 2
+    return all(hours_to_spare(gauges, other) > hours for other in others)
 
 
 def may_not_stop(gauges: Gauges, vessel: str) -> bool:
@@ -90,6 +110,7 @@ def best_outlet(
     """Where some oil that has to move should go."""
     flowsheet, oil = orders.flowsheet, orders.gauges.oil(origin)
     routes = [route for route in flowsheet.routes_from(origin) if route.receiver in orders.plant.tanks]
+    routes = [route for route in routes if not _plugs(orders, route, oil)] or routes
     best, fastest = None, max((route.high for route in routes), default=0.0)
     for route in routes:
         if route.receiver in pinned or route.links[-1] in orders.rates or not route.spec.passes(oil):
@@ -105,7 +126,11 @@ def best_outlet(
         if taken < orders.least_batch(route) - orders.board.crumb and taken < coming:
             continue
         own = min(top, max(rate, least))
-        cost += SPLIT * (1 - taken / coming) + SLOW * max(0.0, 1 - own / min(rate, fastest)) + linefill_cost(orders, route, oil)
+        cost += (
+            SPLIT * (1 - taken / coming)
+            + SLOW * max(0.0, 1 - own / min(rate, fastest))
+            + linefill_cost(orders, route, oil)
+        )
         cost += TOO_BRIEF * max(0.0, 1 - taken / min(coming, orders.desk.sliver))
         cost += orders.shift.weights["transfers"] + 0.3 if orders.is_new(route) else 0.0
         cost -= MUST if orders.owed(route) else 0.0
@@ -115,6 +140,15 @@ def best_outlet(
         return None
     cost, route, own, taken = best
     return Outlet(cost, filling(orders, kind, [route], [own], taken))
+
+
+def _plugs(orders: Orders, route: Route, oil: Oil) -> bool:
+    """Whether it would push oil into a line that has no tank to take it."""
+    for name in reversed(route.held):
+        if not orders.flowsheet.may_leave(name, oil):
+            return True
+        oil = orders.marking.queues[name][0].oil
+    return False
 
 
 def _coming(orders: Orders, route: Route, quantity: float) -> float:

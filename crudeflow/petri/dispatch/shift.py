@@ -5,6 +5,7 @@ from random import Random
 from typing import NamedTuple
 
 from crudeflow.model.plan import Guide
+from crudeflow.model.plant import Span, joined
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
 from crudeflow.petri.dispatch.style import Style
 from crudeflow.petri.game.marking import Marking
@@ -51,12 +52,12 @@ class Desk:
             for route in flowsheet.routes_from(name):
                 self.vessels_to[route.receiver].add(name)
         self.unloading_rate = {name: self._unloading_rate(name) for name in self.plant.vessels}
+        self.shut_hours = {name: self._shut_hours(name) for name in self.plant.vessels}
         tanks = {name: self.plant.tanks[name] for name in flowsheet.tanks}
         self.running_tanks = [name for name, tank in tanks.items() if tank.running and self.plant.targets[name]]
         self.tanks_with_totals = [name for name, tank in tanks.items() if tank.demand or tank.closing_stock]
         self.tanks_with_transfers = {route.origin for name in tanks for route in flowsheet.into[name]}
         self.batch_specs: dict[object, Spec] = {}
-        self.port_tanks = [name for name in tanks if self.vessels_to[name]]
         self.stages = {name: max([own.get(name, 1) for own in flowsheet.hops.values()]) for name in guide.paces}
         self.stakes = self._stakes()
         self.blending_specs = [
@@ -64,7 +65,22 @@ class Desk:
             for (name, mode), spec in self.board.feed_specs.items()
             if spec.bounds and (mode or not self.plant.distillers[name].modes)
         ]
-        self._tanks_for: dict[tuple[str, Oil], list[str]] = {}
+        self._tanks_for: dict[tuple[str, frozenset[str]], list[str]] = {}
+
+    def _shut_hours(self, vessel: str) -> list[Span]:
+        """The outages of what all of a vessel's routes pass."""
+        routes = self.flowsheet.routes_from(vessel)
+        common = set(routes[0].nodes).intersection(*(route.nodes for route in routes)) if routes else set()
+        return joined([span for name in common for span in self.plant.outages[name]])
+
+    def latest_start(self, vessel: str, due: float, hours: float) -> float:
+        """Of so many hours of unloading that end by `due`."""
+        for start, end in reversed(self.shut_hours[vessel]):
+            if due - hours >= end:
+                break
+            if start < due:
+                hours, due = hours - max(0.0, due - end), start
+        return due - hours
 
     def _stakes(self) -> list[float]:
         """By quality, what a unit of difference between two oils matters: little if most crudes meet its limits."""
@@ -79,13 +95,15 @@ class Desk:
         """From 0 for oils that may as well be mixed, to about 1 for the two extremes."""
         return max([((x - y) * stake) ** 2 for x, y, stake in zip(a.qualities, b.qualities, self.stakes)], default=0.0)
 
-    def tanks_for(self, vessel: str, oil: Oil) -> list[str]:
-        """Those that a vessel can put this oil into, and from which it can reach a distiller."""
-        if (vessel, oil) not in self._tanks_for:
-            reached = (name for name in self.port_tanks if vessel in self.vessels_to[name])
-            allowed = [name for name in reached if self.board.intake[name].takes(oil)]
-            self._tanks_for[vessel, oil] = [n for n in allowed if self.flowsheet.usefulness(oil, n)] or allowed
-        return self._tanks_for[vessel, oil]
+    def tanks_for(self, origin: str, oil: Oil) -> list[str]:
+        """Those that a vessel or tank can put this oil into, and from which it can reach a distiller."""
+        key = (origin, oil.crudes)
+        if key not in self._tanks_for:
+            reached = dict.fromkeys(route.receiver for route in self.flowsheet.routes_from(origin))
+            allowed = [name for name in reached if name in self.plant.tanks and self.board.intake[name].takes(oil)]
+            useful = [name for name in allowed if any(use.as_is.takes(oil) for use in self.flowsheet.uses[name])]
+            self._tanks_for[key] = useful or allowed
+        return self._tanks_for[key]
 
     def _unloading_rate(self, vessel: str) -> float:
         row, fastest = self.plant.vessels[vessel], dict[str, float]()
@@ -109,7 +127,9 @@ class Shift:
     def _corrected(self, prices: dict[str, float], marking: Marking) -> dict[str, float]:
         """Where the stock in the tanks has drifted beyond a limit, the crudes that took it there are to be spent."""
         desk, assays = self.desk, self.desk.board.assays
-        parts = [(marking.tanks[name].oil, min(marking.tanks[name].level, 3 * desk.lot)) for name in desk.flowsheet.tanks]
+        parts = [
+            (marking.tanks[name].oil, min(marking.tanks[name].level, 3 * desk.lot)) for name in desk.flowsheet.tanks
+        ]
         average, corrected = blended(parts), {crude: prices.get(crude, 0.0) for crude in assays.pure}
         for spec, share in desk.blending_specs:
             for i, excess in enumerate(spec.excess(average)):
@@ -213,7 +233,9 @@ class Gauges:
         room = tank.capacity - level
         if tank.closing_stock and (most := tank.closing_stock[1]) is not None:
             can_send = self.desk.total_rate / len(self.plant.distillers) * max(0.0, self.left - 2 * tank.settling)
-            room = min(room, most - level + (can_send / max(self.shift.style.reserve, 0.5) if self.plant.targets[name] else 0))
+            room = min(
+                room, most - level + (can_send / max(self.shift.style.reserve, 0.5) if self.plant.targets[name] else 0)
+            )
         return room if room > self.board.crumb else 0.0
 
     def rate(self, distiller: str) -> float:

@@ -69,3 +69,6 @@ class Style:
         )
         changed = [field.name for field in fields(self) if field.name == "noise" or rng.random() < share]
         return replace(self, **{name: getattr(drawn, name) for name in changed})
+
+
+USUAL = Style()

@@ -11,7 +11,7 @@ from crudeflow.petri.dispatch.needs import Need, Pool, needs_in
 from crudeflow.petri.dispatch.orders import Orders
 from crudeflow.petri.dispatch.pumping import filling, least_rate
 from crudeflow.petri.dispatch.recipes import Batch, Recipe, best_recipe
-from crudeflow.petri.game.marking import Segment
+from crudeflow.petri.game.marking import Segment, split
 from crudeflow.petri.game.oil import blended
 
 CATCH_UP = 1.5  # a running tank that is low is filled at this multiple of its outflow
@@ -235,7 +235,9 @@ class Pumper:
                 self._start(recipe, recipe.quantity)
                 return
             taken = self._leaving_it_useful(name, linefill, taken)
-            if taken and (recipe := self._for_next_tank(name, _beyond(linefill, taken), rate)):
+            if taken and (
+                recipe := self._for_next_tank(name, list(split(tuple(linefill), taken, orders.board.crumb)[1]), rate)
+            ):
                 self._start(recipe, min(taken, recipe.quantity))
                 return
 
@@ -365,20 +367,10 @@ class Pumper:
         parts = []
         if row.mixing:
             ahead = sum(segment.quantity for segment in begun)
-            parts = _beyond(begun, ahead - ahead % size)
+            parts = list(split(tuple(begun), ahead - ahead % size)[1])
             size -= ahead % size
             parts.append(Segment(self.orders.marking.tanks[tank].oil, row.heel))
         if need and need.short > 0 and (need.crude or not self.orders.marking.waiting):
             size = min(size, need.short + self.gauges.owed_to(tank))
         base = blended([(nothing, 0.0), *parts])
         return Batch(row, use, need, base, sum(part.quantity for part in parts), max(size, self.desk.sliver / 10), rate)
-
-
-def _beyond(segments: list[Segment], quantity: float) -> list[Segment]:
-    """What is left of a queue once this quantity has gone."""
-    rest = []
-    for oil, part in segments:
-        if part - quantity > 1e-9 * part:
-            rest.append(Segment(oil, part - max(0.0, quantity)))
-        quantity -= part
-    return rest

@@ -6,19 +6,13 @@ from crudeflow.model.plan import stay_cost
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.guards import Guards, lead, parcel_of
 from crudeflow.petri.game.line_up import Streams
-from crudeflow.petri.game.marking import Call, Feed, Marking, Queue, Segment, Spell, Stock
+from crudeflow.petri.game.marking import Call, Feed, Marking, Queue, Segment, Spell, Stock, split
 from crudeflow.petri.game.oil import ROUNDING, Oil, blended
 
 
 def fire(guards: Guards, hours: float) -> Marking:
     """The marking after the guards' line-up has run for these hours, which are at most those that they allow."""
     return _Firing(guards, hours).marking()
-
-
-def _released(queue: Queue, quantity: float, crumb: float) -> Queue:
-    while queue and quantity >= queue[0].quantity - crumb:
-        quantity, queue = quantity - queue[0].quantity, queue[1:]
-    return (Segment(queue[0].oil, queue[0].quantity - quantity), *queue[1:]) if queue else ()
 
 
 def _topped_up(queue: Queue, oil: Oil, quantity: float) -> Queue:
@@ -78,7 +72,7 @@ class _Firing:
         for name in self.guards.unloaded:
             alongside[name] = Call(alongside[name].since, True)
             crumb = self.board.crumb + self.board.spare * (len(self.queues[name]) == 1)
-            self.queues[name] = _released(self.queues[name], self.line_up.sends[name] * self.hours, crumb)
+            self.queues[name] = split(self.queues[name], self.line_up.sends[name] * self.hours, crumb)[1]
         for name, call in list(alongside.items()):
             if not self.queues[name] and self.board.may_leave(name, call) <= self.end + self.board.moment:
                 self.metrics["vessel_cost"] += stay_cost(self.plant, name, (call.since, self.end))
@@ -96,7 +90,7 @@ class _Firing:
                 self.metrics["pipeline_mixing"] += costs.get(oil.main, 0.0)
                 entered = entered | {name: oil.main}
             if name in self.queues:
-                self.queues[name] = _released(_topped_up(self.queues[name], oil, quantity), quantity, self.board.crumb)
+                self.queues[name] = split(_topped_up(self.queues[name], oil, quantity), quantity, self.board.crumb)[1]
         return entered
 
     def _tanks(self) -> dict[str, Stock]:

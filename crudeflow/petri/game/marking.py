@@ -25,6 +25,17 @@ class Segment(NamedTuple):
 Queue = tuple[Segment, ...]  # a pipeline's or vessel's oil, outlet end first
 
 
+def split(queue: Queue, quantity: float, crumb: float = 0.0) -> tuple[Queue, Queue]:
+    """The first so much of a queue, and the rest. Neither gets a piece of less than `crumb`."""
+    for i, (oil, part) in enumerate(queue):
+        if quantity < part - crumb:
+            if quantity <= crumb:
+                return queue[:i], (Segment(oil, part - quantity), *queue[i + 1 :])
+            return (*queue[:i], Segment(oil, quantity)), (Segment(oil, part - quantity), *queue[i + 1 :])
+        quantity -= part
+    return queue, ()
+
+
 class Call(NamedTuple):
     """A vessel at a berth."""
 
