@@ -1,6 +1,6 @@
 """The state of one solve: the best schedule so far, the bound, and what each stage did."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from random import Random
@@ -17,6 +17,7 @@ from crudeflow.model.words import figure
 from crudeflow.sim.simulator import simulate
 
 Progress = Callable[[str], None]
+TIES = ("vessel_cost", "transfers", "tank_switches")  # between schedules that are equal on the objective
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Annealing:
 class Run:
     def __init__(self, plant: Plant, objective: Sequence[str], budget: Budget, seed: int, progress: Progress | None):
         self.plant, self.objective, self.budget, self.rng = plant, tuple(objective), budget, Random(seed)
-        self.began = monotonic()
+        self.seed, self.began = seed, monotonic()
         self.progress = progress
         self.best: Found | None = None
         self.bounds: dict[str, float] = {}  # each holds for every schedule that is best in the metrics before it
@@ -49,6 +50,7 @@ class Run:
         self.impossible: str | None = None
         self.obstacle: str | None = None  # the last reason for falling short
         self.first_will_do = False
+        self.persistent = False  # it goes on to the time limit for as long as it has no schedule
         self.annealing = Annealing()
         self.trace: list[Round] = []
         self.master: Any = None
@@ -58,29 +60,64 @@ class Run:
         self.stages: dict[str, Stage] = {}
         self.outcomes: dict[str, str] = {}
         self._reprieve: float | None = None
+        self._aside: Found | None = None
 
     def offer(self, item: Schedule | Detail, method: str) -> Simulation:
         """Simulate a schedule, and keep it if it is valid and the best so far. No other way leads to `best`."""
         detail, schedule = (item, item.schedule()) if isinstance(item, Detail) else (None, item)
         found = Found(schedule, simulate(self.plant.case, schedule), method, detail)
-        if self.judge and not found.simulation.violations and (not self.best or self._beats(found, self.best)):
+        leads = not found.simulation.violations and all(self._beats(found, own) for own in self._rivals())
+        if self.judge and leads:
             found = replace(found, simulation=replace(found.simulation, violations=self.judge(found).violations))
         if found.simulation.violations:
             self.obstacle = f"the simulator refused a draft: {found.simulation.violations[0].message}"
         elif self.listener:
             self.listener(found)
         if not found.simulation.violations and (not self.best or self._beats(found, self.best)):
-            before, self.best = self.best, found
+            news = all(better(found.metrics, own.metrics, self.objective) for own in self._rivals())
+            self.best = found
             self.budget.deadline = self._reprieve or self.budget.deadline
-            if not before or better(found.metrics, before.metrics, self.objective):
+            if news:
                 self.say(f"{method}: " + ", ".join(f"{name} {figure(found.metrics[name])}" for name in self.objective))
         return found.simulation
 
+    def try_out(self, draft: Schedule, method: str) -> bool:
+        """`offer` for a draft that is expected to need more work, so that its faults explain nothing."""
+        obstacle = self.obstacle
+        valid = not self.offer(draft, method).violations
+        self.obstacle = obstacle
+        return valid
+
+    def gained_on(self, before: Found | None) -> bool:
+        """Whether the best schedule is now better by enough to go on. A hair off a later objective is not."""
+        if not before or not self.best:
+            return self.best is not before
+        new, old = self.best.metrics, before.metrics
+        changed = next((metric for metric in (*self.objective, *TIES) if not same(new[metric], old[metric])), None)
+        share = 1e-5 if changed == self.objective[0] else 1e-3
+        return changed is not None and abs(new[changed] - old[changed]) > share * abs(old[changed])
+
+    def _rivals(self) -> list[Found]:
+        return [found for found in (self.best, self._aside) if found]
+
+    def would_take(self, metrics: Mapping[str, float]) -> bool:
+        return not self.best or better(metrics, self.best.metrics, (*self.objective, *TIES))
+
+    @contextmanager
+    def afresh(self) -> Iterator[None]:
+        """For a method that can only improve its own schedules. The best so far is set aside meanwhile."""
+        self._aside, self.best = self.best, None
+        try:
+            yield
+        finally:
+            if self._aside and not (self.best and self._beats(self.best, self._aside)):
+                self.best = self._aside
+            self._aside = None
+
     def _beats(self, a: Found, b: Found) -> bool:
-        """Among equals on the objective: less demurrage, fewer transfers, then fewer changes of rate."""
-        ties = ("vessel_cost", "transfers", "movements")
+        """The last word goes to fewer changes of rate."""
         own, other = (each.metrics | {"movements": len(each.schedule.movements)} for each in (a, b))
-        return better(own, other, (*self.objective, *ties))
+        return better(own, other, (*self.objective, *TIES, "movements"))
 
     def raise_bound(self, metric: str, value: float) -> None:
         known = self.bounds.get(metric, value)

@@ -94,6 +94,11 @@ class Model:
     def variable(self, low: float = 0.0, high: float = inf) -> Sum:
         return Sum({self.column(low, high): 1.0})
 
+    def top(self, value: Sum) -> float:
+        """The most that the columns' bounds allow."""
+        columns = self._columns
+        return value.constant + sum([w * columns[i][1 if w > 0 else 0] for i, w in value.weights.items() if w])
+
     def between(self, low: float | None, value: Sum, high: float | None) -> None:
         weights = {column: weight for column, weight in value.weights.items() if weight}
         low, high = -inf if low is None else low, inf if high is None else high

@@ -7,6 +7,7 @@ from random import Random
 from typing import NamedTuple
 
 from crudeflow.model.budget import Budget
+from crudeflow.model.metrics import COSTS
 from crudeflow.model.plan import stay_cost
 from crudeflow.petri.dispatch.outlook import clearings, hunger
 from crudeflow.petri.dispatch.shift import Desk, Gauges, Shift
@@ -133,6 +134,25 @@ class Beam:
         if owed := sum(debt.quantity for debt in debts(self.board, marking)):
             owed += desk.sliver
         return Entry(score + DEBT * owed / desk.lot, lost + 5 * owed, node)
+
+    def metrics(self, marking: Marking) -> dict[str, float]:
+        """At the horizon."""
+        plant, metrics = self.desk.plant, dict(marking.metrics)
+        stays = {name: (call.since, plant.horizon) for name, call in marking.alongside.items()}
+        metrics["vessel_cost"] += sum(stay_cost(plant, name, stays.get(name)) for name in (*stays, *marking.waiting))
+        metrics["cost"] = sum(metrics[name] for name in COSTS)
+        metrics["profit"] = metrics["margin"] - metrics["cost"]
+        metrics["shortfall"] = sum(
+            row.max_rate * plant.hours_in_service(name, 0.0, plant.horizon) - marking.feeds[name].total
+            for name, row in plant.distillers.items()
+            if row.max_rate
+        )
+        return metrics
+
+    def worth(self, marking: Marking) -> float:
+        """The objective's weighted sum at the horizon; less is better."""
+        metrics = self.metrics(marking)
+        return round(sum(weight * metrics[name] for name, weight in self.desk.weights.items()), 6)
 
     def _in_port(self, marking: Marking) -> list[str]:
         vessels = self.desk.plant.vessels

@@ -13,7 +13,7 @@ MANNERS = {"vessel_cost": 0.3, "tank_switches": 0.3, "transfers": 0.1}  # what o
 
 def weights_of(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, float]:
     """On one unit of each metric, signed to be minimised. Throughput is left out: the plan's rates stand for it."""
-    steps = _usual_steps(flowsheet)
+    steps = usual_steps(flowsheet)
     weights = dict.fromkeys(steps, 0.0)
     weight = FIRST_WEIGHT
     for metric in objective:
@@ -28,7 +28,7 @@ def weights_of(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, floa
     return weights
 
 
-def _usual_steps(flowsheet: Flowsheet) -> dict[str, float]:
+def usual_steps(flowsheet: Flowsheet) -> dict[str, float]:
     """What one choice typically does to each metric; 0 if the plant has no such cost."""
     case, lot = flowsheet.board.case, flowsheet.lot
     hours = min(case.horizon / 4, 6.0)

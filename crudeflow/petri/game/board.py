@@ -11,14 +11,16 @@ from crudeflow.petri.game.marking import Call, Feed, Marking, Queue, Segment, St
 from crudeflow.petri.game.oil import Assays, Spec
 
 INSTANT = 1e-7  # hours
+DRIFT_STEP = 0.25  # the most of a running tank that one firing may replace, if the order of its outflow matters
+FINE_DRIFT_STEP = 0.01  # the same, in a replay
 
 
 class Board:
     """A search aims at the limits themselves. A `lenient` board, for replays, allows the format's tolerances."""
 
-    def __init__(self, plant: Plant, lenient: bool = False) -> None:
+    def __init__(self, plant: Plant, lenient: bool = False, drift_step: float = DRIFT_STEP) -> None:
         self.plant, self.case, self.assays = plant, plant.case, Assays(plant)
-        self.lenient = lenient
+        self.lenient, self.drift_step = lenient, drift_step
         self.crumb = plant.quantity_tolerance / 100  # a quantity that counts as none
         self.spare = plant.quantity_tolerance if lenient else 0.0  # by which a quantity may pass its limit
         self.moment = TIME_TOLERANCE if lenient else INSTANT

@@ -11,8 +11,6 @@ from crudeflow.petri.game.marking import Feed, Marking, Pair
 from crudeflow.petri.game.oil import ROUNDING, Spec
 
 DRIFT_MARGIN = 0.01  # of a quality's range, kept where a running tank drifts to a limit and its timing is delicate
-DRIFT_STEP = 0.25  # the most of a running tank that one firing may replace, if the order of its outflow matters
-FINE_DRIFT_STEP = 0.01  # the same, in a replay
 
 
 class Blocked(Exception):
@@ -232,8 +230,7 @@ class Guards:
             above = [tank for source in self.line_up.into[name] for tank in self.streams.stirred_above(source)]
             passes_on = name in self.marking.queues or (name in self.filled and name in self.drawn)
             if passes_on or (len(above) > 1 and name in self.plant.distillers and self.plant.distillers[name].limits):
-                step = FINE_DRIFT_STEP if self.board.lenient else DRIFT_STEP
-                hours = min([hours, *(self.streams.hours_to_flush(tank, step) for tank in above)])
+                hours = min([hours, *(self.streams.hours_to_flush(tank, self.board.drift_step) for tank in above)])
         return hours
 
     def berths(self) -> float:

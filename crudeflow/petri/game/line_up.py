@@ -44,7 +44,7 @@ class Streams:
         if name not in self._leaving:
             stock = self.marking.tanks.get(name)
             self._leaving[name] = stock.oil if stock else self.board.assays.nothing  # breaks a ring
-            if stock and name in self.line_up.into:
+            if stock and name in self.line_up.into and name in self.line_up.out:
                 self._leaving[name] = self._from_running_tank(name)
             elif not stock:
                 self._leaving[name] = self._from_carrier(name)

@@ -1,10 +1,11 @@
 """A given schedule as a run of the token game."""
 
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Movement, Schedule
-from crudeflow.petri.game.board import Board
+from crudeflow.petri.game.board import FINE_DRIFT_STEP, Board
 from crudeflow.petri.game.closing import debts
 from crudeflow.petri.game.firing import fire
 from crudeflow.petri.game.guards import Blocked, Guards
@@ -17,13 +18,21 @@ def replay(plant: Plant, schedule: Schedule) -> Marking:
 
     A vessel berths when the schedule says, and leaves as soon as it may.
     """
-    board = Board(plant, lenient=True)
+    board = Board(plant, lenient=True, drift_step=FINE_DRIFT_STEP)
     marking = board.opening()
-    moves = [move for move in schedule.movements if abs(move.quantity) > plant.quantity_tolerance]
-    for move in moves:
+    for move in _real(plant, schedule):
         _check_times(board, move)
-    hours = {0.0, plant.horizon, *(time for move in moves for time in (move.start, move.end))}
-    hours |= {stay.start for stay in schedule.berthings}
+    for line_up, end in line_ups(plant, schedule):
+        marking = _run(board, marking, line_up, end)
+    if owed := debts(board, marking):
+        raise Blocked(owed[0].rule, owed[0].equipment, f"is {plant.amount(owed[0].quantity)} off its total")
+    return marking
+
+
+def line_ups(plant: Plant, schedule: Schedule, cuts: Iterable[float] = ()) -> Iterator[tuple[LineUp, float]]:
+    """Each with the hour at which it ends. One also ends at each of the `cuts`."""
+    moves = _real(plant, schedule)
+    hours = {*cuts, *(time for own in (moves, schedule.berthings) for row in own for time in (row.start, row.end))}
     coming = sorted(moves, key=lambda move: (move.start, move.end), reverse=True)
     active: list[Movement] = []
     for start, end in pairwise(_distinct(hours, plant.horizon)):
@@ -34,10 +43,11 @@ def replay(plant: Plant, schedule: Schedule) -> Marking:
         for move in active:
             rates[move.source, move.target] = rates.get((move.source, move.target), 0.0) + move.rate
         berthing = [stay.vessel for stay in schedule.berthings if 0 <= stay.start - start <= TIME_TOLERANCE]
-        marking = _run(board, marking, LineUp(rates, berthing), end)
-    if owed := debts(board, marking):
-        raise Blocked(owed[0].rule, owed[0].equipment, f"is {plant.amount(owed[0].quantity)} off its total")
-    return marking
+        yield LineUp(rates, berthing), end
+
+
+def _real(plant: Plant, schedule: Schedule) -> list[Movement]:
+    return [move for move in schedule.movements if abs(move.quantity) > plant.quantity_tolerance]
 
 
 def _check_times(board: Board, move: Movement) -> None:

@@ -1,0 +1,42 @@
+"""What operators would mind in a solution that the objective leaves open: uneven rates, and events moved for nothing."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from crudeflow.milp.model import Sum
+from crudeflow.milp.periods.frame import Frame, Period
+from crudeflow.petri.game.marking import Pair
+
+MOVING = 0.02  # the cost of moving all events by a period's mean length, against a lot at the wrong rate
+
+
+def unsteadiness(frame: Frame) -> Sum:
+    """In lots."""
+    model, parts = frame.model, []
+    for pair, spell in _spells(frame):
+        rate = _usual_rate(pair, spell)
+        parts += [model.distance(period.flow[pair], frame.at_rate(period, rate)) for period in spell]
+    weight = MOVING / (frame.closing.time - frame.opening.time) * len(frame.periods) ** 0.5
+    moved = (period for period in frame.periods if period.start.weights)
+    return Sum.of([*parts, *(model.distance(own.start, Sum(constant=own.was.start)) * weight for own in moved)])
+
+
+def _spells(frame: Frame) -> Iterator[tuple[Pair, list[Period]]]:
+    for pair in dict.fromkeys(pair for period in frame.periods for pair in period.was.line_up.rates):
+        for on, periods in groupby(frame.periods, lambda period: pair in period.was.line_up.rates):
+            if on:
+                yield pair, list(periods)
+
+
+def _usual_rate(pair: Pair, spell: list[Period]) -> float:
+    """The rate that it has for most of its hours, or else its mean."""
+    hours: dict[str, float] = {}
+    rates: dict[str, float] = {}
+    for period in spell:
+        rate = period.was.line_up.rates[pair]
+        key = f"{rate:.6e}"
+        hours[key], rates[key] = hours.get(key, 0.0) + period.was.hours, rate
+    key, total = max(hours, key=hours.__getitem__), sum(hours.values())
+    if hours[key] > 0.6 * total:
+        return rates[key]
+    return sum(rates[key] * own for key, own in hours.items()) / total

@@ -1,0 +1,107 @@
+"""The rules on tanks."""
+
+from math import ceil
+
+from crudeflow.milp.model import Sum
+from crudeflow.milp.periods.frame import NO, YES, Flag, is_constant
+from crudeflow.milp.periods.plan import Plan
+from crudeflow.petri.game.marking import Pair
+
+
+def capacity(plan: Plan) -> None:
+    for period in plan.periods:
+        for name, tank in plan.plant.tanks.items():
+            if name in period.gets:
+                plan.frame.at_most(period.closing[name], tank.capacity / plan.frame.lot)
+
+
+def heel(plan: Plan) -> None:
+    frame = plan.frame
+    for period in plan.periods:
+        for name, tank in plan.plant.tanks.items():
+            if name in period.sends:
+                frame.at_most(tank.heel / frame.lot, period.closing[name], when=[period.drawn[name]])
+                if tank.running and name in period.gets:
+                    frame.at_most(tank.heel / frame.lot, period.opening[name], when=[period.drawn[name]])
+
+
+def fill_and_draw(plan: Plan) -> None:
+    for period in plan.periods:
+        for name, tank in plan.plant.tanks.items():
+            if not tank.running and name in period.filled and name in period.drawn:
+                plan.frame.at_most(period.filled[name] + period.drawn[name], 1.0)
+
+
+def settling(plan: Plan) -> None:
+    frame = plan.frame
+    for name, tank in plan.plant.tanks.items():
+        opening = (YES, Sum(constant=frame.opening.tanks[name].ready))
+        fills: list[tuple[Flag, Sum]] = []  # that a draw may have to wait for, and until when
+        waits = [opening]
+        for period in plan.periods:
+            if drawn := period.drawn.get(name):
+                for filled, ready in (*waits, *fills):
+                    frame.at_most(ready, period.start, when=[filled, drawn])
+                if is_constant(drawn):
+                    waits, fills = [], []
+            if tank.settling and (filling := period.filled.get(name)):
+                fills = [*([] if is_constant(filling) else fills), (filling, period.end + tank.settling)]
+
+
+def segregation(plan: Plan) -> None:
+    frame = plan.frame
+    for period, contents in plan.with_contents():
+        for name, before in contents.held.items():
+            if name not in period.into:
+                continue
+            holds = contents.holds(name)
+            for crude, quantity in contents.arriving(name).items():
+                frame.at_most(quantity, 0.0, when=[1 - holds.get(crude, NO)])
+            for crude, flag in holds.items():
+                new = flag - before.get(crude, NO)
+                frame.at_most(period.opening[name], plan.plant.tanks[name].heel / frame.lot, when=[new])
+                frame.at_most(new, period.filled[name])
+
+
+def packet(plan: Plan) -> None:
+    for name, tank in plan.plant.tanks.items():
+        for target in plan.plant.targets[name] if tank.packet else ():
+            _packets(plan, (name, target), (tank.packet or 0.0) / plan.frame.lot)
+
+
+def _packets(plan: Plan, pair: Pair, size: float) -> None:
+    """Whenever a spell ends, the link has carried a whole number of packets in all."""
+    frame, spell = plan.frame, plan.frame.opening.spells.get(pair)
+    first = pair in plan.periods[0].was.line_up.rates
+    was = (spell.quantity if spell else frame.board.sent_before(frame.opening, pair[0]) * first) / frame.lot
+    sent, before, free = Sum(constant=was), YES if was else NO, False
+
+    def whole(ends: Flag) -> None:
+        if is_constant(ends) and ends.constant < 0.5:
+            return
+        count = Sum(constant=round(was / size))
+        if free:
+            count = Sum({frame.model.column(0.0, ceil(frame.model.top(sent) / size), binary=True): 1.0})
+        frame.equal(sent, count * size, when=[ends])
+
+    for period in plan.periods:
+        on = period.on.get(pair, NO)
+        whole(before - on)
+        was += period.was.line_up.rates.get(pair, 0.0) * period.was.hours / frame.lot
+        sent, before, free = frame.named(sent + period.flow.get(pair, NO)), on, free or period.free
+    if frame.at_horizon:
+        whole(before)
+    else:
+        frame.equal(sent, was, when=[before])
+
+
+def closing_stock(plan: Plan) -> None:
+    for name, tank in plan.plant.tanks.items() if plan.frame.at_horizon else ():
+        plan.frame.within(plan.periods[-1].closing[name], tank.closing_stock)
+
+
+def demand(plan: Plan) -> None:
+    frame = plan.frame
+    for name, tank in plan.plant.tanks.items() if frame.at_horizon else ():
+        if tank.demand:
+            frame.within(plan.total(name) + frame.opening.tanks[name].sent / frame.lot, tank.demand)

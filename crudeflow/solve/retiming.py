@@ -1,0 +1,117 @@
+"""The best flows and times for given line-ups: one LP, repeated on the tangent of the mixing law."""
+
+from collections.abc import Sequence
+from math import inf
+
+from crudeflow.hierarchy.run import TIES, Run
+from crudeflow.milp.highs import Highs
+from crudeflow.milp.periods.frame import Freedom
+from crudeflow.milp.periods.model import PeriodModel
+from crudeflow.milp.periods.outline import Firing, outline
+from crudeflow.model.budget import Budget
+from crudeflow.model.metrics import COUNTS, terms
+from crudeflow.model.schedule import Schedule
+from crudeflow.petri.dispatch.aims import usual_steps
+from crudeflow.petri.dispatch.flowsheet import Flowsheet
+from crudeflow.petri.game.board import Board
+from crudeflow.petri.game.marking import Marking
+
+Stretch = tuple[Marking, Marking]
+
+# A draft may break these, and the LP mends what it can.
+SOFT = frozenset(["quality", "derating", "crude", "demand", "closing_stock", "deadline", "parcels", "packet"]) | {
+    "min_batch",
+    "linefill",
+    "seam",
+}
+FIRST_WEIGHT, LEAST_WEIGHT = 3e3, 0.05  # of a usual step in a metric
+STEADINESS = 0.01
+MOST_STEPS = 8
+SHRINK = 0.15  # of the reach at each step. The tangent's error falls with its square
+MOST_PERIODS = 90  # in one LP
+
+
+def ranked_weights(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, float]:
+    """One sum in which an objective outweighs the next: a count by a few times, and a quantity by far."""
+    steps = usual_steps(flowsheet) | {"throughput": flowsheet.lot}
+    weights, weight = dict[str, float](), FIRST_WEIGHT
+    for metric in dict.fromkeys([*objective, *TIES]):
+        if parts := {name: sign for name, sign in terms(metric).items() if steps[name]}:
+            for name, sign in parts.items():
+                weights[name] = weights.get(name, 0.0) + sign * weight / max(steps[part] for part in parts)
+            weight = max(LEAST_WEIGHT, weight / (5 if metric in COUNTS else 100))
+    return weights
+
+
+class Retimer:
+    def __init__(self, run: Run, flowsheet: Flowsheet) -> None:
+        self.run, self.board, self.lot = run, Board(run.plant, lenient=True), flowsheet.lot
+        self.weights = ranked_weights(flowsheet, run.objective)
+        case = run.plant.case
+        self.blends = any(row.mixing for row in case.tanks) or any(row.max_inlets > 1 for row in case.pipelines)
+        self.solved = 0
+
+    def retime(self, schedule: Schedule, budget: Budget) -> None:
+        """Offers what it finds. A long schedule is taken a stretch at a time, from the end, where totals are due."""
+        run = self.run
+        with run.stage("flows"):
+            end = run.plant.horizon
+            while end > 0:
+                firings = [firing for firing in outline(self.board, schedule, [end]) if firing.start < end - 1e-9]
+                stretch = self.stretch(firings, len(firings) - MOST_PERIODS, len(firings))
+                better = self.improved(schedule, stretch, budget)
+                if not better and not run.best:
+                    return
+                schedule, end = better or schedule, stretch[0].time
+
+    def stretch(self, firings: Sequence[Firing], first: int, last: int) -> Stretch:
+        """Of at least these firings, and of whole time steps."""
+        first, last = max(0, first), min(len(firings), last)
+        while first > 0 and not self._on_grid(firings[first].start):
+            first -= 1
+        while last < len(firings) and not self._on_grid(firings[last - 1].end):
+            last += 1
+        return firings[first].before, firings[last - 1].after
+
+    def _on_grid(self, time: float) -> bool:
+        return self.board.on_grid(time - self.board.moment) <= time + self.board.moment
+
+    def improved(self, schedule: Schedule, stretch: Stretch, budget: Budget, method: str = "petri") -> Schedule | None:
+        """A bold step, and if that cannot be made valid a timid one. Steps go on for as long as they gain."""
+        run, found = self.run, None
+        reach = 0.5 if self.blends else inf
+        while reach > 0.01:
+            before = run.best
+            valid = self.settled(found or schedule, stretch, reach, budget, method)
+            if valid and run.best is not before:
+                found = valid
+                if not self.blends or run.first_will_do or not run.gained_on(before):
+                    break
+            elif valid or not self.blends:
+                return found or valid
+            else:
+                reach /= 8
+        return found
+
+    def settled(self, draft: Schedule, stretch: Stretch, reach: float, budget: Budget, method: str) -> Schedule | None:
+        """Ever shorter steps, until the simulator passes the schedule."""
+        run, worst = self.run, inf
+        for _ in range(MOST_STEPS):
+            firings = outline(self.board, draft, [marking.time for marking in stretch])
+            model = PeriodModel(self.board, firings, self.lot, Freedom(reach=reach, soft=SOFT), stretch)
+            matrices = model.matrices(self.weights, STEADINESS)
+            values = Highs(matrices, primal_feasibility_tolerance=1e-9, presolve="off").solve(budget).values
+            self.solved += 1
+            run.outcomes["flows"] = f"quantities and times for fixed line-ups, in {self.solved} LPs"
+            if values is None:
+                return None
+            draft, breach = model.schedule(values), max(model.breaches(values).values(), default=0.0)
+            if breach < 1e-6:
+                if run.try_out(draft, method):
+                    return draft
+                reach = min(reach, 0.5) * SHRINK
+            elif breach > 0.7 * worst or not self.blends:
+                return None
+            else:
+                worst = breach
+        return None
