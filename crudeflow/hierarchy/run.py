@@ -51,6 +51,7 @@ class Run:
         self.obstacle: str | None = None  # the last reason for falling short
         self.first_will_do = False
         self.persistent = False  # it goes on to the time limit for as long as it has no schedule
+        self.wants_supply = False  # `most_throughput` is reported, even if no bound is needed
         self.annealing = Annealing()
         self.trace: list[Round] = []
         self.master: Any = None

@@ -66,6 +66,13 @@ class Plant:
     def hours_in_service(self, name: str, start: float, end: float) -> float:
         return max(0, end - start - sum(max(0, min(b, end) - max(a, start)) for a, b in self.outages[name]))
 
+    def full_rate(self) -> float | None:
+        """What the distillers take at their top rates, if all have one."""
+        rates = {name: row.max_rate for name, row in self.distillers.items() if row.max_rate}
+        if len(rates) < len(self.distillers):
+            return None
+        return sum(rate * self.hours_in_service(name, 0, self.horizon) for name, rate in rates.items())
+
     def unloading_rate(self, vessel: str) -> float:
         """The fastest that a vessel's pumps, links and pipelines allow."""
         row = self.vessels[vessel]

@@ -23,7 +23,9 @@ SPENDING = 6.0  # the score of distilling a lot of the scarcest crude in place o
 CROWDING = 4.0  # the score of needing all the distilling, until a vessel comes, to make room for it
 HUNGER = 8.0  # the score of a distiller with no feed in hand
 OWING = 15.0  # the score of a lot that tanks owe to their totals, just before the horizon
-LEAST_LEGS, MOST_LEGS = 8, 150
+SPOILAGE = 10.0  # the score of a lot that no distiller can have
+WORRY, MOST_WORRY, CALM = 0.15, 4.0, 0.98  # what a dead end adds to the worry about its equipment, and a leg leaves
+LEAST_LEGS, MOST_LEGS = 16, 150
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Beam:
             if layer and layer[0].lost <= trouble.allowed[leg]:
                 layers.append(layer)
                 trouble.passed(leg)
+                self.desk.worries = {name: worry * CALM for name, worry in self.desk.worries.items()}
                 continue
             trouble.met(leg, [*layers, layer] if layer else None)
             if trouble.count > effort.patience and trouble.fallback:
@@ -97,7 +100,10 @@ class Beam:
             if not node.blocked:
                 entry = self._entry(node, effort.finish)
                 entries.setdefault(round(entry.score, 7), entry)
-            elif node.marking.time >= self.furthest.marking.time:
+                continue
+            worries, name = self.desk.worries, node.blocked.equipment
+            worries[name] = min(MOST_WORRY, worries.get(name, 0.0) + WORRY)
+            if node.marking.time >= self.furthest.marking.time:
                 self.furthest = node
         return sorted(entries.values(), key=lambda entry: entry.score)[: effort.width]
 
@@ -128,6 +134,13 @@ class Beam:
             gauges = Gauges(Shift(desk, Style(), self.rng, marking), marking)
             score += CROWDING * sum(own.pressure for own in clearings(gauges).values())
             score += HUNGER * sum(own.degree for own in hunger(gauges).values())
+            flowsheet = desk.flowsheet
+            spoilt = (name for name in flowsheet.tanks if not flowsheet.usefulness(marking.tanks[name].oil, name))
+            score += SPOILAGE * sum(
+                gauges.stock[name] / (flowsheet.volume[name] + 4 * gauges.room(name))
+                for name in spoilt
+                if flowsheet.uses[name] and gauges.stock[name]
+            )
             owed = sum(gauges.owed_to(name) + gauges.owed_by(name) for name in desk.tanks_with_totals)
             score += OWING * owed / (desk.lot + gauges.left * desk.total_rate / 2)
             return Entry(score + (BACKLOG * aboard + SPENDING * node.spent) / desk.lot, lost, node)

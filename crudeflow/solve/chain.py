@@ -105,15 +105,11 @@ def check(
     If it cannot, the rest of the time goes on `repairs`: the smallest changes with which a schedule was found.
     """
     run = _new_run(case, None, "auto", time_limit, seed, progress)
-    run.first_will_do = True
+    run.first_will_do = run.wants_supply = True
     result = _verdict(run, _carry_out(run, "auto"))
     conditions = lemma(run.plant)
-    if (most := run.most_throughput) is not None and all(row.max_rate for row in case.distillers):
-        plant = run.plant
-        full = sum(
-            (row.max_rate or row.min_rate) * plant.hours_in_service(name, 0, plant.horizon)
-            for name, row in plant.distillers.items()
-        )
+    plant = run.plant
+    if (most := run.most_throughput) is not None and (full := plant.full_rate()) is not None:
         figures = (
             f"up to {plant.amount(most)} can reach the distillers in time; their top rates take {plant.amount(full)}"
         )
@@ -144,7 +140,9 @@ def _new_run(
         problems.append(Problem(f"must be a number of seconds above 0, not {time_limit:g}", place="time limit"))
     if problems:
         raise InputError(problems)
-    return Run(Plant(case), names, Budget.of(time_limit), seed, progress)
+    run = Run(Plant(case), names, Budget.of(time_limit), seed, progress)
+    run.persistent = True
+    return run
 
 
 def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:

@@ -10,6 +10,7 @@ from crudeflow.model.metrics import COUNTS, same, sense, terms
 from crudeflow.model.plan import Plan
 from crudeflow.model.result import Stage
 from crudeflow.petri.search import Style
+from crudeflow.solve.general import General
 from crudeflow.solve.methods import Methods
 
 PATIENCE = 40  # attempts without a new trade-off, for each objective after the first
@@ -49,8 +50,10 @@ class Front:
         if not run.best or count == 1:
             return
         with self._stage():
-            if methods.realising and run.best.detail:
+            if methods.realising and any(point.detail for point in self.points):
                 self._by_search(methods)
+            elif methods.general and not (methods.specialised and methods.on_grid):
+                self._by_passes(methods.general)
             else:
                 self._by_weights(methods)
 
@@ -76,6 +79,15 @@ class Front:
         while idle < patience:
             before, style = self.changes, partial(self._style, thorough=idle >= patience / 2)
             methods.realising.attempt(style, run.budget, drafts=6, retime=self._retimes())
+            idle = 0 if self.changes > before else idle + 1
+            self._report(before)
+
+    def _by_passes(self, general: General) -> None:
+        """Passes of the search over markings, with the objectives in random orders."""
+        run, idle = self.run, 0
+        while idle < PATIENCE * (len(self.objective) - 1):
+            before = self.changes
+            general.vary(run.rng.sample(self.objective, len(self.objective)), run.budget)
             idle = 0 if self.changes > before else idle + 1
             self._report(before)
 

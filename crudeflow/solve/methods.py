@@ -23,6 +23,7 @@ from crudeflow.model.splicing import since
 from crudeflow.model.words import listed
 from crudeflow.petri import site
 from crudeflow.petri.necessary import impossibility
+from crudeflow.solve.general import General
 
 if TYPE_CHECKING:  # these load cvxpy, which takes a second that a terminal need not spend
     from crudeflow.hierarchy.proofs import Prover
@@ -30,6 +31,7 @@ if TYPE_CHECKING:  # these load cvxpy, which takes a second that a terminal need
 
 ENGINES = {"benders": [benders], "milp": [milp], "auto": [benders, milp], "petri": []}
 SECONDS_FOR_BOUNDS = 8  # with fewer, loading the rate LP would take time that the slots need
+SECONDS_TO_LOAD = 3  # the rate LP, for bounds on later objectives
 OPENING_SECONDS = 5  # at least, for the first attack on a time grid
 FEW_CONNECTIONS = 1000  # links times periods, up to which HiGHS alone is the best opening
 FEW_LOTS = 6  # tankfuls for each distiller, up to which slots do better than periods
@@ -42,6 +44,18 @@ def _few_lots(plant: Plant) -> bool:
 
 def _blends_in_line(plant: Plant) -> bool:
     return any(row.max_inlets > 1 and row.limits for row in plant.case.distillers)
+
+
+def _fed_tank_by_tank(plant: Plant) -> bool:
+    """Each distiller draws from one settled tank at a time, as in the papers."""
+    tanks = [plant.tanks.get(source) for name in plant.distillers for source in plant.sources[name]]
+    return all(tank and not tank.running for tank in tanks) and all(
+        row.max_inlets == 1 for row in plant.case.distillers
+    )
+
+
+def _blending_feed_tanks(plant: Plant) -> bool:
+    return any(plant.tanks[name].mixing for name in plant.charging_tanks)
 
 
 def _suitable_first(plant: Plant, volume: bool) -> list[str]:
@@ -65,6 +79,8 @@ class Methods:
         self.off_net, self.off_grid = site.refused(run.plant), grid.refused(run.plant)
         self.on_grid = bool(self.engines) and not self.off_grid
         self.realising: Realising | None = None
+        self.general: General | None = None
+        self.specialised = False
 
     @cached_property
     def prover(self) -> "Prover":
@@ -85,16 +101,17 @@ class Methods:
             rules.by_rules(run)
         elif method == "campaigns":
             self._campaigns()
-        elif method == "auto":
+        elif method in ("auto", "petri"):
             self._auto()
         elif self.on_grid and (self.off_net or run.plant.case.time_step or not run.plant.pipelines):
             self._grid()
         elif not self.off_net:
             self._net()
+        elif method == "milp":
+            General(run).carry_on(run.budget)
         else:
-            run.obstacle = f"the search cannot honour {listed(self.off_net)}"
-            run.obstacle += f", and the time grid cannot honour {listed(self.off_grid)}" * (method != "petri")
-        if not run.best:
+            run.obstacle = f"lots cannot honour {listed(self.off_net)}, nor the time grid {listed(self.off_grid)}"
+        if not run.best or run.wants_supply:
             self._bound()
 
     def carry_out_on(self, stand_in: StandIn) -> None:
@@ -107,6 +124,7 @@ class Methods:
             return
         inner = Run(Plant(stand_in.case), run.objective, run.budget, run.rng.randrange(2**31), None)
         inner.began, inner.annealing, inner.first_will_do = run.began, run.annealing, run.first_will_do
+        inner.persistent = run.persistent
         inner.stages, inner.outcomes, inner.trace = run.stages, run.outcomes, run.trace
 
         def judge(found: Found) -> Simulation:
@@ -147,9 +165,54 @@ class Methods:
             OnGrid(self.run).weighted(self.engines[-1], weights, budget)
 
     def _auto(self) -> None:
-        """The approach that suits the plant best. Each leaves time for the next, for as long as it finds nothing.
+        """The general chain, and on the papers' kinds of plant the models that were made for those."""
+        run = self.run
+        general = self.general = General(run, windows=self.method != "petri")
+        self._top_rates()
+        suited = self._suited()
+        general.open(run.budget.share(0.08 if suited else 0.25))
+        if run.best and run.first_will_do:
+            return
+        if suited and not (run.proved("throughput") and _blending_feed_tanks(run.plant) and self._for_volume()):
+            self.specialised = True
+            self._specialists(0.35 if run.proved(run.objective[0]) else 0.8)
+        else:
+            if not run.proved(run.objective[0]):
+                self._bound()
+            with run.first_within(0.75):
+                general.carry_on(run.budget)
+            if not run.done and not run.proved(run.objective[0]) and run.budget.left:
+                self._specialists(0.4)
+        if not (self.specialised and run.proved(run.objective[0]) and run.best and run.best.detail):
+            general.carry_on(run.budget)
+        if run.best and not run.done and not run.first_will_do and run.budget.left > SECONDS_TO_LOAD:
+            self._bound()
+            self.prover.tighten()
 
-        The search is the quickest to full throughput. If it gives up short of the bound, the slots have a turn.
+    def _top_rates(self) -> None:
+        """The bound that needs no LP."""
+        run, plant = self.run, self.run.plant
+        if run.objective[0] == "throughput" and (most := plant.full_rate()) is not None:
+            run.raise_bound("throughput", most)
+
+    def _for_volume(self) -> bool:
+        return self.run.objective[0] == "throughput"
+
+    def _suited(self) -> bool:
+        """Whether the plant is of a kind that some specialised model was made for."""
+        plant = self.run.plant
+        if not self.off_net and _fed_tank_by_tank(plant):
+            return True
+        if self.method == "petri" or self._for_volume():
+            return False
+        in_campaigns = any(row.modes or row.derating for row in plant.case.distillers) and not campaign.refused(plant)
+        on_slots = _few_lots(plant) and not operations.refused(plant)
+        return in_campaigns or on_slots or bool(plant.case.time_step and self.on_grid)
+
+    def _specialists(self, share: float) -> None:
+        """The one that suits the plant best. Each has this share of the time to find a schedule.
+
+        The search by lots is the quickest to full throughput. If it gives up short of the bound, the slots have a turn.
         """
         run, plant = self.run, self.run.plant
         approaches = {
@@ -158,23 +221,24 @@ class Methods:
             "campaign plan": (campaign.refused(plant), self._campaigns),
             "slots": (operations.refused(plant), self._blending),
         }
-        volume = run.objective[0] == "throughput" and not self.off_net
-        fitting = [name for name in _suitable_first(plant, volume) if not approaches[name][0]]
-        if not fitting:
-            run.obstacle = "; ".join(f"the {name} cannot honour {listed(why)}" for name, (why, _) in approaches.items())
-        for i, name in enumerate(fitting):
-            short = name == "slots" and volume and _few_lots(plant) and not run.proved("throughput")
-            if not run.done and (short or not run.best):
-                obstacle = run.obstacle  # the first approach's says the most
-                share = 1 if run.best or i == len(fitting) - 1 else 0.8
-                rivalled = "search" in fitting[i:] and not _blends_in_line(plant)
-                if name == "slots" and rivalled and run.budget.left > 2 * SECONDS_FOR_BOUNDS:
-                    share = 0.4  # slots that suit a plant have a schedule long before
-                try:
-                    with run.first_within(share):
+        volume = self._for_volume() and not self.off_net
+        names = ["search"] if self.method == "petri" else _suitable_first(plant, volume)
+        fitting = [name for name in names if not approaches[name][0]]
+        obstacle, had_one = run.obstacle, bool(run.best)
+        try:
+            with run.afresh():
+                for i, name in enumerate(fitting):
+                    short = name == "slots" and volume and _few_lots(plant) and not run.proved("throughput")
+                    if run.done or (run.best and not short) or (i and had_one and not short):
+                        continue
+                    rivalled = name == "slots" and "search" in fitting[i:] and not _blends_in_line(plant)
+                    # Slots that suit a plant have a schedule long before their time is up.
+                    own = 0.4 if rivalled and run.budget.left > 2 * SECONDS_FOR_BOUNDS else share
+                    with run.first_within(1 if run.best else own):
                         approaches[name][1]()
-                finally:
-                    run.obstacle = obstacle or run.obstacle
+                    share *= 0.6
+        finally:
+            run.obstacle = obstacle  # only the general search reads its reason off a marking
 
     def _bound(self) -> None:
         if self.run.most_throughput is None and not self.run.impossible:

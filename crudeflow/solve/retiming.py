@@ -1,10 +1,11 @@
 """The best flows and times for given line-ups: one LP, repeated on the tangent of the mixing law."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 
 from crudeflow.hierarchy.run import TIES, Run
 from crudeflow.milp.highs import Highs
+from crudeflow.milp.model import Matrices
 from crudeflow.milp.periods.frame import Freedom
 from crudeflow.milp.periods.model import PeriodModel
 from crudeflow.milp.periods.outline import Firing, outline
@@ -19,16 +20,15 @@ from crudeflow.petri.game.marking import Marking
 Stretch = tuple[Marking, Marking]
 
 # A draft may break these, and the LP mends what it can.
-SOFT = frozenset(["quality", "derating", "crude", "demand", "closing_stock", "deadline", "parcels", "packet"]) | {
-    "min_batch",
-    "linefill",
-    "seam",
-}
+SOFT = (
+    *("quality", "derating", "crude", "linefill", "seam"),
+    *("demand", "closing_stock", "deadline", "parcels", "packet", "min_batch"),
+)
 FIRST_WEIGHT, LEAST_WEIGHT = 3e3, 0.05  # of a usual step in a metric
 STEADINESS = 0.01
 MOST_STEPS = 8
 SHRINK = 0.15  # of the reach at each step. The tangent's error falls with its square
-MOST_PERIODS = 90  # in one LP
+MOST_PERIODS = 64  # in one LP
 
 
 def ranked_weights(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, float]:
@@ -49,20 +49,26 @@ class Retimer:
         self.weights = ranked_weights(flowsheet, run.objective)
         case = run.plant.case
         self.blends = any(row.mixing for row in case.tanks) or any(row.max_inlets > 1 for row in case.pipelines)
-        self.solved = 0
+        self.work = 0.0
 
-    def retime(self, schedule: Schedule, budget: Budget) -> None:
-        """Offers what it finds. A long schedule is taken a stretch at a time, from the end, where totals are due."""
-        run = self.run
-        with run.stage("flows"):
-            end = run.plant.horizon
-            while end > 0:
+    def count(self, matrices: Matrices, highs: Highs) -> None:
+        """Roughly in milliseconds, but counted, so that a seed repeats."""
+        rows = len(matrices.row_low)
+        self.work += rows / 25 + highs.iterations * (0.03 + rows / 50_000)
+
+    def stretches(self, schedule: Schedule, budget: Budget) -> Iterator[None]:
+        """Retimes one at each step, from the end, where totals are due. It offers what it finds."""
+        run, end = self.run, self.run.plant.horizon
+        while end > 0:
+            with run.stage("retiming"):
                 firings = [firing for firing in outline(self.board, schedule, [end]) if firing.start < end - 1e-9]
                 stretch = self.stretch(firings, len(firings) - MOST_PERIODS, len(firings))
                 better = self.improved(schedule, stretch, budget)
-                if not better and not run.best:
-                    return
-                schedule, end = better or schedule, stretch[0].time
+            if not better and not run.best:
+                return
+            schedule, end = better or schedule, stretch[0].time
+            if end > 0:
+                yield
 
     def stretch(self, firings: Sequence[Firing], first: int, last: int) -> Stretch:
         """Of at least these firings, and of whole time steps."""
@@ -100,9 +106,10 @@ class Retimer:
             firings = outline(self.board, draft, [marking.time for marking in stretch])
             model = PeriodModel(self.board, firings, self.lot, Freedom(reach=reach, soft=SOFT), stretch)
             matrices = model.matrices(self.weights, STEADINESS)
-            values = Highs(matrices, primal_feasibility_tolerance=1e-9, presolve="off").solve(budget).values
-            self.solved += 1
-            run.outcomes["flows"] = f"quantities and times for fixed line-ups, in {self.solved} LPs"
+            highs = Highs(matrices, primal_feasibility_tolerance=1e-9)
+            values = highs.solve(budget).values
+            self.count(matrices, highs)
+            run.outcomes["retiming"] = "quantities and times by LP, for fixed line-ups"
             if values is None:
                 return None
             draft, breach = model.schedule(values), max(model.breaches(values).values(), default=0.0)

@@ -46,6 +46,11 @@ class Search:
         """Whether a pass has fed all that the upper level planned, and met every total."""
         return bool(self.path and self.path[-1].lost <= self.beam.slack)
 
+    @property
+    def work(self) -> float:
+        """Roughly in milliseconds, but counted, so that a seed repeats."""
+        return self.beam.legs.events * (1 + len(self.flowsheet.tanks)) / 10
+
     def aim_at(self, objective: Sequence[str]) -> None:
         self.desk.weights = weights_of(self.flowsheet, objective)
 

@@ -77,6 +77,7 @@ class Windows:
         highs.set(mip_max_nodes=MOST_NODES, mip_rel_gap=0.0, mip_abs_gap=0.02, random_seed=self.rng.randrange(2**30))
         highs.start_from(columns, was)
         solution = highs.solve(budget)
+        self.retimer.count(matrices, highs)
         if solution.interrupted:
             raise KeyboardInterrupt
         if solution.values is None or np.array_equal(np.round(solution.values[columns]), was):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from crudeflow.petri.dispatch.flowsheet import Route, share_range
 from crudeflow.petri.dispatch.orders import Orders
+from crudeflow.petri.dispatch.shift import ALIKE
 from crudeflow.petri.game.oil import Oil, Spec, blended
 
 MUST = 50.0  # outweighs every preference
@@ -135,12 +136,30 @@ def _mixed_in(orders: Orders, name: str, oil: Oil, quantity: float) -> tuple[flo
     return quantity, after
 
 
+def scarcity(orders: Orders, name: str) -> float:
+    """1 if no other tank could send a like oil in this one's place while it fills and settles, and 0 if many could."""
+    desk, stocks, tanks = orders.desk, orders.gauges.stock, orders.marking.tanks
+    if not stocks[name] or not orders.flowsheet.usefulness(tanks[name].oil, name):
+        return 0.0
+    needed = (orders.plant.tanks[name].settling + 2 * desk.brief) * desk.total_rate / 2
+    cover, soon = 0.0, orders.time + desk.brief
+    for other in desk.stand_ins[name]:
+        at_hand = stocks[other] and tanks[other].ready <= soon and other not in orders.gets
+        alike = at_hand and desk.unlikeness(tanks[other].oil, tanks[name].oil) <= ALIKE
+        if alike and not orders.board.down(other, soon):
+            cover += stocks[other]
+            if cover >= needed:
+                return 0.0
+    return min(1 - cover / needed, stocks[name] / needed)
+
+
 def idling_cost(orders: Orders, name: str) -> float:
     """Of keeping a tank's oil from the distillers while it is filled and settles."""
     tank, stock = orders.plant.tanks[name], orders.marking.tanks[name]
     if tank.running or any(target == name for _, target in orders.marking.spells):
         return 0.0
     cost = orders.style.lock_out * min(orders.gauges.stock[name] / orders.desk.lot, 2.0)
+    cost += orders.style.caution * scarcity(orders, name)
     if stock.ready > orders.time:
         cost /= 2
     if name in orders.on_line and orders.gauges.stock[name]:

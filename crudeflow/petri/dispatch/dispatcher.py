@@ -82,9 +82,13 @@ class Dispatcher:
         return best
 
     def _alarms(self, orders: Orders) -> list[float]:
-        gauges, style = self.gauges, orders.style
-        idle = (name for name in self.vessels if name not in orders.load and name not in self.urgent)
-        return [gauges.time + port.hours_to_spare(gauges, name, style.prompt) - 0.9 * style.alarm for name in idle]
+        gauges, style, alarms = self.gauges, orders.style, []
+        for name in self.vessels:
+            if name not in orders.load:
+                alarms.append(port.hours_to_spare(gauges, name) - port.LAST_CALL)
+                warning = 0.9 * style.alarm * gauges.shift.worry(name)
+                alarms.append(port.hours_to_spare(gauges, name, style.prompt) - warning)
+        return [gauges.time + hours for hours in alarms]
 
     def _orders(self, first: list[str]) -> tuple[Orders, dict[str, float]]:
         orders = Orders(self.gauges, self.standing)

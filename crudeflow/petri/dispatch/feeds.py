@@ -9,7 +9,7 @@ from crudeflow.petri.dispatch.costs import drawing_cost, drawing_price
 from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
 from crudeflow.petri.dispatch.pumping import is_open, oils_of
-from crudeflow.petri.game.guards import go_together, may_enter, must_stay, needs_overlap, parcel_of
+from crudeflow.petri.game.guards import DRIFT_MARGIN, go_together, may_enter, must_stay, needs_overlap, parcel_of
 from crudeflow.petri.game.oil import ROUNDING, Oil
 
 STARVING = 400.0  # the cost of feeding nothing
@@ -110,15 +110,24 @@ class Feeder:
                 excess = excess + entry_spec.excess(entering)
             price = drawing_price(orders, route, self.name, self.rate)
             high = min(high, stock / orders.desk.step)
-            yield Option(route, high, stock, price, self._cost(route, mode), excess, self._burden(arriving), mode)
+            yield Option(route, high, stock, price, self._cost(route, mode), excess, self._burden(route), mode)
 
     def _embargoed(self, *oils: Oil) -> bool:
         embargoes, time = self.board.embargoes, self.time + self.board.moment
         return bool(embargoes) and any(embargoes.get(crude, 0.0) > time for oil in oils for crude in oil.crudes)
 
-    def _burden(self, oil: Oil) -> list[float]:
-        top, qualities = self.row.max_rate or inf, self.board.assays.qualities
-        return [oil.qualities[qualities.index(name)] / (top * limit) for name, limit in self.row.derating.items()]
+    def _burden(self, route: Route) -> list[float]:
+        if not self.row.derating:
+            return []
+        top, assays, oil = self.row.max_rate or inf, self.board.assays, self.orders.arriving(route)
+        tank, burdens = self.orders.plant.tanks.get(route.origin), []
+        for name, limit in self.row.derating.items():
+            place = assays.qualities.index(name)
+            value = oil.qualities[place]
+            if tank and tank.running and tank.mixing and value > limit * (1 + ROUNDING):  # it may drift further
+                value += 3 * DRIFT_MARGIN * assays.ranges[place]
+            burdens.append(value / (top * limit))
+        return burdens
 
     def _stock(self, route: Route, oil: Oil) -> float:
         """What the route can give before it has to be replaced."""

@@ -56,7 +56,7 @@ def needs_in(gauges: Gauges, pool: Pool) -> list[Need]:
     for holding, own in sorted(takers, key=lambda pair: len(pair[1])):
         if own:
             min(own, key=lambda need: (need.short <= 0, need.hours)).add(holding)
-    return sorted(needs.values(), key=lambda need: need.hours)
+    return sorted(needs.values(), key=lambda need: need.hours / gauges.shift.worry(need.distiller))
 
 
 def _holdings(gauges: Gauges, pool: Pool) -> Iterator[Holding]:

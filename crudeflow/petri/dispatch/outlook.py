@@ -5,12 +5,11 @@ from math import exp
 from typing import NamedTuple
 
 from crudeflow.petri.dispatch.flowsheet import Use
-from crudeflow.petri.dispatch.shift import Clearing, Gauges, Hunger
+from crudeflow.petri.dispatch.shift import ALIKE, Clearing, Gauges, Hunger
 from crudeflow.petri.game.marking import Queue, split
 from crudeflow.petri.game.oil import Oil
 
 LOOK_AHEAD = 4.0  # in the hours that the plant takes to distil a lot
-ALIKE = 0.15  # oils that are no more unlike than this may share a tank
 
 
 class Cargo(NamedTuple):
@@ -18,6 +17,7 @@ class Cargo(NamedTuple):
     oil: Oil
     quantity: float
     hours: float  # until it has to be ashore
+    worry: float
 
 
 def clearings(gauges: Gauges) -> dict[str, Clearing]:
@@ -64,12 +64,12 @@ class _Ullage:
             }
             name = min(stocked, key=effort.__getitem__)
             hours = max(cargo.hours, self.desk.brief)
-            self.marked[name] = Clearing(work[name], work[name] / (self.desk.total_rate * hours))
+            self.marked[name] = Clearing(work[name], cargo.worry * work[name] / (self.desk.total_rate * hours))
             room[name], holds[name], left = work[name] + room[name] - gain[name], cargo.oil, left - gain[name]
-            displaced += self._displaced(name, work[name], hours)
+            displaced += self._displaced(name, work[name], hours, cargo.worry)
         return displaced
 
-    def _displaced(self, name: str, quantity: float, hours: float) -> list[Cargo]:
+    def _displaced(self, name: str, quantity: float, hours: float, worry: float) -> list[Cargo]:
         gauges, routes = self.gauges, self.desk.flowsheet.routes_from(name)
         if not routes or any(
             route.receiver not in self.room or gauges.plant.tanks[route.receiver].running for route in routes
@@ -80,7 +80,7 @@ class _Ullage:
         cargoes = []
         for oil, part in (*linefill, (gauges.oil(name), quantity)):
             if quantity > 0:
-                cargoes.append(Cargo(name, oil, min(part, quantity), hours))
+                cargoes.append(Cargo(name, oil, min(part, quantity), hours, worry))
             quantity -= part
         return cargoes
 
@@ -106,14 +106,14 @@ def _cargoes(gauges: Gauges) -> Iterator[Cargo]:
         hours = max(0.0, row.arrival - gauges.time)
         if hours > span:
             return
-        for oil, quantity in _as_delivered(gauges, name, linefill):
+        for oil, quantity in as_delivered(gauges, name, linefill):
             part = min(quantity, (1.5 * span - hours) * rate) if rate < desk.total_rate else quantity
             if part > 0:
                 hours += part / rate
-                yield Cargo(name, oil, part, hours)
+                yield Cargo(name, oil, part, hours, gauges.shift.worry(name))
 
 
-def _as_delivered(gauges: Gauges, vessel: str, linefill: dict[str, Queue]) -> Queue:
+def as_delivered(gauges: Gauges, vessel: str, linefill: dict[str, Queue]) -> Queue:
     """A cargo pushes out the oil that is in its lines, and leaves its own there."""
     queue, routes = gauges.board.queue(gauges.marking, vessel), gauges.desk.flowsheet.routes_from(vessel)
     for line in reversed(routes[0].held) if routes else ():
@@ -139,7 +139,7 @@ def hunger(gauges: Gauges) -> dict[str, Hunger]:
             usable, usual = _blendable(near), hops * desk.lot / desk.total_rate
             degree += max(0.0, exp(-usable / rate / usual) - exp(-gauges.left / usual)) / desk.stages[name]
             choosy = choosy or usable < 0.99 * sum(quantity for _, _, quantity in near)
-        hungers[name] = Hunger(degree, choosy)
+        hungers[name] = Hunger(degree * gauges.shift.worry(name), choosy)
     return hungers
 
 

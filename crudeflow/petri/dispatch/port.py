@@ -7,11 +7,13 @@ from crudeflow.petri.dispatch.blends import TOO_BRIEF
 from crudeflow.petri.dispatch.costs import MUST, accepts, landing, linefill_cost
 from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
+from crudeflow.petri.dispatch.outlook import as_delivered
 from crudeflow.petri.dispatch.pumping import filling, least_rate
 from crudeflow.petri.dispatch.shift import Gauges
 from crudeflow.petri.game.oil import ROUNDING, Oil
 
 SPLIT = 0.7  # the cost of a tank that holds none of what is coming, against one that holds it all
+LAST_CALL = 0.25  # hours to spare at which a vessel that may not pause starts, with room for its cargo or without
 SLOW = 2.0  # the cost of a route that carries nothing, against the fastest
 
 
@@ -54,7 +56,7 @@ def is_urgent(gauges: Gauges, vessel: str) -> bool:
         for other in (name for name in marking.waiting[:3] if name != vessel):  # it keeps them from the berth
             latest = max(gauges.time, gauges.plant.vessels[other].arrival) + hours_to_spare(gauges, other, style.prompt)
             spare = min(spare, latest - gauges.time - hours)
-    return spare < style.alarm or may_not_stop(gauges, vessel)
+    return spare < style.alarm * gauges.shift.worry(vessel) or may_not_stop(gauges, vessel)
 
 
 def may_pass(gauges: Gauges, vessel: str, others: list[str]) -> bool:
@@ -93,6 +95,9 @@ def unload(orders: Orders, vessel: str, urgent: bool, pinned: set[str]) -> bool:
     gauges = orders.gauges
     rate = pump_rate(gauges, vessel)
     row = orders.plant.vessels[vessel]
+    cramped = not row.may_pause and not may_not_stop(gauges, vessel) and not _has_room(gauges, vessel, pinned)
+    if cramped and hours_to_spare(gauges, vessel) > LAST_CALL * 1.1:
+        return False
     if orders.style.gentle and not row.may_pause:
         hours = min(orders.board.deadlines[vessel], orders.plant.horizon) - orders.time
         rate = min(rate, gauges.aboard(vessel) / max(hours, orders.desk.step))
@@ -102,6 +107,23 @@ def unload(orders: Orders, vessel: str, urgent: bool, pinned: set[str]) -> bool:
             break
         orders.add(outlet.job)
     return vessel in orders.load
+
+
+def _has_room(gauges: Gauges, vessel: str, pinned: set[str]) -> bool:
+    """Whether it could be emptied in one go."""
+    desk, end = gauges.desk, gauges.time + gauges.aboard(vessel) / pump_rate(gauges, vessel)
+    if any(start < end and gauges.time < stop - gauges.board.moment for start, stop in desk.shut_hours[vessel]):
+        return False
+    open_tanks = (name for name in desk.flowsheet.tanks if gauges.board.outage(name, gauges.time)[0] >= end)
+    room = {name: gauges.room(name) for name in open_tanks if name not in pinned}
+    for oil, quantity in as_delivered(gauges, vessel, dict(gauges.marking.queues)):
+        for name in desk.tanks_for(vessel, oil):
+            if name in room and (gauges.plant.tanks[name].mixing or not gauges.stock[name] or gauges.oil(name) is oil):
+                part = min(quantity, room[name])
+                room[name], quantity = room[name] - part, quantity - part
+        if quantity > gauges.board.crumb:
+            return False
+    return True
 
 
 def best_outlet(

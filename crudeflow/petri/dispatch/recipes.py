@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations
-from math import inf, log
+from math import log
 from typing import NamedTuple
 
 from crudeflow.model.case import Tank
@@ -16,6 +16,8 @@ from crudeflow.petri.game.oil import ROUNDING, Oil, Spec, blended
 
 SLOW = 3.0  # the cost of a batch that does not move, against one at the line's top rate
 SHORT = 2.0  # the cost of an origin that can give none of the batch, against one that can give it all
+UNMENDED = 10.0  # the cost of a batch that ends off spec
+LEEWAY = 0.3  # of the shares that would do, kept from either end
 UNBALANCED = 30.0  # the cost of leaving a distiller's stock a whole range of a quality beyond its limit, on average
 
 
@@ -38,8 +40,35 @@ class Recipe(NamedTuple):
     quantity: float  # after which it has to be thought over
 
 
+class Turn(NamedTuple):
+    """An origin that sends by itself."""
+
+    blend: Blend
+    excess: list[float]
+    in_batch: list[float]  # that of the finished batch, were all the rest of it to be this oil
+
+
 def best_recipe(orders: Orders, batch: Batch, routes: Sequence[Route]) -> Recipe | None:
     spec = _spec(orders, batch)
+    strict = _strict(orders, batch, spec) if orders.style.versatile else spec
+    return (strict is not spec and _recipe(orders, batch, routes, strict)) or _recipe(orders, batch, routes, spec)
+
+
+def _strict(orders: Orders, batch: Batch, spec: Spec) -> Spec:
+    if not batch.use or batch.use.blended or not batch.tank.mixing:
+        return spec
+    key, assays = (batch.tank.name, batch.use, spec), orders.board.assays
+    if key not in orders.desk.batch_specs:
+        for use in orders.flowsheet.uses[batch.tank.name]:
+            if use is batch.use or (use.hops == batch.use.hops and use.distiller != batch.use.distiller):
+                derating = orders.plant.distillers[use.distiller].derating
+                spec = assays.both(spec, Spec(use.as_is.bounds, None))
+                spec = assays.both(spec, assays.spec({name: (None, limit) for name, limit in derating.items()}))
+        orders.desk.batch_specs[key] = spec
+    return orders.desk.batch_specs[key]
+
+
+def _recipe(orders: Orders, batch: Batch, routes: Sequence[Route], spec: Spec) -> Recipe | None:
     options = list(_options(orders, batch, routes, spec))
     if not options:
         return None
@@ -117,42 +146,48 @@ def _grade_cost(orders: Orders, batch: Batch, oil: Oil) -> float:
 
 def _in_turn(orders: Orders, batch: Batch, options: list[Option], spec: Spec, want: Want) -> Iterator[Recipe]:
     """Blends made one origin after another. Only the first is returned; the next event chooses the next."""
-    running = batch.tank.running
-    margin = 1.5 * DRIFT_MARGIN if running else 0.0
+    margin = 1.5 * DRIFT_MARGIN if batch.tank.running else 0.0
     base = [excess + margin for excess in spec.excess(batch.base)]
-    own = {id(option): spec.excess(orders.gauges.oil(option.route.origin)) for option in options}
-    alone: dict[int, Blend | None] = {}
+    turns = []
     for option in options:
         plain = Option(option.route, option.high, option.stock, option.price, option.cost, [], [])
-        alone[id(option)] = rated(orders, [plain], want)
-    allowed = {id(option): _allowed(own[id(option)], base, batch.based, running) for option in options}
-    for option in options:
-        blend, quantity = alone[id(option)], min(allowed[id(option)], batch.free)
-        if blend and quantity >= min(batch.free * (1 - ROUNDING), orders.desk.sliver / 2):
-            unfilled = 0.0 if running else SHORT * (1 - quantity / batch.free)
-            yield Recipe(blend.cost + unfilled + 0.1, blend.routes, blend.rates, quantity)
-    shift = [excess * batch.based / batch.free for excess in base]
-    for first, second in permutations(options, 2):
-        blend = alone[id(first)]
-        if not blend or not alone[id(second)] or on_spec(own[id(second)]):
-            continue
-        least, most = share_range(*([a + b for a, b in zip(own[id(each)], shift)] for each in (first, second)))
-        share = least if first.price >= second.price else most
-        quantity = share * batch.free
-        # The oil that mends goes first, so that a batch that is cut short is still on spec.
-        if least <= most and ROUNDING < share < 1 and max(own[id(first)]) <= max(own[id(second)]):
-            cost = blend.cost + (1 - share) * (second.price - first.price) + max(0.0, second.cost) / 2
-            cost += SHORT * max(0.0, 1 - first.stock / quantity)
-            yield Recipe(
-                cost, blend.routes, blend.rates, min(batch.free, max(quantity * 1.0001, orders.desk.sliver / 4))
-            )
+        if alone := rated(orders, [plain], want):
+            own = spec.excess(orders.gauges.oil(option.route.origin))
+            turns.append(Turn(alone, own, [a + b * batch.based / batch.free for a, b in zip(own, base)]))
+    yield from filter(None, (_by_itself(orders, batch, turn, base) for turn in turns))
+    yield from filter(None, (_leading(orders, batch, first, second) for first, second in permutations(turns, 2)))
 
 
-def _allowed(oil: list[float], base: list[float], based: float, running: bool) -> float:
-    """How much of an oil can follow the base before the tank is off spec."""
-    least, most = share_range(oil, base)
+def _by_itself(orders: Orders, batch: Batch, turn: Turn, base: list[float]) -> Recipe | None:
+    """As much of one oil as can follow the base before the tank is off spec."""
+    least, most = share_range(turn.excess, base)
     if least > most:
-        return 0.0
-    if most >= 1:
-        return inf
-    return -based * log(1 - most) if running else based * most / (1 - most)
+        return None
+    quantity = batch.free
+    if most < 1:
+        quantity = min(quantity, batch.based * (-log(1 - most) if batch.tank.running else most / (1 - most)))
+    if quantity < min(batch.free * (1 - ROUNDING), orders.desk.sliver / 2):
+        return None
+    cost = turn.blend.cost + 0.1
+    if not batch.tank.running:
+        cost += SHORT * (1 - quantity / batch.free)
+        if quantity < least * (quantity + batch.based) * (1 - ROUNDING):
+            cost += UNMENDED
+    return Recipe(cost, turn.blend.routes, turn.blend.rates, quantity)
+
+
+def _leading(orders: Orders, batch: Batch, first: Turn, second: Turn) -> Recipe | None:
+    """The oil that mends goes first, so that a batch that is cut short is still on spec."""
+    if on_spec(second.excess) or max(first.excess) > max(second.excess):
+        return None
+    least, most = share_range(first.in_batch, second.in_batch)
+    (one,), (other,) = first.blend.options, second.blend.options
+    # With a lower limit, too much of the first cannot be made good, and the second may have to be replaced.
+    leeway = (most - least) * LEEWAY if most < 1 else 0.0
+    share = least + max(leeway, 1e-4 * least) if one.price >= other.price else most - leeway
+    quantity = min(max(share * batch.free, orders.desk.sliver / 4), (most - leeway) * batch.free)
+    if least > most or share >= 1 or (not least and quantity < orders.desk.sliver):
+        return None
+    cost = first.blend.cost + (1 - share) * (other.price - one.price) + max(0.0, other.cost) / 2
+    cost += SHORT * max(0.0, 1 - one.stock / quantity)
+    return Recipe(cost, first.blend.routes, first.blend.rates, quantity)

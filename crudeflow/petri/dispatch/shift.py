@@ -15,6 +15,7 @@ LEAST_STEP = 2e-3  # hours; well above the format's tolerance on times
 SLIVER = 1 / 15  # of a usual lot; an operator would not line up a pump for less
 DRIFT_ALARM = 0.05  # of a quality's range; an average stock that is nearer to a limit than this corrects the prices
 DRIFT_PRICE = 6.0
+ALIKE = 0.15  # oils that are no more unlike than this may share a tank
 BRISK = 6.0  # an unlimited pump works at this multiple of all the distillers' rates
 
 
@@ -65,7 +66,17 @@ class Desk:
             for (name, mode), spec in self.board.feed_specs.items()
             if spec.bounds and (mode or not self.plant.distillers[name].modes)
         ]
+        self.worries: dict[str, float] = {}  # by vessel or distiller: how often the search has been stuck at it
+        self.stand_ins = {name: self._stand_ins(name) for name in tanks}
         self._tanks_for: dict[tuple[str, frozenset[str]], list[str]] = {}
+
+    def _stand_ins(self, tank: str) -> list[str]:
+        """The other tanks that can send to some place that this one can, in the same mode."""
+        flowsheet = self.flowsheet
+        pairs = ((own, other) for own in flowsheet.routes_from(tank) for other in flowsheet.into[own.receiver])
+        modes = self.board.modes
+        like = (other for own, other in pairs if modes.get(own.links[-1]) == modes.get(other.links[-1]))
+        return list(dict.fromkeys(route.origin for route in like if route.origin != tank))
 
     def _shut_hours(self, vessel: str) -> list[Span]:
         """The outages of what all of a vessel's routes pass."""
@@ -138,6 +149,10 @@ class Shift:
                         corrected[crude] -= weight * spec.excess(oil)[i]
         return corrected
 
+    def worry(self, name: str) -> float:
+        """A factor on the needs of a vessel or distiller."""
+        return 1 + self.style.worry * self.desk.worries.get(name, 0.0)
+
     def whim(self, source: str, target: str) -> float:
         if not self.style.noise:
             return 0.0
@@ -188,7 +203,7 @@ class Gauges:
             quantity = min(quantity, stock.level - tank.closing_stock[0])
         if tank.demand and tank.demand[1] is not None:
             quantity = min(quantity, tank.demand[1] - stock.sent)
-        if tank.packet:
+        if tank.packet and not tank.running:
             begun = (stock.sent + tank.packet_sent) % tank.packet
             quantity = tank.packet * floor((quantity + begun) / tank.packet + 1e-7) - begun
         return quantity if quantity > self.board.crumb else 0.0

@@ -20,15 +20,18 @@ class Style:
     tidiness: float = 0.3  # the pressure for room at which a tank's oil is moved on, though no distiller needs it
     charity: float = 6.0  # liking for a tank that serves a distiller that is short
     lock_out: float = 1.0  # dislike of filling a tank whose oil could be drawn meanwhile
+    caution: float = 4.0  # dislike of filling the last tank from which its kind of oil can be had
+    worry: float = 1.0  # heed for the vessels and distillers at which the search has been stuck
     patience: float = 3.0  # the worst choice of tank that a vessel with time to spare puts up with
     alarm: float = 8.0  # hours to spare below which a vessel may take a tank off line
     prompt: bool = True  # count those hours to the end of laytime, and not to the deadline
     dearest_first: bool = False  # berth vessels by what their waiting costs, and not by when they are due
     give_way: bool = False  # keep a berth free for a vessel that is about to arrive and would go first
-    gentle: bool = False  # unload a vessel that may not pause no faster than it needs
+    gentle: bool = False  # pump no faster than needed, if it would be dear to stop and start again
     top_up: float = 0.15  # the share of a tank that may be left when it is refilled
     hoard: bool = True  # move oil downstream to make room for vessels, even if no distiller needs it
     premix: bool = False  # make a tank on spec although it could be blended further on
+    versatile: bool = True  # make a batch that any of its tank's distillers can run at full rate, if that can be done
     batch: float = 1.0  # the share of a tankful that a batch aims at
     foresight: float = 0.5  # the share of a tankful that the next distiller in need is left time for
     handover: float = 0.75  # the outgoing tank's share of an overlap
@@ -51,6 +54,8 @@ class Style:
             tidiness=rng.choice((0.05, 0.15, 0.3, 0.6, 2.0)),
             charity=rng.choice((0.0, 3.0, 6.0, 15.0)),
             lock_out=rng.uniform(0.0, 3.0),
+            caution=rng.choice((0.0, 2.0, 4.0, 10.0)),
+            worry=rng.choice((0.0, 0.5, 1.0, 2.0)),
             patience=rng.choice((0.7, 1.5, 3.0, 6.0, 20.0)),
             alarm=rng.choice((0.5, 2.0, 5.0, 10.0, 20.0)),
             prompt=rng.random() < 0.6,
@@ -60,6 +65,7 @@ class Style:
             top_up=rng.choice((0.01, 0.15, 0.4, 0.8)),
             hoard=rng.random() < 0.5,
             premix=rng.random() < 0.3,
+            versatile=rng.random() < 0.6,
             batch=rng.choice((0.4, 0.7, 1.0, 1.0, 1.0)),
             foresight=rng.choice((0.0, 0.25, 0.5, 0.9)),
             handover=rng.choice((0.25, 0.5, 0.75, 0.75)),

@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.model.case import Tank
-from crudeflow.petri.dispatch.costs import MUST, accepts, idling_cost, landing, most_on_spec
+from crudeflow.petri.dispatch.costs import MUST, accepts, idling_cost, landing, most_on_spec, scarcity
 from crudeflow.petri.dispatch.flowsheet import Flowsheet, Route, Use
 from crudeflow.petri.dispatch.needs import Need, Pool, needs_in
 from crudeflow.petri.dispatch.orders import Orders
@@ -98,6 +98,8 @@ class Pumper:
             return True
         if tank.running:
             return len(self.way.routes) == 1 or not self.way.line or room >= min(volume / 4, self.desk.lot / 4)
+        if orders.style.caution * scarcity(orders, name) > 1.5 and self.gauges.stock[name] > volume / 4:
+            return False
         return room >= min(volume * (1 - orders.style.top_up), self.desk.lot)
 
     def _is_filling(self, name: str) -> bool:
@@ -155,9 +157,19 @@ class Pumper:
             low = self.gauges.room(name) > BRIMFUL * self.flowsheet.volume[name]
             least = min(least_rate(orders, [route], [1.0]) for route in self.way.routes[name])
             top = max(least, sends * CATCH_UP if low else sends)
+        elif self.plant.tanks[name].running and orders.style.gentle and (sends := orders.load.get(name)):
+            top = min(top, self._in_one_batch(name, sends))
         if self.waxy:
             top = min(top, max(self.gauges.room(name) / self._hours_until_another_is_free(name), top / 50))
         return min(top, orders.may_fill(name))
+
+    def _in_one_batch(self, name: str, sends: float) -> float:
+        """The rate at which a running tank can take all that it lacks to the horizon without a break."""
+        lacks, room = sends * self.gauges.left - self.gauges.stock[name], self.gauges.room(name)
+        if not room < lacks < 3 * room:
+            return inf
+        least = min(least_rate(self.orders, [route], [1.0]) for route in self.way.routes[name])
+        return max(least, sends * lacks / (lacks - room))
 
     def _shares_a_line(self, name: str) -> bool:
         return len(self.way.routes) > 1 and any(len(route.nodes) > 2 for route in self.way.routes[name])
