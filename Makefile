@@ -5,6 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/ready
 	$(BIN)/crudeflow solve wu --out out/wu
+	@echo "Open out/wu/report.html in a browser."
 
 test: .venv/ready
 	$(BIN)/ruff check .

@@ -80,7 +80,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "formulations": script("formulations", "5"),
     "arrivals": script("arrivals", "30"),
     "unseen": script("unseen", "0", "199", "30", "2"),
-    **{name: script(name) for name in ("scaling", "rolling", "replanning", "simulator")},
+    **{name: script(name) for name in ("guidance", "scaling", "rolling", "replanning", "simulator")},
 }
 
 

@@ -1,34 +1,50 @@
-"""How the time and memory to a first schedule grow with the horizon and the distillers.
+"""The time to a first schedule, start-up included, and the peak memory of a whole run.
 
 python -m benchmarks.scaling [SECONDS]
 """
 
-import resource
+import os
+import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+import tempfile
+from pathlib import Path
+from time import perf_counter
 
 from benchmarks.plants import plant
-from crudeflow import Case, check, load_case
+from crudeflow import Case, load_case, save
 
-SIZES = [(10, 3), (100, 3), (365, 3), (10, 6), (10, 12), (100, 12)]  # days and distillers
+CASES = Path(__file__).parents[1] / "tests" / "cases"
+SITES = (
+    *("site-jetty-inline", CASES / "site-buoy-inline.json", CASES / "site-trunk-charging.json", "site-buoy-mixed"),
+    *("site-month-mixed", CASES / "site-quarter-inline.json", "coast-90d"),
+)
+SIZES = [(100, 3), (365, 3), (10, 12)]  # days and distillers of generated plants with charging tanks
 SEED = 1  # a plant with one line
 
 
-def first_schedule(size: tuple[int, int] | str, seconds: float) -> str:
-    case = load_case(size) if isinstance(size, str) else Case.from_data(plant(SEED, *size)[0])
-    result = check(case, time_limit=seconds, repairs=False)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    taken = f"{result.seconds:.1f}" if result.schedule else f"none in {seconds:g}"
-    cells = (size if isinstance(size, str) else "generated", f"{case.horizon / 24:.0f}", len(case.distillers))
-    return "| " + " | ".join(map(str, (*cells, len(case.tanks), len(case.vessels), taken, f"{megabytes:.0f}"))) + " |"
+def measured(case: Case, seconds: str) -> tuple[float | None, float]:
+    """By the command line: the seconds until it tells of a schedule, and its peak megabytes once all is written."""
+    with tempfile.TemporaryDirectory() as folder:
+        save(case, path := Path(folder) / "case.json")
+        command = [sys.executable, "-m", "crudeflow", "solve", str(path), "--time-limit", seconds, "--out", folder]
+        began, first = perf_counter(), None
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        assert process.stderr
+        for line in process.stderr:
+            if first is None and f": {case.objective[0]} " in line:
+                first = perf_counter() - began
+        usage = os.wait4(process.pid, 0)[2]
+    return first, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def main(seconds: str = "60") -> None:
     print("| plant | days | distillers | tanks | vessels | seconds | peak MB |\n|---|" + "--:|" * 6)
-    for size in ("coast-90d", *SIZES):
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that each has its own peak, and its imports
-            print(fresh.submit(first_schedule, size, float(seconds)).result(), flush=True)
+    generated = (Case.from_data(plant(SEED, *size)[0]).replace(name="generated") for size in SIZES)
+    for case in (*map(load_case, SITES), *generated):
+        first, megabytes = measured(case, seconds if case.horizon > 1000 else "10")
+        cells = (case.name, f"{case.horizon / 24:.0f}", len(case.distillers), len(case.tanks), len(case.vessels))
+        taken = "none" if first is None else f"{first:.1f}"
+        print("| " + " | ".join(map(str, (*cells, taken, f"{megabytes:.0f}"))) + " |", flush=True)
 
 
 if __name__ == "__main__":

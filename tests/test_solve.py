@@ -1,4 +1,5 @@
 import random
+from importlib import import_module
 
 import pytest
 
@@ -11,6 +12,8 @@ from crudeflow.model.plan import Detail
 from crudeflow.model.plant import Plant
 from crudeflow.petri.net import PlantNet
 from crudeflow.petri.replay import fire
+from crudeflow.solve.retiming import Retimer
+from crudeflow.solve.search import Search
 from tests import tiny
 from tests.tiny import UNHURRIED
 
@@ -130,14 +133,16 @@ def test_a_run_that_is_cut_short_keeps_its_best(monkeypatch, stop, words):
 def test_a_draft_that_fails_the_simulator_never_leaves(monkeypatch):
     drafts = []
 
-    def spoilt(detail):
-        drafts.append(detail)
+    def spoilt(*draft):
+        drafts.append(draft)
         if len(drafts) > 5:
-            raise OutOfTime
+            raise KeyboardInterrupt
         return tiny.schedule(second=None)
 
     monkeypatch.setattr(Detail, "schedule", spoilt)
     monkeypatch.setattr(realising, "retimed", lambda *_: None)
+    monkeypatch.setattr(import_module(Search.__module__), "schedule_to", spoilt)
+    monkeypatch.setattr(Retimer, "improved", lambda *_: None)
     result = solve(tiny.case(), method="petri", time_limit=UNHURRIED)
     assert (result.status, result.schedule) == ("unknown", None)
     assert "the simulator refused" in result.reason

@@ -1,18 +1,16 @@
 """The search over markings: a beam that moves a leg at a time, and backs up when it meets trouble."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import ceil, inf
 from random import Random
 from typing import NamedTuple
 
 from crudeflow.model.budget import Budget
-from crudeflow.model.metrics import COSTS
 from crudeflow.model.plan import stay_cost
-from crudeflow.petri.dispatch.outlook import clearings, hunger
+from crudeflow.petri.dispatch.risk import risk
 from crudeflow.petri.dispatch.shift import Desk, Gauges, Shift
-from crudeflow.petri.dispatch.style import Style
-from crudeflow.petri.game.closing import debts
+from crudeflow.petri.dispatch.style import USUAL, Style
+from crudeflow.petri.game.closing import closing_metrics, debts
 from crudeflow.petri.game.marking import Marking
 from crudeflow.petri.legs import Legs, Node
 
@@ -20,10 +18,7 @@ LOSS = 200.0  # the score of a lot that is not distilled as planned
 DEBT = 1000.0  # the score of a lot by which a total is missed
 BACKLOG = 1.0  # the score of a lot that waits aboard
 SPENDING = 6.0  # the score of distilling a lot of the scarcest crude in place of the most plentiful
-CROWDING = 4.0  # the score of needing all the distilling, until a vessel comes, to make room for it
-HUNGER = 8.0  # the score of a distiller with no feed in hand
-OWING = 15.0  # the score of a lot that tanks owe to their totals, just before the horizon
-SPOILAGE = 10.0  # the score of a lot that no distiller can have
+RISE, SECOND_TRIES = 1.5, 3  # a rise in risk over a leg, and the tries that it is worth
 WORRY, MOST_WORRY, CALM = 0.15, 4.0, 0.98  # what a dead end adds to the worry about its equipment, and a leg leaves
 LEAST_LEGS, MOST_LEGS = 16, 150
 
@@ -42,6 +37,7 @@ class Entry(NamedTuple):
     score: float
     lost: float  # feed short of the plan, and at the horizon the totals that are missed
     node: Node
+    risk: float = 0.0  # its share of the score
 
 
 class Beam:
@@ -94,77 +90,54 @@ class Beam:
         return [next(entry for entry in layer if id(entry.node) in ancestors) for layer in layers]
 
     def _layer(self, parents: list[Entry], leg: int, effort: Effort, trouble: "_Trouble") -> list[Entry]:
+        """A leg that leaves the plant worse off is tried again at once, which is cheaper than backing up later."""
         entries: dict[float, Entry] = {}
-        for parent, style in self._starts(parents, leg, effort, trouble):
+        tries = effort.tries + (trouble.count > 0)
+        for i in range(tries + SECOND_TRIES):
+            if i >= tries and (not entries or entries[min(entries)].risk < parents[0].risk + RISE):
+                break
+            parent = parents[i % len(parents)]
+            style = self._style(parent.node.style, leg, trouble, again=i >= len(parents))
             node = self.legs.play(parent.node, style, self.hours[leg])
-            if not node.blocked:
+            if node.blocked:
+                self._learn(node, node.blocked.equipment)
+            else:
                 entry = self._entry(node, effort.finish)
                 entries.setdefault(round(entry.score, 7), entry)
-                continue
-            worries, name = self.desk.worries, node.blocked.equipment
-            worries[name] = min(MOST_WORRY, worries.get(name, 0.0) + WORRY)
-            if node.marking.time >= self.furthest.marking.time:
-                self.furthest = node
         return sorted(entries.values(), key=lambda entry: entry.score)[: effort.width]
 
-    def _starts(
-        self, parents: list[Entry], leg: int, effort: Effort, trouble: "_Trouble"
-    ) -> Iterator[tuple[Entry, Style]]:
-        rng, troubled = self.rng, trouble.count > 0
-        for i in range(effort.tries + troubled):
-            parent = parents[i % len(parents)]
-            style = replace(parent.node.style, throttle=0.0, eke_out=False)
-            if leg == 1 and self.legs.events:
-                style = style.varied(rng, rng.choice((0.2, 0.5, 1.0)))
-            elif troubled or i >= len(parents):
-                style = style.varied(rng, rng.choice((0.1, 0.3, 0.6)))
-            if troubled and trouble.allowed[leg] == inf:
-                style = replace(style, throttle=trouble.throttle(rng), eke_out=rng.random() < 0.7)
-            yield parent, style
+    def _learn(self, dead_end: Node, equipment: str) -> None:
+        self.desk.worries[equipment] = min(MOST_WORRY, self.desk.worries.get(equipment, 0.0) + WORRY)
+        if dead_end.marking.time >= self.furthest.marking.time:
+            self.furthest = dead_end
+
+    def _style(self, before: Style, leg: int, trouble: "_Trouble", again: bool) -> Style:
+        rng, style = self.rng, replace(before, throttle=0.0, eke_out=False)
+        if leg == 1 and self.legs.events:
+            style = style.varied(rng, rng.choice((0.2, 0.5, 1.0)))
+        elif trouble.count or again:
+            style = style.varied(rng, rng.choice((0.1, 0.3, 0.6)))
+        if trouble.count and trouble.allowed[leg] == inf:
+            style = replace(style, throttle=trouble.throttle(rng), eke_out=rng.random() < 0.7)
+        return style
 
     def _entry(self, node: Node, finish: float) -> Entry:
         desk, marking = self.desk, node.marking
         lost = sum(max(0.0, pace.fed_by(marking.time) - marking.feeds[n].total) for n, pace in desk.guide.paces.items())
         score = sum(weight * marking.metrics[name] for name, weight in desk.weights.items() if weight)
-        score = (
-            finish * (score + desk.weights["vessel_cost"] * self._vessel_cost_ahead(marking)) + LOSS * lost / desk.lot
-        )
+        score += desk.weights["vessel_cost"] * self._vessel_cost_ahead(marking)
+        score = finish * score + LOSS * lost / desk.lot
         if marking.time < desk.plant.horizon - self.board.moment:
             aboard = sum(s.quantity for name in self._in_port(marking) for s in self.board.queue(marking, name))
-            gauges = Gauges(Shift(desk, Style(), self.rng, marking), marking)
-            score += CROWDING * sum(own.pressure for own in clearings(gauges).values())
-            score += HUNGER * sum(own.degree for own in hunger(gauges).values())
-            flowsheet = desk.flowsheet
-            spoilt = (name for name in flowsheet.tanks if not flowsheet.usefulness(marking.tanks[name].oil, name))
-            score += SPOILAGE * sum(
-                gauges.stock[name] / (flowsheet.volume[name] + 4 * gauges.room(name))
-                for name in spoilt
-                if flowsheet.uses[name] and gauges.stock[name]
-            )
-            owed = sum(gauges.owed_to(name) + gauges.owed_by(name) for name in desk.tanks_with_totals)
-            score += OWING * owed / (desk.lot + gauges.left * desk.total_rate / 2)
-            return Entry(score + (BACKLOG * aboard + SPENDING * node.spent) / desk.lot, lost, node)
+            danger = risk(Gauges(Shift(desk, USUAL, self.rng, marking), marking))
+            return Entry(score + danger + (BACKLOG * aboard + SPENDING * node.spent) / desk.lot, lost, node, danger)
         if owed := sum(debt.quantity for debt in debts(self.board, marking)):
             owed += desk.sliver
         return Entry(score + DEBT * owed / desk.lot, lost + 5 * owed, node)
 
-    def metrics(self, marking: Marking) -> dict[str, float]:
-        """At the horizon."""
-        plant, metrics = self.desk.plant, dict(marking.metrics)
-        stays = {name: (call.since, plant.horizon) for name, call in marking.alongside.items()}
-        metrics["vessel_cost"] += sum(stay_cost(plant, name, stays.get(name)) for name in (*stays, *marking.waiting))
-        metrics["cost"] = sum(metrics[name] for name in COSTS)
-        metrics["profit"] = metrics["margin"] - metrics["cost"]
-        metrics["shortfall"] = sum(
-            row.max_rate * plant.hours_in_service(name, 0.0, plant.horizon) - marking.feeds[name].total
-            for name, row in plant.distillers.items()
-            if row.max_rate
-        )
-        return metrics
-
     def worth(self, marking: Marking) -> float:
         """The objective's weighted sum at the horizon; less is better."""
-        metrics = self.metrics(marking)
+        metrics = closing_metrics(self.desk.plant, marking)
         return round(sum(weight * metrics[name] for name, weight in self.desk.weights.items()), 6)
 
     def _in_port(self, marking: Marking) -> list[str]:

@@ -15,7 +15,7 @@ from crudeflow.petri.dispatch.aims import weights_of
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
 from crudeflow.petri.dispatch.shift import Desk
 from crudeflow.petri.game.board import Board
-from crudeflow.petri.game.closing import debts
+from crudeflow.petri.game.closing import closing_metrics, debts
 from crudeflow.petri.legs import schedule_to
 
 WIDEST = 6
@@ -64,7 +64,7 @@ class Search:
             finally:
                 passes = "1 pass" if self.passes == 1 else f"{self.passes} passes"
                 run.outcomes["net"] = f"{self.beam.legs.events:,} events in {passes}"
-                if not self.path and self.beam.furthest.blocked:
+                if not self.path and not run.best and self.beam.furthest.blocked:
                     run.obstacle = dead_end(self.flowsheet, self.beam.furthest.marking, self.beam.furthest.blocked)
             if not path:
                 return None
@@ -86,7 +86,7 @@ class Search:
 
     def _promises(self, path: list[Entry]) -> bool:
         """Weights only stand for the objective's ranks, so a pass that they do not favour may still be the best."""
-        return self.run.would_take(self.beam.metrics(path[-1].node.marking))
+        return self.run.would_take(closing_metrics(self.run.plant, path[-1].node.marking))
 
     def _strive(self, budget: Budget) -> list[Entry] | None:
         """Anew, or from some way before a loss of the best pass."""

@@ -16,6 +16,7 @@ Key = TypeVar("Key")
 Flag = Sum  # 0 or 1, be it a constant or a variable
 NO, YES = Sum(), Sum(constant=1.0)
 ROUNDING = 1e-9
+BRIEFEST = 0.01  # hours
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,8 @@ class Frame:
         self.callers = self._callers(window) if window else []
         levels = {name: Sum(constant=stock.level / lot) for name, stock in self.opening.tanks.items()}
         for period in self.periods:
+            if period.free:  # a period of no length could carry a line-up that never happens
+                self.at_most(min(period.was.hours, BRIEFEST), period.hours)
             self._line_up(period)
             period.opening = levels
             period.closing = levels = self._levels(period)

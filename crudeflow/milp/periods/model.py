@@ -55,7 +55,7 @@ class PeriodModel:
 
     def given_line_ups(self) -> dict[int, float]:
         """The columns of the free links and berths, with the values that they had."""
-        values = {}
+        values: dict[int, float] = {}
         for period in self.frame.periods:
             for pair, on in period.on.items():
                 values |= dict.fromkeys(on.weights, float(pair in period.was.line_up.rates))

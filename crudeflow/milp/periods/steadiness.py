@@ -1,7 +1,8 @@
-"""What operators would mind in a solution that the objective leaves open: uneven rates, and events moved for nothing."""
+"""What operators would mind where the objective leaves a choice: uneven rates, and events moved for nothing."""
 
 from collections.abc import Iterator
 from itertools import groupby
+from operator import itemgetter
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.frame import Frame, Period
@@ -23,9 +24,10 @@ def unsteadiness(frame: Frame) -> Sum:
 
 def _spells(frame: Frame) -> Iterator[tuple[Pair, list[Period]]]:
     for pair in dict.fromkeys(pair for period in frame.periods for pair in period.was.line_up.rates):
-        for on, periods in groupby(frame.periods, lambda period: pair in period.was.line_up.rates):
+        in_use = [(pair in period.was.line_up.rates, period) for period in frame.periods]
+        for on, rows in groupby(in_use, itemgetter(0)):
             if on:
-                yield pair, list(periods)
+                yield pair, [period for _, period in rows]
 
 
 def _usual_rate(pair: Pair, spell: list[Period]) -> float:

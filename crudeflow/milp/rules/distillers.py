@@ -69,6 +69,7 @@ def _overlaps(plan: Plan, row: Distiller) -> None:
         for source, flag in turn.tank.items():
             frame.at_most(flag, on.get(source, NO), when=[period.filled.get(name, NO)])
             frame.at_most(flag - before.tank.get(source, NO), on.get(source, NO))
+            frame.at_most(flag - before.tank.get(source, NO), 1 - was_on.get(source, NO))
         for source, flag in on.items():
             outgoing = flag - turn.tank.get(source, NO)
             frame.at_most(outgoing, before.tank.get(source, NO), when=[changes, flag_of(not restarts)])
@@ -120,5 +121,5 @@ def _parcels(plan: Plan, name: str) -> None:
                 frame.at_most(part, 0.0, when=[1 - takers[place]])
                 had[place] = frame.named(had[place] + part)
     left = frame.closing.feeds[name].parcels
-    for own, quantity, rest in zip(had, due, left):
-        frame.equal(own, quantity if frame.at_horizon else quantity - rest / frame.lot)
+    for own, size, rest in zip(had, due, left):
+        frame.equal(own, size if frame.at_horizon else size - rest / frame.lot)

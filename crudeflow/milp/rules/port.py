@@ -21,13 +21,14 @@ def berths(plan: Plan) -> None:
 
 
 def stays(plan: Plan) -> None:
-    """A vessel berths once, after it has arrived, and leaves only when it is empty."""
-    frame = plan.frame
+    """A vessel berths once, after it has arrived and to unload, and leaves only when it is empty."""
+    frame, final = plan.frame, flag_of(plan.frame.at_horizon)
     for name, visit in plan.visits.items():
         row, berths, leaves = plan.plant.vessels[name], visit.berthed[-1], visit.berthed[-1] - visit.alongside[-1]
         frame.at_most(berths, 1.0)
         if name not in frame.opening.alongside:
             frame.at_most(row.arrival, visit.start, when=[berths])
+            frame.at_most(berths, Sum.of(period.drawn.get(name, NO) for period in plan.periods), when=[final])
         frame.at_most(visit.start + row.berth_time, visit.end, when=[leaves])
         frame.at_most(visit.aboard, plan.total(name), when=[leaves])
 

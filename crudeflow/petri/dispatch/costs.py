@@ -163,5 +163,5 @@ def idling_cost(orders: Orders, name: str) -> float:
     if stock.ready > orders.time:
         cost /= 2
     if name in orders.on_line and orders.gauges.stock[name]:
-        cost += EVICTION
+        cost += EVICTION + orders.shift.weights["tank_switches"] / 2
     return cost

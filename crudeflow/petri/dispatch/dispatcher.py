@@ -72,6 +72,7 @@ class Dispatcher:
                 except Blocked as blocked:
                     fault = fault or blocked
                     unserved[blocked.equipment] = inf
+                    self.review = True  # a standing job may be at fault
             pressing = sorted((name for name in unserved if name not in first[:1]), key=lambda name: -unserved[name])
             if not pressing:
                 break

@@ -10,7 +10,7 @@ from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
 from crudeflow.petri.dispatch.pumping import is_open, oils_of
 from crudeflow.petri.game.guards import DRIFT_MARGIN, go_together, may_enter, must_stay, needs_overlap, parcel_of
-from crudeflow.petri.game.oil import ROUNDING, Oil
+from crudeflow.petri.game.oil import ROUNDING, Oil, Spec
 
 STARVING = 400.0  # the cost of feeding nothing
 SECOND_THOUGHTS = 0.5  # what another line-up must gain, beyond its switches, to replace one that works
@@ -97,7 +97,7 @@ class Feeder:
                 continue
             mode = self.board.modes[route.nodes[-2], self.name]
             entering, arriving = self.gauges.oil(route.origin), orders.arriving(route)
-            spec, entry_spec = self.board.feed_specs[self.name, mode], orders.flowsheet.entry_specs[self.name, mode]
+            spec, entry_spec = self.board.feed_specs[self.name, mode], self._entry_spec(mode)
             if not (spec.takes(arriving) and entry_spec.takes(entering) and route.spec.passes(entering)):
                 continue
             if (row.modes and not self._may_run(mode)) or self._embargoed(arriving, entering):
@@ -111,6 +111,14 @@ class Feeder:
             price = drawing_price(orders, route, self.name, self.rate)
             high = min(high, stock / orders.desk.step)
             yield Option(route, high, stock, price, self._cost(route, mode), excess, self._burden(route), mode)
+
+    def _entry_spec(self, mode: str | None) -> Spec:
+        """What enters a header now decides the top rate later."""
+        flowsheet = self.orders.flowsheet
+        spec = flowsheet.entry_specs[self.name, mode]
+        if self.has_header and self.row.derating and self.orders.style.versatile:
+            return self.board.assays.both(spec, flowsheet.full_rate_specs[self.name])
+        return spec
 
     def _embargoed(self, *oils: Oil) -> bool:
         embargoes, time = self.board.embargoes, self.time + self.board.moment
@@ -265,5 +273,5 @@ class Feeder:
         mode, route = self.board.modes[old.route.nodes[-2], self.name], new.route
         excess = self.board.feed_specs[self.name, mode].excess(self.orders.arriving(route))
         if self.has_header:
-            return excess + self.orders.flowsheet.entry_specs[self.name, mode].excess(self.gauges.oil(route.origin))
+            return excess + self._entry_spec(mode).excess(self.gauges.oil(route.origin))
         return excess

@@ -72,6 +72,10 @@ class Flowsheet:
         self.header_fed = {name for name in plant.distillers if any(route.held for route in self.into[name])}
         self.most_origins = {name: self._most_origins(name) for name in self.into}
         self.entry_specs = {key: self._entry_spec(*key) for key in board.feed_specs}
+        self.full_rate_specs = {
+            name: self.assays.spec({quality: (None, limit) for quality, limit in row.derating.items()})
+            for name, row in plant.distillers.items()
+        }
         self.uses: dict[str, list[Use]] = {name: [] for name in (*plant.tanks, *plant.pipelines)}
         for name in plant.distillers:
             self._trace_uses(name)

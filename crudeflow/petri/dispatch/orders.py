@@ -96,6 +96,8 @@ class Orders:
                 source, target = pair
                 if self.outlets.get(source, 0) >= equipment[source].max_outlets:
                     return 0.0
+                if source in self.desk.tanks_with_packets and self._sends_elsewhere(pair):
+                    return 0.0
                 if self.inlets.get(target, 0) >= equipment[target].max_inlets + spare_inlets:
                     return 0.0
         for name in route.with_outages:
@@ -107,6 +109,11 @@ class Orders:
             if key in self.load:
                 top = min(top, high - self.load[key])
         return top if top > ROUNDING * self.desk.total_rate else 0.0
+
+    def _sends_elsewhere(self, pair: Pair) -> bool:
+        """A tank's stock is counted in the packets of one spell."""
+        spells = ((own, spell) for own, spell in self.marking.spells.items() if own[0] == pair[0] and own != pair)
+        return pair[0] in self.outlets or any(unfinished(self.board, pair[0], spell.quantity) for _, spell in spells)
 
     def _may_join(self, route: Route) -> bool:
         """A line that another job uses must go on getting what that job meant it to."""

@@ -61,9 +61,8 @@ def _strict(orders: Orders, batch: Batch, spec: Spec) -> Spec:
     if key not in orders.desk.batch_specs:
         for use in orders.flowsheet.uses[batch.tank.name]:
             if use is batch.use or (use.hops == batch.use.hops and use.distiller != batch.use.distiller):
-                derating = orders.plant.distillers[use.distiller].derating
                 spec = assays.both(spec, Spec(use.as_is.bounds, None))
-                spec = assays.both(spec, assays.spec({name: (None, limit) for name, limit in derating.items()}))
+                spec = assays.both(spec, orders.flowsheet.full_rate_specs[use.distiller])
         orders.desk.batch_specs[key] = spec
     return orders.desk.batch_specs[key]
 

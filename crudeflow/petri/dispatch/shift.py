@@ -16,6 +16,7 @@ SLIVER = 1 / 15  # of a usual lot; an operator would not line up a pump for less
 DRIFT_ALARM = 0.05  # of a quality's range; an average stock that is nearer to a limit than this corrects the prices
 DRIFT_PRICE = 6.0
 ALIKE = 0.15  # oils that are no more unlike than this may share a tank
+RATIONING = 2.0  # the cost of a feed spell, when `max_feeds` leaves only just enough
 BRISK = 6.0  # an unlimited pump works at this multiple of all the distillers' rates
 
 
@@ -57,6 +58,7 @@ class Desk:
         tanks = {name: self.plant.tanks[name] for name in flowsheet.tanks}
         self.running_tanks = [name for name, tank in tanks.items() if tank.running and self.plant.targets[name]]
         self.tanks_with_totals = [name for name, tank in tanks.items() if tank.demand or tank.closing_stock]
+        self.tanks_with_packets = {name for name, tank in tanks.items() if tank.packet and not tank.running}
         self.tanks_with_transfers = {route.origin for name in tanks for route in flowsheet.into[name]}
         self.batch_specs: dict[object, Spec] = {}
         self.stages = {name: max([own.get(name, 1) for own in flowsheet.hops.values()]) for name in guide.paces}
@@ -123,6 +125,14 @@ class Desk:
         return min(row.max_rate or inf, sum(sorted(fastest.values())[-row.max_outlets :]) or inf)
 
 
+def rationing(desk: Desk, marking: Marking) -> float:
+    """How scarce feed spells are: 0 with plenty left, 1 with only their share for the time left, and then more."""
+    if (most := desk.board.case.max_feeds) is None:
+        return 0.0
+    due = most * (1 - marking.time / desk.plant.horizon)
+    return min(4.0, (due / max(most - marking.feed_spells, 0.5)) ** 4)
+
+
 class Shift:
     """One dispatcher's turn: a style, and likes and dislikes among the equipment that hold while it lasts."""
 
@@ -130,6 +140,7 @@ class Shift:
         self.desk, self.style, self.rng = desk, style, rng
         self.prices = self._corrected(desk.guide.prices_at(marking.time), marking)
         self.weights = {name: weight * style.thrift for name, weight in desk.weights.items()}
+        self.weights["tank_switches"] += RATIONING * rationing(desk, marking)
         self._whims: dict[tuple[str, str], float] = {}
         self._prices: dict[tuple[Oil, str], float] = {}
         self.clearings: dict[str, Clearing] = {}  # as last looked at

@@ -1,9 +1,12 @@
-"""What a marking at the horizon still owes."""
+"""What a marking at the horizon still owes, and what it has come to."""
 
 from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
+from crudeflow.model.metrics import COSTS
+from crudeflow.model.plan import stay_cost
+from crudeflow.model.plant import Plant
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.guards import unfinished
 from crudeflow.petri.game.marking import Marking
@@ -39,3 +42,17 @@ def _totals(board: Board, marking: Marking) -> Iterator[Debt]:
 def debts(board: Board, marking: Marking) -> list[Debt]:
     slack = board.spare or board.plant.quantity_tolerance / 2
     return [debt for debt in _totals(board, marking) if debt.quantity > slack]
+
+
+def closing_metrics(plant: Plant, marking: Marking) -> dict[str, float]:
+    metrics = dict(marking.metrics)
+    stays = {name: (call.since, plant.horizon) for name, call in marking.alongside.items()}
+    metrics["vessel_cost"] += sum(stay_cost(plant, name, stays.get(name)) for name in (*stays, *marking.waiting))
+    metrics["cost"] = sum(metrics[name] for name in COSTS)
+    metrics["profit"] = metrics["margin"] - metrics["cost"]
+    metrics["shortfall"] = sum(
+        row.max_rate * plant.hours_in_service(name, 0.0, plant.horizon) - marking.feeds[name].total
+        for name, row in plant.distillers.items()
+        if row.max_rate
+    )
+    return metrics
