@@ -154,12 +154,12 @@ def test_retiming_mends_a_draft_that_owes_a_closing_stock():
 
 
 def test_retiming_follows_the_mixing_law_to_a_better_margin():
-    case, schedule = known("four-running-tanks")
-    slow = General(new_run(case))
-    slow.open(slow.run.budget)
-    first = slow.run.best
-    list(slow.retimer.stretches(first.schedule, slow.run.budget))
-    assert slow.run.best.metrics["margin"] > first.metrics["margin"] + 10
+    run = new_run(known_case("four-running-tanks"))
+    general = General(run)
+    general.open(run.budget)
+    first = run.best
+    list(general.retimer.stretches(first.schedule, run.budget))
+    assert run.best.metrics["margin"] > first.metrics["margin"] + 10
 
 
 def test_a_long_schedule_is_retimed_a_stretch_at_a_time(monkeypatch):

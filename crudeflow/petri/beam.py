@@ -47,6 +47,7 @@ class Beam:
         self.hours = self._leg_ends()
         self.root = Entry(0.0, 0.0, Node(self.board.opening()))
         self.furthest = self.root.node  # of the dead ends
+        self.longest = [self.root]  # of the passes that met them
         self.slack = 10 * desk.plant.quantity_tolerance
 
     def _leg_ends(self) -> list[float]:
@@ -73,6 +74,8 @@ class Beam:
                 trouble.passed(leg)
                 self.desk.worries = {name: worry * CALM for name, worry in self.desk.worries.items()}
                 continue
+            if not layer and leg >= len(self.longest):
+                self.longest = self._path(layers[-1][0], layers)
             trouble.met(leg, [*layers, layer] if layer else None)
             if trouble.count > effort.patience and trouble.fallback:
                 layers = trouble.put_up(self.slack)

@@ -89,7 +89,7 @@ class Search:
         return self.run.would_take(closing_metrics(self.run.plant, path[-1].node.marking))
 
     def _strive(self, budget: Budget) -> list[Entry] | None:
-        """Anew, or from some way before a loss of the best pass."""
+        """Anew, or from some way before a loss of the best pass or the end of the longest."""
         rng, length = self.rng, _luby(self.passes)
         width = min(length, rng.choice((1, 2, 4)))
         most_lost, start = inf, None
@@ -98,6 +98,8 @@ class Search:
             losses = [leg for leg in range(1, len(self.path)) if self.path[leg].lost > self.path[leg - 1].lost]
             if rng.random() < 0.7:
                 start = self.path[: max(1, rng.choice(losses) - int(rng.expovariate(1 / 3)))]
+        elif rng.random() < 0.6:
+            start = self.beam.longest[: max(1, len(self.beam.longest) - 2 - int(rng.expovariate(1 / 5)))]
         effort = Effort(width, width + width // 2, patience=8 * length, stamina=20 * length, most_lost=most_lost)
         return self.beam.search(effort, budget, start)
 

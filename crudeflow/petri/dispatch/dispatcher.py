@@ -26,7 +26,7 @@ class Proposal(NamedTuple):
     guards: Guards
     hours: float  # that the guards allow
     unserved: float
-    alarms: Sequence[float]  # the hours at which idle vessels become urgent
+    alarms: Sequence[float]  # the hours at which an idle vessel becomes urgent, or a tank has given what it may
 
 
 class Dispatcher:
@@ -72,7 +72,9 @@ class Dispatcher:
                 except Blocked as blocked:
                     fault = fault or blocked
                     unserved[blocked.equipment] = inf
-                    self.review = True  # a standing job may be at fault
+                    if blocked.tanks:
+                        self._stop_drift(blocked.tanks)
+                        continue
             pressing = sorted((name for name in unserved if name not in first[:1]), key=lambda name: -unserved[name])
             if not pressing:
                 break
@@ -82,6 +84,13 @@ class Dispatcher:
             raise fault
         return best
 
+    def _stop_drift(self, tanks: Sequence[str]) -> None:
+        """Their fills are thought over, and if that does not help they are left unfilled."""
+        if any(job.receiver in tanks for job in self.standing):
+            self.standing = [job for job in self.standing if job.receiver not in tanks]
+        else:
+            self.pinned.update(tanks)
+
     def _alarms(self, orders: Orders) -> list[float]:
         gauges, style, alarms = self.gauges, orders.style, []
         for name in self.vessels:
@@ -89,6 +98,9 @@ class Dispatcher:
                 alarms.append(port.hours_to_spare(gauges, name) - port.LAST_CALL)
                 warning = 0.9 * style.alarm * gauges.shift.worry(name)
                 alarms.append(port.hours_to_spare(gauges, name, style.prompt) - warning)
+        for name in (*self.desk.tanks_with_totals, *self.desk.tanks_with_packets):  # they stop short of their heels
+            if (fall := orders.load.get(name, 0.0) - orders.gets.get(name, 0.0)) > 0:
+                alarms.append(gauges.stock[name] / fall)
         return [gauges.time + hours for hours in alarms]
 
     def _orders(self, first: list[str]) -> tuple[Orders, dict[str, float]]:

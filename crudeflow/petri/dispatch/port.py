@@ -161,7 +161,8 @@ def best_outlet(
     if not best:
         return None
     cost, route, own, taken = best
-    return Outlet(cost, filling(orders, kind, [route], [own], taken))
+    hurry = kind == "unload" and hours_to_spare(orders.gauges, origin) < 4 * orders.desk.step
+    return Outlet(cost, filling(orders, kind, [route], [own], taken, hurry))
 
 
 def _plugs(orders: Orders, route: Route, oil: Oil) -> bool:

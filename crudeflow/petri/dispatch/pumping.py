@@ -21,7 +21,9 @@ def least_rate(orders: Orders, routes: Sequence[Route], shares: Sequence[float])
     return max([0.0, *lows])
 
 
-def filling(orders: Orders, kind: str, routes: Sequence[Route], rates: Sequence[float], quantity: float) -> Job:
+def filling(
+    orders: Orders, kind: str, routes: Sequence[Route], rates: Sequence[float], quantity: float, hurry: bool = False
+) -> Job:
     """A job for about this quantity: in whole packets, at least a least batch, and in whole time steps."""
     total = sum(rates)
     shares = [rate / total for rate in rates]
@@ -29,7 +31,10 @@ def filling(orders: Orders, kind: str, routes: Sequence[Route], rates: Sequence[
         quantity = _whole(orders, route, quantity * share) / share
     if step := orders.board.case.time_step:
         stocks = (orders.gauges.stock[route.origin] / share for route, share in zip(routes, shares))
-        fronts = (orders.marking.queues[line][0].quantity for line in routes[0].held)
+        fronts = [orders.marking.queues[line][0].quantity for line in routes[0].held]
+        tank = orders.plant.tanks[routes[0].receiver]
+        if tank.mixing and tank.crudes is None and hurry:  # better to mix than to lose most of a step
+            quantity, fronts = max(quantity, min(total * step, orders.gauges.room(tank.name))), []
         quantity = min([quantity, *stocks, *fronts]) or quantity
         if quantity < inf:
             steps = max(1, ceil(quantity / total / step - 1e-6))

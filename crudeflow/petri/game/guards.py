@@ -1,6 +1,6 @@
 """When a line-up is enabled. Each rule has one guard, which returns the hours that it allows or raises `Blocked`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf, remainder
 
 from crudeflow.model.case import Distiller
@@ -16,9 +16,10 @@ DRIFT_MARGIN = 0.01  # of a quality's range, kept where a running tank drifts to
 class Blocked(Exception):
     """Why a line-up is not enabled."""
 
-    def __init__(self, rule: str, equipment: str, fault: str) -> None:
+    def __init__(self, rule: str, equipment: str, fault: str, tanks: Sequence[str] = ()) -> None:
         super().__init__(f"{equipment} {fault}")
         self.rule, self.equipment = rule, equipment
+        self.tanks = tanks  # whose filling is at fault
 
 
 def lead(row: Distiller, feed: Feed, sources: list[str], time: float) -> str:
@@ -397,7 +398,7 @@ class Guards:
                 ceiling = 2 * spec.leeway(bound) + ROUNDING if self.board.lenient else -DRIFT_MARGIN * min(1.0, last)
                 share = min(share, (ceiling - first) / (last - first))
         if share <= ROUNDING:
-            raise Blocked(rule, name, f"would drift off spec with what enters {listed(stirred)}")
+            raise Blocked(rule, name, f"would drift off spec with what enters {listed(stirred)}", stirred)
         return min(self.streams.hours_to_flush(tank, share) for tank in stirred)
 
 
