@@ -45,12 +45,12 @@ def cases(group: str) -> None:
     for row in csv.DictReader((HERE / "runs.csv").read_text().splitlines()):
         if row["group"] != group:
             continue
-        path = HERE / "cases" / f"{row['case']}.json"
-        name = str(path) if path.exists() else row["case"]
+        paths = (folder / "cases" / f"{row['case']}.json" for folder in (HERE, HERE.parent / "tests"))
+        name = next((str(path) for path in paths if path.exists()), row["case"])
         case = load_case(name)
         metric, own = case.objective[0], solved(name, row["method"], row["seconds"])
         value, rival, ratio = own["metrics"].get(metric), "", ""
-        if not grid.refused(Plant(case)):
+        if group != "sites" and not grid.refused(Plant(case)):
             whole = solved(name, "milp", row["seconds"])["metrics"].get(metric)
             rival = _figure(whole) or "none"
             ratio = f"{(whole / value) ** sense(metric):.4f}" if whole and value else ""
@@ -76,10 +76,10 @@ def script(name: str, *arguments: str) -> Callable[[], None]:
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "machine": machine,
-    **{group: partial(cases, group) for group in ("pipelines", "terminals", "blending")},
+    **{group: partial(cases, group) for group in ("sites", "pipelines", "terminals", "blending")},
     "formulations": script("formulations", "5"),
     "arrivals": script("arrivals", "30"),
-    "unseen": script("unseen", "0", "199", "30", "2"),
+    "unseen": script("unseen", "2000", "2199", "30", "2"),
     **{name: script(name) for name in ("guidance", "scaling", "rolling", "replanning", "simulator")},
 }
 

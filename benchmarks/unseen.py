@@ -2,16 +2,18 @@
 
     python -m benchmarks.unseen FIRST LAST [SECONDS] [PROCESSES] [FAMILY]
 
-A run has the case's first objective alone. The families are:
+A run has the case's first objective alone, and ends once it has matched the hidden schedule. The families are:
 
     refineries  real layouts in random combination, with up to three further rules
     lines       charging tanks as in the papers; every fourth plant blends, and each has up to eight further rules
     all         three refineries to one of the lines; the default
 """
 
+import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from statistics import median
 from typing import NamedTuple
 
 from benchmarks.features import with_features
@@ -20,6 +22,7 @@ from benchmarks.refineries import generated_refinery
 from crudeflow import Case, Result, Schedule, simulate, solve
 
 MOST_TANKS = 30
+PRINTED = 1e-5  # the precision of a figure in a line of progress
 
 
 class Trial(NamedTuple):
@@ -53,7 +56,13 @@ def trial(seed: int, seconds: float, family: str = "all") -> Trial:
     case, hidden = FAMILIES[family](seed)
     known, metric = simulate(case, hidden), case.objective[0]
     assert not known.violations, (seed, known.violations[0])
-    result: Result = solve(case, objective=metric, time_limit=seconds)
+
+    def stop_if_as_good(line: str) -> None:
+        found = re.search(rf": {metric} ([\d,.]+)$", line)
+        if found and float(found[1].replace(",", "")) >= known.metrics[metric] * (1 - PRINTED):
+            raise KeyboardInterrupt
+
+    result: Result = solve(case, objective=metric, time_limit=seconds, progress=stop_if_as_good)
     size = f"{case.horizon / 24:.0f} days, {len(case.tanks)} tanks, {len(case.distillers)} distillers"
     if any(tank.mixing for tank in case.tanks):
         size += ", blending"
@@ -74,11 +83,11 @@ def main(first: str, last: str, seconds: str = "30", processes: str = "1", famil
             trials.append(each)
             if each.share < 0.99:
                 print(f"- {each.story}", flush=True)
-    scheduled, near, full = (sum(each.share >= least for each in trials) for least in (1e-9, 0.99, 1 - 1e-6))
+    scheduled, near, full = (sum(each.share >= least for each in trials) for least in (1e-9, 0.99, 1 - 2 * PRINTED))
     print(
         f"\n{len(trials)} plants: {scheduled} scheduled, {near} within 1 % of the hidden schedule, "
         f"{full} as good or better; {sum(each.status == 'infeasible' for each in trials)} called impossible; "
-        f"the longest run took {max(each.seconds for each in trials):.1f} s."
+        f"the median run took {median(each.seconds for each in trials):.1f} s."
     )
 
 

@@ -68,17 +68,16 @@ class Search:
                     run.obstacle = dead_end(self.flowsheet, self.beam.furthest.marking, self.beam.furthest.blocked)
             if not path:
                 return None
-            gained = not self.path or self._rank(path) < self._rank(self.path)
-            if gained or self._rank(path) == self._rank(self.path or path):
+            last, gained = path[-1].node, not self.path or self._rank(path) < self._rank(self.path)
+            schedule = None
+            if gained or run.listener or self._promises(path):
+                schedule = schedule_to(self.board, last)
+                if owed := debts(self.board, last.marking):
+                    run.obstacle = owing(self.board, owed)
+                elif run.offer(schedule, "petri").violations:  # the net takes a running tank's outflow in coarse steps
+                    return schedule
+            if not self.path or self._rank(path) <= self._rank(self.path):
                 self.path = path
-            if not gained and not run.listener and not self._promises(path):
-                return None
-            last = path[-1].node
-            schedule = schedule_to(self.board, last)
-            if owed := debts(self.board, last.marking):
-                run.obstacle = owing(self.board, owed)
-            else:
-                run.offer(schedule, "petri")
             return schedule
 
     def _rank(self, path: list[Entry]) -> tuple[int, float]:

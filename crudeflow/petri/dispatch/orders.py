@@ -65,6 +65,11 @@ class Orders:
         ahead = (other for other in self.gauges.arrived if self.plant.vessels[other].arrival < arrival)
         return not self.board.case.arrival_order or all(other in self.berthed for other in ahead)
 
+    def _may_run(self, name: str) -> bool:
+        """A blend that changes as it is drawn is hard to keep on spec, so it is avoided where other tanks can serve."""
+        tank = self.plant.tanks[name]
+        return tank.running and (self.style.stir or not tank.mixing or not self.desk.stand_ins.get(name))
+
     def may_draw(self, origin: str) -> float:
         """The fastest further draw that a tank or vessel can keep up for a step."""
         stock = self.marking.tanks.get(origin)
@@ -72,7 +77,7 @@ class Orders:
         if stock is None:
             return quantity / self.desk.step - self.load.get(origin, 0.0) if quantity and self.may_berth(origin) else 0
         gets, tank = self.gets.get(origin, 0.0), self.plant.tanks[origin]
-        if stock.ready > self.time + self.board.moment or (gets and not tank.running):
+        if stock.ready > self.time + self.board.moment or (gets and not self._may_run(origin)):
             return 0.0
         if stock.level < tank.heel - self.board.crumb:
             return 0.0
@@ -81,7 +86,7 @@ class Orders:
     def may_fill(self, name: str) -> float:
         """The fastest further fill that a tank can take for a step."""
         sends = self.load.get(name, 0.0)
-        if (sends and not self.plant.tanks[name].running) or self.board.down(name, self.time):
+        if (sends and not self._may_run(name)) or self.board.down(name, self.time):
             return 0.0
         return self.gauges.room(name) / self.desk.step + sends - self.gets.get(name, 0.0)
 

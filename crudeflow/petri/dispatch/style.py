@@ -30,6 +30,7 @@ class Style:
     gentle: bool = False  # pump no faster than needed, if it would be dear to stop and start again
     top_up: float = 0.15  # the share of a tank that may be left when it is refilled
     hoard: bool = True  # move oil downstream to make room for vessels, even if no distiller needs it
+    stir: bool = False  # fill a running tank with other oil while it is drawn, although it has stand-ins
     premix: bool = False  # make a tank on spec although it could be blended further on
     versatile: bool = True  # make a batch that any of its tank's distillers can run at full rate, if that can be done
     batch: float = 1.0  # the share of a tankful that a batch aims at
@@ -64,6 +65,7 @@ class Style:
             gentle=rng.random() < 0.4,
             top_up=rng.choice((0.01, 0.15, 0.4, 0.8)),
             hoard=rng.random() < 0.5,
+            stir=rng.random() < 0.35,
             premix=rng.random() < 0.3,
             versatile=rng.random() < 0.6,
             batch=rng.choice((0.4, 0.7, 1.0, 1.0, 1.0)),
