@@ -21,16 +21,17 @@ import numpy as np
 from benchmarks.heuristics import ENDLESS, genetic, rounding, tabu
 from benchmarks.whole_qubo import GROUPINGS, whole_qubo
 from crudeflow import Case, InputError, load_case, simulate
-from crudeflow.milp.grid import Grid, refused
+from crudeflow.milp.grid.model import Grid
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plant import Plant
 from crudeflow.qubo.classic import classic
-from crudeflow.qubo.diving import dive
+from crudeflow.qubo.dives import dive
 from crudeflow.qubo.outcome import Outcome
 from crudeflow.qubo.samplers import Sampler
 from crudeflow.qubo.subproblem import Point
+from crudeflow.solve.specialists import GRID
 
 CASES = ("terminal-01", "terminal-04", "terminal-09", "terminal-13")
 Method = Callable[[Matrices, Outcome, Budget, int], object]  # the last is the seed
@@ -135,7 +136,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except InputError as error:
         parser.error(str(error))
     for case in cases:
-        if features := refused(Plant(case)):
+        if features := GRID.refused(Plant(case)):
             parser.error(f"the time-grid model cannot take {case.name}: {', '.join(features)}")
     results: dict[str, list[Measured]] = {}
     for case in cases:

@@ -17,11 +17,11 @@ from statistics import median
 
 from crudeflow import Case, load_case
 from crudeflow.hierarchy.guide import guide_for
-from crudeflow.hierarchy.run import Run
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plan import Guide
 from crudeflow.model.plant import Plant
-from crudeflow.solve.search import Search
+from crudeflow.solve.passes import Search
+from crudeflow.solve.run import Run
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 PLANTS = (CASES / "site-month-inline.json", "site-month-mixed", CASES / "site-quarter-inline.json")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from crudeflow import Case, Schedule, load_case, solve
 from crudeflow.study.changes import spells
-from crudeflow.study.replanning import replan
+from crudeflow.study.replan import replan
 
 PLANTS = ("wu", "coast-10d-tight", "blend-10d")
 NOW = 12

@@ -6,7 +6,7 @@ python -m benchmarks.rolling [CASE] [STEP] [SAFE_FOR] [SECONDS]
 import sys
 
 from crudeflow import Schedule, advance, load_case, simulate, solve
-from crudeflow.model.splicing import since, spliced
+from crudeflow.model.splices import since, spliced
 
 
 def main(name: str = "coast-90d", step: str = "240", safe_for: str = "480", seconds: str = "20") -> None:

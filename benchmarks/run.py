@@ -22,9 +22,9 @@ from time import perf_counter
 from typing import Any
 
 from crudeflow import load_case
-from crudeflow.milp import grid
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
+from crudeflow.solve.specialists import GRID
 
 HERE = Path(__file__).parent
 PAGE = HERE.parent / "docs" / "benchmarks.md"
@@ -50,7 +50,7 @@ def cases(group: str) -> None:
         case = load_case(name)
         metric, own = case.objective[0], solved(name, row["method"], row["seconds"])
         value, rival, ratio = own["metrics"].get(metric), "", ""
-        if group != "sites" and not grid.refused(Plant(case)):
+        if group != "sites" and not GRID.refused(Plant(case)):
             whole = solved(name, "milp", row["seconds"])["metrics"].get(metric)
             rival = _figure(whole) or "none"
             ratio = f"{(whole / value) ** sense(metric):.4f}" if whole and value else ""
@@ -80,7 +80,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "formulations": script("formulations", "5"),
     "arrivals": script("arrivals", "30"),
     "unseen": script("unseen", "2000", "2199", "30", "2"),
-    **{name: script(name) for name in ("guidance", "scaling", "rolling", "replanning", "simulator")},
+    **{name: script(name) for name in ("guidance", "specialists", "scaling", "rolling", "replanning", "simulator")},
 }
 
 

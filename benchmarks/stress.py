@@ -9,9 +9,9 @@ import sys
 from time import perf_counter, process_time
 
 from crudeflow import Disturbances, load_case, simulate, solve, stress
-from crudeflow.hierarchy.buffer import buffered
 from crudeflow.model.words import figure
 from crudeflow.report.risk_summary import chance, mean
+from crudeflow.solve.buffer import buffered
 
 CASES = ("wu", "hou", "lee2", "blend-10d", "coast-10d-tight")
 BUFFERS = (0, 4, 12)

@@ -9,10 +9,10 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.sim.risk import Risk
 from crudeflow.sim.simulator import simulate
 from crudeflow.solve.chain import check, pareto, solve
-from crudeflow.study.advancing import advance
+from crudeflow.study.advance import advance
 from crudeflow.study.disturbances import Disturbances
-from crudeflow.study.replanning import replan
-from crudeflow.study.stressing import stress
+from crudeflow.study.replan import replan
+from crudeflow.study.stress import stress
 
 __all__ = [
     "Case",

@@ -12,7 +12,7 @@ from benchmarks.refineries.fitting import fitted
 from benchmarks.refineries.layout import FEEDS, RECEIPTS, TRAITS, Layout, layout
 from benchmarks.refineries.rules import with_rules
 from crudeflow import Case, Schedule, advance, simulate
-from crudeflow.model.splicing import since
+from crudeflow.model.splices import since
 
 __all__ = ["FEEDS", "RECEIPTS", "TRAITS", "Layout", "generated_refinery", "layout", "refinery"]
 

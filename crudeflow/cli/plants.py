@@ -29,9 +29,9 @@ def net(
 
     With --replay, exits with 0 if the schedule is a firing sequence of the net, and 1 if not.
     """
-    from crudeflow.petri.export import dot, pnml
-    from crudeflow.petri.net import PlantNet
-    from crudeflow.petri.replay import fire
+    from crudeflow.petri.snakes_net.export import dot, pnml
+    from crudeflow.petri.snakes_net.net import PlantNet
+    from crudeflow.petri.snakes_net.replay import fire
 
     plant = crudeflow.load_case(case)
     schedule = replay and crudeflow.load_schedule(replay, plant)

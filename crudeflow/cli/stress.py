@@ -11,7 +11,7 @@ from crudeflow.cli.common import CaseName, Horizon, Json, app, case_until, note,
 from crudeflow.report import terminal
 from crudeflow.report.risk_summary import show_risk
 from crudeflow.study.disturbances import Disturbances
-from crudeflow.study.stressing import REPLAN_SECONDS, REPLANNED_RUNS, RUNS
+from crudeflow.study.stress import REPLAN_SECONDS, REPLANNED_RUNS, RUNS
 
 USUAL = Disturbances()
 
@@ -75,7 +75,12 @@ def stress(
                 progress=note,
             )
     except KeyboardInterrupt:
-        advice = f"Run it again{' without --fresh' * fresh} to resume." if out else "With --out a study can resume."
+        if not out:
+            advice = "With --out a study can resume."
+        elif fresh:
+            advice = "Run it again without --fresh to resume."
+        else:
+            advice = "Run it again to resume."
         terminal.say(f"Interrupted. {advice}", "yellow", stderr=True)
         if as_object:
             print(json.dumps({"status": "interrupted"}))

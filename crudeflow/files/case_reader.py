@@ -77,8 +77,9 @@ class CaseReader(Reader):
             sheet = sheets.get(table.name)
             if len(table.path) == 2:
                 self.places[table.field,] = sheet.title if sheet else f"sheet {table.name}"
-            for place, cells in sheet.records(table.columns, self.problems) if sheet else ():
-                self.row(table, place, cells)
+            if sheet:
+                for place, cells in sheet.records(table.columns, self.problems):
+                    self.row(table, place, cells)
 
     def settings(self, sheet: Sheet) -> None:
         parts = {name: shape for name, shape in record_shape(Case).parts.items() if shape.flat}

@@ -54,10 +54,16 @@ def _entries(node: Any, path: tuple[Step, ...], keys: list[Any]) -> Iterator[tup
             yield from _entries(node[step.label], rest, keys)
     elif not node:
         yield keys, None
+    elif step.kind == "key":
+        for key, item in node.items():
+            yield from _entries(item, rest, [*keys, cell_for(key)])
+    elif step.kind == "row":
+        for item in node:
+            yield from _entries(item, rest, keys)
     else:
-        for key, item in node.items() if step.kind == "key" else enumerate(node, 1):
-            label = [] if step.kind == "row" else [cell_for(item["name"] if step.kind == "owner" else key)]
-            yield from _entries(item, rest, keys + label)
+        for number, item in enumerate(node, 1):
+            label = item["name"] if step.kind == "owner" else number
+            yield from _entries(item, rest, [*keys, cell_for(label)])
 
 
 def _just_names(name: str, value: Any) -> bool:

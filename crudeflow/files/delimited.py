@@ -120,12 +120,13 @@ def as_csv(page: Page) -> str:
     stream = io.StringIO()
     shown = [i for i, column in enumerate(page.columns) if column not in page.hidden]
     csv.writer(stream).writerows([_text(row[i]) for i in shown] for row in (page.columns, *page.rows))
-    return "\ufeff" * (not stream.getvalue().isascii()) + stream.getvalue()  # Excel needs the mark to see UTF-8
+    text = stream.getvalue()
+    return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to see UTF-8
 
 
 def _text(value: Any) -> str:
     if isinstance(value, datetime):
         return value.isoformat(" ")
     if isinstance(value, str):
-        return "'" * bool(_FORMULA.match(value)) + value
+        return "'" + value if _FORMULA.match(value) else value
     return "" if value is None else repr(value).removesuffix(".0")

@@ -44,9 +44,10 @@ class Measures:
             except ValueError:
                 self.bad_start = True
         crudes = self.settled(data.get("crudes"), shape.parts["crudes"], ("crudes",))
-        for row in crudes if isinstance(crudes, list) else ():
-            if isinstance(row, dict):
-                self.densities[str(row.get("name"))] = _density(row.get("density"), row.get("api_gravity"))
+        if isinstance(crudes, list):
+            for row in crudes:
+                if isinstance(row, dict):
+                    self.densities[str(row.get("name"))] = _density(row.get("density"), row.get("api_gravity"))
         self.problems.clear()  # the full reading finds them again
 
     def settled(
@@ -93,11 +94,18 @@ class Measures:
             value, own = cell.notation.figure(value)
             unit = own or unit
         elif not isinstance(value, int | float):
-            raise ValueError(f"must be a number{' or a full date' * (measure == 'time')}, not {value}")
+            wanted = "a number or a full date" if measure == "time" else "a number"
+            raise ValueError(f"must be {wanted}, not {value}")
         if measure == "plain" and unit == cell.unit:  # a label, as in "fee (EUR)"
-            if "/" in unit and unit.rpartition("/")[2].strip() not in (self.unit, "h", "hour"):
-                raise ValueError(f"'{unit}' is not converted; give prices per {self.unit} or per h")
+            self._check_label(unit)
             return value
+        return self._converted(value, unit, measure, crudes)
+
+    def _check_label(self, unit: str) -> None:
+        if "/" in unit and unit.rpartition("/")[2].strip() not in (self.unit, "h", "hour"):
+            raise ValueError(f"'{unit}' is not converted; give prices per {self.unit} or per h")
+
+    def _converted(self, value: float, unit: str, measure: Measure, crudes: Any) -> float:
         if isinstance(value, bool):
             return value
         if unit and not self.has_case and measure in ("quantity", "rate"):

@@ -50,7 +50,9 @@ class Notation:
         if found := _NUMERIC.fullmatch(plain):
             year, month, day = self._ordered(text, *found.group(1, 2, 3, 4))
         elif found := _DAY_FIRST.fullmatch(plain):
-            year, month, day = int(found[3]) + 2000 * (len(found[3]) == 2), _month(found[2]), int(found[1])
+            year, month, day = int(found[3]), _month(found[2]), int(found[1])
+            if len(found[3]) == 2:
+                year += 2000
         elif found := _MONTH_FIRST.fullmatch(plain):
             year, month, day = int(found[3]), _month(found[1]), int(found[2])
         else:
@@ -58,7 +60,9 @@ class Notation:
         hours, minutes, seconds, fraction, half, offset = found.groups("")[-6:]
         hour = int(hours or 0)
         if half and hour <= 12:
-            hour = hour % 12 + 12 * (half[0] in "pP")
+            hour %= 12
+            if half[0] in "pP":
+                hour += 12
         midnight = hour == 24 and not int(minutes or 0) and not int(seconds or 0)
         time = f"{0 if midnight else hour:02}:{minutes or '00'}:{seconds or '00'}{fraction}"
         try:

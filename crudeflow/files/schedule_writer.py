@@ -59,14 +59,7 @@ def _page(name: str, records: Sequence[Movement | Berthing], first: list[str], c
     data, parts = [record.to_data() for record in records], SHAPES[name].parts
     written = {key: column for key, column in WRITTEN.items() if column in parts}
     fields = [*first, *(key for key in parts if key not in first and key not in written.values())]
-    extras = [record.model_extra or {} for record in records]
-    own = list(dict.fromkeys(key for extra in extras for key in extra))
-    known = [folded(column) for column in WANTED[name]]
-    lost = [key for key in own if get_close_matches(heading(key)[0], known, cutoff=0.85)]
-    lost += [key for key in own if any(isinstance(extra.get(key), list | dict) for extra in extras)]
-    if lost:
-        log.warning("note: sheets have no place for the keys %r of %s", lost, name)
-    own = [key for key in own if key not in lost]
+    own = _own_keys(name, records)
 
     def cells(row: dict[str, Any], key: str) -> list[Any]:
         if key in ("start", "end"):
@@ -84,6 +77,18 @@ def _page(name: str, records: Sequence[Movement | Berthing], first: list[str], c
     columns = [*(column for key in fields for column in columns_of(key, parts[key])), *own, *written.values()]
     choices = {key: '"yes,no"' for key in fields if parts[key].kind == "flag"}
     return Page(name, columns, rows, choices=choices, hidden=tuple(written.values()))
+
+
+def _own_keys(name: str, records: Sequence[Movement | Berthing]) -> list[str]:
+    """The user's own keys, less those that fit no cell or would be read back as a misspelt column."""
+    extras = [record.model_extra or {} for record in records]
+    own = list(dict.fromkeys(key for extra in extras for key in extra))
+    known = [folded(column) for column in WANTED[name]]
+    lost = [key for key in own if get_close_matches(heading(key)[0], known, cutoff=0.85)]
+    lost += [key for key in own if any(isinstance(extra.get(key), list | dict) for extra in extras)]
+    if lost:
+        log.warning("note: sheets have no place for the keys %r of %s", lost, name)
+    return [key for key in own if key not in lost]
 
 
 def _crudes(schedule: Schedule, simulation: Simulation | None) -> list[str | None]:

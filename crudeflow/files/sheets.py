@@ -59,6 +59,16 @@ class Sheet:
         if top is None:
             return
         header = self._columns(top, known, problems, others)
+        for number, row in self._body(top, problems).items():
+            if stray := [i for i, value in enumerate(row) if value is not None and i not in header]:
+                cause = "has no header; name its column, or quote a number that a comma has split"
+                problems.append(Problem(cause, place=self.cell(number, stray[0]).place))
+            cells = {name: self.cell(number, i, name, unit) for i, (name, unit) in header.items() if name}
+            if any(cell.value is not None for cell in cells.values()):
+                yield self.place(f"row {number}"), cells
+
+    def _body(self, top: int, problems: list[Problem]) -> dict[int, list[Any]]:
+        """The rows under the header, without repeats of it or a last row of totals."""
         body = {number: row for number, row in self.rows.items() if number > top and row != self.rows[top]}
         if body and folded(str(next(value for value in body[max(body)] if value is not None))) in TOTALS:
             last = max(body)
@@ -66,13 +76,7 @@ class Sheet:
                 cause = "looks like a row of totals; delete it, or if that is a name, put it in double quotes"
                 problems.append(Problem(cause, place=self.place(f"row {last}")))
                 del body[last]
-        for number, row in body.items():
-            if stray := [i for i, value in enumerate(row) if value is not None and i not in header]:
-                cause = "has no header; name its column, or quote a number that a comma has split"
-                problems.append(Problem(cause, place=self.cell(number, stray[0]).place))
-            cells = {name: self.cell(number, i, name, unit) for i, (name, unit) in header.items() if name}
-            if any(cell.value is not None for cell in cells.values()):
-                yield self.place(f"row {number}"), cells
+        return body
 
     def _header(self, known: dict[str, str], problems: list[Problem]) -> int | None:
         hits = {number: sum(heading(v)[0] in known for v in row) for number, row in list(self.rows.items())[:50]}

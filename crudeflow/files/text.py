@@ -148,7 +148,8 @@ class _Outline:
             if key.id != "scalar":
                 self.problems.append(Problem("a key must be a name", line=line))
             elif str(key.tag).endswith(":merge"):
-                for part in value.value if value.id == "sequence" else [value]:
+                parts = value.value if value.id == "sequence" else [value]
+                for part in parts:
                     if part.id == "mapping":
                         merged = self.plain(part, location) | merged
                     else:

@@ -70,7 +70,9 @@ def _dress(sheet: Any, page: Page) -> None:
 
 
 def _width(value: Any) -> int:
-    return len(value) if isinstance(value, str) else len(_DATES) if isinstance(value, datetime) else 12
+    if isinstance(value, str):
+        return len(value)
+    return len(_DATES) if isinstance(value, datetime) else 12
 
 
 def _guide(sheet: Any, page: Page, name: str, label: Any, cells: str) -> None:

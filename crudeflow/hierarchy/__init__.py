@@ -1,1 +1,1 @@
-"""The upper level (rates and parcels), the proofs, and the order of the stages."""
+"""The upper level: supply, rates, recipes and parcels, and the guide that they give the search."""

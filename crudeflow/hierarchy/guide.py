@@ -12,7 +12,7 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
 from crudeflow.model.plan import Guide, Lot, Pace, unit_cost
 from crudeflow.model.plant import Plant
-from crudeflow.transport.prices import Grade, Table
+from crudeflow.transport.prices import Grade, TransportTable
 
 BUCKETS = 24
 SPARE = ((0.1, 0.5), (0.2, 0.2), (0.5, 0.05))  # feed that could be had beyond the plan, in shares of it, and its worth
@@ -21,14 +21,14 @@ RANK_RATIO = 30.0  # between an objective and the next
 
 
 def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
-    planner = _Planner(plant)
+    planner = _Guidance(plant)
     feeds = planner.rates(objective, budget)
     paces = {name: planner.pace(name, own) for name, own in feeds.items()}
     prices = planner.prices(feeds, budget) or [{}]
     return Guide(paces, tuple(planner.times[: len(prices)]), tuple(prices))
 
 
-class _Planner:
+class _Guidance:
     def __init__(self, plant: Plant) -> None:
         self.plant, self.rows = plant, plant.case.distillers
         self.times = [plant.horizon * i / BUCKETS for i in range(BUCKETS + 1)]
@@ -65,7 +65,7 @@ class _Planner:
 
     def rates(self, objective: Sequence[str], budget: Budget) -> dict[str, list[float]]:
         """Each distiller's feed in each bucket: the best for the objective, then the most, then the steadiest."""
-        table = Table(self.plant, BUCKETS, self.arrivals, self.unit)
+        table = TransportTable(self.plant, BUCKETS, self.arrivals, self.unit)
         model, costs = table.model, list[Sum]()
         for row in self.rows:
             feeds, hours = [table.feed(row.name, b) for b in range(BUCKETS)], self.hours[row.name]
@@ -97,7 +97,7 @@ class _Planner:
         closing = sum(max(0.0, ((tank.closing_stock or (0, 0))[0] or 0.0) - tank.heel) for tank in refilled)
         return closing + sum(line.holdup for line in self.plant.case.pipelines)
 
-    def _cost(self, table: Table, metric: str) -> Sum | None:
+    def _cost(self, table: TransportTable, metric: str) -> Sum | None:
         prices = {(r.name, c): unit_cost(self.plant, metric, r.name, c) for r in self.rows for c in self.plant.crudes}
         if not (dearest := max(map(abs, prices.values()))):
             return None
@@ -117,7 +117,7 @@ class _Planner:
 
     def prices(self, feeds: dict[str, list[float]], budget: Budget) -> list[dict[str, float]] | None:
         """A crude is dear if more of it would leave more room to the limits, or more feed to spare."""
-        table = Table(self.plant, BUCKETS, self.arrivals, self.unit)
+        table = TransportTable(self.plant, BUCKETS, self.arrivals, self.unit)
         worth = list(table.headroom)
         for name, own in feeds.items():
             for bucket, feed in enumerate(own):

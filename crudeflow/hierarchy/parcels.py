@@ -14,9 +14,10 @@ from crudeflow.model.plan import Lot, Pace, Parcels, Plan, merged, unit_cost
 from crudeflow.transport.assignment import assign
 
 Choice = tuple[Parcels, dict[Lot, float]]
+Prices = dict[tuple[str, str], float]  # by distiller and crude
 
 
-class Refining:
+class RefiningSchedule:
     """A refining schedule being worked on. Every state of it is covered by the lots, in time."""
 
     def __init__(
@@ -36,18 +37,7 @@ class Refining:
         self.objective = [*objective, *(m for m in ("changeovers", "assignment_cost") if m not in objective)]
         self.tolerance = plant.quantity_tolerance / 10
         self.smallest = plant.usual_lot / 2
-        oils = dict.fromkeys([*plant.crudes, *(lot.crude for lot in supply.lots)])
-        pairs = [(name, crude) for name in paces for crude in oils]
-        self.costs = {
-            metric: {pair: unit_cost(plant, metric, *pair) for pair in pairs}
-            for metric in self.objective
-            if metric not in ("throughput", "shortfall")
-        }
-        self.prices = next((own for own in self.costs.values() if any(own.values())), dict.fromkeys(pairs, 0.0))
-        if rng:
-            spread = max(map(abs, self.prices.values())) or 1
-            self.prices = {pair: price + spread * rng.random() for pair, price in self.prices.items()}
-            self.costs = {metric: self.prices if any(own.values()) else own for metric, own in self.costs.items()}
+        self.costs, self.prices = self._priced(rng)
         given = {
             row.name: merged(tuple((p.crude, p.quantity) for p in row.parcels))
             for row in plant.case.distillers
@@ -55,24 +45,40 @@ class Refining:
         }
         self.free = [name for name in paces if name not in given and name not in self.recipes]
         self.choices = dict(self.recipes)
-        lots = supply.lots
         for name, parcels in given.items():
             self.choices[name] = parcels, self._sequencer(name, self._left_for(name)).lots_for(parcels)
-        left = self._left()
-        open_lots = {
-            replace(
-                lot,
-                quantity=left[lot] if left[lot] > self.tolerance / 100 else 0,
-                available={n: t for n, t in lot.available.items() if n in self.free},
-            ): lot
-            for lot in lots
-        }
+        open_lots = self._open_lots()
         self.assignment = assign(
             list(open_lots), {n: paces[n] for n in self.free}, supply.held, lambda *pair: self.prices[pair]
         )
         for name in self.free:
             own = {open_lots[lot]: quantity for lot, quantity in self.assignment.distilled[name].items()}
             self.choices[name] = self._best(name, own) or self._best(name, own, 0) or self._by_arrival(name, own)
+
+    def _priced(self, rng: Random | None) -> tuple[dict[str, Prices], Prices]:
+        """The unit costs of each metric, and the first of them that are not all 0."""
+        oils = dict.fromkeys([*self.plant.crudes, *(lot.crude for lot in self.supply.lots)])
+        pairs = [(name, crude) for name in self.paces for crude in oils]
+        costs = {
+            metric: {pair: unit_cost(self.plant, metric, *pair) for pair in pairs}
+            for metric in self.objective
+            if metric not in ("throughput", "shortfall")
+        }
+        prices = next((own for own in costs.values() if any(own.values())), dict.fromkeys(pairs, 0.0))
+        if rng:
+            spread = max(map(abs, prices.values())) or 1
+            prices = {pair: price + spread * rng.random() for pair, price in prices.items()}
+            costs = {metric: prices if any(own.values()) else own for metric, own in costs.items()}
+        return costs, prices
+
+    def _open_lots(self) -> dict[Lot, Lot]:
+        """What is left of each lot for the free distillers, and the lot that it is left of."""
+        left, lots = self._left(), {}
+        for lot in self.supply.lots:
+            quantity = left[lot] if left[lot] > self.tolerance / 100 else 0
+            available = {name: time for name, time in lot.available.items() if name in self.free}
+            lots[replace(lot, quantity=quantity, available=available)] = lot
+        return lots
 
     def plan(self) -> Plan:
         left = self._left()
@@ -82,7 +88,8 @@ class Refining:
             for lot in sorted((lot for lot in left if line in lot.refills), key=lambda lot: -usable[lot]):
                 taken = max(0, min(holdup, left[lot]))
                 left[lot], holdup = left[lot] - taken, holdup - taken
-                refill += [(lot.crude, taken)] * bool(taken and lot.available)
+                if taken and lot.available:
+                    refill.append((lot.crude, taken))
         spare: dict[str, list[tuple[float, float]]] = {crude: [] for crude in self.plant.crudes}
         for lot, quantity in left.items():
             if lot.available and quantity > 0:
@@ -97,7 +104,8 @@ class Refining:
         for sweep in range(sweeps):
             before = self._rank(self.choices)
             groups: list[tuple[str, ...]] = [(name,) for name in self.free]
-            groups += rng.sample(rivals, min(len(rivals), 2 * len(self.free))) if sweep else []
+            if sweep:
+                groups += rng.sample(rivals, min(len(rivals), 2 * len(self.free)))
             for group in groups:
                 budget.check()
                 self._choose_anew(group)

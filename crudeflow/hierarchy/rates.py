@@ -7,7 +7,6 @@ Crude flows from lots to distillers, so a group of distillers that shares a crud
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from math import inf
 from typing import Any
 
@@ -15,19 +14,19 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from crudeflow.hierarchy.qualities import Qualities
+from crudeflow.hierarchy.buckets import Buckets
+from crudeflow.hierarchy.quality_rows import Qualities
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Pace, unit_cost
 
-MOST_BUCKETS = 500
 _EXACT = {"mip_rel_gap": 0.0, "mip_max_nodes": 200}  # with integers, only a finished search gives a bound
 
 
 @dataclass(frozen=True)
-class Need:
+class Requirement:
     """A quantity that a distiller must have had by some hour: of one crude, or of any."""
 
     distiller: str
@@ -37,45 +36,14 @@ class Need:
     why: str
 
 
-class RateModel:
+class RateModel(Buckets):
     def __init__(self, supply: Supply, budget: Budget, leeway: float = 0.0) -> None:
-        self.supply, self.budget = supply, budget
-        plant = self.plant = supply.plant
-        self.rows = plant.case.distillers
-        self.index = {row.name: i for i, row in enumerate(self.rows)}
-        self.unit = max(tank.capacity for tank in plant.case.tanks) / 100  # keeps the LP's figures near 1
-        self.pairs = [(lot, name) for lot in supply.lots for name in lot.available]
-        self.times = self._bucket_bounds()
-        self.hours = np.array([[plant.hours_in_service(r.name, *b) for b in pairwise(self.times)] for r in self.rows])
-        self.feed = cp.Variable(self.hours.shape, nonneg=True)
-        self.fed = cp.cumsum(self.feed, axis=1)
-        self.totals = cp.sum(self.feed, axis=1)
-        self.use = cp.Variable(len(self.pairs) + 1, nonneg=True)  # one spare, since cvxpy has no empty variable
-        self.first_bucket = [self._first_bucket(lot.available[name]) for lot, name in self.pairs]
-        self.labelled: list[tuple[str, Any]] = []  # constraints that can explain a shortage
+        super().__init__(supply)
+        self.budget = budget
         self.constraints = [*self._crude_balance(), *self._line_capacity()]
         self.qualities = Qualities(self, leeway)
         self.constraints += [*self.qualities.constraints, *self._ceilings()]
         self.needs = [need for row in self.rows for need in self._needs(row)]
-
-    def _bucket_bounds(self) -> list[float]:
-        plant = self.plant
-        times = {0.0, plant.horizon} | {lot.available[name] for lot, name in self.pairs}
-        times |= {t for name in (*plant.distillers, *plant.pipelines) for span in plant.outages[name] for t in span}
-        inner = sorted(times)[1:-1]
-        inner = [t for t, following in pairwise([*inner, plant.horizon]) if following - t > 1e-6 and t > 1e-6]
-        return [0.0, *inner[:: len(inner) // MOST_BUCKETS + 1], plant.horizon]
-
-    def _first_bucket(self, time: float) -> int:
-        """An hour inside a bucket is rounded down for a proof and up for a plan."""
-        if self.supply.relaxed:
-            return int(np.searchsorted(self.times, time, side="right")) - 1
-        return int(np.searchsorted(self.times, time - 1e-6))
-
-    def sums(self, count: int, entries: Iterable[tuple[int, int, float]]) -> Any:
-        """Weighted sums of `use`, from entries of row, pair and weight."""
-        rows, columns, weights = list(zip(*entries)) or ((), (), ())
-        return sparse.csr_array((weights, (rows, columns)), shape=(count, self.use.size)) @ self.use
 
     def _by_distiller(self, weights: Iterable[float]) -> Any:
         entries = ((self.index[name], p, w) for p, ((_, name), w) in enumerate(zip(self.pairs, weights)) if w)
@@ -118,9 +86,8 @@ class RateModel:
     def _ceilings(self) -> Iterable[Any]:
         everything = sum(lot.quantity for lot in self.supply.lots)
         tops = np.array([self._top_rate(row, everything) for row in self.rows])
-        most = np.where(
-            np.isinf(tops)[:, None], everything * (self.hours > 0), np.nan_to_num(tops, posinf=0)[:, None] * self.hours
-        )
+        unlimited = np.where(self.hours > 0, everything, 0.0)
+        most = np.where(np.isinf(tops)[:, None], unlimited, np.nan_to_num(tops, posinf=0)[:, None] * self.hours)
         yield self.feed <= most / self.unit
         for i, row in enumerate(self.rows):
             if row.demand and row.demand[1] is not None:
@@ -134,15 +101,17 @@ class RateModel:
         top = min(row.max_rate or inf, sum(links[-inlets:]))
         return top if top < inf or self.supply.relaxed else max(row.min_rate, 3 * everything / self.plant.horizon)
 
-    def _needs(self, row: Distiller) -> Iterable[Need]:
+    def _needs(self, row: Distiller) -> Iterable[Requirement]:
         hours, last = np.cumsum(self.hours[self.index[row.name]]), len(self.times) - 2
         if row.min_rate:
-            yield from (Need(row.name, None, b, row.min_rate * h, "at the least rate") for b, h in enumerate(hours))
+            yield from (
+                Requirement(row.name, None, b, row.min_rate * h, "at the least rate") for b, h in enumerate(hours)
+            )
         if row.demand and row.demand[0]:
-            yield Need(row.name, None, last, row.demand[0], "to meet demand")
+            yield Requirement(row.name, None, last, row.demand[0], "to meet demand")
         if row.parcels:
             total = sum(parcel.quantity for parcel in row.parcels)
-            yield Need(row.name, None, last, total, "for the given parcels")
+            yield Requirement(row.name, None, last, total, "for the given parcels")
             if row.max_inlets > 1:  # feeds side by side need not keep to the order of their starts
                 hours = hours[-1:]
             for b, h in enumerate(hours, last + 1 - len(hours)):
@@ -152,13 +121,9 @@ class RateModel:
                 for parcel in row.parcels:
                     due[parcel.crude] = due.get(parcel.crude, 0) + max(0, min(done, parcel.quantity))
                     done -= parcel.quantity
-                yield from (Need(row.name, c, b, q, "for the given parcels") for c, q in due.items() if q)
+                yield from (Requirement(row.name, c, b, q, "for the given parcels") for c, q in due.items() if q)
 
-    def label(self, why: str, constraint: Any) -> Any:
-        self.labelled.append((why, constraint))
-        return constraint
-
-    def surplus(self, needs: Sequence[Need]) -> Any:
+    def surplus(self, needs: Sequence[Requirement]) -> Any:
         """What each need gets beyond its quantity."""
         buckets = self.hours.shape[1]
         cells = [

@@ -62,7 +62,13 @@ def _awkwardness(model: RateModel, pair: int, bucket: int) -> float:
     (lot, name), plant = model.pairs[pair], model.plant
     time = (model.times[bucket] + model.times[bucket + 1]) / 2
     if lot.in_the_way:
-        return (-8 if lot.first_for else -4 if lot.place in plant.tanks else -2) * (2 - time / plant.horizon) ** 2
+        if lot.first_for:
+            urgency = 8
+        elif lot.place in plant.tanks:
+            urgency = 4
+        else:
+            urgency = 2
+        return -urgency * (2 - time / plant.horizon) ** 2
     tankful = plant.usual_lot / (plant.distillers[name].max_rate or plant.usual_lot * 10 / plant.horizon)
     return float(3 * tankful / (tankful + time - lot.available[name])) if lot.place in plant.vessels else 0.0
 

@@ -45,10 +45,12 @@ class Sequencer:
                 yield self.total, (*parcels, (crude, self.total - fed))
                 continue
             least = opening[1] if opening else max(smallest, self.tolerance)
+            if stock < least:
+                continue
             # Stopping when another crude comes in saves this one for later.
             stops = {at - fed for c, own in self.arrivals.items() if c != crude for at, _ in own}
             lengths = sorted(length for length in {least, *stops} if least <= length < stock)
-            for length in (stock, *lengths[-2:], *lengths[:1]) if stock >= least else ():
+            for length in (stock, *lengths[-2:], *lengths[:1]):
                 yield fed + length, (*parcels, (crude, length))
 
     def _shifted(self, parcels: Parcels, smallest: float, price: Callable[[str], float]) -> Parcels:

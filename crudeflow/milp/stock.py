@@ -15,7 +15,7 @@ class Draw(NamedTuple):
     limits: Sequence[Limits]  # those that this flow must meet by itself
 
 
-class Stock:
+class TankContents:
     """Linear, so a blend may leave in any proportions. `splits` lists where the law of mixing is still due."""
 
     def __init__(self, model: Model, components: Components, tank: Tank, unit: float) -> None:

@@ -23,8 +23,9 @@ def amounts(parts: Iterable[tuple[str | None, float]]) -> dict[str, float]:
     """How much of each crude there is in some quantities of oil."""
     total: dict[str, float] = {}
     for oil, quantity in parts:
-        for crude, share in shares(oil).items() if oil and quantity > 0 else ():
-            total[crude] = total.get(crude, 0) + share * quantity
+        if oil and quantity > 0:
+            for crude, share in shares(oil).items():
+                total[crude] = total.get(crude, 0) + share * quantity
     return total
 
 

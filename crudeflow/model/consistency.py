@@ -187,6 +187,16 @@ class _Review:
         self.known(at, row, "last_tank", "equipment", self.equipment)
         self.known(at, row, "last_crude", "crude", self.crudes)
         self.known(at, row, "mode", "mode", _table(row.get("modes")))
+        self.handover(at, row)
+        if row.get("derating") and "max_rate" not in row:
+            self.flag((*at, "derating"), "needs max_rate")
+        if "parcels" in row:
+            for tank, own in self.tanks.items():
+                if (tank, name) in self.pairs and (_true(own.get("mixing")) or _true(own.get("running"))):
+                    self.flag((*at, "parcels"), f"needs feed tanks that neither mix nor run, but {tank} does")
+        self.modes(at, row)
+
+    def handover(self, at: Location, row: Row) -> None:
         self.not_above(at, row, "overlap_left", "overlap")
         if _true(row.get("on_line")) and "last_tank" not in row:
             self.flag((*at, "on_line"), "needs last_tank")
@@ -197,12 +207,8 @@ class _Review:
             self.flag((*at, "outgoing"), "must differ from last_tank, which is the incoming tank")
         if _number(row.get("overlap")) > 0 and _number(row.get("max_inlets")) > 1:
             self.flag((*at, "overlap"), "needs max_inlets 1")
-        if row.get("derating") and "max_rate" not in row:
-            self.flag((*at, "derating"), "needs max_rate")
-        if "parcels" in row:
-            for tank, own in self.tanks.items():
-                if (tank, name) in self.pairs and (_true(own.get("mixing")) or _true(own.get("running"))):
-                    self.flag((*at, "parcels"), f"needs feed tanks that neither mix nor run, but {tank} does")
+
+    def modes(self, at: Location, row: Row) -> None:
         modes = _table(row.get("modes"))
         owner: dict[str, str] = {}
         for mode, value in modes.items():

@@ -175,9 +175,16 @@ def _explained(record: type[Record], error: ValidationError) -> Iterator[Problem
             continue  # its rows were faulty, and are reported themselves
         elif kind != "missing" or location not in misspelt:
             cause = _CAUSES.get(kind) or _CAUSES.get(kind.partition("_")[0])
-            value = fault["input"]
-            given = "a list" if isinstance(value, list) else "a table" if isinstance(value, dict) else repr(value)[:40]
+            given = _described(fault["input"])
             yield Problem(cause.format(input=given, **fault.get("ctx", {})) if cause else fault["msg"], location)
+
+
+def _described(value: Any) -> str:
+    if isinstance(value, list):
+        return "a list"
+    if isinstance(value, dict):
+        return "a table"
+    return repr(value)[:40]
 
 
 def _fields_at(record: type[Record], location: Location) -> list[str]:

@@ -1,5 +1,7 @@
 """The law of a perfectly mixed tank, for the solvers. The simulator has its own arithmetic, on purpose."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from math import exp, expm1, inf, log, log1p
 
 _STEADY = 1e-9  # a relative change of level that counts as none
@@ -33,3 +35,13 @@ def hours_until_kept(share: float, level: float, rate_in: float, rate_out: float
     if abs(growth) <= _STEADY:
         return turnovers * level / rate_in
     return level * expm1(min(turnovers * growth, 700.0)) / (rate_in - rate_out)
+
+
+def shares_of(parts: Iterable[tuple[Mapping[str, float], float]]) -> dict[str, float]:
+    """The composition of some oils, each with its quantity."""
+    quantities: dict[str, float] = defaultdict(float)
+    for shares, quantity in parts:
+        for crude, share in shares.items():
+            quantities[crude] += share * quantity
+    whole = sum(quantities.values())
+    return {crude: own / whole for crude, own in quantities.items() if own > 0}

@@ -100,7 +100,8 @@ def stay_cost(plant: Plant, name: str, stay: Span | None) -> float:
     vessel, (start, end) = plant.vessels[name], stay or (plant.horizon, plant.horizon)
     late = max(0, end - vessel.arrival - vessel.laytime)
     waiting = vessel.waiting_cost * max(0, start - vessel.arrival)
-    return vessel.fee * bool(stay) + waiting + vessel.berth_cost * (end - start) + vessel.demurrage * late
+    fee = vessel.fee if stay else 0.0
+    return fee + waiting + vessel.berth_cost * (end - start) + vessel.demurrage * late
 
 
 class Operation(NamedTuple):

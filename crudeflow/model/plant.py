@@ -22,9 +22,7 @@ class Plant:
         self.pipelines = {row.name: row for row in case.pipelines}
         self.distillers = {row.name: row for row in case.distillers}
         self.equipment: dict[str, Equipment] = {**self.vessels, **self.tanks, **self.pipelines, **self.distillers}
-        self.links: dict[tuple[str, str], Link] = {
-            (a, b): link for link in case.links for a in link.sources for b in link.targets if a != b
-        }
+        self.links = _links_by_pair(case)
         self.sources: dict[str, list[str]] = {name: [] for name in self.equipment}
         self.targets: dict[str, list[str]] = {name: [] for name in self.equipment}
         for a, b in self.links:
@@ -38,12 +36,15 @@ class Plant:
         sizes = [self.tanks[name].capacity - self.tanks[name].heel for name in self.charging_tanks or self.tanks]
         self.usual_lot = median(sizes) or max(tank.capacity for tank in case.tanks)
         self.sliver = self.usual_lot / 12  # an operator would not line up a pump for less
+        self.outages = self._outages()
+
+    def _outages(self) -> dict[str, list[Span]]:
         spans: dict[str, list[Span]] = {name: [] for name in self.equipment}
-        for outage in case.outages:
+        for outage in self.case.outages:
             repeats = int((self.horizon - outage.start) / outage.every) + 1 if outage.every else 1
             shifts = (i * (outage.every or 0) for i in range(repeats))
             spans[outage.equipment] += [(outage.start + s, min(outage.end + s, self.horizon)) for s in shifts]
-        self.outages = {name: joined(own) for name, own in spans.items()}
+        return {name: joined(own) for name, own in spans.items()}
 
     def amount(self, quantity: float) -> str:
         return f"{figure(quantity)} {self.case.unit}"
@@ -86,6 +87,10 @@ class Plant:
         """When a vessel must be gone, or infinity if it may end the horizon unfinished."""
         deadline = self.vessels[vessel].deadline
         return deadline if deadline is not None and deadline <= self.horizon else inf
+
+
+def _links_by_pair(case: Case) -> dict[tuple[str, str], Link]:
+    return {(a, b): link for link in case.links for a in link.sources for b in link.targets if a != b}
 
 
 def joined(spans: list[Span]) -> list[Span]:

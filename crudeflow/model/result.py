@@ -1,11 +1,14 @@
 """What `simulate`, `solve` and `check` answer."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Protocol
 
 from crudeflow.model.case import Case
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.timeline import Timeline
+
+Progress = Callable[[str], None]
 
 
 @dataclass(frozen=True)

@@ -27,3 +27,7 @@ def span(bounds: tuple[float | None, float | None]) -> str:
     if low is None or high is None:
         return f"at most {figure(high)}" if high is not None else f"at least {figure(low or 0)}"
     return f"exactly {figure(low)}" if low == high else f"{figure(low)} to {figure(high)}"
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -6,72 +6,87 @@ decides one.
 
 from math import inf
 
+from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Condition
 from crudeflow.model.words import figure, listed
-from crudeflow.petri import firing
+from crudeflow.petri import tokens
 
 
 def lemma(plant: Plant) -> list[Condition]:
-    amount = plant.amount
-    rates = {
-        name: row.max_rate or max(row.min_rate, ((row.demand and row.demand[0]) or 0) / plant.horizon)
-        for name, row in plant.distillers.items()
-    }
+    rates = {name: _top_rate(plant, row) for name, row in plant.distillers.items()}
     order = sorted(rates, key=lambda name: -rates[name])
     tanks = sorted((plant.tanks[name] for name in plant.charging_tanks), key=lambda tank: tank.heel - tank.capacity)
     settling = max((tank.settling for tank in tanks), default=0)
     lots = {name: len(order) * settling * rates[name] for name in order}
-    formula = f"{len(order)} x {figure(settling)} h of settling x its top rate"
-
     # Two tanks for each distiller, and a third for the fastest and for the slowest.
     sizes = sorted([*lots.values(), *lots.values(), lots[order[0]], lots[order[-1]]], reverse=True)
-    small = [tank.name for tank, size in zip(tanks, sizes) if tank.capacity - tank.heel < size]
-    smallest = min((tank.capacity - tank.heel for tank in tanks[: len(sizes)]), default=0)
-    needs = listed(f"{amount(lots[name])} for {name}" for name in order)
-    found = f"too small: {listed(small)}" if small else f"the smallest that counts takes {amount(smallest)}"
-
-    inlets = {source for tank in tanks for source in plant.sources[tank.name]}
-    line_rate = sum(line.max_rate for name, line in plant.pipelines.items() if name in inlets)
-    piped = f"the lines carry {amount(line_rate)}/h" if line_rate else "no pipeline limits the charging tanks"
-
-    stocks = _opening_stocks(plant, order)
-    wanted = {name: lots[name] * (2 if name == order[0] else 1) for name in order}
     return [
         Condition(
             "charging tanks",
             len(tanks) >= len(sizes),
             f"it has {len(tanks)} of {len(sizes)}: two for each distiller, and two more",
         ),
-        Condition("tank sizes", bool(tanks) and not small, f"each takes a lot ({formula}): {needs}; {found}"),
-        Condition(
-            "pipeline rate",
-            (line_rate or inf) >= sum(rates.values()),
-            f"{piped}; the distillers take {amount(sum(rates.values()))}/h at their top rates",
-        ),
-        Condition(
-            "opening stock",
-            all(stocks[name] >= wanted[name] and stocks[name] > 0 for name in order),
-            "a settled lot for each, and two for the fastest: "
-            + listed(f"{name} has {amount(stocks[name])} for {amount(wanted[name])}" for name in order),
-        ),
+        _tank_sizes(plant, tanks, sizes, lots, settling),
+        _pipeline_rate(plant, tanks, sum(rates.values())),
+        _opening_stock(plant, lots),
     ]
 
 
-def _opening_stocks(plant: Plant, order: list[str]) -> dict[str, float]:
+def _top_rate(plant: Plant, row: Distiller) -> float:
+    return row.max_rate or max(row.min_rate, ((row.demand and row.demand[0]) or 0) / plant.horizon)
+
+
+def _tank_sizes(
+    plant: Plant, tanks: list[Tank], sizes: list[float], lots: dict[str, float], settling: float
+) -> Condition:
+    small = [tank.name for tank, size in zip(tanks, sizes) if tank.capacity - tank.heel < size]
+    smallest = min((tank.capacity - tank.heel for tank in tanks[: len(sizes)]), default=0)
+    formula = f"{len(lots)} x {figure(settling)} h of settling x its top rate"
+    needs = listed(f"{plant.amount(lot)} for {name}" for name, lot in lots.items())
+    found = f"too small: {listed(small)}" if small else f"the smallest that counts takes {plant.amount(smallest)}"
+    return Condition("tank sizes", bool(tanks) and not small, f"each takes a lot ({formula}): {needs}; {found}")
+
+
+def _pipeline_rate(plant: Plant, tanks: list[Tank], demand: float) -> Condition:
+    inlets = {source for tank in tanks for source in plant.sources[tank.name]}
+    line_rate = sum(line.max_rate for name, line in plant.pipelines.items() if name in inlets)
+    piped = f"the lines carry {plant.amount(line_rate)}/h" if line_rate else "no pipeline limits the charging tanks"
+    return Condition(
+        "pipeline rate",
+        (line_rate or inf) >= demand,
+        f"{piped}; the distillers take {plant.amount(demand)}/h at their top rates",
+    )
+
+
+def _opening_stock(plant: Plant, lots: dict[str, float]) -> Condition:
+    """`lots` has the fastest distiller first."""
+    order = list(lots)
+    stocks = _settled_stocks(plant, order)
+    wanted = lots | {order[0]: 2 * lots[order[0]]}
+    return Condition(
+        "opening stock",
+        all(stocks[name] >= wanted[name] and stocks[name] > 0 for name in order),
+        "a settled lot for each, and two for the fastest: "
+        + listed(f"{name} has {plant.amount(stocks[name])} for {plant.amount(wanted[name])}" for name in order),
+    )
+
+
+def _settled_stocks(plant: Plant, order: list[str]) -> dict[str, float]:
     """Settled crude by distiller. A tank counts for the one that it feeds, or else for the fastest that takes it, but
     those with nothing come first."""
     stocks = dict.fromkeys(order, 0.0)
     fed = {row.feeding: name for name, row in plant.distillers.items()}
     for name in sorted(plant.charging_tanks, key=lambda name: name not in fed):
         tank = plant.tanks[name]
+        candidates = [fed[name]] if name in fed else order
         takers = [
             d
-            for d in ([fed[name]] if name in fed else order)
+            for d in candidates
             if name in plant.feed_tanks[d] and tank.crude
-            if not firing.distillable_from(plant, plant.distillers[d], tank.crude)
+            if not tokens.distillable_from(plant, plant.distillers[d], tank.crude)
         ]
         if takers and not tank.ready_at:
             taker = min(takers, key=lambda d: stocks[d] > 0)
-            stocks[taker] += max(0, firing.drawable(tank, tank.level))
+            stocks[taker] += max(0, tokens.drawable(tank, tank.level))
     return stocks

@@ -74,26 +74,28 @@ def _rate(plant: Plant, row: Distiller, timeline: Timeline) -> Lane:
 
 def qualities(plant: Plant, timeline: Timeline) -> list[Chart]:
     """Of each distiller's feed, and of what each tank with limits sends."""
-    feeds: list[list[Lane]] = []
-    sendings = []
-    known = list(dict.fromkeys(name for crude in plant.case.crudes for name in crude.qualities))
-    for name, row in plant.distillers.items():
-        readings: list[Reading] = [
-            (p.start, p.end, p.shares, [row.limits, row.modes[p.mode].limits if p.mode else {}])
-            for p in timeline.feeds[name]
-        ]
-        limited = [*row.limits, *row.derating, *(quality for mode in row.modes.values() for quality in mode.limits)]
-        if readings:
-            feeds.append(
-                [_quality(plant, name, q, readings, row.derating.get(q)) for q in dict.fromkeys(limited or known)]
-            )
-    for name, tank in plant.tanks.items():
-        if tank.limits:
-            readings = [(s.start, s.end, mix_of(s.crudes), [tank.limits]) for s in timeline.spells if s.source == name]
-            sendings += [_quality(plant, name, quality, readings, None) for quality in tank.limits if readings]
+    feeds = [_feed_qualities(plant, row, timeline) for row in plant.case.distillers if timeline.feeds[row.name]]
+    sendings = [lane for row in plant.case.tanks if row.limits for lane in _sent_qualities(plant, row, timeline)]
     if all(len(own) <= 2 for own in feeds):  # too few for a chart of their own
         feeds = [[lane for own in feeds for lane in own]]
     return [*(chart for own in feeds for chart in charts("Distillers", own)), *charts("Sent by tanks", sendings)]
+
+
+def _feed_qualities(plant: Plant, row: Distiller, timeline: Timeline) -> list[Lane]:
+    readings: list[Reading] = [
+        (p.start, p.end, p.shares, [row.limits, row.modes[p.mode].limits if p.mode else {}])
+        for p in timeline.feeds[row.name]
+    ]
+    limited = [*row.limits, *row.derating, *(quality for mode in row.modes.values() for quality in mode.limits)]
+    shown = limited or [quality for crude in plant.case.crudes for quality in crude.qualities]
+    return [_quality(plant, row.name, quality, readings, row.derating.get(quality)) for quality in dict.fromkeys(shown)]
+
+
+def _sent_qualities(plant: Plant, row: Tank, timeline: Timeline) -> list[Lane]:
+    readings = [(s.start, s.end, mix_of(s.crudes), [row.limits]) for s in timeline.spells if s.source == row.name]
+    if not readings:
+        return []
+    return [_quality(plant, row.name, quality, readings, None) for quality in row.limits]
 
 
 def _quality(plant: Plant, name: str, quality: str, readings: Sequence[Reading], derating: float | None) -> Lane:

@@ -50,7 +50,7 @@ def key_figures(
     if "cost" in usual and any(metrics[name] == metrics["cost"] for name in objective if name in COSTS):
         usual.remove("cost")
     return [
-        Figure(title(name), figure(metrics[name]), unit_of(plant) * (name in _QUANTITIES), notes.get(name, ""))
+        Figure(title(name), figure(metrics[name]), unit_of(plant) if name in _QUANTITIES else "", notes.get(name, ""))
         for name in dict.fromkeys([*objective, *usual])
     ]
 

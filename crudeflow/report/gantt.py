@@ -101,7 +101,8 @@ class Gantt:
                     batches = self._batches(spell)
                     longest = max(batches, key=lambda batch: batch[1] - batch[0])
                     for batch in batches:
-                        yield Piece("bar", batch[0], batch[1], (bottom, top), batch[2], label * (batch is longest), tip)
+                        text = label if batch is longest else ""
+                        yield Piece("bar", batch[0], batch[1], (bottom, top), batch[2], text, tip)
 
     def _batches(self, spell: Transfer) -> list[tuple[float, float, Mix]]:
         """The crudes of a spell in turn, where a line's contents tell their order. Otherwise their mean."""

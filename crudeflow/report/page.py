@@ -54,11 +54,12 @@ def solution_page(case: Case, result: Result, changes: Sequence[tuple[str, str]]
 def simulation_page(case: Case, simulation: Simulation) -> bytes:
     """The report of `simulate`, with every violation marked."""
     count = len(simulation.violations)
+    noun = "violation" if count == 1 else "violations"
     return render(
         "schedule.html",
         case,
         status=simulation.status,
-        verdict=f"Invalid: {count} violation{'s' * (count > 1)}" if count else "Valid schedule",
+        verdict=f"Invalid: {count} {noun}" if count else "Valid schedule",
         reason=simulation.violations[0].message if count else "The simulator replayed it, and it breaks no rule.",
         schedule=parts(Plant(case), simulation, case.objective),
         changes=(),

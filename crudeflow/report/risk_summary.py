@@ -21,8 +21,9 @@ def show_risk(case: Case, risk: Risk) -> None:
     table("Over all scenarios", ("", "planned", "mean", "95 % interval"), totals, right=(1, 2, 3))
     distillers = ((name, chance(own.starving), mean(own.starved_hours)) for name, own in risk.distillers.items())
     table("Distillers", ("distiller", "chance of starving", "mean hours starved"), distillers, right=(1, 2))
-    deadlines = any(row.deadline is not None for row in case.vessels)
-    headers = ("vessel", "no loss", "no starving", *("no deadline missed", "chance it misses its own") * deadlines)
+    headers: tuple[str, ...] = ("vessel", "no loss", "no starving")
+    if any(row.deadline is not None for row in case.vessels):
+        headers += ("no deadline missed", "chance it misses its own")
     vessels = (
         (
             name,

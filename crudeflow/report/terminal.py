@@ -71,14 +71,11 @@ def show_trade_offs(result: Result, files: Sequence[str]) -> None:
 
 
 def _stages(result: Result) -> None:
-    rows = (
-        (
-            s.name,
-            f"{s.seconds:.2f}",
-            "; ".join([s.outcome] * bool(s.outcome) + [_gain(*gain) for gain in s.gain.items()]),
-        )
-        for s in result.stages
-    )
+    rows = []
+    for stage in result.stages:
+        outcomes = [stage.outcome] if stage.outcome else []
+        outcomes += [_gain(*gain) for gain in stage.gain.items()]
+        rows.append((stage.name, f"{stage.seconds:.2f}", "; ".join(outcomes)))
     table("Stages", ("stage", "seconds", "outcome"), rows, right=(1,))
 
 
@@ -103,14 +100,16 @@ def show_repairs(case: Case, result: Result) -> None:
     if result.repairs:
         say("\nRepairs: any one will do. The simulator passed a schedule for each.", "bold")
     for number, repair in enumerate(result.repairs, 1):
-        say(f"  {number}. {_dated(case, repair.change)}.{' A smaller change may do.' * (not repair.least)}")
+        caveat = "" if repair.least else " A smaller change may do."
+        say(f"  {number}. {_dated(case, repair.change)}.{caveat}")
     if result.repairs_note:
         say(f"\n{result.repairs_note}", "yellow")
 
 
 def show_simulation(case: Case, simulation: Simulation) -> None:
     if count := len(simulation.violations):
-        say(f"Invalid: {count} violation{'s' * (count > 1)}.", "bold red")
+        noun = "violation" if count == 1 else "violations"
+        say(f"Invalid: {count} {noun}.", "bold red")
         for violation in simulation.violations:
             say(f"  {_dated(case, violation.message)} [{violation.rule}]")
     else:

@@ -7,22 +7,22 @@ from math import inf
 from crudeflow.model.case import Equipment, Parcel, Pipeline, Vessel
 from crudeflow.model.words import listed
 from crudeflow.sim.logbook import Logbook
-from crudeflow.sim.node import Node, off_range
-from crudeflow.sim.oil import Oil, Shares, main_crude, steady
+from crudeflow.sim.node import EquipmentNode, off_range
+from crudeflow.sim.oil import Shares, Stream, main_crude, steady
 
 
 @dataclass(slots=True)
-class Segment:
-    oil: Oil
+class CarriedOil:
+    oil: Stream
     quantity: float
 
 
-class Carrier(Node):
+class Carrier(EquipmentNode):
     def __init__(self, row: Equipment, parcels: tuple[Parcel, ...], log: Logbook) -> None:
         super().__init__(row, log)
-        self.segments = deque(Segment(steady({parcel.crude: 1.0}), parcel.quantity) for parcel in parcels)
+        self.segments = deque(CarriedOil(steady({parcel.crude: 1.0}), parcel.quantity) for parcel in parcels)
 
-    def send(self, hours: float) -> Oil:
+    def send(self, hours: float) -> Stream:
         # What is left of a segment may be too little to move the clock.
         while self.segments and self.rate_out and self.start + self.segments[0].quantity / self.rate_out <= self.start:
             self.segments.popleft()
@@ -100,7 +100,7 @@ class PipelineNode(Carrier):
             if self.segments and self.segments[-1].oil == self.received:
                 self.segments[-1].quantity += gets
             else:
-                self.segments.append(Segment(self.received, gets))
+                self.segments.append(CarriedOil(self.received, gets))
         if self.outflows:
             self.release(self.rate_out * hours)
         self.fills.append((self.end, self.contents()))

@@ -4,12 +4,12 @@ from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.words import figure, hour, listed
 from crudeflow.sim.logbook import Logbook
-from crudeflow.sim.node import Node, off_range
+from crudeflow.sim.node import EquipmentNode, off_range
 from crudeflow.sim.oil import TRACE, Shares
 from crudeflow.sim.spells import Spell
 
 
-class DistillerNode(Node):
+class DistillerNode(EquipmentNode):
     def __init__(self, row: Distiller, log: Logbook) -> None:
         super().__init__(row, log)
         self.row = row

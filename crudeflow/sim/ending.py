@@ -1,5 +1,7 @@
 """Signs that a schedule strands the next one."""
 
+from collections.abc import Iterator
+
 from crudeflow.model.case import Case
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Simulation
@@ -10,20 +12,25 @@ from crudeflow.sim.oil import TRACE
 
 def unsafe_ending(case: Case, simulation: Simulation) -> list[str]:
     """Distillers that would stop before a fresh tank could take over, and linefill that nothing wants."""
-    plant, found = Plant(case), []
-    for name, own in feed_in_hand(case, simulation).items():
+    return [*_short_of_feed(Plant(case), simulation), *_unwanted_linefill(case, simulation)]
+
+
+def _short_of_feed(plant: Plant, simulation: Simulation) -> Iterator[str]:
+    for name, own in feed_in_hand(plant.case, simulation).items():
         row, tanks = plant.distillers[name], [plant.tanks[tank] for tank in plant.feed_tanks[name]]
-        if row.min_rate and tanks and plant.hours_in_service(name, case.horizon * 0.999, case.horizon):
+        if row.min_rate and tanks and plant.hours_in_service(name, plant.horizon * 0.999, plant.horizon):
             lines = [plant.pipelines[s] for tank in tanks for s in plant.sources[tank.name] if s in plant.pipelines]
             pumping = min((plant.sliver / line.max_rate for line in lines), default=0)
             needed = pumping + min(tank.settling for tank in tanks) + row.overlap / 2
             if (hours := (own.quantity + own.settling) / row.min_rate) <= max(needed, 1e-3):
-                lag = f", and a fresh tank takes {figure(round(needed, 1))} h" * (needed >= 0.1)
-                found.append(f"{name} ends with {figure(round(hours, 1))} h of feed at its least rate{lag}")
+                lag = f", and a fresh tank takes {figure(round(needed, 1))} h" if needed >= 0.1 else ""
+                yield f"{name} ends with {figure(round(hours, 1))} h of feed at its least rate{lag}"
+
+
+def _unwanted_linefill(case: Case, simulation: Simulation) -> Iterator[str]:
     for name, points in simulation.timeline.pipelines.items():
-        held = {
-            c for point in points[-1:] for slug in point.contents for c, share in slug.shares.items() if share > TRACE
-        }
+        if not points:
+            continue
+        held = {crude for slug in points[-1].contents for crude, share in slug.shares.items() if share > TRACE}
         if unwanted := sorted(c for c in held if all(c not in (row.crudes or [c]) for row in case.distillers)):
-            found.append(f"{name} ends with {listed(unwanted)} in it, which no distiller takes")
-    return found
+            yield f"{name} ends with {listed(unwanted)} in it, which no distiller takes"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from crudeflow.model.case import Case, Distiller
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Simulation
+from crudeflow.model.timeline import Timeline
 from crudeflow.sim.oil import TRACE
 
 
@@ -30,28 +31,8 @@ def feed_in_hand(case: Case, simulation: Simulation) -> dict[str, FeedInHand]:
 
     Quality limits are left aside, since a blend may meet what no tank meets alone.
     """
-    plant, timeline, end = Plant(case), simulation.timeline, case.horizon - TIME_TOLERANCE
-    ready = {name: tank.ready_at for name, tank in plant.tanks.items()}
-    for spell in timeline.spells:
-        if spell.target in ready:
-            ready[spell.target] = max(ready[spell.target], spell.end + plant.tanks[spell.target].settling)
-    settled = {name for name, time in ready.items() if time <= case.horizon + TIME_TOLERANCE}
-    feeding = {name: feed.tanks if (feed := timeline.feed_at(name, end)) else {} for name in plant.distillers}
-
-    def stock(row: Distiller, name: str) -> float:
-        tank, point = plant.tanks[name], timeline.tank_at(name, case.horizon)
-        taken = name not in feeding[row.name] and sum(name in own for own in feeding.values()) >= tank.max_outlets
-        barred = any(
-            (row.crudes is not None and crude not in row.crudes) or plant.crudes[crude].usable_from > case.horizon
-            for crude, share in point.shares.items()
-            if share > TRACE
-        )
-        return 0 if taken or barred else point.level - tank.heel
-
-    stocks = {
-        name: {tank: q for tank in plant.feed_tanks[name] if (q := stock(row, tank)) > plant.quantity_tolerance}
-        for name, row in plant.distillers.items()
-    }
+    plant, timeline = Plant(case), simulation.timeline
+    settled, stocks = _settled_tanks(plant, timeline), _stocks(plant, timeline)
     answer = {}
     for name, row in plant.distillers.items():
         tanks = {tank: q for tank, q in stocks[name].items() if tank in settled}
@@ -63,3 +44,32 @@ def feed_in_hand(case: Case, simulation: Simulation) -> dict[str, FeedInHand]:
             rate=periods[-1].rate if periods else row.max_rate or row.min_rate,
         )
     return answer
+
+
+def _settled_tanks(plant: Plant, timeline: Timeline) -> set[str]:
+    ready = {name: tank.ready_at for name, tank in plant.tanks.items()}
+    for spell in timeline.spells:
+        if spell.target in ready:
+            ready[spell.target] = max(ready[spell.target], spell.end + plant.tanks[spell.target].settling)
+    return {name for name, time in ready.items() if time <= plant.horizon + TIME_TOLERANCE}
+
+
+def _stocks(plant: Plant, timeline: Timeline) -> dict[str, dict[str, float]]:
+    """By distiller, what it could draw from each of its feed tanks, settled or not."""
+    end = plant.horizon - TIME_TOLERANCE
+    feeding = {name: feed.tanks if (feed := timeline.feed_at(name, end)) else {} for name in plant.distillers}
+
+    def stock(row: Distiller, name: str) -> float:
+        tank, point = plant.tanks[name], timeline.tank_at(name, plant.horizon)
+        taken = name not in feeding[row.name] and sum(name in own for own in feeding.values()) >= tank.max_outlets
+        barred = any(
+            (row.crudes is not None and crude not in row.crudes) or plant.crudes[crude].usable_from > plant.horizon
+            for crude, share in point.shares.items()
+            if share > TRACE
+        )
+        return 0 if taken or barred else point.level - tank.heel
+
+    return {
+        name: {tank: q for tank in plant.feed_tanks[name] if (q := stock(row, tank)) > plant.quantity_tolerance}
+        for name, row in plant.distillers.items()
+    }

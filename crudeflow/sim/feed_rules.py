@@ -23,8 +23,7 @@ def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], 
     fresh = _without_outgoing(row, feeds, log) if row.outgoing else feeds
     earlier = [Spell(row.last_tank, row.name, 0, 0)] if row.last_tank else []
     switches = [(old, new) for old, new in pairwise(earlier + fresh) if old.source != new.source]
-    crudes = [row.last_crude] * bool(row.last_crude) + [main_crude(shares_of([(f.crudes, 1)])) for f in fresh]
-    log.metrics["changeovers"] += sum(old != new for old, new in pairwise(crudes))
+    log.metrics["changeovers"] += _changeovers(row, fresh)
     log.metrics["tank_switches"] += len(switches)
     log.metrics["switch_cost"] += row.switch_cost * len(switches)
     total = sum(parcel.quantity for parcel in parcels)
@@ -42,6 +41,13 @@ def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], 
     if row.modes:
         _check_campaigns(row, feeds, log)
     return parcels
+
+
+def _changeovers(row: Distiller, feeds: list[Spell]) -> int:
+    crudes = [main_crude(shares_of([(feed.crudes, 1)])) for feed in feeds]
+    if row.last_crude:
+        crudes.insert(0, row.last_crude)
+    return sum(old != new for old, new in pairwise(crudes))
 
 
 def _without_outgoing(row: Distiller, feeds: list[Spell], log: Logbook) -> list[Spell]:

@@ -9,21 +9,21 @@ from crudeflow.model.case import Equipment, Limits
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
 from crudeflow.model.words import figure, hour, listed, span
 from crudeflow.sim.logbook import Logbook, outside
-from crudeflow.sim.oil import NOTHING, TRACE, Oil, Shares
+from crudeflow.sim.oil import NOTHING, TRACE, Shares, Stream
 
 
 def off_range(value: float, low: float | None, high: float | None) -> bool:
     return outside(value, (low, high), RELATIVE_TOLERANCE * max(abs(value), 1e-9))
 
 
-class Node:
+class EquipmentNode:
     def __init__(self, row: Equipment, log: Logbook) -> None:
         self.name, self.log, self.plant = row.name, log, log.plant
         self.max_inlets, self.max_outlets = row.max_inlets, row.max_outlets
         self.inflows: dict[str, float] = {}
         self.outflows: dict[str, float] = {}
         self.rate_in = self.rate_out = 0.0
-        self.arrivals: dict[str, Oil] = {}
+        self.arrivals: dict[str, Stream] = {}
         self.received = self.sent = NOTHING
         self.down = False
         self.start = self.end = 0.0  # of the period
@@ -31,7 +31,7 @@ class Node:
         self._checked = 0.0
         self._unnoticed = {"in": 0.0, "out": 0.0}
 
-    def send(self, hours: float) -> Oil:
+    def send(self, hours: float) -> Stream:
         """What leaves in the next hours, given `received`."""
         return NOTHING
 
@@ -100,7 +100,7 @@ class Node:
             if noticed and crude not in prices and share > TRACE:
                 self.flag("crude", f"gets {crude} <when>, but takes only {listed(prices, 'or')}", crude)
 
-    def check_limits(self, verb: str, oil: Oil, limits: Limits, whose: str = "its") -> None:
+    def check_limits(self, verb: str, oil: Stream, limits: Limits, whose: str = "its") -> None:
         for quality, bounds in limits.items():
             for shares, time in zip(oil.extremes, (self.start, self.end)):
                 if off_range(value := self.plant.quality(shares, quality), *bounds):

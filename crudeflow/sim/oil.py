@@ -8,7 +8,7 @@ Shares = dict[str, float]
 TRACE = 1e-6  # a smaller share of a crude breaks no rule
 
 
-class Oil(NamedTuple):
+class Stream(NamedTuple):
     """A stream over a short time. The mean keeps the mass balance; the ends are what limits are checked on."""
 
     mean: Shares
@@ -20,8 +20,8 @@ class Oil(NamedTuple):
         return (self.mean,) if self.first is self.last else (self.first, self.last)
 
 
-def steady(shares: Shares) -> Oil:
-    return Oil(shares, shares, shares)
+def steady(shares: Shares) -> Stream:
+    return Stream(shares, shares, shares)
 
 
 NOTHING = steady({})
@@ -36,12 +36,12 @@ def shares_of(parts: Iterable[tuple[Mapping[str, float], float]]) -> Shares:
     return {crude: part / size for crude, part in total.items() if part > 0} if size > 0 else {}
 
 
-def blend(streams: list[tuple[Oil, float]]) -> Oil:
+def blend(streams: list[tuple[Stream, float]]) -> Stream:
     if len(streams) == 1:
         return streams[0][0]
     if all(oil.first is oil.last for oil, _ in streams):
         return steady(shares_of((oil.mean, rate) for oil, rate in streams))
-    return Oil(*(shares_of((oil[i], rate) for oil, rate in streams) for i in range(3)))
+    return Stream(*(shares_of((oil[i], rate) for oil, rate in streams) for i in range(3)))
 
 
 def main_crude(shares: Shares) -> str | None:
@@ -55,7 +55,7 @@ def distance(a: Shares, b: Shares) -> float:
     return max((abs(a.get(crude, 0) - b.get(crude, 0)) for crude in a.keys() | b.keys()), default=0)
 
 
-def stir(held: Shares, level: float, arriving: Oil, gets: float, sends: float) -> Oil:
+def stir(held: Shares, level: float, arriving: Stream, gets: float, sends: float) -> Stream:
     """What leaves a perfectly mixed tank that gets and sends these quantities at constant rates.
 
     This is the closed solution of d(level * x) = gets * x_arriving - sends * x, so one step of any length is exact.
@@ -68,4 +68,4 @@ def stir(held: Shares, level: float, arriving: Oil, gets: float, sends: float) -
         kept = exp(-gets / level * (log1p(growth) / growth if abs(growth) > 1e-12 else 1))
     kept_on_average = min(1, max(kept, level * (1 - kept * (1 + growth)) / sends)) if sends else kept
     mean, last = (shares_of([(held, part), (arriving.mean, 1 - part)]) for part in (kept_on_average, kept))
-    return Oil(mean, held, last)
+    return Stream(mean, held, last)

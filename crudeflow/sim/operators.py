@@ -11,7 +11,7 @@ import simpy
 from crudeflow.model.case import Case
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.schedule import Schedule
-from crudeflow.sim.orders import Order, Orders
+from crudeflow.sim.orders import Order, OrderBook
 from crudeflow.sim.simulator import simulate
 
 SHIFT = 8.0  # hours between looks at whether a distiller's next tank will be ready
@@ -27,7 +27,12 @@ class Scenario:
 def pumps_of(plant: Plant, source: str, target: str) -> list[str]:
     """What drives a flow: a vessel's pumps, a line's, or those of a tank that fills another. Feeds are never slow."""
     direct = source in plant.tanks and target in plant.tanks
-    return [source] * (direct or source in plant.vessels) + [target] * (target in plant.pipelines)
+    pumps = []
+    if direct or source in plant.vessels:
+        pumps.append(source)
+    if target in plant.pipelines:
+        pumps.append(target)
+    return pumps
 
 
 class Operators:
@@ -35,7 +40,7 @@ class Operators:
 
     def __init__(self, case: Case, schedule: Schedule) -> None:
         self.plant = Plant(case)
-        self.orders = orders = Orders(self.plant, schedule, simulate(case, schedule).timeline.stays)
+        self.orders = orders = OrderBook(self.plant, schedule, simulate(case, schedule).timeline.stays)
         self.equipment = {order: order.equipment for order in orders.all}
         self.loads = {order: self._loads(order) for order in orders.flows}
         self.feeds = {name: orders.at.get(name, []) for name in self.plant.distillers}

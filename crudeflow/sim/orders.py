@@ -36,7 +36,7 @@ class Order:
         return sum(rate for (source, _), rate in self.rates.items() if source == name)
 
 
-class Orders:
+class OrderBook:
     def __init__(self, plant: Plant, schedule: Schedule, stays: dict[str, Span]) -> None:
         self.plant = plant
         moves = [move for move in schedule.movements if abs(move.quantity) > plant.quantity_tolerance]

@@ -54,9 +54,7 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
     unfinished = left > plant.quantity_tolerance
     start = end = plant.horizon
     if given or work or row.alongside:
-        if given or work:
-            start, end = (given[0].start, given[0].end) if given else (work[0].start, max(spell.end for spell in work))
-        start = 0.0 if row.alongside else start
+        start, end = _stay(row, given, work, plant.horizon)
         if given:
             check_grid(name, f"{name} is alongside", start, end, log)
         for fault in _berthing_faults(row, given, work, (start, end), unfinished, log):
@@ -71,20 +69,32 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
         fault = f"keeps {log.quantity(left)} on board" if unfinished else f"leaves at hour {hour(end)}"
         log.flag("deadline", name, deadline, f"{name} must be empty and gone by hour {hour(deadline)}, but {fault}")
     if work and not row.may_pause:
-        busy_until = 0.0 if row.unloading else work[0].end
-        for spell in work:
-            if spell.start > busy_until + TIME_TOLERANCE:
-                message = (
-                    f"{name} stops unloading from hour {hour(busy_until)} to {hour(spell.start)}, but may not pause"
-                )
-                log.flag("pause", name, busy_until, message)
-            busy_until = max(busy_until, spell.end)
+        _check_pauses(row, work, log)
     log.metrics["vessel_cost"] += (
         row.waiting_cost * max(0, start - row.arrival)
         + row.berth_cost * (end - start)
         + row.demurrage * max(0, end - row.arrival - row.laytime)
     )
     return (start, end) if given or work or row.alongside else None
+
+
+def _stay(row: Vessel, given: list[Berthing], work: list[Spell], horizon: float) -> Span:
+    """As the schedule gives it, or else as long as the unloading takes."""
+    start = end = horizon
+    if given:
+        start, end = given[0].start, given[0].end
+    elif work:
+        start, end = work[0].start, max(spell.end for spell in work)
+    return 0.0 if row.alongside else start, end
+
+
+def _check_pauses(row: Vessel, work: list[Spell], log: Logbook) -> None:
+    busy_until = 0.0 if row.unloading else work[0].end
+    for spell in work:
+        if spell.start > busy_until + TIME_TOLERANCE:
+            pause = f"from hour {hour(busy_until)} to {hour(spell.start)}"
+            log.flag("pause", row.name, busy_until, f"{row.name} stops unloading {pause}, but may not pause")
+        busy_until = max(busy_until, spell.end)
 
 
 def _berthing_faults(

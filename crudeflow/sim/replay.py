@@ -10,7 +10,7 @@ from crudeflow.model.schedule import Movement
 from crudeflow.sim.carriers import PipelineNode, VesselNode
 from crudeflow.sim.distiller import DistillerNode
 from crudeflow.sim.logbook import Logbook
-from crudeflow.sim.node import Node
+from crudeflow.sim.node import EquipmentNode
 from crudeflow.sim.oil import NOTHING, blend, distance
 from crudeflow.sim.spells import Spell
 from crudeflow.sim.tank import TankNode
@@ -29,9 +29,9 @@ class Replay:
         self.vessels = {name: VesselNode(row, log) for name, row in plant.vessels.items()}
         self.pipelines = {name: PipelineNode(row, log) for name, row in plant.pipelines.items()}
         self.distillers = {name: DistillerNode(row, log) for name, row in plant.distillers.items()}
-        self.nodes: dict[str, Node] = {**self.vessels, **self.tanks, **self.pipelines, **self.distillers}
+        self.nodes: dict[str, EquipmentNode] = {**self.vessels, **self.tanks, **self.pipelines, **self.distillers}
         self.env = simpy.Environment(initial_time=0.0)
-        self.touched: dict[str, Node] = dict(self.nodes)
+        self.touched: dict[str, EquipmentNode] = dict(self.nodes)
         self.stirred: dict[str, TankNode] = {}
         self.flows: dict[tuple[str, str], list[float]] = {}
         self.alarms: dict[str, simpy.Event | None] = {}
@@ -60,7 +60,7 @@ class Replay:
         event.callbacks.append(action)
         return event
 
-    def touch(self, name: str) -> Node:
+    def touch(self, name: str) -> EquipmentNode:
         node = self.nodes[name]
         if name not in self.touched:
             self.touched[name] = node
@@ -103,8 +103,8 @@ class Replay:
             self.take_small_step(order, looped)
         self.touched = {}
 
-    def upstream_first(self) -> tuple[list[Node], bool]:
-        order: list[Node] = []
+    def upstream_first(self) -> tuple[list[EquipmentNode], bool]:
+        order: list[EquipmentNode] = []
         waiting = {name: sum(s in self.touched for s in node.inflows) for name, node in self.touched.items()}
         order += [self.nodes[name] for name, count in waiting.items() if not count]
         for node in order:
@@ -115,7 +115,7 @@ class Replay:
         in_loops = [self.nodes[name] for name, count in waiting.items() if count]
         return order + in_loops, bool(in_loops)
 
-    def compose(self, order: list[Node], looped: bool, hours: float) -> None:
+    def compose(self, order: list[EquipmentNode], looped: bool, hours: float) -> None:
         for node in order * (LOOP_SWEEPS if looped else 1):
             node.arrivals = {source: self.nodes[source].sent for source in node.inflows}
             streams = [(node.arrivals[source], rate) for source, rate in node.inflows.items()]
@@ -123,7 +123,7 @@ class Replay:
             if node.outflows:
                 node.sent = node.send(hours)
 
-    def take_small_step(self, order: list[Node], looped: bool) -> None:
+    def take_small_step(self, order: list[EquipmentNode], looped: bool) -> None:
         """A running mixer is exact over any step, but what is downstream may depend on when each part arrived."""
         now = self.env.now
         hours = whole = self.env.peek() - now

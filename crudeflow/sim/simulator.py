@@ -72,7 +72,9 @@ def _check_batches(spells: list[Spell], log: Logbook) -> None:
     }
     for spell in [*(Spell(name, "its last target", 0, 0) for name in sorted(stopped)), *spells]:
         line, tank = plant.pipelines.get(spell.source), plant.tanks.get(spell.source)
-        quantity = spell.quantity + sent.get(spell.source, 0) * (spell.start <= TIME_TOLERANCE)
+        quantity = spell.quantity
+        if spell.start <= TIME_TOLERANCE:
+            quantity += sent.get(spell.source, 0)
         if line and quantity < line.min_batch - plant.quantity_tolerance:
             rule, fault = "min_batch", f"less than its least batch of {log.quantity(line.min_batch)}"
         elif tank and tank.packet and abs(remainder(quantity, tank.packet)) > plant.quantity_tolerance:

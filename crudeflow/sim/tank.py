@@ -4,11 +4,11 @@ from crudeflow.model.case import Tank
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.words import hour, listed, span
 from crudeflow.sim.logbook import Logbook, outside
-from crudeflow.sim.node import Node
-from crudeflow.sim.oil import TRACE, Oil, main_crude, shares_of, steady, stir
+from crudeflow.sim.node import EquipmentNode
+from crudeflow.sim.oil import TRACE, Stream, main_crude, shares_of, steady, stir
 
 
-class TankNode(Node):
+class TankNode(EquipmentNode):
     def __init__(self, row: Tank, log: Logbook) -> None:
         super().__init__(row, log)
         self.row = row
@@ -25,7 +25,7 @@ class TankNode(Node):
         """Mixing and running, so that what it sends changes from moment to moment."""
         return self.row.mixing and bool(self.inflows) and bool(self.outflows)
 
-    def send(self, hours: float) -> Oil:
+    def send(self, hours: float) -> Stream:
         if not self.inflows or not self.received.mean:
             return steady(self.shares)
         if not self.row.mixing:

@@ -1,26 +1,27 @@
 """`solve` and `check`: the order of the stages, and the verdict."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 from math import isfinite
 from time import monotonic
 from typing import Any
 
-from crudeflow.hierarchy.buffer import buffered
-from crudeflow.hierarchy.grade_room import grade_room
-from crudeflow.hierarchy.run import Annealing, Found, Progress, Run
-from crudeflow.hierarchy.stand_in import Ending, StandIn
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.plant import Plant
-from crudeflow.model.result import Condition, Result
-from crudeflow.model.words import figure, listed
+from crudeflow.model.result import Condition, Progress, Result
+from crudeflow.model.words import counted, figure, listed
 from crudeflow.petri.lemma import lemma
+from crudeflow.proofs.grade_room import grade_room
+from crudeflow.proofs.repairs import repaired
 from crudeflow.sim.ending import unsafe_ending
-from crudeflow.solve.repairs import with_repairs
+from crudeflow.solve.buffer import buffered
+from crudeflow.solve.run import Annealing, Found, Run
+from crudeflow.solve.strict_plant import Ending, StrictPlant
 
 METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "campaigns", "rules")
 ENCODINGS = ("rounding", "slack")
@@ -54,7 +55,9 @@ def solve(
     for place, hours in (("in hand", in_hand), ("safe for", safe_for)):
         if not 0 <= hours <= 10 * case.horizon:
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
-    result = _verdict(run, _carry_out(run, method, StandIn(case, buffered(case, buffer), Ending(in_hand, safe_for))))
+    result = _verdict(
+        run, _carry_out(run, method, StrictPlant(case, buffered(case, buffer), Ending(in_hand, safe_for)))
+    )
     return (
         replace(result, safe_for=hours, continuation=run.continuation, warnings=())
         if result.schedule and (hours := max(in_hand, safe_for))
@@ -88,7 +91,7 @@ def pareto(
     if not points:
         return result
     blank = Result(status="feasible", reason="No other schedule found beats it everywhere.", objective=run.objective)
-    reason = f"{len(points)} trade-off{'s' * (len(points) > 1)} found; whether there are better ones is open."
+    reason = f"{counted(len(points), 'trade-off')} found; whether there are better ones is open."
     return replace(
         result,
         status="feasible",
@@ -123,6 +126,19 @@ def check(
     return with_repairs(case, result, time_limit, seed, progress) if repairs else result
 
 
+def with_repairs(case: Case, verdict: Result, time_limit: float, seed: int, progress: Progress | None) -> Result:
+    def attempt(changed: Case, budget: Budget) -> Result:
+        from crudeflow.solve.procedure import carry_out
+
+        run = Run(Plant(changed), ["throughput"], budget, seed, None)
+        run.first_will_do = True
+        with suppress(OutOfTime):
+            carry_out(run, "auto")
+        return _verdict(run, None)
+
+    return repaired(case, verdict, time_limit, attempt, progress)
+
+
 def _new_run(
     case: Case,
     objective: str | Sequence[str] | None,
@@ -134,8 +150,10 @@ def _new_run(
     names = objective.split(",") if isinstance(objective, str) else case.objective if objective is None else objective
     names = list(dict.fromkeys(name.strip() for name in names))
     problems = [Problem(unknown("metric", name, METRICS), place="objective") for name in names if name not in METRICS]
-    problems += [Problem("must name a metric", place="objective")] * (not names)
-    problems += [Problem(unknown("method", method, METHODS), place="method")] * (method not in METHODS)
+    if not names:
+        problems.append(Problem("must name a metric", place="objective"))
+    if method not in METHODS:
+        problems.append(Problem(unknown("method", method, METHODS), place="method"))
     if not (time_limit > 0 and isfinite(time_limit)):
         problems.append(Problem(f"must be a number of seconds above 0, not {time_limit:g}", place="time limit"))
     if problems:
@@ -157,18 +175,18 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
     return Annealing(sampler, encoding, max_qubo)
 
 
-def _carry_out(run: Run, method: str, stand_in: StandIn | None = None) -> str | None:
+def _carry_out(run: Run, method: str, strict: StrictPlant | None = None) -> str | None:
     case = run.plant.case
-    solved = stand_in or StandIn(case, case, Ending())
+    solved = strict or StrictPlant(case, case, Ending())
 
     def stages() -> None:
         # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
-        from crudeflow.solve.methods import Methods
+        from crudeflow.solve.procedure import carry_out, carry_out_on
 
         if solved.case is case:
-            Methods(run, method).carry_out()
+            carry_out(run, method)
         else:
-            Methods(run, method).carry_out_on(solved)
+            carry_out_on(run, method, solved)
 
     return _guarded(run, stages)
 

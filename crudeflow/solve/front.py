@@ -1,19 +1,28 @@
 """The schedules that no other beats in every objective, and the hunt for more of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from time import monotonic
 
-from crudeflow.hierarchy.run import Found, Run
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.features import EVERY_RULE
 from crudeflow.model.metrics import COUNTS, same, sense, terms
 from crudeflow.model.plan import Plan
 from crudeflow.model.result import Stage
-from crudeflow.petri.search import Style
+from crudeflow.model.words import counted
+from crudeflow.petri.lots.search import Tactics
+from crudeflow.solve.engines import Engine, benders, milp
 from crudeflow.solve.general import General
-from crudeflow.solve.methods import Methods
+from crudeflow.solve.method import Solvers
+from crudeflow.solve.methods import METHODS
+from crudeflow.solve.papers.grid import GridSearch
+from crudeflow.solve.papers.lots import LotSearch
+from crudeflow.solve.procedure import carry_out, solvers_for
+from crudeflow.solve.run import Found, Run
+from crudeflow.solve.specialists import GRID, LOTS
+from crudeflow.solve.stopping import trade_offs_have_stalled
 
-PATIENCE = 40  # attempts without a new trade-off, for each objective after the first
 WEIGHTS = (0.2, 0.5, 1.0, 2.0)
 GROWING = ("changeovers", "tank_switches", "tanks_used", "pipeline_mixing", "tank_mixing", "switch_cost")
 
@@ -39,23 +48,33 @@ class Front:
     def explore(self, method: str) -> None:
         """First the best schedule for each objective, then those between them."""
         run, whole, count = self.run, self.run.budget, len(self.objective)
-        methods = Methods(run, method)
-        if method == "auto" and count > 1 and not methods.on_grid and not self._retimes():
-            methods.engines = []  # the search finds a better order of lots sooner than the windows do
+        solvers = solvers_for(run, method)
         run.budget = whole.share(1 / (2 * count))
         try:
-            methods.first(whole)
+            self._first(method, solvers, whole)
         finally:
             run.budget = whole
         if not run.best or count == 1:
             return
         with self._stage():
-            if methods.realising and any(point.detail for point in self.points):
-                self._by_search(methods)
-            elif methods.general and not (methods.specialised and methods.on_grid):
-                self._by_passes(methods.general)
-            else:
-                self._by_weights(methods)
+            if LOTS.name in solvers.used and solvers.lots.drafts:
+                self._by_lots(solvers.lots)
+            elif GRID.name in solvers.used:
+                self._by_weights(benders if method == "benders" else milp)
+            elif METHODS[method].honours == EVERY_RULE:
+                self._by_passes(solvers.general)
+
+    def _first(self, method: str, solvers: Solvers, whole: Budget) -> None:
+        """In the run's budget, or in all of `whole` if that is what a first schedule takes."""
+        run = self.run
+        with suppress(OutOfTime):
+            carry_out(run, method, solvers)
+        if not run.best and not run.impossible and not run.budget.left:
+            run.budget.deadline, run.first_will_do = whole.deadline, True  # the prover holds this budget
+            try:
+                carry_out(run, method, solvers)
+            finally:
+                run.first_will_do = False
 
     @contextmanager
     def _stage(self) -> Iterator[None]:
@@ -72,26 +91,25 @@ class Front:
             stages["trade-offs"] = Stage("trade-offs", max(0.0, unbooked() - began), "")
             self._report(self.changes)
 
-    def _by_search(self, methods: Methods) -> None:
+    def _by_lots(self, lots: LotSearch) -> None:
         """Many quick searches find more than a few thorough ones, which are left until the quick ones run dry."""
-        run, idle, patience = self.run, 0, PATIENCE * (len(self.objective) - 1) ** 2
-        assert methods.realising
-        while idle < patience:
-            before, style = self.changes, partial(self._style, thorough=idle >= patience / 2)
-            methods.realising.attempt(style, run.budget, drafts=6, retime=self._retimes())
+        run, idle = self.run, 0
+        while not trade_offs_have_stalled(run, idle, depth=2):
+            before, thorough = self.changes, trade_offs_have_stalled(run, 2 * idle, depth=2)
+            lots.attempt(partial(self._tactics, thorough=thorough), run.budget, drafts=6, retime=self._retimes())
             idle = 0 if self.changes > before else idle + 1
             self._report(before)
 
     def _by_passes(self, general: General) -> None:
         """Passes of the search over markings, with the objectives in random orders."""
         run, idle = self.run, 0
-        while idle < PATIENCE * (len(self.objective) - 1):
+        while not trade_offs_have_stalled(run, idle):
             before = self.changes
-            general.vary(run.rng.sample(self.objective, len(self.objective)), run.budget)
+            general.vary(run.rng.sample(self.objective, len(self.objective)))
             idle = 0 if self.changes > before else idle + 1
             self._report(before)
 
-    def _by_weights(self, methods: Methods) -> None:
+    def _by_weights(self, engine: Engine) -> None:
         """Weighted sums, each objective in units of its spread over the trade-offs so far."""
         run, count = self.run, len(self.objective)
         idle = 0
@@ -103,7 +121,7 @@ class Front:
                 for name, spread in spreads.items()
             }
             before = self.changes
-            methods.weighted(weights, run.budget.share(1 / (2 * count)))
+            GridSearch(run).weighted(engine, weights, run.budget.share(1 / (2 * count)))
             self._report(before)
             run.budget.check()
             if (idle := 0 if self.changes > before or favourite else idle + 1) >= 2 * count:
@@ -114,7 +132,7 @@ class Front:
         return max(values) - min(values) or max(abs(values[0]) / 10, 1.0)
 
     def _report(self, before: int) -> None:
-        self.run.outcomes["trade-offs"] = text = f"{len(self.points)} trade-off{'s' * (len(self.points) > 1)}"
+        self.run.outcomes["trade-offs"] = text = counted(len(self.points), "trade-off")
         if self.changes > before:
             self.run.say(text)
 
@@ -135,7 +153,7 @@ class Front:
             if covers(point.metrics, run.best.metrics, others)
         ]
 
-    def _style(self, _: Plan, thorough: bool) -> Style:
+    def _tactics(self, _: Plan, thorough: bool) -> Tactics:
         """Random weights, and mostly a cap on one count that some trade-off only just keeps or breaks."""
         rng, point = self.run.rng, self.run.rng.choice(self.points)
         weights = {"vessel_cost": 0.05, "transfers": 0.02, "changeovers": 0.05}
@@ -148,7 +166,7 @@ class Front:
             caps[name] = point.metrics[name] - (rng.random() < 0.4)
         rivals = self._rivals()
         lots = max(1.0, point.metrics["throughput"] / self.run.plant.usual_lot)
-        return Style(
+        return Tactics(
             width=max(2, min(rng.choice((8, 16, 32) if thorough else (4, 8)), int(600 / lots))),
             retreats=int(thorough or not rivals),  # a beam that the rivals end is not in trouble
             prudence=rng.uniform(0.05, 0.6),

@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Sequence
 from math import inf
 
-from crudeflow.hierarchy.run import TIES, Run
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices
 from crudeflow.milp.periods.frame import Freedom
 from crudeflow.milp.periods.model import PeriodModel
-from crudeflow.milp.periods.outline import Firing, outline
+from crudeflow.milp.periods.outline import Interval, outline
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import COUNTS, terms
 from crudeflow.model.schedule import Schedule
@@ -16,6 +15,8 @@ from crudeflow.petri.dispatch.aims import usual_steps
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Marking
+from crudeflow.solve.run import TIES, Run
+from crudeflow.solve.settings import SIZES, TANGENT
 
 Stretch = tuple[Marking, Marking]
 
@@ -24,22 +25,17 @@ SOFT = (
     *("quality", "derating", "crude", "linefill", "seam"),
     *("demand", "closing_stock", "deadline", "parcels", "packet", "min_batch"),
 )
-FIRST_WEIGHT, LEAST_WEIGHT = 3e3, 0.05  # of a usual step in a metric
-STEADINESS = 0.01
-MOST_STEPS = 8
-SHRINK = 0.15  # of the reach at each step. The tangent's error falls with its square
-MOST_PERIODS = 64  # in one LP
 
 
 def ranked_weights(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, float]:
     """One sum in which an objective outweighs the next: a count by a few times, and a quantity by far."""
     steps = usual_steps(flowsheet) | {"throughput": flowsheet.lot}
-    weights, weight = dict[str, float](), FIRST_WEIGHT
+    weights, weight = dict[str, float](), TANGENT.first_weight
     for metric in dict.fromkeys([*objective, *TIES]):
         if parts := {name: sign for name, sign in terms(metric).items() if steps[name]}:
             for name, sign in parts.items():
                 weights[name] = weights.get(name, 0.0) + sign * weight / max(steps[part] for part in parts)
-            weight = max(LEAST_WEIGHT, weight / (5 if metric in COUNTS else 100))
+            weight = max(TANGENT.least_weight, weight / (5 if metric in COUNTS else 100))
     return weights
 
 
@@ -49,20 +45,36 @@ class Retimer:
         self.weights = ranked_weights(flowsheet, run.objective)
         case = run.plant.case
         self.blends = any(row.mixing for row in case.tanks) or any(row.max_inlets > 1 for row in case.pipelines)
+        self.reach = TANGENT.first_reach if self.blends else inf
+        self.periods = SIZES.blended_periods if self.blends else SIZES.unblended_periods
         self.work = 0.0
 
-    def count(self, matrices: Matrices, highs: Highs) -> None:
+    def count(self, matrices: Matrices, iterations: int) -> None:
         """Roughly in milliseconds, but counted, so that a seed repeats."""
         rows = len(matrices.row_low)
-        self.work += rows / 25 + highs.iterations * (0.03 + rows / 50_000)
+        self.work += rows / 25 + iterations * (0.03 + rows / 50_000)
+
+    def snapped(self, draft: Schedule, budget: Budget) -> Schedule:
+        """With its events on whole time steps, if the plant has them and such times are found. It branches."""
+        times = (time for move in draft.movements for time in (move.start, move.end))
+        if not self.run.plant.case.time_step or all(map(self._on_grid, times)):
+            return draft
+        with self.run.stage("retiming"):
+            freedom = Freedom(reach=self.reach, soft=SOFT, snap=True)
+            model = PeriodModel(self.board, outline(self.board, draft), self.lot, freedom)
+            highs = Highs(model.matrices(self.weights), integer=True, mip_max_nodes=SIZES.window_nodes)
+            solution = highs.solve(budget)
+            if solution.interrupted:
+                raise KeyboardInterrupt
+        return draft if solution.values is None else model.schedule(solution.values)
 
     def stretches(self, schedule: Schedule, budget: Budget) -> Iterator[None]:
         """Retimes one at each step, from the end, where totals are due. It offers what it finds."""
         run, end = self.run, self.run.plant.horizon
         while end > 0:
             with run.stage("retiming"):
-                firings = [firing for firing in outline(self.board, schedule, [end]) if firing.start < end - 1e-9]
-                stretch = self.stretch(firings, len(firings) - MOST_PERIODS, len(firings))
+                intervals = [own for own in outline(self.board, schedule, [end]) if own.start < end - 1e-9]
+                stretch = self.stretch(intervals, len(intervals) - self.periods, len(intervals))
                 better = self.improved(schedule, stretch, budget)
             if not better and not run.best:
                 return
@@ -70,14 +82,14 @@ class Retimer:
             if end > 0:
                 yield
 
-    def stretch(self, firings: Sequence[Firing], first: int, last: int) -> Stretch:
-        """Of at least these firings, and of whole time steps."""
-        first, last = max(0, first), min(len(firings), last)
-        while first > 0 and not self._on_grid(firings[first].start):
+    def stretch(self, intervals: Sequence[Interval], first: int, last: int) -> Stretch:
+        """Of at least these intervals, and of whole time steps."""
+        first, last = max(0, first), min(len(intervals), last)
+        while first > 0 and not self._on_grid(intervals[first].start):
             first -= 1
-        while last < len(firings) and not self._on_grid(firings[last - 1].end):
+        while last < len(intervals) and not self._on_grid(intervals[last - 1].end):
             last += 1
-        return firings[first].before, firings[last - 1].after
+        return intervals[first].before, intervals[last - 1].after
 
     def _on_grid(self, time: float) -> bool:
         return self.board.on_grid(time - self.board.moment) <= time + self.board.moment
@@ -85,8 +97,8 @@ class Retimer:
     def improved(self, schedule: Schedule, stretch: Stretch, budget: Budget, method: str = "petri") -> Schedule | None:
         """A bold step, and if that cannot be made valid a timid one. Steps go on for as long as they gain."""
         run, found = self.run, None
-        reach = 0.5 if self.blends else inf
-        while reach > 0.01:
+        reach = self.reach
+        while reach > TANGENT.least_reach:
             before = run.best
             valid = self.settled(found or schedule, stretch, reach, budget, method)
             if valid and run.best is not before:
@@ -102,13 +114,13 @@ class Retimer:
     def settled(self, draft: Schedule, stretch: Stretch, reach: float, budget: Budget, method: str) -> Schedule | None:
         """Ever shorter steps, until the simulator passes the schedule."""
         run, worst = self.run, inf
-        for _ in range(MOST_STEPS):
-            firings = outline(self.board, draft, [marking.time for marking in stretch])
-            model = PeriodModel(self.board, firings, self.lot, Freedom(reach=reach, soft=SOFT), stretch)
-            matrices = model.matrices(self.weights, STEADINESS)
+        for _ in range(TANGENT.most):
+            intervals = outline(self.board, draft, [marking.time for marking in stretch])
+            model = PeriodModel(self.board, intervals, self.lot, Freedom(reach=reach, soft=SOFT), stretch)
+            matrices = model.matrices(self.weights, TANGENT.steadiness)
             highs = Highs(matrices, primal_feasibility_tolerance=1e-9)
             values = highs.solve(budget).values
-            self.count(matrices, highs)
+            self.count(matrices, highs.iterations)
             run.outcomes["retiming"] = "quantities and times by LP, for fixed line-ups"
             if values is None:
                 return None
@@ -116,7 +128,7 @@ class Retimer:
             if breach < 1e-6:
                 if run.try_out(draft, method):
                     return draft
-                reach = min(reach, 0.5) * SHRINK
+                reach = min(reach, TANGENT.first_reach) * TANGENT.shrink
             elif breach > 0.7 * worst or not self.blends:
                 return None
             else:

@@ -18,7 +18,7 @@ NEAR = 48.0  # hours between two spells on one route, beyond which they are diff
 
 
 @dataclass(frozen=True)
-class Spell:
+class ScheduledSpell:
     """An unbroken time during which one source sends to one target."""
 
     movements: tuple[Movement, ...]
@@ -40,8 +40,8 @@ class Change:
     """`before` is None for a spell that was added, and `after` for one that was dropped."""
 
     kind: Kind
-    before: Spell | None
-    after: Spell | None
+    before: ScheduledSpell | None
+    after: ScheduledSpell | None
     message: str
 
     @property
@@ -53,7 +53,7 @@ class Change:
         return {"kind": self.kind, "before": before, "after": after, "message": self.message}
 
 
-def spells(movements: Iterable[Movement], crumb: float = 0.0) -> list[Spell]:
+def spells(movements: Iterable[Movement], crumb: float = 0.0) -> list[ScheduledSpell]:
     """In order of their starts. Movements of no more than `crumb`, or of no length, are left out."""
     groups: list[list[Movement]] = []
     latest: dict[tuple[str, str], list[Movement]] = {}
@@ -66,7 +66,9 @@ def spells(movements: Iterable[Movement], crumb: float = 0.0) -> list[Spell]:
             latest[move.source, move.target] = group
         group.append(move)
     return [
-        Spell(tuple(g), g[0].source, g[0].target, g[0].start, max(m.end for m in g), sum(m.quantity for m in g))
+        ScheduledSpell(
+            tuple(g), g[0].source, g[0].target, g[0].start, max(m.end for m in g), sum(m.quantity for m in g)
+        )
         for g in groups
     ]
 
@@ -89,7 +91,9 @@ def summary(found: Sequence[Change]) -> str:
     return listed(f"{counts[kind]} {kind}" for kind in KINDS if counts[kind])
 
 
-def _paired(plant: Plant, old: list[Spell], new: list[Spell]) -> list[tuple[Spell | None, Spell | None]]:
+def _paired(
+    plant: Plant, old: list[ScheduledSpell], new: list[ScheduledSpell]
+) -> list[tuple[ScheduledSpell | None, ScheduledSpell | None]]:
     """The likest pair first, and so on."""
     offers = sorted(
         (unlike, i, j)
@@ -103,13 +107,13 @@ def _paired(plant: Plant, old: list[Spell], new: list[Spell]) -> list[tuple[Spel
         if i not in partner and j not in taken:
             partner[i] = j
             taken.add(j)
-    pairs: list[tuple[Spell | None, Spell | None]] = [
+    pairs: list[tuple[ScheduledSpell | None, ScheduledSpell | None]] = [
         (a, new[partner[i]] if i in partner else None) for i, a in enumerate(old)
     ]
     return pairs + [(None, b) for j, b in enumerate(new) if j not in taken]
 
 
-def _unlikeness(plant: Plant, a: Spell, b: Spell) -> tuple[int, float] | None:
+def _unlikeness(plant: Plant, a: ScheduledSpell, b: ScheduledSpell) -> tuple[int, float] | None:
     """None if one cannot be taken for the other."""
     if a.source != b.source and a.target != b.target:
         return None
@@ -126,11 +130,11 @@ def _unlikeness(plant: Plant, a: Spell, b: Spell) -> tuple[int, float] | None:
     return None
 
 
-def _speck(plant: Plant, spell: Spell) -> float:
+def _speck(plant: Plant, spell: ScheduledSpell) -> float:
     return max(plant.quantity_tolerance, 1e-4 * spell.quantity)
 
 
-def _kind(plant: Plant, a: Spell | None, b: Spell | None) -> Kind | None:
+def _kind(plant: Plant, a: ScheduledSpell | None, b: ScheduledSpell | None) -> Kind | None:
     if a is None or b is None:
         return "added" if a is None else "dropped"
     if (a.source, a.target) != (b.source, b.target):
@@ -143,14 +147,14 @@ def _kind(plant: Plant, a: Spell | None, b: Spell | None) -> Kind | None:
     return "moved" if drift > _speck(plant, a) + UNNOTICED * a.quantity / (a.end - a.start) else None
 
 
-def _same_hours(a: Spell, b: Spell) -> bool:
+def _same_hours(a: ScheduledSpell, b: ScheduledSpell) -> bool:
     return max(abs(a.start - b.start), abs(a.end - b.end)) <= UNNOTICED
 
 
-def _message(case: Case, kind: Kind, a: Spell | None, b: Spell | None) -> str:
+def _message(case: Case, kind: Kind, a: ScheduledSpell | None, b: ScheduledSpell | None) -> str:
     clock = Clock.of(case)
 
-    def when(spell: Spell) -> str:
+    def when(spell: ScheduledSpell) -> str:
         if clock:
             return f"{clock.label(spell.start)} to {clock.label(spell.end)}"
         return f"hour {spell.start:.1f} to {spell.end:.1f}"
@@ -160,9 +164,11 @@ def _message(case: Case, kind: Kind, a: Spell | None, b: Spell | None) -> str:
     text = f"{first.source} to {first.target}, {figure(first.quantity)} {case.unit}, {when(first)}"
     if not (a and b):
         return text
-    now = [f"{b.source} to {b.target}"] * (kind == "rerouted")
-    now += [f"{figure(b.quantity)} {case.unit}"] * (
-        abs(a.quantity - b.quantity) > 1e-4 * a.quantity or kind == "resized"
-    )
-    now += [when(b)] * (not _same_hours(a, b))
+    now = []
+    if kind == "rerouted":
+        now.append(f"{b.source} to {b.target}")
+    if abs(a.quantity - b.quantity) > 1e-4 * a.quantity or kind == "resized":
+        now.append(f"{figure(b.quantity)} {case.unit}")
+    if not _same_hours(a, b):
+        now.append(when(b))
     return f"{text}: now {', '.join(now) or 'at other rates'}"

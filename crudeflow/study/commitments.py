@@ -1,15 +1,15 @@
 """What a new plan may not change: the past, the frozen hours and locked movements."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from crudeflow.model.errors import InputError
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.result import Violation
 from crudeflow.model.schedule import Movement, Schedule
-from crudeflow.model.splicing import until
+from crudeflow.model.splices import until
 from crudeflow.model.words import figure, hour
 from crudeflow.sim.simulator import simulate
-from crudeflow.study.advancing import advance
+from crudeflow.study.advance import advance
 
 PAST = ("lies in the past", "Correct the schedule to what was done, or replan from an earlier hour.")
 FROZEN = ("lies in the frozen hours", "Freeze fewer hours.")
@@ -33,17 +33,21 @@ def broken_locks(plant: Plant, locked: Sequence[Movement]) -> list[Violation]:
     """The rules that locked movements break, whatever goes on around them."""
     alone = simulate(plant.case, Schedule(format=1, movements=tuple(locked)))
     broken = [violation for violation in alone.violations if violation.rule in _PAST_MENDING]
-    for move in locked if not broken else ():
-        vessel, link = plant.vessels.get(move.source), plant.links.get((move.source, move.target))
-        if vessel and move.start < vessel.arrival - TIME_TOLERANCE:
-            message = f"{vessel.name} does not arrive until {hour(vessel.arrival)}"
-            broken.append(Violation("berth", vessel.name, move.start, message))
-        for row in (link, plant.equipment.get(move.source), plant.equipment.get(move.target)):
-            top = getattr(row, "max_rate", None)
-            if top and move.quantity > top * (move.end - move.start) * (1 + RELATIVE_TOLERANCE) > 0:
-                message = f"it runs at {figure(move.rate)} {plant.case.unit}/h, with a top rate of {figure(top)}"
-                broken.append(Violation("rate", move.source, move.start, message))
+    if not broken:
+        broken = [violation for move in locked for violation in _too_early_or_fast(plant, move)]
     return sorted(broken, key=lambda violation: violation.time)
+
+
+def _too_early_or_fast(plant: Plant, move: Movement) -> Iterator[Violation]:
+    vessel, link = plant.vessels.get(move.source), plant.links.get((move.source, move.target))
+    if vessel and move.start < vessel.arrival - TIME_TOLERANCE:
+        message = f"{vessel.name} does not arrive until {hour(vessel.arrival)}"
+        yield Violation("berth", vessel.name, move.start, message)
+    for row in (link, plant.equipment.get(move.source), plant.equipment.get(move.target)):
+        top = getattr(row, "max_rate", None)
+        if top and move.quantity > top * (move.end - move.start) * (1 + RELATIVE_TOLERANCE) > 0:
+            message = f"it runs at {figure(move.rate)} {plant.case.unit}/h, with a top rate of {figure(top)}"
+            yield Violation("rate", move.source, move.start, message)
 
 
 def blame(plant: Plant, violation: Violation, held: Sequence[Movement], why_held: tuple[str, str]) -> str:

@@ -31,10 +31,10 @@ class Side:
     @classmethod
     def given(cls, name: str, case: Case, schedule: Schedule) -> "Side":
         replay = simulate(case, schedule)
-        count = len(replay.violations)
-        reason = (
-            f"{count} violation{'s' * (count > 1)}: {replay.violations[0].message}" if count else "It breaks no rule."
-        )
+        reason = "It breaks no rule."
+        if count := len(replay.violations):
+            noun = "violation" if count == 1 else "violations"
+            reason = f"{count} {noun}: {replay.violations[0].message}"
         return cls(name, case, replay.status, reason, schedule, replay)
 
     @classmethod
@@ -57,7 +57,10 @@ class Score(NamedTuple):
 
     def cells(self) -> tuple[str, ...]:
         a, b = ("-" if own is None else figure(own) for own in (self.a, self.b))
-        gap = f"{'+' * (self.difference > 0)}{figure(self.difference)}" if self.difference else ""
+        gap = ""
+        if self.difference:
+            sign = "+" if self.difference > 0 else ""
+            gap = sign + figure(self.difference)
         return self.metric, a, b, gap, self.better or ""
 
 
@@ -90,7 +93,9 @@ class Comparison:
         objective, rows = self.a.case.objective, []
         for metric in dict.fromkeys([*objective, *METRICS]):
             a, b = (side.simulation.metrics[metric] if side.simulation else None for side in (self.a, self.b))
-            gap = None if a is None or b is None else 0.0 if same(a, b) else round(b - a, 6)
+            gap = None
+            if a is not None and b is not None:
+                gap = 0.0 if same(a, b) else round(b - a, 6)
             better = "AB"[sense(metric) * gap < 0] if gap and self.status == "valid" else None
             if a or b or (metric in objective and (a, b) != (None, None)):
                 rows.append(Score(metric, a, b, gap, better))
@@ -105,7 +110,9 @@ class Comparison:
         valid = [letter for letter, side in self.sides.items() if side.status == "valid"]
         if self.status == "unknown":
             return None
-        return valid[0] if len(valid) == 1 else self._decider.better if self._decider else None
+        if len(valid) == 1:
+            return valid[0]
+        return self._decider.better if self._decider else None
 
     @property
     def verdict(self) -> str:

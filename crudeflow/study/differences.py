@@ -65,7 +65,9 @@ def _text(value: Any) -> str:
         return ("; " if any(isinstance(own, dict) for own in value) else ", ").join(map(_text, value)) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "none" if value is None else figure(value) if isinstance(value, int | float) else str(value)
+    if value is None:
+        return "none"
+    return figure(value) if isinstance(value, int | float) else str(value)
 
 
 def _inner(value: Any) -> str:

@@ -49,11 +49,12 @@ class Disturbances:
             draw = luck("slow", name)
             if self.slow_by and draw.random() < self.slow_chance:
                 slow[name] = 1 - draw.random() * self.slow_by
-        for name in self._failing(plant) if self.outages and self.outage_hours else ():
-            draw, end = luck("outage", name), 0.0
-            while (start := end + draw.expovariate(1) * MONTH / self.outages) < plant.horizon:
-                end = min(start + draw.expovariate(1) * self.outage_hours, plant.horizon)
-                outages.append((name, start, end))
+        if self.outages and self.outage_hours:
+            for name in self._failing(plant):
+                draw, end = luck("outage", name), 0.0
+                while (start := end + draw.expovariate(1) * MONTH / self.outages) < plant.horizon:
+                    end = min(start + draw.expovariate(1) * self.outage_hours, plant.horizon)
+                    outages.append((name, start, end))
         return Scenario(late, slow, tuple(sorted(outages, key=lambda outage: outage[1])))
 
     def _failing(self, plant: Plant) -> list[str]:

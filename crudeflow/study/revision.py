@@ -7,15 +7,15 @@ from math import inf
 from time import monotonic
 from typing import Any
 
-from crudeflow.hierarchy.run import Found, Progress
 from crudeflow.model.metrics import better
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.model.result import Result, Simulation, Stage, Violation
+from crudeflow.model.result import Progress, Result, Simulation, Stage, Violation
 from crudeflow.model.schedule import Schedule
-from crudeflow.model.splicing import until
+from crudeflow.model.splices import until
 from crudeflow.model.words import figure, listed
 from crudeflow.sim.ending import unsafe_ending
 from crudeflow.sim.simulator import simulate
+from crudeflow.solve.run import Found
 from crudeflow.study.changes import Change, changes, summary
 from crudeflow.study.commitments import with_locks
 
@@ -94,7 +94,7 @@ class Revision:
                 or fed >= self.gainful
                 or better(own, self.best.metrics | {"changes": len(self.changes)}, ("changes", *case.objective))
             ):
-                self.best, self.changes = Found(schedule, simulation, method, None), found
+                self.best, self.changes = Found(schedule, simulation, method), found
                 if self.progress:
                     self.progress(f"{monotonic() - self.began:6.1f} s  {method}: {self._standing()}")
         return simulation
@@ -108,7 +108,12 @@ class Revision:
         try:
             yield
         finally:
-            outcome = "no valid schedule" if not self.best else "no gain" if self.best is before else self._standing()
+            if not self.best:
+                outcome = "no valid schedule"
+            elif self.best is before:
+                outcome = "no gain"
+            else:
+                outcome = self._standing()
             self.stages.append(Stage(name, round(monotonic() - began, 3), outcome))
 
     def verdict(self, cut_short: str) -> Replanned:

@@ -85,7 +85,9 @@ def _paired(sides: dict[str, list[Chart]]) -> list[Chart]:
     titles: dict[str, dict[tuple[str, tuple[str, ...] | None, str], list[Lane]]] = {}
     for letter, own in sides.items():
         for chart in own:
-            for lane in chart.lanes if chart.title != "Violations" else ():
+            if chart.title == "Violations":
+                continue
+            for lane in chart.lanes:
                 key = lane.name, lane.rules, lane.note if lane.rules == ("quality",) else ""
                 named = replace(lane, name=f"{letter}: {lane.name}")
                 titles.setdefault(chart.title, {}).setdefault(key, []).append(named)

@@ -35,7 +35,7 @@ class Trials:
         scenario = self.disturbances.scenario(plant, self.seed, number)
         answer: dict[str, Any] = {}
         if self.replan_seconds is not None:
-            from crudeflow.study.reacting import react
+            from crudeflow.study.reactions import react
 
             new, stuck = react(plant, schedule, scenario, self.replan_seconds, self.seed)
             answer = {"replanned": new is not schedule, "stuck": stuck}

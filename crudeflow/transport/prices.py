@@ -21,7 +21,7 @@ class Grade(NamedTuple):
     distillers: tuple[str, ...]
 
 
-class Table:
+class TransportTable:
     """A grade's stock carries over from bucket to bucket. Quantities are in `unit`s."""
 
     def __init__(self, plant: Plant, buckets: int, arrivals: Mapping[Grade, Sequence[float]], unit: float) -> None:

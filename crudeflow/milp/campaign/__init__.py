@@ -11,22 +11,20 @@ from crudeflow.milp.campaign import feeds, lines, port, tanks
 from crudeflow.milp.campaign.frame import Frame
 from crudeflow.milp.model import Sum
 from crudeflow.model.budget import Budget
+from crudeflow.model.features import first_rules_but
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import unit_cost
 from crudeflow.model.plant import Plant
 
+HONOURS = first_rules_but("parcels on distillers")
 
-def refused(plant: Plant) -> list[str]:
-    """The features of a case that the model cannot honour."""
+
+def misfits(plant: Plant) -> list[str]:
     case = plant.case
     overlap = any(row.overlap and len(plant.sources[row.name]) > 1 for row in case.distillers)
-    linefill = any(line.linefill for line in case.pipelines)
-    features = {
-        "time_step with linefill or overlap": bool(case.time_step) and (overlap or linefill),
-        "parcels": any(row.parcels is not None for row in case.distillers),
-        "distillers that no tank feeds": not all(plant.feed_tanks.values()),
-    }
-    return [name for name, used in features.items() if used]
+    if case.time_step and (overlap or any(line.linefill for line in case.pipelines)):
+        return ["time_step with linefill or overlap"]
+    return [] if all(plant.feed_tanks.values()) else ["distillers that no tank feeds"]
 
 
 class Campaign(Frame):

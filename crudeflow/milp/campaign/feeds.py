@@ -1,6 +1,7 @@
 """Distillers in the campaign model: rates, changes of tank, and modes."""
 
 from crudeflow.milp.campaign.frame import ONE, Frame
+from crudeflow.milp.continuous.operations import Haul
 from crudeflow.milp.model import Sum
 from crudeflow.model.case import Distiller
 
@@ -77,9 +78,7 @@ def _modes(plan: Frame, row: Distiller, opening: tuple[str, float] | None) -> No
         model.at_most(Sum.of(now.values()), 1)
         for name, mode in row.modes.items():
             feeds, hours = [op for op in own if op.source in mode.tanks], plan.times[t + 1] - plan.times[t]
-            # The outgoing mode holds through an overlap, which may therefore end as the next mode's period begins.
-            on_line = plan.on_line[row.name][t] if row.overlap and t < plan.detailed else {}
-            early = Sum.of(on_line[op] for op in feeds if op in on_line) * (row.overlap / 2)
+            early = _early_hours(plan, row, feeds, t)
             model.at_most(Sum.of(batch.hours for batch in plan.of(feeds, t)), now[name] * hours + early)
             if t < plan.detailed:
                 # A mode begins with a real feed, as the period does.
@@ -96,9 +95,19 @@ def _modes(plan: Frame, row: Distiller, opening: tuple[str, float] | None) -> No
         before = now
 
 
+def _early_hours(plan: Frame, row: Distiller, feeds: list[Haul], t: int) -> Sum:
+    """The outgoing mode holds through an overlap, which may therefore end as the next mode's period begins."""
+    if not row.overlap or t >= plan.detailed:
+        return Sum()
+    on_line = plan.on_line[row.name][t]
+    return Sum.of(on_line[op] for op in feeds if op in on_line) * (row.overlap / 2)
+
+
 def add_combinations(plan: Frame) -> None:
     allowed = plan.plant.case.mode_combinations
-    for t in plan.periods if allowed else ():
+    if not allowed:
+        return
+    for t in plan.periods:
         shares = [plan.model.variable() for _ in allowed]
         plan.model.equal(Sum.of(shares), 1)
         for name, modes in plan.modes.items():

@@ -16,6 +16,7 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
     model, name, cargo = plan.model, vessel.name, vessel.quantity / plan.unit
     own, deadline = plan.operations.outlets[name], plan.plant.deadline(name)
     begun, gone, stayed = Sum(constant=alongside), Sum(), Sum()
+    hands_over = plan.plant.case.berths == 1 and not any(v.berth_time for v in plan.plant.case.vessels)
     sent = [Sum() for _ in vessel.cargo]
     plan.berthed[name], plan.gone[name] = [], []
     for t in plan.periods:
@@ -31,22 +32,16 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
             for early, late in ((was_begun, begun), (was_gone, gone), (gone, begun)):
                 model.at_most(early, late)
             stayed += (here := begun - was_gone) * (end - start)
-            model.at_most(Sum.of(batch.hours for batch in plan.of(own, t)), here * (end - start))
+            busy = Sum.of(batch.hours for batch in plan.of(own, t))
+            model.at_most(busy, here * (end - start))
             model.at_most((begun - was_begun) * (cargo / 50), moved)
-            idle = (begun - gone) * (end - start) - Sum.of(batch.hours for batch in plan.of(own, t))
-            if not vessel.may_pause:
-                model.at_most(idle, 0)
-            elif own:  # it keeps the berth from others
-                plan.strain.append(model.excess(idle) * (DAWDLING * own[0].max_rate / plan.unit))
-            hands_over = plan.plant.case.berths == 1 and not any(v.berth_time for v in plan.plant.case.vessels)
+            _limit_idling(plan, vessel, (begun - gone) * (end - start) - busy)
             plan.claims[t].append(begun - was_begun + model.excess(was_begun - gone) if hands_over else here)
             model.at_most(gone * cargo, Sum.of(sent))
             model.at_most(Sum.of(sent), begun * cargo)
             if vessel.berth_time:
                 model.at_most(gone * vessel.berth_time, stayed)
-            for p, (first, then) in enumerate(pairwise(vessel.cargo)):
-                model.at_most((emptied := plan.choice(t, name, p)) * (first.quantity / plan.unit), sent[p])
-                model.at_most(sent[p + 1], emptied * (then.quantity / plan.unit))
+            _parcels_in_order(plan, vessel, sent, t)
             if t == plan.detailed - 1 and end < plan.plant.horizon:  # it could hold the berth for good
                 plan.strain.append((begun * cargo - Sum.of(sent)) * 0.5 + (cargo - Sum.of(sent)) * ABOARD)
         else:
@@ -66,11 +61,27 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
     plan.costs["vessel_cost"].append(begun * vessel.fee)
 
 
+def _limit_idling(plan: Frame, vessel: Vessel, idle: Sum) -> None:
+    if not vessel.may_pause:
+        plan.model.at_most(idle, 0)
+    elif own := plan.operations.outlets[vessel.name]:  # it keeps the berth from others
+        plan.strain.append(plan.model.excess(idle) * (DAWDLING * own[0].max_rate / plan.unit))
+
+
+def _parcels_in_order(plan: Frame, vessel: Vessel, sent: list[Sum], t: int) -> None:
+    for p, (first, then) in enumerate(pairwise(vessel.cargo)):
+        emptied = plan.choice(t, vessel.name, p)
+        plan.model.at_most(emptied * (first.quantity / plan.unit), sent[p])
+        plan.model.at_most(sent[p + 1], emptied * (then.quantity / plan.unit))
+
+
 def add_berths(plan: Frame) -> None:
     case = plan.plant.case
-    queue = sorted(case.vessels, key=lambda vessel: vessel.arrival) if case.arrival_order else []
+    queue = sorted(case.vessels, key=lambda vessel: vessel.arrival)
     for t in range(plan.detailed):
         plan.model.at_most(Sum.of(plan.claims[t]), case.berths)
+        if not case.arrival_order:
+            continue
         for i, second in enumerate(queue):
             for first in (v for v in queue[:i] if v.arrival < second.arrival and plan.berthed[second.name][t].weights):
                 ahead = plan.berthed[first.name][t] + (plan.gone[first.name][t - 1] if t else 0)

@@ -6,11 +6,11 @@ from random import Random
 
 import numpy as np
 
+from crudeflow.milp.campaign.branch_order import OrderedBranching
 from crudeflow.milp.campaign.frame import Frame
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.mixing import exactly_mixed
 from crudeflow.milp.model import Matrices, Sum, Vector
-from crudeflow.milp.plunge import Plunge
 from crudeflow.model.budget import Budget
 
 SOLVES = 40  # LPs for a search, and four times as many where feed would be lost
@@ -40,11 +40,11 @@ class Stretch:
             plunges.append(second.result())
         return [plunge.best for plunge in plunges if plunge.best is not None]
 
-    def _plunge(self, hints: dict[int, float], seed: int, solves: int, share: Budget) -> Plunge:
+    def _plunge(self, hints: dict[int, float], seed: int, solves: int, share: Budget) -> OrderedBranching:
         # Without a little noise every step would wander among equal optima.
         noise = 1e-4 * np.random.default_rng(seed).uniform(0.2, 1, len(self.model.cost))
         model = replace(self.model, cost=self.model.cost + noise)
-        plunge = Plunge(model, list(self.columns.values()), hints, GAP, self.limit)
+        plunge = OrderedBranching(model, list(self.columns.values()), hints, GAP, self.limit)
         plunge.search(solves, share)
         return plunge
 

@@ -5,9 +5,9 @@ from functools import partial
 
 from crudeflow.milp.campaign.frame import ONE, Frame
 from crudeflow.milp.components import Flow, pooled
+from crudeflow.milp.continuous.operations import Haul
 from crudeflow.milp.model import Sum
-from crudeflow.milp.operations import Operation
-from crudeflow.milp.stock import Draw, Stock
+from crudeflow.milp.stock import Draw, TankContents
 from crudeflow.model.case import Tank
 from crudeflow.model.plant import TIME_TOLERANCE
 
@@ -15,7 +15,7 @@ from crudeflow.model.plant import TIME_TOLERANCE
 def add_tank(plan: Frame, tank: Tank) -> None:
     model, name = plan.model, tank.name
     inlets, outlets = plan.operations.inlets[name], plan.operations.outlets[name]
-    stock = plan.stocks[name] = Stock(model, plan.components, tank, plan.unit)
+    stock = plan.stocks[name] = TankContents(model, plan.components, tank, plan.unit)
     plan.levels[name], filling = [], []
     # A tank that starts within its limits is simply kept so, which takes no binaries.
     kept = all(op.limits == outlets[0].limits for op in outlets) and not stock.short
@@ -25,8 +25,13 @@ def add_tank(plan: Frame, tank: Tank) -> None:
         draws = []
         for op in filter(plan.batches[t].__contains__, outlets):
             flow = plan.batches[t][op].flow
-            plain = kept and (not stock.blends or len(flow) == len(plan.components.held[name]))
-            draws.append(Draw(flow, ONE if plain else plan.switch(name, [op], t) if fine else Sum(), op.limits))
+            if kept and (not stock.blends or len(flow) == len(plan.components.held[name])):
+                used = ONE
+            elif fine:
+                used = plan.switch(name, [op], t)
+            else:
+                used = Sum()
+            draws.append(Draw(flow, used, op.limits))
         known = len(stock.splits)
         stock.step(gets, draws, partial(plan.colour, t, name), sum(op.most for op in inlets) / plan.unit)
         plan.splits[t] += stock.splits[known:]
@@ -68,7 +73,9 @@ def _draws(plan: Frame, tank: Tank, t: int, filling: list[Sum]) -> None:
     groups = _by_carrier(plan, plan.operations.outlets[tank.name], t)
     if len(groups) > tank.max_outlets:
         plan.model.at_most(Sum.of(plan.switch(tank.name, own, t) for own in groups.values()), tank.max_outlets)
-    for own in groups.values() if not plan.components.runs(tank.name) else ():
+    if plan.components.runs(tank.name):
+        return
+    for own in groups.values():
         most = min(tank.capacity, max(op.max_rate * plan.open_hours(op.path, t) for op in own)) / plan.unit
         for s, filled in enumerate(filling):
             if filled.weights and plan.times[s + 1] + tank.settling > plan.times[t] + TIME_TOLERANCE:
@@ -89,14 +96,16 @@ def _rested_stock(plan: Frame, tank: Tank) -> None:
 
 def _derated_stock(plan: Frame, name: str, levels: Flow) -> None:
     """A linear model would feed a blend's light part first, and so never see the derating that is in store."""
+    if len(levels) <= 1:
+        return
     for row in filter(None, map(plan.plant.distillers.get, plan.plant.targets[name])):
-        for quality, limit in row.derating.items() if len(levels) > 1 else ():
+        for quality, limit in row.derating.items():
             if plan.components.excesses(levels, {quality: (None, limit)}):
                 over = plan.components.load(levels, quality, limit) - Sum.of(levels.values())
                 plan.strain.append(plan.model.excess(over) * 2)
 
 
-def _by_carrier(plan: Frame, operations: list[Operation], t: int) -> dict[str, list[Operation]]:
+def _by_carrier(plan: Frame, operations: list[Haul], t: int) -> dict[str, list[Haul]]:
     groups = defaultdict(list)
     for op in filter(plan.batches[t].__contains__, operations):
         groups[plan.carriers[op]].append(op)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.frame import NO, YES, Flag, Frame, Period
+from crudeflow.milp.periods.frame import NO, YES, Flag, Period, PeriodFrame
 from crudeflow.model.mixing import kept, kept_in_outflow
 from crudeflow.petri.game.line_up import Streams
 from crudeflow.petri.game.marking import Pair
@@ -20,7 +20,7 @@ Moment = Literal["mean", "start", "end"]  # of a period. They differ only below 
 EMPTY = 1e-7  # lots
 
 
-class Blend(NamedTuple):
+class ShiftedBlend(NamedTuple):
     shares: Mapping[str, float]
     shift: Crudes
 
@@ -31,17 +31,17 @@ class Blend(NamedTuple):
 
 
 @dataclass
-class Batch:
+class LineBatch:
     """One oil in a pipeline. It reaches the outlet once the line has moved by `position`."""
 
-    blend: Blend
+    blend: ShiftedBlend
     position: Sum
     was: float  # that position in the given schedule
 
 
 @dataclass
 class Line:
-    batches: list[Batch]
+    batches: list[LineBatch]
     holdup: float
     front: int = 0
     moved: Sum = field(default_factory=Sum)
@@ -73,7 +73,7 @@ def _beyond(crudes: Crudes, shares: Mapping[str, float], total: Sum) -> Crudes:
 class Stocks:
     """What the tanks, lines and vessels hold between two periods."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: PeriodFrame) -> None:
         marking, lot, tanks = frame.opening, frame.lot, frame.plant.tanks
         self.surplus: dict[str, Crudes] = {name: {} for name, tank in tanks.items() if tank.mixing}  # see `_beyond`
         self.holds: dict[str, dict[str, Flag]] = {
@@ -84,18 +84,20 @@ class Stocks:
             if name in marking.queues:
                 line = self.lines[name] = Line([], 0.0)
                 for oil, quantity in marking.queues[name]:
-                    line.batches.append(Batch(Blend(oil.shares, {}), Sum(constant=line.holdup), line.holdup))
+                    line.batches.append(LineBatch(ShiftedBlend(oil.shares, {}), Sum(constant=line.holdup), line.holdup))
                     line.holdup += quantity / lot
 
 
 class Contents:
     """Of one period. Making it moves the stocks on to the period's end."""
 
-    def __init__(self, frame: Frame, period: Period, stocks: Stocks) -> None:
+    def __init__(self, frame: PeriodFrame, period: Period, stocks: Stocks) -> None:
         self.frame, self.period, self.plant, self.stocks = frame, period, frame.plant, stocks
-        firing = period.was
-        self.streams = Streams(frame.board, firing.before, firing.line_up, firing.hours)
-        self.stirred = {name for name in stocks.surplus if name in firing.line_up.gets and name in firing.line_up.sends}
+        interval = period.was
+        self.streams = Streams(frame.board, interval.before, interval.line_up, interval.hours)
+        self.stirred = {
+            name for name in stocks.surplus if name in interval.line_up.gets and name in interval.line_up.sends
+        }
         self.moments: tuple[Moment, ...] = ("start", "end") if self.stirred else ("mean",)
         self.surplus, self.held = dict(stocks.surplus), dict(stocks.holds)
         self.parcels: dict[str, dict[int, Flag]] = {}  # which of its parcels a vessel is at
@@ -113,7 +115,9 @@ class Contents:
         if name not in self.stirred and not passes_on:
             moment = "mean"
         if (name, moment) not in self._sent:
-            self._sent[name, moment] = self._by_link(name, Blend(self.streams.leaving(name).shares, {}))  # in a ring
+            self._sent[name, moment] = self._by_link(
+                name, ShiftedBlend(self.streams.leaving(name).shares, {})
+            )  # in a ring
             self._sent[name, moment] = self._passed_on(name, moment) if passes_on else self._from_stock(name, moment)
         return self._sent[name, moment]
 
@@ -136,7 +140,7 @@ class Contents:
     def _was(self, rate: float | None) -> float:
         return (rate or 0.0) * self.period.was.hours / self.frame.lot
 
-    def _by_link(self, name: str, blend: Blend) -> dict[Pair, Crudes]:
+    def _by_link(self, name: str, blend: ShiftedBlend) -> dict[Pair, Crudes]:
         period, rates = self.period, self.period.was.line_up.rates
         return {pair: blend.part(period.flow[pair], self._was(rates.get(pair))) for pair in period.out[name]}
 
@@ -174,18 +178,18 @@ class Contents:
             frame.model.equal(Sum.of(own[crude] for own in sent.values()), quantity)
         return sent
 
-    def _entering(self, name: str, moment: Moment) -> Blend:
+    def _entering(self, name: str, moment: Moment) -> ShiftedBlend:
         shares, was = self.streams.arriving(name).shares, self._was(self.period.was.line_up.gets[name])
         surplus = _beyond(self.arriving(name, moment), shares, self.period.gets[name])
-        return Blend(shares, scaled(surplus, 1 / was) if was > EMPTY else {})
+        return ShiftedBlend(shares, scaled(surplus, 1 / was) if was > EMPTY else {})
 
-    def _blend_in(self, name: str) -> Blend:
+    def _blend_in(self, name: str) -> ShiftedBlend:
         """A mixing tank at the period's start."""
         stock = self.period.was.before.tanks[name]
         level = stock.level / self.frame.lot
-        return Blend(stock.oil.shares, scaled(self.surplus[name], 1 / level) if level > EMPTY else {})
+        return ShiftedBlend(stock.oil.shares, scaled(self.surplus[name], 1 / level) if level > EMPTY else {})
 
-    def _stirred(self, name: str, moment: Moment) -> Blend:
+    def _stirred(self, name: str, moment: Moment) -> ShiftedBlend:
         if self.period.was.before.tanks[name].level <= self.frame.board.crumb:
             return self._entering(name, moment)
         old = self._blend_in(name)
@@ -198,7 +202,7 @@ class Contents:
         shares = {crude: new.shares.get(crude, 0.0) + share * gap for crude, gap in gaps.items()}
         turned = {crude: change * gap for crude, gap in gaps.items() if abs(gap) > ROUNDING}
         shift = added([scaled(old.shift, share), scaled(new.shift, 1 - share), turned])
-        return Blend(shares, {crude: self.frame.named(own) for crude, own in shift.items()})
+        return ShiftedBlend(shares, {crude: self.frame.named(own) for crude, own in shift.items()})
 
     def _tangent(self, law: Callable[[float, float, float], float], name: str) -> tuple[float, Sum]:
         """The share of old oil as it was, and its change with the tank's level and flows."""
@@ -208,11 +212,12 @@ class Contents:
         share, changes = law(*point), []
         for i, variable in enumerate((period.opening[name], period.gets[name], period.sends[name])):
             step = max(1e-5 * point[i], 1e-7) * (-1 if i == 2 and point[i] > 1e-6 else 1)  # never below empty
-            moved = [value + step * (i == j) for j, value in enumerate(point)]
+            moved = list(point)
+            moved[i] += step
             changes.append((variable - point[i]) * ((law(*moved) - share) / step))
         return share, Sum.of(changes)
 
-    def _front(self, line: Line) -> Batch:
+    def _front(self, line: Line) -> LineBatch:
         """The batches leave a line in the periods in which they did."""
         slack = 2 * self.frame.board.crumb / self.frame.lot
         self.frame.rule = "linefill"
@@ -260,7 +265,9 @@ class Contents:
         shares = self.streams.arriving(name).shares if was else last.shares
         if 1 - sum(min(share, last.shares.get(crude, 0.0)) for crude, share in shares.items()) > ROUNDING:
             shift = {crude: self._bounded(own, 1.0) for crude, own in self._entering(name, "mean").shift.items()}
-            line.batches.append(Batch(Blend(shares, shift), line.moved + line.holdup, line.was_moved + line.holdup))
+            line.batches.append(
+                LineBatch(ShiftedBlend(shares, shift), line.moved + line.holdup, line.was_moved + line.holdup)
+            )
         else:  # more of the last batch, which is one oil from end to end
             frame.rule = "linefill"
             due, arriving = last.part(period.gets[name], was), self.arriving(name)
@@ -270,7 +277,7 @@ class Contents:
         line.moved, line.was_moved = frame.named(line.moved + period.gets[name]), line.was_moved + was
 
 
-def contents_of(frame: Frame) -> tuple[list[Contents], Stocks]:
+def contents_of(frame: PeriodFrame) -> tuple[list[Contents], Stocks]:
     stocks = Stocks(frame)
     contents = [Contents(frame, period, stocks) for period in frame.periods]
     frame.rule = "linefill"

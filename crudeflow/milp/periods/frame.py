@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import inf
+from math import ceil, floor, inf
 from typing import TypeVar
 
 from crudeflow.milp.model import Model, Sum
-from crudeflow.milp.periods.outline import Firing
+from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.case import Case
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Pair
@@ -28,11 +28,12 @@ class Freedom:
     window: tuple[float, float] = (0.0, 0.0)  # the hours whose line-ups are free
     equipment: Collection[str] | None = None  # the only links that are free there are those of this equipment
     soft: Collection[str] = ()  # the rules that may be broken, at a price
+    snap: bool = False  # on a plant with a time step, line-ups change after any whole number of steps
 
 
 @dataclass
 class Period:
-    was: Firing
+    was: Interval
     free: bool
     start: Sum
     end: Sum
@@ -53,12 +54,12 @@ class Period:
         return self.end - self.start
 
 
-class Frame:
-    """Quantities are in lots. The firings are those of a whole schedule, or of a stretch of it."""
+class PeriodFrame:
+    """Quantities are in lots. The intervals are those of a whole schedule, or of a stretch of it."""
 
-    def __init__(self, board: Board, firings: Sequence[Firing], lot: float, freedom: Freedom) -> None:
+    def __init__(self, board: Board, intervals: Sequence[Interval], lot: float, freedom: Freedom) -> None:
         self.board, self.plant, self.lot, self.freedom = board, board.plant, lot, freedom
-        self.opening, self.closing = firings[0].before, firings[-1].after
+        self.opening, self.closing = intervals[0].before, intervals[-1].after
         self.at_horizon = self.closing.time >= self.plant.horizon - board.moment
         self.model = Model()
         self.rule = ""  # whose rows are being written
@@ -66,10 +67,10 @@ class Frame:
         case = board.case
         self.all_oil = (sum(row.level for row in case.tanks) + sum(row.quantity for row in case.vessels)) / lot
         self.periods: list[Period] = []
-        times = self._times(firings)
-        for i, firing in enumerate(firings):
-            free = freedom.window[0] < (firing.start + firing.end) / 2 < freedom.window[1]
-            self.periods.append(Period(firing, free, times[i], times[i + 1]))
+        times = self._times(intervals)
+        for i, interval in enumerate(intervals):
+            free = freedom.window[0] < (interval.start + interval.end) / 2 < freedom.window[1]
+            self.periods.append(Period(interval, free, times[i], times[i + 1]))
         window = [period.was for period in self.periods if period.free]
         self.callers = self._callers(window) if window else []
         levels = {name: Sum(constant=stock.level / lot) for name, stock in self.opening.tanks.items()}
@@ -80,23 +81,26 @@ class Frame:
             period.opening = levels
             period.closing = levels = self._levels(period)
 
-    def _times(self, firings: Sequence[Firing]) -> list[Sum]:
+    def _times(self, intervals: Sequence[Interval]) -> list[Sum]:
         first, last = self.opening.time, self.closing.time
         # The events that the rest of a schedule still depends on stay where they are.
         latest = last if self.at_horizon else last - memory(self.board.case)
         times = [Sum(constant=first)]
-        for firing in firings[:-1]:
-            if self.freedom.slide and not self.board.case.time_step and firing.end < latest:
-                low, high = firing.end - self.freedom.slide, firing.end + self.freedom.slide
+        step, snap = self.board.case.time_step, self.freedom.snap
+        for interval, following in pairwise(intervals):
+            if step and snap and interval.differs_from(following):
+                times.append(Sum({self.model.column(ceil(first / step), floor(last / step), binary=True): step}))
+            elif self.freedom.slide and (snap or not step) and interval.end < latest:
+                low, high = interval.end - self.freedom.slide, interval.end + self.freedom.slide
                 times.append(self.model.variable(max(first, low), min(last, high)))
             else:
-                times.append(Sum(constant=firing.end))
+                times.append(Sum(constant=interval.end))
         times.append(Sum(constant=last))
         for earlier, later in pairwise(times):
             self.at_most(earlier, later)
         return times
 
-    def _callers(self, window: list[Firing]) -> list[str]:
+    def _callers(self, window: list[Interval]) -> list[str]:
         """The vessels that could be alongside in the window."""
         marking, vessels = window[0].before, self.plant.vessels
         return [*marking.alongside, *(name for name in marking.waiting if vessels[name].arrival < window[-1].end)]

@@ -1,13 +1,14 @@
 """The period model of one schedule, or of a stretch of it."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.milp.periods.costs import METRICS
-from crudeflow.milp.periods.frame import Frame, Freedom
-from crudeflow.milp.periods.outline import Firing
-from crudeflow.milp.periods.plan import Plan
+from crudeflow.milp.periods.frame import Freedom, Period, PeriodFrame
+from crudeflow.milp.periods.outline import Interval
 from crudeflow.milp.periods.seam import seam
+from crudeflow.milp.periods.states import States
 from crudeflow.milp.periods.steadiness import unsteadiness
 from crudeflow.milp.rules import RULES
 from crudeflow.model.plan import Stay, schedule_of
@@ -20,30 +21,30 @@ NO_TIME = 1e-7  # hours
 
 
 class PeriodModel:
-    """With a `stretch`, the firings before its first marking and after its second stay as they are."""
+    """With a `stretch`, the intervals before its first marking and after its second stay as they are."""
 
     def __init__(
         self,
         board: Board,
-        firings: Sequence[Firing],
+        intervals: Sequence[Interval],
         lot: float,
         freedom: Freedom,
         stretch: tuple[Marking, Marking] | None = None,
     ) -> None:
         start, end = (stretch[0].time, stretch[1].time) if stretch else (0.0, board.plant.horizon)
-        inside = [firing for firing in firings if start < (firing.start + firing.end) / 2 < end]
-        self.outside = [firing for firing in firings if not start < (firing.start + firing.end) / 2 < end]
-        self.frame = Frame(board, inside, lot, freedom)
-        self.plan = Plan(self.frame)
+        inside = [interval for interval in intervals if start < (interval.start + interval.end) / 2 < end]
+        self.outside = [interval for interval in intervals if not start < (interval.start + interval.end) / 2 < end]
+        self.frame = PeriodFrame(board, inside, lot, freedom)
+        self.states = States(self.frame)
         for self.frame.rule, rows in RULES:
-            rows(self.plan)
+            rows(self.states)
         if stretch and not self.frame.at_horizon:
-            seam(self.plan, stretch[1])
+            seam(self.states, stretch[1])
         self.frame.rule = ""
 
     def matrices(self, weights: Mapping[str, float], steadiness: float = 0.0) -> Matrices:
         """The weights are on one unit of each metric, signed to be minimised."""
-        costs = [METRICS[metric](self.plan) * weight for metric, weight in weights.items() if weight]
+        costs = [METRICS[metric](self.states) * weight for metric, weight in weights.items() if weight]
         costs += [Sum.of(own) * BREACH for own in self.frame.breaches.values()]
         if steadiness:
             costs.append(unsteadiness(self.frame) * steadiness)
@@ -63,14 +64,34 @@ class PeriodModel:
                 values |= dict.fromkeys(alongside.weights, float(name in period.was.alongside))
         return values
 
-    def schedule(self, values: Vector) -> Schedule:
-        flows = [flow for firing in self.outside for flow in firing.flows()]
-        pieces = [stay for firing in self.outside for stay in firing.stays()]
+    def neighbourhoods(self) -> list[list[list[int]]]:
+        """Families of groups of the free links' columns: by period, in order, and by equipment."""
+        by_period, by_equipment = [], defaultdict[str, list[int]](list)
         for period in self.frame.periods:
-            start, end = period.start.at(values), period.end.at(values)
+            by_period.append([column for on in period.on.values() for column in on.weights])
+            for pair, on in period.on.items():
+                for name in pair:
+                    by_equipment[name] += on.weights
+        return [[group for group in family if group] for family in (by_period, by_equipment.values())]
+
+    def _steady_runs(self) -> list[list[Period]]:
+        """When snapping, a rate may change only where the line-up does."""
+        runs: list[list[Period]] = []
+        for period in self.frame.periods:
+            if self.frame.freedom.snap and runs and not period.was.differs_from(runs[-1][-1].was):
+                runs[-1].append(period)
+            else:
+                runs.append([period])
+        return runs
+
+    def schedule(self, values: Vector) -> Schedule:
+        flows = [flow for interval in self.outside for flow in interval.flows()]
+        pieces = [stay for interval in self.outside for stay in interval.stays()]
+        for run in self._steady_runs():
+            period, start, end = run[0], run[0].start.at(values), run[-1].end.at(values)
             if end - start > NO_TIME:
-                in_use = (pair for pair, on in period.on.items() if on.at(values) > 0.5)
-                flows += [(*pair, start, end, period.flow[pair].at(values) * self.frame.lot) for pair in in_use]
+                for pair in (pair for pair, on in period.on.items() if on.at(values) > 0.5):
+                    flows.append((*pair, start, end, sum(own.flow[pair].at(values) for own in run) * self.frame.lot))
                 pieces += [Stay(name, start, end) for name, flag in period.alongside.items() if flag.at(values) > 0.5]
         stays: dict[str, Stay] = {}
         for name, start, end in sorted(pieces, key=lambda stay: stay.start):

@@ -1,4 +1,4 @@
-"""A schedule, valid or not, cut into the firings of the token game. The period model is built around them."""
+"""A schedule, valid or not, cut into the intervals of the token game. The period model is built around them."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -18,7 +18,7 @@ MOST_PIECES = 50  # of one line-up, should a running tank be flushed over and ov
 
 
 @dataclass(frozen=True)
-class Firing:
+class Interval:
     before: Marking
     line_up: LineUp
     after: Marking
@@ -36,6 +36,10 @@ class Firing:
     def hours(self) -> float:
         return self.after.time - self.before.time
 
+    def differs_from(self, other: "Interval") -> bool:
+        """In the links in use or the vessels alongside."""
+        return self.line_up.rates.keys() != other.line_up.rates.keys() or self.alongside != other.alongside
+
     def flows(self) -> Iterator[tuple[str, str, float, float, float]]:
         return ((a, b, self.start, self.end, rate * self.hours) for (a, b), rate in self.line_up.rates.items())
 
@@ -43,9 +47,9 @@ class Firing:
         return (Stay(name, self.start, self.end) for name in sorted(self.alongside))
 
 
-def outline(board: Board, schedule: Schedule, cuts: Iterable[float] = ()) -> list[Firing]:
-    """A firing also ends where an outage begins or ends, and at each of the `cuts`."""
-    plant, marking, firings = board.plant, board.opening(), []
+def outline(board: Board, schedule: Schedule, cuts: Iterable[float] = ()) -> list[Interval]:
+    """An interval also ends where an outage begins or ends, and at each of the `cuts`."""
+    plant, marking, intervals = board.plant, board.opening(), []
     calendar = [time for outages in plant.outages.values() for span in outages for time in span]
     for line_up, end in line_ups(plant, schedule, [*calendar, *cuts]):
         shortest = (end - marking.time) / MOST_PIECES
@@ -53,9 +57,9 @@ def outline(board: Board, schedule: Schedule, cuts: Iterable[float] = ()) -> lis
             guards = Guards(board, marking, line_up)
             after = fire(guards, _hours(guards, end - marking.time, shortest))
             alongside = frozenset([*marking.alongside, *line_up.berthing, *guards.unloaded])
-            firings.append(Firing(marking, line_up, after, alongside))
+            intervals.append(Interval(marking, line_up, after, alongside))
             marking, line_up = after, LineUp(line_up.rates)
-    return firings
+    return intervals
 
 
 def _hours(guards: Guards, left: float, shortest: float) -> float:

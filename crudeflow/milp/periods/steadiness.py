@@ -5,13 +5,13 @@ from itertools import groupby
 from operator import itemgetter
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.frame import Frame, Period
+from crudeflow.milp.periods.frame import Period, PeriodFrame
 from crudeflow.petri.game.marking import Pair
 
 MOVING = 0.02  # the cost of moving all events by a period's mean length, against a lot at the wrong rate
 
 
-def unsteadiness(frame: Frame) -> Sum:
+def unsteadiness(frame: PeriodFrame) -> Sum:
     """In lots."""
     model, parts = frame.model, []
     for pair, spell in _spells(frame):
@@ -22,7 +22,7 @@ def unsteadiness(frame: Frame) -> Sum:
     return Sum.of([*parts, *(model.distance(own.start, Sum(constant=own.was.start)) * weight for own in moved)])
 
 
-def _spells(frame: Frame) -> Iterator[tuple[Pair, list[Period]]]:
+def _spells(frame: PeriodFrame) -> Iterator[tuple[Pair, list[Period]]]:
     for pair in dict.fromkeys(pair for period in frame.periods for pair in period.was.line_up.rates):
         in_use = [(pair in period.was.line_up.rates, period) for period in frame.periods]
         for on, rows in groupby(in_use, itemgetter(0)):

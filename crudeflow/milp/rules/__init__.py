@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from crudeflow.milp.periods.plan import Plan
+from crudeflow.milp.periods.states import States
 from crudeflow.milp.rules import distillers, links, modes, port, qualities, tanks
 
-RULES: tuple[tuple[str, Callable[[Plan], None]], ...] = (
+RULES: tuple[tuple[str, Callable[[States], None]], ...] = (
     ("rate", links.rates),
     ("inlets", links.inlets),
     ("outlets", links.outlets),

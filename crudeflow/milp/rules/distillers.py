@@ -2,15 +2,15 @@
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.frame import NO, Flag, flag_of
-from crudeflow.milp.periods.plan import Plan
+from crudeflow.milp.periods.states import States
 from crudeflow.model.case import Distiller
 from crudeflow.petri.game.guards import needs_overlap
 
 
-def feed_rate(plan: Plan) -> None:
-    frame = plan.frame
-    for period in plan.periods:
-        for name, row in plan.plant.distillers.items():
+def feed_rate(states: States) -> None:
+    frame = states.frame
+    for period in states.periods:
+        for name, row in states.plant.distillers.items():
             fed = period.gets.get(name, NO)
             if row.max_rate and name in period.gets:
                 frame.at_most(fed, frame.at_rate(period, row.max_rate))
@@ -24,43 +24,43 @@ def feed_rate(plan: Plan) -> None:
                 frame.at_most(frame.at_rate(period, row.min_rate), fed)
 
 
-def demand(plan: Plan) -> None:
-    frame = plan.frame
-    for name, row in plan.plant.distillers.items() if frame.at_horizon else ():
+def demand(states: States) -> None:
+    frame = states.frame
+    for name, row in states.plant.distillers.items() if frame.at_horizon else ():
         if row.demand:
-            frame.within(plan.total(name, sent=False) + frame.opening.feeds[name].total / frame.lot, row.demand)
+            frame.within(states.total(name, sent=False) + frame.opening.feeds[name].total / frame.lot, row.demand)
 
 
-def initial_feed(plan: Plan) -> None:
-    frame = plan.frame
-    for name, row in plan.plant.distillers.items():
+def initial_feed(states: States) -> None:
+    frame = states.frame
+    for name, row in states.plant.distillers.items():
         if not row.feeding or not frame.opening.feeds[name].bound:
             continue
         pair, so_far = (row.feeding, name), list[Flag]()
-        for period in plan.periods:
+        for period in states.periods:
             on = period.on.get(pair, NO)
             if down := [own for own in pair if frame.board.down(own, period.was.start)]:
                 frame.at_most(frame.board.outage(down[0], period.was.start)[0], period.start, when=so_far)
                 break
-            heel = plan.plant.tanks[row.feeding].heel / frame.lot
+            heel = states.plant.tanks[row.feeding].heel / frame.lot
             frame.at_most(period.opening[row.feeding], heel, when=[*so_far, 1 - on])
             if pair not in period.on:
                 break
             so_far.append(on)
 
 
-def overlap(plan: Plan) -> None:
-    for row in plan.plant.case.distillers:
+def overlap(states: States) -> None:
+    for row in states.plant.case.distillers:
         if row.overlap:
-            _overlaps(plan, row)
+            _overlaps(states, row)
 
 
-def _overlaps(plan: Plan, row: Distiller) -> None:
-    frame, name, turns = plan.frame, row.name, plan.turns[row.name]
+def _overlaps(states: States, row: Distiller) -> None:
+    frame, name, turns = states.frame, row.name, states.turns[row.name]
     feed = frame.opening.feeds[name]
     since = Sum(constant=feed.handover - row.overlap)  # the start of the latest overlap
     was_on: dict[str | None, Flag] = {feed.outgoing: turns[0].overlapping}
-    for period, before, turn in zip(plan.periods, turns, turns[1:], strict=False):
+    for period, before, turn in zip(states.periods, turns, turns[1:], strict=False):
         on: dict[str | None, Flag] = {source: period.on[source, name] for source, _ in period.into.get(name, ())}
         changes = frame.any_of(frame.rises(before.tank.get(source, NO), flag) for source, flag in turn.tank.items())
         restarts = not needs_overlap(frame.board, row, period.was.before.feeds[name], period.was.start)
@@ -83,27 +83,29 @@ def _overlaps(plan: Plan, row: Distiller) -> None:
         was_on = on
 
 
-def max_feeds(plan: Plan) -> None:
-    frame, most = plan.frame, plan.plant.case.max_feeds
+def max_feeds(states: States) -> None:
+    frame, most = states.frame, states.plant.case.max_feeds
     if most is None:
         return
     if not frame.at_horizon:
         most = frame.closing.feed_spells
-    feeds = (flag for begins in plan.begins for (_, target), flag in begins.items() if target in plan.plant.distillers)
+    feeds = (
+        flag for begins in states.begins for (_, target), flag in begins.items() if target in states.plant.distillers
+    )
     frame.at_most(Sum.of(feeds) + frame.opening.feed_spells, most)
 
 
-def parcels(plan: Plan) -> None:
-    for name in plan.frame.board.parcels:
-        _parcels(plan, name)
+def parcels(states: States) -> None:
+    for name in states.frame.board.parcels:
+        _parcels(states, name)
 
 
-def _parcels(plan: Plan, name: str) -> None:
+def _parcels(states: States, name: str) -> None:
     """A period feeds one parcel, and through a change of tank the one before it too."""
-    frame, crudes = plan.frame, [crude for crude, _ in plan.frame.board.parcels[name]]
+    frame, crudes = states.frame, [crude for crude, _ in states.frame.board.parcels[name]]
     due = [quantity / frame.lot for quantity in frame.opening.feeds[name].parcels]
     had = [NO] * len(due)
-    for period, contents in plan.with_contents():
+    for period, contents in states.with_contents():
         if name not in period.into:
             continue
         places = range(len(due)) if period.free else [max(0, period.was.after.feeds[name].parcel)]

@@ -4,18 +4,18 @@ from itertools import pairwise
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.frame import NO, YES
-from crudeflow.milp.periods.plan import Plan
+from crudeflow.milp.periods.states import States
 
 TRICKLE = 0.01  # of a distiller's usual rate: the least at which a link counts as in use
 BRISK = 6.0  # a pump without a limit works at up to this multiple of all the distillers' rates
 
 
-def rates(plan: Plan) -> None:
-    frame, plant = plan.frame, plan.plant
+def rates(states: States) -> None:
+    frame, plant = states.frame, states.plant
     total = max(sum(row.max_rate or row.min_rate for row in plant.case.distillers), frame.lot / plant.horizon)
-    fastest = max((rate for period in plan.periods for rate in period.was.line_up.rates.values()), default=0.0)
+    fastest = max((rate for period in states.periods for rate in period.was.line_up.rates.values()), default=0.0)
     brisk, trickle = max(BRISK * total, fastest), TRICKLE * total / len(plant.distillers)
-    for period in plan.periods:
+    for period in states.periods:
         for pair, flow in period.flow.items():
             link, was = plant.links[pair], period.was.line_up.rates.get(pair, trickle)
             pumps = [rate for name in pair if (rate := getattr(plant.equipment[name], "max_rate", None))]
@@ -31,38 +31,40 @@ def rates(plan: Plan) -> None:
                 frame.at_most(sends, frame.at_rate(period, vessel.max_rate))
 
 
-def inlets(plan: Plan) -> None:
-    for period in plan.periods:
+def inlets(states: States) -> None:
+    for period in states.periods:
         for name, pairs in period.into.items():
-            row = plan.plant.distillers.get(name)
-            most = 2 if row and row.overlap else plan.plant.equipment[name].max_inlets
-            plan.frame.at_most(Sum.of(period.on[pair] for pair in pairs), period.filled[name] * most)
+            row = states.plant.distillers.get(name)
+            most = 2 if row and row.overlap else states.plant.equipment[name].max_inlets
+            states.frame.at_most(Sum.of(period.on[pair] for pair in pairs), period.filled[name] * most)
 
 
-def outlets(plan: Plan) -> None:
-    for period in plan.periods:
+def outlets(states: States) -> None:
+    for period in states.periods:
         for name, pairs in period.out.items():
-            most = plan.plant.equipment[name].max_outlets
-            plan.frame.at_most(Sum.of(period.on[pair] for pair in pairs), period.drawn[name] * most)
+            most = states.plant.equipment[name].max_outlets
+            states.frame.at_most(Sum.of(period.on[pair] for pair in pairs), period.drawn[name] * most)
 
 
-def outages(plan: Plan) -> None:
+def outages(states: States) -> None:
     """A period in which equipment is in use stays between the outages that it was between."""
-    frame = plan.frame
-    for period in plan.periods:
+    frame = states.frame
+    for period in states.periods:
         middle = (period.was.start + period.was.end) / 2
         for name, in_use in (*period.filled.items(), *period.drawn.items()):
-            spans = plan.plant.outages[name]
+            spans = states.plant.outages[name]
             if ends := [end for _, end in spans if end <= middle]:
                 frame.at_most(ends[-1], period.start, when=[in_use])
             if len(ends) < len(spans):
                 frame.at_most(period.end, spans[len(ends)][0], when=[in_use])
 
 
-def time_step(plan: Plan) -> None:
+def time_step(states: States) -> None:
     """Times are fixed on such a plant. Between two steps, a period goes on as the one before it."""
-    frame, board = plan.frame, plan.frame.board
-    for earlier, later in pairwise(plan.periods):
+    frame, board = states.frame, states.frame.board
+    if frame.freedom.snap:
+        return
+    for earlier, later in pairwise(states.periods):
         if board.on_grid(later.was.start - board.moment) > later.was.start + board.moment:
             both = earlier.was.hours + later.was.hours
             for pair in dict.fromkeys([*earlier.flow, *later.flow]):
@@ -72,32 +74,32 @@ def time_step(plan: Plan) -> None:
                 frame.at_most(later.alongside.get(name, NO), earlier.alongside.get(name, NO))
 
 
-def pipeline_balance(plan: Plan) -> None:
-    for period in plan.periods:
-        for name in plan.plant.pipelines:
-            plan.frame.equal(period.gets.get(name, NO), period.sends.get(name, NO))
-            plan.frame.equal(period.filled.get(name, NO), period.drawn.get(name, NO))
+def pipeline_balance(states: States) -> None:
+    for period in states.periods:
+        for name in states.plant.pipelines:
+            states.frame.equal(period.gets.get(name, NO), period.sends.get(name, NO))
+            states.frame.equal(period.filled.get(name, NO), period.drawn.get(name, NO))
 
 
-def keep_moving(plan: Plan) -> None:
+def keep_moving(states: States) -> None:
     """A line holds its batches in the periods in which it did."""
-    board = plan.frame.board
-    for period in plan.periods if board.waxy else ():
-        for name in plan.stocks.lines:
+    board = states.frame.board
+    for period in states.periods if board.waxy else ():
+        for name in states.stocks.lines:
             queue = period.was.before.queues[name]
             if sum(quantity for oil, quantity in queue if oil.crudes & board.waxy) > board.spare + board.crumb:
-                plan.frame.at_most(period.hours, 0.0, when=[1 - period.drawn.get(name, NO)])
+                states.frame.at_most(period.hours, 0.0, when=[1 - period.drawn.get(name, NO)])
 
 
-def min_batch(plan: Plan) -> None:
-    frame = plan.frame
-    for name, line in plan.plant.pipelines.items():
-        for target in plan.plant.targets[name] if line.min_batch else ():
+def min_batch(states: States) -> None:
+    frame = states.frame
+    for name, line in states.plant.pipelines.items():
+        for target in states.plant.targets[name] if line.min_batch else ():
             pair, spell = (name, target), frame.opening.spells.get((name, target))
-            first = pair in plan.periods[0].was.line_up.rates
+            first = pair in states.periods[0].was.line_up.rates
             sent = spell.quantity if spell else frame.board.sent_before(frame.opening, name) * first
             batch, before = Sum(constant=sent / frame.lot), YES if sent else NO
-            for period in plan.periods:
+            for period in states.periods:
                 on = period.on.get(pair, NO)
                 frame.at_most(line.min_batch / frame.lot, batch, when=[before - on])
                 batch, before = frame.either(on, frame.named(batch + period.flow.get(pair, NO)), NO), on

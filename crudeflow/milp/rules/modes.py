@@ -2,14 +2,14 @@
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.frame import NO, is_constant
-from crudeflow.milp.periods.plan import Plan
+from crudeflow.milp.periods.states import States
 
 
-def tanks_of_modes(plan: Plan) -> None:
+def tanks_of_modes(states: States) -> None:
     """Through an overlap, the outgoing tank's mode holds."""
-    frame = plan.frame
-    for name, row in plan.plant.distillers.items():
-        for period, turn in zip(plan.periods, plan.turns[name][1:]) if row.modes else ():
+    frame = states.frame
+    for name, row in states.plant.distillers.items():
+        for period, turn in zip(states.periods, states.turns[name][1:]) if row.modes else ():
             for pair in period.into.get(name, ()):
                 mode = frame.board.modes[pair]
                 in_mode = turn.mode.get(mode, NO) if mode else NO
@@ -17,11 +17,11 @@ def tanks_of_modes(plan: Plan) -> None:
                 frame.at_most(period.on[pair], in_mode, when=[1 - turn.tank.get(pair[0], NO)])
 
 
-def changes(plan: Plan) -> None:
-    frame = plan.frame
-    for name, row in plan.plant.distillers.items():
-        since, turns = Sum(constant=frame.opening.feeds[name].mode_since), plan.turns[name]
-        for period, before, turn in zip(plan.periods, turns, turns[1:], strict=False) if row.modes else ():
+def changes(states: States) -> None:
+    frame = states.frame
+    for name, row in states.plant.distillers.items():
+        since, turns = Sum(constant=frame.opening.feeds[name].mode_since), states.turns[name]
+        for period, before, turn in zip(states.periods, turns, turns[1:], strict=False) if row.modes else ():
             leaves = {mode: frame.rises(turn.mode.get(mode, NO), flag) for mode, flag in before.mode.items()}
             for old, flag in leaves.items():
                 frame.at_most(flag, period.filled.get(name, NO))
@@ -33,14 +33,14 @@ def changes(plan: Plan) -> None:
             since = frame.either(frame.any_of(leaves.values()), period.start, since)
 
 
-def combinations(plan: Plan) -> None:
-    frame, entries = plan.frame, plan.plant.case.mode_combinations
-    for i, period in enumerate(plan.periods) if entries else ():
+def combinations(states: States) -> None:
+    frame, entries = states.frame, states.plant.case.mode_combinations
+    for i, period in enumerate(states.periods) if entries else ():
         running = {
             (name, mode): flag + period.filled[name] - 1
-            for name in plan.plant.distillers
+            for name in states.plant.distillers
             if name in period.filled
-            for mode, flag in plan.turns[name][i + 1].mode.items()
+            for mode, flag in states.turns[name][i + 1].mode.items()
             if mode
         }
         certain = [key for key, flag in running.items() if is_constant(flag) and flag.constant > 0.5]

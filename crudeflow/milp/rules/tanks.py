@@ -4,41 +4,41 @@ from math import ceil
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.frame import NO, YES, Flag, is_constant
-from crudeflow.milp.periods.plan import Plan
+from crudeflow.milp.periods.states import States
 from crudeflow.petri.game.marking import Pair
 
 
-def capacity(plan: Plan) -> None:
-    for period in plan.periods:
-        for name, tank in plan.plant.tanks.items():
+def capacity(states: States) -> None:
+    for period in states.periods:
+        for name, tank in states.plant.tanks.items():
             if name in period.gets:
-                plan.frame.at_most(period.closing[name], tank.capacity / plan.frame.lot)
+                states.frame.at_most(period.closing[name], tank.capacity / states.frame.lot)
 
 
-def heel(plan: Plan) -> None:
-    frame = plan.frame
-    for period in plan.periods:
-        for name, tank in plan.plant.tanks.items():
+def heel(states: States) -> None:
+    frame = states.frame
+    for period in states.periods:
+        for name, tank in states.plant.tanks.items():
             if name in period.sends:
                 frame.at_most(tank.heel / frame.lot, period.closing[name], when=[period.drawn[name]])
                 if tank.running and name in period.gets:
                     frame.at_most(tank.heel / frame.lot, period.opening[name], when=[period.drawn[name]])
 
 
-def fill_and_draw(plan: Plan) -> None:
-    for period in plan.periods:
-        for name, tank in plan.plant.tanks.items():
+def fill_and_draw(states: States) -> None:
+    for period in states.periods:
+        for name, tank in states.plant.tanks.items():
             if not tank.running and name in period.filled and name in period.drawn:
-                plan.frame.at_most(period.filled[name] + period.drawn[name], 1.0)
+                states.frame.at_most(period.filled[name] + period.drawn[name], 1.0)
 
 
-def settling(plan: Plan) -> None:
-    frame = plan.frame
-    for name, tank in plan.plant.tanks.items():
+def settling(states: States) -> None:
+    frame = states.frame
+    for name, tank in states.plant.tanks.items():
         opening = (YES, Sum(constant=frame.opening.tanks[name].ready))
         fills: list[tuple[Flag, Sum]] = []  # that a draw may have to wait for, and until when
         waits = [opening]
-        for period in plan.periods:
+        for period in states.periods:
             if drawn := period.drawn.get(name):
                 for filled, ready in (*waits, *fills):
                     frame.at_most(ready, period.start, when=[filled, drawn])
@@ -48,9 +48,9 @@ def settling(plan: Plan) -> None:
                 fills = [*([] if is_constant(filling) else fills), (filling, period.end + tank.settling)]
 
 
-def segregation(plan: Plan) -> None:
-    frame = plan.frame
-    for period, contents in plan.with_contents():
+def segregation(states: States) -> None:
+    frame = states.frame
+    for period, contents in states.with_contents():
         for name, before in contents.held.items():
             if name not in period.into:
                 continue
@@ -59,20 +59,20 @@ def segregation(plan: Plan) -> None:
                 frame.at_most(quantity, 0.0, when=[1 - holds.get(crude, NO)])
             for crude, flag in holds.items():
                 new = flag - before.get(crude, NO)
-                frame.at_most(period.opening[name], plan.plant.tanks[name].heel / frame.lot, when=[new])
+                frame.at_most(period.opening[name], states.plant.tanks[name].heel / frame.lot, when=[new])
                 frame.at_most(new, period.filled[name])
 
 
-def packet(plan: Plan) -> None:
-    for name, tank in plan.plant.tanks.items():
-        for target in plan.plant.targets[name] if tank.packet else ():
-            _packets(plan, (name, target), (tank.packet or 0.0) / plan.frame.lot)
+def packet(states: States) -> None:
+    for name, tank in states.plant.tanks.items():
+        for target in states.plant.targets[name] if tank.packet else ():
+            _packets(states, (name, target), (tank.packet or 0.0) / states.frame.lot)
 
 
-def _packets(plan: Plan, pair: Pair, size: float) -> None:
+def _packets(states: States, pair: Pair, size: float) -> None:
     """Whenever a spell ends, the link has carried a whole number of packets in all."""
-    frame, spell = plan.frame, plan.frame.opening.spells.get(pair)
-    first = pair in plan.periods[0].was.line_up.rates
+    frame, spell = states.frame, states.frame.opening.spells.get(pair)
+    first = pair in states.periods[0].was.line_up.rates
     was = (spell.quantity if spell else frame.board.sent_before(frame.opening, pair[0]) * first) / frame.lot
     sent, before, free = Sum(constant=was), YES if was else NO, False
 
@@ -81,10 +81,11 @@ def _packets(plan: Plan, pair: Pair, size: float) -> None:
             return
         count = Sum(constant=round(was / size))
         if free:
-            count = Sum({frame.model.column(0.0, ceil(frame.model.top(sent) / size), binary=True): 1.0})
+            bits = ceil(frame.model.top(sent) / size).bit_length()  # a sampler knows no other integers
+            count = Sum.of(frame.flag() * 2**bit for bit in range(bits))
         frame.equal(sent, count * size, when=[ends])
 
-    for period in plan.periods:
+    for period in states.periods:
         on = period.on.get(pair, NO)
         whole(before - on)
         was += period.was.line_up.rates.get(pair, 0.0) * period.was.hours / frame.lot
@@ -95,13 +96,13 @@ def _packets(plan: Plan, pair: Pair, size: float) -> None:
         frame.equal(sent, was, when=[before])
 
 
-def closing_stock(plan: Plan) -> None:
-    for name, tank in plan.plant.tanks.items() if plan.frame.at_horizon else ():
-        plan.frame.within(plan.periods[-1].closing[name], tank.closing_stock)
+def closing_stock(states: States) -> None:
+    for name, tank in states.plant.tanks.items() if states.frame.at_horizon else ():
+        states.frame.within(states.periods[-1].closing[name], tank.closing_stock)
 
 
-def demand(plan: Plan) -> None:
-    frame = plan.frame
-    for name, tank in plan.plant.tanks.items() if frame.at_horizon else ():
+def demand(states: States) -> None:
+    frame = states.frame
+    for name, tank in states.plant.tanks.items() if frame.at_horizon else ():
         if tank.demand:
-            frame.within(plan.total(name) + frame.opening.tanks[name].sent / frame.lot, tank.demand)
+            frame.within(states.total(name) + frame.opening.tanks[name].sent / frame.lot, tank.demand)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from crudeflow.petri.dispatch.flowsheet import Route, share_range
 from crudeflow.petri.dispatch.orders import Orders
-from crudeflow.petri.dispatch.rates import Row, best_rates
+from crudeflow.petri.dispatch.rates import RateRow, best_rates
 from crudeflow.petri.game.marking import Pair
 from crudeflow.petri.game.oil import ROUNDING
 
@@ -39,7 +39,7 @@ class Want(NamedTuple):
     spare_inlets: int = 0
 
 
-class Blend(NamedTuple):
+class Draws(NamedTuple):
     cost: float
     options: Sequence[Option]
     rates: Sequence[float]
@@ -57,7 +57,7 @@ def on_spec(excess: Sequence[float]) -> bool:
     return not excess or max(excess) <= ROUNDING
 
 
-def best_blend(orders: Orders, options: Sequence[Option], want: Want) -> Blend | None:
+def best_blend(orders: Orders, options: Sequence[Option], want: Want) -> Draws | None:
     best = None
     estimates = sorted(_estimates(orders, options, want), key=itemgetter(0))
     tried = 0
@@ -84,7 +84,9 @@ def _estimates(orders: Orders, options: Sequence[Option], want: Want) -> Iterato
         if on_spec(a.excess) and a.high >= want.low * (1 - ROUNDING):
             rate = min(high, a.high)
             yield a.cost + a.price + want.urgency * (1 - rate / high) + _brevity(a.stock / rate, brief), (a,)
-    for a, b in combinations(sorted(options, key=lambda option: option.price), 2) if want.most > 1 else ():
+    if want.most <= 1:
+        return
+    for a, b in combinations(sorted(options, key=lambda option: option.price), 2):
         least, most = share_range(a.excess, b.excess)
         if least > most + ROUNDING or a.kind != b.kind:
             continue
@@ -101,7 +103,7 @@ def _brevity(hours: float, brief: float) -> float:
     return TOO_BRIEF * (1 - hours / brief) if hours < brief else 0.0
 
 
-def _wide_blend(orders: Orders, options: list[Option], want: Want) -> Blend | None:
+def _wide_blend(orders: Orders, options: list[Option], want: Want) -> Draws | None:
     """Three routes or more: the LP over all of them picks few, and the least of those is dropped until they fit."""
     while len(options) > 2:
         rows = _rows(orders, options, want, floors=False)
@@ -118,7 +120,7 @@ def _wide_blend(orders: Orders, options: list[Option], want: Want) -> Blend | No
     return None
 
 
-def rated(orders: Orders, group: Sequence[Option], want: Want, kept: Sequence[float] = ()) -> Blend | None:
+def rated(orders: Orders, group: Sequence[Option], want: Want, kept: Sequence[float] = ()) -> Draws | None:
     """The best rates for these routes. Those `kept` from before stay if they still give all that is wanted."""
     lows = [max(o.low, o.route.low - orders.load.get(o.route.links[0], 0.0), ROUNDING * want.high) for o in group]
     highs = [min(option.high, want.high) for option in group]
@@ -133,24 +135,24 @@ def rated(orders: Orders, group: Sequence[Option], want: Want, kept: Sequence[fl
     hours = min([option.stock / rate for option, rate in zip(group, rates)])
     cost = sum([option.cost + option.price * rate / total for option, rate in zip(group, rates)])
     cost += want.urgency * (1 - total / want.high) + _brevity(hours, min(orders.desk.brief, orders.gauges.left))
-    return Blend(cost, group, rates)
+    return Draws(cost, group, rates)
 
 
-def _within(rates: Sequence[float], lows: Sequence[float], highs: Sequence[float], rows: Sequence[Row]) -> bool:
+def _within(rates: Sequence[float], lows: Sequence[float], highs: Sequence[float], rows: Sequence[RateRow]) -> bool:
     slack = ROUNDING * sum(rates)
     if any(not low - slack <= rate <= high + slack for rate, low, high in zip(rates, lows, highs)):
         return False
     return all(sum([weight * rate for weight, rate in zip(weights, rates)]) <= limit + slack for weights, limit in rows)
 
 
-def _rows(orders: Orders, group: Sequence[Option], want: Want, floors: bool = True) -> list[Row]:
+def _rows(orders: Orders, group: Sequence[Option], want: Want, floors: bool = True) -> list[RateRow]:
     size = len(group)
-    rows = [Row([1.0] * size, want.high), Row([-1.0] * size, -want.low)]
+    rows = [RateRow([1.0] * size, want.high), RateRow([-1.0] * size, -want.low)]
     for weights in zip(*[option.excess for option in group]):
         if max(weights) > ROUNDING:
-            rows.append(Row([0.0 if 0 < weight <= ROUNDING else weight for weight in weights], 0.0))
+            rows.append(RateRow([0.0 if 0 < weight <= ROUNDING else weight for weight in weights], 0.0))
     for weights in zip(*[option.burden for option in group]):
-        rows.append(Row([weight * want.high for weight in weights], want.high))
+        rows.append(RateRow([weight * want.high for weight in weights], want.high))
     shared: dict[Pair | str, tuple[float, float, list[float]]] = {}
     for i, option in enumerate(group):
         if len(option.route.nodes) > 2 or option.route.origin in orders.plant.vessels:
@@ -159,7 +161,7 @@ def _rows(orders: Orders, group: Sequence[Option], want: Want, floors: bool = Tr
     for key, (low, high, passing) in shared.items():
         load = orders.load.get(key, 0.0)
         if high < inf:
-            rows.append(Row(passing, high - load))
+            rows.append(RateRow(passing, high - load))
         if floors and low > load:
-            rows.append(Row([-weight for weight in passing], load - low))
+            rows.append(RateRow([-weight for weight in passing], load - low))
     return rows

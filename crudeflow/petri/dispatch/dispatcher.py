@@ -7,9 +7,9 @@ from typing import NamedTuple
 from crudeflow.model.words import hour
 from crudeflow.petri.dispatch import port
 from crudeflow.petri.dispatch.feeds import Feeder
+from crudeflow.petri.dispatch.fills import goes_on
 from crudeflow.petri.dispatch.orders import Job, Orders
 from crudeflow.petri.dispatch.outlook import clearings, hunger
-from crudeflow.petri.dispatch.pumping import goes_on
 from crudeflow.petri.dispatch.shift import Gauges, Shift
 from crudeflow.petri.dispatch.transfers import Pumper, Way
 from crudeflow.petri.game.guards import Blocked, Guards, must_stay

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from math import inf
 
 from crudeflow.model.case import Distiller
-from crudeflow.petri.dispatch.blends import TRICKLE, Blend, Option, Want, best_blend, on_spec, rated
+from crudeflow.petri.dispatch.blends import TRICKLE, Draws, Option, Want, best_blend, on_spec, rated
 from crudeflow.petri.dispatch.costs import drawing_cost, drawing_price
+from crudeflow.petri.dispatch.fills import is_open, oils_of
 from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
-from crudeflow.petri.dispatch.pumping import is_open, oils_of
 from crudeflow.petri.game.guards import DRIFT_MARGIN, go_together, may_enter, must_stay, needs_overlap, parcel_of
 from crudeflow.petri.game.oil import ROUNDING, Oil, Spec
 
@@ -61,7 +61,7 @@ class Feeder:
             return None
         return self._job(blend)
 
-    def _again(self, job: Job) -> Blend | None:
+    def _again(self, job: Job) -> Draws | None:
         options = list(self._options(job.routes))
         if len(options) < len(job.routes) or (len(options) > 1 and not self.orders.have_ports(job.routes)):
             return None
@@ -76,7 +76,8 @@ class Feeder:
         options = list(self._options(self._routes()))
         if must_stay(self.board, self.orders.marking, self.row):
             for option in options:
-                option.cost -= 10 * STARVING * (option.route.nodes[-2] == self.row.feeding)
+                if option.route.nodes[-2] == self.row.feeding:
+                    option.cost -= 10 * STARVING
         blend = best_blend(self.orders, options, self.want)
         old = self.standing and self._again(self.standing)
         if old and (not blend or old.cost <= blend.cost + SECOND_THOUGHTS):
@@ -176,10 +177,11 @@ class Feeder:
         if mode and mode != self.feed.mode:
             rules = self.row.modes[mode]
             stock = sum(self.gauges.stock.get(tank, inf) for tank in rules.tanks)
-            cost += SHORT_CAMPAIGN * (stock < min(rules.min_run, self.gauges.left) * self.rate)
+            if stock < min(rules.min_run, self.gauges.left) * self.rate:
+                cost += SHORT_CAMPAIGN
         return cost
 
-    def _job(self, blend: Blend) -> Job:
+    def _job(self, blend: Draws) -> Job:
         rates, until = tuple(blend.rates), inf
         if self.orders.style.eke_out and len(rates) == 1:
             rates = (self._eked_out(blend.options[0], rates[0]),)
@@ -263,7 +265,8 @@ class Feeder:
             blend = rated(self.orders, [old, new], self.want)
             if blend:
                 cost = new.cost + own_price + STARVING * (1 - blend.total / self.rate)
-                cost += 3.0 * (new.stock < min(3 * self.row.overlap, self.gauges.left - hours) * self.rate)
+                if new.stock < min(3 * self.row.overlap, self.gauges.left - hours) * self.rate:
+                    cost += 3.0
                 if not best or cost < best.cost:
                     best = blend._replace(cost=cost)
         return Job("feed", best.routes, tuple(best.rates), self.time + hours) if best else None

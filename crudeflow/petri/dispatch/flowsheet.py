@@ -58,11 +58,7 @@ class Flowsheet:
         plant = self.plant
         self.volume = {name: max(0.0, tank.capacity - tank.heel) for name, tank in plant.tanks.items()}
         self.lot = self._usual_lot()
-        self.junctions = {
-            name
-            for name, tank in plant.tanks.items()
-            if tank.running and tank.capacity < JUNCTION * self.lot and plant.sources[name] and plant.targets[name]
-        }
+        self.junctions = {name for name in plant.tanks if self._is_junction(name)}
         self.tanks = [name for name in plant.tanks if name not in self.junctions]
         self._routes: dict[str, list[Route]] = {}
         self.into: dict[str, list[Route]] = {name: [] for name in (*plant.tanks, *plant.distillers)}
@@ -87,6 +83,12 @@ class Flowsheet:
         rates = [row.max_rate for row in self.board.case.distillers if row.max_rate]
         distilled = sum(rates) * self.plant.horizon or sizes[-1]
         return median([size for size in sizes if JUNCTION**2 * distilled * 10 < size <= 10 * distilled] or sizes)
+
+    def _is_junction(self, name: str) -> bool:
+        plant, tank = self.plant, self.plant.tanks[name]
+        return (
+            tank.running and tank.capacity < JUNCTION * self.lot and bool(plant.sources[name] and plant.targets[name])
+        )
 
     def routes_from(self, origin: str) -> list[Route]:
         if origin not in self._routes:

@@ -116,7 +116,9 @@ def _cargoes(gauges: Gauges) -> Iterator[Cargo]:
 def as_delivered(gauges: Gauges, vessel: str, linefill: dict[str, Queue]) -> Queue:
     """A cargo pushes out the oil that is in its lines, and leaves its own there."""
     queue, routes = gauges.board.queue(gauges.marking, vessel), gauges.desk.flowsheet.routes_from(vessel)
-    for line in reversed(routes[0].held) if routes else ():
+    if not routes:
+        return queue
+    for line in reversed(routes[0].held):
         queue, linefill[line] = split((*linefill[line], *queue), sum(segment.quantity for segment in queue))
     return queue
 
@@ -128,17 +130,18 @@ def hunger(gauges: Gauges) -> dict[str, Hunger]:
         if quantity := gauges.stock[name]:
             oil = gauges.marking.tanks[name].oil
             uses = {use.distiller: use for use in reversed(flowsheet.uses[name]) if flowsheet.usability(oil, use)}
-            rates = sum(desk.usual_rate[distiller] for distiller in uses)
-            for distiller, use in uses.items() if rates else ():
-                stocks[distiller].append((use, oil, quantity * desk.usual_rate[distiller] / rates))
+            if rates := sum(desk.usual_rate[distiller] for distiller in uses):
+                for distiller, use in uses.items():
+                    stocks[distiller].append((use, oil, quantity * desk.usual_rate[distiller] / rates))
     hungers = {}
     for name, own in stocks.items():
         degree, choosy, rate = 0.0, False, desk.usual_rate[name]
-        for hops in range(1, desk.stages[name] + 1) if rate else ():
-            near = [stock for stock in own if stock[0].hops <= hops]
-            usable, usual = _blendable(near), hops * desk.lot / desk.total_rate
-            degree += max(0.0, exp(-usable / rate / usual) - exp(-gauges.left / usual)) / desk.stages[name]
-            choosy = choosy or usable < 0.99 * sum(quantity for _, _, quantity in near)
+        if rate:
+            for hops in range(1, desk.stages[name] + 1):
+                near = [stock for stock in own if stock[0].hops <= hops]
+                usable, usual = _blendable(near), hops * desk.lot / desk.total_rate
+                degree += max(0.0, exp(-usable / rate / usual) - exp(-gauges.left / usual)) / desk.stages[name]
+                choosy = choosy or usable < 0.99 * sum(quantity for _, _, quantity in near)
         hungers[name] = Hunger(degree * gauges.shift.worry(name), choosy)
     return hungers
 

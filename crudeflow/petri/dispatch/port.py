@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from crudeflow.petri.dispatch.blends import TOO_BRIEF
 from crudeflow.petri.dispatch.costs import MUST, accepts, landing, linefill_cost
+from crudeflow.petri.dispatch.fills import filling, least_rate
 from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
 from crudeflow.petri.dispatch.outlook import as_delivered
-from crudeflow.petri.dispatch.pumping import filling, least_rate
 from crudeflow.petri.dispatch.shift import Gauges
 from crudeflow.petri.game.oil import ROUNDING, Oil
 
@@ -131,8 +131,7 @@ def best_outlet(
 ) -> Outlet | None:
     """Where some oil that has to move should go."""
     flowsheet, oil = orders.flowsheet, orders.gauges.oil(origin)
-    routes = [route for route in flowsheet.routes_from(origin) if route.receiver in orders.plant.tanks]
-    routes = [route for route in routes if not _plugs(orders, route, oil)] or routes
+    routes = _routes_to_tanks(orders, origin, oil)
     best, fastest = None, max((route.high for route in routes), default=0.0)
     for route in routes:
         if route.receiver in pinned or route.links[-1] in orders.rates or not route.spec.passes(oil):
@@ -154,8 +153,10 @@ def best_outlet(
             + linefill_cost(orders, route, oil)
         )
         cost += TOO_BRIEF * max(0.0, 1 - taken / min(coming, orders.desk.sliver))
-        cost += orders.shift.weights["transfers"] + 0.3 if orders.is_new(route) else 0.0
-        cost -= MUST if orders.owed(route) else 0.0
+        if orders.is_new(route):
+            cost += orders.shift.weights["transfers"] + 0.3
+        if orders.owed(route):
+            cost -= MUST
         if not best or cost < best[0]:
             best = (cost, route, own, taken)
     if not best:
@@ -163,6 +164,12 @@ def best_outlet(
     cost, route, own, taken = best
     hurry = kind == "unload" and hours_to_spare(orders.gauges, origin) < 4 * orders.desk.step
     return Outlet(cost, filling(orders, kind, [route], [own], taken, hurry))
+
+
+def _routes_to_tanks(orders: Orders, origin: str, oil: Oil) -> list[Route]:
+    """Those that plug no line, unless all do."""
+    routes = [route for route in orders.flowsheet.routes_from(origin) if route.receiver in orders.plant.tanks]
+    return [route for route in routes if not _plugs(orders, route, oil)] or routes
 
 
 def _plugs(orders: Orders, route: Route, oil: Oil) -> bool:

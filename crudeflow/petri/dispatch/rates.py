@@ -9,7 +9,7 @@ PRICE_WEIGHT = 1e-4  # of the dearest price against the rate itself
 SLACK = 1e-11  # of the top rate
 
 
-class Row(NamedTuple):
+class RateRow(NamedTuple):
     """The weighted sum of the rates is at most `limit`."""
 
     weights: Sequence[float]
@@ -17,7 +17,7 @@ class Row(NamedTuple):
 
 
 def best_rates(
-    lows: Sequence[float], highs: Sequence[float], rows: Sequence[Row], prices: Sequence[float]
+    lows: Sequence[float], highs: Sequence[float], rows: Sequence[RateRow], prices: Sequence[float]
 ) -> list[float] | None:
     """The highs must be finite."""
     scale = PRICE_WEIGHT / (max(map(abs, prices)) or 1.0)
@@ -32,7 +32,7 @@ def best_rates(
     return _on_highs(lows, highs, rows, gains)
 
 
-def _on_a_line(low: float, high: float, rows: Sequence[Row], slack: float) -> list[float] | None:
+def _on_a_line(low: float, high: float, rows: Sequence[RateRow], slack: float) -> list[float] | None:
     for (weight,), limit in rows:
         if weight > 0:
             high = min(high, limit / weight)
@@ -44,7 +44,7 @@ def _on_a_line(low: float, high: float, rows: Sequence[Row], slack: float) -> li
 
 
 def _in_a_plane(
-    lows: Sequence[float], highs: Sequence[float], rows: Sequence[Row], gains: Sequence[float], slack: float
+    lows: Sequence[float], highs: Sequence[float], rows: Sequence[RateRow], gains: Sequence[float], slack: float
 ) -> list[float] | None:
     """Cuts the box down row by row, and takes the best corner."""
     corners = [(lows[0], lows[1]), (highs[0], lows[1]), (highs[0], highs[1]), (lows[0], highs[1])]
@@ -80,7 +80,7 @@ def _solver() -> Any:
 
 
 def _on_highs(
-    lows: Sequence[float], highs: Sequence[float], rows: Sequence[Row], gains: Sequence[float]
+    lows: Sequence[float], highs: Sequence[float], rows: Sequence[RateRow], gains: Sequence[float]
 ) -> list[float] | None:
     import highspy
 

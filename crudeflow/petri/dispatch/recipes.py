@@ -6,7 +6,7 @@ from math import log
 from typing import NamedTuple
 
 from crudeflow.model.case import Tank
-from crudeflow.petri.dispatch.blends import TOO_BRIEF, Blend, Option, Want, best_blend, on_spec, rated
+from crudeflow.petri.dispatch.blends import TOO_BRIEF, Draws, Option, Want, best_blend, on_spec, rated
 from crudeflow.petri.dispatch.costs import drawing_cost, drawing_price, linefill_cost
 from crudeflow.petri.dispatch.flowsheet import Route, Use, share_range
 from crudeflow.petri.dispatch.needs import Need
@@ -40,10 +40,10 @@ class Recipe(NamedTuple):
     quantity: float  # after which it has to be thought over
 
 
-class Turn(NamedTuple):
+class Solo(NamedTuple):
     """An origin that sends by itself."""
 
-    blend: Blend
+    blend: Draws
     excess: list[float]
     in_batch: list[float]  # that of the finished batch, were all the rest of it to be this oil
 
@@ -147,19 +147,19 @@ def _in_turn(orders: Orders, batch: Batch, options: list[Option], spec: Spec, wa
     """Blends made one origin after another. Only the first is returned; the next event chooses the next."""
     margin = 1.5 * DRIFT_MARGIN if batch.tank.running else 0.0
     base = [excess + margin for excess in spec.excess(batch.base)]
-    turns = []
+    solos = []
     for option in options:
         plain = Option(option.route, option.high, option.stock, option.price, option.cost, [], [])
         if alone := rated(orders, [plain], want):
             own = spec.excess(orders.gauges.oil(option.route.origin))
-            turns.append(Turn(alone, own, [a + b * batch.based / batch.free for a, b in zip(own, base)]))
-    yield from filter(None, (_by_itself(orders, batch, turn, base) for turn in turns))
-    yield from filter(None, (_leading(orders, batch, first, second) for first, second in permutations(turns, 2)))
+            solos.append(Solo(alone, own, [a + b * batch.based / batch.free for a, b in zip(own, base)]))
+    yield from filter(None, (_by_itself(orders, batch, solo, base) for solo in solos))
+    yield from filter(None, (_leading(orders, batch, first, second) for first, second in permutations(solos, 2)))
 
 
-def _by_itself(orders: Orders, batch: Batch, turn: Turn, base: list[float]) -> Recipe | None:
+def _by_itself(orders: Orders, batch: Batch, solo: Solo, base: list[float]) -> Recipe | None:
     """As much of one oil as can follow the base before the tank is off spec."""
-    least, most = share_range(turn.excess, base)
+    least, most = share_range(solo.excess, base)
     if least > most:
         return None
     quantity = batch.free
@@ -167,15 +167,15 @@ def _by_itself(orders: Orders, batch: Batch, turn: Turn, base: list[float]) -> R
         quantity = min(quantity, batch.based * (-log(1 - most) if batch.tank.running else most / (1 - most)))
     if quantity < min(batch.free * (1 - ROUNDING), orders.desk.sliver / 2):
         return None
-    cost = turn.blend.cost + 0.1
+    cost = solo.blend.cost + 0.1
     if not batch.tank.running:
         cost += SHORT * (1 - quantity / batch.free)
         if quantity < least * (quantity + batch.based) * (1 - ROUNDING):
             cost += UNMENDED
-    return Recipe(cost, turn.blend.routes, turn.blend.rates, quantity)
+    return Recipe(cost, solo.blend.routes, solo.blend.rates, quantity)
 
 
-def _leading(orders: Orders, batch: Batch, first: Turn, second: Turn) -> Recipe | None:
+def _leading(orders: Orders, batch: Batch, first: Solo, second: Solo) -> Recipe | None:
     """The oil that mends goes first, so that a batch that is cut short is still on spec."""
     if on_spec(second.excess) or max(first.excess) > max(second.excess):
         return None

@@ -45,14 +45,8 @@ class Desk:
         self.total_rate = max(sum(self.usual_rate.values()), self.lot / horizon)
         self.brisk = max(BRISK * self.total_rate, 20 * self.lot / horizon)
         self.brief = max(min(self.sliver / self.total_rate * len(guide.paces), horizon / 40), LEAST_STEP)
-        self.refill_rate = {
-            name: min(self.brisk, max((route.high for route in routes), default=0.0))
-            for name, routes in flowsheet.into.items()
-        }
-        self.vessels_to = {name: set[str]() for name in flowsheet.into}
-        for name in self.plant.vessels:
-            for route in flowsheet.routes_from(name):
-                self.vessels_to[route.receiver].add(name)
+        self.refill_rate = {name: self._refill_rate(name) for name in flowsheet.into}
+        self.vessels_to = self._vessels_to()
         self.unloading_rate = {name: self._unloading_rate(name) for name in self.plant.vessels}
         self.shut_hours = {name: self._shut_hours(name) for name in self.plant.vessels}
         tanks = {name: self.plant.tanks[name] for name in flowsheet.tanks}
@@ -63,14 +57,28 @@ class Desk:
         self.batch_specs: dict[object, Spec] = {}
         self.stages = {name: max([own.get(name, 1) for own in flowsheet.hops.values()]) for name in guide.paces}
         self.stakes = self._stakes()
-        self.blending_specs = [
+        self.blending_specs = self._blending_specs()
+        self.worries: dict[str, float] = {}  # by vessel or distiller: how often the search has been stuck at it
+        self.stand_ins = {name: self._stand_ins(name) for name in tanks}
+        self._tanks_for: dict[tuple[str, frozenset[str]], list[str]] = {}
+
+    def _refill_rate(self, receiver: str) -> float:
+        return min(self.brisk, max((route.high for route in self.flowsheet.into[receiver]), default=0.0))
+
+    def _vessels_to(self) -> dict[str, set[str]]:
+        vessels = {name: set[str]() for name in self.flowsheet.into}
+        for name in self.plant.vessels:
+            for route in self.flowsheet.routes_from(name):
+                vessels[route.receiver].add(name)
+        return vessels
+
+    def _blending_specs(self) -> list[tuple[Spec, float]]:
+        """The feed specs that limit a quality, each with its share of all distilling."""
+        return [
             (spec, self.usual_rate[name] / self.total_rate / max(1, len(self.plant.distillers[name].modes)))
             for (name, mode), spec in self.board.feed_specs.items()
             if spec.bounds and (mode or not self.plant.distillers[name].modes)
         ]
-        self.worries: dict[str, float] = {}  # by vessel or distiller: how often the search has been stuck at it
-        self.stand_ins = {name: self._stand_ins(name) for name in tanks}
-        self._tanks_for: dict[tuple[str, frozenset[str]], list[str]] = {}
 
     def _stand_ins(self, tank: str) -> list[str]:
         """The other tanks that can send to some place that this one can, in the same mode."""

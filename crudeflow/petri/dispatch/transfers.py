@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from crudeflow.model.case import Tank
 from crudeflow.petri.dispatch.costs import MUST, accepts, idling_cost, landing, most_on_spec, scarcity
+from crudeflow.petri.dispatch.fills import filling, least_rate
 from crudeflow.petri.dispatch.flowsheet import Flowsheet, Route, Use
 from crudeflow.petri.dispatch.needs import Need, Pool, needs_in
 from crudeflow.petri.dispatch.orders import Orders
-from crudeflow.petri.dispatch.pumping import filling, least_rate
 from crudeflow.petri.dispatch.recipes import Batch, Recipe, best_recipe
 from crudeflow.petri.game.marking import Segment, split
 from crudeflow.petri.game.oil import blended
@@ -124,7 +124,9 @@ class Pumper:
         for name in sorted(receivers, key=self._receiver_cost):
             stock = self.orders.marking.tanks[name]
             quantity = self._quantity(name, need, self._rate(name))
-            for use in self._uses(name, need) if quantity else ():
+            if not quantity:
+                continue
+            for use in self._uses(name, need):
                 based = stock.level if self.plant.tanks[name].mixing else self._drawable(name)
                 batch = Batch(self.plant.tanks[name], use, need, stock.oil, based, quantity, self._rate(name))
                 recipe = best_recipe(self.orders, batch, self._routes(name, need, name))
@@ -269,7 +271,9 @@ class Pumper:
             quantity = self._quantity_through(name, need)
             if quantity > orders.board.crumb:
                 cost = self._receiver_cost(name) + self._misfit(name, front)
-                found.append((cost - MUST * bool(orders.owed(self.way.routes[name][0])), name, need, quantity))
+                if orders.owed(self.way.routes[name][0]):
+                    cost -= MUST
+                found.append((cost, name, need, quantity))
         for _, name, need, quantity in sorted(found, key=lambda row: row[0]):
             yield name, need, quantity
 

@@ -6,7 +6,7 @@ from crudeflow.model.plan import stay_cost
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.guards import Guards, lead, parcel_of
 from crudeflow.petri.game.line_up import Streams
-from crudeflow.petri.game.marking import Call, Feed, Marking, Queue, Segment, Spell, Stock, split
+from crudeflow.petri.game.marking import Call, Feed, Marking, OpenSpell, Queue, Segment, Stock, split
 from crudeflow.petri.game.oil import ROUNDING, Oil, blended
 
 
@@ -52,13 +52,13 @@ class _Firing:
             metrics=self.metrics,
         )
 
-    def _spells(self) -> dict[tuple[str, str], Spell]:
+    def _spells(self) -> dict[tuple[str, str], OpenSpell]:
         spells = {}
         for pair, rate in self.line_up.rates.items():
-            spell = self.before.spells.get(pair) or Spell(
+            spell = self.before.spells.get(pair) or OpenSpell(
                 self.before.time, self.board.sent_before(self.before, pair[0])
             )
-            spells[pair] = Spell(spell.start, spell.quantity + rate * self.hours)
+            spells[pair] = OpenSpell(spell.start, spell.quantity + rate * self.hours)
             self.metrics["connection_cost"] += self.plant.links[pair].hourly_cost * self.hours
         return spells
 
@@ -71,7 +71,9 @@ class _Firing:
                 alongside[name], self.queues[name] = Call(self.before.time, False), self.board.cargo[name]
         for name in self.guards.unloaded:
             alongside[name] = Call(alongside[name].since, True)
-            crumb = self.board.crumb + self.board.spare * (len(self.queues[name]) == 1)
+            crumb = self.board.crumb
+            if len(self.queues[name]) == 1:
+                crumb += self.board.spare
             self.queues[name] = split(self.queues[name], self.line_up.sends[name] * self.hours, crumb)[1]
         for name, call in list(alongside.items()):
             if not self.queues[name] and self.board.may_leave(name, call) <= self.end + self.board.moment:

@@ -226,8 +226,10 @@ class Guards:
 
     def drift(self) -> float:
         """A firing sends the mean of a running tank's blend, which is exact unless the order matters downstream."""
+        if not self.stirring:
+            return inf
         hours = inf
-        for name in self.line_up.into if self.stirring else ():
+        for name in self.line_up.into:
             above = [tank for source in self.line_up.into[name] for tank in self.streams.stirred_above(source)]
             passes_on = name in self.marking.queues or (name in self.filled and name in self.drawn)
             if passes_on or (len(above) > 1 and name in self.plant.distillers and self.plant.distillers[name].limits):
@@ -300,7 +302,9 @@ class Guards:
         return hours
 
     def usable_from(self) -> float:
-        for row in self.fed if self.board.embargoes else ():
+        if not self.board.embargoes:
+            return inf
+        for row in self.fed:
             for crude in self.streams.arriving(row.name).crudes:
                 if (usable := self.board.embargoes.get(crude, 0.0)) > self.time + self.board.moment:
                     raise Blocked("usable_from", row.name, f"may not have {crude} until hour {hour(usable)}")

@@ -43,7 +43,7 @@ class Call(NamedTuple):
     begun: bool
 
 
-class Spell(NamedTuple):
+class OpenSpell(NamedTuple):
     start: float
     quantity: float
 
@@ -75,7 +75,7 @@ class Marking:
     waiting: tuple[str, ...]  # the vessels that have not berthed, in order of arrival
     alongside: dict[str, Call]
     feeds: dict[str, Feed]
-    spells: dict[Pair, Spell]  # under way
+    spells: dict[Pair, OpenSpell]  # under way
     feed_spells: int
     feed_tanks: frozenset[str]  # that have fed a distiller
     metrics: dict[str, float]  # so far. They rank markings; only the simulator's are reported

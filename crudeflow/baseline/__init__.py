@@ -1,0 +1,1 @@
+"""A planner's business rules: the baseline that shows what optimisation buys."""

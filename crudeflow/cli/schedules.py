@@ -1,0 +1,175 @@
+"""The commands that make and judge schedules."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import crudeflow
+from crudeflow.cli.common import (
+    CaseName,
+    Horizon,
+    Json,
+    Method,
+    Out,
+    ScheduleName,
+    Seed,
+    TimeLimit,
+    app,
+    case_until,
+    finish,
+    note,
+)
+from crudeflow.cli.outputs import show_written, write_report, write_result
+from crudeflow.files.save import make_folder, write
+from crudeflow.model.clock import Clock
+from crudeflow.model.words import counted
+from crudeflow.report import terminal
+from crudeflow.report.ending import show_ending
+from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
+from crudeflow.solve.chain import TIME_LIMIT, with_repairs
+
+
+@app.command()
+def solve(
+    case: CaseName,
+    out: Out = Path("out"),
+    method: Method = "auto",
+    objective: Annotated[str | None, typer.Option(metavar="A,B", help="Metrics, in order of priority.")] = None,
+    time_limit: TimeLimit = TIME_LIMIT,
+    seed: Seed = 0,
+    horizon: Horizon = None,
+    in_hand: Annotated[float, typer.Option(metavar="H", help="End with so many hours of settled feed.")] = 0,
+    safe_for: Annotated[float, typer.Option(metavar="H", help="End in a state that can run so much longer.")] = 0,
+    buffer: Annotated[float, typer.Option(metavar="H", help="Leave slack for delays of so many hours.")] = 0,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="anneal, tabu, descent, or module:Class.")] = "anneal",
+    encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",
+    max_qubo: Annotated[int, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = 200,
+    export_master: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the largest Benders master as a dimod file.")
+    ] = None,
+    as_object: Json = False,
+) -> None:
+    """Find the best schedule. Ctrl-C keeps the best so far.
+
+    Exits with 0 if one is found, 1 if there is proved to be none, and 3 if undecided.
+    """
+    plant = case_until(case, horizon)
+    make_folder(out)
+    result = crudeflow.solve(
+        plant,
+        objective=objective,
+        method=method,
+        time_limit=time_limit,
+        seed=seed,
+        progress=note,
+        sampler=sampler,
+        encoding=encoding,
+        max_qubo=max_qubo,
+        in_hand=in_hand,
+        safe_for=safe_for,
+        buffer=buffer,
+    )
+    written = write_result(plant, result, out)
+    write_report(out, solution_page(plant, result))
+    if export_master and result.master is not None:
+        with result.master.to_file() as file:
+            write(export_master, file.read())
+    elif export_master:
+        note(f"No master was sampled, so {export_master} is not written.")
+    if not as_object:
+        terminal.show_solution(plant, result)
+        show_ending(result)
+        show_written(out, written)
+    finish(result.to_data(), as_object)
+
+
+@app.command()
+def pareto(
+    case: CaseName,
+    out: Out = Path("out"),
+    method: Method = "auto",
+    objective: Annotated[str | None, typer.Option(metavar="A,B", help="The metrics to trade off.")] = None,
+    time_limit: TimeLimit = TIME_LIMIT,
+    seed: Seed = 0,
+    as_object: Json = False,
+) -> None:
+    """List the trade-offs between several objectives, and write a schedule for each.
+
+    They replace the trade-off files of an earlier run in the folder. Exits as solve does.
+    """
+    plant = crudeflow.load_case(case)
+    make_folder(out)
+    result = crudeflow.pareto(
+        plant, objective=objective, method=method, time_limit=time_limit, seed=seed, progress=note
+    )
+    data, files = result.to_data(), [f"trade-off-{i:02}.json" for i in range(1, len(result.trade_offs) + 1)]
+    for file, each, row in zip(files, result.trade_offs, data.get("trade_offs", ())):
+        assert each.schedule
+        crudeflow.save(each.schedule, out / file)
+        row["file"] = str(out / file)
+    own = (path.name for path in out.glob("trade-off-*.json") if re.fullmatch(r"trade-off-\d{2,}\.json", path.name))
+    if earlier := sorted(set(own) - set(files)):
+        if files:  # they would pass for a part of this front
+            for file in earlier:
+                with suppress(OSError):
+                    (out / file).unlink()
+        if left := [file for file in earlier if (out / file).exists()]:
+            note(f"Left as they were, from an earlier run: {', '.join(left)}.")
+    write_report(out, trade_offs_page(plant, result, files))
+    if not as_object and files:
+        terminal.show_trade_offs(result, files)
+        terminal.say(f"\nWrote {counted(len(files), 'schedule')} to {out}.")
+    elif not as_object:
+        terminal.show_solution(plant, result)
+    finish(data, as_object)
+
+
+@app.command()
+def check(
+    case: CaseName,
+    time_limit: TimeLimit = TIME_LIMIT,
+    seed: Seed = 0,
+    repairs: Annotated[bool, typer.Option(help="Look for the smallest repairs of an impossible plant.")] = True,
+    as_object: Json = False,
+) -> None:
+    """Say whether the plant, with any given parcels, can be scheduled, and why.
+
+    Exits with 0 if it can, 1 if it is proved that it cannot, and 3 if undecided.
+    """
+    plant = crudeflow.load_case(case)
+    result = crudeflow.check(plant, time_limit=time_limit, seed=seed, progress=note, repairs=False)
+    if not as_object:
+        terminal.show_check(plant, result)
+        show_ending(result)
+    if repairs and result.status == "infeasible":  # only now, so that the verdict does not wait for them
+        result = with_repairs(plant, result, time_limit, seed, note)
+        if not as_object:
+            terminal.show_repairs(plant, result)
+    finish(result.to_data(), as_object)
+
+
+@app.command()
+def simulate(
+    case: CaseName,
+    schedule: ScheduleName,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for report.html.")] = None,
+    horizon: Horizon = None,
+    as_object: Json = False,
+) -> None:
+    """Replay a schedule, and report its metrics and every rule that it breaks.
+
+    Exits with 0 if it is valid, and 1 if not.
+    """
+    plant = case_until(case, horizon)
+    simulation = crudeflow.simulate(plant, crudeflow.load_schedule(schedule, plant))
+    if out:
+        write_report(out, simulation_page(plant, simulation))
+    if not as_object:
+        terminal.show_simulation(plant, simulation)
+    data = simulation.to_data()
+    if clock := Clock.of(plant):
+        data["violations"] = [row | {"date": clock.label(row["time"])} for row in data["violations"]]
+    finish(data, as_object)

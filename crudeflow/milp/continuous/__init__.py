@@ -1,0 +1,1 @@
+"""The three continuous-time models of Chen, Grossmann and Zheng."""

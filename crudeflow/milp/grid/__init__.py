@@ -1,0 +1,1 @@
+"""The time-grid model of the Benders/QUBO paper."""

@@ -1,0 +1,89 @@
+"""The rules that a case uses, read off its fields. So a new field is refused by every method that does not list it."""
+
+from collections.abc import Collection, Iterator
+from typing import Any, get_args
+
+from crudeflow.model.case import Case
+from crudeflow.model.fields import Record
+from crudeflow.model.plant import Plant
+
+_DESCRIPTIONS = {"name", "source", "assumptions", "unit", "start", "time_zone", "objective"}
+
+
+def _named(table: str, *fields: str) -> set[str]:
+    return {f"{field} on {table}" for field in fields}
+
+
+_MANIFOLD = ("max_inlets", "max_outlets")
+# The rules that the papers' models were written for. Each lists these, less those that it cannot honour.
+FIRST_RULES = frozenset(
+    {"time_step", "vessels", "pipelines", "outages", "berths", "arrival_order", "max_feeds", "mode_combinations"}
+    | {"mixing_costs", "pipeline on mixing_costs", "tank on mixing_costs", "every on outages"}
+    | _named("crudes", "qualities", "margin", "usable_from", "keep_moving", "density", "api_gravity")
+    | _named("tanks", *_MANIFOLD, "heel", "contents", "last_crude", "mixing", "crudes", "settling", "ready_at")
+    | _named("tanks", "running", "limits", "demand", "closing_stock", "packet", "holding_cost", "packet_sent")
+    | _named("vessels", *_MANIFOLD, "deadline", "berth_time", "max_rate", "may_pause", "alongside", "unloading")
+    | _named("vessels", "waiting_cost", "berth_cost", "fee", "laytime", "demurrage")
+    | _named("pipelines", *_MANIFOLD, "min_rate", "linefill", "min_batch", "batch_sent")
+    | _named("distillers", *_MANIFOLD, "min_rate", "max_rate", "crudes", "feeding", "overlap", "limits", "derating")
+    | _named("distillers", "demand", "parcels", "modes", "switch_cost", "last_tank", "last_crude", "on_line")
+    | _named("distillers", "outgoing", "overlap_left", "mode", "mode_hours")
+    | _named("modes", "limits", "min_run", "never_after")
+    | _named("links", "min_rate", "max_rate", "hourly_cost")
+)
+
+
+def first_rules_but(*left_out: str) -> frozenset[str]:
+    assert FIRST_RULES.issuperset(left_out), left_out
+    return FIRST_RULES.difference(left_out)
+
+
+def _label(table: str, field: str) -> str:
+    return f"{field} on {table}" if table else field
+
+
+def _record_types(annotation: Any) -> Iterator[type[Record]]:
+    if isinstance(annotation, type) and issubclass(annotation, Record):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _record_types(part)
+
+
+def _optional_fields(kind: type[Record], table: str) -> Iterator[str]:
+    for name, field in kind.model_fields.items():
+        if not field.is_required() and (table or name not in _DESCRIPTIONS):
+            yield _label(table, name)
+        for inner in _record_types(field.annotation):
+            yield from _optional_fields(inner, name)
+
+
+EVERY_RULE = frozenset(_optional_fields(Case, ""))
+
+
+def _records_in(value: Any) -> list[Record]:
+    if isinstance(value, dict):
+        value = tuple(value.values())
+    values = value if isinstance(value, tuple) else (value,)
+    return [each for each in values if isinstance(each, Record)]
+
+
+def _fields_set(record: Record, table: str) -> Iterator[str]:
+    for name, field in type(record).model_fields.items():
+        value = getattr(record, name)
+        if _label(table, name) in EVERY_RULE and value != field.get_default(call_default_factory=True):
+            yield _label(table, name)
+        for inner in _records_in(value):
+            yield from _fields_set(inner, name)
+
+
+def unhonoured(case: Case, honours: Collection[str]) -> list[str]:
+    """The rules of a case that are not among these."""
+    unused = _idle_rules(case)
+    return [rule for rule in dict.fromkeys(_fields_set(case, "")) if rule not in honours and rule not in unused]
+
+
+def _idle_rules(case: Case) -> set[str]:
+    """Those that are set, and can never apply."""
+    sources = Plant(case).sources
+    changes_tank = any(row.overlap and len(sources[row.name]) > 1 for row in case.distillers)
+    return set() if changes_tank else {"overlap on distillers"}

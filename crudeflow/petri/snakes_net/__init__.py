@@ -1,0 +1,1 @@
+"""The net on SNAKES, for export and replay."""

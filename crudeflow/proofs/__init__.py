@@ -1,0 +1,1 @@
+"""What holds for every schedule: necessary conditions, relaxations and bounds, and the repairs that they size."""

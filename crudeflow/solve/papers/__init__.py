@@ -1,0 +1,1 @@
+"""Drivers of the models that were made for the papers' kinds of plant."""

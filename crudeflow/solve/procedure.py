@@ -1,0 +1,59 @@
+"""One run of one method: the proofs, then the method if it honours the plant, on the given plant or a stricter one."""
+
+from crudeflow.model.plant import Plant
+from crudeflow.model.result import Simulation
+from crudeflow.model.splices import since
+from crudeflow.model.words import listed
+from crudeflow.solve.method import Solvers
+from crudeflow.solve.methods import METHODS
+from crudeflow.solve.run import Found, Run
+from crudeflow.solve.strict_plant import StrictPlant
+
+
+def solvers_for(run: Run, name: str) -> Solvers:
+    return Solvers(run, integers=name != "benders")  # which branches on nothing, even for a bound
+
+
+def carry_out(run: Run, name: str, solvers: Solvers | None = None) -> None:
+    solvers, method = solvers or solvers_for(run, name), METHODS[name]
+    solvers.prover.check_conditions()
+    if run.impossible:
+        return
+    if refused := method.refused(run.plant):
+        run.obstacle = f"{method.name} cannot honour {listed(refused)}"
+    else:
+        method.schedule(solvers)
+    if not run.best or run.wants_supply:
+        solvers.prover.check_supply()
+
+
+def carry_out_on(run: Run, name: str, strict: StrictPlant) -> None:
+    """Proofs come from the given plant alone. What fails on the stricter one is only an obstacle."""
+    prover = solvers_for(run, name).prover
+    prover.check_conditions()
+    prover.check_supply()
+    if run.impossible:
+        return
+    inner = Run(Plant(strict.case), run.objective, run.budget, run.rng.randrange(2**31), None)
+    inner.began, inner.annealing = run.began, run.annealing
+    inner.first_will_do, inner.persistent = run.first_will_do, run.persistent
+    inner.stages, inner.outcomes, inner.trace = run.stages, run.outcomes, run.trace
+
+    def judge(found: Found) -> Simulation:
+        before, run.best = run.best, None  # the stricter plant decides which is better
+        try:
+            return run.offer(strict.schedule(found.schedule), found.method)
+        finally:
+            if run.best and inner.plant.horizon > run.plant.horizon:
+                run.continuation = since(found.schedule, run.plant.horizon)
+            run.best = run.best or before
+
+    inner.judge = judge
+    try:
+        carry_out(inner, name)
+    finally:
+        run.obstacle, run.master = inner.obstacle, inner.master
+        if inner.impossible:
+            run.obstacle = f"with all that was asked for beyond the plant's own rules, {inner.impossible.rstrip('.')}"
+    if run.best:
+        prover.tighten()

@@ -1,0 +1,64 @@
+"""Brings the proofs into a run: first whether there is any schedule, then a bound on each objective in turn."""
+
+from functools import cached_property
+from itertools import takewhile
+from typing import TYPE_CHECKING
+
+from crudeflow.model.words import figure
+from crudeflow.proofs.necessary import impossibility
+from crudeflow.solve.run import Run
+
+if TYPE_CHECKING:
+    from crudeflow.proofs.bounds import Relaxation
+
+
+class Prover:
+    def __init__(self, run: Run, integers: bool = True) -> None:
+        self.run, self.integers = run, integers
+        self.tried: set[str] = set()
+
+    @cached_property
+    def relaxation(self) -> "Relaxation":
+        from crudeflow.proofs.bounds import Relaxation  # it loads cvxpy, which takes a second that many runs can spare
+
+        return Relaxation(self.run.plant, self.run.budget, self.integers)
+
+    def check_conditions(self) -> None:
+        """All that needs no LP."""
+        run = self.run
+        with run.stage("proofs"):
+            run.impossible = impossibility(run.plant)
+            run.outcomes["proofs"] = "not schedulable" if run.impossible else "no necessary condition fails"
+        if run.objective[0] == "throughput" and (most := run.plant.full_rate()) is not None:
+            run.raise_bound("throughput", most)
+
+    def check_supply(self) -> None:
+        """By the rate LP, once."""
+        run = self.run
+        if run.most_throughput is not None or run.impossible:
+            return
+        with run.stage("proofs"):
+            run.most_throughput = self.relaxation.bound("throughput", {})
+            if run.most_throughput is None:
+                run.impossible = self.relaxation.shortage()
+        if run.impossible:
+            run.outcomes["proofs"] = "not schedulable"
+        elif run.most_throughput is not None:
+            self.tighten()
+
+    def tighten(self) -> None:
+        """Bound the first objective that is not proved yet, among the schedules that are best in those before it."""
+        run = self.run
+        while not run.done:
+            proved = list(takewhile(run.proved, run.objective))
+            if (metric := run.objective[len(proved)]) in self.tried:
+                return
+            self.tried.add(metric)
+            value = run.most_throughput
+            if metric != "throughput" or proved:
+                held = {name: run.best.metrics[name] for name in proved if run.best}
+                with run.stage("proofs"):
+                    value = self.relaxation.bound(metric, held)
+            if value is not None:
+                run.raise_bound(metric, value)
+                run.outcomes["proofs"] = "bounds: " + ", ".join(f"{m} {figure(b)}" for m, b in run.bounds.items())

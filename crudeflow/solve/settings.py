@@ -1,0 +1,110 @@
+"""The figures that share out a run's time and work. None of them decides what is valid or proved."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Tries(NamedTuple):
+    """Of the general chain."""
+
+    passes: int
+    windows: int
+
+
+@dataclass(frozen=True)
+class Patience:
+    """What may gain nothing in a row before a solver has stalled."""
+
+    first_objective: Tries = Tries(60, 15)
+    later_objective: Tries = Tries(24, 6)
+    vessel_cost: Tries = Tries(24, 4)
+    other_ties: Tries = Tries(3, 0)
+    opening_passes: int = 7  # before any other solver has a turn
+    fruitless_passes: int = 15  # in a run that need not use all its time
+    lots_short_of_bound: int = 80  # attempts, while the bound on throughput or margin is not met
+    lots_without_bound: int = 14
+    lots_later_objective: int = 7
+    lots_ties: int = 2
+    fruitless_lots: int = 500
+    neighbourhoods: int = 40  # pairs of them, on slots
+    dives: int = 40  # rounds of them, on a large grid
+    classic_rounds: int = 60  # of the paper's Benders loop, gain or none
+    campaign_returns: int = 12
+    trade_offs: int = 40  # attempts, for each objective after the first
+
+
+@dataclass(frozen=True)
+class TimeShares:
+    """Of the time that is left."""
+
+    opening: float = 0.25  # for the first passes
+    opening_before_specialist: float = 0.08
+    first_schedule: float = 0.8  # for a specialist to find one
+    second_opinion: float = 0.35  # the same, if the opening has met the first objective's bound
+    next_specialist: float = 0.6  # of the share of the one before
+    general_chain: float = 0.75  # for it to find a schedule, before the specialists are tried anyway
+    last_resort: float = 0.4
+    after_lots: float = 0.2  # left for windows
+    early_objective: float = 0.6  # for each objective or engine but the last
+    seconds_to_load: float = 3.0  # with fewer left, the rate LP is not loaded just to bound a later objective
+    seconds_for_slot_bounds: float = 8.0  # the same, where slots need the time
+    seconds_for_grid: float = 5.0  # at least, for the first attack on a time grid
+
+
+@dataclass(frozen=True)
+class Sizes:
+    few_connections: int = 1000  # links times periods, up to which HiGHS alone is the best opening on a grid
+    few_lots: int = 6  # tankfuls for each distiller, up to which slots do better than periods
+    widest_beam: int = 6
+    blended_periods: int = 64  # in one retiming LP, on a plant that blends
+    unblended_periods: int = 400
+    windows: tuple[int, ...] = (60, 120, 250)  # free links times periods
+    window_margin: int = 12  # periods on each side of a window whose flows and times may follow
+    spare_periods: int = 3  # in a window
+    window_nodes: int = 150
+
+
+@dataclass(frozen=True)
+class WorkShares:
+    """Of the general chain's work, for the period model."""
+
+    after_a_pass_gained: float = 0.15
+    usual: float = 0.35
+    after_it_gained: float = 0.6
+
+
+@dataclass(frozen=True)
+class TangentSteps:
+    """Successive LP on the mixing law. A reach is in lots."""
+
+    first_reach: float = 0.5
+    least_reach: float = 0.01  # of a first step
+    shrink: float = 0.15  # of the reach at each step. The tangent's error falls with its square
+    most: int = 8
+    first_weight: float = 3e3  # of a usual step in the first objective
+    least_weight: float = 0.05
+    steadiness: float = 0.01  # the weight of a lot at an uneven rate
+
+
+@dataclass(frozen=True)
+class LotTactics:
+    """Chances are for each attempt of the search by lots."""
+
+    widths: tuple[int, ...] = (1, 3, 6, 12, 24, 6, 24, 48)  # of the beam, in turn
+    most_markings: int = 1200  # in one attempt that meets no trouble
+    calm_attempts: int = 4  # before it turns restless
+    hasty: float = 2 / 3  # a narrow beam, since many short attempts find more than a few long ones
+    dogged: float = 1 / 4  # one more retreat
+    by_parcel: float = 4 / 5  # vessels that unload into feed tanks do so a parcel at a time
+    new_plan: float = 1 / 2  # after a plan has had its chance
+    plan_worth: int = 40  # markings that take about as long as a plan does
+
+
+PATIENCE, TIME, SIZES, WORK, TANGENT, LOTS = (
+    Patience(),
+    TimeShares(),
+    Sizes(),
+    WorkShares(),
+    TangentSteps(),
+    LotTactics(),
+)

@@ -1,0 +1,200 @@
+"""The plant's simulated state at some hour, as a new case."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
+from math import ceil, isfinite
+from typing import Any
+
+from crudeflow.model.case import Case, Distiller, Outage, Parcel, Pipeline, Tank, Vessel
+from crudeflow.model.clock import Clock
+from crudeflow.model.errors import InputError, Problem
+from crudeflow.model.plan import merged
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.result import Violation
+from crudeflow.model.schedule import Schedule
+from crudeflow.model.splices import until
+from crudeflow.model.timeline import Transfer
+from crudeflow.model.words import figure
+from crudeflow.sim.simulator import simulate
+
+Data = dict[str, Any]
+QUEUE_STEP = 1e-6  # hours between the arrivals of waiting vessels: it keeps their order, within the tolerance on times
+
+
+def advance(case: Case, schedule: Schedule, to: float) -> Case:
+    """The case as it stands at hour `to`, which becomes its hour 0. The schedule must be valid up to that hour."""
+    if not (isfinite(to) and 0 <= to < case.horizon - TIME_TOLERANCE):
+        raise InputError([Problem(f"must be from 0 to before the horizon, {figure(case.horizon)}", place="hour")])
+    if case.time_step and abs(to - round(to / case.time_step) * case.time_step) > TIME_TOLERANCE:
+        raise InputError([Problem(f"must be a multiple of the time step, {figure(case.time_step)}", place="hour")])
+    return _State(case, schedule, to).case() if to > TIME_TOLERANCE else case
+
+
+class _State:
+    def __init__(self, case: Case, schedule: Schedule, now: float) -> None:
+        self.plant, self.now, self.data = Plant(case), now, case.to_data()
+        self.leaves = {move.source: 0.0 for move in schedule.movements} | {s.vessel: s.end for s in schedule.berthings}
+        self.simulation = simulate(case.replace(horizon=now), until(schedule, now))
+        self.timeline, self.dust = self.simulation.timeline, self.plant.quantity_tolerance
+        if broken := [violation for violation in self.simulation.violations if not self._premature(violation)]:
+            raise InputError(
+                [Problem(f"{violation.message} [{violation.rule}]", place="schedule") for violation in broken]
+            )
+
+    def _premature(self, violation: Violation) -> bool:
+        """Whether it is only that the schedule is not over yet."""
+        name, rule = violation.equipment, violation.rule
+        if rule in ("packet", "min_batch"):
+            return any(spell.start == violation.time for spell in self._under_way(name))
+        if rule == "berth":
+            return "unloads nothing" in violation.message and self.leaves.get(name, 0) > self.now
+        return rule in ("demand", "closing_stock", "parcels")
+
+    def _under_way(self, source: str) -> list[Transfer]:
+        return [s for s in self.timeline.spells if s.source == source and s.end >= self.now - TIME_TOLERANCE]
+
+    def _sent_so_far(self, source: str, earlier: float) -> list[float]:
+        """By each spell under way. One that began at hour 0 carries on from what was sent `earlier`."""
+        return [spell.quantity if spell.start else spell.quantity + earlier for spell in self._under_way(source)]
+
+    def _later(self, time: float) -> float:
+        return round(max(0.0, time - self.now), 9)
+
+    def case(self) -> Case:
+        case, data = self.plant.case, self.data
+        for table, change in (("tanks", self._tank), ("pipelines", self._pipeline), ("distillers", self._distiller)):
+            for row, own in zip(getattr(case, table), data.get(table, ())):
+                own |= change(row)
+        for crude, own in zip(case.crudes, data["crudes"]):
+            own["usable_from"] = self._later(crude.usable_from)
+        self._name_blends()
+        vessels = (own | self._vessel(row) for row, own in zip(case.vessels, data.get("vessels", ())))
+        data["vessels"] = [own for own in vessels if own["cargo"]]
+        gone = self.plant.vessels.keys() - {own["name"] for own in data["vessels"]}
+        links = (
+            link | {"from": [name for name in row.sources if name not in gone]}
+            for row, link in zip(case.links, data["links"])
+        )
+        data["links"] = [link for link in links if link["from"]]
+        data["outages"] = [own for row in case.outages if row.equipment not in gone for own in self._outages(row)]
+        if case.max_feeds is not None:
+            feeds = (spell for spell in self.timeline.spells if spell.target in self.plant.distillers)
+            data["max_feeds"] = max(0, case.max_feeds - sum(spell.end < self.now - TIME_TOLERANCE for spell in feeds))
+        if clock := Clock.of(case):
+            data["start"] = clock.date(self.now)
+        return Case.from_data(data | {"horizon": self._later(case.horizon)})
+
+    def _tank(self, tank: Tank) -> Data:
+        stock, spells = self.simulation.closing_stock[tank.name], self.timeline.spells
+        level = sum(stock.values())
+        contents = {
+            crude: quantity * min(1, tank.capacity / level) for crude, quantity in stock.items() if quantity > 0
+        }
+        shares = self.timeline.tank_at(tank.name, self.now).shares
+        main = max(shares, key=shares.__getitem__, default=tank.last_crude)
+        if not tank.mixing and len(contents) > 1:
+            contents = {max(contents, key=contents.__getitem__): min(level, tank.capacity)}
+        settled = max([tank.ready_at, *(spell.end + tank.settling for spell in spells if spell.target == tank.name)])
+        own: Data = {"contents": contents, "last_crude": None if contents else main, "ready_at": self._later(settled)}
+        own["demand"] = _less(tank.demand, sum(spell.quantity for spell in spells if spell.source == tank.name))
+        if tank.packet:
+            sent = sum(self._sent_so_far(tank.name, tank.packet_sent)) % tank.packet
+            own["packet_sent"] = sent if self.dust < sent < tank.packet - self.dust else 0
+        return own
+
+    def _pipeline(self, line: Pipeline) -> Data:
+        slugs = self.timeline.pipelines[line.name][-1].contents if line.linefill else ()
+        sent = self._sent_so_far(line.name, line.batch_sent)
+        return {
+            "linefill": [{"crude": slug.shares, "quantity": slug.quantity} for slug in slugs if slug.quantity > 0],
+            "batch_sent": max(sent, default=0) if line.min_batch else 0,
+        }
+
+    def _name_blends(self) -> None:
+        """A parcel of linefill has one crude, so a blend in a line becomes a crude of its own."""
+        data, crudes = self.data, self.plant.crudes
+        for parcel in (parcel for line in data.get("pipelines", ()) for parcel in line["linefill"]):
+            shares: Mapping[str, float] = {c: share for c, share in parcel["crude"].items() if share > 1e-9}
+            parts = sorted(shares, key=lambda crude: -shares[crude])
+            name = parts[0] if len(parts) == 1 else " + ".join(f"{shares[c]:.4%} {c}" for c in parts)
+            parcel["crude"] = name
+            if all(row["name"] != name for row in data["crudes"]):
+                qualities = dict.fromkeys(quality for crude in parts for quality in crudes[crude].qualities)
+                data["crudes"].append(
+                    {
+                        "name": name,
+                        "qualities": {quality: self.plant.quality(shares, quality) for quality in qualities},
+                        "margin": sum(share * crudes[crude].margin for crude, share in shares.items()),
+                        "usable_from": self._later(max(crudes[crude].usable_from for crude in parts)),
+                        "keep_moving": any(crudes[crude].keep_moving for crude in parts),
+                    }
+                )
+                for row in (*data["tanks"], *data["distillers"]):
+                    if (prices := row.get("crudes")) and all(crude in prices for crude in parts):
+                        row["crudes"] = prices | {name: sum(share * prices[c] for c, share in shares.items())}
+
+    def _distiller(self, row: Distiller) -> Data:
+        feeds = [spell for spell in self.timeline.spells if spell.target == row.name]
+        feeds.sort(key=lambda spell: (spell.start, spell.source != row.outgoing, spell.end))
+        on_line = [spell for spell in feeds if spell.end >= self.now - TIME_TOLERANCE]
+        own: Data = {"outgoing": None, "overlap_left": 0, "on_line": bool(on_line)}
+        own["demand"] = _less(row.demand, sum(spell.quantity for spell in feeds))
+        own["feeding"] = row.feeding if any(s.source == row.feeding and not s.start for s in on_line) else None
+        if feeds:
+            last = (on_line or feeds)[-1]
+            own |= {"last_tank": last.source, "last_crude": min(last.crudes, key=lambda c: (-last.crudes[c], c))}
+        if row.overlap and len(on_line) == 2:
+            ends = row.overlap_left if row.outgoing and not on_line[1].start else on_line[1].start + row.overlap
+            if ends > self.now + TIME_TOLERANCE:
+                own |= {"outgoing": on_line[0].source, "overlap_left": self._later(ends)}
+        if row.modes:
+            own |= self._campaign(row)
+        if row.parcels is not None:
+            own["parcels"] = self._parcels_left(row.name, row.parcels)
+        return own
+
+    def _campaign(self, row: Distiller) -> Data:
+        periods = self.timeline.feeds[row.name]
+        mode = periods[-1].mode if periods else row.mode
+        run = list(takewhile(lambda period: period.mode == mode, reversed(periods)))
+        began = -row.mode_hours if len(run) == len(periods) and mode == row.mode else run[-1].start
+        return {"mode": mode, "mode_hours": self.now - began if mode else 0}
+
+    def _parcels_left(self, distiller: str, parcels: Sequence[Parcel]) -> list[Data]:
+        fed = [parcel.quantity for parcel in self.simulation.parcels if parcel.distiller == distiller]
+        due = merged(tuple((parcel.crude, parcel.quantity) for parcel in parcels))
+        left = [(crude, quantity - done) for (crude, quantity), done in zip(due, [*fed, *[0.0] * len(due)])]
+        return [{"crude": crude, "quantity": quantity} for crude, quantity in left if quantity > self.dust]
+
+    def _vessel(self, vessel: Vessel) -> Data:
+        sent, cargo = sum(spell.quantity for spell in self.timeline.spells if spell.source == vessel.name), []
+        begun = sent > 0 or vessel.unloading
+        for parcel in vessel.cargo:
+            if parcel.quantity - sent > self.dust:
+                cargo.append({"crude": parcel.crude, "quantity": parcel.quantity - max(0, sent)})
+            sent -= parcel.quantity
+        own = {"cargo": cargo, "arrival": self._later(vessel.arrival)}
+        own["laytime"] = max(0, vessel.laytime - max(0, self.now - vessel.arrival))
+        own["deadline"] = None if vessel.deadline is None else self._later(vessel.deadline)
+        if stay := self.timeline.stays.get(vessel.name):
+            due = self._later(stay[0] + vessel.berth_time)
+            return own | {"alongside": True, "unloading": begun and not vessel.may_pause, "berth_time": due, "fee": 0}
+        if self.plant.case.arrival_order and vessel.arrival <= self.now:
+            ahead = {other.arrival for other in self.plant.case.vessels if other.arrival < vessel.arrival}
+            own["arrival"] = QUEUE_STEP * len(ahead)
+        return own
+
+    def _outages(self, outage: Outage) -> Iterator[Data]:
+        """The one under way, and those to come."""
+        start, end = outage.start, outage.end
+        if outage.every and start < self.now:
+            shift = outage.every * ceil((self.now - start) / outage.every)
+            start, end = start + shift, end + shift
+            if end - outage.every > self.now:
+                yield {"equipment": outage.equipment, "start": 0, "end": self._later(end - outage.every)}
+        if end > self.now:
+            yield outage.to_data() | {"start": self._later(start), "end": self._later(end)}
+
+
+def _less(bounds: tuple[float | None, float | None] | None, done: float) -> list[float | None] | None:
+    return bounds and [bound and max(0, bound - done) for bound in bounds]

@@ -1,0 +1,71 @@
+"""Keeps a schedule up to a cut, and solves the rest anew for only as long as replanning needs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from math import inf
+
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.case import Case
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.schedule import Schedule
+from crudeflow.solve.run import Run
+from crudeflow.study.changes import spells
+
+
+class _Enough(Exception):
+    """Unwinds a run that has answered its question."""
+
+
+class Resumption(Run):
+    """A solve for throughput first, which ends at `goal`, or once its bound is below `floor`.
+
+    Effort is counted in stages, so that a seed repeats. It gives up after `patience` of them without a gain, and
+    after `tries` without any schedule.
+    """
+
+    def __init__(self, case: Case, budget: Budget, seed: int, floor: float, goal: float, patience: int, tries: float):
+        super().__init__(Plant(case), list(dict.fromkeys(["throughput", *case.objective])), budget, seed, None)
+        self.floor, self.goal, self.patience, self.tries = floor, goal, patience, tries
+        self._idle, self._most = 0, -inf
+
+    @property
+    def most(self) -> float:
+        """A bound on throughput."""
+        return min(self.bounds.get("throughput", inf), inf if self.most_throughput is None else self.most_throughput)
+
+    def carry_out(self) -> None:
+        from crudeflow.solve.procedure import carry_out  # loads the solvers, which sliding does without
+
+        with suppress(_Enough, OutOfTime):
+            carry_out(self, "auto")
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        if name != "retiming":  # it steadies a draft's rates, and costs little
+            self._stop_if_answered()
+        with super().stage(name):
+            yield
+
+    def _stop_if_answered(self) -> None:
+        fed = self.best.metrics["throughput"] if self.best else -inf
+        self._idle = 0 if fed > self._most + 1e-4 * abs(fed) and self.best else self._idle + 1
+        self._most = fed
+        if self.best and (fed >= self.goal or self.proved("throughput") or self._idle > self.patience):
+            raise _Enough
+        if self.most < self.floor or self._idle > self.tries:
+            raise _Enough
+
+
+def cuts(plant: Plant, schedule: Schedule, since: float) -> list[float]:
+    """Hours after `since` at which a spell begins or ends, and no overlap, packet or least batch is under way."""
+    all_spells = spells(schedule.movements, plant.quantity_tolerance)
+    feeds = [spell for spell in all_spells if spell.target in plant.distillers]
+    busy = [(s.start, s.start + plant.distillers[s.target].overlap) for s in feeds if s.start > TIME_TOLERANCE]
+    for spell in all_spells:
+        tank, line = plant.tanks.get(spell.source), plant.pipelines.get(spell.source)
+        if (tank and tank.packet) or (line and line.min_batch):
+            busy.append((spell.start, spell.end))
+    times = sorted({time for spell in all_spells for time in (spell.start, spell.end)})
+    times = [time for time in times if since + 1 <= time <= plant.horizon - 1]
+    times = [time for time in times if not any(a + TIME_TOLERANCE < time < b - TIME_TOLERANCE for a, b in busy)]
+    return [time for time, later in zip(times, [*times[1:], inf]) if later - time >= 0.5]

@@ -1,0 +1,79 @@
+"""The three phases of Wu and others (2012) on their refinery, and where the rate LP goes beyond theirs."""
+
+from collections import Counter
+from random import Random
+
+import pytest
+
+from crudeflow import load_case
+from crudeflow.hierarchy.parcels import RefiningSchedule
+from crudeflow.hierarchy.rates import best_paces
+from crudeflow.hierarchy.supply import Supply
+from crudeflow.model.budget import Budget
+from crudeflow.model.plant import Plant
+from tests.tiny import UNHURRIED
+
+
+def upper_level(name):
+    case = load_case(name)
+    supply = Supply(Plant(case), caution=0.5)
+    return RefiningSchedule(supply, best_paces(supply, case.objective, Budget.of(UNHURRIED)), case.objective)
+
+
+def test_rates():
+    paces = upper_level("wu").paces
+    assert 96 in paces["D1"].times
+    for name, rate in {"D1": 375, "D2": 230, "D3": 500}.items():
+        assert paces[name].rates == pytest.approx([rate] * len(paces[name].rates))
+
+
+def test_assignment():
+    assignment = upper_level("wu").assignment
+
+    def by_crude(*amounts):
+        return dict(sum((Counter({lot.crude: q}) for own in amounts for lot, q in own.items()), Counter()))
+
+    assert by_crude(assignment.distilled["D1"]) == pytest.approx({"#3": 27_000, "#1": 63_000})
+    assert by_crude(assignment.distilled["D2"]) == pytest.approx({"#2": 42_000, "#5": 13_200})
+    assert by_crude(assignment.distilled["D3"]) == pytest.approx({"#4": 27_000, "#5": 41_800, "#6": 51_200})
+    assert sum(assignment.refill.values()) == pytest.approx(12_000)
+    left = {"#1": 1000, "#2": 54_000, "#3": 28_000, "#6": 80_800}
+    assert by_crude(assignment.refill, assignment.unused) == pytest.approx(left)
+
+
+def test_final_parcels():
+    refining = upper_level("wu")
+    refining.adjust(Budget.of(UNHURRIED), Random(0), sweeps=1)
+    parcels = {name: [(crude, round(q)) for crude, q in own] for name, own in refining.plan().parcels.items()}
+    assert parcels == {
+        "D1": [("#3", 27_000), ("#1", 63_000)],
+        "D2": [("#2", 55_200)],
+        "D3": [("#4", 27_000), ("#5", 55_000), ("#6", 38_000)],
+    }
+
+
+def test_a_shared_crude_is_not_counted_twice():
+    assert sum(pace.total for pace in upper_level("wu-shared-crude").paces.values()) == pytest.approx(259_000)
+
+
+def test_no_feed_is_planned_during_an_outage():
+    pace = upper_level("wu-waxy").paces["D2"]
+    assert pace.fed_by(200) == pytest.approx(pace.total) == pytest.approx(200 * 230)
+
+
+def test_adjusted_parcels_never_use_crude_before_it_comes():
+    refining = upper_level("coast-30d")
+    before = sum(map(len, refining.plan().parcels.values()))
+    refining.adjust(Budget.of(UNHURRIED), Random(0), sweeps=4)
+    plan, lots = refining.plan(), refining.supply.lots
+    assert sum(map(len, plan.parcels.values())) < before
+    for time in plan.paces["CDU1"].times[1:]:
+        used = Counter()
+        for name, parcels in plan.parcels.items():
+            fed = plan.paces[name].fed_by(time)
+            for crude, quantity in parcels:
+                used[crude] += max(0, min(fed, quantity))
+                fed -= quantity
+        for crude, quantity in used.items():
+            come = [lot for lot in lots if lot.crude == crude and min(lot.available.values(), default=time) < time]
+            assert quantity <= sum(lot.quantity for lot in come) + 1

@@ -1,0 +1,191 @@
+"""Each rule is broken by the smallest change to a valid schedule or its plant."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from crudeflow import load_case, simulate
+from crudeflow.model.plant import Plant
+from crudeflow.petri.snakes_net.net import PlantNet
+from crudeflow.petri.snakes_net.replay import beyond_the_net, fire
+from tests import tiny
+
+W = {"table": "vessels", "arrival": 0, "cargo": [{"crude": "B", "quantity": 10}]}
+TWO_VESSELS = {"W": W, "more_links": [{"from": "W", "to": "S"}]}
+X = {"table": "tanks", "capacity": 50, "contents": {"B": 20}}
+MODES = {"a": {"tanks": ["T1"]}, "b": {"tanks": ["T2"]}}
+
+
+def modes(**changes):
+    return {"D": {"modes": {name: row | changes.get(name, {}) for name, row in MODES.items()}}}
+
+
+def outage(name, start, end, **more):
+    return {"outages": [{"equipment": name, "start": start, "end": end, **more}]}
+
+
+# The rule, the equipment and the hour, then the changes to the plant and to the schedule.
+BREACHES = [
+    ("horizon", "V", 19, {}, {"unload": ("V", "S", 19, 21, 60)}),
+    ("horizon", "V", 6, {}, {"unload": ("V", "S", 6, 6, 60)}),
+    ("horizon", "V", 6, {}, {"unload": ("V", "S", 6, 8, -60)}),
+    ("horizon", "V", -1, {}, {"unload": ("V", "S", -1, 8, 60)}),
+    ("time_step", "V", 6.5, {"time_step": 1}, {"unload": ("V", "S", 6.5, 9, 60)}),
+    ("time_step", "V", 5.5, {"time_step": 1}, {"berthings": [("V", 5.5, 8)]}),
+    ("link", "V", 6, {}, {"unload": ("V", "T2", 6, 8, 60)}),
+    ("berth", "V", 4, {}, {"unload": ("V", "S", 4, 8, 60)}),
+    ("berth", "V", 7, {}, {"berthings": [("V", 7, 8)]}),
+    ("berth", "V", 6, {}, {"berthings": [("V", 6, 8), ("V", 10, 12)]}),
+    ("berth", "V", 6, {}, {"berthings": [("V", 6, 8)], "unload": None}),
+    ("berth", "V", 6, {"V": {"berth_time": 3}}, {}),
+    ("berth", "V", 6, TWO_VESSELS, {"part": ("W", "S", 4, 5, 5)}),  # W is unfinished, and keeps the berth
+    ("berth", "V", 6, TWO_VESSELS | {"arrival_order": True}, {"late": ("W", "S", 9, 10, 10)}),
+    ("berth", "Ghost", 1, {}, {"berthings": [("Ghost", 1, 2)]}),
+    ("cargo", "V", 9, {}, {"unload": ("V", "S", 6, 9, 61)}),
+    ("deadline", "V", 7, {"V": {"deadline": 7}}, {}),
+    ("deadline", "V", 20, {"V": {"deadline": 20}}, {"unload": ("V", "S", 6, 8, 59)}),
+    ("pause", "V", 7, {"V": {"may_pause": False}}, {"unload": ("V", "S", 6, 7, 30), "rest": ("V", "S", 8, 9, 30)}),
+    ("rate", "V", 6, {"V": {"max_rate": 29}}, {}),
+    ("rate", "L", 0, {"L": {"max_rate": 24}}, {}),
+    ("rate", "L", 0, {"L": {"min_rate": 26, "max_rate": 30}}, {}),
+    ("rate", "V", 6, {"links": [{"from": "V", "to": "S", "min_rate": 31}, *tiny.CASE["links"][1:]]}, {}),
+    ("capacity", "T2", 3.6, {"T2": {"capacity": 90}}, {}),
+    ("heel", "S", 3.6, {"S": {"heel": 20}}, {}),
+    ("segregation", "T2", 0, {"T2": {"contents": {"A": 5}}}, {}),
+    ("crude", "T2", 0, {"T2": {"crudes": ["A"]}}, {}),
+    ("crude", "D", 9, {"D": {"crudes": ["A"]}}, {}),
+    ("settling", "T2", 9, {"T2": {"settling": 5.5}}, {}),
+    ("settling", "S", 0, {"S": {"ready_at": 1}}, {}),
+    ("fill_and_draw", "S", 2, {"V": {"arrival": 0}}, {"unload": ("V", "S", 2, 4, 60)}),
+    ("quality", "T2", 9, {"T2": {"limits": {"sulfur": [None, 2.5]}}}, {}),
+    ("quality", "D", 11, {"D": {"limits": {"sulfur": [None, 2]}}}, {}),  # the overlap's blend is exactly 2
+    ("quality", "D", 11, modes(b={"limits": {"sulfur": [None, 1]}}), {}),  # the outgoing mode holds until then
+    ("demand", "S", 20, {"S": {"demand": [101, None]}}, {}),
+    ("demand", "D", 20, {"D": {"demand": [None, 199]}}, {}),
+    ("closing_stock", "S", 20, {"S": {"closing_stock": [71, None]}}, {}),
+    ("packet", "S", 0, {"S": {"packet": 30}}, {}),
+    ("min_batch", "L", 0, {"L": {"min_batch": 101}}, {}),
+    ("pipeline_balance", "L", 0, {}, {"pump": ("S", "L", 0, 4, 96)}),
+    ("keep_moving", "L", 4, {"B": {"keep_moving": True}}, {}),
+    ("usable_from", "D", 9, {"B": {"usable_from": 10}}, {}),
+    ("inlets", "S", 6, {"X": X, "more_links": [{"from": "X", "to": "S"}]}, {"extra": ("X", "S", 6, 7, 10)}),
+    ("outlets", "S", 1, {"X": X, "more_links": [{"from": "S", "to": "X"}]}, {"extra": ("S", "X", 1, 2, 10)}),
+    ("feed_rate", "D", 19, {}, {"second": ("T2", "D", 11, 19, 80)}),
+    ("feed_rate", "D", 11, {}, {"second": ("T2", "D", 11, 20, 70)}),
+    ("initial_feed", "D", 11, {"T1": {"contents": {"A": 101}}}, {}),
+    ("overlap", "D", 9, {"D": {"overlap": 3}}, {}),
+    ("overlap", "D", 9, {"D": {"overlap": 1}}, {}),
+    (
+        "overlap",
+        "D",
+        9,
+        {},
+        {"incoming": ("T2", "D", 9, 11, 3), "first": ("T1", "D", 0, 9, 85), "outgoing": ("T1", "D", 9, 11, 15)},
+    ),
+    ("derating", "D", 11, {"D": {"derating": {"sulfur": 2}}}, {}),
+    ("parcels", "D", 9, {"D": {"parcels": [{"crude": "A", "quantity": 100}, {"crude": "B", "quantity": 99}]}}, {}),
+    ("mode", "D", 11, modes(a={"min_run": 12}), {}),
+    ("mode", "D", 11, modes(b={"never_after": ["a"]}), {}),
+    ("mode", "D", 11, modes() | {"mode_combinations": [{"D": "a"}]}, {}),
+    ("mode", "D", 11, {"D": {"modes": {"a": {"tanks": ["T1"]}}}}, {}),
+    ("max_feeds", "D", 9, {"max_feeds": 1}, {}),
+    ("outage", "L", 3, outage("L", 3, 5), {}),
+    ("outage", "V", 7, outage("V", 1, 2, every=3), {}),
+]
+ALLOWED = [
+    ({}, {}),
+    ({}, {"sliver": ("T2", "S", 3, 3, 1e-5)}),
+    ({}, {"second": ("T2", "D", 11 + 5e-5, 20, 89.9995)}),
+    ({}, {"unload": ("V", "S", 6, 8, 30), "twin": ("V", "S", 6, 8, 30)}),
+    ({"V": {"deadline": 21, "berth_time": 30}}, {"unload": ("V", "S", 6, 8, 10)}),
+    ({"T2": {"contents": {"A": 5}, "heel": 5}, "D": {"crudes": ["A", "B"]}}, {}),
+    ({"S": {"running": True}, "V": {"arrival": 0}}, {"unload": ("V", "S", 2, 4, 60)}),
+    (outage("D", 9, 11), {"outgoing": None, "incoming": None}),
+    ({"D": {"parcels": [{"crude": "A", "quantity": 100}, {"crude": "B", "quantity": 100}]}}, {}),
+    (modes(a={"min_run": 11}), {}),
+    ({"horizon": 10}, {"outgoing": ("T1", "D", 9, 10, 5), "incoming": ("T2", "D", 9, 10, 5), "second": None}),
+    (TWO_VESSELS | {"berths": 2}, {"part": ("W", "S", 4, 5, 5)}),
+]
+
+
+@pytest.mark.parametrize(("rule", "equipment", "time", "plant", "moves"), BREACHES)
+def test_breach_is_reported_once_and_alone(rule, equipment, time, plant, moves):
+    found = tiny.replay(plant, **moves).violations
+    assert [(v.rule, v.equipment, v.time) for v in found] == [(rule, equipment, pytest.approx(time))]
+    assert equipment in found[0].message
+
+
+@pytest.mark.parametrize(("plant", "moves"), ALLOWED)
+def test_allowed(plant, moves):
+    assert tiny.replay(plant, **moves).violations == ()
+
+
+@pytest.mark.parametrize(
+    ("valid", "plant", "moves"),
+    [
+        (valid, plant, moves)
+        for valid, rows in ((False, BREACHES), (True, ALLOWED))
+        for *_, plant, moves in rows
+        if not beyond_the_net(Plant(tiny.case(**plant)))
+    ],
+)
+def test_the_net_guards_the_same_rules(valid, plant, moves):
+    _, blocked = fire(PlantNet(Plant(tiny.case(**plant))), tiny.schedule(**moves))
+    assert (blocked is None) == valid
+
+
+def test_every_documented_rule_is_broken_here():
+    manual = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"\*\*(\w+)\*\*", manual)) == {breach[0] for breach in BREACHES}
+
+
+def test_messages_are_in_a_schedulers_words():
+    (violation,) = tiny.replay({"T2": {"settling": 5.5}}).violations
+    assert violation.message == "T2 feeds D at hour 9.0, but has not settled until 9.5"
+    (violation,) = tiny.replay(unload=("V", "s", 6, 8, 60)).violations
+    assert "did you mean 'S'?" in violation.message
+
+
+def test_a_fault_that_recurs_is_reported_each_time():
+    found = tiny.replay(outage("T1", 1, 2, every=4)).violations
+    assert [violation.time for violation in found] == [1, 5, 9]
+
+
+def test_metrics():
+    plant = {
+        "S": {"holding_cost": 0.1, "contents": {"A": 110}},
+        "T2": {"last_crude": "A", "crudes": {"B": 0.5}},
+        "L": {"linefill": [{"crude": "B", "quantity": 100}]},
+        "V": {"waiting_cost": 7, "berth_cost": 2, "fee": 100, "laytime": 1, "demurrage": 10},
+        "D": {"max_rate": 11, "crudes": {"A": 1, "B": 3}, "switch_cost": 40},
+        "mixing_costs": {"pipeline": {"B": {"A": 6}}, "tank": {"A": {"B": 9}}},
+        "links": [{"from": "V", "to": "S", "hourly_cost": 4}, *tiny.CASE["links"][1:]],
+    }
+    plant["V"]["cargo"] = [{"crude": "A", "quantity": 60}]
+    simulation = tiny.replay(plant)
+    costs = {
+        "assignment_cost": 100 * 1 + 100 * 3 + 100 * 0.5,
+        "pipeline_mixing": 6,
+        "tank_mixing": 9,
+        "vessel_cost": 100 + 1 * 7 + 2 * 2 + (8 - 5 - 1) * 10,
+        "connection_cost": 2 * 4,
+        "switch_cost": 40,
+        "holding_cost": 0.1 * (4 * 60 + 2 * 10 + 2 * 40 + 12 * 70),
+    }
+    counts = {"changeovers": 1, "tank_switches": 1, "tanks_used": 2, "transfers": 3}
+    totals = {"throughput": 200, "shortfall": 20, "margin": 700, "cost": 762, "profit": -62}
+    assert simulation.status == "valid"
+    assert simulation.metrics == pytest.approx(costs | counts | totals)
+    assert [(p.crude, p.quantity, p.start, p.end) for p in simulation.parcels] == [("A", 100, 0, 11), ("B", 100, 9, 20)]
+
+
+def test_a_vessel_that_never_berths_waits_until_the_horizon():
+    plant = {"V": {"waiting_cost": 2, "fee": 100, "laytime": 10, "demurrage": 3}}
+    assert tiny.replay(plant, unload=None).metrics["vessel_cost"] == 15 * 2 + 5 * 3
+
+
+def test_the_published_wu_schedule():
+    simulation = simulate(load_case("wu"), tiny.known_schedule("wu"))
+    assert simulation.status == "valid"
+    assert [simulation.metrics[name] for name in load_case("wu").objective] == pytest.approx([265_200, 3, 762_800, 7])
