@@ -1,5 +1,6 @@
 """The commands that write, convert and export plants."""
 
+import json
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -64,22 +65,30 @@ def cases(
     to: Annotated[
         Path | None, typer.Argument(metavar="[FILE]", help="A new .yaml, .json or .xlsx; NAME.yaml if none.")
     ] = None,
+    as_object: Json = False,
 ) -> None:
     """List the cases that ship with crudeflow, or copy one out to edit."""
     shipped = shipped_cases()
     if name is None:
-        loaded = {own: crudeflow.load_case(path) for own, path in shipped.items()}
-        rows = (
-            (n, f"{c.horizon / 24:.3g}", str(len(c.tanks)), str(len(c.distillers)), c.source) for n, c in loaded.items()
-        )
-        terminal.table("Shipped cases", ("name", "days", "tanks", "distillers", "about"), rows, right=(1, 2, 3))
+        _list_cases(as_object)
         return
     if name not in shipped:
         raise InputError(unknown("shipped case", name, shipped))
     path = to / f"{name}.yaml" if to and os.path.isdir(to) else to or Path(f"{name}.yaml")
     must_be_new(path, "give another name")
     crudeflow.save(crudeflow.load_case(shipped[name]), path)
-    terminal.say(f"Wrote {path}. Edit it, then run: crudeflow solve {path}")
+    announce(f"Wrote {path}. Edit it, then run: crudeflow solve {path}", [path], as_object)
+
+
+def _list_cases(as_object: bool) -> None:
+    loaded = {name: crudeflow.load_case(path) for name, path in shipped_cases().items()}
+    facts = [(n, c.horizon / 24, len(c.tanks), len(c.distillers), c.source) for n, c in loaded.items()]
+    headers = ("name", "days", "tanks", "distillers", "about")
+    if as_object:
+        print(json.dumps({"status": "listed", "cases": [dict(zip(headers, row)) for row in facts]}, indent=1))
+    else:
+        rows = ((name, f"{days:.3g}", str(tanks), str(units), about) for name, days, tanks, units, about in facts)
+        terminal.table("Shipped cases", headers, rows, right=(1, 2, 3))
 
 
 @app.command()

@@ -121,6 +121,7 @@ def pareto(
     write_report(out, trade_offs_page(plant, result, files))
     if not as_object and files:
         terminal.show_trade_offs(result, files)
+        terminal.show_warnings(plant, result.warnings)
         terminal.say(f"\nWrote {counted(len(files), 'schedule')} to {out}.")
     elif not as_object:
         terminal.show_solution(plant, result)

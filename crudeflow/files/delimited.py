@@ -9,10 +9,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from crudeflow.files import text
+from crudeflow.files import code_pages, text
 from crudeflow.files.cells import Page
 from crudeflow.files.notation import Notation
-from crudeflow.files.sheets import MOST_CELLS, MOST_COLUMNS, Sheet, folded, heading, log, matched, trimmed
+from crudeflow.files.sheets import MOST_CELLS, MOST_COLUMNS, Sheet, folded, heading, matched, trimmed
 from crudeflow.model.errors import InputError, Problem
 
 SUFFIXES = (".csv", ".tsv")
@@ -33,6 +33,7 @@ def read_folder(
     """`wanted` has the columns of each sheet."""
     files = files_in(folder)
     names, habits, sheets = matched([path.stem for path in files], wanted, unread), dict[str, Notation](), {}
+    encoding = encoding or code_pages.guessed((_contents(path) for path in files if path.stem in names), folder.name)
     for path in files:
         if name := names.get(path.stem):
             try:
@@ -43,30 +44,47 @@ def read_folder(
     return sheets
 
 
+def _contents(path: Path) -> bytes:
+    """Nothing of a file that cannot be read, which is reported when its turn comes."""
+    try:
+        return text.contents(path)
+    except InputError:
+        return b""
+
+
 def read(path: Path, columns: list[str], encoding: str | None, habits: dict[str, Notation] | None = None) -> Sheet:
     """Files with the same delimiter share their `habits`."""
-    content = _decoded(path, encoding)
-    if content.count("\n") > MOST_CELLS or max(map(content.count, ",;\t|")) > MOST_CELLS:
-        raise InputError(f"it holds more than the limit of {MOST_CELLS:,} cells")
+    content = text.decoded(path, encoding)
     stated = re.match(r'"?sep=([,;\t|])"?[\r\n]', content, re.I)
     delimiter = stated[1] if stated else _delimiter(content, columns)
     content = re.sub(r"^[^\r\n]*", "", content) if stated else content
-    reader = csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows: dict[int, list[Any]] = {}
-    try:
-        for number, row in enumerate(reader, 1):
-            if len(row) > MOST_COLUMNS:
-                raise csv.Error(f"wider than the limit of {MOST_COLUMNS:,} columns")
-            if any(re.search(rf"\n(.*{re.escape(delimiter)}){{2}}.*[\r\n]$", value) for value in row[-1:]):
-                raise InputError([Problem("a quote is opened and never closed", line=number)])
-            if any(values := [_value(value) for value in row]):
-                rows[number] = values
-    except csv.Error as error:
-        raise InputError([Problem(f"not valid CSV: {error}", line=reader.line_num)]) from None
+    rows = _rows(content, delimiter)
     if delimiter == ",":
         _check_widths(rows, columns)
     notation = Notation(point_by_default=delimiter == ",")
     return Sheet(path.name, rows, notation if habits is None else habits.setdefault(delimiter, notation))
+
+
+def _rows(content: str, delimiter: str) -> dict[int, list[Any]]:
+    """By line, without the empty ones. The cells are counted before any is looked at."""
+    reader = csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True)
+    lines, cells = [], 0
+    try:
+        for row in reader:
+            if len(row) > MOST_COLUMNS:
+                raise csv.Error(f"wider than the limit of {MOST_COLUMNS:,} columns")
+            if (cells := cells + max(1, len(row))) > MOST_CELLS:
+                raise InputError(f"it holds more than the limit of {MOST_CELLS:,} cells")
+            lines.append(row)
+    except csv.Error as error:
+        raise InputError([Problem(f"not valid CSV: {error}", line=reader.line_num)]) from None
+    rows = {}
+    for number, row in enumerate(lines, 1):
+        if row and "\n" in row[-1] and re.search(rf"\n(.*{re.escape(delimiter)}){{2}}.*[\r\n]$", row[-1]):
+            raise InputError([Problem("a quote is opened and never closed", line=number)])
+        if any(values := [_value(value) for value in row]):
+            rows[number] = values
+    return rows
 
 
 def _value(value: str) -> Any:
@@ -100,26 +118,9 @@ def _check_widths(rows: dict[int, list[Any]], columns: list[str]) -> None:
                 raise InputError([Problem(cause, line=number)])
 
 
-def _decoded(path: Path, encoding: str | None) -> str:
-    """Excel's plain CSV names no code page. Western text shows itself by accents that stand among plain letters."""
-    try:
-        return text.decoded(path, encoding)
-    except InputError:
-        raw = text.contents(path)
-        if not raw.decode("utf-8", "ignore").isascii():  # UTF-8 with a damaged byte, or a script of two bytes a letter
-            raise
-        western = raw.decode("cp1252", "replace")
-        doubtful = r"[^\x00-\x7f]{3}|[\ufffd\x00]|[A-Za-z][¹¾¿£¥]|[a-z]³[a-z]|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za-z])"
-        if encoding or re.search(doubtful, western) or not (word := re.search(r"\w*[^\x00-\x7f]\w*", western)):
-            raise
-    log.warning("note: %s is not UTF-8, and is read as Windows-1252, with words such as %r", path.name, word[0])
-    return western
-
-
 def as_csv(page: Page) -> str:
     stream = io.StringIO()
-    shown = [i for i, column in enumerate(page.columns) if column not in page.hidden]
-    csv.writer(stream).writerows([_text(row[i]) for i in shown] for row in (page.columns, *page.rows))
+    csv.writer(stream).writerows(map(_text, row) for row in (page.columns, *page.rows))
     text = stream.getvalue()
     return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to see UTF-8
 

@@ -28,13 +28,18 @@ def completed(given: Figures) -> Figures:
     return {"start": start, "end": end, "quantity": quantity}
 
 
-def restored(given: Figures, written: Figures, as_shown: bool) -> Figures:
-    """The figures that were not edited get their exact values back. CSV from a spreadsheet holds them `as_shown`."""
+def restored(given: Figures, written: Figures, shown_to: float) -> Figures:
+    """The figures that were not edited get their exact values back.
+
+    A spreadsheet saves CSV as it shows it, with times cut or rounded to `shown_to` hours. A workbook has 0 for that.
+    """
 
     def same(name: str, value: float, exact: float) -> bool:
         if name in ("start", "end"):
-            return abs(value - exact) <= (0.51 if as_shown else 0.002) * SECOND
-        return isclose(value, exact, rel_tol=1e-12) or (as_shown and value in (round(exact, 1), round(exact, 4)))
+            return abs(value - exact) < max(0.999 * shown_to, 0.002 * SECOND) or isclose(value, exact, rel_tol=1e-12)
+        if not shown_to:
+            return isclose(value, exact, rel_tol=1e-12)
+        return isclose(value, exact, rel_tol=1e-7) or any(value == round(exact, places) for places in range(1, 7))
 
     return {n: written[n] if n in written and same(n, value, written[n]) else value for n, value in given.items()}
 

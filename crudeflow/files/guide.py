@@ -19,7 +19,7 @@ _NOTES = {
     "max_feeds": "The most feed spells, over all distillers.",
     "objective": "The metrics to optimise, the most important first.",
     "name": "Vessels, tanks, pipelines and distillers must all have different names.",
-    "margin": "Earned per unit distilled.",
+    "margin": "Earned per unit distilled, or with a unit: 2.5/bbl.",
     "usable_from": "No distiller gets it earlier.",
     "keep_moving": "Waxy: a pipeline with some in it may not stand still.",
     "density": "In t/m3. This or api_gravity converts between mass and volume.",
@@ -86,6 +86,8 @@ _MEASURES = {
     "duration": "In hours, or with a unit: 2 d.",
     "quantity": "In the case's unit, or with its own: 250 kbbl.",
     "rate": "In the case's unit per hour, or with its own: 12 kt/d.",
+    "per_hour": "Or with a unit: 24000/d.",
+    "per_unit_hour": "Or with a unit: 0.01/bbl/d.",
 }
 _KINDS = {"flag": "Yes or no.", "names": "Names with commas between.", "range": "Blank: no bound."}
 _SHEETS = dict.fromkeys(("crude", "last_crude", "followed_by"), "crudes")

@@ -13,6 +13,7 @@ from crudeflow.files.measures import Measures
 from crudeflow.files.schema import record_shape
 from crudeflow.files.sheets import Sheet, folded
 from crudeflow.model.case import Case
+from crudeflow.model.cautions import CONVERTED
 from crudeflow.model.errors import InputError, Problem, nearest
 from crudeflow.model.fields import Record, placed
 from crudeflow.model.schedule import Schedule
@@ -60,6 +61,8 @@ def load_case(case: str | PathLike[str], *, encoding: str | None = None) -> Case
         if built.horizon > MOST_HOURS:
             cause = f"must be at most {MOST_HOURS:,} hours, not {built.horizon:g}"
             raise InputError([locate(Problem(cause, ("horizon",), "horizon"))])
+        if notes := [f"{CONVERTED}{note.place} of {note.cause}" for note in placed(data, measures.conversions)]:
+            return built.replace(assumptions=[*built.assumptions, *notes])
         return built
 
 

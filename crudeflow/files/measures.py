@@ -1,9 +1,10 @@
 """Dates, units and typed figures in raw data, turned into the hours and quantities of the model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
+from functools import partial
 from typing import Any
 
 from crudeflow.files import units
@@ -13,10 +14,12 @@ from crudeflow.files.sheets import Cell
 from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
 from crudeflow.model.errors import Location, Problem, unknown
-from crudeflow.model.words import listed
+from crudeflow.model.words import figure, listed
 
 _UTC = ("UTC", "GMT")
 _SERIAL_ZERO = datetime(1899, 12, 30)
+_CURRENCIES = {"$": "USD", "€": "EUR", "£": "GBP"}
+Conversion = Callable[[Callable[[], float]], float]  # of one figure, given a way to ask for the density
 
 
 class Measures:
@@ -24,6 +27,8 @@ class Measures:
 
     def __init__(self, case: Case | None = None) -> None:
         self.problems: list[Problem] = []
+        self.conversions: list[Problem] = []  # that had to choose among densities
+        self.currency = ""
         self.has_case = case is not None
         self.unit = case.unit if case else "t"
         self.clock = Clock.of(case) if case else None
@@ -49,12 +54,13 @@ class Measures:
                 if isinstance(row, dict):
                     self.densities[str(row.get("name"))] = _density(row.get("density"), row.get("api_gravity"))
         self.problems.clear()  # the full reading finds them again
+        self.conversions.clear()
 
     def settled(
         self, value: Any, shape: Shape, at: Location = (), measure: Measure = "plain", crudes: Any = None
     ) -> Any:
         if shape.kind == "record" and isinstance(value, dict):
-            crudes = _crudes_of(value)
+            crudes = [str(value.get("name"))] if at[:-1] == ("crudes",) else _crudes_of(value)
             return {
                 key: self.settled(item, shape.parts[key], (*at, key), MEASURES.get(key, "plain"), crudes)
                 if key in shape.parts
@@ -73,12 +79,12 @@ class Measures:
                 return value
         cell = value if isinstance(value, Cell) else Cell(value, "", Notation(point_by_default=True))
         try:
-            return _date(cell) if shape.kind == "date" else self._number(cell, measure, crudes)
+            return _date(cell) if shape.kind == "date" else self._number(cell, measure, crudes, at)
         except (ValueError, OverflowError) as error:
             self.problems.append(Problem(str(error), at))
             return str(cell.value)
 
-    def _number(self, cell: Cell, measure: Measure, crudes: Any) -> Any:
+    def _number(self, cell: Cell, measure: Measure, crudes: Any, at: Location) -> Any:
         value, unit = cell.value, cell.unit
         if isinstance(value, str):
             if measure == "duration" and (span := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", value)):
@@ -96,22 +102,56 @@ class Measures:
         elif not isinstance(value, int | float):
             wanted = "a number or a full date" if measure == "time" else "a number"
             raise ValueError(f"must be {wanted}, not {value}")
-        if measure == "plain" and unit == cell.unit:  # a label, as in "fee (EUR)"
-            self._check_label(unit)
+        if measure == "plain" and unit == cell.unit:  # a label, as in "sulfur (wt%)"
+            if "/" in unit and not self._needs_no_conversion(unit):
+                raise ValueError(f"'{unit}' is not converted; this figure takes no unit")
             return value
-        return self._converted(value, unit, measure, crudes)
+        if measure in units.PRICES and unit and not isinstance(value, bool):
+            return self._price(value, unit, measure, unit == cell.unit, crudes, at)
+        return self._converted(value, unit, measure, crudes, at)
 
-    def _check_label(self, unit: str) -> None:
-        if "/" in unit and unit.rpartition("/")[2].strip() not in (self.unit, "h", "hour"):
-            raise ValueError(f"'{unit}' is not converted; give prices per {self.unit} or per h")
+    def _needs_no_conversion(self, label: str) -> bool:
+        return label.rpartition("/")[2].strip() in (self.unit, "h", "hour")
 
-    def _converted(self, value: float, unit: str, measure: Measure, crudes: Any) -> float:
+    def _price(self, value: float, unit: str, measure: Measure, in_heading: bool, crudes: Any, at: Location) -> float:
+        currency = units.price_parts(unit)[0]
+        if currency and not in_heading:
+            if not re.fullmatch(r"[$€£¥]|[A-Z]{3}", currency):
+                raise ValueError(f"'{unit}' does not fit: {units.PRICES[measure]}")
+            self.currency = self.currency or _CURRENCIES.get(currency, currency)
+            if _CURRENCIES.get(currency, currency) != self.currency:
+                raise ValueError(f"is in {currency}, but other prices are in {self.currency}; use one currency")
+        try:
+            return self._on_the_safe_side(
+                partial(units.priced, value, unit, measure, self.unit), value, unit, crudes, at
+            )
+        except ValueError:
+            if in_heading and self._needs_no_conversion(unit):  # it is only a label
+                return value
+            raise
+
+    def _on_the_safe_side(self, convert: Conversion, value: float, unit: str, crudes: Any, at: Location) -> float:
+        """Between mass and volume, a figure that is for several crudes gets the strictest of their densities."""
+        lightest = convert(lambda: self._densities(crudes)[0][0])
+        heaviest = convert(lambda: self._densities(crudes)[-1][0])
+        if lightest == heaviest:
+            return lightest
+        if not (stricter := _stricter(at)):
+            raise ValueError(f"is for no one crude, and their densities differ; give it in terms of {self.unit}")
+        taken = stricter(lightest, heaviest)
+        density, crude = self._densities(crudes)[0 if taken == lightest else -1]
+        note = f"{figure(value)} {unit} is taken as {figure(taken)}, by the density of {crude}, {figure(density)} t/m3"
+        self.conversions.append(Problem(note, at))
+        return taken
+
+    def _converted(self, value: float, unit: str, measure: Measure, crudes: Any, at: Location) -> float:
         if isinstance(value, bool):
             return value
         if unit and not self.has_case and measure in ("quantity", "rate"):
             raise ValueError(f"the unit '{unit}' needs the case to convert it")
         if unit:
-            return units.converted(value, unit, measure, self.unit, lambda: self._density(crudes))
+            convert = partial(units.converted, value, unit, measure, self.unit)
+            return self._on_the_safe_side(convert, value, unit, crudes, at)
         if measure == "time" and self.clock:
             serial = (self.clock.date(0).replace(tzinfo=None) - _SERIAL_ZERO).days
             if -400 < value - serial < 400:
@@ -126,16 +166,23 @@ class Measures:
             raise ValueError("is a date, which cannot be placed until the case's start and time_zone are right")
         raise ValueError("is a date, which needs " + ("the case to have a start" if self.has_case else "the case"))
 
-    def _density(self, crudes: Any) -> float:
+    def _densities(self, crudes: Any) -> list[tuple[float, str]]:
+        """Lightest first."""
         names = list(crudes or self.densities)
         if strange := [name for name in names if name not in self.densities]:
             raise ValueError(f"needs a density, but has the {unknown('crude', strange[0], self.densities)}")
         if missing := [name for name in names if not self.densities[name]]:
             raise ValueError(f"converting mass and volume needs a density or api_gravity for {listed(missing[:5])}")
-        found = {density for name in names if (density := self.densities[name])}
-        if len(found) != 1:
-            raise ValueError(f"is for no one crude, and their densities differ; give it in terms of {self.unit}")
-        return found.pop()
+        if not names:
+            raise ValueError("converting mass and volume needs a crude with a density")
+        return sorted((density, name) for name in names if (density := self.densities[name]))
+
+
+def _stricter(at: Location) -> Callable[[float, float], float] | None:
+    """Which of two readings of a figure keeps a schedule valid for any crude, and never flatters its cost."""
+    if at[-1] in ("capacity", "max_rate", 1):  # 0 and 1 are the ends of a range
+        return min
+    return max if at[-1] in ("heel", "min_rate", "min_batch", "holding_cost", "cost", 0) else None
 
 
 def _date(cell: Cell) -> Any:

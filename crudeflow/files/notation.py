@@ -5,7 +5,9 @@ import unicodedata
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-_FIGURE = re.compile(r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)? ?((?:\d+ )?[^\W\d_].*|%)?")
+_FIGURE = re.compile(
+    r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)? ?((?:\d+ )?[^\W\d_].*|%|[/$€£¥].*)?"
+)
 _TIME = r"(?:(?:,? |T)(\d{1,2})(?:[:.](\d\d)(?:[:.](\d\d)([.,]\d+)?)?)? ?([ap]\.?m\.?)? ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})" + _TIME, re.I)
 _DAY_FIRST = re.compile(r"(\d{1,2})(?:st|nd|rd|th|\.)?[- ]([a-z]{3,9})\.?,?[- ](\d{4}|\d\d)" + _TIME, re.I)
@@ -32,7 +34,10 @@ class Notation:
 
     def figure(self, text: str) -> tuple[float, str]:
         """The number, and the unit after it if any. Raises `ValueError`."""
-        found = _FIGURE.fullmatch(_plain(text))
+        plain = _plain(text)
+        if priced := re.fullmatch(r"([$€£¥]) ?([-+]?[\d.,' ]*\d) ?((?:/|per ).*)?", plain):
+            plain = f"{priced[2]} {priced[1]} {priced[3] or ''}".strip()
+        found = _FIGURE.fullmatch(plain)
         if not found or not (readings := _readings(found[1])):
             raise ValueError(f"must be a number, not {text[:40]!r}")
         if len(set(readings.values())) > 1:

@@ -1,5 +1,7 @@
 """A schedule's sheets to raw data, and the figure that a movement leaves out."""
 
+import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -39,10 +41,12 @@ class ScheduleReader(Reader):
         for table, sheet in sheets.items():
             for place, cells in sheet.records(WANTED[table], self.problems, others=True):
                 rows.append(self.gathered(table, place, cells))
-        for table, at, row, as_shown in rows:  # only now is the notation of the whole file known
-            self.settle(table, at, row, as_shown)
+        shown_to = _resolution(row.get(name) for _, _, row in rows for name in ("start", "end"))
+        for table, at, row in rows:  # only now is the notation of the whole file known
+            as_text = any(isinstance(getattr(row.get(name), "value", None), str) for name in ("start", "end"))
+            self.settle(table, at, row, shown_to if as_text else 0.0)
 
-    def gathered(self, table: str, place: str, cells: dict[str, Cell]) -> tuple[str, Location, dict[str, Any], bool]:
+    def gathered(self, table: str, place: str, cells: dict[str, Cell]) -> tuple[str, Location, dict[str, Any]]:
         for synonym, name in _SYNONYMS.items():
             if table == "movements" and synonym in cells and name not in cells:
                 cells[name] = cells.pop(synonym)
@@ -56,9 +60,9 @@ class ScheduleReader(Reader):
             if name not in SHAPES[table].parts and cell.value is not None and not isinstance(cell.value, Unreadable):
                 row[name] = cell.value if isinstance(cell.value, str | int | float) else str(cell.value)
         self.data[table].append(row)
-        return table, at, row, "end" in cells and isinstance(cells["end"].value, str)
+        return table, at, row
 
-    def settle(self, table: str, at: Location, row: dict[str, Any], as_shown: bool) -> None:
+    def settle(self, table: str, at: Location, row: dict[str, Any], shown_to: float) -> None:
         faults = len(self.measures.problems)
         row |= self.measures.settled(row, SHAPES[table], at)
         if faults < len(self.measures.problems):
@@ -66,7 +70,7 @@ class ScheduleReader(Reader):
         given = {name: row[name] for name in figures.FIGURES if name in row and name in SHAPES[table].parts}
         written = {name: row.pop(column) for name, column in WRITTEN.items() if column in row}
         if table == "berthings":
-            row |= figures.restored(given, written, as_shown)
+            row |= figures.restored(given, written, shown_to)
             return
         row.pop("rate", None)
         row.pop("crude", None)
@@ -77,7 +81,7 @@ class ScheduleReader(Reader):
                 row |= figures.completed(given)
                 return
             written["rate"] = written["quantity"] / (written["end"] - written["start"])
-            found, follower = figures.after_edit(figures.restored(given, written, as_shown), written)
+            found, follower = figures.after_edit(figures.restored(given, written, shown_to), written)
         except ValueError as error:
             return self.flag(self.place((*at, "rate")) or "", str(error))
         row |= found
@@ -91,6 +95,13 @@ class ScheduleReader(Reader):
         if name == "rate":
             return figure(found["quantity"] / hours) if (hours := found["end"] - found["start"]) else "undefined"
         return figure(found["quantity"])
+
+
+def _resolution(times: Iterable[Cell | None]) -> float:
+    """The hours to which times that were saved as text are shown: a second, or a minute if no date has seconds."""
+    clocks = [cell.value for cell in times if cell and isinstance(cell.value, str) and ":" in cell.value]
+    by_the_minute = clocks and not any(re.search(r"\d:\d\d:\d\d", text) for text in clocks)
+    return 60 * figures.SECOND if by_the_minute else figures.SECOND
 
 
 def complete_movements(data: Any, measures: Measures) -> None:

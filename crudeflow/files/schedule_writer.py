@@ -1,6 +1,7 @@
 """A schedule as sheets: the operators' orders, and what follows from them."""
 
 import re
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime, time, timedelta
@@ -103,8 +104,9 @@ def _crudes(schedule: Schedule, simulation: Simulation | None) -> list[str | Non
         if timeline.tanks.get(move.source):
             found.append(_blend(timeline.tank_at(move.source, middle).shares))
         else:
-            during = (spell for spell in spells[move.source, move.target] if spell.start <= middle <= spell.end)
-            found.append(_blend(next((spell.crudes for spell in during), {})))
+            own = spells[move.source, move.target]
+            begun = bisect_right(own, middle, key=lambda spell: spell.start)
+            found.append(_blend(own[begun - 1].crudes) if begun and middle <= own[begun - 1].end else None)
     return found
 
 

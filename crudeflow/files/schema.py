@@ -9,7 +9,9 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from crudeflow.model.fields import Record
 
 Kind = Literal["number", "flag", "text", "date", "names", "range", "map", "rows", "record"]
-Measure = Literal["time", "duration", "quantity", "rate", "density", "plain"]
+Measure = Literal[
+    "time", "duration", "quantity", "rate", "density", "money", "per_hour", "per_unit", "per_unit_hour", "plain"
+]
 
 _MEASURES: dict[Measure, str] = {
     "time": "start end arrival deadline ready_at usable_from horizon",
@@ -17,6 +19,10 @@ _MEASURES: dict[Measure, str] = {
     "quantity": "quantity capacity heel contents demand closing_stock packet min_batch packet_sent batch_sent",
     "rate": "rate min_rate max_rate",
     "density": "density",
+    "money": "fee switch_cost",
+    "per_hour": "waiting_cost berth_cost demurrage hourly_cost",
+    "per_unit": "margin crudes cost",
+    "per_unit_hour": "holding_cost",
 }
 MEASURES = {name: measure for measure, names in _MEASURES.items() for name in names.split()}
 

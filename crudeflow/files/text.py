@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from crudeflow.files import code_pages, spaces
 from crudeflow.model.errors import InputError, Location, Problem
 
 MOST_BYTES = 50_000_000
@@ -30,10 +31,11 @@ def read(path: Path, encoding: str | None = None) -> tuple[Any, LineFinder]:
         raise InputError("the file is empty")
     try:
         if path.suffix.lower() == ".json" or (path.suffix.lower() not in (".yaml", ".yml") and _looks_like_json(text)):
+            text = spaces.in_json(text)
             return _json(text), _lines_of_json(text)
         if len(text) > MOST_YAML:
             raise InputError(f"larger than the limit of {MOST_YAML // 1_000_000} MB for YAML; use JSON")
-        outline = _Outline(text)
+        outline = _Outline(spaces.in_yaml(text))
         return outline.data, outline.line
     except RecursionError:
         raise InputError(f"nested more than {MOST_DEPTH} deep") from None
@@ -64,7 +66,7 @@ def decoded(path: Path, code_page: str | None = None) -> str:
         try:
             return raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
         except UnicodeDecodeError:
-            return raw.decode(code_page or encoding).rstrip("\x1a")
+            return raw.decode(code_page or code_pages.guessed([raw], path.name) or encoding).rstrip("\x1a")
     except UnicodeDecodeError as error:
         fix = "save the file as UTF-8, or name its code page, as in 'crudeflow convert --encoding cp1251'"
         cause = f"byte {error.object[error.start]:#x} is not {code_page or 'UTF-8'} text; {fix}"

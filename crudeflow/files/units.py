@@ -43,6 +43,31 @@ def converted(value: float, unit: str, measure: Measure, own_unit: str, density:
     raise ValueError(f"'{unit}' does not fit: {wanted.get(measure, 'a time takes min, h or d')}")
 
 
+PRICES: dict[Measure, str] = {
+    "money": "this price is paid once, and takes no unit but a currency",
+    "per_hour": "this price takes a unit such as /h or /d",
+    "per_unit": "this price takes a unit such as /t or /bbl",
+    "per_unit_hour": "this price takes a unit such as /t/h or /bbl/d",
+}
+
+
+def price_parts(unit: str) -> tuple[str, list[str]]:
+    """The currency, which may be empty, and what the price is per."""
+    currency, *per = re.split(r"/|\bper\b", unit, flags=re.I)
+    return currency.strip(), [_spelt(part) for part in per]
+
+
+def priced(value: float, unit: str, measure: Measure, own_unit: str, density: Callable[[], float]) -> float:
+    """A price per hour and per the case's unit. Raises `ValueError`."""
+    per = price_parts(unit)[1]
+    periods, amounts = [_HOURS[part] for part in per if part in _HOURS], [part for part in per if part not in _HOURS]
+    if per and (len(periods), len(amounts)) != (measure.count("hour"), measure.count("unit")):
+        raise ValueError(f"'{unit}' does not fit: {PRICES[measure]}")
+    for size in (*periods, *(_quantity(1.0, amount, own_unit, density) for amount in amounts)):
+        value /= size
+    return value
+
+
 def _spelt(unit: str) -> str:
     return re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit).casefold().replace("per ", "/"))
 

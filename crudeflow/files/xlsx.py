@@ -15,6 +15,7 @@ from crudeflow.files.text import MOST_BYTES, contents
 from crudeflow.model.errors import InputError
 
 MOST_PARTS = 1_000
+_LITERALS = r'"[^"]*"|[\\_*].|\[[^]]*\]'  # of a number format; a percent sign in them scales nothing
 _TOO_MANY = f"it holds more than the limit of {MOST_CELLS:,} cells"
 _UNCALCULATED = Unreadable("is a formula without a saved result; open the workbook in a spreadsheet and save it")
 
@@ -102,7 +103,7 @@ def _value(cell: Any, typed: Any, epoch: datetime) -> Any:
         return round(to_excel(value, epoch), 7)
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):  # tank 010, stored as 10
         return str(value).zfill(len(cell.number_format))
-    if isinstance(value, int | float) and "%" in (cell.number_format or ""):
+    if isinstance(value, int | float) and "%" in re.sub(_LITERALS, "", cell.number_format or ""):
         return Unreadable(f"shows {value * 100:g}%, which could be {value * 100:g} or {value:g}; format it as a number")
     return value
 

@@ -21,6 +21,7 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Pace, unit_cost
+from crudeflow.petri.highs_calls import THREADS
 
 _EXACT = {"mip_rel_gap": 0.0, "mip_max_nodes": 200}  # with integers, only a finished search gives a bound
 
@@ -167,14 +168,20 @@ class RateModel(Buckets):
     def minimise(self, objective: Any, extra: list[Any]) -> float | None:
         """None if no optimum is proved."""
         problem = cp.Problem(cp.Minimize(objective), self.constraints + extra)
-        for presolve in ("choose", "off"):  # presolve now and then calls a feasible LP infeasible
+        # Presolve now and then calls a feasible LP infeasible, and a host program may have fixed the threads.
+        for presolve, threads in (("choose", THREADS), ("off", 0)):
             self.budget.check()
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
-                    options = {"presolve": presolve, "time_limit": min(self.budget.left, 1e9), **_EXACT}
+                    options = {
+                        "presolve": presolve,
+                        "threads": threads,
+                        "time_limit": min(self.budget.left, 1e9),
+                        **_EXACT,
+                    }
                     problem.solve(solver=cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, **options)
-            except cp.SolverError:
+            except (cp.SolverError, ValueError):  # the second is how cvxpy passes on HiGHS's status *unknown*
                 continue
             if problem.status == cp.OPTIMAL:
                 return float(problem.value)

@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from threading import Thread
+from threading import Event, Thread
 from typing import Any, Literal
 
 import highspy
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.petri.highs_calls import checked, new_highs, run_highs
 
 _STATUS = highspy.HighsModelStatus
 # Sequencing models have weak relaxations, on which cuts, strong branching and sub-MIPs cost more than they save.
@@ -42,8 +43,7 @@ class Highs:
     """Solves the LP relaxation, unless `integer` is set."""
 
     def __init__(self, model: Matrices, integer: bool = False, **options: Any) -> None:
-        self.highs = highspy.Highs()
-        self.set(output_flag=False, **options)
+        self.highs = new_highs(**options)
         lp, matrix = highspy.HighsLp(), sparse.csc_array(model.matrix)
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_, lp.col_lower_, lp.col_upper_, lp.offset_ = model.cost, model.low, model.high, model.offset
@@ -53,27 +53,27 @@ class Highs:
         if self.integer:
             lp.integrality_ = [highspy.HighsVarType(int(binary)) for binary in model.binary]
         self.size = len(model.cost)
-        _checked(self.highs.passModel(lp))
+        checked(self.highs.passModel(lp))
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
-            _checked(self.highs.setOptionValue(name, value))
+            checked(self.highs.setOptionValue(name, value))
 
     def set_cost(self, cost: Vector) -> None:
-        _checked(self.highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), cost))
+        checked(self.highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), cost))
 
     def set_bounds(self, columns: NDArray[np.intp], low: Vector, high: Vector) -> None:
-        _checked(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
+        checked(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
 
     def add_row(self, weights: Vector, low: float, high: float) -> None:
         columns = np.flatnonzero(weights).astype(np.int32)
-        _checked(self.highs.addRow(low, high, len(columns), columns, weights[columns]))
+        checked(self.highs.addRow(low, high, len(columns), columns, weights[columns]))
 
     def replace_rows(self, first: int, rows: Any, low: Vector, high: Vector) -> None:
         """From row `first` on. If there are as many as before, the basis is kept."""
         old, basis = np.arange(first, self.highs.getNumRow(), dtype=np.int32), self.highs.getBasis()
-        _checked(self.highs.deleteRows(len(old), old))
-        _checked(self.highs.addRows(len(low), low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data))
+        checked(self.highs.deleteRows(len(old), old))
+        checked(self.highs.addRows(len(low), low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data))
         if len(old) == len(low) and basis.valid:
             self.highs.setBasis(basis)
 
@@ -106,6 +106,8 @@ class Highs:
             status, interrupted = self._run(budget)
         if status == _STATUS.kInfeasible:
             return Solution("infeasible", bound=np.inf)
+        if status == _STATUS.kSolveError:
+            return Solution("stopped", interrupted=interrupted)
         optimal, self._solution = status == _STATUS.kOptimal, self.highs.getSolution()
         objective = self.highs.getObjectiveValue()
         bound = self.highs.getInfo().mip_dual_bound if self.integer else objective if optimal else -np.inf
@@ -122,21 +124,27 @@ class Highs:
         budget.check()
         if not self.integer:
             self.set(time_limit=self.highs.getRunTime() + budget.left)  # an LP's limit counts all its runs together
-            self.highs.run()
-            return self.highs.getModelStatus(), False
+            return run_highs(self.highs), False
         # A long search runs beside the main thread, which alone hears Ctrl-C.
         self.set(time_limit=budget.left)
         self.highs.HandleUserInterrupt = True
-        worker, interrupted = Thread(target=self.highs.run, daemon=True), False
-        worker.start()
-        while worker.is_alive():
+        statuses, finished, interrupted = [_STATUS.kSolveError], Event(), False
+
+        def search() -> None:
             try:
-                worker.join(0.05)
+                statuses.append(run_highs(self.highs))
+            finally:
+                finished.set()
+
+        Thread(target=search, daemon=True).start()
+        while not finished.is_set():  # not `Thread.join`: on Python 3.11 an interrupted one marks the thread as ended
+            try:
+                if interrupted or not budget.left:
+                    self.highs.cancelSolve()
+                finished.wait(0.05)
             except KeyboardInterrupt:
                 interrupted = True
-            if interrupted or not budget.left:
-                self.highs.cancelSolve()
-        return self.highs.getModelStatus(), interrupted
+        return statuses[-1], interrupted
 
 
 def side_by_side(first: Highs, second: Highs, budget: Budget, rivals: bool) -> list[Solution]:
@@ -157,8 +165,3 @@ def side_by_side(first: Highs, second: Highs, budget: Budget, rivals: bool) -> l
             return [own]
         finally:
             beside.deadline = 0
-
-
-def _checked(status: Any) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise RuntimeError("HiGHS refused the model")

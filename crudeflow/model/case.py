@@ -100,6 +100,11 @@ class Tank(Equipment):
         return sum(self.contents.values())
 
     @property
+    def highest_level(self) -> float:
+        """A tank may open above its capacity."""
+        return max(self.capacity, self.level)
+
+    @property
     def crude(self) -> str | None:
         """What it mostly holds at hour 0, or else held last."""
         return min(self.contents, key=lambda c: (-self.contents[c], c)) if self.level else self.last_crude

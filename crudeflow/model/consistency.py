@@ -16,6 +16,7 @@ from crudeflow.model.words import figure
 
 EQUIPMENT = ("vessels", "tanks", "pipelines", "distillers")
 MOST_REPEATS = 10_000
+MOST_OVERFULL = 1.25  # a gauge, or a capacity converted for a lighter crude, can explain this much; more is a slip
 Row = Mapping[Any, Any]
 
 
@@ -162,7 +163,7 @@ class _Review:
         self.known(at, row, "limits", "quality", self.qualities)
         self.not_above(at, row, "heel", "capacity")
         held = [q for q in map(_number, _table(row.get("contents")).values()) if q > 0]
-        if sum(held) * (1 - 1e-9) > (capacity := _number(row.get("capacity"))) > 0:
+        if sum(held) / MOST_OVERFULL > (capacity := _number(row.get("capacity"))) > 0:
             self.flag((*at, "contents"), f"overfull: holds {figure(sum(held))}, but its capacity is {figure(capacity)}")
         if len(held) > 1 and not _true(row.get("mixing")):
             self.flag((*at, "contents"), f"holds {len(held)} crudes, which needs 'mixing: true'")

@@ -1,6 +1,6 @@
 """The rules that a case uses, read off its fields. So a new field is refused by every method that does not list it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, get_args
 
 from crudeflow.model.case import Case
@@ -57,7 +57,12 @@ def _optional_fields(kind: type[Record], table: str) -> Iterator[str]:
             yield from _optional_fields(inner, name)
 
 
-EVERY_RULE = frozenset(_optional_fields(Case, ""))
+OVERFULL = "a tank that opens over its capacity"
+# What no single field shows.
+_SITUATIONS: dict[str, Callable[[Plant], bool]] = {
+    OVERFULL: lambda plant: any(row.level > row.capacity + plant.quantity_tolerance for row in plant.case.tanks),
+}
+EVERY_RULE = frozenset([*_optional_fields(Case, ""), *_SITUATIONS])
 
 
 def _records_in(value: Any) -> list[Record]:
@@ -78,12 +83,13 @@ def _fields_set(record: Record, table: str) -> Iterator[str]:
 
 def unhonoured(case: Case, honours: Collection[str]) -> list[str]:
     """The rules of a case that are not among these."""
-    unused = _idle_rules(case)
-    return [rule for rule in dict.fromkeys(_fields_set(case, "")) if rule not in honours and rule not in unused]
+    plant = Plant(case)
+    unused = _idle_rules(plant)
+    used = [*_fields_set(case, ""), *(name for name, applies in _SITUATIONS.items() if applies(plant))]
+    return [rule for rule in dict.fromkeys(used) if rule not in honours and rule not in unused]
 
 
-def _idle_rules(case: Case) -> set[str]:
+def _idle_rules(plant: Plant) -> set[str]:
     """Those that are set, and can never apply."""
-    sources = Plant(case).sources
-    changes_tank = any(row.overlap and len(sources[row.name]) > 1 for row in case.distillers)
+    changes_tank = any(row.overlap and len(plant.sources[name]) > 1 for name, row in plant.distillers.items())
     return set() if changes_tank else {"overlap on distillers"}

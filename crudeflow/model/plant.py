@@ -1,6 +1,6 @@
 """A case, indexed by name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import inf
 from statistics import median
 
@@ -63,6 +63,18 @@ class Plant:
             (-inf if low is None else low) <= qualities.get(name, 0) <= (inf if high is None else high)
             for name, (low, high) in limits.items()
         )
+
+    def limited_qualities(self) -> dict[str, list[str]]:
+        """The qualities that some rule looks at, each with the equipment whose rule that is."""
+        tables: list[tuple[str, Iterable[str]]] = [(row.name, row.limits) for row in self.case.tanks]
+        for row in self.case.distillers:
+            tables.append((row.name, [*row.limits, *row.derating]))
+            tables += [(row.name, mode.limits) for mode in row.modes.values()]
+        holders: dict[str, dict[str, None]] = {}
+        for name, table in tables:
+            for quality in table:
+                holders.setdefault(quality, {})[name] = None
+        return {quality: list(names) for quality, names in holders.items()}
 
     def hours_in_service(self, name: str, start: float, end: float) -> float:
         return max(0, end - start - sum(max(0, min(b, end) - max(a, start)) for a, b in self.outages[name]))

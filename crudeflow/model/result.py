@@ -42,6 +42,9 @@ class Recording(Protocol):
     @property
     def shortfall_causes(self) -> dict[str, dict[str, float]]: ...
 
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -72,6 +75,11 @@ class Simulation:
         """For each distiller, its shortfall by cause. Empty if there is no shortfall."""
         return self.history.shortfall_causes if self.metrics["shortfall"] > 0 else {}
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What breaks no rule, but looks like a slip in the case or the schedule."""
+        return self.history.warnings
+
     def explanations(self) -> dict[str, Any]:
         return {key: value for key in ("modes", "shortfall_causes") if (value := getattr(self, key))}
 
@@ -80,6 +88,7 @@ class Simulation:
             "status": self.status,
             "metrics": self.metrics,
             "violations": tuple(map(asdict, self.violations)),
+            "warnings": self.warnings,
             "parcels": tuple(map(asdict, self.parcels)),
             "closing_stock": self.closing_stock,
             "distilled": self.distilled,
@@ -161,14 +170,24 @@ class Result:
     trace: tuple[Round, ...] = ()
     master: Any = field(default=None, repr=False, compare=False)  # the largest that was sampled, as a dimod model
     trade_offs: tuple["Result", ...] = ()  # from `pareto`
-    warnings: tuple[str, ...] = ()  # that the schedule strands the next one
+    violations: tuple[Violation, ...] = ()  # only from `replan`: of a frozen part or a lock that cannot stand
+    warnings: tuple[str, ...] = ()  # of slips in the case, waiting vessels, a failed sampler and a poor ending
     safe_for: float = 0.0  # hours beyond the horizon for which `continuation` passed the simulator
     continuation: Schedule | None = None  # its hour 0 is the horizon
     seconds: float = 0.0
 
+    @property
+    def modes(self) -> dict[str, list[list[str]]]:
+        return self.simulation.modes if self.simulation else {}
+
+    @property
+    def shortfall_causes(self) -> dict[str, dict[str, float]]:
+        return self.simulation.shortfall_causes if self.simulation else {}
+
     def to_data(self) -> dict[str, Any]:
         """Everything but the schedule, as `--json` prints it."""
-        data: dict[str, Any] = {"status": self.status, "metrics": self.metrics, "violations": []}
+        data: dict[str, Any] = {"status": self.status, "metrics": self.metrics}
+        data |= {"violations": [asdict(violation) for violation in self.violations], "warnings": self.warnings}
         for key in ("reason", "objective", "method", "bound", "seconds"):
             if (value := getattr(self, key)) is not None:
                 data[key] = value
@@ -179,7 +198,8 @@ class Result:
             data |= {"repairs": [each.to_data() for each in self.repairs], "repairs_note": self.repairs_note}
         if self.simulation:
             data |= self.simulation.explanations()
-        data |= {key: value for key in ("warnings", "safe_for") if (value := getattr(self, key))}
+        if self.safe_for:
+            data["safe_for"] = self.safe_for
         if self.trade_offs:
             data["trade_offs"] = [{"metrics": each.metrics, "method": each.method} for each in self.trade_offs]
         return data

@@ -1,6 +1,6 @@
 """Figures and lists as a scheduler reads them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def figure(value: float) -> str:
@@ -31,3 +31,8 @@ def span(bounds: tuple[float | None, float | None]) -> str:
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """A list that stays short."""
+    return listed(names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} others"])

@@ -87,7 +87,7 @@ class Relaxation:
         if metric == "changeovers":
             return sum(lot.quantity for lot in self.model.supply.lots if lot.crude == crude)
         tanks = (self.plant.tanks[name] for name in self.plant.sources[distiller])
-        return max(tank.capacity - tank.heel for tank in tanks)
+        return max(tank.highest_level - tank.heel for tank in tanks)
 
     def _free_spells(self, metric: str, distiller: str) -> int:
         """Feeds that follow no switch."""

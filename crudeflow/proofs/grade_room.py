@@ -28,7 +28,9 @@ def grades(plant: Plant) -> list[list[str]]:
 def _condition(plant: Plant, grade: list[str]) -> Condition:
     case, amount = plant.case, plant.amount
     takers, stock = _takers(plant, grade), _stock(plant, grade)
-    room = sum(row.capacity for row in case.tanks if _holds(row, grade)) + sum(row.holdup for row in case.pipelines)
+    room = sum(row.highest_level for row in case.tanks if _holds(row, grade)) + sum(
+        row.holdup for row in case.pipelines
+    )
     vessels = [row for row in case.vessels if _cargo(row, grade) and row.arrival < plant.horizon]
     vessels.sort(key=lambda row: _due(plant, row))
     capped = all(row.max_rate for row in takers)

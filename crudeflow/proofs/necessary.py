@@ -64,7 +64,7 @@ def _totals(plant: Plant) -> Iterator[str]:
         yield f"{listed(running)} must be fed, but max_feeds is {plant.case.max_feeds}"
     for name, tank in plant.tanks.items():
         low_end, high_end = tank.closing_stock or (None, None)
-        if low_end and plant.exceeds(low_end, tank.capacity):
+        if low_end and plant.exceeds(low_end, tank.highest_level):
             yield f"{name} must close with {plant.amount(low_end)}, but holds at most {plant.amount(tank.capacity)}"
         if high_end is not None and plant.exceeds(min(tank.heel, tank.level), high_end):
             yield f"{name} must close with at most {plant.amount(high_end)}, but cannot be drawn below its heel"
@@ -210,7 +210,7 @@ def _berths(plant: Plant) -> Iterator[str]:
 
 
 def _room(plant: Plant) -> Iterator[str]:
-    ullage = sum(tank.capacity - tank.level for tank in plant.case.tanks)
+    ullage = sum(tank.highest_level - tank.level for tank in plant.case.tanks)
     for time in sorted({plant.deadline(name) for name in plant.vessels} - {inf}):
         due = [vessel for name, vessel in plant.vessels.items() if plant.deadline(name) <= time]
         needed = sum(vessel.quantity for vessel in due)

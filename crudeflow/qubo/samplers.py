@@ -21,6 +21,10 @@ NAMED = {
 READS = 6
 
 
+class SamplerFailure(Exception):
+    """In the middle of a run, as when a service goes away."""
+
+
 class Sampler:
     def __init__(self, sampler: Any = "anneal", cap: int = 200) -> None:
         """`sampler` is a dimod sampler, one of `NAMED`, or `module:Class`. It never gets more than `cap` variables."""
@@ -51,9 +55,9 @@ class Sampler:
                 found = self.sampler.sample(qubo.model(), **{k: v for k, v in options.items() if k in self.known})
             if not len(found):
                 raise ValueError("it gave no sample")
+            columns = [found.variables.index(i) for i in range(qubo.size)]
         except Exception as error:  # someone else's code, which may fail in any way
-            raise InputError([Problem(f"{self.name} failed: {error}", place="sampler")]) from None
-        columns = [found.variables.index(i) for i in range(qubo.size)]
+            raise SamplerFailure(f"The sampler {self.name} failed: {str(error) or type(error).__name__}") from None
         best = np.argsort(found.record.energy, kind="stable")[:READS]
         return list({row.tobytes(): row.astype(float) for row in found.record.sample[best][:, columns]}.values())
 

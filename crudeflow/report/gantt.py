@@ -1,8 +1,11 @@
 """The Gantt chart: what each berth, pipeline, tank and distiller is doing."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from heapq import heappop, heappush
 from itertools import groupby, pairwise
+from math import inf
 
 from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.timeline import FeedPeriod, Timeline, Transfer
@@ -20,6 +23,8 @@ class Gantt:
         for spell in timeline.spells:
             self.into[spell.target].append(spell)
             self.out_of[spell.source].append(spell)
+        crowds = (crowd for name in plant.pipelines for crowd in _crowds(self.into[name]) if len(crowd) > 1)
+        self.blending = {id(spell) for crowd in crowds for spell in crowd}  # they share a line's inlet with another
 
     def charts(self) -> list[Chart]:
         """In the order that the oil flows, unless so many tanks would push the distillers out of sight."""
@@ -90,8 +95,8 @@ class Gantt:
 
     def _bars(self, spells: Sequence[Transfer], band: Span, way: str) -> Iterator[Piece]:
         """Spells that run at once share the height."""
-        for start, end in joined([(spell.start, spell.end - TIME_TOLERANCE) for spell in spells]):
-            own = {str(i): spell for i, spell in enumerate(spells) if start <= spell.start <= end}
+        for crowd in _crowds(spells):
+            own = {str(i): spell for i, spell in enumerate(crowd)}
             tracks = _queues({key: (spell.start, spell.end) for key, spell in own.items()})
             edges = [band[1] - (band[1] - band[0]) * i / len(tracks) for i in range(len(tracks) + 1)]
             for track, (top, bottom) in zip(tracks, pairwise(edges)):
@@ -109,11 +114,11 @@ class Gantt:
         whole, lines = [(spell.start, spell.end, mix_of(spell.crudes))], self.timeline.pipelines
         leaves = spell.source in lines
         points = lines.get(spell.source if leaves else spell.target, ())
-        beside = (own for own in self.into[spell.target] if own is not spell)
-        if len(whole[0][2]) < 2 or (not leaves and any(_at_once(own, spell) for own in beside)):
+        if len(whole[0][2]) < 2 or (not leaves and id(spell) in self.blending):
             return whole
         batches: list[tuple[float, float, Mix]] = []
-        for a, b in pairwise(points):
+        first, last = (bisect_left(points, time, key=lambda point: point.time) for time in (spell.start, spell.end))
+        for a, b in pairwise(points[max(0, first - 1) : last + 1]):
             start, end = max(a.time, spell.start), min(b.time, spell.end)
             if end - start > TIME_TOLERANCE and a.contents and b.contents:
                 mix = mix_of((a.contents[0] if leaves else b.contents[-1]).shares)
@@ -124,19 +129,31 @@ class Gantt:
         return f"{brief(quantity)} {self.unit} at {brief(quantity / hours)} {self.unit}/h"
 
 
-def _at_once(a: Transfer, b: Transfer) -> bool:
-    return min(a.end, b.end) - max(a.start, b.start) > TIME_TOLERANCE
+def _crowds(spells: Sequence[Transfer]) -> list[list[Transfer]]:
+    """Groups that are joined by running at once."""
+    crowds: list[list[Transfer]] = []
+    until = -inf
+    for spell in sorted(spells, key=lambda spell: spell.start):
+        if spell.start > until - TIME_TOLERANCE:
+            crowds.append([])
+        crowds[-1].append(spell)
+        until = max(until, spell.end)
+    return crowds
 
 
 def _queues(spans: Mapping[str, Span]) -> list[list[str]]:
-    """The fewest rows in which no two spans overlap."""
+    """The fewest rows in which no two spans overlap, each span in the first that is free."""
     rows: list[list[str]] = []
+    busy: list[tuple[float, int]] = []
+    free: list[int] = []
     for name in sorted(spans, key=spans.__getitem__):
-        free = next((row for row in rows if spans[row[-1]][1] <= spans[name][0] + TIME_TOLERANCE), None)
-        if free is None:
-            rows.append([name])
-        else:
-            free.append(name)
+        while busy and busy[0][0] <= spans[name][0] + TIME_TOLERANCE:
+            heappush(free, heappop(busy)[1])
+        if not free:
+            free.append(len(rows))
+            rows.append([])
+        rows[row := heappop(free)].append(name)
+        heappush(busy, (spans[name][1], row))
     return rows
 
 

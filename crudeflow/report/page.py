@@ -45,6 +45,7 @@ def solution_page(case: Case, result: Result, changes: Sequence[tuple[str, str]]
         status=result.status,
         verdict=_VERDICTS[result.status],
         reason=result.reason,
+        warnings=result.warnings,
         schedule=shown,
         changes=changes,
         result=result,
@@ -62,6 +63,7 @@ def simulation_page(case: Case, simulation: Simulation) -> bytes:
         verdict=f"Invalid: {count} {noun}" if count else "Valid schedule",
         reason=simulation.violations[0].message if count else "The simulator replayed it, and it breaks no rule.",
         schedule=parts(Plant(case), simulation, case.objective),
+        warnings=simulation.warnings,
         changes=(),
         result=None,
     )
@@ -80,6 +82,7 @@ def trade_offs_page(case: Case, result: Result, names: Sequence[str]) -> bytes:
         status=result.status,
         verdict=f"{len(options)} trade-offs" if len(options) > 1 else "One schedule, with nothing found to trade",
         reason=result.reason,
+        warnings=result.warnings,
         result=result,
         names=names,
         values=values,

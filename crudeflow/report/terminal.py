@@ -55,6 +55,15 @@ def show_solution(case: Case, result: Result) -> None:
             _explanations(case, result.simulation)
         _parcels(case, result.parcels)
     _stages(result)
+    show_warnings(case, result.warnings)
+
+
+def show_warnings(case: Case, warnings: Sequence[str]) -> None:
+    """They come last, where a long summary does not scroll them away."""
+    if warnings:
+        say("\nWarnings", "bold yellow")
+    for warning in warnings:
+        say(f"  {_dated(case, warning)}.", "yellow")
 
 
 def _dated(case: Case, message: str) -> str:
@@ -94,6 +103,7 @@ def show_check(case: Case, result: Result) -> None:
     )
     if any(c.name.startswith("room for ") for c in result.conditions):
         say("A grade that lacks room keeps a vessel waiting. One that has room may still do so.", "dim")
+    show_warnings(case, result.warnings)
 
 
 def show_repairs(case: Case, result: Result) -> None:
@@ -117,6 +127,7 @@ def show_simulation(case: Case, simulation: Simulation) -> None:
     _metrics(simulation.metrics, case.objective, None)
     _explanations(case, simulation)
     _parcels(case, simulation.parcels)
+    show_warnings(case, simulation.warnings)
 
 
 def _explanations(case: Case, simulation: Simulation) -> None:

@@ -9,10 +9,13 @@ from crudeflow.model.words import figure, listed
 from crudeflow.sim.feed_in_hand import feed_in_hand
 from crudeflow.sim.oil import TRACE
 
+STRANDS = "It would strand the next schedule: "
+
 
 def unsafe_ending(case: Case, simulation: Simulation) -> list[str]:
     """Distillers that would stop before a fresh tank could take over, and linefill that nothing wants."""
-    return [*_short_of_feed(Plant(case), simulation), *_unwanted_linefill(case, simulation)]
+    signs = (*_short_of_feed(Plant(case), simulation), *_unwanted_linefill(case, simulation))
+    return [STRANDS + sign for sign in signs]
 
 
 def _short_of_feed(plant: Plant, simulation: Simulation) -> Iterator[str]:

@@ -1,10 +1,12 @@
 """Turns what the equipment noted during a replay into a timeline, when someone asks for it."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from functools import cached_property
 
+from crudeflow.model.cautions import cautions
 from crudeflow.model.plant import Span
 from crudeflow.model.timeline import FeedPeriod, LinePoint, Slug, TankPoint, Timeline, Transfer
+from crudeflow.sim.port_rules import left_waiting
 from crudeflow.sim.replay import Replay
 from crudeflow.sim.shortfall import modes_by_day, shortfall_causes
 from crudeflow.sim.spells import Spell
@@ -41,6 +43,10 @@ class History:
     def shortfall_causes(self) -> dict[str, dict[str, float]]:
         return shortfall_causes(self.plant, self.timeline)
 
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return (*cautions(self.plant.case), *left_waiting(self.plant, self.spells, self.stays))
+
     def _periods(self, name: str) -> tuple[FeedPeriod, ...]:
         row = self.plant.distillers[name]
         return tuple(
@@ -53,9 +59,8 @@ class History:
         sendings = self.sendings[spell.source]
         crudes: dict[str, float] = {}
         for move in spell.movements:
-            for start, end, shares in sendings[bisect_right(sendings, move.start, key=lambda sent: sent[1]) :]:
-                if start >= move.end:
-                    break
+            first = bisect_right(sendings, move.start, key=lambda sent: sent[1])
+            for start, end, shares in sendings[first : bisect_left(sendings, move.end, key=lambda sent: sent[0])]:
                 if (hours := min(end, move.end) - max(start, move.start)) > 1e-9:
                     for crude, share in shares.items():
                         crudes[crude] = crudes.get(crude, 0) + share * move.rate * hours

@@ -1,10 +1,11 @@
 """Rules and costs that take a vessel's whole stay to judge."""
 
+from collections.abc import Iterator
 from math import inf
 
 from crudeflow.model.case import Vessel
 from crudeflow.model.errors import unknown
-from crudeflow.model.plant import TIME_TOLERANCE, Span
+from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
 from crudeflow.model.schedule import Berthing, Schedule
 from crudeflow.model.words import figure, hour, listed
 from crudeflow.sim.logbook import Logbook
@@ -45,6 +46,21 @@ def check_port(schedule: Schedule, spells: list[Spell], log: Logbook) -> dict[st
             message = f"{name} berths at hour {hour(start)}, ahead of {listed(passed)}, which arrived earlier"
             log.flag("berth", name, start, message)
     return stays
+
+
+def left_waiting(plant: Plant, spells: list[Spell], stays: dict[str, Span]) -> Iterator[str]:
+    """Vessels that are idle at the horizon with work to do. One whose deadline has passed is a violation instead."""
+    work: dict[str, list[Spell]] = {name: [] for name in plant.vessels}
+    for spell in spells:
+        if spell.source in work:
+            work[spell.source].append(spell)
+    for name, row in plant.vessels.items():
+        left = row.quantity - sum(spell.quantity for spell in work[name])
+        since = max([row.arrival, *(spell.end for spell in work[name])])
+        if left > plant.quantity_tolerance and since < plant.horizon - TIME_TOLERANCE and plant.deadline(name) == inf:
+            where = "at its berth" if name in stays else "at anchor"
+            waits = f"{name} is left waiting {where} from hour {hour(since)}, with {plant.amount(left)} still to move"
+            yield f"{waits}; a deadline within the horizon would forbid that"
 
 
 def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Logbook) -> Span | None:

@@ -1,10 +1,11 @@
 """What the distillers did with their hours, read from a timeline: their modes, and why they fell short."""
 
+from bisect import bisect_right
 from itertools import groupby, pairwise
 from math import ceil
 
 from crudeflow.model.case import Distiller
-from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
+from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.timeline import FeedPeriod, Timeline
 from crudeflow.sim.oil import TRACE
 
@@ -16,7 +17,9 @@ def modes_by_day(plant: Plant, timeline: Timeline) -> dict[str, list[list[str]]]
     """For each distiller with modes and each day, the modes that it was fed in, in order. An idle day has none."""
 
     def day(periods: tuple[FeedPeriod, ...], start: float) -> list[str]:
-        fed = (p.mode for p in periods if min(p.end, start + 24) - max(p.start, start) > TIME_TOLERANCE)
+        first, last = (bisect_right(periods, time, key=lambda period: period.start) for time in (start, start + 24))
+        near = periods[max(0, first - 1) : last]
+        fed = (p.mode for p in near if min(p.end, start + 24) - max(p.start, start) > TIME_TOLERANCE)
         return [mode for mode, _ in groupby(filter(None, fed))]
 
     return {
@@ -55,6 +58,10 @@ class _Blame:
         for spell in timeline.spells:
             if (filled := plant.tanks.get(spell.target)) and not filled.running:
                 self.unready[spell.target].append((spell.start, spell.end + filled.settling))
+        self.unready = {name: joined(own) for name, own in self.unready.items()}
+        self.draws: dict[str, dict[str, list[Span]]] = {name: {} for name in plant.equipment}  # by source and target
+        for spell in timeline.spells:
+            self.draws[spell.source].setdefault(spell.target, []).append((spell.start, spell.end))
         self.begun: list[tuple[float, str]] = []
         for period in timeline.feeds[row.name]:
             if period.mode and (not self.begun or self.begun[-1][1] != period.mode):
@@ -99,8 +106,8 @@ class _Blame:
     def _open_modes(self, time: float) -> list[str | None]:
         row = self.row
         modes = list(row.modes)
-        if earlier := [begun for begun in self.begun if begun[0] <= time]:
-            since, mode = earlier[-1]
+        if earlier := bisect_right(self.begun, time, key=lambda begun: begun[0]):
+            since, mode = self.begun[earlier - 1]
             free = time >= since + row.modes[mode].min_run
             modes = [new for new in modes if new == mode or (free and mode not in row.modes[new].never_after)]
         others = {d: p.mode for d in self.plant.distillers if (p := self.timeline.feed_at(d, time)) and p.mode}
@@ -136,10 +143,10 @@ class _Blame:
         crudes = [crude for crude, share in point.shares.items() if share > TRACE]
         if point.level - row.heel < max(self.top, row.packet or 0) or not all(self._passes(c, route) for c in crudes):
             return None
-        draws = [spell for spell in timeline.spells if spell.source == name and spell.start <= time < spell.end]
-        if own := next((spell for spell in draws if spell.target == self.row.name), None):
-            return "other" if timeline.tank_at(name, own.end).level - row.heel >= self.top else None
-        taken = len(draws) >= row.max_outlets and all(spell.target != route[0] for spell in draws)
+        draws = {target: span for target, spans in self.draws[name].items() if (span := _during(spans, time))}
+        if own := draws.get(self.row.name):
+            return "other" if timeline.tank_at(name, own[1]).level - row.heel >= self.top else None
+        taken = len(draws) >= row.max_outlets and route[0] not in draws
         early = any(time < plant.crudes[crude].usable_from for crude in crudes)
         return "tank not ready" if taken or early or _during(self.unready[name], time) else "other"
 
@@ -148,5 +155,7 @@ class _Blame:
         return all(allowed is None or crude in allowed for allowed in lists)
 
 
-def _during(spans: list[Span], time: float) -> bool:
-    return any(start <= time < end for start, end in spans)
+def _during(spans: list[Span], time: float) -> Span | None:
+    """The one of these sorted spans that holds the time."""
+    begun = bisect_right(spans, time, key=lambda span: span[0])
+    return spans[begun - 1] if begun and time < spans[begun - 1][1] else None

@@ -64,7 +64,10 @@ class TankNode(EquipmentNode):
         def passes(mark: float) -> float:
             return self.start + (hours * (mark - before) / (gets - sends) if gets != sends else 0)
 
-        if gets and self.level > row.capacity + self.plant.quantity_tolerance:
+        brim = row.capacity + self.plant.quantity_tolerance
+        if noticed and before > brim >= self.level:
+            self.flag("capacity", f"is filled <when>, while it is over its capacity of {log.quantity(row.capacity)}")
+        if gets and self.level > brim:
             figures = f"reaches {log.quantity(self.level)}, with a capacity of {log.quantity(row.capacity)}"
             self.flag("capacity", f"overfills <when>: it {figures}", at=passes(row.capacity) if gets > sends else None)
         if sends and self.level < row.heel - self.plant.quantity_tolerance:

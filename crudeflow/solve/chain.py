@@ -10,6 +10,7 @@ from typing import Any
 
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
+from crudeflow.model.cautions import cautions
 from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.plant import Plant
@@ -18,7 +19,7 @@ from crudeflow.model.words import counted, figure, listed
 from crudeflow.petri.lemma import lemma
 from crudeflow.proofs.grade_room import grade_room
 from crudeflow.proofs.repairs import repaired
-from crudeflow.sim.ending import unsafe_ending
+from crudeflow.sim.ending import STRANDS, unsafe_ending
 from crudeflow.solve.buffer import buffered
 from crudeflow.solve.run import Annealing, Found, Run
 from crudeflow.solve.strict_plant import Ending, StrictPlant
@@ -58,11 +59,10 @@ def solve(
     result = _verdict(
         run, _carry_out(run, method, StrictPlant(case, buffered(case, buffer), Ending(in_hand, safe_for)))
     )
-    return (
-        replace(result, safe_for=hours, continuation=run.continuation, warnings=())
-        if result.schedule and (hours := max(in_hand, safe_for))
-        else result
-    )
+    if result.schedule and (hours := max(in_hand, safe_for)):
+        warnings = tuple(warning for warning in result.warnings if not warning.startswith(STRANDS))
+        return replace(result, safe_for=hours, continuation=run.continuation, warnings=warnings)
+    return result
 
 
 def pareto(
@@ -206,6 +206,7 @@ def _guarded(run: Run, work: Callable[[], None]) -> str | None:
 
 def _verdict(run: Run, cut_short: str | None) -> Result:
     first = run.objective[0]
+    cut_short = " ".join([*(f"{failure}." for failure in run.failures), cut_short or ""]).strip()
     stages = (
         replace(s, seconds=round(s.seconds, 3), outcome=run.outcomes.get(s.name, "")) for s in run.stages.values()
     )
@@ -217,6 +218,7 @@ def _verdict(run: Run, cut_short: str | None) -> Result:
         stages=tuple(stages),
         trace=tuple(run.trace),
         master=run.master,
+        warnings=(*cautions(run.plant.case), *run.failures),
         seconds=round(monotonic() - run.began, 3),
     )
     if run.impossible:
@@ -235,7 +237,7 @@ def _verdict(run: Run, cut_short: str | None) -> Result:
         reason = "Whether a better schedule exists is open."
     return replace(
         _with(result, best),
-        warnings=tuple(unsafe_ending(run.plant.case, best.simulation)),
+        warnings=(*best.simulation.warnings, *run.failures, *unsafe_ending(run.plant.case, best.simulation)),
         status="optimal" if len(proved) == len(run.objective) else "feasible",
         reason=" ".join(filter(None, [reason, cut_short])),
     )

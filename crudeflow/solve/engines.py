@@ -38,8 +38,10 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
     from crudeflow.qubo.classic import classic
     from crudeflow.qubo.dives import ROUND_WORK, dive
     from crudeflow.qubo.outcome import Outcome
-    from crudeflow.qubo.samplers import Sampler
+    from crudeflow.qubo.samplers import Sampler, SamplerFailure
 
+    if run.failures:
+        return Answer(None, -np.inf)
     options, outcome, seed = run.annealing, Outcome(task.on_solution, began=run.began), run.rng.randrange(2**31)
     sampler = Sampler(options.sampler, options.max_qubo)
     try:
@@ -50,6 +52,8 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
                 dive(task.model, outcome, budget, sampler, seed, patience, start, task.families)
             else:
                 classic(task.model, outcome, budget, sampler, seed, rounds=PATIENCE.classic_rounds, start=start)
+    except SamplerFailure as failure:
+        run.failures.append(str(failure))
     finally:
         run.trace += outcome.trace
         if outcome.master and (not run.master or outcome.master.size > run.master.num_variables):

@@ -35,7 +35,7 @@ def carry_out_on(run: Run, name: str, strict: StrictPlant) -> None:
     if run.impossible:
         return
     inner = Run(Plant(strict.case), run.objective, run.budget, run.rng.randrange(2**31), None)
-    inner.began, inner.annealing = run.began, run.annealing
+    inner.began, inner.annealing, inner.failures = run.began, run.annealing, run.failures
     inner.first_will_do, inner.persistent = run.first_will_do, run.persistent
     inner.stages, inner.outcomes, inner.trace = run.stages, run.outcomes, run.trace
 

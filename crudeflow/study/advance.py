@@ -87,13 +87,12 @@ class _State:
     def _tank(self, tank: Tank) -> Data:
         stock, spells = self.simulation.closing_stock[tank.name], self.timeline.spells
         level = sum(stock.values())
-        contents = {
-            crude: quantity * min(1, tank.capacity / level) for crude, quantity in stock.items() if quantity > 0
-        }
+        kept = level if level > tank.capacity + self.dust else min(level, tank.capacity)  # only rounding is cut off
+        contents = {crude: quantity * kept / level for crude, quantity in stock.items() if quantity > 0}
         shares = self.timeline.tank_at(tank.name, self.now).shares
         main = max(shares, key=shares.__getitem__, default=tank.last_crude)
         if not tank.mixing and len(contents) > 1:
-            contents = {max(contents, key=contents.__getitem__): min(level, tank.capacity)}
+            contents = {max(contents, key=contents.__getitem__): kept}
         settled = max([tank.ready_at, *(spell.end + tank.settling for spell in spells if spell.target == tank.name)])
         own: Data = {"contents": contents, "last_crude": None if contents else main, "ready_at": self._later(settled)}
         own["demand"] = _less(tank.demand, sum(spell.quantity for spell in spells if spell.source == tank.name))

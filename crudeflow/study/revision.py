@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from math import inf
 from time import monotonic
 from typing import Any
 
+from crudeflow.model.cautions import cautions
 from crudeflow.model.metrics import better
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Progress, Result, Simulation, Stage, Violation
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import until
-from crudeflow.model.words import figure, listed
+from crudeflow.model.words import figure
 from crudeflow.sim.ending import unsafe_ending
 from crudeflow.sim.simulator import simulate
 from crudeflow.solve.run import Found
@@ -24,16 +25,14 @@ WORTH = 1e-3  # the share of throughput that is worth more changes, once the old
 
 @dataclass(frozen=True, kw_only=True)
 class Replanned(Result):
-    """A verdict on the whole horizon. `violations` are those of a frozen part or a lock that cannot stand."""
+    """A verdict on the whole horizon."""
 
     changes: tuple[Change, ...] = ()
-    violations: tuple[Violation, ...] = ()
     frozen_until: float = 0.0
     throughput_before: float = 0.0
 
     def to_data(self) -> dict[str, Any]:
         return super().to_data() | {
-            "violations": [asdict(violation) for violation in self.violations],
             "frozen_until": self.frozen_until,
             "throughput_before": self.throughput_before,
             "changes": [change.to_data() for change in self.changes],
@@ -125,6 +124,7 @@ class Revision:
             seconds=round(monotonic() - self.began, 3),
             frozen_until=self.frozen,
             throughput_before=round(self.before, 6),
+            warnings=tuple(cautions(self.plant.case)),
         )
         if self.impossible:
             return replace(result, status="infeasible", reason=self.impossible, violations=tuple(self.broken))
@@ -142,7 +142,7 @@ class Revision:
             method=best.method,
             bound=round(max(self.most, self.fed), 6) if self.most < inf else None,
             changes=self.changes,
-            warnings=tuple(unsafe_ending(self.plant.case, best.simulation)),
+            warnings=(*best.simulation.warnings, *unsafe_ending(self.plant.case, best.simulation)),
         )
 
     def _account(self, best: Found) -> Iterator[str]:
@@ -154,6 +154,3 @@ class Revision:
             yield f"Throughput {'rises' if gain > 0 else 'falls'} by {self.plant.amount(abs(gain))}."
         if gain < -self.tie:
             yield "No schedule loses less." if self.most <= self.fed + self.tie else "Whether less can be lost is open."
-        due = (name for name, row in self.plant.vessels.items() if row.arrival < self.plant.horizon)
-        if waiting := [name for name in due if name not in best.simulation.timeline.stays]:
-            yield f"Left waiting at the horizon: {listed(waiting)}; a deadline makes a vessel unload."

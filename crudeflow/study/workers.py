@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -17,10 +18,15 @@ Work = Callable[[str], Any]
 Answers = Generator[list[tuple[str, Any]], None, None]
 PATIENCE = 10.0  # seconds for a cluster to answer
 ATTEMPTS = 3  # pools in a row that may die without an answer
+MOST_ON_WINDOWS = 61  # it refuses a larger pool
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def pool_size(wanted: int, platform: str = sys.platform) -> int:
+    return min(wanted, MOST_ON_WINDOWS) if platform == "win32" else wanted
 
 
 def answers(work: Work, batches: Sequence[list[str]], workers: int, cluster: str | None) -> Answers:
@@ -41,7 +47,7 @@ def _on_processes(work: Work, batches: Sequence[list[str]], workers: int) -> Ans
     left, failures = dict(enumerate(batches)), 0
     context = multiprocessing.get_context("spawn")  # a fork would inherit the solvers' locks without their threads
     while left:
-        pool = ProcessPoolExecutor(min(workers, len(left)), context, _serve)
+        pool = ProcessPoolExecutor(pool_size(min(workers, len(left))), context, _serve)
         try:
             futures = {pool.submit(_answer, work, batch): number for number, batch in left.items()}
             for future in as_completed(futures):

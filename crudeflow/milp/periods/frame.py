@@ -143,7 +143,7 @@ class PeriodFrame:
         for name in pair:
             row, tank = self.plant.equipment[name], self.plant.tanks.get(name)
             if tank and not tank.running:
-                most = min(most, tank.capacity)
+                most = min(most, tank.highest_level)
             if rate := getattr(row, "max_rate", None):
                 most = min(most, rate * hours)
         if (link := self.plant.links.get(pair)) and link.max_rate:
@@ -154,7 +154,7 @@ class PeriodFrame:
         levels = dict(period.opening)
         for name, tank in self.plant.tanks.items():
             if name in period.gets or name in period.sends:
-                low, high = 0.0, tank.capacity / self.lot
+                low, high = 0.0, tank.highest_level / self.lot
                 if "capacity" in self.freedom.soft:
                     low, high = -self.all_oil, high + self.all_oil
                 levels[name] = self.model.variable(low, high)

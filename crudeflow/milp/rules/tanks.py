@@ -12,7 +12,8 @@ def capacity(states: States) -> None:
     for period in states.periods:
         for name, tank in states.plant.tanks.items():
             if name in period.gets:
-                states.frame.at_most(period.closing[name], tank.capacity / states.frame.lot)
+                for level in (period.opening, period.closing) if tank.level > tank.capacity else (period.closing,):
+                    states.frame.at_most(level[name], tank.capacity / states.frame.lot, when=[period.filled[name]])
 
 
 def heel(states: States) -> None:

@@ -88,6 +88,8 @@ class Orders:
         sends = self.load.get(name, 0.0)
         if (sends and not self._may_run(name)) or self.board.down(name, self.time):
             return 0.0
+        if self.marking.tanks[name].level > self.plant.tanks[name].capacity + self.board.crumb:
+            return 0.0
         return self.gauges.room(name) / self.desk.step + sends - self.gets.get(name, 0.0)
 
     def top_rate(self, route: Route, spare_inlets: int = 0) -> float:

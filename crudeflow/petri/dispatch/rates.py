@@ -5,6 +5,10 @@ from functools import cache
 from math import inf
 from typing import Any, NamedTuple
 
+import highspy
+
+from crudeflow.petri.highs_calls import checked, new_highs, run_highs
+
 PRICE_WEIGHT = 1e-4  # of the dearest price against the rate itself
 SLACK = 1e-11  # of the top rate
 
@@ -69,21 +73,12 @@ def _in_a_plane(
 
 @cache
 def _solver() -> Any:
-    import highspy
-
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("presolve", "off")
-    solver.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    solver.setOptionValue("dual_feasibility_tolerance", 1e-9)
-    return solver
+    return new_highs(presolve="off", primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-9)
 
 
 def _on_highs(
     lows: Sequence[float], highs: Sequence[float], rows: Sequence[RateRow], gains: Sequence[float]
 ) -> list[float] | None:
-    import highspy
-
     unit, size = max(highs), len(lows)
     lp = highspy.HighsLp()
     lp.num_col_, lp.num_row_ = size, len(rows)
@@ -95,8 +90,7 @@ def _on_highs(
     lp.a_matrix_.index_ = list(range(size)) * len(rows)
     lp.a_matrix_.value_ = [weight for row in rows for weight in row.weights]
     solver = _solver()
-    solver.passModel(lp)
-    solver.run()
-    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    checked(solver.passModel(lp))
+    if run_highs(solver) != highspy.HighsModelStatus.kOptimal:
         return None
     return [value * unit for value in solver.getSolution().col_value]

@@ -137,6 +137,8 @@ class Guards:
         for name in (*self.filled, *self.drawn):
             tank, level = self.plant.tanks[name], self.marking.tanks[name].level
             rise = gets.get(name, 0.0) - sends.get(name, 0.0)
+            if name in gets and level > tank.capacity + self.board.spare + self.board.crumb:
+                raise Blocked("capacity", name, "is over its capacity")
             if abs(rise) <= ROUNDING * sends.get(name, 0.0):
                 if level < tank.heel - self.board.spare - self.board.crumb:
                     raise Blocked("heel", name, "is below its heel")

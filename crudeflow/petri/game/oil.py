@@ -95,10 +95,7 @@ class Assays:
 
     def __init__(self, plant: Plant) -> None:
         case = plant.case
-        tables: list[Mapping[str, Any]] = [row.limits for row in case.tanks]
-        for row in case.distillers:
-            tables += [row.limits, row.derating, *(mode.limits for mode in row.modes.values())]
-        self.qualities = sorted({quality for table in tables for quality in table})
+        self.qualities = sorted(plant.limited_qualities())
         self.pure = {
             row.name: Oil({row.name: 1.0}, [row.qualities.get(quality, 0.0) for quality in self.qualities])
             for row in case.crudes

@@ -6,7 +6,7 @@ from math import inf
 from statistics import median
 
 from crudeflow.model.blend import accepts, blenders
-from crudeflow.model.features import first_rules_but
+from crudeflow.model.features import OVERFULL, first_rules_but
 from crudeflow.model.plant import Plant, Span, joined
 from crudeflow.petri.tokens import Plug
 
@@ -26,7 +26,7 @@ class Trunk:
     outages: tuple[Span, ...] = ()
 
 
-HONOURS = first_rules_but()
+HONOURS = first_rules_but() | {OVERFULL}
 
 
 def misfits(plant: Plant) -> list[str]:

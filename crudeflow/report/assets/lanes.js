@@ -3,6 +3,7 @@
 
 const MARGIN = { l: 7, r: 56, t: 24, b: 0 };
 const LANE_PADDING = 3, LABEL_SIZE = 10;
+const CROWDED = 600; // pieces or strokes of one lane in view
 const PATTERNS = { plain: "", dots: ".", bars: "|", slant: "\\", grid: "+" };
 const hatch = (shape, bgcolor, fgcolor, fgopacity = 0.8) => ({ shape, bgcolor, fgcolor, fgopacity, size: 5, solidity: 0.2 });
 const edge = (color, width) => ({ color, width, simplify: false });
@@ -71,8 +72,7 @@ function laneTraces(chart, [from, to], width) {
   const perHour = width / (to - from);
 
   for (const lane of chart.lanes) {
-    for (const piece of lane.pieces) {
-      if (piece.end < from || piece.start > to || piece.kind === "tip") continue;
+    for (const piece of visiblePieces(lane, from, to, 1 / perHour)) {
       const opening = piece.band.map(lane.y), closing = piece.closingBand.map(lane.y);
       const left = Math.max(from, piece.start), right = Math.min(to, piece.end), wide = (right - left) * perHour;
       if (STYLES.has(piece.kind)) {
@@ -99,10 +99,14 @@ function laneTraces(chart, [from, to], width) {
         labels.textfont.color.push(ink ?? INK);
       }
     }
-    for (const [kind, start, end, value] of joinedStrokes(lane.strokes)) {
+    for (const [kind, start, end, value] of thinnedStrokes(joinedStrokes(lane.strokes), from, to, 1 / perHour)) {
       add(kind, 4, () => ({ line: STROKES[kind] }), [start, end], value.map(lane.y));
     }
+    const marked = new Set();
     for (const [time] of lane.violations) {
+      const pixel = Math.round((time - from) * perHour);
+      if (marked.has(pixel)) continue;
+      marked.add(pixel);
       const marker = { symbol: "diamond", size: 12, color: BAD, line: { color: "#fff", width: 1.5 } };
       const at = Math.min(Math.max(time, 0), settings.horizon);
       add("flagpoles", 7, () => ({ line: edge(BAD, 2) }), [at, at], [lane.top, lane.top + lane.height]);
@@ -110,6 +114,33 @@ function laneTraces(chart, [from, to], width) {
     }
   }
   return [...traces.values(), labels].sort((a, b) => a.layer - b.layer);
+}
+
+// In a crowded lane, the first piece in each pixel stands for the others of its kind. Zooming in shows them all.
+function visiblePieces(lane, from, to, pixel) {
+  const shown = lane.pieces.filter((piece) => piece.end >= from && piece.start <= to && piece.kind !== "tip");
+  if (shown.length < CROWDED) return shown;
+  const taken = new Set();
+  return shown.flatMap((piece) => {
+    if (piece.end - piece.start >= pixel) return [piece];
+    const column = Math.floor(piece.start / pixel), row = piece.kind === "level" || piece.kind === "rate" ? 0 : piece.band.map(lane.y).map((y) => Math.round(y / 8));
+    const key = `${piece.kind} ${column} ${row}`;
+    if (taken.has(key)) return [];
+    taken.add(key);
+    return [{ ...piece, start: column * pixel, end: (column + 1) * pixel }];
+  });
+}
+
+// Strokes within one pixel become an upright line over all their values, so that no peak is lost.
+function thinnedStrokes(strokes, from, to, pixel) {
+  const shown = strokes.filter(([, start, end]) => end >= from && start <= to);
+  if (shown.length < CROWDED) return shown;
+  const columns = new Map();
+  for (const [kind, start, , value] of shown.filter(([, start, end]) => end - start < pixel)) {
+    const key = `${kind} ${Math.floor(start / pixel)} ${kind === "value" || value[0]}`, seen = [...(columns.get(key)?.[3] ?? []), ...value];
+    columns.set(key, [kind, start, start + pixel, [Math.min(...seen), Math.max(...seen)]]);
+  }
+  return [...shown.filter(([, start, end]) => end - start >= pixel), ...columns.values()];
 }
 
 const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: `${LABEL_SIZE}px ${FONT.family}` });
