@@ -14,6 +14,7 @@ from crudeflow.files.sheets import Cell
 from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
 from crudeflow.model.errors import Location, Problem, unknown
+from crudeflow.model.gravity import density_of
 from crudeflow.model.words import figure, listed
 
 _UTC = ("UTC", "GMT")
@@ -192,7 +193,7 @@ def _date(cell: Cell) -> Any:
 
 def _density(density: Any, api_gravity: Any) -> float | None:
     try:
-        return float(density) if density is not None else units.density_of(float(api_gravity))
+        return float(density) if density is not None else density_of(float(api_gravity))
     except (TypeError, ValueError, ArithmeticError):
         return None
 

@@ -17,11 +17,6 @@ _DENSITY = {"t/m3": 1.0, "kg/l": 1.0, "g/cm3": 1.0, "g/ml": 1.0, "kg/m3": 0.001}
 _SHORT = {"tph": "t/h", "tpd": "t/d", "bph": "bbl/h", "bpd": "bbl/d", "kbpd": "kbbl/d", "kbd": "kbbl/d"}
 
 
-def density_of(api_gravity: float) -> float:
-    """In t/m3, at 60 °F."""
-    return 0.999016 * 141.5 / (131.5 + api_gravity)
-
-
 def converted(value: float, unit: str, measure: Measure, own_unit: str, density: Callable[[], float]) -> float:
     """A figure in the case's terms. `density` is asked only between mass and volume. Raises `ValueError`."""
     given = _spelt(unit)

@@ -185,7 +185,7 @@ class Supply:
     def _vessel_lots(self) -> list[Lot]:
         lots, berths = [], [0.0] * min(self.plant.case.berths, len(self.plant.vessels))
         for vessel in sorted(self.plant.case.vessels, key=lambda vessel: vessel.arrival):
-            rate = self.plant.unloading_rate(vessel.name)
+            rate = self.plant.pumping_rate(vessel.name)
             earliest = self._in_service_from(vessel.name, vessel.arrival)
             start = likely = max(earliest, heappop(berths))
             for parcel in vessel.cargo:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from math import inf
 
-from crudeflow.model.case import Distiller, Limits, Tank
+from crudeflow.model.case import Distiller, Limits, Tank, Vessel
 from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
+from crudeflow.model.restrictions import widest
 
 TRACE = 1e-9  # a share that is only rounding
 
@@ -70,7 +71,7 @@ def keeps_moving(plant: Plant, oil: str) -> bool:
     return any(plant.crudes[crude].keep_moving for crude in shares(oil))
 
 
-def accepts(row: Tank | Distiller, oil: str) -> bool:
+def accepts(row: Tank | Distiller | Vessel, oil: str) -> bool:
     if isinstance(row, Tank) and not row.mixing and isinstance(oil, Blend):
         return False
     return row.crudes is None or all(crude in row.crudes for crude in shares(oil))
@@ -108,12 +109,7 @@ def feed_limits(plant: Plant, tank: str, row: Distiller) -> Limits:
 
 def loosest_limits(plant: Plant, row: Distiller) -> Limits:
     """What holds for a distiller's feed whichever tank gives it."""
-    tables = [feed_limits(plant, tank, row) for tank in plant.feed_tanks[row.name]] or [row.limits]
-    loosest: Limits = {}
-    for name in tables[0]:
-        lows, highs = zip(*(table.get(name, (None, None)) for table in tables))
-        loosest[name] = (None if None in lows else min(lows), None if None in highs else max(highs))
-    return loosest
+    return widest([feed_limits(plant, tank, row) for tank in plant.feed_tanks[row.name]] or [row.limits])
 
 
 def blenders(plant: Plant) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -53,6 +53,38 @@ def _density(value: float) -> float:
     return value
 
 
+def _share(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise ValueError(f"must be a share from 0 to 1, not {value:g}; a percentage needs its sign, as in '30 %'")
+    return value
+
+
+def _power(value: float) -> float:
+    if not value:
+        raise ValueError("must not be 0")
+    return value
+
+
+def _basis(value: Any) -> Any:
+    if str(value).casefold() not in ("mass", "volume"):
+        raise ValueError(f"must be mass or volume, not {value!r}")
+    return value.casefold()
+
+
+def _index(value: Any) -> Any:
+    if isinstance(value, Mapping | PowerIndex):
+        return PowerIndex.model_validate(value)
+    if value != "viscosity":
+        raise ValueError(f"must be 'viscosity', or a table with a power and an offset, not {value!r}")
+    return value
+
+
+def _top_rate(value: float) -> float:
+    if value <= 0:
+        raise ValueError(f"must be above 0, not {value:g}; to stop the equipment, give it an outage")
+    return value
+
+
 Prices = Annotated[dict[Name, Amount], BeforeValidator(_priced)]
 Limits = dict[Name, Range]
 
@@ -65,6 +97,23 @@ class Crude(Record):
     keep_moving: bool = False
     density: Annotated[Number, AfterValidator(_density)] | None = None
     api_gravity: Annotated[Number, Field(ge=-30, le=150)] | None = None
+    yields: dict[Name, Annotated[Number, AfterValidator(_share)]] = Field(default={})
+
+
+class PowerIndex(Record):
+    power: Annotated[Number, AfterValidator(_power)]
+    offset: Number = 0
+
+
+class Blending(Record):
+    basis: Annotated[Literal["mass", "volume"], BeforeValidator(_basis)] | None = None
+    index: Annotated[PowerIndex | Literal["viscosity"], BeforeValidator(_index)] | None = None
+
+
+class Hours(Record):
+    start: Amount
+    end: Amount
+    every: Positive | None = None
 
 
 class Parcel(Record):
@@ -112,7 +161,7 @@ class Tank(Equipment):
 
 class Vessel(Equipment):
     arrival: Amount
-    cargo: tuple[Parcel, ...] = Field(min_length=1)
+    cargo: tuple[Parcel, ...] = ()
     deadline: Amount | None = None
     berth_time: Amount = 0
     max_rate: Positive | None = None
@@ -124,9 +173,20 @@ class Vessel(Equipment):
     demurrage: Amount = 0
     alongside: bool = False
     unloading: bool = False
+    min_rate: Amount = 0
+    needs_berth: bool = True
+    berthing_hours: Annotated[tuple[Hours, ...], Field(min_length=1)] | None = None
+    lifts: Positive | None = None
+    crudes: Prices | None = None
+    limits: Limits = Field(default={})
 
     @property
     def quantity(self) -> float:
+        """What it has to unload or load."""
+        return self.lifts or self.brings
+
+    @property
+    def brings(self) -> float:
         return sum(parcel.quantity for parcel in self.cargo)
 
 
@@ -149,6 +209,11 @@ class Mode(Record):
     never_after: Names = ()
 
 
+class Target(Record):
+    range: Range
+    cost: Amount
+
+
 class Distiller(Equipment):
     min_rate: Amount = 0
     max_rate: Positive | None = None
@@ -168,6 +233,8 @@ class Distiller(Equipment):
     overlap_left: Amount = 0
     mode: Name | None = None
     mode_hours: Amount = 0
+    cut_rates: dict[Name, AmountRange] = Field(default={})
+    targets: dict[Name, Target] = Field(default={})
 
     def mode_of(self, tank: str) -> str | None:
         return next((name for name, mode in self.modes.items() if tank in mode.tanks), None)
@@ -179,6 +246,9 @@ class Link(Record):
     min_rate: Amount = 0
     max_rate: Positive | None = None
     hourly_cost: Amount = 0
+    cost: Amount = 0
+    min_spell: Amount = 0
+    spell_hours: Amount | None = None
 
 
 class Outage(Record):
@@ -186,6 +256,32 @@ class Outage(Record):
     start: Amount
     end: Amount
     every: Positive | None = None
+
+
+class Restriction(Record):
+    equipment: Name
+    start: Amount
+    end: Amount
+    every: Positive | None = None
+    min_rate: Amount | None = None
+    max_rate: Annotated[Number, AfterValidator(_top_rate)] | None = None
+    limits: Limits = Field(default={})
+
+
+class Production(Record):
+    cut: Name
+    start: Amount = 0
+    end: Amount | None = None
+    quantity: AmountRange
+
+
+class StockLimit(Record):
+    tanks: Names = Field(min_length=1)
+    quantity: AmountRange
+
+
+class TakenBerth(Record):
+    end: Positive
 
 
 class MixingCosts(Record):
@@ -209,10 +305,16 @@ class Case(Record):
     vessels: tuple[Vessel, ...] = ()
     tanks: tuple[Tank, ...] = Field(min_length=1)
     pipelines: tuple[Pipeline, ...] = ()
-    distillers: tuple[Distiller, ...] = Field(min_length=1)
+    distillers: tuple[Distiller, ...] = ()
     links: tuple[Link, ...] = Field(min_length=1)
     outages: tuple[Outage, ...] = ()
+    restrictions: tuple[Restriction, ...] = ()
+    blending: dict[Name, Blending] = Field(default={})
+    production: tuple[Production, ...] = ()
+    stock_limits: tuple[StockLimit, ...] = ()
     berths: Count = 1
+    berth_gap: Amount = 0
+    taken_berths: tuple[TakenBerth, ...] = ()
     arrival_order: bool = False
     max_feeds: Whole | None = None
     mode_combinations: tuple[dict[Name, Name], ...] = ()

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 
 from crudeflow.model.case import Case
+from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import places_of, spread, takes
-from crudeflow.model.words import some
+from crudeflow.model.words import listed, some
 
 CONVERTED = "Converted on the safe side: "  # begins each assumption that a reader adds
 
@@ -16,6 +17,8 @@ def cautions(case: Case) -> list[str]:
     places = {crude: places_of(plant, crude) for crude in plant.crudes}
     return [
         *_missing_qualities(plant, places),
+        *_missing_yields(plant, places),
+        *_idle_laws(plant),
         *_out_of_reach(plant, set().union(*places.values())),
         *_dead_ends(plant),
         *_unwanted_cargoes(plant),
@@ -25,20 +28,44 @@ def cautions(case: Case) -> list[str]:
 
 
 def _missing_qualities(plant: Plant, places: dict[str, set[str]]) -> Iterator[str]:
-    limited = plant.limited_qualities()
-    for crude, row in plant.crudes.items():
-        for quality, holders in limited.items():
-            reached = [name for name in holders if name in places[crude]]
-            if reached and quality not in row.qualities:
-                text = f"{crude} has no {quality}, so it counts as 0 against the limit of {some(reached)}"
-                spellings = {name.casefold(): name for name in row.qualities}
-                near = get_close_matches(quality.casefold(), spellings, n=1, cutoff=0.7)
-                yield text + (f"; its '{spellings[near[0]]}' may be meant" if near else "")
+    """Qualities that the same crudes lack share a warning."""
+    limited = {name: own for name, own in plant.limited_qualities().items() if not is_derived(plant.case, name)}
+    gaps = [
+        (crude, quality)
+        for quality, holders in limited.items()
+        for crude, row in plant.crudes.items()
+        if quality not in row.qualities and places[crude].intersection(holders)
+    ]
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for quality in dict.fromkeys(quality for _, quality in gaps):
+        groups.setdefault(tuple(crude for crude, own in gaps if own == quality), []).append(quality)
+    for crudes, qualities in groups.items():
+        holders = [name for q in qualities for name in limited[q] if any(name in places[crude] for crude in crudes)]
+        lacks = f"{some(crudes)} {'has' if len(crudes) == 1 else 'have'} no {listed(qualities, 'or')}"
+        text = f"{lacks}, so {'it' if len(qualities) == 1 else 'each'} counts as 0 against the limit of "
+        text += some(list(dict.fromkeys(holders)))
+        others = {name.casefold(): name for c in crudes for name in plant.crudes[c].qualities if name not in limited}
+        near = [others[name] for q in qualities for name in get_close_matches(q.casefold(), others, n=1, cutoff=0.7)]
+        yield text + (f"; {'its' if len(crudes) == 1 else 'their'} '{near[0]}' may be meant" if near else "")
+
+
+def _missing_yields(plant: Plant, places: dict[str, set[str]]) -> Iterator[str]:
+    """A crude need not yield every cut, but one with no yields at all has most likely been forgotten."""
+    limited = {name for name, row in plant.distillers.items() if row.cut_rates}
+    if bare := [name for name, row in plant.crudes.items() if not row.yields and places[name] & limited]:
+        yield f"No yields are given for {some(bare)}, so each counts as 0 against the cut rates"
+
+
+def _idle_laws(plant: Plant) -> Iterator[str]:
+    for quality in plant.case.blending:
+        if is_derived(plant.case, quality):
+            yield f"The {quality} of a blend follows from its mass and volume, so its row in blending is not used"
 
 
 def _out_of_reach(plant: Plant, reached: set[str]) -> Iterator[str]:
     for name in plant.equipment:
-        if name not in plant.tanks and name not in plant.vessels and not plant.sources[name]:
+        holds_oil = name in plant.tanks or (name in plant.vessels and name not in plant.lifters)
+        if not holds_oil and not plant.sources[name]:
             yield f"No link leads to {name}, so no oil can reach it"
         elif name not in reached:
             why = "nothing upstream has a crude that may go there" if plant.sources[name] else "no link leads to it"
@@ -46,10 +73,13 @@ def _out_of_reach(plant: Plant, reached: set[str]) -> Iterator[str]:
 
 
 def _dead_ends(plant: Plant) -> Iterator[str]:
-    closed = [name for name in plant.equipment if name not in plant.distillers and not plant.targets[name]]
+    ends = [*plant.distillers, *plant.lifters]
+    if not ends:  # a terminal that only takes oil in
+        ends = list(plant.tanks)
+    closed = [name for name in plant.equipment if name not in ends and not plant.targets[name]]
     for name in closed:
         yield f"No link leads from {name}, so {'it is never unloaded' if name in plant.vessels else 'no oil leaves it'}"
-    served = spread([*plant.distillers, *closed], plant.sources)
+    served = spread([*ends, *closed], plant.sources)
     if in_a_ring := [name for name in plant.equipment if name not in served]:
         yield f"The links from {some(in_a_ring)} only lead round in a ring, so no oil leaves them"
 

@@ -3,120 +3,77 @@
 The checks read raw data and pass over whatever is malformed, so that they can be reported with the faults of form.
 """
 
-import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
+from difflib import get_close_matches
 from typing import Any
 
+from crudeflow.model.assay_faults import AssayReview
 from crudeflow.model.clock import Clock, zone_named
 from crudeflow.model.errors import Location, Problem, unknown
 from crudeflow.model.metrics import METRICS
+from crudeflow.model.raw import Review, Row, names, number, rows, table, true
 from crudeflow.model.words import figure
 
 EQUIPMENT = ("vessels", "tanks", "pipelines", "distillers")
 MOST_REPEATS = 10_000
 MOST_OVERFULL = 1.25  # a gauge, or a capacity converted for a lighter crude, can explain this much; more is a slip
-Row = Mapping[Any, Any]
+LINK_FIGURES = ("min_rate", "max_rate", "hourly_cost", "cost", "min_spell", "spell_hours")
+RESTRICTABLE = {"tanks": ("limits",), "pipelines": ("min_rate", "max_rate"), "vessels": ()}
 
 
 def contradictions(data: Any) -> list[Problem]:
-    return _Review(data).run() if isinstance(data, Mapping) else []
+    return [*_PlantReview(data).run(), *AssayReview(data).run()] if isinstance(data, Mapping) else []
 
 
-def _number(value: Any) -> float:
-    """NaN stands for a missing or malformed figure, because it fails every comparison."""
-    try:
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-    return number if math.isfinite(number) else math.nan
-
-
-def _true(value: Any) -> bool:
-    return str(value).lower() in ("true", "yes", "on", "1", "y", "t")
-
-
-def _table(value: Any) -> Row:
-    return {str(k): v for k, v in value.items() if v is not None} if isinstance(value, Mapping) else {}
-
-
-def _rows(parent: Row, key: str, at: Location = ()) -> Iterator[tuple[Location, Row]]:
-    if isinstance(rows := parent.get(key), list | tuple):
-        yield from (((*at, key, i), _table(row)) for i, row in enumerate(rows))
-
-
-def _names(value: Any) -> dict[str, Location]:
-    """The names in a single name, a list or the keys of a table, each with its place in it."""
-    if isinstance(value, Mapping):
-        return {name: (name,) for name in _table(value)}
-    if isinstance(value, list | tuple):
-        return {str(name): (i,) for i, name in enumerate(value) if isinstance(name, str | int | float)}
-    return {} if value is None else {str(value): ()}
-
-
-class _Review:
+class _PlantReview(Review):
     def __init__(self, case: Row) -> None:
-        self.case = case
-        self.found: list[Problem] = []
+        super().__init__(case)
         self.crudes = self.register(("crudes",))
         self.equipment = self.register(EQUIPMENT)
         self.tanks, self.distillers, self.vessels = (
-            {str(row["name"]): row for _, row in _rows(case, table) if "name" in row}
-            for table in ("tanks", "distillers", "vessels")
+            {str(row["name"]): row for _, row in rows(case, kind) if "name" in row}
+            for kind in ("tanks", "distillers", "vessels")
         )
-        self.qualities = sorted({q for _, row in _rows(case, "crudes") for q in _table(row.get("qualities"))})
         self.pairs: dict[tuple[str, str], tuple[Location, list[Any]]] = {}
 
     def run(self) -> list[Problem]:
-        for table, check in (
-            ("crudes", self.crude),
+        for name, check in (
             ("links", self.link),
             ("vessels", self.vessel),
             ("tanks", self.tank),
             ("pipelines", self.pipeline),
             ("distillers", self.distiller),
             ("outages", self.outage),
+            ("restrictions", self.restriction),
+            ("production", self.production),
+            ("stock_limits", self.stock_limit),
             ("mode_combinations", self.combination),
         ):
-            for at, row in _rows(self.case, table):
+            for at, row in rows(self.case, name):
                 check(at, row)
-        for kind, costs in _table(self.case.get("mixing_costs")).items():
+        for kind, costs in table(self.case.get("mixing_costs")).items():
             self.known(("mixing_costs",), {kind: costs}, kind, "crude", self.crudes)
-            for crude in _table(costs):
-                self.known(("mixing_costs", kind), _table(costs), crude, "crude", self.crudes)
+            for crude in table(costs):
+                self.known(("mixing_costs", kind), table(costs), crude, "crude", self.crudes)
         self.known((), self.case, "objective", "metric", METRICS)
         self.start()
         return self.found
 
-    def flag(self, at: Location, cause: str) -> None:
-        self.found.append(Problem(cause, at))
-
     def register(self, tables: tuple[str, ...]) -> dict[str, Location]:
         seen: dict[str, Location] = {}
-        for table in tables:
-            for at, row in _rows(self.case, table):
-                for name in _names(row.get("name")):
+        for kind in tables:
+            for at, row in rows(self.case, kind):
+                for name in names(row.get("name")):
                     if (first := seen.setdefault(name, at)) != at:
                         self.flag(
                             (*at, "name"), f"duplicate name '{name}': row {int(first[1]) + 1} of {first[0]} has it"
                         )
         return seen
 
-    def known(self, at: Location, row: Row, key: str, kind: str, names: Collection[str]) -> list[str]:
-        """The names in a field that exist. The others are flagged."""
-        given = _names(row.get(key))
-        for name, inner in given.items():
-            if name not in names:
-                self.flag((*at, key, *inner), unknown(kind, name, names))
-        return [name for name in given if name in names]
-
-    def not_above(self, at: Location, row: Row, low: str, high: str) -> None:
-        if (a := _number(row.get(low))) > (b := _number(row.get(high))) >= 0:
-            self.flag((*at, low), f"{figure(a)} is above its {high}, {figure(b)}")
-
     def parcels(self, at: Location, row: Row, key: str) -> None:
-        for inner, parcel in _rows(row, key, at):
+        for inner, parcel in rows(row, key, at):
             self.known(inner, parcel, "crude", "crude", self.crudes)
 
     def start(self) -> None:
@@ -129,18 +86,18 @@ class _Review:
             except ValueError as error:
                 self.flag(("start",), str(error))
 
-    def crude(self, at: Location, row: Row) -> None:
-        if "density" in row and "api_gravity" in row:
-            self.flag((*at, "api_gravity"), "give density or api_gravity, not both")
-
     def link(self, at: Location, row: Row) -> None:
         self.not_above(at, row, "min_rate", "max_rate")
         sources, targets = (self.known(at, row, end, "equipment", self.equipment) for end in ("from", "to"))
         for name in self.distillers.keys() & sources:
             self.flag((*at, "from"), f"{name} is a distiller, and sends no crude")
         for name in self.vessels.keys() & targets:
-            self.flag((*at, "to"), f"{name} is a vessel, and receives no crude")
-        figures = [float(x) if (x := _number(row.get(k))) > 0 else 0 for k in ("min_rate", "max_rate", "hourly_cost")]
+            if "lifts" not in self.vessels[name]:
+                self.flag((*at, "to"), f"{name} is a vessel, and receives no crude unless it has 'lifts'")
+        for name in self.vessels.keys() & sources:
+            if "lifts" in self.vessels[name] and not self.vessels[name].get("cargo"):
+                self.flag((*at, "from"), f"{name} lifts crude, and sends none")
+        figures = [float(x) if (x := number(row.get(k))) > 0 else 0 for k in LINK_FIGURES]
         for a in sources:
             for b in targets:
                 first, earlier = self.pairs.setdefault((a, b), (at, figures))
@@ -152,22 +109,36 @@ class _Review:
     def vessel(self, at: Location, row: Row) -> None:
         self.parcels(at, row, "cargo")
         self.not_above(at, row, "arrival", "deadline")
-        if _true(row.get("alongside")) and _number(row.get("arrival")) > 0:
+        self.not_above(at, row, "min_rate", "max_rate")
+        self.known(at, row, "crudes", "crude", self.crudes)
+        for inner, hours in rows(row, "berthing_hours", at):
+            self.hours(inner, hours)
+        if "lifts" in row and row.get("cargo"):
+            self.flag((*at, "lifts"), "give cargo or lifts, not both")
+        elif "lifts" not in row:
+            self.cargo(at, row)
+        if true(row.get("alongside")) and number(row.get("arrival")) > 0:
             self.flag((*at, "alongside"), "needs arrival 0")
-        if _true(row.get("unloading")) and not _true(row.get("alongside")):
+        if true(row.get("unloading")) and not true(row.get("alongside")):
             self.flag((*at, "unloading"), "needs 'alongside: true'")
+
+    def cargo(self, at: Location, row: Row) -> None:
+        if row.get("cargo") in (None, [], ()) and row and not get_close_matches("cargo", row.keys() - {"cargo"}):
+            self.flag((*at, "cargo"), "must not be empty" if "cargo" in row else "is required, unless it has 'lifts'")
+        for key in ("crudes", "limits"):
+            if row.get(key):
+                self.flag((*at, key), "is for what a vessel loads, and needs 'lifts'")
 
     def tank(self, at: Location, row: Row) -> None:
         for key in ("contents", "last_crude", "crudes"):
             self.known(at, row, key, "crude", self.crudes)
-        self.known(at, row, "limits", "quality", self.qualities)
         self.not_above(at, row, "heel", "capacity")
-        held = [q for q in map(_number, _table(row.get("contents")).values()) if q > 0]
-        if sum(held) / MOST_OVERFULL > (capacity := _number(row.get("capacity"))) > 0:
+        held = [q for q in map(number, table(row.get("contents")).values()) if q > 0]
+        if sum(held) / MOST_OVERFULL > (capacity := number(row.get("capacity"))) > 0:
             self.flag((*at, "contents"), f"overfull: holds {figure(sum(held))}, but its capacity is {figure(capacity)}")
-        if len(held) > 1 and not _true(row.get("mixing")):
+        if len(held) > 1 and not true(row.get("mixing")):
             self.flag((*at, "contents"), f"holds {len(held)} crudes, which needs 'mixing: true'")
-        if _true(row.get("running")) and _number(row.get("settling")) > 0:
+        if true(row.get("running")) and number(row.get("settling")) > 0:
             self.flag((*at, "settling"), "a running tank cannot settle; set it to 0")
 
     def pipeline(self, at: Location, row: Row) -> None:
@@ -179,42 +150,39 @@ class _Review:
         self.not_above(at, row, "min_rate", "max_rate")
         self.known(at, row, "crudes", "crude", self.crudes)
         self.parcels(at, row, "parcels")
-        for key in ("limits", "derating"):
-            self.known(at, row, key, "quality", self.qualities)
         for key in ("feeding", "outgoing"):
             for tank in self.known(at, row, key, "tank", self.tanks):
                 if (tank, name) not in self.pairs and not any(p.location[0] == "links" for p in self.found):
                     self.flag((*at, key), f"no link leads from {tank} to {name}")
         self.known(at, row, "last_tank", "equipment", self.equipment)
         self.known(at, row, "last_crude", "crude", self.crudes)
-        self.known(at, row, "mode", "mode", _table(row.get("modes")))
+        self.known(at, row, "mode", "mode", table(row.get("modes")))
         self.handover(at, row)
         if row.get("derating") and "max_rate" not in row:
             self.flag((*at, "derating"), "needs max_rate")
         if "parcels" in row:
             for tank, own in self.tanks.items():
-                if (tank, name) in self.pairs and (_true(own.get("mixing")) or _true(own.get("running"))):
+                if (tank, name) in self.pairs and (true(own.get("mixing")) or true(own.get("running"))):
                     self.flag((*at, "parcels"), f"needs feed tanks that neither mix nor run, but {tank} does")
         self.modes(at, row)
 
     def handover(self, at: Location, row: Row) -> None:
         self.not_above(at, row, "overlap_left", "overlap")
-        if _true(row.get("on_line")) and "last_tank" not in row:
+        if true(row.get("on_line")) and "last_tank" not in row:
             self.flag((*at, "on_line"), "needs last_tank")
-        handing_over = _true(row.get("on_line")) and _number(row.get("overlap_left")) > 0 < _number(row.get("overlap"))
-        if ("outgoing" in row or _number(row.get("overlap_left")) > 0) and not (handing_over and "outgoing" in row):
+        handing_over = true(row.get("on_line")) and number(row.get("overlap_left")) > 0 < number(row.get("overlap"))
+        if ("outgoing" in row or number(row.get("overlap_left")) > 0) and not (handing_over and "outgoing" in row):
             self.flag((*at, "outgoing"), "an overlap under way needs overlap, on_line, outgoing and overlap_left")
         elif "outgoing" in row and row["outgoing"] == row.get("last_tank"):
             self.flag((*at, "outgoing"), "must differ from last_tank, which is the incoming tank")
-        if _number(row.get("overlap")) > 0 and _number(row.get("max_inlets")) > 1:
+        if number(row.get("overlap")) > 0 and number(row.get("max_inlets")) > 1:
             self.flag((*at, "overlap"), "needs max_inlets 1")
 
     def modes(self, at: Location, row: Row) -> None:
-        modes = _table(row.get("modes"))
+        modes = table(row.get("modes"))
         owner: dict[str, str] = {}
         for mode, value in modes.items():
-            inner, own = (*at, "modes", mode), _table(value)
-            self.known(inner, own, "limits", "quality", self.qualities)
+            inner, own = (*at, "modes", mode), table(value)
             self.known(inner, own, "never_after", "mode", modes)
             for tank in self.known(inner, own, "tanks", "tank", self.tanks):
                 if owner.setdefault(tank, mode) != mode:
@@ -222,13 +190,39 @@ class _Review:
 
     def outage(self, at: Location, row: Row) -> None:
         self.known(at, row, "equipment", "equipment", self.equipment)
+        self.hours(at, row)
+
+    def restriction(self, at: Location, row: Row) -> None:
+        self.hours(at, row)
+        self.not_above(at, row, "min_rate", "max_rate")
+        given = [key for key in ("min_rate", "max_rate", "limits") if row.get(key) not in (None, {})]
+        if row and not given:
+            self.flag(at, "restricts nothing; give it min_rate, max_rate or limits")
+        for name in self.known(at, row, "equipment", "equipment", self.equipment):
+            kind = str(self.equipment[name][0])
+            for key in given:
+                if key not in RESTRICTABLE.get(kind, given):
+                    whose = "limits of a distiller or tank" if key == "limits" else "rates of a distiller or pipeline"
+                    self.flag((*at, key), f"{name} is a {kind[:-1]}, and only the {whose} can be restricted")
+
+    def production(self, at: Location, row: Row) -> None:
         self.not_above(at, row, "start", "end")
-        if 0 < _number(row.get("every")) < _number(self.case.get("horizon")) / MOST_REPEATS:
+
+    def stock_limit(self, at: Location, row: Row) -> None:
+        self.known(at, row, "tanks", "tank", self.tanks)
+        if isinstance(tanks := row.get("tanks"), list | tuple):
+            for name in names(tanks):
+                if tanks.count(name) > 1:
+                    self.flag((*at, "tanks"), f"names {name} twice")
+
+    def hours(self, at: Location, row: Row) -> None:
+        self.not_above(at, row, "start", "end")
+        if 0 < number(row.get("every")) < number(self.case.get("horizon")) / MOST_REPEATS:
             self.flag((*at, "every"), f"repeats more than {MOST_REPEATS:,} times within the horizon")
 
     def combination(self, at: Location, row: Row) -> None:
         for name in row:
             if name in self.distillers:
-                self.known(at, row, name, f"mode of {name}", _table(self.distillers[name].get("modes")))
+                self.known(at, row, name, f"mode of {name}", table(self.distillers[name].get("modes")))
             else:
                 self.flag((*at, name), unknown("distiller", name, self.distillers))

@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from crudeflow.model.case import Case
 from crudeflow.model.fields import Record
+from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
 
 _DESCRIPTIONS = {"name", "source", "assumptions", "unit", "start", "time_zone", "objective"}
@@ -17,13 +18,13 @@ def _named(table: str, *fields: str) -> set[str]:
 _MANIFOLD = ("max_inlets", "max_outlets")
 # The rules that the papers' models were written for. Each lists these, less those that it cannot honour.
 FIRST_RULES = frozenset(
-    {"time_step", "vessels", "pipelines", "outages", "berths", "arrival_order", "max_feeds", "mode_combinations"}
-    | {"mixing_costs", "pipeline on mixing_costs", "tank on mixing_costs", "every on outages"}
-    | _named("crudes", "qualities", "margin", "usable_from", "keep_moving", "density", "api_gravity")
+    {"time_step", "vessels", "pipelines", "distillers", "outages", "berths", "arrival_order", "max_feeds"}
+    | {"mode_combinations", "mixing_costs", "pipeline on mixing_costs", "tank on mixing_costs", "every on outages"}
+    | _named("crudes", "qualities", "margin", "usable_from", "keep_moving", "density", "api_gravity", "yields")
     | _named("tanks", *_MANIFOLD, "heel", "contents", "last_crude", "mixing", "crudes", "settling", "ready_at")
     | _named("tanks", "running", "limits", "demand", "closing_stock", "packet", "holding_cost", "packet_sent")
     | _named("vessels", *_MANIFOLD, "deadline", "berth_time", "max_rate", "may_pause", "alongside", "unloading")
-    | _named("vessels", "waiting_cost", "berth_cost", "fee", "laytime", "demurrage")
+    | _named("vessels", "cargo", "waiting_cost", "berth_cost", "fee", "laytime", "demurrage")
     | _named("pipelines", *_MANIFOLD, "min_rate", "linefill", "min_batch", "batch_sent")
     | _named("distillers", *_MANIFOLD, "min_rate", "max_rate", "crudes", "feeding", "overlap", "limits", "derating")
     | _named("distillers", "demand", "parcels", "modes", "switch_cost", "last_tank", "last_crude", "on_line")
@@ -61,6 +62,8 @@ OVERFULL = "a tank that opens over its capacity"
 # What no single field shows.
 _SITUATIONS: dict[str, Callable[[Plant], bool]] = {
     OVERFULL: lambda plant: any(row.level > row.capacity + plant.quantity_tolerance for row in plant.case.tanks),
+    "a limit on density or API gravity": lambda plant: any(is_derived(plant.case, q) for q in plant.limited_qualities()),
+    "a plant without distillers": lambda plant: not plant.distillers,
 }
 EVERY_RULE = frozenset([*_optional_fields(Case, ""), *_SITUATIONS])
 

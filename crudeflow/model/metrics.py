@@ -10,15 +10,16 @@ COSTS = (
     "connection_cost",
     "switch_cost",
     "holding_cost",
+    "target_cost",
 )
 COUNTS = ("changeovers", "tank_switches", "tanks_used", "transfers")
-METRICS = ("throughput", "shortfall", "margin", *COUNTS, *COSTS, "cost", "profit")
+METRICS = ("throughput", "lifted", "shortfall", "margin", *COUNTS, *COSTS, "cost", "profit")
 DEFAULT_OBJECTIVE = ("throughput", "changeovers", "assignment_cost", "tank_switches")
 
 
 def sense(metric: str) -> int:
     """The sign that turns a metric into something to minimise."""
-    return -1 if metric in ("throughput", "margin", "profit") else 1
+    return -1 if metric in ("throughput", "lifted", "margin", "profit") else 1
 
 
 def terms(metric: str) -> dict[str, float]:

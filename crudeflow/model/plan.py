@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -66,6 +66,7 @@ class Guide:
     paces: dict[str, Pace]
     times: tuple[float, ...]  # the starts of the time buckets
     prices: tuple[dict[str, float], ...]  # of each crude in each bucket, from 0 for the most plentiful to 1
+    liftings: dict[str, float] = field(default_factory=dict)  # what each vessel is to load
 
     def prices_at(self, time: float) -> dict[str, float]:
         return self.prices[max(0, bisect_right(self.times, time) - 1)]
@@ -86,12 +87,14 @@ def merged(parcels: Parcels) -> Parcels:
 
 
 def unit_cost(plant: Plant, metric: str, distiller: str, crude: str) -> float:
-    """What distilling one unit adds to a metric, signed so that less is better."""
+    """The least that distilling one unit adds to a metric, signed so that less is better."""
     weights, row = terms(metric), plant.distillers[distiller]
+    tolls = (plant.links[source, distiller].cost for source in plant.sources[distiller])
     return (
         weights.get("throughput", 0) * (metric != "shortfall" or row.max_rate is not None)
         + weights.get("margin", 0) * margin(plant, crude)
         + weights.get("assignment_cost", 0) * price(crude, row.crudes)
+        + weights.get("connection_cost", 0) * min(tolls, default=0.0)
     )
 
 

@@ -1,10 +1,16 @@
 """A case, indexed by name."""
 
-from collections.abc import Iterable, Mapping
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
+from functools import cached_property
+from itertools import pairwise
 from math import inf
 from statistics import median
 
-from crudeflow.model.case import Case, Equipment, Limits, Link
+from crudeflow.model.case import Case, Distiller, Equipment, Limits, Link, Production
+from crudeflow.model.laws import BlendingLaw, law_of
+from crudeflow.model.restrictions import loosened, phases, repeats, restricted
 from crudeflow.model.words import figure
 
 TIME_TOLERANCE = 1e-4
@@ -14,14 +20,9 @@ Span = tuple[float, float]
 
 class Plant:
     def __init__(self, case: Case) -> None:
-        self.case = case
-        self.horizon = case.horizon
-        self.crudes = {row.name: row for row in case.crudes}
-        self.vessels = {row.name: row for row in case.vessels}
-        self.tanks = {row.name: row for row in case.tanks}
-        self.pipelines = {row.name: row for row in case.pipelines}
-        self.distillers = {row.name: row for row in case.distillers}
-        self.equipment: dict[str, Equipment] = {**self.vessels, **self.tanks, **self.pipelines, **self.distillers}
+        self.given, self.horizon = self, case.horizon
+        self._index(case)
+        self.lifters = {name: row for name, row in self.vessels.items() if row.lifts}
         self.links = _links_by_pair(case)
         self.sources: dict[str, list[str]] = {name: [] for name in self.equipment}
         self.targets: dict[str, list[str]] = {name: [] for name in self.equipment}
@@ -37,14 +38,54 @@ class Plant:
         self.usual_lot = median(sizes) or max(tank.capacity for tank in case.tanks)
         self.sliver = self.usual_lot / 12  # an operator would not line up a pump for less
         self.outages = self._outages()
+        self.changes, self._in_force = phases(case)  # the hours at which a restriction begins or ends
+        self._restricted: dict[tuple[int, ...], Plant] = {(): self}
+        self._laws: dict[str, BlendingLaw] = {}
+        self.berthing_hours = {
+            name: sorted(span for own in row.berthing_hours for span in repeats(own, self.horizon))
+            for name, row in self.vessels.items()
+            if row.berthing_hours
+        }
+
+    def _index(self, case: Case) -> None:
+        self.case = case
+        self.crudes = {row.name: row for row in case.crudes}
+        self.vessels = {row.name: row for row in case.vessels}
+        self.tanks = {row.name: row for row in case.tanks}
+        self.pipelines = {row.name: row for row in case.pipelines}
+        self.distillers = {row.name: row for row in case.distillers}
+        self.equipment: dict[str, Equipment] = {**self.vessels, **self.tanks, **self.pipelines, **self.distillers}
 
     def _outages(self) -> dict[str, list[Span]]:
         spans: dict[str, list[Span]] = {name: [] for name in self.equipment}
         for outage in self.case.outages:
-            repeats = int((self.horizon - outage.start) / outage.every) + 1 if outage.every else 1
-            shifts = (i * (outage.every or 0) for i in range(repeats))
-            spans[outage.equipment] += [(outage.start + s, min(outage.end + s, self.horizon)) for s in shifts]
+            spans[outage.equipment] += repeats(outage, self.horizon)
         return {name: joined(own) for name, own in spans.items()}
+
+    def _with_rows_of(self, case: Case) -> "Plant":
+        plant = copy(self)
+        plant._index(case)
+        return plant
+
+    def at(self, time: float) -> "Plant":
+        """With the rates and limits that are in force from that hour."""
+        rows = self._in_force[bisect_right(self.changes, time)]
+        if rows not in self._restricted:
+            self._restricted[rows] = self.given._with_rows_of(restricted(self.given.case, rows))
+        return self._restricted[rows]
+
+    @cached_property
+    def loosest(self) -> "Plant":
+        """With the loosest rates and limits of any hour, so that what it cannot do is a proof."""
+        if not self.case.restrictions:
+            return self
+        phases = {id(own): own.case for own in map(self.at, (0.0, *self.changes))}
+        return self._with_rows_of(loosened(list(phases.values())))
+
+    def stretches(self, start: float, end: float) -> Iterator[tuple[float, float, "Plant"]]:
+        """The hours between two, cut where a restriction begins or ends."""
+        inner = self.changes[bisect_right(self.changes, start) : bisect_left(self.changes, end)]
+        return ((a, b, self.at(a)) for a, b in pairwise([start, *inner, end]))
 
     def amount(self, quantity: float) -> str:
         return f"{figure(quantity)} {self.case.unit}"
@@ -53,22 +94,34 @@ class Plant:
         """By more than the format's tolerances could hide, as a proof requires."""
         return needed - most > 4 * RELATIVE_TOLERANCE * needed + self.quantity_tolerance * (len(self.equipment) + 1)
 
+    def law(self, quality: str) -> BlendingLaw:
+        if quality not in self._laws:
+            self._laws[quality] = law_of(self.case, quality)
+        return self._laws[quality]
+
     def quality(self, shares: Mapping[str, float], quality: str) -> float:
-        return sum(share * self.crudes[crude].qualities.get(quality, 0) for crude, share in shares.items())
+        return self.law(quality).value(shares)
+
+    def yields(self, cut: str) -> dict[str, float]:
+        return {name: row.yields.get(cut, 0.0) for name, row in self.crudes.items()}
+
+    def window(self, row: Production) -> Span:
+        return min(row.start, self.horizon), self.horizon if row.end is None else min(row.end, self.horizon)
 
     def meets(self, crude: str, limits: Limits) -> bool:
         """Whether a crude is within limits unblended."""
-        qualities = self.crudes[crude].qualities
         return all(
-            (-inf if low is None else low) <= qualities.get(name, 0) <= (inf if high is None else high)
+            (-inf if low is None else low) <= self.law(name).values[crude] <= (inf if high is None else high)
             for name, (low, high) in limits.items()
         )
 
     def limited_qualities(self) -> dict[str, list[str]]:
         """The qualities that some rule looks at, each with the equipment whose rule that is."""
         tables: list[tuple[str, Iterable[str]]] = [(row.name, row.limits) for row in self.case.tanks]
+        tables += [(name, row.limits) for name, row in self.lifters.items()]
+        tables += [(row.equipment, row.limits) for row in self.case.restrictions]
         for row in self.case.distillers:
-            tables.append((row.name, [*row.limits, *row.derating]))
+            tables.append((row.name, [*row.limits, *row.derating, *row.targets]))
             tables += [(row.name, mode.limits) for mode in row.modes.values()]
         holders: dict[str, dict[str, None]] = {}
         for name, table in tables:
@@ -79,21 +132,38 @@ class Plant:
     def hours_in_service(self, name: str, start: float, end: float) -> float:
         return max(0, end - start - sum(max(0, min(b, end) - max(a, start)) for a, b in self.outages[name]))
 
+    def fed_at(self, rate: Callable[[Distiller], float], name: str, start: float, end: float) -> float:
+        """What a distiller takes between two hours, at a rate that is read off its row in force."""
+        hours = ((self.hours_in_service(name, a, b), own) for a, b, own in self.stretches(start, end))
+        return sum(rate(own.distillers[name]) * each for each, own in hours if each)
+
+    def most_fed(self, name: str, start: float, end: float) -> float:
+        return self.fed_at(lambda row: row.max_rate or inf, name, start, end)
+
+    def least_fed(self, name: str, start: float, end: float) -> float:
+        return self.fed_at(lambda row: row.min_rate, name, start, end)
+
     def full_rate(self) -> float | None:
         """What the distillers take at their top rates, if all have one."""
-        rates = {name: row.max_rate for name, row in self.distillers.items() if row.max_rate}
-        if len(rates) < len(self.distillers):
+        if not all(row.max_rate for row in self.loosest.case.distillers):
             return None
-        return sum(rate * self.hours_in_service(name, 0, self.horizon) for name, rate in rates.items())
+        return sum(self.most_fed(name, 0, self.horizon) for name in self.distillers)
 
-    def unloading_rate(self, vessel: str) -> float:
+    def pumping_rate(self, vessel: str) -> float:
         """The fastest that a vessel's pumps, links and pipelines allow."""
-        row = self.vessels[vessel]
-        outlets = sorted(
-            min(self.links[vessel, b].max_rate or inf, self.pipelines[b].max_rate if b in self.pipelines else inf)
-            for b in self.targets[vessel]
+        row, lines = self.vessels[vessel], self.loosest.pipelines
+        pairs = {a: (a, vessel) for a in self.sources[vessel]} | {b: (vessel, b) for b in self.targets[vessel]}
+        arms = sorted(
+            min(self.links[pair].max_rate or inf, lines[other].max_rate if other in lines else inf)
+            for other, pair in pairs.items()
         )
-        return min(row.max_rate or inf, sum(outlets[-row.max_outlets :]) or inf)
+        return min(row.max_rate or inf, sum(arms[-(row.max_inlets if row.lifts else row.max_outlets) :]) or inf)
+
+    def next_berthing(self, vessel: str, time: float) -> Span:
+        """The berthing hours that are open at that hour, or else the next."""
+        if vessel not in self.berthing_hours:
+            return -inf, inf
+        return next((span for span in self.berthing_hours[vessel] if span[1] >= time), (inf, inf))
 
     def deadline(self, vessel: str) -> float:
         """When a vessel must be gone, or infinity if it may end the horizon unfinished."""

@@ -47,10 +47,10 @@ def spliced(before: Schedule, after: Schedule, hour: float) -> Schedule:
         else:
             movements.append(later)
     for stay in after.berthings:
-        earlier = [move.start for move in first.movements if move.source == stay.vessel]
+        earlier = [move.start for move in first.movements if stay.vessel in (move.source, move.target)]
         start = stays[stay.vessel].start if stay.vessel in stays else min([stay.start + hour, *earlier])
         stays[stay.vessel] = stay.model_copy(update={"start": start, "end": stay.end + hour})
     for name, stay in stays.items():
-        end = max([stay.end, *(move.end for move in movements if move.source == name)])
+        end = max([stay.end, *(move.end for move in movements if name in (move.source, move.target))])
         stays[name] = stay.model_copy(update={"end": end})
     return first.model_copy(update={"movements": tuple(movements), "berthings": tuple(stays.values())})

@@ -1,7 +1,8 @@
 """What happened during a replay, as plain data. Shares are by crude, and add up to 1."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from crudeflow.model.plant import Span
 
@@ -17,7 +18,7 @@ class TankPoint:
 
 @dataclass(frozen=True)
 class FeedPeriod:
-    """Hours of constant flow into a distiller. Idle hours have no period."""
+    """Hours of constant flow into a distiller or a vessel. Idle hours have no period."""
 
     start: float
     end: float
@@ -58,6 +59,7 @@ class Timeline:
     pipelines: dict[str, tuple[LinePoint, ...]]
     spells: tuple[Transfer, ...]  # ordered by start, then end
     stays: dict[str, Span]  # of the vessels that berth; an unfinished one stays to the horizon
+    loadings: dict[str, tuple[FeedPeriod, ...]] = field(default_factory=dict)  # of the vessels that lift crude
 
     def tank_at(self, name: str, time: float) -> TankPoint:
         """The level is exact. While a mixing tank is being filled, the shares are those that it will end with."""
@@ -73,3 +75,12 @@ class Timeline:
         periods = self.feeds[name]
         i = bisect_right(periods, time, key=lambda period: period.start)
         return periods[i - 1] if i and time < periods[i - 1].end else None
+
+    def produced(self, yields: Mapping[str, float], start: float, end: float) -> float:
+        """What all distillers yield of a cut between two hours."""
+        return sum(
+            period.rate * hours * sum(share * yields[crude] for crude, share in period.shares.items())
+            for periods in self.feeds.values()
+            for period in periods
+            if (hours := min(end, period.end) - max(start, period.start)) > 0
+        )

@@ -57,7 +57,7 @@ def _holds(tank: Tank, grade: list[str]) -> bool:
 
 
 def _due(plant: Plant, vessel: Vessel) -> float:
-    unloading = vessel.quantity / plant.unloading_rate(vessel.name)
+    unloading = vessel.quantity / plant.pumping_rate(vessel.name)
     return vessel.arrival + max(unloading, vessel.berth_time, vessel.laytime)
 
 

@@ -175,7 +175,7 @@ def _deadlines(plant: Plant) -> Iterator[str]:
         between = f"between hours {hour(vessel.arrival)} and {hour(deadline)}"
         due = f"{name} must unload {plant.amount(vessel.quantity)} {between}"
         hours = plant.hours_in_service(name, vessel.arrival, deadline)
-        most = plant.unloading_rate(name) * hours if hours else 0
+        most = plant.pumping_rate(name) * hours if hours else 0
         if plant.exceeds(vessel.quantity, most):
             short = _short(plant, vessel.quantity, most)
             yield f"{due}, but its pumps and links move at most {plant.amount(most)}: {short}"
@@ -191,7 +191,7 @@ def _berths(plant: Plant) -> Iterator[str]:
     stays = {}
     for name, vessel in plant.vessels.items():
         if (end := plant.deadline(name)) < inf:
-            hours = vessel.quantity / plant.unloading_rate(name)
+            hours = vessel.quantity / plant.pumping_rate(name)
             if end < plant.horizon:
                 hours = max(hours, vessel.berth_time)
             stays[name] = vessel.arrival, end, hours

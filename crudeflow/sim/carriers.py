@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from crudeflow.model.case import Equipment, Parcel, Pipeline, Vessel
+from crudeflow.model.plant import Plant
 from crudeflow.model.words import listed
 from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.node import EquipmentNode, off_range
@@ -54,15 +55,25 @@ class VesselNode(Carrier):
     def __init__(self, row: Vessel, log: Logbook) -> None:
         super().__init__(row, row.cargo, log)
         self.row = row
+        self.loadings: list[tuple[float, float, dict[str, float], Shares, str | None]] = []
 
     def check_line_up(self) -> None:
         super().check_line_up()
-        if self.outflows:
-            self.check_rate("rate", "unloads", self.rate_out, 0, self.row.max_rate)
+        if self.outflows or self.inflows:
+            verb = "loads" if self.inflows else "unloads"
+            self.check_rate("rate", verb, self.rate_in + self.rate_out, self.row.min_rate, self.row.max_rate)
 
     def account(self, hours: float) -> None:
         if self.outflows:
             self.release(self.rate_out * hours)
+        if quantity := self.rate_in * hours:
+            self.segments.append(CarriedOil(self.received, quantity))
+            self.loadings.append((self.start, self.end, dict(self.inflows), self.received.mean, None))
+            self.log.metrics["lifted"] += quantity
+            noticed = self.noticed("in", quantity)
+            self.check_crudes(self.row.crudes, quantity, noticed)
+            if noticed:
+                self.check_limits("gets", self.received, self.row.limits)
 
 
 class PipelineNode(Carrier):
@@ -71,6 +82,9 @@ class PipelineNode(Carrier):
         self.row = row
         self.last_in = row.linefill[-1].crude if row.linefill else None
         self.fills = [(0.0, self.contents())]
+
+    def restrict(self, plant: Plant) -> None:
+        self.row = plant.pipelines[self.name]
 
     def contents(self) -> list[tuple[float, Shares]]:
         return [(segment.quantity, segment.oil.mean) for segment in self.segments]

@@ -1,8 +1,8 @@
 """A distiller during a replay."""
 
 from crudeflow.model.case import Distiller
-from crudeflow.model.plant import TIME_TOLERANCE
-from crudeflow.model.words import figure, hour, listed
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.words import figure, hour, listed, span
 from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.node import EquipmentNode, off_range
 from crudeflow.sim.oil import TRACE, Shares
@@ -19,6 +19,10 @@ class DistillerNode(EquipmentNode):
         self.modes: list[tuple[float, float, str]] = []
         self.feeds: list[tuple[float, float, dict[str, float], Shares, str | None]] = []
         self.distilled: dict[str, float] = {}
+        self.produced = [0.0] * len(self.plant.case.production)
+
+    def restrict(self, plant: Plant) -> None:
+        self.row = plant.distillers[self.name]
 
     def close(self, now: float) -> None:
         if self.lead not in self.inflows:
@@ -65,13 +69,35 @@ class DistillerNode(EquipmentNode):
             crudes = self.spells[tank].crudes
             for crude, share in self.arrivals[tank].mean.items():
                 crudes[crude] = crudes.get(crude, 0) + share * rate * hours
+        if quantity:
+            self.account_for_assays(quantity)
         noticed = self.noticed("in", quantity)
         self.check_crudes(row.crudes, quantity, noticed)
         if noticed:
             self.check_feed()
 
+    def account_for_assays(self, quantity: float) -> None:
+        lab, feed = self.log.lab, self.received.mean
+        for i, row in enumerate(self.plant.case.production):
+            start, end = self.plant.window(row)
+            if start <= (self.start + self.end) / 2 < end:
+                self.produced[i] += lab.yield_of(feed, row.cut) * quantity
+        for quality, target in self.row.targets.items():
+            value, (low, high) = lab.quality(feed, quality), target.range
+            off = max(0.0 if low is None else low - value, 0.0 if high is None else value - high, 0.0)
+            self.log.metrics["target_cost"] += target.cost * off * quantity
+
+    def check_cuts(self) -> None:
+        for cut, bounds in self.row.cut_rates.items():
+            for shares, time in zip(self.received.extremes, (self.start, self.end)):
+                if off_range(rate := self.rate_in * self.log.lab.yield_of(shares, cut), *bounds):
+                    draws = f"draws {self.log.rate(rate)} of {cut} <when>"
+                    self.flag("cut_rate", f"{draws}, but its limit is {span(bounds)}", cut, time)
+                    break
+
     def check_feed(self) -> None:
         row = self.row
+        self.check_cuts()
         self.check_limits("gets", self.received, row.limits)
         if row.modes and (mode := row.mode_of(self.lead or "")):
             self.check_limits("gets", self.received, row.modes[mode].limits, f"mode {mode}'s")
@@ -80,7 +106,7 @@ class DistillerNode(EquipmentNode):
             if self.start < usable - TIME_TOLERANCE and share > TRACE:
                 self.flag("usable_from", f"gets {crude} <when>, but it is not usable until {hour(usable)}", crude)
         for quality, limit in row.derating.items():
-            value = max(self.plant.quality(shares, quality) for shares in self.received.extremes)
+            value = max(self.log.lab.quality(shares, quality) for shares in self.received.extremes)
             allowed = (row.max_rate or 0) * limit
             if off_range(self.rate_in * value, None, allowed):
                 fed, top = self.log.rate(self.rate_in), self.log.rate(allowed / value)

@@ -19,6 +19,7 @@ class History:
         self.plant, self.spells, self.stays = replay.plant, spells, stays
         self.levels = {name: node.levels for name, node in replay.tanks.items()}
         self.feeds = {name: node.feeds for name, node in replay.distillers.items()}
+        self.feeds |= {name: replay.vessels[name].loadings for name in self.plant.lifters}
         self.fills = {name: node.fills for name, node in replay.pipelines.items()}
         self.sendings = {name: node.sendings for name, node in replay.nodes.items()}
 
@@ -26,13 +27,14 @@ class History:
     def timeline(self) -> Timeline:
         return Timeline(
             tanks={name: tuple(TankPoint(t, q, dict(s)) for t, q, s in own) for name, own in self.levels.items()},
-            feeds={name: self._periods(name) for name in self.feeds},
+            feeds={name: self._periods(name) for name in self.plant.distillers},
             pipelines={
                 name: tuple(LinePoint(time, tuple(Slug(q, dict(s)) for q, s in slugs)) for time, slugs in own)
                 for name, own in self.fills.items()
             },
             spells=tuple(map(self._transfer, self.spells)),
             stays=self.stays,
+            loadings={name: self._periods(name) for name in self.plant.lifters},
         )
 
     @cached_property
@@ -48,9 +50,9 @@ class History:
         return (*cautions(self.plant.case), *left_waiting(self.plant, self.spells, self.stays))
 
     def _periods(self, name: str) -> tuple[FeedPeriod, ...]:
-        row = self.plant.distillers[name]
+        row = self.plant.distillers.get(name)
         return tuple(
-            FeedPeriod(start, end, tanks, sum(tanks.values()), dict(shares), row.mode_of(lead or ""))
+            FeedPeriod(start, end, tanks, sum(tanks.values()), dict(shares), row.mode_of(lead or "") if row else None)
             for start, end, tanks, shares, lead in self.feeds[name]
             if end - start > 1e-9  # the clock's rounding
         )

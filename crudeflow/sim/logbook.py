@@ -3,11 +3,12 @@
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Violation
+from crudeflow.sim.qualities import Laboratory
 
 
 class Logbook:
     def __init__(self, plant: Plant) -> None:
-        self.plant = plant
+        self.plant, self.lab = plant, Laboratory(plant.case)
         self.metrics = dict.fromkeys(METRICS, 0.0)
         self.violations: list[Violation] = []
         self._lasts_until: dict[tuple[str, str, str], float] = {}

@@ -6,7 +6,7 @@ A node's life is a series of periods with constant flows. It accounts for a peri
 from math import inf
 
 from crudeflow.model.case import Equipment, Limits
-from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.words import figure, hour, listed, span
 from crudeflow.sim.logbook import Logbook, outside
 from crudeflow.sim.oil import NOTHING, TRACE, Shares, Stream
@@ -30,6 +30,9 @@ class EquipmentNode:
         self.sendings: list[tuple[float, float, Shares]] = []
         self._checked = 0.0
         self._unnoticed = {"in": 0.0, "out": 0.0}
+
+    def restrict(self, plant: Plant) -> None:
+        """Takes up the rates and limits that are now in force."""
 
     def send(self, hours: float) -> Stream:
         """What leaves in the next hours, given `received`."""
@@ -82,7 +85,7 @@ class EquipmentNode:
             self.flag("outlets", f"{self.doing()} <when>, but serves {self.max_outlets} at a time")
         for target, rate in self.outflows.items():
             link = self.plant.links[self.name, target]
-            self.log.metrics["connection_cost"] += link.hourly_cost * (self.end - self.start)
+            self.log.metrics["connection_cost"] += (link.hourly_cost + link.cost * rate) * (self.end - self.start)
             self.check_rate("rate", f"sends to {target}", rate, link.min_rate, link.max_rate, "the link's", target)
 
     def check_rate(
@@ -103,7 +106,7 @@ class EquipmentNode:
     def check_limits(self, verb: str, oil: Stream, limits: Limits, whose: str = "its") -> None:
         for quality, bounds in limits.items():
             for shares, time in zip(oil.extremes, (self.start, self.end)):
-                if off_range(value := self.plant.quality(shares, quality), *bounds):
+                if off_range(value := self.log.lab.quality(shares, quality), *bounds):
                     message = f"{verb} oil with {quality} {figure(value)} <when>, but {whose} limit is {span(bounds)}"
                     self.flag("quality", message, quality, time)
                     break

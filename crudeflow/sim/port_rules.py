@@ -16,50 +16,66 @@ def check_port(schedule: Schedule, spells: list[Spell], log: Logbook) -> dict[st
     """Returns the stays of the vessels that berth."""
     plant = log.plant
     given: dict[str, list[Berthing]] = {name: [] for name in plant.vessels}
-    work: dict[str, list[Spell]] = {name: [] for name in plant.vessels}
     for berthing in schedule.berthings:
         if berthing.vessel in given:
             given[berthing.vessel].append(berthing)
         else:
             message = f"the berthing at hour {hour(berthing.start)} is for an "
             log.flag("berth", berthing.vessel, berthing.start, message + unknown("vessel", berthing.vessel, given))
-    for spell in spells:
-        if spell.source in work:
-            work[spell.source].append(spell)
+    work = _work(plant, spells)
     stays = {
         name: stay for name, row in plant.vessels.items() if (stay := _check_vessel(row, given[name], work[name], log))
     }
-    for name, (start, _) in stays.items():
-        others = [other for other, (a, b) in stays.items() if other != name and a <= start + TIME_TOLERANCE < b]
-        if len(others) >= plant.case.berths:
-            log.flag(
-                "berth", name, start, f"{name} berths at hour {hour(start)}, with {listed(others)} still alongside"
-            )
-        if plant.case.arrival_order and (
-            passed := [
-                other.name
-                for other in plant.case.vessels
-                if other.arrival < plant.vessels[name].arrival
-                and stays.get(other.name, (inf, inf))[0] > start + TIME_TOLERANCE
-            ]
-        ):
-            message = f"{name} berths at hour {hour(start)}, ahead of {listed(passed)}, which arrived earlier"
-            log.flag("berth", name, start, message)
+    at_berths = {name: stay for name, stay in stays.items() if plant.vessels[name].needs_berth}
+    for name in at_berths:
+        _check_free_berth(name, at_berths, log)
+        if plant.case.arrival_order:
+            _check_turn(name, at_berths, log)
     return stays
+
+
+def _work(plant: Plant, spells: list[Spell]) -> dict[str, list[Spell]]:
+    work: dict[str, list[Spell]] = {name: [] for name in plant.vessels}
+    for spell in spells:
+        for name in work.keys() & (spell.source, spell.target):
+            work[name].append(spell)
+    return work
+
+
+def _check_free_berth(name: str, stays: dict[str, Span], log: Logbook) -> None:
+    case, start = log.plant.case, stays[name][0]
+    now = start + TIME_TOLERANCE
+    others = [other for other, (a, b) in stays.items() if other != name and a <= now < b]
+    gaps = [b + case.berth_gap for other, (_, b) in stays.items() if other != name and b <= now < b + case.berth_gap]
+    gaps += [berth.end for berth in case.taken_berths if now < berth.end]
+    if len(others) >= case.berths:
+        log.flag("berth", name, start, f"{name} berths at hour {hour(start)}, with {listed(others)} still alongside")
+    elif len(others) + len(gaps) >= case.berths:
+        fault = f"but after the last vessel no berth is free until {hour(min(gaps))}"
+        log.flag("berth", name, start, f"{name} berths at hour {hour(start)}, {fault}")
+
+
+def _check_turn(name: str, stays: dict[str, Span], log: Logbook) -> None:
+    vessels, start = log.plant.vessels, stays[name][0]
+    earlier = (other for other, row in vessels.items() if row.needs_berth and row.arrival < vessels[name].arrival)
+    if passed := [other for other in earlier if stays.get(other, (inf, inf))[0] > start + TIME_TOLERANCE]:
+        message = f"{name} berths at hour {hour(start)}, ahead of {listed(passed)}, which arrived earlier"
+        log.flag("berth", name, start, message)
+
+
+def _verb(row: Vessel) -> str:
+    return "load" if row.lifts else "unload"
 
 
 def left_waiting(plant: Plant, spells: list[Spell], stays: dict[str, Span]) -> Iterator[str]:
     """Vessels that are idle at the horizon with work to do. One whose deadline has passed is a violation instead."""
-    work: dict[str, list[Spell]] = {name: [] for name in plant.vessels}
-    for spell in spells:
-        if spell.source in work:
-            work[spell.source].append(spell)
+    work = _work(plant, spells)
     for name, row in plant.vessels.items():
         left = row.quantity - sum(spell.quantity for spell in work[name])
         since = max([row.arrival, *(spell.end for spell in work[name])])
         if left > plant.quantity_tolerance and since < plant.horizon - TIME_TOLERANCE and plant.deadline(name) == inf:
-            where = "at its berth" if name in stays else "at anchor"
-            waits = f"{name} is left waiting {where} from hour {hour(since)}, with {plant.amount(left)} still to move"
+            where = " at its berth" if name in stays else " at anchor"
+            waits = f"{name} is left waiting{where if row.needs_berth else ''} from hour {hour(since)}, with {plant.amount(left)} still to move"
             yield f"{waits}; a deadline within the horizon would forbid that"
 
 
@@ -78,12 +94,14 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
         end = plant.horizon if unfinished else end
         log.metrics["vessel_cost"] += row.fee
     if left < -plant.quantity_tolerance:
-        message = f"{name} unloads {log.quantity(-left)} more than its cargo of {log.quantity(row.quantity)}"
+        message = f"{name} {_verb(row)}s {log.quantity(-left)} more than its cargo of {log.quantity(row.quantity)}"
         log.flag("cargo", name, end, message)
     deadline = plant.deadline(name)
     if deadline < inf and (unfinished or end > deadline + TIME_TOLERANCE):
-        fault = f"keeps {log.quantity(left)} on board" if unfinished else f"leaves at hour {hour(end)}"
-        log.flag("deadline", name, deadline, f"{name} must be empty and gone by hour {hour(deadline)}, but {fault}")
+        owes = f"still lacks {log.quantity(left)}" if row.lifts else f"keeps {log.quantity(left)} on board"
+        due = f"must be {'full' if row.lifts else 'empty'} and gone by hour {hour(deadline)}"
+        fault = owes if unfinished else f"leaves at hour {hour(end)}"
+        log.flag("deadline", name, deadline, f"{name} {due}, but {fault}")
     if work and not row.may_pause:
         _check_pauses(row, work, log)
     log.metrics["vessel_cost"] += (
@@ -109,7 +127,7 @@ def _check_pauses(row: Vessel, work: list[Spell], log: Logbook) -> None:
     for spell in work:
         if spell.start > busy_until + TIME_TOLERANCE:
             pause = f"from hour {hour(busy_until)} to {hour(spell.start)}"
-            log.flag("pause", row.name, busy_until, f"{row.name} stops unloading {pause}, but may not pause")
+            log.flag("pause", row.name, busy_until, f"{row.name} stops {_verb(row)}ing {pause}, but may not pause")
         busy_until = max(busy_until, spell.end)
 
 
@@ -122,13 +140,17 @@ def _berthing_faults(
         faults.append(f"berths {len(given)} times, but may berth only once")
     if start < row.arrival - TIME_TOLERANCE:
         faults.append(f"berths at hour {hour(start)}, but does not arrive until {hour(row.arrival)}")
+    opens = log.plant.next_berthing(row.name, start - TIME_TOLERANCE)[0]
+    if opens > start + TIME_TOLERANCE and not row.alongside:
+        then = f"; the next begin at {hour(opens)}" if opens < inf else ""
+        faults.append(f"berths at hour {hour(start)}, outside its berthing hours{then}")
     if end > horizon + TIME_TOLERANCE and not unfinished:
         faults.append(f"stays until hour {hour(end)}, after the horizon at {hour(horizon)}")
     if not work and not row.alongside:
-        faults.append(f"berths at hour {hour(start)}, but unloads nothing")
+        faults.append(f"berths at hour {hour(start)}, but {_verb(row)}s nothing")
     elif work and (work[0].start < start - TIME_TOLERANCE or max(spell.end for spell in work) > end + TIME_TOLERANCE):
         unloads = f"{hour(work[0].start)} to {hour(max(spell.end for spell in work))}"
-        faults.append(f"unloads from hour {unloads}, but is alongside only from {hour(start)} to {hour(end)}")
+        faults.append(f"{_verb(row)}s from hour {unloads}, but is alongside only from {hour(start)} to {hour(end)}")
     if not unfinished and end < min(horizon, start + row.berth_time) - TIME_TOLERANCE:
         faults.append(
             f"is alongside for {figure(end - start)} h from hour {hour(start)}, but needs {row.berth_time:g} h"

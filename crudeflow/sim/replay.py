@@ -43,6 +43,12 @@ class Replay:
             for start, end in outages:
                 self.at(start, partial(self.service, name, True))
                 self.at(end, partial(self.service, name, False))
+        if plant.case.restrictions:
+            for time in (0.0, *plant.changes):
+                self.at(time, partial(self.restrict, time))
+        for time in {time for row in plant.case.production for time in plant.window(row)}:
+            for name in plant.distillers:
+                self.at(time, partial(self.take_stock, name))
         self.end = max([plant.horizon, *(spell.end for spell in spells)])
         self.at(self.end, lambda _: None)
 
@@ -81,6 +87,13 @@ class Replay:
 
     def service(self, name: str, down: bool, _: simpy.Event) -> None:
         self.touch(name).down = down
+
+    def restrict(self, time: float, _: simpy.Event) -> None:
+        for name in dict.fromkeys(row.equipment for row in self.plant.case.restrictions):
+            self.touch(name).restrict(self.plant.at(time))
+
+    def take_stock(self, name: str, _: simpy.Event) -> None:
+        self.touch(name)
 
     def alarm(self, name: str, event: simpy.Event) -> None:
         if self.alarms[name] is event:
@@ -141,7 +154,7 @@ class Replay:
         node = self.nodes[name]
         if isinstance(node, TankNode):
             return node.row.mixing and not node.outflows
-        return isinstance(node, DistillerNode) and len(node.inflows) == 1
+        return isinstance(node, DistillerNode) and len(node.inflows) == 1 and not node.row.targets
 
     @staticmethod
     def step_error(tank: TankNode, hours: float) -> float:

@@ -8,6 +8,7 @@ from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.timeline import FeedPeriod, Timeline
 from crudeflow.sim.oil import TRACE
+from crudeflow.sim.qualities import Laboratory
 
 CAUSES = ("no crude", "pipeline closed", "tank not ready", "derating", "other")
 _NEAREST_FIRST = ("other", "tank not ready", "pipeline closed", "no crude")
@@ -32,7 +33,7 @@ def modes_by_day(plant: Plant, timeline: Timeline) -> dict[str, list[list[str]]]
 def shortfall_causes(plant: Plant, timeline: Timeline) -> dict[str, dict[str, float]]:
     """Splits each distiller's shortfall by what stood in its way at the time. The parts add up to the metric.
 
-    - derating: the feed's qualities lowered the top rate by this much.
+    - derating: the feed's qualities, or the limits on its cuts, lowered the top rate by this much.
 
     The rest goes to the first of these that applies, over the crude that its modes allowed just then:
 
@@ -46,12 +47,15 @@ def shortfall_causes(plant: Plant, timeline: Timeline) -> dict[str, dict[str, fl
     A tank with less than an hour's feed counts as empty. So does a feeding tank that goes on to run empty, since a
     higher rate would only have emptied it sooner.
     """
-    return {name: _Blame(plant, timeline, row).split() for name, row in plant.distillers.items() if row.max_rate}
+    capped = {row.equipment for row in plant.case.restrictions if row.max_rate}
+    rows = (row for row in plant.case.distillers if row.max_rate or row.name in capped)
+    return {row.name: _Blame(plant, timeline, row).split() for row in rows}
 
 
 class _Blame:
     def __init__(self, plant: Plant, timeline: Timeline, row: Distiller) -> None:
         self.plant, self.timeline, self.row, self.top = plant, timeline, row, row.max_rate or 0.0
+        self.lab = Laboratory(plant.case)
         self.unready = {name: list(own) for name, own in plant.outages.items()}
         for name, tank in plant.tanks.items():
             self.unready[name].append((0, tank.ready_at))
@@ -72,6 +76,9 @@ class _Blame:
         for start, end in pairwise(self._moments()):
             time, hours = (start + end) / 2, end - start
             feed = self.timeline.feed_at(self.row.name, time)
+            self.top = self.plant.at(time).distillers[self.row.name].max_rate or 0.0
+            if not self.top:
+                continue
             top = 0 if _during(self.plant.outages[self.row.name], time) else self.top
             gap = top - (feed.rate if feed else 0)
             derated = max(0, min(gap, self._derating(feed))) if feed else 0
@@ -82,7 +89,7 @@ class _Blame:
 
     def _moments(self) -> list[float]:
         plant, timeline = self.plant, self.timeline
-        times = {0.0, *(time for own in self.unready.values() for span in own for time in span)}
+        times = {0.0, *plant.changes, *(time for own in self.unready.values() for span in own for time in span)}
         times |= {time for own in timeline.feeds.values() for p in own for time in (p.start, p.end)}
         times |= {time for spell in timeline.spells for time in (spell.start, spell.end)}
         times |= {row.arrival for row in plant.case.vessels} | {row.usable_from for row in plant.case.crudes}
@@ -91,8 +98,11 @@ class _Blame:
         return [*sorted(time for time in times if 0 <= time < last), last]
 
     def _derating(self, feed: FeedPeriod) -> float:
-        values = ((self.plant.quality(feed.shares, quality), limit) for quality, limit in self.row.derating.items())
-        return max((self.top * (1 - limit / value) for value, limit in values if value > limit), default=0)
+        loads = [self.lab.quality(feed.shares, quality) / limit for quality, limit in self.row.derating.items()]
+        for cut, (_, most) in self.row.cut_rates.items():
+            if most:
+                loads.append(self.top * self.lab.yield_of(feed.shares, cut) / most)
+        return self.top * (1 - 1 / max([1.0, *loads]))
 
     def _cause(self, time: float, feed: FeedPeriod | None) -> str:
         row = self.row

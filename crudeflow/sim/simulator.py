@@ -13,6 +13,7 @@ from crudeflow.sim.history import History
 from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.port_rules import check_port
 from crudeflow.sim.replay import Replay
+from crudeflow.sim.site_rules import check_production, check_spell_lengths, check_stock
 from crudeflow.sim.spells import Spell, spells_of
 
 
@@ -27,6 +28,10 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
     for tank in replay.tanks.values():
         tank.check_totals()
     _check_batches(spells, log)
+    check_spell_lengths(spells, log)
+    check_production(replay.distillers, log)
+    for group in case.stock_limits:
+        check_stock(group, replay.tanks, log)
     stays = check_port(schedule, spells, log)
     feeds = [spell for spell in spells if spell.target in plant.distillers]
     parcels = [

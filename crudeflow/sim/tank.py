@@ -1,7 +1,7 @@
 """A tank during a replay."""
 
 from crudeflow.model.case import Tank
-from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.words import hour, listed, span
 from crudeflow.sim.logbook import Logbook, outside
 from crudeflow.sim.node import EquipmentNode
@@ -24,6 +24,9 @@ class TankNode(EquipmentNode):
     def stirred(self) -> bool:
         """Mixing and running, so that what it sends changes from moment to moment."""
         return self.row.mixing and bool(self.inflows) and bool(self.outflows)
+
+    def restrict(self, plant: Plant) -> None:
+        self.row = plant.tanks[self.name]
 
     def send(self, hours: float) -> Stream:
         if not self.inflows or not self.received.mean:

@@ -30,7 +30,7 @@ def buffered(case: Case, hours: float) -> Case:
 
 def _spare_hours(plant: Plant, row: Vessel) -> float:
     """Half of what its deadline leaves, since the berth and the tanks will not be free at just the last moment."""
-    stay = max(row.berth_time, row.quantity / plant.unloading_rate(row.name))
+    stay = max(row.berth_time, row.quantity / plant.pumping_rate(row.name))
     deadline = plant.deadline(row.name) if row.deadline is None else row.deadline
     return max(0, (deadline - row.arrival - stay) / 2)
 

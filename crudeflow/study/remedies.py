@@ -69,7 +69,7 @@ def with_new_cargoes(plant: Plant, schedule: Schedule, simulation: Simulation, f
     for vessel in due:
         if not (shares := _room_for(plant, vessel, added, stocks)):
             return
-        rate, step = min(plant.unloading_rate(vessel.name), vessel.quantity), plant.case.time_step
+        rate, step = min(plant.pumping_rate(vessel.name), vessel.quantity), plant.case.time_step
         hours = [q / min(rate, plant.links[vessel.name, tank].max_rate or inf) for tank, q in shares]
         hours = [ceil(each / step) * step if step else each for each in hours]
         start = max(frozen, vessel.arrival)

@@ -46,7 +46,7 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
                 plan.strain.append((begun * cargo - Sum.of(sent)) * 0.5 + (cargo - Sum.of(sent)) * ABOARD)
         else:
             begun = gone = Sum.of(sent) * (1 / cargo)
-            here = moved * (plan.unit / plan.plant.unloading_rate(name) / (end - start))
+            here = moved * (plan.unit / plan.plant.pumping_rate(name) / (end - start))
         plan.berthed[name].append(here)
         plan.gone[name].append(gone)
         if deadline < inf and (end >= deadline - TIME_TOLERANCE):

@@ -231,7 +231,7 @@ class Grid:
         unloaded = Sum()
         for t in usable[:-1]:
             flow, alongside = self._flow(name, False, t), Sum.of(w for (s, e), w in stays.items() if s <= t < e)
-            most = min(cargo, plant.unloading_rate(name) * self.hours[t] / self.unit)
+            most = min(cargo, plant.pumping_rate(name) * self.hours[t] / self.unit)
             model.at_most(flow, alongside * most)
             if not vessel.may_pause:
                 model.at_most(alongside * (cargo / 100 / last), flow)
@@ -247,7 +247,7 @@ class Grid:
     def _possible_stays(self, vessel: Vessel, usable: list[int]) -> list[tuple[int, int]]:
         """Starts and ends among the `usable` times. Of too many, the short and early ones are kept."""
         times, last = self.times, len(self.hours)
-        least = max(vessel.berth_time, vessel.quantity / self.plant.unloading_rate(vessel.name)) - TIME_TOLERANCE
+        least = max(vessel.berth_time, vessel.quantity / self.plant.pumping_rate(vessel.name)) - TIME_TOLERANCE
         spans = [(s, e) for s in usable for e in usable if s < e and (times[e] - times[s] >= least or e == last)]
         if vessel.alongside:
             spans = [(s, e) for s, e in spans if s == 0]

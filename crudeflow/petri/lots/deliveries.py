@@ -113,7 +113,7 @@ class Port:
         others = tuple(stay for stay in m.stays if stay.vessel != name)
         for _ in range(8):
             if token.berthed is None:
-                hours = max(vessel.berth_time, vessel.quantity / self.plant.unloading_rate(name))
+                hours = max(vessel.berth_time, vessel.quantity / self.plant.pumping_rate(name))
                 start = self._berth_free(others, start, hours)
             if start >= self.plant.horizon:
                 return None

@@ -1,0 +1,60 @@
+"""Rules that bind several pieces of equipment together: stock limits, production, and the length of spells."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from operator import itemgetter
+
+from crudeflow.model.case import StockLimit
+from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.model.words import figure, hour, some, span
+from crudeflow.sim.distiller import DistillerNode
+from crudeflow.sim.logbook import Logbook, outside
+from crudeflow.sim.spells import Spell
+from crudeflow.sim.tank import TankNode
+
+
+def check_stock(row: StockLimit, tanks: Mapping[str, TankNode], log: Logbook) -> None:
+    """A total is linear between the points of its tanks."""
+    group, (low, high) = [tanks[name] for name in row.tanks], row.quantity
+    last_time, last, breached = 0.0, None, False
+    for time in sorted({point[0] for tank in group for point in tank.levels}):
+        total = sum(_level_at(tank, time) for tank in group)
+        was_breached, breached = breached, outside(total, row.quantity, log.plant.quantity_tolerance)
+        if breached and not was_breached:
+            mark = high if high is not None and total > high else low or 0.0
+            since = 0.0 if last is None else last_time + (time - last_time) * max(0.0, (mark - last) / (total - last))
+            holds = f"the stock in {some(row.tanks)} must be {span(row.quantity)}, but is not from hour {hour(since)}"
+            log.flag("stock", row.tanks[0], since, f"{holds}: it is {log.quantity(total)} at hour {hour(time)}")
+        last_time, last = time, total
+
+
+def _level_at(tank: TankNode, time: float) -> float:
+    i = bisect_right(tank.levels, time, key=itemgetter(0))
+    if i == len(tank.levels):
+        return tank.level
+    (start, first, _), (end, last, _) = tank.levels[i - 1], tank.levels[i]
+    return first + (last - first) * (time - start) / (end - start)
+
+
+def check_production(distillers: Mapping[str, DistillerNode], log: Logbook) -> None:
+    for i, row in enumerate(log.plant.case.production):
+        made, (start, end) = sum(node.produced[i] for node in distillers.values()), log.plant.window(row)
+        if outside(made, row.quantity, log.plant.quantity_tolerance):
+            yields = f"the distillers yield {log.quantity(made)} of {row.cut} from hour {hour(start)} to {hour(end)}"
+            log.flag("production", row.cut, end, f"{yields}, but it must be {span(row.quantity)}")
+
+
+def check_spell_lengths(spells: list[Spell], log: Logbook) -> None:
+    plant = log.plant
+    going_on = {(spell.source, spell.target) for spell in spells if spell.start <= TIME_TOLERANCE}
+    stopped = [Spell(*pair, 0, 0) for pair, link in plant.links.items() if link.spell_hours and pair not in going_on]
+    for spell in (*stopped, *spells):
+        link, hours = plant.links[spell.source, spell.target], spell.end - spell.start
+        if spell.start <= TIME_TOLERANCE:
+            hours += link.min_spell if link.spell_hours is None else link.spell_hours
+        if hours >= link.min_spell - TIME_TOLERANCE or spell.end >= plant.horizon - TIME_TOLERANCE:
+            continue
+        outages = (*plant.outages[spell.source], *plant.outages[spell.target])
+        if not any(start <= spell.end + TIME_TOLERANCE < end for start, end in outages):
+            sends = f"{spell.source} sends to {spell.target} for only {figure(hours)} h, until hour {hour(spell.end)}"
+            log.flag("min_spell", spell.source, spell.start, f"{sends}, but a spell lasts {figure(link.min_spell)} h")
