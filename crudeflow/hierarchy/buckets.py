@@ -1,6 +1,6 @@
 """The rate LP's variables: each distiller's feed in each time bucket, and what it takes of each lot."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from crudeflow.hierarchy.supply import Supply
+from crudeflow.model.case import Distiller
 
 MOST_BUCKETS = 500
 
@@ -34,6 +35,7 @@ class Buckets:
         plant = self.plant
         times = {0.0, plant.horizon} | {lot.available[name] for lot, name in self.pairs}
         times |= {t for name in (*plant.distillers, *plant.pipelines) for span in plant.outages[name] for t in span}
+        times |= {*plant.changes, *(time for row in plant.case.production for time in plant.window(row))}
         inner = sorted(times)[1:-1]
         inner = [t for t, following in pairwise([*inner, plant.horizon]) if following - t > 1e-6 and t > 1e-6]
         return [0.0, *inner[:: len(inner) // MOST_BUCKETS + 1], plant.horizon]
@@ -43,6 +45,10 @@ class Buckets:
         if self.supply.relaxed:
             return int(np.searchsorted(self.times, time, side="right")) - 1
         return int(np.searchsorted(self.times, time - 1e-6))
+
+    def by_bucket(self, rate: Callable[[Distiller], float]) -> Any:
+        """What each distiller takes in each bucket, at a rate that is read off its row in force."""
+        return np.array([[self.plant.fed_at(rate, row.name, *b) for b in pairwise(self.times)] for row in self.rows])
 
     def sums(self, count: int, entries: Iterable[tuple[int, int, float]]) -> Any:
         """Weighted sums of `use`, from entries of row, pair and weight."""

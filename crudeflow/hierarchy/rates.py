@@ -21,6 +21,7 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Pace, unit_cost
+from crudeflow.model.words import some
 from crudeflow.petri.highs_calls import THREADS
 
 _EXACT = {"mip_rel_gap": 0.0, "mip_max_nodes": 200}  # with integers, only a finished search gives a bound
@@ -41,6 +42,7 @@ class RateModel(Buckets):
     def __init__(self, supply: Supply, budget: Budget, leeway: float = 0.0) -> None:
         super().__init__(supply)
         self.budget = budget
+        self.least = self.by_bucket(lambda row: row.min_rate)
         self.constraints = [*self._crude_balance(), *self._line_capacity()]
         self.qualities = Qualities(self, leeway)
         self.constraints += [*self.qualities.constraints, *self._ceilings()]
@@ -64,6 +66,19 @@ class RateModel(Buckets):
                 taken += stays
                 yield self.label(f"{name} is never left empty", cp.sum(stays) >= quantity / self.unit)
             yield taken <= np.array([lot.quantity for lot in lots]) / self.unit
+            for why, quantity in self._kept_back():
+                yield self.label(why, cp.sum(taken) <= max(0, sum(lot.quantity for lot in lots) - quantity) / self.unit)
+
+    def _kept_back(self) -> Iterable[tuple[str, float]]:
+        """Oil that no distiller can have, whichever it is."""
+        plant = self.plant
+        due = {name: row.quantity for name, row in plant.lifters.items() if plant.deadline(name) < inf}
+        if due:
+            yield f"{some(list(due))} must load {plant.amount(sum(due.values()))}", sum(due.values())
+        for row in plant.case.stock_limits:
+            heels = sum(min(plant.tanks[name].heel, plant.tanks[name].level) for name in row.tanks)
+            if (least := row.quantity[0] or 0.0) > heels:
+                yield f"{some(row.tanks)} must keep {plant.amount(least)}", least - heels + sum(due.values())
 
     def _line_capacity(self) -> Iterable[Any]:
         plant, supply = self.plant, self.supply
@@ -86,10 +101,8 @@ class RateModel(Buckets):
 
     def _ceilings(self) -> Iterable[Any]:
         everything = sum(lot.quantity for lot in self.supply.lots)
-        tops = np.array([self._top_rate(row, everything) for row in self.rows])
-        unlimited = np.where(self.hours > 0, everything, 0.0)
-        most = np.where(np.isinf(tops)[:, None], unlimited, np.nan_to_num(tops, posinf=0)[:, None] * self.hours)
-        yield self.feed <= most / self.unit
+        most = self.by_bucket(lambda row: self._top_rate(row, everything))
+        yield self.feed <= np.where(np.isinf(most), everything, most) / self.unit
         for i, row in enumerate(self.rows):
             if row.demand and row.demand[1] is not None:
                 yield self.totals[i] <= row.demand[1] / self.unit
@@ -104,10 +117,9 @@ class RateModel(Buckets):
 
     def _needs(self, row: Distiller) -> Iterable[Requirement]:
         hours, last = np.cumsum(self.hours[self.index[row.name]]), len(self.times) - 2
-        if row.min_rate:
-            yield from (
-                Requirement(row.name, None, b, row.min_rate * h, "at the least rate") for b, h in enumerate(hours)
-            )
+        for bucket, least in enumerate(np.cumsum(self.least[self.index[row.name]])):
+            if least or row.min_rate:
+                yield Requirement(row.name, None, bucket, least, "at the least rate")
         if row.demand and row.demand[0]:
             yield Requirement(row.name, None, last, row.demand[0], "to meet demand")
         if row.parcels:
@@ -144,7 +156,6 @@ class RateModel(Buckets):
         return gets - np.array([need.quantity for need in needs]) / self.unit
 
     def floors(self) -> list[Any]:
-        least = np.array([row.min_rate for row in self.rows])[:, None] * self.hours / self.unit
         opening = np.zeros(self.use.size)  # a first tank feeds until it is empty, alone but for two overlaps
         for p, (lot, name) in enumerate(self.pairs):
             row = self.plant.distillers[name]
@@ -153,17 +164,20 @@ class RateModel(Buckets):
                     lot.quantity, row.min_rate * max(0, self.hours[self.index[name]].sum() - 2 * row.overlap)
                 )
         return [
-            self.feed >= least,
+            self.feed >= self.least / self.unit,
             self.use >= opening / self.unit,
             *self.qualities.demands,
+            *(surplus >= 0 for _, surplus in self.qualities.production),
             *([self.surplus(self.needs) >= 0] if self.needs else []),
         ]
 
     def cost(self, metric: str) -> tuple[Any | None, float]:
         """The part of a metric that depends on who distils what, if any, signed to be minimised, and its unit."""
         weights = np.array([*(unit_cost(self.plant, metric, name, lot.crude) for lot, name in self.pairs), 0])
-        largest = float(np.abs(weights).max())
-        return (weights / largest @ self.use, self.unit * largest) if largest else (None, self.unit)
+        misses = self.qualities.off_target() if "target_cost" in terms(metric) else []
+        if not (largest := max([float(np.abs(weights).max()), *(price for price, _ in misses)])):
+            return None, self.unit
+        return weights / largest @ self.use + sum(price / largest * miss for price, miss in misses), self.unit * largest
 
     def minimise(self, objective: Any, extra: list[Any]) -> float | None:
         """None if no optimum is proved."""

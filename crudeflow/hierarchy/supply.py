@@ -1,16 +1,19 @@
 """The plant's crude as lots, each with the hour from which each distiller can have it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from heapq import heappop, heappush
-from math import inf
+from math import ceil, inf
 
 import networkx as nx
 
 from crudeflow.model import blend
-from crudeflow.model.case import Distiller, Tank
+from crudeflow.model.case import Distiller, Tank, Vessel
 from crudeflow.model.plan import Lot
-from crudeflow.model.plant import Plant
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+
+PORTIONS = 24  # of a receipt that lasts the whole horizon
 
 
 class Supply:
@@ -21,7 +24,7 @@ class Supply:
     """
 
     def __init__(self, plant: Plant, caution: float | None = None) -> None:
-        self.plant = plant
+        plant = self.plant = plant.loosest
         self.relaxed = caution is None
         self.caution = caution or 0.0
         self.blenders = blend.blenders(plant)
@@ -187,11 +190,23 @@ class Supply:
         for vessel in sorted(self.plant.case.vessels, key=lambda vessel: vessel.arrival):
             rate = self.plant.pumping_rate(vessel.name)
             earliest = self._in_service_from(vessel.name, vessel.arrival)
-            start = likely = max(earliest, heappop(berths))
-            for parcel in vessel.cargo:
-                likely += parcel.quantity / rate
-                leaves = earliest + self.caution * (likely - earliest)
-                lots.append(self._lot(parcel.crude, parcel.quantity, vessel.name, leaves))
-                earliest += parcel.quantity / rate
-            heappush(berths, max(likely, start + vessel.berth_time))
+            if not vessel.alongside:
+                earliest = max(earliest, self.plant.next_berthing(vessel.name, vessel.arrival - TIME_TOLERANCE)[0])
+            start = likely = max(earliest, heappop(berths)) if vessel.needs_berth else earliest
+            for crude, quantity in self._portions(vessel, rate):
+                likely += quantity / rate
+                leaves = earliest + self.caution * (likely - earliest) if earliest < inf else inf
+                lots.append(self._lot(crude, quantity, vessel.name, leaves))
+                earliest += quantity / rate
+            if vessel.needs_berth:
+                heappush(berths, max(likely, start + vessel.berth_time))
         return lots
+
+    def _portions(self, vessel: Vessel, rate: float) -> Iterator[tuple[str, float]]:
+        """A receipt trickles in, so it would be far from the truth to count on all of it from its first hour."""
+        for parcel in vessel.cargo:
+            hours = min(parcel.quantity / rate, self.plant.horizon)
+            count = 1 if vessel.needs_berth else max(1, ceil(PORTIONS * hours / self.plant.horizon))
+            size = min(parcel.quantity, rate * self.plant.horizon) / count
+            yield from [(parcel.crude, size)] * (count - 1)
+            yield parcel.crude, parcel.quantity - size * (count - 1)

@@ -52,7 +52,9 @@ class AssayReview(Review):
     def yielded(self, at: Location, row: Row, key: str) -> None:
         for cut, inner in names(row.get(key)).items():
             if cut not in self.cuts:
-                hint = unknown("cut", cut, self.cuts).partition("; ")[2] if self.cuts else "give the crudes their yields"
+                hint = (
+                    unknown("cut", cut, self.cuts).partition("; ")[2] if self.cuts else "give the crudes their yields"
+                )
                 self.flag((*at, key, *inner), f"no crude yields '{cut}'; {hint}".rstrip("; "))
 
     def needs_densities(self, at: Location, what: str) -> None:

@@ -62,7 +62,9 @@ OVERFULL = "a tank that opens over its capacity"
 # What no single field shows.
 _SITUATIONS: dict[str, Callable[[Plant], bool]] = {
     OVERFULL: lambda plant: any(row.level > row.capacity + plant.quantity_tolerance for row in plant.case.tanks),
-    "a limit on density or API gravity": lambda plant: any(is_derived(plant.case, q) for q in plant.limited_qualities()),
+    "a limit on density or API gravity": lambda plant: any(
+        is_derived(plant.case, q) for q in plant.limited_qualities()
+    ),
     "a plant without distillers": lambda plant: not plant.distillers,
 }
 EVERY_RULE = frozenset([*_optional_fields(Case, ""), *_SITUATIONS])

@@ -10,12 +10,13 @@ from crudeflow.model.plan import stay_cost
 from crudeflow.petri.dispatch.risk import risk
 from crudeflow.petri.dispatch.shift import Desk, Gauges, Shift
 from crudeflow.petri.dispatch.style import USUAL, Style
-from crudeflow.petri.game.closing import closing_metrics, debts
+from crudeflow.petri.game.closing import closing_metrics, debts, production_debts
 from crudeflow.petri.game.marking import Marking
 from crudeflow.petri.legs import Legs, Node
 
 LOSS = 200.0  # the score of a lot that is not distilled as planned
 DEBT = 1000.0  # the score of a lot by which a total is missed
+OWED = 5.0  # the loss of feed that is as bad as missing a total by one unit
 BACKLOG = 1.0  # the score of a lot that waits aboard
 SPENDING = 6.0  # the score of distilling a lot of the scarcest crude in place of the most plentiful
 RISE, SECOND_TRIES = 1.5, 3  # a rise in risk over a leg, and the tries that it is worth
@@ -31,6 +32,7 @@ class Effort:
     stamina: int = 100  # times that it backs up at one dead end before it gives up
     finish: float = 0.2  # the weight of the objective against that of a safe position
     most_lost: float = inf  # of the planned feed; a pass that must lose more is of no interest
+    throttle: float = 0.0  # for the whole pass, in case the plan counts on oil that cannot be had
 
 
 class Entry(NamedTuple):
@@ -63,7 +65,7 @@ class Beam:
         """One pass to the horizon: the entry at the end of each leg. It goes on from `start`, a part of another."""
         layers = [[entry] for entry in start or [self.root]]
         floor = len(layers)
-        trouble = _Trouble(len(self.hours), layers[-1][0].lost + self.slack)
+        trouble = _Trouble(len(self.hours), inf if effort.throttle else layers[-1][0].lost + self.slack)
         while len(layers) < len(self.hours):
             budget.check()
             leg = len(layers)
@@ -72,7 +74,7 @@ class Beam:
             if layer and layer[0].lost <= trouble.allowed[leg]:
                 layers.append(layer)
                 trouble.passed(leg)
-                self.desk.worries = {name: worry * CALM for name, worry in self.desk.worries.items()}
+                self.desk.worries.update({name: worry * CALM for name, worry in self.desk.worries.items()})
                 continue
             if not layer and leg >= len(self.longest):
                 self.longest = self._path(layers[-1][0], layers)
@@ -101,6 +103,7 @@ class Beam:
                 break
             parent = parents[i % len(parents)]
             style = self._style(parent.node.style, leg, trouble, again=i >= len(parents))
+            style = replace(style, throttle=max(style.throttle, effort.throttle))
             node = self.legs.play(parent.node, style, self.hours[leg])
             if node.blocked:
                 self._learn(node, node.blocked.equipment)
@@ -127,16 +130,21 @@ class Beam:
     def _entry(self, node: Node, finish: float) -> Entry:
         desk, marking = self.desk, node.marking
         lost = sum(max(0.0, pace.fed_by(marking.time) - marking.feeds[n].total) for n, pace in desk.guide.paces.items())
+        at_horizon = marking.time >= desk.plant.horizon - self.board.moment
+        if not at_horizon:
+            lost += OWED * sum(debt.quantity for debt in production_debts(self.board, marking))
+        elif desk.weights["lifted"]:
+            lost += max(0.0, sum(desk.guide.liftings.values()) - marking.metrics["lifted"])
         score = sum(weight * marking.metrics[name] for name, weight in desk.weights.items() if weight)
         score += desk.weights["vessel_cost"] * self._vessel_cost_ahead(marking)
         score = finish * score + LOSS * lost / desk.lot
-        if marking.time < desk.plant.horizon - self.board.moment:
+        if not at_horizon:
             aboard = sum(s.quantity for name in self._in_port(marking) for s in self.board.queue(marking, name))
-            danger = risk(Gauges(Shift(desk, USUAL, self.rng, marking), marking))
+            danger = risk(Gauges(Shift(desk.at(marking.time), USUAL, self.rng, marking), marking))
             return Entry(score + danger + (BACKLOG * aboard + SPENDING * node.spent) / desk.lot, lost, node, danger)
         if owed := sum(debt.quantity for debt in debts(self.board, marking)):
             owed += desk.sliver
-        return Entry(score + DEBT * owed / desk.lot, lost + 5 * owed, node)
+        return Entry(score + DEBT * owed / desk.lot, lost + OWED * owed, node)
 
     def worth(self, marking: Marking) -> float:
         """The objective's weighted sum at the horizon; less is better."""
@@ -153,7 +161,7 @@ class Beam:
         for name in self._in_port(marking):
             start = marking.alongside[name].since if name in marking.alongside else marking.time
             aboard = sum(segment.quantity for segment in self.board.queue(marking, name))
-            end = min(marking.time + aboard / self.desk.unloading_rate[name], plant.horizon)
+            end = min(marking.time + aboard / self.desk.pumping_rate[name], plant.horizon)
             cost += stay_cost(plant, name, (start, end))
         return cost
 

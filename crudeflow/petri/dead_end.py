@@ -14,9 +14,9 @@ TOTALS = {"closing_stock": "closing stock", "min_batch": "least batch", "deadlin
 def dead_end(flowsheet: Flowsheet, marking: Marking, blocked: Blocked) -> str:
     text = f"the search got no further than hour {hour(marking.time)}, when {blocked}"
     facts: dict[str, list[str]] = {}
-    if blocked.rule == "feed_rate":
+    if blocked.rule == "feed_rate" or blocked.equipment in flowsheet.plant.lifters:
         for origin, route in {route.origin: route for route in flowsheet.into[blocked.equipment]}.items():
-            facts.setdefault(_as_a_source(flowsheet.board, marking, route), []).append(origin)
+            facts.setdefault(_as_a_source(flowsheet.board.at(marking.time), marking, route), []).append(origin)
     elif blocked.rule in ("deadline", "pause") and blocked.equipment in flowsheet.plant.vessels:
         receivers = dict.fromkeys(route.receiver for route in flowsheet.routes_from(blocked.equipment))
         for name in receivers:
@@ -40,14 +40,15 @@ def _as_a_source(board: Board, marking: Marking, route: Route) -> str:
     if stock.ready > marking.time + board.moment:
         return f"settling until hour {hour(stock.ready)}"
     holding = f"{plant.amount(stock.level - tank.heel)} settled"
-    spec = board.feed_specs[distiller, board.modes[route.nodes[-2], distiller]]
+    spec = board.intake.get(distiller) or board.feed_specs[distiller, board.modes[route.nodes[-2], distiller]]
     if not spec.takes(stock.oil):
         return f"{holding}, of a crude that {distiller} may not take"
-    if bound := route.spec.broken(stock.oil) or spec.broken(stock.oil):
-        return f"{holding}, with {bound.quality} {figure(stock.oil.qualities[bound.place])}"
-    if (usable := max(board.embargoes.get(crude, 0.0) for crude in stock.oil.crudes)) > marking.time + board.moment:
+    if bound := board.output[tank.name].broken(stock.oil) or spec.broken(stock.oil):
+        return f"{holding}, with {bound.quality} {figure(board.assays.value(stock.oil, bound.quality))}"
+    usable = max(board.embargoes.get(crude, 0.0) for crude in stock.oil.crudes)
+    if usable > marking.time + board.moment and distiller in plant.distillers:
         return f"{holding}, not usable until hour {hour(usable)}"
-    if route.high < plant.distillers[distiller].min_rate:
+    if route.high < (plant.distillers.get(distiller) or plant.vessels[distiller]).min_rate:
         return f"{holding}, but a route of only {plant.amount(route.high)}/h"
     if busy := [target for source, target in marking.spells if source == tank.name and target != route.nodes[1]]:
         return f"{holding}, on line to {listed(busy)}"

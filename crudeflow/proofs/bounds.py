@@ -1,6 +1,7 @@
 """What holds for every schedule: that there is none, or that none beats a bound."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -11,6 +12,7 @@ from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import COUNTS, sense
 from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
+from crudeflow.proofs.liftings import most_lifted
 from crudeflow.proofs.shortage import shortage
 
 MOST_INTEGERS = 16  # beyond this the bounds on counts are slow to find, and seldom met
@@ -21,8 +23,11 @@ class Relaxation:
 
     def __init__(self, plant: Plant, budget: Budget, integers: bool = True) -> None:
         self.plant, self.budget, self.integers = plant, budget, integers
-        self.model = RateModel(Supply(plant), budget)
         self.counting: list[Any] = []
+
+    @cached_property
+    def model(self) -> RateModel:
+        return RateModel(Supply(self.plant), self.budget)
 
     def shortage(self) -> str | None:
         """The proof that there is no schedule, for when there is no bound on throughput."""
@@ -30,7 +35,9 @@ class Relaxation:
 
     def bound(self, metric: str, held: Mapping[str, float]) -> float | None:
         """For the schedules that are at least as good as `held` in its metrics."""
-        if (cost := self._cost(metric)) is None:
+        if metric == "lifted":
+            return most_lifted(self.plant)
+        if not self.plant.distillers or (cost := self._cost(metric)) is None:
             return 0.0 if sense(metric) < 0 or metric == "shortfall" else None
         rules = self.model.floors()
         for name, reached in held.items():
@@ -51,9 +58,8 @@ class Relaxation:
             return self._count(metric)
         cost, _ = model.cost(metric)
         if metric == "shortfall" and cost is not None:
-            return (
-                cost + sum((row.max_rate or 0) * h for row, h in zip(model.rows, model.hours.sum(axis=1))) / model.unit
-            )
+            rated = (row.name for row in model.rows if row.max_rate)
+            return cost + sum(self.plant.most_fed(name, 0, self.plant.horizon) for name in rated) / model.unit
         return cp.Constant(0) if cost is None and metric == "throughput" else cost
 
     def _count(self, metric: str) -> Any | None:
@@ -78,7 +84,7 @@ class Relaxation:
         return cp.sum(cp.pos(membership @ spells - free))
 
     def _is_counted(self, metric: str, distiller: str) -> bool:
-        plant = self.plant
+        plant = self.plant.loosest
         row, tanks = plant.distillers[distiller], [plant.tanks.get(source) for source in plant.sources[distiller]]
         steady = metric == "changeovers" or bool(row.min_rate and row.max_inlets == 1)
         return steady and all(tank and not tank.mixing and not tank.running for tank in tanks)

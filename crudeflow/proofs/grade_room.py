@@ -10,7 +10,7 @@ def grade_room(plant: Plant) -> list[Condition]:
     """Room and feed are counted as if a grade had them to itself, so a failure is certain and a pass is no promise."""
     if not any(row.modes for row in plant.case.distillers) and all(row.crudes is None for row in plant.case.tanks):
         return []
-    return [_condition(plant, grade) for grade in grades(plant)]
+    return [_condition(plant.loosest, grade) for grade in grades(plant)]
 
 
 def grades(plant: Plant) -> list[list[str]]:
@@ -31,6 +31,7 @@ def _condition(plant: Plant, grade: list[str]) -> Condition:
     room = sum(row.highest_level for row in case.tanks if _holds(row, grade)) + sum(
         row.holdup for row in case.pipelines
     )
+    room += sum(row.quantity for row in plant.lifters.values())
     vessels = [row for row in case.vessels if _cargo(row, grade) and row.arrival < plant.horizon]
     vessels.sort(key=lambda row: _due(plant, row))
     capped = all(row.max_rate for row in takers)
@@ -77,7 +78,7 @@ def _takers(plant: Plant, grade: list[str]) -> list[Distiller]:
 
 
 def _taken(plant: Plant, takers: list[Distiller], time: float) -> float:
-    return sum((row.max_rate or 0) * plant.hours_in_service(row.name, 0, time) for row in takers)
+    return sum(plant.most_fed(row.name, 0, time) for row in takers)
 
 
 def _grade_name(grade: list[str], vessels: list[Vessel]) -> str:

@@ -8,8 +8,9 @@ import networkx as nx
 
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
-from crudeflow.model.words import figure, hour, listed
+from crudeflow.model.words import figure, hour, listed, some, span
 from crudeflow.petri import tokens
+from crudeflow.proofs.liftings import unloadable
 from crudeflow.proofs.qualities import unmet_limits
 
 MOMENT = 10 * TIME_TOLERANCE
@@ -17,7 +18,9 @@ MOMENT = 10 * TIME_TOLERANCE
 
 def impossibility(plant: Plant) -> str | None:
     checks = (
+        _restricted_rates,
         _totals,
+        _opening_stock,
         _first_feeds,
         unmet_limits,
         _tanks_in_service,
@@ -25,9 +28,10 @@ def impossibility(plant: Plant) -> str | None:
         _deadlines,
         _berths,
         _room,
+        unloadable,
         _waxy_linefill,
     )
-    return next((reason + "." for check in checks for reason in check(plant)), None)
+    return next((reason + "." for check in checks for reason in check(plant.loosest)), None)
 
 
 def _short(plant: Plant, needed: float, most: float) -> str:
@@ -39,11 +43,32 @@ def _top_rate(plant: Plant, row: Distiller) -> float:
     return min(row.max_rate or inf, sum(links[-row.max_inlets - bool(row.overlap) :]))
 
 
+def _most_fed(plant: Plant, name: str, time: float) -> float:
+    return plant.fed_at(lambda row: _top_rate(plant, row), name, 0, time)
+
+
+def _restricted_rates(plant: Plant) -> Iterator[str]:
+    for start, end, own in plant.stretches(0, plant.horizon):
+        for name, row in own.distillers.items():
+            top = (row.max_rate or inf) * (1 + 4 * RELATIVE_TOLERANCE)
+            if row.min_rate > top and plant.hours_in_service(name, start, end) > MOMENT:
+                rates = f"a least rate of {figure(row.min_rate)} and a top rate of {figure(row.max_rate or 0)}"
+                yield f"From hour {hour(start)} its restrictions leave {name} {rates}"
+
+
+def _opening_stock(plant: Plant) -> Iterator[str]:
+    for row in plant.case.stock_limits:
+        total, (low, high) = sum(plant.tanks[name].level for name in row.tanks), row.quantity
+        if plant.exceeds(low or 0, total) or plant.exceeds(total, inf if high is None else high):
+            rule = f"The stock in {some(row.tanks)} must always be {span(row.quantity)}"
+            yield f"{rule}, but opens at {plant.amount(total)}"
+
+
 def _totals(plant: Plant) -> Iterator[str]:
     running = []
     for name, row in plant.distillers.items():
-        hours, top = plant.hours_in_service(name, 0, plant.horizon), _top_rate(plant, row)
-        lows, highs = {"its least rate": row.min_rate * hours}, {"its top rate and links": top * hours if hours else 0}
+        lows = {"its least rate": plant.least_fed(name, 0, plant.horizon)}
+        highs = {"its top rate and links": _most_fed(plant, name, plant.horizon)}
         if row.demand:
             lows["its demand"], highs["its demand"] = (
                 row.demand[0] or 0,
@@ -168,18 +193,28 @@ def _no_spare_tank(plant: Plant) -> Iterator[str]:
                 )
 
 
+def _first_berthing(plant: Plant, name: str) -> float:
+    vessel = plant.vessels[name]
+    return 0.0 if vessel.alongside else max(vessel.arrival, plant.next_berthing(name, vessel.arrival - MOMENT)[0])
+
+
 def _deadlines(plant: Plant) -> Iterator[str]:
     for name, vessel in plant.vessels.items():
         if (deadline := plant.deadline(name)) == inf:
             continue
         between = f"between hours {hour(vessel.arrival)} and {hour(deadline)}"
-        due = f"{name} must unload {plant.amount(vessel.quantity)} {between}"
-        hours = plant.hours_in_service(name, vessel.arrival, deadline)
+        due = f"{name} must {'load' if vessel.lifts else 'unload'} {plant.amount(vessel.quantity)} {between}"
+        start = _first_berthing(plant, name)
+        if start > deadline + MOMENT:
+            yield f"{due}, but has no berthing hours then"
+        elif start > vessel.arrival:
+            due += f", and may not berth until {hour(start)}"
+        hours = plant.hours_in_service(name, min(start, deadline), deadline)
         most = plant.pumping_rate(name) * hours if hours else 0
         if plant.exceeds(vessel.quantity, most):
             short = _short(plant, vessel.quantity, most)
             yield f"{due}, but its pumps and links move at most {plant.amount(most)}: {short}"
-        if deadline < plant.horizon and vessel.arrival + vessel.berth_time > deadline + MOMENT:
+        if deadline < plant.horizon and start + vessel.berth_time > deadline + MOMENT:
             yield f"{due}, but must stay alongside for {figure(vessel.berth_time)} h"
         for parcel in vessel.cargo:
             lists = [plant.tanks[t].crudes if t in plant.tanks else None for t in plant.targets[name]]
@@ -190,34 +225,43 @@ def _deadlines(plant: Plant) -> Iterator[str]:
 def _berths(plant: Plant) -> Iterator[str]:
     stays = {}
     for name, vessel in plant.vessels.items():
-        if (end := plant.deadline(name)) < inf:
+        if (end := plant.deadline(name)) < inf and vessel.needs_berth:
             hours = vessel.quantity / plant.pumping_rate(name)
             if end < plant.horizon:
                 hours = max(hours, vessel.berth_time)
-            stays[name] = vessel.arrival, end, hours
+            stays[name] = min(_first_berthing(plant, name), end), end, hours
     for start in sorted({stay[0] for stay in stays.values()}):
         group, needed = [], 0.0
         for name in sorted((name for name in stays if stays[name][0] >= start), key=lambda name: stays[name][1]):
             group.append(name)
             _, end, hours = stays[name]
-            needed += hours
+            needed += hours + (plant.case.berth_gap if len(group) > plant.case.berths else 0)
             free = plant.case.berths * (end - start)
             if needed * (1 - 4 * RELATIVE_TOLERANCE) > free + MOMENT * len(group):
                 yield (
-                    f"{listed(group)} need {figure(needed)} h alongside between hours {hour(start)} and {hour(end)}, "
-                    f"but the berths offer {figure(free)} h: short by {figure(needed - free)} h"
+                    f"{listed(group)} {'need' if group[1:] else 'needs'} {figure(needed)} h alongside "
+                    f"between hours {hour(start)} and {hour(end)}, but the berths offer {figure(free)} h: "
+                    f"short by {figure(needed - free)} h"
                 )
 
 
+def _ullage(plant: Plant) -> float:
+    """In all tanks, as far as the strictest stock limit allows."""
+    room = {name: tank.highest_level - tank.level for name, tank in plant.tanks.items()}
+    barred = [
+        sum(plant.tanks[name].highest_level for name in row.tanks) - row.quantity[1]
+        for row in plant.case.stock_limits
+        if row.quantity[1] is not None
+    ]
+    return sum(room.values()) - max([0, *barred])
+
+
 def _room(plant: Plant) -> Iterator[str]:
-    ullage = sum(tank.highest_level - tank.level for tank in plant.case.tanks)
     for time in sorted({plant.deadline(name) for name in plant.vessels} - {inf}):
-        due = [vessel for name, vessel in plant.vessels.items() if plant.deadline(name) <= time]
+        due = [vessel for name, vessel in plant.vessels.items() if plant.deadline(name) <= time and vessel.cargo]
         needed = sum(vessel.quantity for vessel in due)
-        hours = {name: plant.hours_in_service(name, 0, time) for name in plant.distillers}
-        most = ullage + sum(
-            _top_rate(plant, row) * hours[name] for name, row in plant.distillers.items() if hours[name]
-        )
+        most = _ullage(plant) + sum(_most_fed(plant, name, time) for name in plant.distillers)
+        most += sum(row.quantity for row in plant.lifters.values() if row.arrival < time)
         if plant.exceeds(needed, most):
             yield (
                 f"{listed(vessel.name for vessel in due)} must unload {plant.amount(needed)} by hour {hour(time)}, but "

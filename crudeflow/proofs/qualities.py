@@ -9,7 +9,7 @@ import networkx as nx
 from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
-from crudeflow.model.words import listed
+from crudeflow.model.words import hour, listed
 
 
 class End(NamedTuple):
@@ -29,10 +29,24 @@ def unmet_limits(plant: Plant) -> Iterator[str]:
         if needed and plant.exceeds(needed, 0) and (fault := _fault(plant, _reaching(plant, name), tank.limits, "its")):
             yield f"{name} must send {plant.amount(needed)}, but {fault}"
     for name, row in plant.distillers.items():
-        least = row.min_rate * plant.hours_in_service(name, 0, plant.horizon)
+        least = plant.least_fed(name, 0, plant.horizon)
         if plant.exceeds(max(least, (row.demand and row.demand[0]) or 0), 0) and (fault := _unfed(plant, row)):
             yield f"{name} must be fed, but {fault}"
         yield from _first_feed(plant, row)
+        yield from _unfed_while_restricted(plant, name)
+    for name, vessel in plant.lifters.items():
+        if plant.deadline(name) < inf and (fault := _fault(plant, _reaching(plant, name), vessel.limits, "its")):
+            yield f"{name} must be loaded, but {fault}"
+
+
+def _unfed_while_restricted(plant: Plant, name: str) -> Iterator[str]:
+    seen = [plant.distillers[name].limits]
+    for start, end, own in plant.stretches(0, plant.horizon):
+        row = own.distillers[name]
+        if row.limits not in seen and plant.exceeds(plant.least_fed(name, start, end), 0):
+            seen.append(row.limits)
+            if fault := _unfed(own, row):
+                yield f"{name} must be fed from hour {hour(start)}, but {fault}"
 
 
 def _unfed(plant: Plant, row: Distiller) -> str | None:
@@ -82,8 +96,8 @@ def _first_feed(plant: Plant, row: Distiller) -> Iterator[str]:
 
 
 def _reaching(plant: Plant, name: str) -> list[str]:
-    """The crudes that a tank or distiller holds, or takes and could be sent."""
-    row = plant.tanks.get(name) or plant.distillers[name]
+    """The crudes that a tank, distiller or vessel holds, or takes and could be sent."""
+    row = plant.tanks.get(name) or plant.distillers.get(name) or plant.vessels[name]
     graph = nx.DiGraph(list(plant.links))
     graph.add_node(name)
     upstream: set[str] = set()
@@ -106,7 +120,7 @@ def _ends(limits: Limits) -> list[End]:
 
 def _leeway(plant: Plant, end: End) -> float:
     """What the format's tolerances could hide, a trace of any other crude included."""
-    largest = max(abs(crude.qualities.get(end.quality, 0)) for crude in plant.case.crudes)
+    largest = max(map(abs, plant.law(end.quality).values.values()))
     return 2 * RELATIVE_TOLERANCE * abs(end.value) + 2e-6 * largest * len(plant.crudes)
 
 
@@ -138,11 +152,15 @@ def _fault(plant: Plant, crudes: Sequence[str], limits: Limits, whose: str) -> s
 
 def _best(plant: Plant, crudes: Sequence[str], end: End, others: Sequence[End], exactly: bool = False) -> float:
     """The value nearest to meeting one end, among the blends that meet the others. Infinitely good if unknown."""
-    values = {e: [e.sign * blend.quality(plant, crude, e.quality) for crude in crudes] for e in (end, *others)}
+    law = plant.law(end.quality)
     if not others:
-        return end.sign * min(values[end])
+        return end.sign * min(end.sign * law.values[crude] for crude in crudes)
     from scipy.optimize import linprog  # slow to load, and seldom needed
 
-    most = [other.sign * other.value + (0 if exactly else _leeway(plant, other)) for other in others]
-    found = linprog(values[end], [values[other] for other in others], most, [[1] * len(crudes)], [1])
-    return end.sign * (float(found.fun) if found.success else -inf)
+    rows = []  # the unknowns are the shares by which this end's quality blends
+    for other in others:
+        own, limit = plant.law(other.quality), other.value + (0 if exactly else other.sign * _leeway(plant, other))
+        rows.append([other.sign * own.excess({c: 1.0}, limit) / own.spread / law.weights[c] for c in crudes])
+    indices = [end.sign * law.indices[crude] / law.spread for crude in crudes]
+    found = linprog(indices, rows, [0] * len(rows), [[1] * len(crudes)], [1])
+    return law.value_at(end.sign * float(found.fun) * law.spread) if found.success else -end.sign * inf

@@ -15,7 +15,33 @@ def shortage(model: RateModel) -> str | None:
     """Who is short of what, by when and by how much, if that is more than the format's tolerances could hide."""
     totals = [need for need in model.needs if not need.crude]
     by_crude = [need for need in model.needs if need.crude]
-    return _shortage(model, totals, []) or _shortage(model, by_crude, [model.surplus(totals) >= 0] if by_crude else [])
+    fed = [model.surplus(totals) >= 0] if totals else []
+    return _shortage(model, totals, []) or _shortage(model, by_crude, fed) or _unmade(model, fed)
+
+
+def _unmade(model: RateModel, given: list[Any]) -> str | None:
+    """The production that no schedule can reach."""
+    if not model.qualities.production:
+        return None
+    plant, (rows, surpluses) = model.plant, zip(*model.qualities.production)
+    short = cp.Variable(len(rows), nonneg=True)
+    met = cp.hstack(surpluses) + short >= 0
+    missing = (model.minimise(cp.sum(short), [met, *given]) or 0) * model.unit
+    binding = [row for row, price in zip(rows, np.ravel(met.dual_value)) if price > 1e-7] if missing else []
+    wanted = sum(row.quantity[0] for row in binding)
+    if not plant.exceeds(wanted, wanted - missing):
+        return None
+    dues = (
+        f"{plant.amount(row.quantity[0])} of {row.cut} from hour {' to '.join(map(hour, plant.window(row)))}"
+        for row in binding
+    )
+    most = f"at most {plant.amount(wanted - missing)} can be made{_because(model)}"
+    return f"The distillers must yield {listed(dues)}, but {most}: short by {plant.amount(missing)}."
+
+
+def _because(model: RateModel) -> str:
+    limits = [why for why, rule in model.labelled if np.max(np.abs(rule.dual_value)) > 1e-7]
+    return f", because {listed(dict.fromkeys(limits))}" if limits else ""
 
 
 def _shortage(model: RateModel, needs: Sequence[Requirement], given: list[Any]) -> str | None:
@@ -36,9 +62,7 @@ def _shortage(model: RateModel, needs: Sequence[Requirement], given: list[Any]) 
 
     binding.sort(key=lambda need: model.index[need.distiller])
     demand, supply = _demand_words(model, binding, wanted), _supply_words(model, binding, wanted - missing)
-    limits = [why for why, rule in model.labelled if np.max(np.abs(rule.dual_value)) > 1e-7]
-    because = f", because {listed(dict.fromkeys(limits))}" if limits else ""
-    return f"{demand}, but {supply}{because}: short by {plant.amount(missing)}."
+    return f"{demand}, but {supply}{_because(model)}: short by {plant.amount(missing)}."
 
 
 def _demand_words(model: RateModel, binding: list[Requirement], wanted: float) -> str:

@@ -18,7 +18,7 @@ from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.closing import closing_metrics, debts
 from crudeflow.petri.legs import schedule_to
 from crudeflow.solve.run import Run
-from crudeflow.solve.settings import SIZES
+from crudeflow.solve.settings import PATIENCE, SIZES
 
 
 def _luby(count: int) -> int:
@@ -52,7 +52,7 @@ class Search:
         return self.beam.legs.events * (1 + len(self.flowsheet.tanks)) / 10
 
     def aim_at(self, objective: Sequence[str]) -> None:
-        self.desk.weights = weights_of(self.flowsheet, objective)
+        self.desk.weights.update(weights_of(self.flowsheet, objective))
 
     def step(self, budget: Budget) -> Schedule | None:
         """One pass. Returns its schedule if that is among the best so far, although it may still owe a total."""
@@ -97,6 +97,8 @@ class Search:
             losses = [leg for leg in range(1, len(self.path)) if self.path[leg].lost > self.path[leg - 1].lost]
             if rng.random() < 0.7:
                 start = self.path[: max(1, rng.choice(losses) - int(rng.expovariate(1 / 3)))]
+        elif self.passes >= PATIENCE.passes_at_planned_rates and rng.random() < 0.3:
+            return self.beam.search(Effort(patience=8, stamina=8 * length, throttle=rng.choice((0.3, 1.0))), budget)
         elif rng.random() < 0.6:
             start = self.beam.longest[: max(1, len(self.beam.longest) - 2 - int(rng.expovariate(1 / 5)))]
         effort = Effort(width, width + width // 2, patience=8 * length, stamina=20 * length, most_lost=most_lost)

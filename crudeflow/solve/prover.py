@@ -5,6 +5,7 @@ from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from crudeflow.model.words import figure
+from crudeflow.proofs.liftings import most_lifted
 from crudeflow.proofs.necessary import impossibility
 from crudeflow.solve.run import Run
 
@@ -31,6 +32,8 @@ class Prover:
             run.outcomes["proofs"] = "not schedulable" if run.impossible else "no necessary condition fails"
         if run.objective[0] == "throughput" and (most := run.plant.full_rate()) is not None:
             run.raise_bound("throughput", most)
+        if "lifted" in run.objective:
+            run.raise_bound("lifted", most_lifted(run.plant))
 
     def check_supply(self) -> None:
         """By the rate LP, once."""

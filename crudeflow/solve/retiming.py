@@ -22,8 +22,8 @@ Stretch = tuple[Marking, Marking]
 
 # A draft may break these, and the LP mends what it can.
 SOFT = (
-    *("quality", "derating", "crude", "linefill", "seam"),
-    *("demand", "closing_stock", "deadline", "parcels", "packet", "min_batch"),
+    *("quality", "derating", "cut_rate", "crude", "linefill", "seam"),
+    *("demand", "production", "closing_stock", "deadline", "parcels", "packet", "min_batch"),
 )
 
 

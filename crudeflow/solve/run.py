@@ -15,7 +15,7 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import figure
 from crudeflow.sim.simulator import simulate
 
-TIES = ("vessel_cost", "transfers", "tank_switches")  # between schedules that are equal on the objective
+TIES = ("vessel_cost", "transfers", "tank_switches", "target_cost")  # between schedules that are equal on the objective
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class Run:
         if not self.best:
             return False
         value, limit = self.best.metrics[metric], self.bounds.get(metric, 0.0 if sense(metric) > 0 else None)
-        slack = self.plant.quantity_tolerance if metric in ("throughput", "shortfall") else 0
+        slack = self.plant.quantity_tolerance if metric in ("throughput", "shortfall", "lifted") else 0
         return limit is not None and (sense(metric) * (value - limit) <= slack or same(value, limit))
 
     @property

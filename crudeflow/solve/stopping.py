@@ -3,7 +3,7 @@
 from crudeflow.solve.run import Run
 from crudeflow.solve.settings import PATIENCE, Tries
 
-BOUNDED = ("throughput", "shortfall", "margin")  # the rate LP's bound on these is usually within reach
+BOUNDED = ("throughput", "shortfall", "margin", "lifted")  # the rate LP's bound on these is usually within reach
 
 
 def is_settled(run: Run) -> bool:

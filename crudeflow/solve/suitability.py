@@ -8,8 +8,8 @@ from crudeflow.solve.specialists import CAMPAIGNS, GRID, LOTS, SLOTS
 
 
 def has_few_lots(plant: Plant) -> bool:
-    oil = sum(tank.level for tank in plant.case.tanks) + sum(vessel.quantity for vessel in plant.case.vessels)
-    return oil / plant.usual_lot / len(plant.distillers) <= SIZES.few_lots
+    oil = sum(tank.level for tank in plant.case.tanks) + sum(vessel.brings for vessel in plant.case.vessels)
+    return oil / plant.usual_lot / max(1, len(plant.distillers)) <= SIZES.few_lots
 
 
 def is_fed_tank_by_tank(plant: Plant) -> bool:

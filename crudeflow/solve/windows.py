@@ -1,6 +1,7 @@
 """Better line-ups, a window of the best schedule at a time."""
 
 from collections.abc import Sequence
+from math import isfinite
 from random import Random
 
 import numpy as np
@@ -62,7 +63,8 @@ class Windows:
         """Spare periods, for operations that the schedule does not have yet."""
         board, start, end = self.board, window[0].start, window[-1].end
         cuts = [board.on_grid(self.rng.uniform(start, end)) for _ in range(SIZES.spare_periods)]
-        arrivals = (board.on_grid(row.arrival) for row in board.case.vessels)
+        opens = (board.plant.next_berthing(row.name, max(start, row.arrival))[0] for row in board.case.vessels)
+        arrivals = map(board.on_grid, (*(row.arrival for row in board.case.vessels), *filter(isfinite, opens)))
         return [time for time in (*cuts, *arrivals) if start < time < end]
 
     def _solve(self, model: PeriodModel, engine: Engine, stretch: Stretch, budget: Budget) -> None:

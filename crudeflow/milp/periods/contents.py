@@ -127,6 +127,13 @@ class Contents:
     def arriving(self, name: str, moment: Moment = "mean") -> Crudes:
         return added([self.sent(pair[0], moment)[pair] for pair in self.period.into.get(name, ())])
 
+    def values(self, name: str, quality: str) -> dict[str, float]:
+        """For each crude, on the tangent of the quality's law at the oil that this equipment got."""
+        law = self.plant.law(quality)
+        if name in self.period.was.line_up.into:
+            return law.tangent(self.streams.arriving(name).shares)
+        return law.values
+
     def holds(self, name: str) -> dict[str, Flag]:
         """The crude of a tank that does not mix, once any fill of this period has begun."""
         if name not in self._holds:

@@ -16,14 +16,17 @@ def throughput(states: States) -> Sum:
     return Sum.of(states.total(name, sent=False) for name in states.plant.distillers) * states.frame.lot
 
 
+def lifted(states: States) -> Sum:
+    return Sum.of(map(states.pumped, states.plant.lifters)) * states.frame.lot
+
+
 def margin(states: States) -> Sum:
     feeds = (contents.arriving(name) for contents in states.contents for name in states.plant.distillers)
     return Sum.of(worth(feed, states.frame.board.margins) for feed in feeds) * states.frame.lot
 
 
 def assignment_cost(states: States) -> Sum:
-    case = states.plant.case
-    prices = {row.name: row.crudes for row in case.tanks} | {row.name: row.crudes for row in case.distillers}
+    prices = {name: getattr(row, "crudes", None) for name, row in states.plant.equipment.items()}
     priced = {name: table for name, table in prices.items() if table and any(table.values())}
     parts = (worth(contents.arriving(name), table) for contents in states.contents for name, table in priced.items())
     return Sum.of(parts) * states.frame.lot
@@ -138,12 +141,27 @@ def vessel_cost(states: States) -> Sum:
 
 def connection_cost(states: States) -> Sum:
     links = states.plant.links
-    return Sum.of(
-        states.frame.either(on, period.hours, NO) * links[pair].hourly_cost
-        for period in states.periods
-        for pair, on in period.on.items()
-        if links[pair].hourly_cost
-    )
+    costs = []
+    for period in states.periods:
+        for pair, on in period.on.items():
+            if links[pair].hourly_cost:
+                costs.append(states.frame.either(on, period.hours, NO) * links[pair].hourly_cost)
+            if links[pair].cost:
+                costs.append(period.flow[pair] * (links[pair].cost * states.frame.lot))
+    return Sum.of(costs)
+
+
+def target_cost(states: States) -> Sum:
+    costs = []
+    for name, row in states.plant.distillers.items():
+        for quality, target in row.targets.items():
+            for period, contents in states.with_contents():
+                if name in period.into:
+                    value = worth(contents.arriving(name), contents.values(name, quality))
+                    ends = ((sign, end) for sign, end in zip((-1, 1), target.range) if end is not None)
+                    misses = (states.frame.model.excess((value - period.gets[name] * end) * sign) for sign, end in ends)
+                    costs.append(Sum.of(misses) * (target.cost * states.frame.lot))
+    return Sum.of(costs)
 
 
 def holding_cost(states: States) -> Sum:
@@ -164,6 +182,7 @@ METRICS: dict[str, Callable[[States], Sum]] = {
     metric.__name__: metric
     for metric in (
         throughput,
+        lifted,
         margin,
         changeovers,
         tank_switches,
@@ -176,5 +195,6 @@ METRICS: dict[str, Callable[[States], Sum]] = {
         connection_cost,
         switch_cost,
         holding_cost,
+        target_cost,
     )
 }

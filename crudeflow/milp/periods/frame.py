@@ -34,6 +34,7 @@ class Freedom:
 @dataclass
 class Period:
     was: Interval
+    board: Board  # with the rates and limits in force
     free: bool
     start: Sum
     end: Sum
@@ -53,6 +54,13 @@ class Period:
     def hours(self) -> Sum:
         return self.end - self.start
 
+    def pumps(self, vessel: str) -> Flag:
+        return self.drawn.get(vessel) or self.filled.get(vessel, NO)
+
+    def pumped(self, vessel: str) -> Sum:
+        """Out of it, or into it."""
+        return self.sends.get(vessel) or self.gets.get(vessel, NO)
+
 
 class PeriodFrame:
     """Quantities are in lots. The intervals are those of a whole schedule, or of a stretch of it."""
@@ -65,12 +73,12 @@ class PeriodFrame:
         self.rule = ""  # whose rows are being written
         self.breaches: dict[str, list[Sum]] = {}
         case = board.case
-        self.all_oil = (sum(row.level for row in case.tanks) + sum(row.quantity for row in case.vessels)) / lot
+        self.all_oil = (sum(row.level for row in case.tanks) + sum(row.brings for row in case.vessels)) / lot
         self.periods: list[Period] = []
         times = self._times(intervals)
         for i, interval in enumerate(intervals):
             free = freedom.window[0] < (interval.start + interval.end) / 2 < freedom.window[1]
-            self.periods.append(Period(interval, free, times[i], times[i + 1]))
+            self.periods.append(Period(interval, board.at(interval.start), free, times[i], times[i + 1]))
         window = [period.was for period in self.periods if period.free]
         self.callers = self._callers(window) if window else []
         levels = {name: Sum(constant=stock.level / lot) for name, stock in self.opening.tanks.items()}
@@ -88,7 +96,9 @@ class PeriodFrame:
         times = [Sum(constant=first)]
         step, snap = self.board.case.time_step, self.freedom.snap
         for interval, following in pairwise(intervals):
-            if step and snap and interval.differs_from(following):
+            if self.board.next_date(interval.start) <= interval.end + self.board.moment:
+                times.append(Sum(constant=interval.end))
+            elif step and snap and interval.differs_from(following):
                 times.append(Sum({self.model.column(ceil(first / step), floor(last / step), binary=True): step}))
             elif self.freedom.slide and (snap or not step) and interval.end < latest:
                 low, high = interval.end - self.freedom.slide, interval.end + self.freedom.slide
@@ -108,7 +118,7 @@ class PeriodFrame:
     def _is_free(self, period: Period, pair: Pair) -> bool:
         if not period.free or any(self.board.down(name, period.was.start) for name in pair):
             return False
-        if pair[0] in self.plant.vessels and pair[0] not in self.callers:
+        if any(name in self.plant.vessels and name not in self.callers for name in pair):
             return False
         equipment = self.freedom.equipment
         return equipment is None or all(name in equipment or name not in self.plant.tanks for name in pair)
@@ -141,7 +151,7 @@ class PeriodFrame:
         """A bound on a flow, which keeps the rows that depend on a flag tight."""
         most, hours = self.all_oil * self.lot, self.model.top(period.hours)
         for name in pair:
-            row, tank = self.plant.equipment[name], self.plant.tanks.get(name)
+            row, tank = period.board.plant.equipment[name], self.plant.tanks.get(name)
             if tank and not tank.running:
                 most = min(most, tank.highest_level)
             if rate := getattr(row, "max_rate", None):
@@ -275,6 +285,7 @@ def flag_of(truth: bool) -> Flag:
 def memory(case: Case) -> float:
     """The hours for which an event can bind later ones."""
     hours = [row.settling for row in case.tanks] + [row.berth_time for row in case.vessels]
+    hours += [case.berth_gap, *(row.min_spell for row in case.links)]
     for row in case.distillers:
         hours += [row.overlap, *(mode.min_run for mode in row.modes.values())]
     return max(hours)

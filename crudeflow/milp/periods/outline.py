@@ -48,15 +48,15 @@ class Interval:
 
 
 def outline(board: Board, schedule: Schedule, cuts: Iterable[float] = ()) -> list[Interval]:
-    """An interval also ends where an outage begins or ends, and at each of the `cuts`."""
+    """An interval also ends where an outage begins or ends, at the board's dates, and at each of the `cuts`."""
     plant, marking, intervals = board.plant, board.opening(), []
     calendar = [time for outages in plant.outages.values() for span in outages for time in span]
-    for line_up, end in line_ups(plant, schedule, [*calendar, *cuts]):
+    for line_up, end in line_ups(plant, schedule, [*calendar, *board.dates, *cuts]):
         shortest = (end - marking.time) / MOST_PIECES
         while end - marking.time > 1e-12:
             guards = Guards(board, marking, line_up)
             after = fire(guards, _hours(guards, end - marking.time, shortest))
-            alongside = frozenset([*marking.alongside, *line_up.berthing, *guards.unloaded])
+            alongside = frozenset([*marking.alongside, *line_up.berthing, *guards.pumping])
             intervals.append(Interval(marking, line_up, after, alongside))
             marking, line_up = after, LineUp(line_up.rates)
     return intervals

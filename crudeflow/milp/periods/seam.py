@@ -13,7 +13,7 @@ def seam(states: States, expected: Marking) -> None:
     for name, visit in states.visits.items():
         in_port = name in expected.alongside or name in expected.waiting
         left = sum(segment.quantity for segment in frame.board.queue(expected, name)) if in_port else 0.0
-        frame.equal(visit.aboard - states.total(name), left / frame.lot)
+        frame.equal(visit.aboard - states.pumped(name), left / frame.lot)
     for name, row in states.plant.distillers.items():
         if row.demand or row.parcels is not None:
             fed = expected.feeds[name].total - opening.feeds[name].total

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.contents import Contents, contents_of
+from crudeflow.milp.periods.contents import Contents, contents_of, worth
 from crudeflow.milp.periods.frame import NO, YES, Flag, Period, PeriodFrame, flag_of
 from crudeflow.model.case import Distiller
 from crudeflow.petri.game.marking import Pair
@@ -26,7 +26,7 @@ class Visit(NamedTuple):
     berthed: list[Flag]  # by then
     start: Sum
     end: Sum
-    aboard: float  # at first
+    aboard: float  # what it has to pump, at first
 
 
 class States:
@@ -39,6 +39,16 @@ class States:
 
     def total(self, name: str, sent: bool = True) -> Sum:
         return Sum.of((period.sends if sent else period.gets).get(name, NO) for period in self.periods)
+
+    def pumped(self, vessel: str) -> Sum:
+        return Sum.of(period.pumped(vessel) for period in self.periods)
+
+    def produced(self, row: int) -> Sum:
+        """For a row of `production`, what came before the first period included."""
+        board, (start, end) = self.frame.board, self.frame.board.windows[row]
+        inside = (own for period, own in self.with_contents() if start <= (period.was.start + period.was.end) / 2 < end)
+        parts = (worth(own.arriving(name), board.yields[row]) for own in inside for name in self.plant.distillers)
+        return Sum.of(parts) + self.frame.opening.produced[row] / self.frame.lot
 
     @cached_property
     def begins(self) -> list[dict[Pair, Flag]]:

@@ -10,7 +10,7 @@ from crudeflow.petri.game.guards import needs_overlap
 def feed_rate(states: States) -> None:
     frame = states.frame
     for period in states.periods:
-        for name, row in states.plant.distillers.items():
+        for name, row in period.board.plant.distillers.items():
             fed = period.gets.get(name, NO)
             if row.max_rate and name in period.gets:
                 frame.at_most(fed, frame.at_rate(period, row.max_rate))
@@ -29,6 +29,19 @@ def demand(states: States) -> None:
     for name, row in states.plant.distillers.items() if frame.at_horizon else ():
         if row.demand:
             frame.within(states.total(name, sent=False) + frame.opening.feeds[name].total / frame.lot, row.demand)
+
+
+def production(states: States) -> None:
+    """A stretch that ends before a row's hours do must leave the rest of them no more to do than it had."""
+    frame = states.frame
+    for i, (row, (start, end)) in enumerate(zip(states.plant.case.production, frame.board.windows)):
+        if start < end <= frame.opening.time:
+            continue
+        low, high = row.quantity
+        if end > frame.closing.time + frame.board.moment:
+            was = frame.closing.produced[i]
+            low, high = low and min(low, was), None if high is None else was
+        frame.within(states.produced(i), (low, high))
 
 
 def initial_feed(states: States) -> None:

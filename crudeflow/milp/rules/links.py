@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.frame import NO, YES
+from crudeflow.milp.periods.frame import NO, YES, flag_of
 from crudeflow.milp.periods.states import States
 
 TRICKLE = 0.01  # of a distiller's usual rate: the least at which a link counts as in use
@@ -14,8 +14,9 @@ def rates(states: States) -> None:
     frame, plant = states.frame, states.plant
     total = max(sum(row.max_rate or row.min_rate for row in plant.case.distillers), frame.lot / plant.horizon)
     fastest = max((rate for period in states.periods for rate in period.was.line_up.rates.values()), default=0.0)
-    brisk, trickle = max(BRISK * total, fastest), TRICKLE * total / len(plant.distillers)
+    brisk, trickle = max(BRISK * total, fastest), TRICKLE * total / max(1, len(plant.distillers))
     for period in states.periods:
+        plant = period.board.plant
         for pair, flow in period.flow.items():
             link, was = plant.links[pair], period.was.line_up.rates.get(pair, trickle)
             pumps = [rate for name in pair if (rate := getattr(plant.equipment[name], "max_rate", None))]
@@ -23,12 +24,11 @@ def rates(states: States) -> None:
             frame.at_most(frame.at_rate(period, least), flow, when=[period.on[pair]])
             if link.max_rate or not pumps:
                 frame.at_most(flow, frame.at_rate(period, link.max_rate or max(brisk, least)))
-        for name, sends in period.sends.items():
-            if line := plant.pipelines.get(name):
-                frame.at_most(sends, frame.at_rate(period, line.max_rate))
-                frame.at_most(frame.at_rate(period, line.min_rate), sends, when=[period.drawn[name]])
-            elif (vessel := plant.vessels.get(name)) and vessel.max_rate:
-                frame.at_most(sends, frame.at_rate(period, vessel.max_rate))
+        for name in dict.fromkeys([*period.sends, *period.gets]):
+            if row := plant.pipelines.get(name) or plant.vessels.get(name):
+                if row.max_rate:
+                    frame.at_most(period.pumped(name), frame.at_rate(period, row.max_rate))
+                frame.at_most(frame.at_rate(period, row.min_rate), period.pumped(name), when=[period.pumps(name)])
 
 
 def inlets(states: States) -> None:
@@ -89,6 +89,22 @@ def keep_moving(states: States) -> None:
             queue = period.was.before.queues[name]
             if sum(quantity for oil, quantity in queue if oil.crudes & board.waxy) > board.spare + board.crumb:
                 states.frame.at_most(period.hours, 0.0, when=[1 - period.drawn.get(name, NO)])
+
+
+def min_spell(states: States) -> None:
+    frame, board = states.frame, states.frame.board
+    under_way = board.spells_under_way(frame.opening)
+    for pair, least in board.least_spells.items():
+        before, due = flag_of(pair in under_way), Sum(constant=board.spell_due(frame.opening, pair))
+        for i, period in enumerate(states.periods):
+            on = period.on.get(pair, NO)
+            if down := [name for name in pair if board.down(name, period.was.start)]:
+                frame.at_most(board.outage(down[0], period.was.start)[0], period.start, when=[before])
+            else:
+                frame.at_most(due, period.start, when=[before - on])
+            if i and pair in period.on:
+                due = frame.either(states.begins[i][pair], period.start + least, due)
+            before = on
 
 
 def min_batch(states: States) -> None:

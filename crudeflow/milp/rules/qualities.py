@@ -11,8 +11,7 @@ STIRRED_MARGIN = 2e-4  # of a quality's range: a checker that integrates a runni
 
 
 def allowed_crudes(states: States) -> None:
-    case = states.plant.case
-    lists = {row.name: row.crudes for row in case.tanks} | {row.name: row.crudes for row in case.distillers}
+    lists = {name: getattr(row, "crudes", None) for name, row in states.plant.equipment.items()}
     for period, contents in states.with_contents():
         for name in period.into:
             if (allowed := lists.get(name)) is not None:
@@ -37,10 +36,13 @@ def usable_from(states: States) -> None:
 def limits(states: States) -> None:
     for i, (period, contents) in enumerate(states.with_contents()):
         for moment in contents.moments:
-            for name, tank in states.plant.tanks.items():
+            for name, vessel in states.plant.lifters.items():
+                if name in period.into:
+                    _within(states, contents, name, contents.arriving(name, moment), vessel.limits, [])
+            for name, tank in period.board.plant.tanks.items():
                 if tank.limits and name in period.out:
                     _within(states, contents, name, contents.leaving(name, moment), tank.limits, [])
-            for name, row in states.plant.distillers.items():
+            for name, row in period.board.plant.distillers.items():
                 if name not in period.into:
                     continue
                 feed = contents.arriving(name, moment)
@@ -69,8 +71,22 @@ def derating(states: States) -> None:
     frame = states.frame
     for name, row in states.plant.distillers.items():
         for quality, limit in row.derating.items():
-            burdens = {crude: own.qualities.get(quality, 0.0) / limit for crude, own in states.plant.crudes.items()}
             for period, contents in states.with_contents():
                 for moment in contents.moments if name in period.into else ():
-                    burden = worth(contents.arriving(name, moment), burdens)
-                    frame.at_most(burden, frame.at_rate(period, row.max_rate or 0.0))
+                    burden = worth(contents.arriving(name, moment), contents.values(name, quality)) * (1 / limit)
+                    frame.at_most(burden, frame.at_rate(period, period.board.plant.distillers[name].max_rate or 0.0))
+
+
+def cut_rates(states: States) -> None:
+    frame = states.frame
+    for name, row in states.plant.distillers.items():
+        for cut, (low, high) in row.cut_rates.items():
+            yields = states.plant.yields(cut)
+            for period, contents in states.with_contents():
+                margin = _margin(states, contents, name) * max(yields.values())
+                for moment in contents.moments if name in period.into else ():
+                    draw, spare = worth(contents.arriving(name, moment), yields), period.gets[name] * margin
+                    if low:
+                        frame.at_most(frame.at_rate(period, low), draw - spare, when=[period.filled[name]])
+                    if high is not None:
+                        frame.at_most(draw + spare, frame.at_rate(period, high))

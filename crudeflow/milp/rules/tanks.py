@@ -97,6 +97,12 @@ def _packets(states: States, pair: Pair, size: float) -> None:
         frame.equal(sent, was, when=[before])
 
 
+def stock_limits(states: States) -> None:
+    for row in states.plant.case.stock_limits:
+        for levels in (states.periods[0].opening, *(period.closing for period in states.periods)):
+            states.frame.within(Sum.of(levels[name] for name in row.tanks), row.quantity)
+
+
 def closing_stock(states: States) -> None:
     for name, tank in states.plant.tanks.items() if states.frame.at_horizon else ():
         states.frame.within(states.periods[-1].closing[name], tank.closing_stock)

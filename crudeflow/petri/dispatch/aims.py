@@ -8,7 +8,8 @@ from crudeflow.petri.dispatch.flowsheet import Flowsheet
 
 FIRST_WEIGHT = 3.0  # of a usual step in the first objective after throughput
 RANK_RATIO = 2.5  # between an objective and the next
-MANNERS = {"vessel_cost": 0.3, "tank_switches": 0.3, "transfers": 0.1}  # what operators mind, asked for or not
+# What operators mind, asked for or not.
+MANNERS = {"vessel_cost": 0.3, "tank_switches": 0.3, "transfers": 0.1, "target_cost": 0.3}
 
 
 def weights_of(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, float]:
@@ -34,15 +35,22 @@ def usual_steps(flowsheet: Flowsheet) -> dict[str, float]:
     hours = min(case.horizon / 4, 6.0)
     margins = [row.margin for row in case.crudes]
     tables = [row.crudes for row in case.tanks] + [row.crudes for row in case.distillers]
+    tables += [row.crudes for row in case.vessels]
+    targets = [
+        (flowsheet.plant.law(q).values.values(), own) for row in case.distillers for q, own in row.targets.items()
+    ]
     prices = [price for table in tables for price in (table or {}).values()]
     costs = case.mixing_costs
     return dict.fromkeys(COUNTS, 1.0) | {
+        "lifted": lot if flowsheet.plant.lifters else 0.0,
+        "target_cost": lot * _mean([own.cost * (max(values) - min(values) or 1.0) for values, own in targets]) / 4,
         "margin": lot * (max(margins) - min(margins) or abs(margins[0])) / 2,
         "assignment_cost": lot * _mean(prices) / 2,
         "pipeline_mixing": _mean([cost for row in costs.pipeline.values() for cost in row.values()]),
         "tank_mixing": _mean([cost for row in costs.tank.values() for cost in row.values()]),
         "vessel_cost": hours * _mean([row.waiting_cost + row.berth_cost + row.demurrage for row in case.vessels]),
-        "connection_cost": hours * _mean([row.hourly_cost for row in case.links]),
+        "connection_cost": hours * _mean([row.hourly_cost for row in case.links])
+        + lot * _mean([row.cost for row in case.links]) / 2,
         "switch_cost": _mean([row.switch_cost for row in case.distillers]),
         "holding_cost": lot * hours * _mean([row.holding_cost for row in case.tanks]),
     }

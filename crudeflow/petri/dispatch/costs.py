@@ -37,6 +37,7 @@ def drawing_cost(orders: Orders, route: Route) -> float:
 def drawing_price(orders: Orders, route: Route, distiller: str, rate: float) -> float:
     """Per lot. A tank that owes a total is the cheaper, the less time it has to spare."""
     price = orders.shift.price(orders.gauges.oil(route.origin), distiller)
+    price += orders.shift.weights["connection_cost"] * route.cost * orders.desk.lot
     if clearing := orders.shift.clearings.get(route.origin):
         price -= 2 * orders.style.clearing * min(1.0, clearing.pressure)
     if owed := orders.gauges.owed_by(route.origin):

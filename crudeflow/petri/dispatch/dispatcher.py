@@ -5,9 +5,11 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.model.words import hour
-from crudeflow.petri.dispatch import port
+from crudeflow.petri.dispatch import liftings, port
+from crudeflow.petri.dispatch.costs import accepts
 from crudeflow.petri.dispatch.feeds import Feeder
-from crudeflow.petri.dispatch.fills import goes_on
+from crudeflow.petri.dispatch.fills import goes_on, is_open
+from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
 from crudeflow.petri.dispatch.outlook import clearings, hunger
 from crudeflow.petri.dispatch.shift import Gauges, Shift
@@ -18,6 +20,7 @@ from crudeflow.petri.game.marking import Marking
 from crudeflow.petri.game.oil import ROUNDING
 
 ROUNDS = 3  # of putting those who were left out first
+LAST_MOMENT = 100.0  # how badly a vessel is left out that has no time at all to spare
 LOW = 0.35  # the share of a running tank below which its supply is as pressing as a feed
 
 
@@ -60,13 +63,13 @@ class Dispatcher:
         """Raises `Blocked` if no line-up that it thinks of is enabled."""
         for name in self.gauges.in_port:
             if port.hours_to_spare(self.gauges, name) < -self.board.moment:
-                raise Blocked("deadline", name, f"can no longer be empty by hour {hour(self.board.deadlines[name])}")
+                raise Blocked("deadline", name, f"can no longer be done by hour {hour(self.board.deadlines[name])}")
         first: list[str] = []
         best, fault = None, None
         for _ in range(ROUNDS):
             orders, unserved = self._orders(first)
             if not best or sum(unserved.values()) < best.unserved:
-                guards = Guards(self.board, self.marking, LineUp(orders.rates))
+                guards = Guards(self.board, self.marking, LineUp(orders.rates, orders.berthed))
                 try:
                     best = Proposal(orders.jobs, guards, guards.hours(), sum(unserved.values()), self._alarms(orders))
                 except Blocked as blocked:
@@ -113,7 +116,8 @@ class Dispatcher:
         committed = [
             name for name, row in self.plant.distillers.items() if row.overlap or self.marking.feeds[name].bound
         ]
-        for name in (*self._empty_day_tanks(), *(name for name in committed if first), *first):
+        self._see_out_spells(orders)
+        for name in (*self._suppliers(), *(name for name in committed if first), *first):
             self._serve(orders, name, feeders, feeds)
         for name, feeder in feeders.items():
             if name not in feeds and not self.review and (job := feeder.kept()):
@@ -127,17 +131,41 @@ class Dispatcher:
         self._fill(orders)
         return orders, self._unserved(orders, feeders, feeds)
 
+    def _see_out_spells(self, orders: Orders) -> None:
+        """A fill that has a least spell to finish goes on as it is, if it can."""
+        for job in self.standing if orders.spells.bound else ():
+            if job.receiver in self.plant.tanks and any(map(orders.spells.binds, job.routes)):
+                fits = orders.may_fill(job.receiver) >= sum(job.rates) * (1 - ROUNDING)
+                if fits and is_open(orders, job, 2.0) and all(self._is_welcome(orders, route) for route in job.routes):
+                    orders.add(job)
+
+    def _is_welcome(self, orders: Orders, route: Route) -> bool:
+        sendable = route.spec.passes(self.gauges.oil(route.origin))
+        return sendable and accepts(orders, route.receiver, orders.arriving(route))
+
     def _may_keep(self, orders: Orders, job: Job) -> bool:
+        if job.kind == "load":
+            return not self.review and goes_on(orders, job)
         if self.plant.tanks[job.receiver].running and job.kind == "transfer":
             before = sum(sum(own.rates) for own in self.standing if own.routes[0].origin == job.receiver)
             if self.review or abs(orders.load.get(job.receiver, 0.0) - before) > ROUNDING * before:
                 return False  # its rate follows its outflow
         return goes_on(orders, job)
 
-    def _empty_day_tanks(self) -> list[str]:
-        """Running tanks that can only feed what they get."""
-        tanks = self.desk.running_tanks
-        return [name for name in tanks if self.gauges.stock[name] < self.desk.total_rate * self.desk.step * 2]
+    def _suppliers(self) -> list[str]:
+        """They go first where only as much can be drawn as comes in: empty running tanks, and at a least stock."""
+        moment = self.desk.total_rate * self.desk.step * 2
+        names = [name for name in self.desk.running_tanks if self.gauges.stock[name] < moment]
+        for row in self.board.case.stock_limits:
+            if sum(self.marking.tanks[name].level for name in row.tanks) < (row.quantity[0] or -inf) + moment:
+                names += [name for name in self.vessels if any(name in self.desk.vessels_to[own] for own in row.tanks)]
+        return names
+
+    def _work(self, orders: Orders, vessel: str, urgent: bool) -> None:
+        if vessel in self.plant.lifters:
+            liftings.load(orders, vessel)
+        else:
+            port.unload(orders, vessel, urgent, self.pinned)
 
     def _serve(self, orders: Orders, name: str, feeders: dict[str, Feeder], feeds: dict[str, Job | None]) -> None:
         if name in feeders:
@@ -146,7 +174,7 @@ class Dispatcher:
                 if job:
                     orders.add(job)
         elif name in self.gauges.in_port:
-            port.unload(orders, name, True, self.pinned)
+            self._work(orders, name, True)
         else:
             for way in self.ways:
                 if name == way.line or name in way.routes:
@@ -159,19 +187,21 @@ class Dispatcher:
         running = [way for way in self.ways if any(self.plant.tanks[name].running for name in way.routes)]
         for way in running:
             Pumper(orders, way, self.pinned).pump()
-        self._unload(orders)
+        self._work_port(orders)
         self._clear_tanks(orders, 3 * orders.style.tidiness)
         for way in self.ways:
             if way not in running:
                 Pumper(orders, way, self.pinned).pump()
         self._clear_tanks(orders, orders.style.tidiness)
 
-    def _unload(self, orders: Orders) -> None:
+    def _work_port(self, orders: Orders) -> None:
         passed: list[str] = []
         for name in self.vessels:
-            last_berth = name not in orders.berthed and len(orders.berthed) + 1 == self.board.case.berths
+            last_berth = name not in orders.berthed and name not in self.board.receipts and orders.free_berths == 1
             if orders.may_berth(name) and (not last_berth or port.may_pass(self.gauges, name, passed)):
-                port.unload(orders, name, name in self.urgent, self.pinned)
+                self._work(orders, name, name in self.urgent)
+            if name not in orders.berthed and orders.may_berth(name) and port.must_berth(self.gauges, name):
+                orders.berth(name)
             if name not in orders.berthed:
                 passed.append(name)
 
@@ -199,6 +229,9 @@ class Dispatcher:
                     unserved[name] = 0.02
         for name in self.urgent:
             if name not in orders.load and orders.may_berth(name):
-                unserved[name] = 1e-6
+                pressed = port.hours_to_spare(self.gauges, name) < self.desk.step or port.may_not_stop(
+                    self.gauges, name
+                )
+                unserved[name] = LAST_MOMENT if pressed else 1e-6
                 break
         return unserved

@@ -9,8 +9,9 @@ from crudeflow.petri.dispatch.costs import drawing_cost, drawing_price
 from crudeflow.petri.dispatch.fills import is_open, oils_of
 from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.orders import Job, Orders
+from crudeflow.petri.dispatch.wishes import Wishes
 from crudeflow.petri.game.guards import DRIFT_MARGIN, go_together, may_enter, must_stay, needs_overlap, parcel_of
-from crudeflow.petri.game.oil import ROUNDING, Oil, Spec
+from crudeflow.petri.game.oil import ROUNDING, Oil, Spec, blended, yield_of
 
 STARVING = 400.0  # the cost of feeding nothing
 SECOND_THOUGHTS = 0.5  # what another line-up must gain, beyond its switches, to replace one that works
@@ -28,6 +29,7 @@ class Feeder:
         self.standing = next((job for job in orders.standing if job.receiver == row.name), None)
         self.has_header = row.name in orders.flowsheet.header_fed
         self.want = Want(row.min_rate, self.rate, STARVING, orders.flowsheet.most_origins[row.name])
+        self.wishes = Wishes(self.gauges, row) if row.targets or self.board.windows else None
 
     def _rate(self) -> float:
         if self.board.down(self.name, self.time):
@@ -73,7 +75,7 @@ class Feeder:
             return None
         if self.row.overlap and (self._handing_over() or needs_overlap(self.board, self.row, self.feed, self.time)):
             return self._with_overlap()
-        options = list(self._options(self._routes()))
+        options = list(self._options(self.gauges.routes_to(self.name)))
         if must_stay(self.board, self.orders.marking, self.row):
             for option in options:
                 if option.route.nodes[-2] == self.row.feeding:
@@ -83,12 +85,6 @@ class Feeder:
         if old and (not blend or old.cost <= blend.cost + SECOND_THOUGHTS):
             blend = old
         return self._job(blend) if blend else None
-
-    def _routes(self) -> list[Route]:
-        flowsheet = self.orders.flowsheet
-        vessels = [name for name in self.gauges.in_port if name in self.orders.desk.vessels_to[self.name]]
-        afloat = [route for name in vessels for route in flowsheet.routes_from(name) if route.receiver == self.name]
-        return flowsheet.into[self.name] + afloat
 
     def _options(self, routes: Sequence[Route]) -> Iterator[Option]:
         orders, row = self.orders, self.row
@@ -111,13 +107,42 @@ class Feeder:
                 excess = excess + entry_spec.excess(entering)
             price = drawing_price(orders, route, self.name, self.rate)
             high = min(high, stock / orders.desk.step)
-            yield Option(route, high, stock, price, self._cost(route, mode), excess, self._burden(route), mode)
+            option = Option(route, high, stock, price, self._cost(route, mode), excess, self._burden(route), mode)
+            option.bound = self._is_bound(route)
+            if self.wishes:
+                option.wishes = self.wishes.of(entering)
+            if row.cut_rates:
+                self._limit_cuts(option, arriving)
+            yield option
+
+    def _is_bound(self, route: Route) -> bool:
+        """By a least spell that no other route to this distiller could see out."""
+        bound, routes = self.orders.spells.bound, self.orders.flowsheet.into[self.name]
+        return bool(bound) and any(
+            pair in bound and not any(pair in other.links for other in routes if other is not route)
+            for pair in route.links
+        )
+
+    def _limit_cuts(self, option: Option, oil: Oil) -> None:
+        credit, tiny = [], ROUNDING * self.rate
+        for cut, (low, high) in self.row.cut_rates.items():
+            share, drift = self.board.assays.value(oil, yield_of(cut)), self._drift(option.route, yield_of(cut))
+            if low:
+                credit.append((share - drift) / low)
+            if high is not None:
+                option.burden.append((share + drift) / max(high, tiny))
+        option.credit = credit
+
+    def _drift(self, route: Route, quality: str) -> float:
+        """The room to keep for the blend of a running tank to change in."""
+        tank, values = self.orders.plant.tanks.get(route.origin), self.board.assays.laws[quality].values.values()
+        return 3 * DRIFT_MARGIN * (max(values) - min(values)) if tank and tank.running and tank.mixing else 0.0
 
     def _entry_spec(self, mode: str | None) -> Spec:
         """What enters a header now decides the top rate later."""
         flowsheet = self.orders.flowsheet
         spec = flowsheet.entry_specs[self.name, mode]
-        if self.has_header and self.row.derating and self.orders.style.versatile:
+        if self.has_header and (self.row.derating or self.row.cut_rates) and self.orders.style.versatile:
             return self.board.assays.both(spec, flowsheet.full_rate_specs[self.name])
         return spec
 
@@ -129,14 +154,22 @@ class Feeder:
         if not self.row.derating:
             return []
         top, assays, oil = self.row.max_rate or inf, self.board.assays, self.orders.arriving(route)
-        tank, burdens = self.orders.plant.tanks.get(route.origin), []
+        burdens = []
         for name, limit in self.row.derating.items():
-            place = assays.qualities.index(name)
-            value = oil.qualities[place]
-            if tank and tank.running and tank.mixing and value > limit * (1 + ROUNDING):  # it may drift further
-                value += 3 * DRIFT_MARGIN * assays.ranges[place]
-            burdens.append(value / (top * limit))
+            over = assays.beyond(oil, name, limit)
+            if over > limit * ROUNDING:
+                over += self._drift(route, name)
+            burdens.append((limit + over) / (top * limit))
         return burdens
+
+    def _derated(self, blend: Draws) -> tuple[float, ...]:
+        """The burdens are exact only for qualities that blend linearly."""
+        assays, load = self.board.assays, 1.0
+        for name, limit in self.row.derating.items():
+            if not assays.laws[name].linear:
+                oil = blended([(self.orders.arriving(route), rate) for route, rate in zip(blend.routes, blend.rates)])
+                load = max(load, blend.total * assays.value(oil, name) / (limit * (self.row.max_rate or inf)))
+        return tuple(rate / load for rate in blend.rates)
 
     def _stock(self, route: Route, oil: Oil) -> float:
         """What the route can give before it has to be replaced."""
@@ -182,7 +215,7 @@ class Feeder:
         return cost
 
     def _job(self, blend: Draws) -> Job:
-        rates, until = tuple(blend.rates), inf
+        rates, until = self._derated(blend), inf
         if self.orders.style.eke_out and len(rates) == 1:
             rates = (self._eked_out(blend.options[0], rates[0]),)
         if self.row.overlap and len(blend.routes[0].nodes) == 2:
@@ -190,6 +223,8 @@ class Feeder:
                 self._hours_to_handover(blend.options[0], rates[0], s) for s in (self.orders.style.handover, 0.25)
             )
             until = self.time + next((hours for hours in chances if hours > self.board.moment), inf)
+        if self.wishes:
+            until = min(until, self.wishes.until)
         return Job("feed", blend.routes, rates, until, oils_of(self.orders, blend.routes))
 
     def _eked_out(self, option: Option, rate: float) -> float:
@@ -229,7 +264,7 @@ class Feeder:
         return stock
 
     def _with_overlap(self) -> Job | None:
-        options = list(self._options(self._routes()))
+        options = list(self._options(self.gauges.routes_to(self.name)))
         staying = [option for option in options if option.route.nodes[-2] == self.feed.tank]
         if self._handing_over():
             leaving = [option for option in options if option.route.nodes[-2] == self.feed.outgoing]
@@ -251,7 +286,7 @@ class Feeder:
             return None
         hours, old = min(hours, self.gauges.left), leaving[0]
         old.high = min(old.high, self._to_give(old.route) / hours)
-        old.price, old.stock = -1e3, inf
+        old.price, old.stock, old.wishes = -1e3, inf, ()
         if self.feed.bound and old.high <= 0.75 * self.rate * (1 + ROUNDING):
             old.low = old.high
         old.excess = [*old.excess, -0.75, 0.25]
@@ -260,7 +295,8 @@ class Feeder:
             if not self._handing_over() and not on_spec(new.excess):
                 continue
             new.high = min(new.high, new.stock / hours)
-            own_price, new.price = new.price, 0.0
+            own_price = new.price + sum(wish for wish in new.wishes if wish > 0)
+            new.price, new.wishes = 0.0, ()
             new.excess = [*self._old_excess(old, new), 0.25, -0.75]
             blend = rated(self.orders, [old, new], self.want)
             if blend:

@@ -24,11 +24,14 @@ def least_rate(orders: Orders, routes: Sequence[Route], shares: Sequence[float])
 def filling(
     orders: Orders, kind: str, routes: Sequence[Route], rates: Sequence[float], quantity: float, hurry: bool = False
 ) -> Job:
-    """A job for about this quantity: in whole packets, at least a least batch, and in whole time steps."""
+    """A job for about this quantity: in whole packets and time steps, and at least a least batch and spell."""
     total = sum(rates)
     shares = [rate / total for rate in rates]
     for route, share in zip(routes, shares):
         quantity = _whole(orders, route, quantity * share) / share
+    least_hours = max(map(orders.spells.hours, routes))
+    if least_hours and not routes[0].held:
+        total = min(total, max(quantity / least_hours, least_rate(orders, routes, shares)))
     if step := orders.board.case.time_step:
         stocks = (orders.gauges.stock[route.origin] / share for route, share in zip(routes, shares))
         fronts = [orders.marking.queues[line][0].quantity for line in routes[0].held]
@@ -39,7 +42,7 @@ def filling(
         if quantity < inf:
             steps = max(1, ceil(quantity / total / step - 1e-6))
             total = min(total, max(quantity / steps / step, least_rate(orders, routes, shares)))
-    hours = max(quantity / total, orders.desk.step)
+    hours = max(quantity / total, orders.desk.step, least_hours)
     return Job(
         kind, tuple(routes), tuple(share * total for share in shares), orders.time + hours, oils_of(orders, routes)
     )
@@ -77,6 +80,9 @@ def is_open(orders: Orders, job: Job, drift: float) -> bool:
 def goes_on(orders: Orders, job: Job) -> bool:
     """Whether all that a standing fill was planned on still holds."""
     total = sum(job.rates)
+    if job.kind == "load":
+        fits = total * orders.desk.step <= orders.gauges.aboard(job.receiver)
+        return fits and orders.time < job.until - orders.board.moment and is_open(orders, job, 0.0)
     if orders.time >= job.until - orders.board.moment or orders.may_fill(job.receiver) < total * (1 - ROUNDING):
         return False
     return is_open(orders, job, DRIFT)

@@ -1,6 +1,6 @@
 """The plant's graph as a dispatcher reads it: the routes that oil can take, and what each tank's oil is good for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Pair
-from crudeflow.petri.game.oil import Oil, Spec
+from crudeflow.petri.game.oil import Oil, Spec, yield_limits
 
 MOST_ROUTES = 400  # from one origin, should lines form a mesh
 JUNCTION = 1e-3  # a running tank that holds less than this share of a usual tank only passes oil on
@@ -25,7 +25,7 @@ class Pump(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """From a vessel or tank, through any pipelines and junctions, to a tank or distiller."""
+    """From a vessel or tank, through any pipelines and junctions, to a tank, distiller or vessel."""
 
     nodes: tuple[str, ...]
     origin: str
@@ -39,11 +39,12 @@ class Route:
     spec: Spec  # what its origin may send and its junctions pass
     with_outages: tuple[str, ...]
     hourly_cost: float
+    cost: float  # per unit
 
 
 @dataclass(frozen=True, eq=False)
 class Use:
-    """A way for the oil in some place to reach a distiller."""
+    """A way for the oil in some place to reach a distiller, or a vessel that lifts crude."""
 
     distiller: str
     mode: str | None
@@ -53,27 +54,26 @@ class Use:
 
 
 class Flowsheet:
-    def __init__(self, board: Board) -> None:
-        self.board, self.plant, self.assays = board, board.plant, board.assays
+    def __init__(self, board: Board, coming: Sequence[Board] = ()) -> None:
+        """Oil that is made ready now should also meet the limits of the `coming` boards."""
+        self.board, self.plant, self.assays, self.coming = board, board.plant, board.assays, coming
         plant = self.plant
         self.volume = {name: max(0.0, tank.capacity - tank.heel) for name, tank in plant.tanks.items()}
         self.lot = self._usual_lot()
         self.junctions = {name for name in plant.tanks if self._is_junction(name)}
         self.tanks = [name for name in plant.tanks if name not in self.junctions]
         self._routes: dict[str, list[Route]] = {}
-        self.into: dict[str, list[Route]] = {name: [] for name in (*plant.tanks, *plant.distillers)}
+        self.into: dict[str, list[Route]] = {name: [] for name in (*plant.tanks, *plant.distillers, *plant.lifters)}
         for name in self.tanks:
             for route in self.routes_from(name):
                 self.into[route.receiver].append(route)
         self.header_fed = {name for name in plant.distillers if any(route.held for route in self.into[name])}
         self.most_origins = {name: self._most_origins(name) for name in self.into}
         self.entry_specs = {key: self._entry_spec(*key) for key in board.feed_specs}
-        self.full_rate_specs = {
-            name: self.assays.spec({quality: (None, limit) for quality, limit in row.derating.items()})
-            for name, row in plant.distillers.items()
-        }
+        self.entry_specs |= {(name, None): board.intake[name] for name in plant.lifters}
+        self.full_rate_specs = {name: self._full_rate_spec(name) for name in (*plant.distillers, *plant.lifters)}
         self.uses: dict[str, list[Use]] = {name: [] for name in (*plant.tanks, *plant.pipelines)}
-        for name in plant.distillers:
+        for name in (*plant.distillers, *plant.lifters):
             self._trace_uses(name)
         self.hops = {name: {use.distiller: use.hops for use in reversed(own)} for name, own in self.uses.items()}
 
@@ -96,11 +96,18 @@ class Flowsheet:
             self._routes[origin] = [route for route in map(self._route, paths) if route.low <= route.high]
         return self._routes[origin]
 
+    def routes_of(self, vessel: str) -> list[Route]:
+        return self.into[vessel] if vessel in self.plant.lifters else self.routes_from(vessel)
+
+    def own(self, route: Route) -> Route | None:
+        """The same way as a route of another flowsheet, if it is open here."""
+        return next((own for own in self.routes_from(route.origin) if own.nodes == route.nodes), None)
+
     def _paths(self, start: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
         pending = [start]
         for path in pending:
             for target in self.plant.targets[path[-1]]:
-                if target in path or target in self.plant.vessels:
+                if target in path:
                     continue
                 if target in self.plant.pipelines or target in self.junctions:
                     pending.append((*path, target))
@@ -112,8 +119,8 @@ class Flowsheet:
         pumps = [Pump(pair, plant.links[pair].min_rate, plant.links[pair].max_rate or inf) for pair in links]
         lines = [plant.pipelines[name] for name in nodes if name in plant.pipelines]
         pumps += [Pump(line.name, line.min_rate, line.max_rate) for line in lines]
-        if vessel := plant.vessels.get(nodes[0]):
-            pumps.append(Pump(vessel.name, 0.0, vessel.max_rate or inf))
+        vessels = [plant.vessels[name] for name in nodes if name in plant.vessels]
+        pumps += [Pump(vessel.name, vessel.min_rate, vessel.max_rate or inf) for vessel in vessels]
         spec = self.board.output.get(nodes[0]) or self.assays.spec({})
         for name in self.junctions.intersection(nodes):
             spec = self.assays.both(spec, self.assays.both(self.board.intake[name], self.board.output[name]))
@@ -130,6 +137,7 @@ class Flowsheet:
             spec=spec,
             with_outages=tuple(name for name in nodes if plant.outages[name]),
             hourly_cost=sum(plant.links[pair].hourly_cost for pair in links),
+            cost=sum(plant.links[pair].cost for pair in links),
         )
 
     def _most_origins(self, receiver: str) -> int:
@@ -140,11 +148,24 @@ class Flowsheet:
 
     def _entry_spec(self, distiller: str, mode: str | None) -> Spec:
         """What enters a header must suit every distiller that the header feeds."""
-        spec = self.board.feed_specs[distiller, mode]
+        row, spec = self.plant.distillers[distiller], self.board.feed_specs[distiller, mode]
+        spec = self.assays.both(spec, self.assays.spec(yield_limits(row, row.min_rate, row.max_rate or 0.0)))
+        for board in self.coming:
+            spec = self.assays.both(spec, board.feed_specs[distiller, mode])
         headers = {line for route in self.into[distiller] for line in route.held}
         for other in self.plant.distillers:
             if any(headers.intersection(route.held) for route in self.into[other]):
                 spec = self.assays.both(spec, self.board.feed_specs[other, None])
+        return spec
+
+    def _full_rate_spec(self, name: str) -> Spec:
+        """What a feed must meet if the distiller is to run at its top rate."""
+        spec = self.assays.spec({})
+        for row in (board.plant.distillers.get(name) for board in (self.board, *self.coming)):
+            if row and row.max_rate:
+                limits = yield_limits(row, row.max_rate, row.max_rate)
+                limits |= {quality: (None, limit) for quality, limit in row.derating.items()}
+                spec = self.assays.both(spec, self.assays.spec(limits))
         return spec
 
     def may_leave(self, line: str, oil: Oil) -> bool:
@@ -163,8 +184,8 @@ class Flowsheet:
         """Upstream from a distiller, nearest first."""
         pending: list[tuple[str, Use]] = []
         for route in self.into[distiller]:
-            mode = self.board.modes[route.nodes[-2], distiller]
-            if mode is not None or not self.plant.distillers[distiller].modes:
+            mode, row = self.board.modes.get(route.links[-1]), self.plant.distillers.get(distiller)
+            if mode is not None or not (row and row.modes):
                 use = Use(distiller, mode, 0, self.entry_specs[distiller, mode], None)
                 pending += self._add_use(route, use, self.blends_on(route))
         for name, use in pending:
@@ -180,7 +201,9 @@ class Flowsheet:
             as_is = self.assays.spec({}, as_is.crudes)
         for line in route.held:
             self._keep(line, Use(onward.distiller, onward.mode, onward.hops, as_is, blended))
-        use = Use(onward.distiller, onward.mode, onward.hops + 1, self.assays.both(as_is, route.spec), blended)
+        for spec in (route.spec, *(board.output[route.origin] for board in self.coming)):
+            as_is = self.assays.both(as_is, spec)
+        use = Use(onward.distiller, onward.mode, onward.hops + 1, as_is, blended)
         return [(route.origin, use)] if self._keep(route.origin, use) else []
 
     def _keep(self, place: str, use: Use) -> bool:
@@ -214,9 +237,9 @@ class Flowsheet:
 
     def usefulness(self, oil: Oil, place: str) -> float:
         """Its usability there for the distiller that it suits best."""
-        known: float | None = oil.memo.get(place)
+        known: float | None = oil.memo.get((self, place))
         if known is None:
-            known = oil.memo[place] = max([self.usability(oil, use) for use in self.uses[place]], default=0.0)
+            known = oil.memo[self, place] = max([self.usability(oil, use) for use in self.uses[place]], default=0.0)
         return known
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+from crudeflow.petri.dispatch.outlook import lifters_ahead
 from crudeflow.petri.dispatch.shift import Gauges
 from crudeflow.petri.game.oil import Oil
 
@@ -14,6 +15,7 @@ class Pool(NamedTuple):
 
     distillers: tuple[str, ...]
     places: tuple[str, ...]  # tanks, then lines
+    units: int  # of those that are distillers and not vessels, but at least 1
 
 
 class Holding(NamedTuple):
@@ -30,6 +32,7 @@ class Need:
     holdings: list[Holding] = field(default_factory=list)
     quantity: float = 0.0
     crude: str | None = None  # of that parcel
+    overlap: float = 0.0
 
     @property
     def hours(self) -> float:
@@ -43,11 +46,7 @@ class Need:
 
 def needs_in(gauges: Gauges, pool: Pool) -> list[Need]:
     """The most pressing first. Each holding is counted once, for the distiller that has least."""
-    desk, needs = gauges.desk, {}
-    for name in pool.distillers:
-        if (short := desk.guide.paces[name].total - gauges.fed(name)) > gauges.board.crumb:
-            rate = max(gauges.rate(name), short / gauges.left * 0.5)
-            needs[name] = Need(name, rate, min(short, (gauges.plant.distillers[name].max_rate or inf) * gauges.left))
+    needs = {name: need for name in pool.distillers if (need := _need_of(gauges, name))}
     holdings = list(_holdings(gauges, pool))
     for name, need in needs.items():
         if name in gauges.board.parcels:
@@ -59,6 +58,19 @@ def needs_in(gauges: Gauges, pool: Pool) -> list[Need]:
     return sorted(needs.values(), key=lambda need: need.hours / gauges.shift.worry(need.distiller))
 
 
+def _need_of(gauges: Gauges, name: str) -> Need | None:
+    if name in gauges.plant.lifters:
+        hours = lifters_ahead(gauges).get(name)
+        short = 0.0 if hours is None else gauges.to_load(name)
+        return Need(name, short / max(hours or 0.0, gauges.desk.brief), short) if short else None
+    row, short = gauges.plant.distillers[name], gauges.desk.guide.paces[name].total - gauges.fed(name)
+    if short <= gauges.board.crumb:
+        return None
+    rate = max(gauges.rate(name), short / gauges.left * 0.5)
+    most = (gauges.plant.loosest.distillers[name].max_rate or inf) * gauges.left
+    return Need(name, rate, min(short, most), overlap=row.overlap)
+
+
 def _holdings(gauges: Gauges, pool: Pool) -> Iterator[Holding]:
     marking = gauges.marking
     for place in pool.places:
@@ -66,7 +78,7 @@ def _holdings(gauges: Gauges, pool: Pool) -> Iterator[Holding]:
             yield from (Holding(place, oil, quantity) for oil, quantity in marking.queues[place])
         elif gauges.stock[place]:
             start, end = gauges.board.outage(place, gauges.time)
-            away = end - gauges.time > gauges.desk.lot / gauges.desk.total_rate * len(pool.distillers)
+            away = end - gauges.time > gauges.desk.lot / gauges.desk.total_rate * pool.units
             if not (away and start < gauges.time + gauges.desk.brief):
                 yield Holding(place, marking.tanks[place].oil, gauges.stock[place])
 

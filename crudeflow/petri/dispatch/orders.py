@@ -1,11 +1,12 @@
 """A line-up in the making: the jobs given so far, and what they leave free."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
 from crudeflow.petri.dispatch.flowsheet import Route
 from crudeflow.petri.dispatch.shift import Gauges
+from crudeflow.petri.dispatch.spells import LeastSpells
 from crudeflow.petri.game.guards import unfinished
 from crudeflow.petri.game.marking import Pair
 from crudeflow.petri.game.oil import ROUNDING, Oil
@@ -14,7 +15,7 @@ from crudeflow.petri.game.oil import ROUNDING, Oil
 class Job(NamedTuple):
     """Flows into one receiver, which stand until the hour given unless something stops them."""
 
-    kind: str  # "feed", "unload" or "transfer"
+    kind: str  # "feed", "unload", "load" or "transfer"
     routes: tuple[Route, ...]
     rates: tuple[float, ...]
     until: float = inf
@@ -25,6 +26,14 @@ class Job(NamedTuple):
         return self.routes[0].receiver
 
 
+def _rates_of(jobs: Sequence[Job]) -> dict[Pair, float]:
+    rates: dict[Pair, float] = {}
+    for job in jobs:
+        for route, rate in zip(job.routes, job.rates):
+            rates |= {pair: rates.get(pair, 0.0) + rate for pair in route.links}
+    return rates
+
+
 class Orders:
     def __init__(self, gauges: Gauges, standing: Sequence[Job]) -> None:
         self.gauges, self.shift, self.desk, self.marking = gauges, gauges.shift, gauges.desk, gauges.marking
@@ -32,12 +41,14 @@ class Orders:
         self.style, self.time, self.standing = gauges.shift.style, gauges.time, standing
         self.jobs: list[Job] = []
         self.rates: dict[Pair, float] = {}
-        self.load: dict[Pair | str, float] = {}  # on each link, and out of each piece of equipment
+        self.load: dict[Pair | str, float] = {}  # on each link, out of each piece of equipment, and into each vessel
         self.gets: dict[str, float] = {}
         self.inlets: dict[str, int] = {}
         self.outlets: dict[str, int] = {}
         self.entering: dict[str, Oil] = {}
         self.berthed = list(self.marking.alongside)
+        self.free_berths = self.board.free_berths(self.marking)
+        self.spells = LeastSpells(gauges, _rates_of(standing) if self.board.least_spells else {})
         self.on_line = {source for source, _ in self.marking.spells}  # at the last event
 
     def add(self, job: Job) -> None:
@@ -53,17 +64,40 @@ class Orders:
                 self.gets[target] = self.gets.get(target, 0.0) + rate
             for name in route.nodes[1:-1]:
                 self.entering[name] = self.gauges.oil(route.origin)
-            if route.origin in self.plant.vessels and route.origin not in self.berthed:
-                self.berthed.append(route.origin)
+            if route.origin in self.plant.vessels:
+                self.berth(route.origin)
+            if route.receiver in self.plant.lifters:
+                self.load[route.receiver] = self.gets[route.receiver]
+                self.berth(route.receiver)
+
+    def berth(self, name: str) -> None:
+        if name not in self.berthed:
+            self.berthed.append(name)
+            self.free_berths -= name not in self.board.receipts
 
     def may_berth(self, name: str) -> bool:
         if name in self.berthed:
             return True
-        if len(self.berthed) >= self.board.case.berths:
+        if not self.board.may_berth_at(name, self.time):
+            return False
+        if name in self.board.receipts:
+            return True
+        if self.free_berths <= 0:
             return False
         arrival = self.plant.vessels[name].arrival
         ahead = (other for other in self.gauges.arrived if self.plant.vessels[other].arrival < arrival)
-        return not self.board.case.arrival_order or all(other in self.berthed for other in ahead)
+        return not self.board.case.arrival_order or all(o in self.berthed or o in self.board.receipts for o in ahead)
+
+    def stock_limits(self, routes: Sequence[Route]) -> Iterator[tuple[list[float], float]]:
+        """For each end of each, which routes bring the stock nearer to it, and how fast they may for a step."""
+        for row in self.board.case.stock_limits:
+            total = sum(self.marking.tanks[name].level for name in row.tanks)
+            rise = sum(self.gets.get(name, 0.0) - self.load.get(name, 0.0) for name in row.tanks)
+            for sign, limit in zip((-1, 1), row.quantity):
+                weights = [float(sign * ((r.receiver in row.tanks) - (r.origin in row.tanks)) > 0) for r in routes]
+                if limit is not None and any(weights):
+                    room = sign * (limit - total)
+                    yield weights, (room / self.desk.step if room > self.board.crumb else 0.0) - sign * rise
 
     def _may_run(self, name: str) -> bool:
         """A blend that changes as it is drawn is hard to keep on spec, so it is avoided where other tanks can serve."""
@@ -97,6 +131,12 @@ class Orders:
         top = min(route.high, self.may_draw(route.origin))
         if top <= 0:
             return 0.0
+        if self.board.least_spells:
+            top = (
+                min(top, self.spells.lasting_rate(route, self.rates)) if self._leaves_ports(route, spare_inlets) else 0
+            )
+        for _, rate in self.stock_limits([route]):
+            top = min(top, rate)
         equipment = self.plant.equipment
         for pair in route.links:
             if pair not in self.rates:
@@ -116,6 +156,18 @@ class Orders:
             if key in self.load:
                 top = min(top, high - self.load[key])
         return top if top > ROUNDING * self.desk.total_rate else 0.0
+
+    def _leaves_ports(self, route: Route, spare_inlets: int) -> bool:
+        """For the links that have a least spell to see out."""
+        equipment, awaiting = self.plant.equipment, self.spells.awaiting(self.rates)
+        for source, target in (pair for pair in route.links if pair not in self.rates and pair not in awaiting):
+            if self.outlets.get(source, 0) + sum(a == source for a, _ in awaiting) >= equipment[source].max_outlets:
+                return False
+            inlets = equipment[target].max_inlets + spare_inlets + bool(getattr(equipment[target], "overlap", 0))
+            if self.inlets.get(target, 0) + sum(b == target for _, b in awaiting) >= inlets:
+                return False
+        turned = (pair for pair in awaiting if pair[1] == route.origin or pair[0] == route.receiver)
+        return all(self._may_run(name) for pair in turned for name in pair if name in (route.origin, route.receiver))
 
     def _sends_elsewhere(self, pair: Pair) -> bool:
         """A tank's stock is counted in the packets of one spell."""
@@ -137,11 +189,11 @@ class Orders:
             targets[source] = targets.get(source, self.outlets.get(source, 0)) + 1
             sources[target] = sources.get(target, self.inlets.get(target, 0)) + 1
         equipment = self.plant.equipment
-        berthing = {route.origin for route in routes if route.origin in self.plant.vessels}
+        vessels = {name for route in routes for name in (route.origin, route.receiver) if name in self.plant.vessels}
         return (
             all(count <= equipment[name].max_inlets + spare_inlets for name, count in sources.items())
             and all(count <= equipment[name].max_outlets for name, count in targets.items())
-            and len(berthing.union(self.berthed)) <= self.board.case.berths
+            and len(vessels.difference(self.berthed, self.board.receipts)) <= max(0, self.free_berths)
         )
 
     def arriving(self, route: Route) -> Oil:
@@ -152,8 +204,8 @@ class Orders:
         return any(pair not in spells for pair in route.links)
 
     def owed(self, route: Route) -> float:
-        """What its links must still carry, of a packet or least batch, before they may stop."""
-        owed = 0.0
+        """What its links must still carry, of a packet, least batch or least spell, before they may stop."""
+        owed = self.plant.quantity_tolerance if self.spells.binds(route) else 0.0
         for pair in route.links:
             spell = self.marking.spells.get(pair)
             sent = spell.quantity if spell else self.board.sent_before(self.marking, pair[0])

@@ -102,7 +102,9 @@ def _cargoes(gauges: Gauges) -> Iterator[Cargo]:
     span = LOOK_AHEAD * gauges.shift.style.far_sight * desk.lot / desk.total_rate
     linefill = dict(gauges.marking.queues)
     for name in (*gauges.marking.alongside, *gauges.marking.waiting):
-        row, rate = gauges.plant.vessels[name], min(desk.unloading_rate[name], desk.brisk)
+        if name in gauges.plant.lifters:
+            continue
+        row, rate = gauges.plant.vessels[name], min(desk.pumping_rate[name], desk.brisk)
         hours = max(0.0, row.arrival - gauges.time)
         if hours > span:
             return
@@ -129,7 +131,8 @@ def hunger(gauges: Gauges) -> dict[str, Hunger]:
     for name in flowsheet.tanks:
         if quantity := gauges.stock[name]:
             oil = gauges.marking.tanks[name].oil
-            uses = {use.distiller: use for use in reversed(flowsheet.uses[name]) if flowsheet.usability(oil, use)}
+            own_uses = (use for use in reversed(flowsheet.uses[name]) if use.distiller in stocks)
+            uses = {use.distiller: use for use in own_uses if flowsheet.usability(oil, use)}
             if rates := sum(desk.usual_rate[distiller] for distiller in uses):
                 for distiller, use in uses.items():
                     stocks[distiller].append((use, oil, quantity * desk.usual_rate[distiller] / rates))
@@ -143,7 +146,34 @@ def hunger(gauges: Gauges) -> dict[str, Hunger]:
                 degree += max(0.0, exp(-usable / rate / usual) - exp(-gauges.left / usual)) / desk.stages[name]
                 choosy = choosy or usable < 0.99 * sum(quantity for _, _, quantity in near)
         hungers[name] = Hunger(degree * gauges.shift.worry(name), choosy)
+    for name, hours in lifters_ahead(gauges).items():
+        if wanted := gauges.to_load(name):
+            lack = max(0.0, 1 - loadable(gauges, name) / wanted) * exp(-hours * desk.total_rate / desk.lot / LOOK_AHEAD)
+            hungers[name] = Hunger(lack * gauges.shift.worry(name), False)
     return hungers
+
+
+def lifters_ahead(gauges: Gauges) -> dict[str, float]:
+    """The vessels whose oil should be made ready, each with the hours until it arrives."""
+    desk, lifters = gauges.desk, gauges.plant.lifters
+    if not lifters:
+        return {}
+    span = LOOK_AHEAD * gauges.shift.style.far_sight * desk.lot / desk.total_rate
+    names = (name for name in (*gauges.marking.alongside, *gauges.marking.waiting) if name in lifters)
+    return {name: hours for name in names if (hours := max(0.0, lifters[name].arrival - gauges.time)) <= span}
+
+
+def loadable(gauges: Gauges, vessel: str, at_once: bool = False) -> float:
+    """What the tanks could give a vessel, on spec; `at_once`, only the settled ones that it can draw from."""
+    flowsheet, stocks = gauges.desk.flowsheet, []
+    for name in flowsheet.tanks:
+        stock = gauges.marking.tanks[name]
+        uses = (use for use in flowsheet.uses[name] if use.distiller == vessel and flowsheet.usability(stock.oil, use))
+        if gauges.stock[name] and (use := next(uses, None)):
+            unready = stock.ready > gauges.time + gauges.board.moment or gauges.board.down(name, gauges.time)
+            if not (at_once and (unready or use.hops > 1)):
+                stocks.append((use, stock.oil, gauges.stock[name]))
+    return _blendable(stocks)
 
 
 def _blendable(stocks: list[tuple[Use, Oil, float]]) -> float:

@@ -25,7 +25,7 @@ class Outlet(NamedTuple):
 def pump_rate(gauges: Gauges, vessel: str) -> float:
     """Its top rate, or if nothing limits that a brisk one."""
     desk = gauges.desk
-    top = desk.unloading_rate[vessel]
+    top = desk.pumping_rate[vessel]
     if top < inf:
         return top
     row = gauges.plant.vessels[vessel]
@@ -40,29 +40,47 @@ def hours_to_spare(gauges: Gauges, vessel: str, prompt: bool = False) -> float:
     row, due = gauges.plant.vessels[vessel], gauges.board.deadlines[vessel]
     if prompt and (row.demurrage or row.waiting_cost or row.berth_cost):
         due = min(due, row.arrival + row.laytime)
-    start = gauges.desk.latest_start(vessel, due, gauges.aboard(vessel) / gauges.desk.unloading_rate[vessel])
+    start = gauges.desk.latest_start(vessel, due, gauges.aboard(vessel) / gauges.desk.pumping_rate[vessel])
     if vessel not in gauges.marking.alongside:
-        start = min(start, due - row.berth_time)
+        start = gauges.desk.latest_berthing(vessel, min(start, due - row.berth_time))
     return start - max(gauges.time, row.arrival)
 
 
+def unhurried_hours(gauges: Gauges, vessel: str) -> float:
+    """What a vessel without a top rate will take, although it could be done in no time."""
+    return gauges.aboard(vessel) / pump_rate(gauges, vessel) if gauges.desk.pumping_rate[vessel] == inf else 0.0
+
+
+def steady_rate(gauges: Gauges, vessel: str) -> float:
+    """At which it is done just in time."""
+    hours = min(gauges.board.deadlines[vessel], gauges.plant.horizon) - gauges.time
+    return gauges.aboard(vessel) / max(hours, gauges.desk.step)
+
+
+def _hours_at_berth(gauges: Gauges, vessel: str) -> float:
+    return gauges.aboard(vessel) / pump_rate(gauges, vessel) + gauges.board.case.berth_gap
+
+
 def is_urgent(gauges: Gauges, vessel: str) -> bool:
-    marking, style = gauges.marking, gauges.shift.style
-    hours = gauges.aboard(vessel) / pump_rate(gauges, vessel)
-    spare = hours_to_spare(gauges, vessel, style.prompt)
-    if gauges.desk.unloading_rate[vessel] == inf:
-        spare -= hours
-    if len(marking.alongside) + (vessel not in marking.alongside) >= gauges.board.case.berths:
-        for other in (name for name in marking.waiting[:3] if name != vessel):  # it keeps them from the berth
+    marking, style, receipts = gauges.marking, gauges.shift.style, gauges.board.receipts
+    spare = hours_to_spare(gauges, vessel, style.prompt) - unhurried_hours(gauges, vessel)
+    if vessel not in receipts and gauges.board.free_berths(marking) <= (vessel not in marking.alongside):
+        others = (name for name in marking.waiting[:3] if name != vessel and name not in receipts)
+        for other in others:  # it keeps them from the berth
             latest = max(gauges.time, gauges.plant.vessels[other].arrival) + hours_to_spare(gauges, other, style.prompt)
-            spare = min(spare, latest - gauges.time - hours)
+            spare = min(spare, latest - gauges.time - _hours_at_berth(gauges, vessel))
     return spare < style.alarm * gauges.shift.worry(vessel) or may_not_stop(gauges, vessel)
 
 
 def may_pass(gauges: Gauges, vessel: str, others: list[str]) -> bool:
     """Whether it can take the last berth ahead of vessels that are waiting for room, and be gone in time for them."""
-    hours = gauges.aboard(vessel) / pump_rate(gauges, vessel) + gauges.shift.style.alarm / 2
-    return all(hours_to_spare(gauges, other) > hours for other in others)
+    hours = _hours_at_berth(gauges, vessel) + gauges.shift.style.alarm / 2
+    return all(hours_to_spare(gauges, other) > hours for other in others if other not in gauges.board.receipts)
+
+
+def must_berth(gauges: Gauges, vessel: str) -> bool:
+    """Whether the last berthing hours that will do are about to end, so that it has to come alongside and wait."""
+    return vessel in gauges.plant.berthing_hours and hours_to_spare(gauges, vessel) < LAST_CALL * 1.1
 
 
 def may_not_stop(gauges: Gauges, vessel: str) -> bool:
@@ -80,14 +98,15 @@ def queue(gauges: Gauges) -> list[str]:
         due = min(gauges.board.deadlines[name], 2 * gauges.plant.horizon + row.arrival)
         return name not in marking.alongside, -dearness, due + 4 * gauges.shift.whim(name, "")
 
-    waiting = sorted(gauges.in_port, key=rank)
+    in_port = sorted(gauges.in_port, key=rank)
+    waiting = [name for name in in_port if name not in gauges.board.receipts]
     coming = marking.waiting[len(gauges.arrived) : len(gauges.arrived) + 1]
     if style.give_way and coming and waiting and not gauges.board.case.arrival_order:
         last = waiting[: gauges.board.case.berths][-1]
         meanwhile = vessels[coming[0]].arrival < gauges.time + gauges.aboard(last) / pump_rate(gauges, last)
         if meanwhile and len(waiting) >= gauges.board.case.berths and rank(coming[0]) < rank(last):
-            return waiting[: waiting.index(last)]
-    return waiting
+            return [name for name in in_port if name not in waiting[waiting.index(last) :]]
+    return in_port
 
 
 def unload(orders: Orders, vessel: str, urgent: bool, pinned: set[str]) -> bool:
@@ -99,8 +118,7 @@ def unload(orders: Orders, vessel: str, urgent: bool, pinned: set[str]) -> bool:
     if cramped and hours_to_spare(gauges, vessel) > LAST_CALL * 1.1:
         return False
     if orders.style.gentle and not row.may_pause:
-        hours = min(orders.board.deadlines[vessel], orders.plant.horizon) - orders.time
-        rate = min(rate, gauges.aboard(vessel) / max(hours, orders.desk.step))
+        rate = min(rate, steady_rate(gauges, vessel))
     while (left := rate - orders.load.get(vessel, 0.0)) > 0.05 * rate:
         outlet = best_outlet(orders, "unload", vessel, gauges.stock[vessel], left, pinned)
         if not outlet or (outlet.cost > orders.style.patience and (not urgent or vessel in orders.load)):
@@ -153,6 +171,7 @@ def best_outlet(
             + linefill_cost(orders, route, oil)
         )
         cost += TOO_BRIEF * max(0.0, 1 - taken / min(coming, orders.desk.sliver))
+        cost += orders.shift.weights["connection_cost"] * route.cost * min(coming, orders.desk.lot)
         if orders.is_new(route):
             cost += orders.shift.weights["transfers"] + 0.3
         if orders.owed(route):

@@ -63,6 +63,8 @@ def _strict(orders: Orders, batch: Batch, spec: Spec) -> Spec:
             if use is batch.use or (use.hops == batch.use.hops and use.distiller != batch.use.distiller):
                 spec = assays.both(spec, Spec(use.as_is.bounds, None))
                 spec = assays.both(spec, orders.flowsheet.full_rate_specs[use.distiller])
+                if row := orders.plant.distillers.get(use.distiller):
+                    spec = assays.both(spec, assays.spec({name: own.range for name, own in row.targets.items()}))
         orders.desk.batch_specs[key] = spec
     return orders.desk.batch_specs[key]
 
@@ -110,7 +112,8 @@ def _options(orders: Orders, batch: Batch, routes: Sequence[Route], spec: Spec) 
         if tank.crudes:
             price += orders.shift.weights["assignment_cost"] * oil.worth(tank.crudes) * orders.desk.lot
         excess = [own + owed for own, owed in zip(spec.excess(oil), debt)] if tank.mixing else spec.excess(oil)
-        yield Option(route, high, stock, price, cost, excess, [])
+        bound = route.links[0] in orders.spells.bound
+        yield Option(route, high, stock, price, cost, excess, [], bound=bound)
 
 
 def _suits(orders: Orders, batch: Batch, oil: Oil) -> bool:
@@ -129,8 +132,8 @@ def _grade_cost(orders: Orders, batch: Batch, oil: Oil) -> float:
     if not need or not use:
         return 0.0
     cost = 0.0
-    last = need.holdings[-1].oil.main if need.holdings else orders.marking.feeds[need.distiller].crude
-    if oil.main != last:
+    feed = orders.marking.feeds.get(need.distiller)
+    if feed and oil.main != (need.holdings[-1].oil.main if need.holdings else feed.crude):
         cost += orders.shift.weights["changeovers"]
     usable = max(orders.board.embargoes.get(crude, 0.0) for crude in oil.crudes) if orders.board.embargoes else 0.0
     if usable > orders.time + need.hours:
@@ -149,7 +152,7 @@ def _in_turn(orders: Orders, batch: Batch, options: list[Option], spec: Spec, wa
     base = [excess + margin for excess in spec.excess(batch.base)]
     solos = []
     for option in options:
-        plain = Option(option.route, option.high, option.stock, option.price, option.cost, [], [])
+        plain = Option(option.route, option.high, option.stock, option.price, option.cost, [], [], bound=option.bound)
         if alone := rated(orders, [plain], want):
             own = spec.excess(orders.gauges.oil(option.route.origin))
             solos.append(Solo(alone, own, [a + b * batch.based / batch.free for a, b in zip(own, base)]))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from crudeflow.model.plan import Guide
 from crudeflow.model.plant import Span, joined
-from crudeflow.petri.dispatch.flowsheet import Flowsheet
+from crudeflow.petri.dispatch.flowsheet import Flowsheet, Route
 from crudeflow.petri.dispatch.style import Style
+from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Marking
 from crudeflow.petri.game.oil import Oil, Spec, blended
 
@@ -17,6 +18,7 @@ DRIFT_ALARM = 0.05  # of a quality's range; an average stock that is nearer to a
 DRIFT_PRICE = 6.0
 ALIKE = 0.15  # oils that are no more unlike than this may share a tank
 RATIONING = 2.0  # the cost of a feed spell, when `max_feeds` leaves only just enough
+NOTICE = 1.5  # in the hours that a distiller takes for a lot
 BRISK = 6.0  # an unlimited pump works at this multiple of all the distillers' rates
 
 
@@ -42,12 +44,15 @@ class Desk:
         self.step = self.board.case.time_step or LEAST_STEP
         horizon = self.plant.horizon
         self.usual_rate = {name: pace.total / horizon for name, pace in guide.paces.items()}
-        self.total_rate = max(sum(self.usual_rate.values()), self.lot / horizon)
+        self.total_rate = max(
+            sum(self.usual_rate.values()) + sum(guide.liftings.values()) / horizon, self.lot / horizon
+        )
+        self.units = max(1, len(guide.paces))
         self.brisk = max(BRISK * self.total_rate, 20 * self.lot / horizon)
-        self.brief = max(min(self.sliver / self.total_rate * len(guide.paces), horizon / 40), LEAST_STEP)
+        self.brief = max(min(self.sliver / self.total_rate * self.units, horizon / 40), LEAST_STEP)
         self.refill_rate = {name: self._refill_rate(name) for name in flowsheet.into}
         self.vessels_to = self._vessels_to()
-        self.unloading_rate = {name: self._unloading_rate(name) for name in self.plant.vessels}
+        self.pumping_rate = {name: self._pumping_rate(name) for name in self.plant.vessels}
         self.shut_hours = {name: self._shut_hours(name) for name in self.plant.vessels}
         tanks = {name: self.plant.tanks[name] for name in flowsheet.tanks}
         self.running_tanks = [name for name, tank in tanks.items() if tank.running and self.plant.targets[name]]
@@ -61,6 +66,18 @@ class Desk:
         self.worries: dict[str, float] = {}  # by vessel or distiller: how often the search has been stuck at it
         self.stand_ins = {name: self._stand_ins(name) for name in tanks}
         self._tanks_for: dict[tuple[str, frozenset[str]], list[str]] = {}
+        self._phases: dict[tuple[Board, ...], Desk] = {}
+
+    def at(self, time: float, notice: float = 1.0) -> "Desk":
+        """For the restrictions in force at that hour, and those that come before a fresh batch would be used up."""
+        if not self.board.case.restrictions:
+            return self
+        end = min(time + notice * NOTICE * self.lot * self.units / self.total_rate, self.plant.horizon)
+        boards = tuple(dict.fromkeys(self.board.at(start) for start, _, _ in self.plant.stretches(time, end)))
+        if boards not in self._phases:
+            desk = self._phases[boards] = Desk(Flowsheet(boards[0], boards[1:]), self.guide, self.weights)
+            desk.worries = self.worries
+        return self._phases[boards]
 
     def _refill_rate(self, receiver: str) -> float:
         return min(self.brisk, max((route.high for route in self.flowsheet.into[receiver]), default=0.0))
@@ -74,11 +91,14 @@ class Desk:
 
     def _blending_specs(self) -> list[tuple[Spec, float]]:
         """The feed specs that limit a quality, each with its share of all distilling."""
-        return [
-            (spec, self.usual_rate[name] / self.total_rate / max(1, len(self.plant.distillers[name].modes)))
-            for (name, mode), spec in self.board.feed_specs.items()
-            if spec.bounds and (mode or not self.plant.distillers[name].modes)
-        ]
+        specs = []
+        for (name, mode), spec in self.board.feed_specs.items():
+            row = self.plant.distillers[name]
+            if row.cut_rates:
+                spec = self.board.assays.both(spec, self.flowsheet.full_rate_specs[name])
+            if spec.bounds and (mode or not row.modes):
+                specs.append((spec, self.usual_rate[name] / self.total_rate / max(1, len(row.modes))))
+        return specs
 
     def _stand_ins(self, tank: str) -> list[str]:
         """The other tanks that can send to some place that this one can, in the same mode."""
@@ -90,12 +110,12 @@ class Desk:
 
     def _shut_hours(self, vessel: str) -> list[Span]:
         """The outages of what all of a vessel's routes pass."""
-        routes = self.flowsheet.routes_from(vessel)
+        routes = self.flowsheet.routes_of(vessel)
         common = set(routes[0].nodes).intersection(*(route.nodes for route in routes)) if routes else set()
         return joined([span for name in common for span in self.plant.outages[name]])
 
     def latest_start(self, vessel: str, due: float, hours: float) -> float:
-        """Of so many hours of unloading that end by `due`."""
+        """Of so many hours of pumping that end by `due`."""
         for start, end in reversed(self.shut_hours[vessel]):
             if due - hours >= end:
                 break
@@ -103,10 +123,17 @@ class Desk:
                 hours, due = hours - max(0.0, due - end), start
         return due - hours
 
+    def latest_berthing(self, vessel: str, time: float) -> float:
+        """The last moment by that hour at which it may come alongside."""
+        if vessel not in self.plant.berthing_hours or time == inf:
+            return time
+        hours = self.plant.berthing_hours[vessel]
+        return max((min(time, end) for start, end in hours if start <= time + self.board.moment), default=-1.0)
+
     def _stakes(self) -> list[float]:
         """By quality, what a unit of difference between two oils matters: little if most crudes meet its limits."""
         assays, stakes = self.board.assays, [0.0] * len(self.board.assays.qualities)
-        for spec in (*self.board.feed_specs.values(), *self.board.output.values()):
+        for spec in (*self.flowsheet.entry_specs.values(), *self.board.output.values()):
             for oil in assays.pure.values():
                 for bound, excess in zip(spec.bounds, spec.excess(oil)):
                     stakes[bound.place] = max(stakes[bound.place], min(1.0, 2 * excess) * abs(bound.weight))
@@ -126,11 +153,15 @@ class Desk:
             self._tanks_for[key] = useful or allowed
         return self._tanks_for[key]
 
-    def _unloading_rate(self, vessel: str) -> float:
-        row, fastest = self.plant.vessels[vessel], dict[str, float]()
-        for route in self.flowsheet.routes_from(vessel):
-            fastest[route.nodes[1]] = max(route.high, fastest.get(route.nodes[1], 0.0))
-        return min(row.max_rate or inf, sum(sorted(fastest.values())[-row.max_outlets :]) or inf)
+    def _pumping_rate(self, vessel: str) -> float:
+        row, routes, fastest = self.plant.vessels[vessel], self.flowsheet.routes_of(vessel), dict[str, float]()
+        if any(own.equipment in route.nodes[1:-1] for own in self.board.case.restrictions for route in routes):
+            return self.plant.pumping_rate(vessel)  # a line that is slow now may be fast in time
+        for route in routes:
+            arm = route.nodes[-2 if row.lifts else 1]
+            fastest[arm] = max(route.high, fastest.get(arm, 0.0))
+        arms = row.max_inlets if row.lifts else row.max_outlets
+        return min(row.max_rate or inf, sum(sorted(fastest.values())[-arms:]) or inf)
 
 
 def rationing(desk: Desk, marking: Marking) -> float:
@@ -180,11 +211,13 @@ class Shift:
         return self._whims[source, target]
 
     def price(self, oil: Oil, distiller: str) -> float:
-        """Of giving a lot of this oil to a distiller."""
+        """Of giving a lot of this oil to a distiller, or to a vessel, which takes its margin away."""
         if (oil, distiller) not in self._prices:
             desk = self.desk
             money = self.weights["margin"] * oil.worth(desk.board.margins)
-            if distiller and (costs := desk.plant.distillers[distiller].crudes):
+            if distiller in desk.plant.lifters:
+                money = -money
+            if costs := getattr(desk.plant.equipment.get(distiller), "crudes", None):
                 money += self.weights["assignment_cost"] * oil.worth(costs)
             self._prices[oil, distiller] = self.style.frugality * oil.worth(self.prices) + money * desk.lot
         return self._prices[oil, distiller]
@@ -212,7 +245,23 @@ class Gauges:
         return stock.oil if stock else self.board.queue(self.marking, origin)[0].oil
 
     def aboard(self, vessel: str) -> float:
+        """Its cargo, or if it lifts crude its room."""
         return sum(segment.quantity for segment in self.board.queue(self.marking, vessel))
+
+    def to_load(self, vessel: str) -> float:
+        """What a vessel that has not left is still to get. Without a deadline, the plan may leave it less."""
+        unplanned = 0.0
+        if self.board.deadlines[vessel] == inf and self.plant.distillers:
+            unplanned = self.plant.vessels[vessel].quantity - self.desk.guide.liftings.get(vessel, 0.0)
+        quantity = self.aboard(vessel) - (unplanned if unplanned > self.plant.quantity_tolerance else 0.0)
+        return quantity if quantity > self.board.crumb else 0.0
+
+    def routes_to(self, receiver: str) -> list[Route]:
+        """From tanks, and from the vessels in port."""
+        flowsheet = self.desk.flowsheet
+        vessels = [name for name in self.in_port if name in self.desk.vessels_to[receiver]]
+        afloat = [route for name in vessels for route in flowsheet.routes_from(name) if route.receiver == receiver]
+        return flowsheet.into[receiver] + afloat
 
     def _stock(self, name: str) -> float:
         """What may be drawn, with its totals in mind."""
@@ -266,7 +315,7 @@ class Gauges:
         tank, level = self.plant.tanks[name], self.marking.tanks[name].level
         room = tank.capacity - level
         if tank.closing_stock and (most := tank.closing_stock[1]) is not None:
-            can_send = self.desk.total_rate / len(self.plant.distillers) * max(0.0, self.left - 2 * tank.settling)
+            can_send = self.desk.total_rate / self.desk.units * max(0.0, self.left - 2 * tank.settling)
             room = min(
                 room, most - level + (can_send / max(self.shift.style.reserve, 0.5) if self.plant.targets[name] else 0)
             )

@@ -37,6 +37,9 @@ class Style:
     foresight: float = 0.5  # the share of a tankful that the next distiller in need is left time for
     handover: float = 0.75  # the outgoing tank's share of an overlap
     reserve: float = 1.5  # how early a tank keeps its closing stock, in multiples of the time to refill it
+    eager: bool = False  # start to load a vessel before all of its oil is at hand
+    quota: float = 1.0  # heed for the production that is due
+    notice: float = 1.0  # how early batches are made for the limits of a restriction, against the usual
     eke_out: bool = False  # slow a distiller down so that its tank lasts until the next has settled
     throttle: float = 0.0  # from the planned rates, 0, to the least, 1
 
@@ -72,6 +75,9 @@ class Style:
             foresight=rng.choice((0.0, 0.25, 0.5, 0.9)),
             handover=rng.choice((0.25, 0.5, 0.75, 0.75)),
             reserve=rng.choice((0.7, 1.0, 1.5, 2.5, 5.0, 100.0)),
+            eager=rng.random() < 0.3,
+            quota=rng.choice((0.3, 1.0, 3.0, 10.0)),
+            notice=rng.choice((0.0, 0.5, 1.0, 2.0)),
             eke_out=self.eke_out,
             throttle=self.throttle,
         )

@@ -1,6 +1,7 @@
 """Moves oil from tank to tank, towards the distillers that will run short first."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -52,7 +53,7 @@ def _pool(flowsheet: Flowsheet, tanks: list[str]) -> Pool:
             reach[name] = max(hops, reach.get(name, 0))
     places = [*flowsheet.tanks, *flowsheet.plant.pipelines]
     near = (p for p in places if any(hops <= reach.get(name, -1) for name, hops in flowsheet.hops[p].items()))
-    return Pool(tuple(sorted(reach)), tuple(near))
+    return Pool(tuple(sorted(reach)), tuple(near), max(1, len(reach.keys() & flowsheet.plant.distillers)))
 
 
 class Pumper:
@@ -146,7 +147,7 @@ class Pumper:
             idling_cost(orders, name) + orders.shift.whim("", name) - min(self.gauges.room(name) / self.desk.lot, 1.5)
         )
         start, _ = orders.board.outage(name, orders.time)
-        if start - orders.time < 2 * self.desk.lot / self.desk.total_rate * len(self.way.pool.distillers):
+        if start - orders.time < 2 * self.desk.lot / self.desk.total_rate * self.way.pool.units:
             cost += 1.0
         if name not in orders.marking.feed_tanks:
             cost += orders.shift.weights["tanks_used"]
@@ -186,7 +187,7 @@ class Pumper:
         for need in self.needs:
             if any(holding.place == name for holding in need.holdings):
                 ahead = (h.quantity for h in need.holdings if h.place == name or h.place in self.orders.on_line)
-                hours = sum(ahead) / need.rate + self.plant.distillers[need.distiller].overlap / 2
+                hours = sum(ahead) / need.rate + need.overlap / 2
         start, end = self.orders.board.outage(name, self.orders.time + hours)
         return end - self.orders.time if start <= self.orders.time + hours else hours
 
@@ -211,12 +212,12 @@ class Pumper:
 
     def _in_time(self, name: str, need: Need, rate: float) -> float:
         tank = self.plant.tanks[name]
-        if tank.running:
+        if tank.running or need.distiller in self.plant.lifters:
             return inf
         others = sum(h.quantity for h in need.holdings if h.place != name and h.place in self.plant.tanks)
         if others >= need.rate * self.gauges.left:
             return inf
-        hours = others / need.rate - tank.settling - self.plant.distillers[need.distiller].overlap / 4 - self.desk.step
+        hours = others / need.rate - tank.settling - need.overlap / 4 - self.desk.step
         if hours * rate >= self.desk.sliver / 4:
             return hours * rate
         return 0.0 if self.gauges.stock[name] and hours > -tank.settling - self.desk.step * 2 else 4 * self.desk.sliver
@@ -227,7 +228,7 @@ class Pumper:
         for other in self.needs:
             if other is not need and other.short > self.orders.board.crumb:
                 ahead += min(other.short, self.orders.style.foresight * self.desk.lot) / rate
-                lead = self.plant.tanks[name].settling + self.plant.distillers[other.distiller].overlap / 4
+                lead = self.plant.tanks[name].settling + other.overlap / 4
                 hours = min(hours, other.hours - lead - ahead)
         return hours
 
@@ -261,7 +262,7 @@ class Pumper:
         assert self.way.line
         front = orders.marking.queues[self.way.line][0]
         in_line = any(holding.place == self.way.line for need in self.needs for holding in need.holdings)
-        owing = any(self.gauges.owed_to(name) or orders.owed(self.way.routes[name][0]) for name in receivers)
+        owing = any(self.gauges.owed_to(name) or any(map(orders.owed, self.way.routes[name])) for name in receivers)
         if not (self.waxy or owing or self._wanting()[0] or (in_line and self._lacks_the_linefill())):
             return
         for name in receivers:
@@ -271,7 +272,7 @@ class Pumper:
             quantity = self._quantity_through(name, need)
             if quantity > orders.board.crumb:
                 cost = self._receiver_cost(name) + self._misfit(name, front)
-                if orders.owed(self.way.routes[name][0]):
+                if all(map(orders.owed, self.way.routes[name])):
                     cost -= MUST
                 found.append((cost, name, need, quantity))
         for _, name, need, quantity in sorted(found, key=lambda row: row[0]):
@@ -305,7 +306,7 @@ class Pumper:
         if need is None:
             return room
         in_line = sum(holding.quantity for holding in need.holdings if holding.place == self.way.line)
-        wanted = Need(need.distiller, need.rate, need.short + in_line, need.holdings, need.quantity, need.crude)
+        wanted = replace(need, short=need.short + in_line)
         self.needs = [wanted if other is need else other for other in self.needs]
         quantity = self._quantity(name, wanted, rate)
         self.needs = [need if other is wanted else other for other in self.needs]

@@ -18,19 +18,27 @@ class Debt(NamedTuple):
     quantity: float
 
 
-def _beyond(value: float, bounds: tuple[float | None, float | None] | None) -> float:
+def beyond(value: float, bounds: tuple[float | None, float | None] | None) -> float:
     low, high = bounds or (None, None)
-    return max(0.0, (low or 0.0) - value, value - (inf if high is None else high))
+    return max(0.0, (-inf if low is None else low) - value, value - (inf if high is None else high))
+
+
+def production_debts(board: Board, marking: Marking) -> Iterator[Debt]:
+    """What can no longer be made good."""
+    for row, (_, end), made in zip(board.case.production, board.windows, marking.produced):
+        closed = end <= marking.time + board.moment
+        yield Debt("production", row.cut, beyond(made, row.quantity if closed else (None, row.quantity[1])))
 
 
 def _totals(board: Board, marking: Marking) -> Iterator[Debt]:
     plant = board.plant
     for name, stock in marking.tanks.items():
-        yield Debt("demand", name, _beyond(stock.sent, plant.tanks[name].demand))
-        yield Debt("closing_stock", name, _beyond(stock.level, plant.tanks[name].closing_stock))
+        yield Debt("demand", name, beyond(stock.sent, plant.tanks[name].demand))
+        yield Debt("closing_stock", name, beyond(stock.level, plant.tanks[name].closing_stock))
     for name, feed in marking.feeds.items():
-        yield Debt("demand", name, _beyond(feed.total, plant.distillers[name].demand))
+        yield Debt("demand", name, beyond(feed.total, plant.distillers[name].demand))
         yield from (Debt("parcels", name, due) for due in feed.parcels)
+    yield from production_debts(board, marking)
     for (source, _), spell in marking.spells.items():
         rule = "packet" if source in plant.tanks else "min_batch"
         yield Debt(rule, source, unfinished(board, source, spell.quantity))
@@ -51,8 +59,8 @@ def closing_metrics(plant: Plant, marking: Marking) -> dict[str, float]:
     metrics["cost"] = sum(metrics[name] for name in COSTS)
     metrics["profit"] = metrics["margin"] - metrics["cost"]
     metrics["shortfall"] = sum(
-        row.max_rate * plant.hours_in_service(name, 0.0, plant.horizon) - marking.feeds[name].total
-        for name, row in plant.distillers.items()
+        plant.most_fed(name, 0.0, plant.horizon) - marking.feeds[name].total
+        for name, row in plant.loosest.distillers.items()
         if row.max_rate
     )
     return metrics

@@ -4,6 +4,7 @@ from crudeflow.model.case import Distiller
 from crudeflow.model.mixing import kept
 from crudeflow.model.plan import stay_cost
 from crudeflow.petri.game.board import Board
+from crudeflow.petri.game.closing import beyond
 from crudeflow.petri.game.guards import Guards, lead, parcel_of
 from crudeflow.petri.game.line_up import Streams
 from crudeflow.petri.game.marking import Call, Feed, Marking, OpenSpell, Queue, Segment, Stock, split
@@ -32,7 +33,7 @@ class _Firing:
 
     def marking(self) -> Marking:
         before = self.before
-        waiting, alongside = self._port()
+        waiting, alongside, gaps = self._port()
         new = [pair for pair in self.line_up.rates if pair not in before.spells]
         new_feeds = [source for source, target in new if target in self.plant.distillers]
         feed_tanks = before.feed_tanks.union(source for source in new_feeds if source in before.tanks)
@@ -45,6 +46,8 @@ class _Firing:
             queues=self.queues,
             waiting=waiting,
             alongside=alongside,
+            gaps=gaps,
+            produced=self._produced(),
             feeds={name: self._feed(self.plant.distillers[name], feed) for name, feed in before.feeds.items()},
             spells=self._spells(),
             feed_spells=before.feed_spells + len(new_feeds),
@@ -59,27 +62,44 @@ class _Firing:
                 self.before.time, self.board.sent_before(self.before, pair[0])
             )
             spells[pair] = OpenSpell(spell.start, spell.quantity + rate * self.hours)
-            self.metrics["connection_cost"] += self.plant.links[pair].hourly_cost * self.hours
+            link = self.plant.links[pair]
+            self.metrics["connection_cost"] += (link.hourly_cost + link.cost * rate) * self.hours
         return spells
 
-    def _port(self) -> tuple[tuple[str, ...], dict[str, Call]]:
+    def _produced(self) -> tuple[float, ...]:
+        produced, middle = list(self.before.produced), self.end - self.hours / 2
+        for i, (start, end) in enumerate(self.board.windows):
+            for row in self.guards.fed if start <= middle < end else ():
+                share = self.streams.arriving(row.name).worth(self.board.yields[i])
+                produced[i] += share * self.line_up.gets[row.name] * self.hours
+        return tuple(produced)
+
+    def _port(self) -> tuple[tuple[str, ...], dict[str, Call], dict[str, float]]:
         """A vessel leaves as soon as it may."""
         waiting, alongside = self.before.waiting, dict(self.before.alongside)
-        for name in (*self.line_up.berthing, *self.guards.unloaded):
+        for name in (*self.line_up.berthing, *self.guards.pumping):
             if name not in alongside:
                 waiting = tuple(other for other in waiting if other != name)
                 alongside[name], self.queues[name] = Call(self.before.time, False), self.board.cargo[name]
-        for name in self.guards.unloaded:
+        for name in self.guards.pumping:
             alongside[name] = Call(alongside[name].since, True)
             crumb = self.board.crumb
             if len(self.queues[name]) == 1:
                 crumb += self.board.spare
-            self.queues[name] = split(self.queues[name], self.line_up.sends[name] * self.hours, crumb)[1]
+            self.queues[name] = split(self.queues[name], self.guards.pumping[name] * self.hours, crumb)[1]
+        for name in self.guards.loaded:
+            quantity, prices = self.line_up.gets[name] * self.hours, self.plant.vessels[name].crudes or {}
+            self.metrics["lifted"] += quantity
+            self.metrics["assignment_cost"] += self.streams.arriving(name).worth(prices) * quantity
+        gaps = {name: end for name, end in self.before.gaps.items() if end > self.end}
         for name, call in list(alongside.items()):
             if not self.queues[name] and self.board.may_leave(name, call) <= self.end + self.board.moment:
                 self.metrics["vessel_cost"] += stay_cost(self.plant, name, (call.since, self.end))
                 del alongside[name], self.queues[name]
-        return waiting, alongside
+                if (gap := self.board.case.berth_gap) and name not in self.board.receipts:
+                    done = self.end if name in self.guards.pumping else self.before.time
+                    gaps[name] = max(done, self.board.may_leave(name, call)) + gap
+        return waiting, alongside, gaps
 
     def _pipelines(self) -> dict[str, str | None]:
         entered = self.before.entered
@@ -148,6 +168,9 @@ class _Firing:
             self.metrics["margin"] += self.streams.arriving(row.name).worth(self.board.margins) * quantity
         if row.crudes:
             self.metrics["assignment_cost"] += self.streams.arriving(row.name).worth(row.crudes) * quantity
+        for quality, target in row.targets.items():
+            value = self.board.assays.value(self.streams.arriving(row.name), quality)
+            self.metrics["target_cost"] += target.cost * beyond(value, target.range) * quantity
         return Feed(feed.total + quantity, feed.tank, feed.crude, self.end, *feed[4:])
 
     def _new_spell(self, row: Distiller, feed: Feed, source: str) -> Feed:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from math import inf, remainder
 
 from crudeflow.model.case import Distiller
-from crudeflow.model.words import figure, hour, listed
+from crudeflow.model.words import figure, hour, listed, span
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.line_up import LineUp, Streams
 from crudeflow.petri.game.marking import Feed, Marking, Pair
-from crudeflow.petri.game.oil import ROUNDING, Spec
+from crudeflow.petri.game.oil import ROUNDING, Spec, yield_limits
 
 DRIFT_MARGIN = 0.01  # of a quality's range, kept where a running tank drifts to a limit and its timing is delicate
 
@@ -79,6 +79,7 @@ def go_together(board: Board, modes: dict[str, str]) -> bool:
 
 class Guards:
     def __init__(self, board: Board, marking: Marking, line_up: LineUp) -> None:
+        board = board.at(marking.time)
         self.board, self.plant, self.marking, self.line_up = board, board.plant, marking, line_up
         self.time = marking.time
         self.streams = Streams(board, marking, line_up)
@@ -86,7 +87,9 @@ class Guards:
         self.filled = [name for name in line_up.into if name in tanks]
         self.drawn = [name for name in line_up.out if name in tanks]
         self.fed = [row for row in board.case.distillers if row.name in line_up.into]
-        self.unloaded = [name for name in line_up.out if name in self.plant.vessels]
+        self.pumping = {name: rate for name, rate in line_up.sends.items() if name in self.plant.vessels}
+        self.loaded = [name for name in line_up.into if name in self.plant.lifters]
+        self.pumping |= {name: line_up.gets[name] for name in self.loaded}
         self.stirring = any(name in line_up.out and tanks[name].mixing for name in self.filled)
 
     def hours(self) -> float:
@@ -130,6 +133,35 @@ class Guards:
                 hours = min(hours, self.board.outage(name, self.time)[0] - self.time)
                 if hours <= self.board.moment:
                     raise Blocked("outage", name, "is out of service")
+        return hours
+
+    def dates(self) -> float:
+        return self.board.next_date(self.time) - self.time
+
+    def min_spells(self) -> float:
+        board = self.board
+        for pair in board.spells_under_way(self.marking) if board.least_spells else ():
+            ends_early = (
+                pair not in self.line_up.rates and board.spell_due(self.marking, pair) > self.time + board.moment
+            )
+            if ends_early and not any(board.down(name, self.time) for name in pair):
+                raise Blocked("min_spell", pair[1], f"must go on with {pair[0]} for its least spell")
+        return inf
+
+    def stock_limits(self) -> float:
+        hours, gets, sends = inf, self.line_up.gets, self.line_up.sends
+        for row in self.board.case.stock_limits:
+            total = sum(self.marking.tanks[name].level for name in row.tanks)
+            inflow, outflow = (sum(own.get(name, 0.0) for name in row.tanks) for own in (gets, sends))
+            fault = f"and the tanks of its group must hold {span(row.quantity)}"
+            for sign, limit in zip((-1, 1), row.quantity):
+                if limit is None:
+                    continue
+                room, approach = sign * (limit - total), sign * (inflow - outflow)
+                if room < -self.board.spare - self.board.crumb:
+                    raise Blocked("stock", row.tanks[0], fault)
+                if approach > ROUNDING * outflow:
+                    hours = min(hours, self._lasts(room, approach, "stock", row.tanks[0], fault))
         return hours
 
     def levels(self) -> float:
@@ -216,12 +248,12 @@ class Guards:
     def segments(self) -> float:
         """A firing moves one colour out of each vessel and pipeline."""
         hours = inf
-        for name, rate in self.line_up.sends.items():
+        for name, rate in (self.line_up.sends | self.pumping).items():
             if name in self.marking.queues or name in self.plant.vessels:
                 queue = self.board.queue(self.marking, name)
                 if not queue:
-                    raise Blocked("cargo", name, "is empty")
-                refilled = name in self.line_up.into and len(queue) == 1
+                    raise Blocked("cargo", name, "is full" if name in self.loaded else "is empty")
+                refilled = name in self.line_up.into and len(queue) == 1 and name not in self.loaded
                 if not refilled or queue[0].oil.differs(self.streams.arriving(name)) > ROUNDING:
                     hours = min(hours, queue[0].quantity / rate)
         return hours
@@ -234,34 +266,40 @@ class Guards:
         for name in self.line_up.into:
             above = [tank for source in self.line_up.into[name] for tank in self.streams.stirred_above(source)]
             passes_on = name in self.marking.queues or (name in self.filled and name in self.drawn)
-            if passes_on or (len(above) > 1 and name in self.plant.distillers and self.plant.distillers[name].limits):
+            row = self.plant.distillers.get(name)
+            if passes_on or (row and len(above) > 1 and (row.limits or row.cut_rates)):
                 hours = min([hours, *(self.streams.hours_to_flush(tank, self.board.drift_step) for tank in above)])
         return hours
 
     def berths(self) -> float:
-        marking, vessels = self.marking, self.plant.vessels
-        new = [
-            name for name in dict.fromkeys([*self.unloaded, *self.line_up.berthing]) if name not in marking.alongside
-        ]
+        board, marking, vessels = self.board, self.marking, self.plant.vessels
+        new = [name for name in dict.fromkeys([*self.pumping, *self.line_up.berthing]) if name not in marking.alongside]
+        at_berths = [name for name in new if name not in board.receipts]
         for name in new:
-            if name not in marking.waiting or vessels[name].arrival > self.time + self.board.moment:
+            if name not in marking.waiting or vessels[name].arrival > self.time + board.moment:
                 raise Blocked("berth", name, "is not in port")
-            if len(marking.alongside) + len(new) > self.board.case.berths:
+            if not board.may_berth_at(name, self.time):
+                raise Blocked("berth", name, "may not berth at this hour")
+        for name in at_berths:
+            if len(at_berths) > board.free_berths(marking):
                 raise Blocked("berth", name, "has no free berth")
-            if self.board.case.arrival_order:
+            if board.case.arrival_order:
                 earlier = (other for other in marking.waiting if vessels[other].arrival < vessels[name].arrival)
-                if passed := [other for other in earlier if other not in new]:
+                if passed := [other for other in earlier if other not in new and other not in board.receipts]:
                     raise Blocked("berth", name, f"may not pass {listed(passed)}")
         return inf
 
-    def unloading(self) -> float:
-        for name in self.unloaded:
-            self._check_rate("rate", name, self.line_up.sends[name], 0.0, self.plant.vessels[name].max_rate)
+    def vessels_pumps(self) -> float:
+        for name, rate in self.pumping.items():
+            self._check_rate("rate", name, rate, self.plant.vessels[name].min_rate, self.plant.vessels[name].max_rate)
         for name, call in self.marking.alongside.items():
-            pauses = call.begun and self.marking.queues[name] and name not in self.line_up.out
+            pauses = call.begun and self.marking.queues[name] and name not in self.pumping
             if pauses and not self.plant.vessels[name].may_pause:
                 raise Blocked("pause", name, "may not pause")
         return inf
+
+    def lifting_quality(self) -> float:
+        return min([self._on_spec(name, self.board.intake[name]) for name in self.loaded], default=inf)
 
     def deadlines(self) -> float:
         hours = inf
@@ -271,7 +309,7 @@ class Guards:
                 break
             left = self.board.deadlines[name] - self.time
             if left <= (-self.board.moment if self.board.lenient else self.board.moment):
-                raise Blocked("deadline", name, f"is not empty and gone by hour {hour(self.board.deadlines[name])}")
+                raise Blocked("deadline", name, f"is not done and gone by hour {hour(self.board.deadlines[name])}")
             hours = min(hours, left + 2 * self.board.moment if self.board.lenient else left)
         return hours
 
@@ -301,6 +339,15 @@ class Guards:
                 headroom = row.max_rate / self.line_up.gets[row.name]
                 spec = self.board.assays.spec({name: (None, limit * headroom) for name, limit in row.derating.items()})
                 hours = min(hours, self._on_spec(row.name, spec, "derating"))
+        return hours
+
+    def cut_rates(self) -> float:
+        hours = inf
+        for row in self.fed:
+            if row.cut_rates:
+                rate = self.line_up.gets[row.name]
+                spec = self.board.assays.spec(yield_limits(row, rate, rate))
+                hours = min(hours, self._on_spec(row.name, spec, "cut_rate"))
         return hours
 
     def usable_from(self) -> float:
@@ -383,7 +430,7 @@ class Guards:
         return hours
 
     def _on_spec(self, name: str, spec: Spec, rule: str = "quality") -> float:
-        """Of what a distiller gets or a tank sends."""
+        """Of what a distiller or vessel gets, or a tank sends."""
         if not spec.bounds and spec.crudes is None:
             return inf
         is_tank = name in self.plant.tanks
@@ -391,7 +438,9 @@ class Guards:
         if not spec.takes(now):
             raise Blocked("crude", name, f"may not take {listed(sorted(now.crudes))}")
         if bound := spec.broken(now, 1.0 if self.board.lenient else 0.5):
-            raise Blocked(rule, name, f"would have {bound.quality} {figure(now.qualities[bound.place])}")
+            raise Blocked(
+                rule, name, f"would have {bound.quality} {figure(self.board.assays.value(now, bound.quality))}"
+            )
         if not self.stirring or not (stirred := self.streams.stirred_above(name)):
             return inf
         flushed = Streams(self.board, self.marking, self.line_up, None)
@@ -400,8 +449,8 @@ class Guards:
             raise Blocked("crude", name, f"may not take {listed(sorted(later.crudes))}")
         share = 1.0
         for bound, first, last in zip(spec.bounds, spec.excess(now), spec.excess(later)):
-            if last > max(first, ROUNDING, spec.leeway(bound) / 2):
-                ceiling = 2 * spec.leeway(bound) + ROUNDING if self.board.lenient else -DRIFT_MARGIN * min(1.0, last)
+            if last > max(first, ROUNDING, bound.leeway / 2):
+                ceiling = 2 * bound.leeway + ROUNDING if self.board.lenient else -DRIFT_MARGIN * min(1.0, last)
                 share = min(share, (ceiling - first) / (last - first))
         if share <= ROUNDING:
             raise Blocked(rule, name, f"would drift off spec with what enters {listed(stirred)}", stirred)
@@ -412,14 +461,18 @@ GUARDS: tuple[Callable[[Guards], float], ...] = (
     Guards.links,
     Guards.inlets_and_outlets,
     Guards.outages,
+    Guards.dates,
+    Guards.min_spells,
     Guards.berths,
     Guards.deadlines,
     Guards.feed_rates,
     Guards.settling,
     Guards.levels,
+    Guards.stock_limits,
     Guards.pipelines,
     Guards.segments,
-    Guards.unloading,
+    Guards.vessels_pumps,
+    Guards.lifting_quality,
     Guards.segregation,
     Guards.tank_limits,
     Guards.demands,
@@ -429,6 +482,7 @@ GUARDS: tuple[Callable[[Guards], float], ...] = (
     Guards.modes,
     Guards.feed_quality,
     Guards.derating,
+    Guards.cut_rates,
     Guards.usable_from,
     Guards.max_feeds,
     Guards.parcels,

@@ -9,7 +9,7 @@ from crudeflow.petri.game.oil import ROUNDING, Oil, blended
 
 
 class LineUp:
-    """The control input. Vessels that it draws from berth, and so do those in `berthing`."""
+    """The control input. Vessels that it unloads or loads berth, and so do those in `berthing`."""
 
     def __init__(self, rates: Mapping[Pair, float], berthing: Sequence[str] = ()) -> None:
         self.rates, self.berthing = rates, berthing
@@ -65,10 +65,10 @@ class Streams:
         return blended([(stock.oil, old), (arriving, 1 - old)])
 
     def stirred_above(self, name: str) -> list[str]:
-        """The running tanks whose changing blend leaves this equipment, or reaches this distiller, at once."""
+        """The running tanks whose changing blend leaves this equipment, or reaches this taker, at once."""
         found, pending = [], [name]
         for own in pending:
-            if own in self.marking.queues or own not in self.line_up.into:
+            if own not in self.line_up.into or (own in self.marking.queues and own in self.board.plant.pipelines):
                 continue
             if self._drifts(own):
                 found.append(own)

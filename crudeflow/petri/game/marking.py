@@ -22,7 +22,7 @@ class Segment(NamedTuple):
     quantity: float
 
 
-Queue = tuple[Segment, ...]  # a pipeline's or vessel's oil, outlet end first
+Queue = tuple[Segment, ...]  # a pipeline's or vessel's oil, outlet end first; of a vessel that lifts, its room
 
 
 def split(queue: Queue, quantity: float, crumb: float = 0.0) -> tuple[Queue, Queue]:
@@ -74,7 +74,9 @@ class Marking:
     entered: dict[str, str | None]  # the last crude into each pipeline
     waiting: tuple[str, ...]  # the vessels that have not berthed, in order of arrival
     alongside: dict[str, Call]
+    gaps: dict[str, float]  # by the vessel that left it, the hour until which a berth stays taken
     feeds: dict[str, Feed]
+    produced: tuple[float, ...]  # by row of `production`
     spells: dict[Pair, OpenSpell]  # under way
     feed_spells: int
     feed_tanks: frozenset[str]  # that have fed a distiller
