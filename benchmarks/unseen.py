@@ -46,7 +46,7 @@ def generated(seed: int) -> tuple[Case, Schedule]:
 
 def _of_either_family(seed: int) -> tuple[Case, Schedule]:
     # The lines take their layouts in turn, so every fourth seed of theirs would miss most of them.
-    return generated(seed // 4) if seed % 4 == 3 else generated_refinery(seed)
+    return generated(seed // 4) if seed % 4 == 3 else generated_refinery(seed, desk_rules=seed % 4 > 0)
 
 
 FAMILIES = {"refineries": generated_refinery, "lines": generated, "all": _of_either_family}

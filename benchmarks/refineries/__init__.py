@@ -10,14 +10,14 @@ from benchmarks.plants import Data
 from benchmarks.refineries.drafting import draft
 from benchmarks.refineries.fitting import fitted
 from benchmarks.refineries.layout import FEEDS, RECEIPTS, TRAITS, Layout, layout
-from benchmarks.refineries.rules import with_rules
+from benchmarks.refineries.rules import with_desk_rules, with_rules
 from crudeflow import Case, Schedule, advance, simulate
 from crudeflow.model.splices import since
 
 __all__ = ["FEEDS", "RECEIPTS", "TRAITS", "Layout", "generated_refinery", "layout", "refinery"]
 
 
-def refinery(seed: int, days: int | None = None) -> tuple[Data, Data]:
+def refinery(seed: int, days: int | None = None, desk_rules: bool = False) -> tuple[Data, Data]:
     """A case and its hidden schedule. The case's `name` gives its layout, and `source` its further rules."""
     rng, chosen = random.Random(seed), layout(seed)
     horizon = 24 * (days or chosen.days)
@@ -26,14 +26,16 @@ def refinery(seed: int, days: int | None = None) -> tuple[Data, Data]:
         case, hidden = fitted(draft(chosen, past + horizon, rng))
         case["name"] = f"refinery {seed}: {', '.join(chosen.words)}"
         case, hidden = with_rules(case, hidden, rng, count=rng.randint(0, 3))
+        if desk_rules:
+            case, hidden = with_desk_rules(case, hidden, random.Random(f"desk {seed}"))
         if not past:
             return case, hidden
         if rest := _from_hour(case, hidden, past):
             return rest
 
 
-def generated_refinery(seed: int) -> tuple[Case, Schedule]:
-    case, hidden = refinery(seed)
+def generated_refinery(seed: int, desk_rules: bool = False) -> tuple[Case, Schedule]:
+    case, hidden = refinery(seed, desk_rules=desk_rules)
     return Case.from_data(case), Schedule.from_data(hidden)
 
 

@@ -2,8 +2,9 @@
 
 import random
 
-from benchmarks.features import FEATURES, try_feature
+from benchmarks.features import FEATURES, Feature, try_feature
 from benchmarks.plants import Data
+from benchmarks.refineries.desk_rules import DESK_RULES
 from crudeflow import Case, Schedule, Simulation, simulate
 
 SPARE_TRIES = 3
@@ -23,12 +24,18 @@ LEFT_OUT = ("qualities", "mixing_storage", "parcels")
 RULES = [derating, *(add for name, add in FEATURES.items() if name not in LEFT_OUT)]
 
 
-def with_rules(case: Data, hidden: Data, rng: random.Random, count: int) -> tuple[Data, Data]:
+def with_desk_rules(case: Data, hidden: Data, rng: random.Random) -> tuple[Data, Data]:
+    return with_rules(case, hidden, rng, rng.randint(1, 4), DESK_RULES)
+
+
+def with_rules(
+    case: Data, hidden: Data, rng: random.Random, count: int, rules: list[Feature] = RULES
+) -> tuple[Data, Data]:
     """Up to `count` rules, under which the hidden schedule is still valid and still at full rate."""
     if not count:
         return case, hidden
     known = simulate(Case.from_data(case), Schedule.from_data(hidden))
-    for add in rng.sample(RULES, count + SPARE_TRIES):
+    for add in rng.sample(rules, count + SPARE_TRIES):
         tried = try_feature(add, case, hidden, known, rng)
         if tried and _at_full_rate(tried[2]):
             case, hidden, known = tried

@@ -15,7 +15,9 @@ from crudeflow.files.example import example
 from crudeflow.files.load import shipped_cases
 from crudeflow.files.save import write
 from crudeflow.model.errors import unknown
+from crudeflow.model.features import FIRST_RULES, unhonoured
 from crudeflow.model.plant import Plant
+from crudeflow.model.words import listed
 from crudeflow.report import terminal
 
 
@@ -36,6 +38,8 @@ def net(
 
     plant = crudeflow.load_case(case)
     schedule = replay and crudeflow.load_schedule(replay, plant)
+    if refused := unhonoured(plant, FIRST_RULES):
+        raise InputError(f"the exported net cannot show {listed(refused)}", case)
     built = PlantNet(Plant(plant))
     files, places, transitions = (
         [out / "net.pnml", out / "net.dot"],

@@ -90,10 +90,14 @@ def _density(row: Crude) -> float:
     return row.density or density_of(row.api_gravity or 0.0)
 
 
+def density_law(case: Case) -> BlendingLaw:
+    return BlendingLaw({row.name: _density(row) for row in case.crudes}, _weights(case, "volume"))
+
+
 def law_of(case: Case, quality: str) -> BlendingLaw:
     if is_derived(case, quality):  # API gravity is linear in volume per mass, and so blends by mass
         if quality == "density":
-            return BlendingLaw({row.name: _density(row) for row in case.crudes}, _weights(case, "volume"))
+            return density_law(case)
         values = {row.name: api_of(row.density) if row.density else row.api_gravity or 0.0 for row in case.crudes}
         return BlendingLaw(values, _weights(case, "mass"))
     values = {row.name: row.qualities.get(quality, 0.0) for row in case.crudes}

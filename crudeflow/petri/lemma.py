@@ -14,6 +14,8 @@ from crudeflow.petri import tokens
 
 
 def lemma(plant: Plant) -> list[Condition]:
+    if not plant.distillers:
+        return []
     rates = {name: _top_rate(plant, row) for name, row in plant.distillers.items()}
     order = sorted(rates, key=lambda name: -rates[name])
     tanks = sorted((plant.tanks[name] for name in plant.charging_tanks), key=lambda tank: tank.heel - tank.capacity)

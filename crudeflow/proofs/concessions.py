@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from crudeflow.model.case import Case, Distiller, Limits, Tank
-from crudeflow.model.words import figure, listed
+from crudeflow.model.case import Case, Distiller, Limits, Tank, Vessel
+from crudeflow.model.words import figure, listed, some
 
 Place = tuple[str | int, ...]  # the keys that lead to a field of `Case.to_data()`
 Fields = Mapping[Place, Any]
@@ -27,7 +27,7 @@ class Concession:
 
 
 def concessions(case: Case) -> list[Concession]:
-    kinds = (_distillers, _pipelines, _vessels, _tanks, _links, _crudes, _counts, _outages)
+    kinds = (_distillers, _pipelines, _vessels, _tanks, _links, _crudes, _counts, _outages, _site_rules)
     return [each for kind in kinds for each in kind(case) if each.steps]
 
 
@@ -89,8 +89,9 @@ def _limits(name: str, place: Place, limits: Limits, where: str = "") -> Iterato
         yield from _range("limit", name, f"limit on {quality}{where}", (*place, "limits", quality), ends)
 
 
-def _intake(case: Case, place: Place, row: Tank | Distiller) -> Iterator[Concession]:
-    yield from _range("demand", row.name, "limit on demand", (*place, "demand"), row.demand)
+def _intake(case: Case, place: Place, row: Tank | Distiller | Vessel) -> Iterator[Concession]:
+    if not isinstance(row, Vessel):
+        yield from _range("demand", row.name, "limit on demand", (*place, "demand"), row.demand)
     yield from _limits(row.name, place, row.limits)
     if row.crudes is None:
         return
@@ -106,6 +107,8 @@ def _distillers(case: Case) -> Iterator[Concession]:
         yield _percent("least rate", name, f"{name}'s least rate", (*at, "min_rate"), row.min_rate, -1)
         yield _percent("top rate", name, f"{name}'s top rate", (*at, "max_rate"), row.max_rate, 1)
         yield from _intake(case, at, row)
+        for cut, ends in row.cut_rates.items():
+            yield from _range("cut rate", name, f"limit on its {cut} rate", (*at, "cut_rates", cut), ends)
         for mode, own in row.modes.items():
             yield from _limits(name, (*at, "modes", mode), own.limits, f" in mode {mode}")
         if row.feeding:
@@ -128,6 +131,12 @@ def _vessels(case: Case) -> Iterator[Concession]:
             yield _waived("no deadline", name, f"{name} may finish after the horizon", (*at, "deadline"))
             yield _percent("pumps", name, f"{name}'s pumping rate", (*at, "max_rate"), row.max_rate, 1)
             yield _percent("berth time", name, f"{name}'s berth time", (*at, "berth_time"), row.berth_time, -1)
+            yield _percent("least rate", name, f"{name}'s least rate", (*at, "min_rate"), row.min_rate, -1)
+            lifting = _percent("lifting", name, f"{name}'s lifting", (*at, "lifts"), row.lifts, -1, harmless=False)
+            yield replace(lifting, steps=lifting.steps[:-1])
+        if row.berthing_hours:
+            yield _waived("berthing hours", name, f"{name} may berth at any hour", (*at, "berthing_hours"))
+        yield from _intake(case, at, row)
         signs = (1,) if row.deadline is None else (1, -1)
         for j, parcel in enumerate(row.cargo):
             what, place = f"{name}'s cargo of {parcel.crude}", (*at, "cargo", j, "quantity")
@@ -151,6 +160,22 @@ def _links(case: Case) -> Iterator[Concession]:
     for i, row in enumerate(case.links):
         what = f"the top rate from {listed(row.sources, 'or')} to {listed(row.targets, 'or')}"
         yield _percent("link rate", row.sources[0], what, ("links", i, "max_rate"), row.max_rate, 1)
+        what = what.replace("top rate", "least spell", 1)
+        yield _percent("least spell", row.sources[0], what, ("links", i, "min_spell"), row.min_spell, -1)
+
+
+def _site_rules(case: Case) -> Iterator[Concession]:
+    yield _percent("berth gap", "berth_gap", "the berth gap", ("berth_gap",), case.berth_gap, -1)
+    for i, made in enumerate(case.production):
+        what = f"limit on production from hour {figure(made.start)}"
+        yield from _range("production", made.cut, what, ("production", i, "quantity"), made.quantity)
+    for i, stock in enumerate(case.stock_limits):
+        yield from _range("stock", some(stock.tanks), "limit on stock", ("stock_limits", i, "quantity"), stock.quantity)
+    for i, row in enumerate(case.restrictions):
+        name, at, when = row.equipment, ("restrictions", i), f" from hour {figure(row.start)}"
+        yield _percent("least rate", name, f"{name}'s least rate{when}", (*at, "min_rate"), row.min_rate, -1)
+        yield _percent("top rate", name, f"{name}'s top rate{when}", (*at, "max_rate"), row.max_rate, 1)
+        yield from _limits(name, at, row.limits, when)
 
 
 def _crudes(case: Case) -> Iterator[Concession]:

@@ -30,7 +30,7 @@ def pumps_of(plant: Plant, source: str, target: str) -> list[str]:
     pumps = []
     if direct or source in plant.vessels:
         pumps.append(source)
-    if target in plant.pipelines:
+    if target in plant.pipelines or target in plant.vessels:
         pumps.append(target)
     return pumps
 
@@ -46,6 +46,9 @@ class Operators:
         self.feeds = {name: orders.at.get(name, []) for name in self.plant.distillers}
         self.feed_rates = {name: {order: order.rate_in(name) for order in own} for name, own in self.feeds.items()}
         self.least_pace = {order: self._least_pace(order) for own in self.feeds.values() for order in own}
+        self.callers = {
+            order: name for name, order in orders.berthings.items() if not self.plant.vessels[name].alongside
+        }
         self.next_feed = {one: other for own in self.feeds.values() for one, other in pairwise(own)}
 
     def carry_out(self, scenario: Scenario) -> "Week":
@@ -53,19 +56,21 @@ class Operators:
 
     def _loads(self, order: Order) -> dict[str, float]:
         """The share of each pump's top rate that the order asks for. A pump with no stated top is taken to be at it."""
-        plant, loads = self.plant, dict[str, float]()
+        plant, loads = self.plant.at(order.start), dict[str, float]()
         for pair, rate in order.rates.items():
             for pump in pumps_of(plant, *pair):
                 limits = [] if pump in plant.pipelines else [(rate, plant.links[pair].max_rate)]
                 if row := plant.pipelines.get(pump) or plant.vessels.get(pump):
                     together = (other for other in self.orders.at[pump] if other.start == order.start)
-                    limits.append((sum(other.rate_out(pump) for other in together), row.max_rate))
+                    limits.append(
+                        (sum(other.rate_out(pump) or other.rate_in(pump) for other in together), row.max_rate)
+                    )
                 load = max((asked / top for asked, top in limits if top), default=1)
                 loads[pump] = min(1, max(load, loads.get(pump, 0)))
         return loads
 
     def _least_pace(self, order: Order) -> float:
-        plant = self.plant
+        plant = self.plant.at(order.start)
         paces = [plant.links[pair].min_rate / rate for pair, rate in order.rates.items()]
         for name in order.equipment:
             if line := plant.pipelines.get(name):
@@ -107,13 +112,14 @@ class Week:
             if other not in self.ended:
                 yield self.processes[other]
             ready = max(ready, self.ended[other] + hours)
+        ready = self._when_allowed(order, max(ready, env.now))
         if ready > env.now:
             yield env.timeout(ready - env.now)
         stops = joined([span for name in self.operators.equipment[order] for span in self.outages.get(name, ())])
         runs = self.runs[order] = []
         left = order.end - order.start  # in hours at the planned rate
         while left > 0:
-            now, pace = env.now, self.pace[order]
+            now, pace = env.now, min(self.pace[order], self._restricted_pace(order))
             down, up = next((span for span in stops if span[1] > now + TIME_TOLERANCE), (inf, inf))
             if down <= now + 1e-9:
                 self.expected[order] = up + left / pace
@@ -125,12 +131,33 @@ class Week:
                 hours = left / pace if left / pace < 1.5 * SHIFT else SHIFT
             if now + hours > down + 2 * TIME_TOLERANCE:
                 hours = down - now
+            change = next((time for time in self.plant.changes if time > now + TIME_TOLERANCE), inf)
+            if now + hours > change + 2 * TIME_TOLERANCE:
+                hours = change - now
             self.expected[order] = now + left / pace
             left = 0 if hours == left / pace else left - hours * pace
             since = runs.pop()[0] if runs and runs[-1][1:] == (now, pace) else now
             runs.append((since, now + hours, pace))
             yield env.timeout(hours)
         self.ended[order] = self.expected[order] = env.now
+
+    def _when_allowed(self, order: Order, time: float) -> float:
+        """A vessel that has missed its berthing hours waits for the next."""
+        if order not in self.operators.callers:
+            return time
+        opens = self.plant.next_berthing(self.operators.callers[order], time - TIME_TOLERANCE)[0]
+        return time if opens <= time + TIME_TOLERANCE else min(opens, self.plant.horizon + 1)
+
+    def _restricted_pace(self, order: Order) -> float:
+        """An order that has slipped into the hours of a restriction keeps to its top rates."""
+        if not self.plant.case.restrictions:
+            return 1.0
+        plant, names = self.plant.at(self.env.now + TIME_TOLERANCE), self.operators.equipment[order]
+        rows = filter(None, (plant.distillers.get(name) or plant.pipelines.get(name) for name in names))
+        pace = min(
+            [1.0, *(row.max_rate / order.rate_in(row.name) for row in rows if row.max_rate and order.rate_in(row.name))]
+        )
+        return pace if pace < 1 - RELATIVE_TOLERANCE else 1.0
 
     def _pace_to_last(self, order: Order, left: float) -> float | None:
         """The pace at which a feed lasts until the next tank is ready. None if nothing can hold the next tank up."""
@@ -160,7 +187,7 @@ class Week:
                 continue
             else:
                 start = max(self.env.now, self.earliest[last], *(known[o] + hours for o, hours in last.after.items()))
-                known[last] = start + (last.end - last.start) / self.pace[last]
+                known[last] = self._when_allowed(last, start) + (last.end - last.start) / self.pace[last]
             pending.pop()
         return known[order]
 

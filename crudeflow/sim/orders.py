@@ -130,16 +130,18 @@ class OrderBook:
         for name in sorted(stays, key=lambda name: (self.moment[stays[name][0]], plant.vessels[name].arrival)):
             start, end = (self.moment[time] for time in stays[name])
             berthing, sailing = Order(start, start), Order(end, end)
-            if len(berths) >= plant.case.berths:
-                berths.sort(key=lambda order: -order.end)
-                berthing.after[berths.pop()] = 0
-            if ahead and plant.case.arrival_order:
-                berthing.after[ahead] = 0
+            if plant.vessels[name].needs_berth:
+                if len(berths) >= plant.case.berths:
+                    berths.sort(key=lambda order: -order.end)
+                    berthing.after[berths.pop()] = plant.case.berth_gap
+                if ahead and plant.case.arrival_order:
+                    berthing.after[ahead] = 0
+                berths.append(sailing)
+                ahead = berthing
             sailing.after[berthing] = min(plant.vessels[name].berth_time, end - start)
             for order in self.at.get(name, ()):
                 order.after[berthing] = sailing.after[order] = 0
-            berths.append(sailing)
-            self.berthings[name], self.sailings[name], ahead = berthing, sailing, berthing
+            self.berthings[name], self.sailings[name] = berthing, sailing
 
 
 def _moments(times: list[float], horizon: float) -> dict[float, float]:

@@ -74,8 +74,9 @@ def left_waiting(plant: Plant, spells: list[Spell], stays: dict[str, Span]) -> I
         left = row.quantity - sum(spell.quantity for spell in work[name])
         since = max([row.arrival, *(spell.end for spell in work[name])])
         if left > plant.quantity_tolerance and since < plant.horizon - TIME_TOLERANCE and plant.deadline(name) == inf:
-            where = " at its berth" if name in stays else " at anchor"
-            waits = f"{name} is left waiting{where if row.needs_berth else ''} from hour {hour(since)}, with {plant.amount(left)} still to move"
+            where = "at its berth" if name in stays else "at anchor"
+            waits = f"{name} is left waiting {where}" if row.needs_berth else f"{name} stands still"
+            waits += f" from hour {hour(since)}, with {plant.amount(left)} still to move"
             yield f"{waits}; a deadline within the horizon would forbid that"
 
 

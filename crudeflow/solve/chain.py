@@ -112,7 +112,7 @@ def check(
     result = _verdict(run, _carry_out(run, "auto"))
     conditions = lemma(run.plant)
     plant = run.plant
-    if (most := run.most_throughput) is not None and (full := plant.full_rate()) is not None:
+    if (most := run.most_throughput) is not None and (full := plant.full_rate()):
         figures = (
             f"up to {plant.amount(most)} can reach the distillers in time; their top rates take {plant.amount(full)}"
         )

@@ -68,7 +68,8 @@ class StrictPlant:
             for vessel in self.case.vessels:
                 if (vessel.deadline or 0) > end:  # it would begin to bind
                     self._change("vessels", vessel.name, deadline=None)
-        self.case = self.case.model_copy(update={"horizon": end + hours})
+        production = tuple(row.model_copy(update={"end": plant.window(row)[1]}) for row in self.case.production)
+        self.case = self.case.model_copy(update={"horizon": end + hours, "production": production})
 
     def _hold_back_refills(self, plant: Plant, in_hand: float) -> None:
         end = plant.horizon
@@ -91,7 +92,7 @@ class StrictPlant:
                     if b > a:
                         movements.append(Movement.of(move.source, row.name, a, b, own * (b - a)))
             movements.append(Movement.of(row.outgoing or "", row.name, 0, hours, rate * hours))
-        senders = {move.source for move in movements}
-        berthings: list[Berthing] = [stay for stay in schedule.berthings if stay.vessel in senders]
+        working = {name for move in movements for name in (move.source, move.target)}
+        berthings: list[Berthing] = [stay for stay in schedule.berthings if stay.vessel in working]
         movements.sort(key=lambda move: (move.start, move.end))
         return schedule.model_copy(update={"movements": tuple(movements), "berthings": tuple(berthings)})

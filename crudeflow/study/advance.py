@@ -5,9 +5,22 @@ from itertools import takewhile
 from math import ceil, isfinite
 from typing import Any
 
-from crudeflow.model.case import Case, Distiller, Outage, Parcel, Pipeline, Tank, Vessel
+from crudeflow.model.case import (
+    Case,
+    Distiller,
+    Hours,
+    Link,
+    Outage,
+    Parcel,
+    Pipeline,
+    Production,
+    Restriction,
+    Tank,
+    Vessel,
+)
 from crudeflow.model.clock import Clock
 from crudeflow.model.errors import InputError, Problem
+from crudeflow.model.laws import density_law
 from crudeflow.model.plan import merged
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Violation
@@ -15,6 +28,7 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import until
 from crudeflow.model.timeline import Transfer
 from crudeflow.model.words import figure
+from crudeflow.sim.logbook import outside
 from crudeflow.sim.simulator import simulate
 
 Data = dict[str, Any]
@@ -33,7 +47,7 @@ def advance(case: Case, schedule: Schedule, to: float) -> Case:
 class _State:
     def __init__(self, case: Case, schedule: Schedule, now: float) -> None:
         self.plant, self.now, self.data = Plant(case), now, case.to_data()
-        self.leaves = {move.source: 0.0 for move in schedule.movements} | {s.vessel: s.end for s in schedule.berthings}
+        self.leaves = {stay.vessel: stay.end for stay in schedule.berthings}
         self.simulation = simulate(case.replace(horizon=now), until(schedule, now))
         self.timeline, self.dust = self.simulation.timeline, self.plant.quantity_tolerance
         if broken := [violation for violation in self.simulation.violations if not self._premature(violation)]:
@@ -47,8 +61,17 @@ class _State:
         if rule in ("packet", "min_batch"):
             return any(spell.start == violation.time for spell in self._under_way(name))
         if rule == "berth":
-            return "unloads nothing" in violation.message and self.leaves.get(name, 0) > self.now
+            return "loads nothing" in violation.message and self.leaves.get(name, 0) > self.now
+        if rule == "production":
+            return not any(row.cut == name and self._is_missed(row) for row in self.plant.case.production)
         return rule in ("demand", "closing_stock", "parcels")
+
+    def _made(self, row: Production) -> float:
+        return self.timeline.produced(self.plant.yields(row.cut), *self.plant.window(row))
+
+    def _is_missed(self, row: Production) -> bool:
+        over = self.plant.window(row)[1] <= self.now
+        return outside(self._made(row), row.quantity if over else (None, row.quantity[1]), self.dust)
 
     def _under_way(self, source: str) -> list[Transfer]:
         return [s for s in self.timeline.spells if s.source == source and s.end >= self.now - TIME_TOLERANCE]
@@ -69,20 +92,58 @@ class _State:
             own["usable_from"] = self._later(crude.usable_from)
         self._name_blends()
         vessels = (own | self._vessel(row) for row, own in zip(case.vessels, data.get("vessels", ())))
-        data["vessels"] = [own for own in vessels if own["cargo"]]
+        data["vessels"] = [own for own in vessels if own["cargo"] or own["lifts"]]
         gone = self.plant.vessels.keys() - {own["name"] for own in data["vessels"]}
-        links = (
-            link | {"from": [name for name in row.sources if name not in gone]}
-            for row, link in zip(case.links, data["links"])
-        )
-        data["links"] = [link for link in links if link["from"]]
-        data["outages"] = [own for row in case.outages if row.equipment not in gone for own in self._outages(row)]
+        data["links"] = [own for row in case.links for own in self._links(row, gone)]
+        data["outages"] = [own for row in case.outages if row.equipment not in gone for own in self._to_come(row)]
+        data["restrictions"] = [own for row in case.restrictions for own in self._to_come(row)]
+        data["production"] = [self._production(row) for row in case.production if self.plant.window(row)[1] > self.now]
+        data["taken_berths"] = [{"end": self._later(end)} for end in self._berths_taken(gone) if self._later(end)]
         if case.max_feeds is not None:
             feeds = (spell for spell in self.timeline.spells if spell.target in self.plant.distillers)
             data["max_feeds"] = max(0, case.max_feeds - sum(spell.end < self.now - TIME_TOLERANCE for spell in feeds))
         if clock := Clock.of(case):
             data["start"] = clock.date(self.now)
         return Case.from_data(data | {"horizon": self._later(case.horizon)})
+
+    def _links(self, link: Link, gone: set[str]) -> Iterator[Data]:
+        """A pair whose least spell is under way gets a row of its own."""
+        sources, targets = ([name for name in own if name not in gone] for own in (link.sources, link.targets))
+        data = link.to_data() | {"to": targets, "spell_hours": 0 if link.min_spell else None}
+        for source in list(sources) if link.min_spell else ():
+            spells = [spell for spell in self._under_way(source) if spell.target in targets]
+            if spells:
+                sources.remove(source)
+                yield from (
+                    data | {"from": [source], "to": [own.target], "spell_hours": self._lasted(link, own)}
+                    for own in spells
+                )
+                if rest := [name for name in targets if name != source and all(own.target != name for own in spells)]:
+                    yield data | {"from": [source], "to": rest}
+        if any(a != b for a in sources for b in targets):
+            yield data | {"from": sources}
+
+    def _lasted(self, link: Link, spell: Transfer) -> float:
+        before = link.min_spell if link.spell_hours is None else link.spell_hours
+        return min(link.min_spell, round(self.now - spell.start + (0 if spell.start > TIME_TOLERANCE else before), 9))
+
+    def _production(self, row: Production) -> Data:
+        end = None if row.end is None else self._later(row.end)
+        return {
+            "cut": row.cut,
+            "start": self._later(row.start),
+            "end": end,
+            "quantity": _less(row.quantity, self._made(row)),
+        }
+
+    def _berths_taken(self, gone: set[str]) -> Iterator[float]:
+        """Until when, by the gaps after the vessels that are done."""
+        case, stays = self.plant.case, self.timeline.stays
+        yield from (berth.end for berth in case.taken_berths)
+        for row in case.vessels if case.berth_gap else ():
+            if row.name in gone and row.name in stays and row.needs_berth:
+                start, end = stays[row.name]
+                yield max(end, start + row.berth_time) + case.berth_gap
 
     def _tank(self, tank: Tank) -> Data:
         stock, spells = self.simulation.closing_stock[tank.name], self.timeline.spells
@@ -111,26 +172,34 @@ class _State:
 
     def _name_blends(self) -> None:
         """A parcel of linefill has one crude, so a blend in a line becomes a crude of its own."""
-        data, crudes = self.data, self.plant.crudes
+        data = self.data
         for parcel in (parcel for line in data.get("pipelines", ()) for parcel in line["linefill"]):
             shares: Mapping[str, float] = {c: share for c, share in parcel["crude"].items() if share > 1e-9}
             parts = sorted(shares, key=lambda crude: -shares[crude])
             name = parts[0] if len(parts) == 1 else " + ".join(f"{shares[c]:.4%} {c}" for c in parts)
             parcel["crude"] = name
             if all(row["name"] != name for row in data["crudes"]):
-                qualities = dict.fromkeys(quality for crude in parts for quality in crudes[crude].qualities)
-                data["crudes"].append(
-                    {
-                        "name": name,
-                        "qualities": {quality: self.plant.quality(shares, quality) for quality in qualities},
-                        "margin": sum(share * crudes[crude].margin for crude, share in shares.items()),
-                        "usable_from": self._later(max(crudes[crude].usable_from for crude in parts)),
-                        "keep_moving": any(crudes[crude].keep_moving for crude in parts),
-                    }
-                )
-                for row in (*data["tanks"], *data["distillers"]):
+                data["crudes"].append({"name": name} | self._assay(shares))
+                for row in (*data["tanks"], *data.get("distillers", ()), *data.get("vessels", ())):
                     if (prices := row.get("crudes")) and all(crude in prices for crude in parts):
                         row["crudes"] = prices | {name: sum(share * prices[c] for c, share in shares.items())}
+
+    def _assay(self, shares: Mapping[str, float]) -> Data:
+        rows = {crude: self.plant.crudes[crude] for crude in shares}
+        qualities = dict.fromkeys(quality for row in rows.values() for quality in row.qualities)
+        cuts = dict.fromkeys(cut for row in rows.values() for cut in row.yields)
+        assay: Data = {
+            "qualities": {quality: self.plant.quality(shares, quality) for quality in qualities},
+            "yields": {
+                cut: min(1.0, sum(shares[c] * row.yields.get(cut, 0) for c, row in rows.items())) for cut in cuts
+            },
+            "margin": sum(shares[crude] * row.margin for crude, row in rows.items()),
+            "usable_from": self._later(max(row.usable_from for row in rows.values())),
+            "keep_moving": any(row.keep_moving for row in rows.values()),
+        }
+        if all(row.density or row.api_gravity is not None for row in rows.values()):
+            assay["density"] = density_law(self.plant.case).value(shares)
+        return assay
 
     def _distiller(self, row: Distiller) -> Data:
         feeds = [spell for spell in self.timeline.spells if spell.target == row.name]
@@ -166,13 +235,20 @@ class _State:
         return [{"crude": crude, "quantity": quantity} for crude, quantity in left if quantity > self.dust]
 
     def _vessel(self, vessel: Vessel) -> Data:
-        sent, cargo = sum(spell.quantity for spell in self.timeline.spells if spell.source == vessel.name), []
-        begun = sent > 0 or vessel.unloading
+        sent = sum(spell.quantity for spell in self.timeline.spells if vessel.name in (spell.source, spell.target))
+        begun, room, cargo = sent > 0 or vessel.unloading, (vessel.lifts or 0) - sent, []
         for parcel in vessel.cargo:
             if parcel.quantity - sent > self.dust:
                 cargo.append({"crude": parcel.crude, "quantity": parcel.quantity - max(0, sent)})
             sent -= parcel.quantity
-        own = {"cargo": cargo, "arrival": self._later(vessel.arrival)}
+        own: Data = {
+            "cargo": cargo,
+            "lifts": room if room > self.dust else None,
+            "arrival": self._later(vessel.arrival),
+        }
+        if vessel.berthing_hours:
+            never = {"start": self.plant.horizon, "end": self.plant.horizon}  # it lies beyond the new horizon
+            own["berthing_hours"] = [hours for row in vessel.berthing_hours for hours in self._to_come(row)] or [never]
         own["laytime"] = max(0, vessel.laytime - max(0, self.now - vessel.arrival))
         own["deadline"] = None if vessel.deadline is None else self._later(vessel.deadline)
         if stay := self.timeline.stays.get(vessel.name):
@@ -183,16 +259,17 @@ class _State:
             own["arrival"] = QUEUE_STEP * len(ahead)
         return own
 
-    def _outages(self, outage: Outage) -> Iterator[Data]:
-        """The one under way, and those to come."""
-        start, end = outage.start, outage.end
-        if outage.every and start < self.now:
-            shift = outage.every * ceil((self.now - start) / outage.every)
+    def _to_come(self, row: Outage | Restriction | Hours) -> Iterator[Data]:
+        """The hours under way, and those to come. Berthing hours still count at their last moment."""
+        start, end = row.start, row.end
+        now = self.now - TIME_TOLERANCE / 2 if isinstance(row, Hours) else self.now
+        if row.every and start < self.now:
+            shift = row.every * ceil((self.now - start) / row.every)
             start, end = start + shift, end + shift
-            if end - outage.every > self.now:
-                yield {"equipment": outage.equipment, "start": 0, "end": self._later(end - outage.every)}
-        if end > self.now:
-            yield outage.to_data() | {"start": self._later(start), "end": self._later(end)}
+            if end - row.every > now:
+                yield row.to_data() | {"start": 0, "end": self._later(end - row.every), "every": None}
+        if end > now:
+            yield row.to_data() | {"start": self._later(start), "end": self._later(end)}
 
 
 def _less(bounds: tuple[float | None, float | None] | None, done: float) -> list[float | None] | None:

@@ -34,12 +34,13 @@ def broken_locks(plant: Plant, locked: Sequence[Movement]) -> list[Violation]:
     alone = simulate(plant.case, Schedule(format=1, movements=tuple(locked)))
     broken = [violation for violation in alone.violations if violation.rule in _PAST_MENDING]
     if not broken:
-        broken = [violation for move in locked for violation in _too_early_or_fast(plant, move)]
+        broken = [violation for move in locked for violation in _too_early_or_fast(plant.loosest, move)]
     return sorted(broken, key=lambda violation: violation.time)
 
 
 def _too_early_or_fast(plant: Plant, move: Movement) -> Iterator[Violation]:
-    vessel, link = plant.vessels.get(move.source), plant.links.get((move.source, move.target))
+    vessel = plant.vessels.get(move.source) or plant.vessels.get(move.target)
+    link = plant.links.get((move.source, move.target))
     if vessel and move.start < vessel.arrival - TIME_TOLERANCE:
         message = f"{vessel.name} does not arrive until {hour(vessel.arrival)}"
         yield Violation("berth", vessel.name, move.start, message)

@@ -1,6 +1,6 @@
 """A scheduler who replans as the news of a scenario comes in."""
 
-from crudeflow.model.case import Case, Link, Outage, Pipeline, Vessel
+from crudeflow.model.case import Case, Link, Outage, Pipeline, Restriction, Vessel
 from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
 from crudeflow.sim.operators import Scenario, pumps_of
@@ -33,11 +33,18 @@ def as_known(plant: Plant, scenario: Scenario, time: float) -> Case:
         late = scenario.late.get(row.name, 0)
         deadline = None if row.deadline is None else row.deadline + late
         rate = row.max_rate and row.max_rate * slow.get(row.name, 1)
-        return row.replace(arrival=row.arrival + late, deadline=deadline, max_rate=rate)
+        least = min(row.min_rate, rate or row.min_rate)
+        return row.replace(arrival=row.arrival + late, deadline=deadline, max_rate=rate, min_rate=least)
 
     def line(row: Pipeline) -> Pipeline:
         rate = row.max_rate * slow.get(row.name, 1)
         return row.replace(max_rate=rate, min_rate=min(row.min_rate, rate))
+
+    def restriction(row: Restriction) -> Restriction:
+        share = slow.get(row.equipment, 1) if row.equipment in plant.pipelines else 1
+        return row.replace(
+            min_rate=row.min_rate and row.min_rate * share, max_rate=row.max_rate and row.max_rate * share
+        )
 
     def link(source: str, target: str, row: Link) -> Link:
         share = slow.get(source, 1) if source in pumps_of(plant, source, target) else 1
@@ -50,5 +57,6 @@ def as_known(plant: Plant, scenario: Scenario, time: float) -> Case:
         vessels=[vessel(row) for row in case.vessels],
         pipelines=[line(row) for row in case.pipelines],
         links=[link(*pair, row) for pair, row in plant.links.items()] if slow else case.links,
+        restrictions=[restriction(row) for row in case.restrictions],
         outages=[*case.outages, *begun],
     )

@@ -51,18 +51,18 @@ def without_late_vessels(plant: Plant, schedule: Schedule, frozen: float) -> Ite
     """The plant may get by without a cargo that is late or cancelled."""
     first: dict[str, float] = {}
     for move in sorted(schedule.movements, key=lambda move: move.start):
-        first.setdefault(move.source, move.start)
+        first.setdefault(move.target if move.target in plant.lifters else move.source, move.start)
     late = {name for name, row in plant.vessels.items() if first.get(name, inf) < row.arrival - TIME_TOLERANCE}
     late |= first.keys() - plant.equipment.keys()
     if late := {name for name in late if first[name] >= frozen}:
-        moves = tuple(move for move in schedule.movements if move.source not in late)
+        moves = tuple(move for move in schedule.movements if late.isdisjoint((move.source, move.target)))
         stays = tuple(stay for stay in schedule.berthings if stay.vessel not in late)
         yield schedule.model_copy(update={"movements": moves, "berthings": stays})
 
 
 def with_new_cargoes(plant: Plant, schedule: Schedule, simulation: Simulation, frozen: float) -> Iterator[Schedule]:
     """Vessels that must be gone by a deadline, and have no turn, unload into tanks that the schedule is done with."""
-    due = [row for name, row in plant.vessels.items() if plant.deadline(name) < inf]
+    due = [row for name, row in plant.vessels.items() if plant.deadline(name) < inf and row.cargo]
     due = [row for row in due if row.name not in simulation.timeline.stays]
     stocks = {name: dict(simulation.closing_stock[name]) for name in plant.tanks}
     stays, added = dict(simulation.timeline.stays), list(schedule.movements)
@@ -76,8 +76,9 @@ def with_new_cargoes(plant: Plant, schedule: Schedule, simulation: Simulation, f
         for i, (tank, _) in enumerate(shares):
             start = max(start, _last_use(added, tank) - sum(hours[:i]))
         length = max(sum(hours), vessel.berth_time)
-        for comes, goes in sorted(stays.values()):
-            start = goes if comes < start + length and start < goes else start
+        gap = plant.case.berth_gap
+        for comes, goes in sorted(own for name, own in stays.items() if plant.vessels[name].needs_berth):
+            start = goes + gap if vessel.needs_berth and comes < start + length + gap and start < goes + gap else start
         time = start = ceil(start / step - 1e-9) * step if step else start
         for (tank, quantity), each in zip(shares, hours):
             added.append(Movement.of(vessel.name, tank, time, time + each, quantity))

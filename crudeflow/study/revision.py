@@ -45,10 +45,7 @@ class Revision:
         self.locked = [move for move in old.movements if move.locked and move.end > frozen + TIME_TOLERANCE]
         self.before = self.fed_by(old, plant.horizon)
         self.tie = plant.quantity_tolerance + 1e-5 * self.before
-        self.most = self.fed_by(old, frozen) + sum(
-            row.max_rate * plant.hours_in_service(name, frozen, plant.horizon) if row.max_rate else inf
-            for name, row in plant.distillers.items()
-        )
+        self.most = self.fed_by(old, frozen) + sum(plant.most_fed(d, frozen, plant.horizon) for d in plant.distillers)
         self.best: Found | None = None
         self.changes: tuple[Change, ...] = ()
         self.broken: list[Violation] = []

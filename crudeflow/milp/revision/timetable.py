@@ -1,7 +1,8 @@
 """Slides and stretches a schedule's movements until they fit a changed plant, moving as few as it can.
 
 Quantities and the order on each piece of equipment are kept, so every tank gets the same oil. Only the last feeds may
-shrink, as the horizon cuts them off. Campaign lengths and mode combinations are left for the simulator to judge.
+shrink, as the horizon cuts them off. Campaign lengths, mode combinations and the rules on cuts and stocks are left for
+the simulator to judge.
 """
 
 from collections import defaultdict
@@ -131,16 +132,17 @@ class Timetable:
             self.on[name] += parts
 
     def _limit(self, part: Part) -> None:
-        plant, model, block = self.plant, self.model, part.block
+        model, block = self.model, part.block
+        plant = self.plant.at((block.start + block.end) / 2)
         was = block.end - block.start
         flows = [(p.quantity, (k := plant.links[p.source, p.target]).min_rate, k.max_rate) for p in block.pieces]
         for name in block.equipment:
             if row := plant.pipelines.get(name) or plant.distillers.get(name):
                 flows.append((block.into(name), row.min_rate, row.max_rate))
             if vessel := plant.vessels.get(name):
-                flows.append((block.out_of(name), 0, vessel.max_rate))
+                flows.append((block.out_of(name) or block.into(name), vessel.min_rate, vessel.max_rate))
             if distiller := plant.distillers.get(name):
-                if distiller.derating:  # its top rate depends on the blend
+                if distiller.derating or distiller.cut_rates:  # its top rate depends on the blend
                     flows.append((was, 0, 1))
                 if distiller.overlap and len({p.source for p in block.pieces}) > 1:
                     flows.append((was, 1, 1))
@@ -228,7 +230,7 @@ class Timetable:
             if not (parts := self.on.get(name)):
                 continue
             was = given.get(name, (parts[0].block.start, parts[-1].block.end))
-            left = vessel.quantity - sum(m.quantity for m in self.moves if m.source == name)
+            left = vessel.quantity - sum(m.quantity for m in self.moves if name in (m.source, m.target))
             start, end = (Sum(constant=time) if time < self.frozen - TOUCH else self._time() for time in was)
             if left > plant.quantity_tolerance:  # it keeps its berth
                 end = self._time()
@@ -238,19 +240,30 @@ class Timetable:
                 model.at_most(start + min(vessel.berth_time, max(0, plant.horizon - was[0])), end)
             model.at_most(vessel.arrival, start)
             model.at_most(start, parts[0].start)
+            if name in plant.berthing_hours and start.weights and not vessel.alongside:
+                self._within_berthing_hours(name, start, max(was[0], vessel.arrival))
             model.at_most(parts[-1].end, end)
             self._shift(start - parts[0].start, was[0] - parts[0].block.start)
             self._shift(end - parts[-1].end, was[1] - parts[-1].block.end)
             self.stays[name] = was, start, end
-        in_order = sorted(self.stays.items(), key=lambda row: row[1][0])
+        at_berths = (row for row in self.stays.items() if plant.vessels[row[0]].needs_berth)
+        in_order, gap = sorted(at_berths, key=lambda row: row[1][0]), plant.case.berth_gap
         for (a, (was_a, comes_a, goes_a)), (b, (was_b, comes_b, goes_b)) in combinations(in_order, 2):
             lead = plant.vessels[b].arrival - plant.vessels[a].arrival
             if plant.case.arrival_order and lead:
                 model.at_most(*((comes_a, comes_b) if lead > 0 else (comes_b, comes_a)))
             if was_a[1] <= was_b[0] + TOUCH:  # those that were apart stay so, and then the berths still suffice
                 overtakes = self._choice() if was_b[0] - max(was_a[1], plant.vessels[a].arrival) < REACH else Sum()
-                model.at_most(goes_a, comes_b + overtakes * plant.horizon)
-                model.at_most(goes_b, comes_a + (1 - overtakes) * plant.horizon)
+                own_gap = gap if was_a[1] + gap <= was_b[0] + TOUCH or plant.case.berths == 1 else 0.0
+                model.at_most(goes_a + own_gap, comes_b + overtakes * (plant.horizon + gap))
+                model.at_most(goes_b + own_gap, comes_a + (1 - overtakes) * (plant.horizon + gap))
+
+    def _within_berthing_hours(self, name: str, start: Sum, near: float) -> None:
+        spans = [(a, b) for a, b in self.plant.berthing_hours[name] if a < near + REACH and near - REACH < b]
+        choices = [self._choice() for _ in spans]
+        self.model.equal(Sum.of(choices), 1.0)
+        self.model.at_most(Sum.of(choice * a for choice, (a, _) in zip(choices, spans)), start)
+        self.model.at_most(start, Sum.of(choice * b for choice, (_, b) in zip(choices, spans)))
 
     def result(self, values: Vector) -> Schedule:
         flows: dict[int, list[tuple[float, float, float]]] = defaultdict(list)
