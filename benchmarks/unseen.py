@@ -6,7 +6,8 @@ A run has the case's first objective alone, and ends once it has matched the hid
 
     refineries  real layouts in random combination, with up to three further rules
     lines       charging tanks as in the papers; every fourth plant blends, and each has up to eight further rules
-    all         three refineries to one of the lines; the default
+    desks       refineries with up to four desk rules too: assays, turndowns, berthing hours, liftings and the like
+    all         three refineries to one of the lines; the default. Two of the three have up to four desk rules too
 """
 
 import re
@@ -49,7 +50,12 @@ def _of_either_family(seed: int) -> tuple[Case, Schedule]:
     return generated(seed // 4) if seed % 4 == 3 else generated_refinery(seed, desk_rules=seed % 4 > 0)
 
 
-FAMILIES = {"refineries": generated_refinery, "lines": generated, "all": _of_either_family}
+FAMILIES = {
+    "refineries": generated_refinery,
+    "desks": partial(generated_refinery, desk_rules=True),
+    "lines": generated,
+    "all": _of_either_family,
+}
 
 
 def trial(seed: int, seconds: float, family: str = "all") -> Trial:

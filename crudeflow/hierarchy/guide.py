@@ -29,6 +29,15 @@ def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
     return Guide(paces, tuple(planner.times[: len(prices)]), tuple(prices), liftings)
 
 
+def _top_rate(plant: Plant, distiller: str) -> float:
+    row, lines = plant.distillers[distiller], plant.pipelines
+    inlets = sorted(
+        min(plant.links[source, distiller].max_rate or inf, lines[source].max_rate if source in lines else inf)
+        for source in plant.sources[distiller]
+    )
+    return min(row.max_rate or inf, sum(inlets[-row.max_inlets :]))
+
+
 class _Guidance:
     def __init__(self, plant: Plant) -> None:
         self.plant, self.rows = plant, plant.case.distillers
@@ -68,13 +77,10 @@ class _Guidance:
         counted = tank.level if tank.mixing else tank.level - tank.heel  # in the tank's lots
         return lot.quantity * max(0.0, tank.level - stays) / counted
 
-    def _top_rate(self, row: Distiller) -> float:
-        links = sorted(self.plant.links[source, row.name].max_rate or inf for source in self.plant.sources[row.name])
-        return min(row.max_rate or inf, sum(links[-row.max_inlets :]))
-
     def _fed(self, name: str, start: float, end: float) -> tuple[float, float]:
         """The least and the most."""
-        return self.plant.least_fed(name, start, end), self.plant.fed_at(self._top_rate, name, start, end)
+        hours = ((own, own.hours_in_service(name, a, b)) for a, b, own in self.plant.stretches(start, end))
+        return self.plant.least_fed(name, start, end), sum(_top_rate(own, name) * each for own, each in hours if each)
 
     def _totals(self, row: Distiller) -> tuple[float, float]:
         if row.parcels is not None:

@@ -173,5 +173,6 @@ class Silent(Homemade):
 
 @pytest.mark.parametrize(("sampler", "message"), [(Offline(), "no solver is free"), (Silent(), "no sample")])
 def test_a_sampler_that_fails_is_named(sampler, message):
-    with pytest.raises(InputError, match=f"{type(sampler).__name__}.*{message}"):
-        solve(load_case("terminal-01"), method="benders", sampler=sampler, time_limit=UNHURRIED)
+    result = solve(load_case("small"), objective="transfers", method="benders", sampler=sampler, time_limit=UNHURRIED)
+    assert result.schedule
+    assert [message in warning for warning in result.warnings if type(sampler).__name__ in warning] == [True]
