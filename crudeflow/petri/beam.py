@@ -79,7 +79,7 @@ class Beam:
             if not layer and leg >= len(self.longest):
                 self.longest = self._path(layers[-1][0], layers)
             trouble.met(leg, [*layers, layer] if layer else None)
-            if trouble.count > effort.patience and trouble.fallback:
+            if trouble.count > effort.patience >> trouble.losses and trouble.fallback:
                 layers = trouble.put_up(self.slack)
                 continue
             if trouble.count > effort.stamina:
@@ -172,6 +172,7 @@ class _Trouble:
     def __init__(self, legs: int, lost: float) -> None:
         self.allowed = [lost] * legs  # by leg, the loss that is no reason to back up
         self.leg = self.count = 0
+        self.losses = 0  # put up with. Each halves its patience, since the plan may well be out of reach
         self.fallback: list[list[Entry]] | None = None  # the best way past it so far, at a loss
 
     def met(self, leg: int, layers: list[list[Entry]] | None) -> None:
@@ -187,7 +188,7 @@ class _Trouble:
 
     def put_up(self, slack: float) -> list[list[Entry]]:
         assert self.fallback
-        layers = self.fallback
+        layers, self.losses = self.fallback, self.losses + 1
         for leg in range(len(self.allowed)):
             self.allowed[leg] = max(self.allowed[leg], layers[min(leg, len(layers) - 1)][0].lost + slack)
         self.count, self.fallback = 0, None

@@ -212,7 +212,10 @@ def _rows(orders: Orders, group: Sequence[Option], want: Want, floors: bool = Tr
         rows.append(RateRow([weight * want.high for weight in weights], want.high))
     for weights in zip(*[option.credit for option in group]):
         rows.append(RateRow([-weight * want.high for weight in weights], -want.high))
-    rows += [RateRow(*own) for own in orders.stock_limits([option.route for option in group])]
+    routes = [option.route for option in group]
+    rows += [RateRow(*own) for own in orders.stock_limits(routes)]
+    if (lasting := orders.spells.lasting_fill(routes, orders.rates)) < want.high:
+        rows.append(RateRow([1.0] * size, lasting))
     shared: dict[Pair | str, tuple[float, float, list[float]]] = {}
     for i, option in enumerate(group):
         if len(option.route.nodes) > 2 or not orders.plant.vessels.keys().isdisjoint(option.route.nodes):

@@ -21,6 +21,7 @@ from crudeflow.petri.game.oil import ROUNDING
 
 ROUNDS = 3  # of putting those who were left out first
 LAST_MOMENT = 100.0  # how badly a vessel is left out that has no time at all to spare
+NOTICEABLE = 0.01  # a fall in a feed rate
 LOW = 0.35  # the share of a running tank below which its supply is as pressing as a feed
 
 
@@ -78,7 +79,10 @@ class Dispatcher:
                     if blocked.tanks:
                         self._stop_drift(blocked.tanks)
                         continue
-            pressing = sorted((name for name in unserved if name not in first[:1]), key=lambda name: -unserved[name])
+            news = (
+                name for name in unserved if name not in first[:1] and not (best and self._is_as_before(orders, name))
+            )
+            pressing = sorted(news, key=lambda name: -unserved[name])
             if not pressing:
                 break
             first = [pressing[0], *(name for name in first if name != pressing[0])]
@@ -86,6 +90,14 @@ class Dispatcher:
             assert fault
             raise fault
         return best
+
+    def _is_as_before(self, orders: Orders, name: str) -> bool:
+        """Whether a distiller that its own feed holds back gets no less than it did, so that it need not go first."""
+        row = self.plant.distillers.get(name)
+        if not row or not (row.cut_rates or row.derating) or self.review:
+            return False
+        before = sum(sum(job.rates) for job in self.standing if job.receiver == name)
+        return orders.gets.get(name, 0.0) >= before * (1 - NOTICEABLE) > 0
 
     def _stop_drift(self, tanks: Sequence[str]) -> None:
         """Their fills are thought over, and if that does not help they are left unfilled."""
@@ -137,7 +149,8 @@ class Dispatcher:
             if job.receiver in self.plant.tanks and any(map(orders.spells.binds, job.routes)):
                 fits = orders.may_fill(job.receiver) >= sum(job.rates) * (1 - ROUNDING)
                 if fits and is_open(orders, job, 2.0) and all(self._is_welcome(orders, route) for route in job.routes):
-                    orders.add(job)
+                    due = orders.time + max(map(orders.spells.hours, job.routes))
+                    orders.add(job._replace(until=max(job.until, due)))
 
     def _is_welcome(self, orders: Orders, route: Route) -> bool:
         sendable = route.spec.passes(self.gauges.oil(route.origin))

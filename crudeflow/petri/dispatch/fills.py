@@ -30,12 +30,8 @@ def filling(
     for route, share in zip(routes, shares):
         quantity = _whole(orders, route, quantity * share) / share
     least_hours = max(map(orders.spells.hours, routes))
-    if least_hours:  # behind linefill, what follows this job can see the spell out
-        receiver = routes[0].receiver
-        most = orders.gauges.room(receiver) + orders.load.get(receiver, 0.0) * least_hours
-        total = min(
-            total, max((most if routes[0].held else quantity) / least_hours, least_rate(orders, routes, shares))
-        )
+    if least_hours and not routes[0].held:  # behind linefill, what follows this job can see the spell out
+        total = min(total, max(quantity / least_hours, least_rate(orders, routes, shares)))
     if step := orders.board.case.time_step:
         stocks = (orders.gauges.stock[route.origin] / share for route, share in zip(routes, shares))
         fronts = [orders.marking.queues[line][0].quantity for line in routes[0].held]

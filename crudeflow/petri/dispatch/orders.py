@@ -131,12 +131,6 @@ class Orders:
         top = min(route.high, self.may_draw(route.origin))
         if top <= 0:
             return 0.0
-        if self.board.least_spells:
-            top = (
-                min(top, self.spells.lasting_rate(route, self.rates)) if self._leaves_ports(route, spare_inlets) else 0
-            )
-        for _, rate in self.stock_limits([route]):
-            top = min(top, rate)
         equipment = self.plant.equipment
         for pair in route.links:
             if pair not in self.rates:
@@ -155,6 +149,12 @@ class Orders:
         for key, _, high in route.pumps:
             if key in self.load:
                 top = min(top, high - self.load[key])
+        if self.spells.bound and not self._leaves_ports(route, spare_inlets):
+            return 0.0
+        if self.board.least_spells:
+            top = min(top, self.spells.lasting_draw(route, self.rates), self.spells.lasting_fill([route], self.rates))
+        for _, rate in self.stock_limits([route]) if self.board.case.stock_limits else ():
+            top = min(top, rate)
         return top if top > ROUNDING * self.desk.total_rate else 0.0
 
     def _leaves_ports(self, route: Route, spare_inlets: int) -> bool:
