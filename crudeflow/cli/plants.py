@@ -11,11 +11,11 @@ import crudeflow
 from crudeflow import InputError
 from crudeflow.cli.common import CaseName, Json, app, must_be_new
 from crudeflow.cli.outputs import announce
-from crudeflow.files.example import example
+from crudeflow.files.example import template
 from crudeflow.files.load import shipped_cases
 from crudeflow.files.save import write
 from crudeflow.model.errors import unknown
-from crudeflow.model.features import FIRST_RULES, unhonoured
+from crudeflow.model.features import FIRST_RULES, OVERFULL, unhonoured
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import listed
 from crudeflow.report import terminal
@@ -38,7 +38,7 @@ def net(
 
     plant = crudeflow.load_case(case)
     schedule = replay and crudeflow.load_schedule(replay, plant)
-    if refused := unhonoured(plant, FIRST_RULES):
+    if refused := unhonoured(plant, FIRST_RULES | {OVERFULL}):
         raise InputError(f"the exported net cannot show {listed(refused)}", case)
     built = PlantNet(Plant(plant))
     files, places, transitions = (
@@ -100,11 +100,14 @@ def new(
     path: Annotated[
         Path, typer.Argument(metavar="[FILE]", help="A new .xlsx, .yaml or .json, or a folder for CSV.")
     ] = (Path("plant.xlsx")),
+    name: Annotated[
+        str, typer.Option("--template", metavar="NAME", help="small, or a marine or inland refinery, or a terminal.")
+    ] = "small",
     as_object: Json = False,
 ) -> None:
-    """Write a small working plant to edit. A workbook has notes on its columns, and drop-down lists."""
+    """Write a working plant to edit. A workbook has notes on its columns, and drop-down lists."""
     must_be_new(path, "give another name")
-    crudeflow.save(example(), path)
+    crudeflow.save(template(name), path)
     announce(f"Wrote {path}. Edit it, then run: crudeflow solve {path}", [path], as_object)
 
 

@@ -2,16 +2,26 @@
 
 from typing import Any
 
+from crudeflow.files import assays
 from crudeflow.files.cells import NONE, value_of
 from crudeflow.files.layout import Table, columns_of, tables
 from crudeflow.files.schema import NUMBER, TEXT, Shape, record_shape
-from crudeflow.files.sheets import Cell, Sheet, folded, heading, is_remark
+from crudeflow.files.sheets import Cell, Sheet, Unreadable, folded, heading, is_remark
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Location, Problem, unknown
 
 
 def wanted() -> dict[str, list[str]]:
-    return {"case": ["field", "value"]} | {table.name: table.columns for table in tables()}
+    return {"case": ["field", "value"]} | {table.name: table.columns for table in tables()} | {"assays": assays.CORNERS}
+
+
+def _crudes_named(sheets: dict[str, Sheet]) -> set[str]:
+    rows = (row for name in ("crudes", "contents", "cargo") if name in sheets for row in sheets[name].rows.values())
+    return {str(value) for row in rows for value in row if isinstance(value, str | int)} - {
+        "density",
+        "margin",
+        "api_gravity",
+    }
 
 
 class Reader:
@@ -33,6 +43,8 @@ class Reader:
             return None
         if at:
             self.places[at] = cell.place
+        if isinstance(cell.value, Unreadable) and cell.value.share is not None and at and at[-2:-1] == ("yields",):
+            return cell.value.share
         try:
             return None if cell.value is None else value_of(cell, shape)
         except ValueError as error:
@@ -56,6 +68,8 @@ class Reader:
             return None
         if name == "crudes":
             return dict.fromkeys(self.value(cell, Shape("names"), at) or (), 0)
+        if shape.words:
+            return (self.value(cell, TEXT, at) or "").casefold()
         if cell.value != NONE:
             self.flag(cell.place, f"belongs on a sheet of its own; this cell is blank or '{NONE}'")
         return [] if shape.kind == "rows" else {}
@@ -80,6 +94,26 @@ class CaseReader(Reader):
             if sheet:
                 for place, cells in sheet.records(table.columns, self.problems):
                     self.row(table, place, cells)
+            if table.name == "crudes" and "assays" in sheets:
+                self.assays(sheets["assays"], _crudes_named(sheets))
+
+    def assays(self, sheet: Sheet, named: set[str]) -> None:
+        """A crude that has no row yet gets one, unless it looks like a slip for one that has."""
+        rows, listed = self.data.setdefault("crudes", []), [name for at, name in self.rows if at == ("crudes",)]
+        for crude, heading_cell, field, cell in assays.entries(sheet, named, self.problems):
+            if (("crudes",), crude) not in self.rows:
+                if slip := [name for name in listed if folded(name) == folded(crude)]:
+                    self.flag(heading_cell.place, unknown("crude", crude, slip))
+                self.rows[("crudes",), crude] = len(rows)
+                self.places["crudes", len(rows)] = heading_cell.place
+                rows.append({"name": crude})
+            node = rows[number := self.rows[("crudes",), crude]]
+            if len(field) > 1:
+                node = node.setdefault(field[0], {})
+            at = ("crudes", number, *field)
+            if field[-1] in node:
+                self.flag(cell.place, f"is given twice; see {self.places[at]}")
+            self.given[at], node[field[-1]] = cell.place, self.value(cell, NUMBER, at)
 
     def settings(self, sheet: Sheet) -> None:
         parts = {name: shape for name, shape in record_shape(Case).parts.items() if shape.flat}
@@ -144,8 +178,13 @@ class CaseReader(Reader):
         value: Any
         if table.shape.kind == "record":
             value = self.record(table.shape, cells, at)
-            if "name" in value and isinstance(node, list):
-                self.rows.setdefault((at[:-1], value["name"]), len(node))
+            name = self.value(cells.get(table.label), TEXT) if table.label else value.get("name")
+            if name is not None and isinstance(node, list):
+                first = self.rows.setdefault((at[:-1], name), len(node))
+                if table.label and first != len(node):
+                    self.flag(cells[table.label].place, f"'{name}' is given twice; see {self.given[*at[:-1], first]}")
+            if table.shape.words and at[-1] in node:
+                self.flag(place, f"'{at[-2]}' has the {at[-1]} '{node[at[-1]]}' already; see {self.places[at]}")
         elif (value := self.field(table.heading, table.shape, cells, at)) is None:
             value = [None, None] if table.shape.kind == "range" else 0
             if table.shape.kind != "range" and table.field != "crudes" and len(self.problems) == faults:

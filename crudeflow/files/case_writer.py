@@ -11,10 +11,12 @@ from crudeflow.files.schema import MEASURES, Shape, record_shape
 from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
 
+_ASSAYS = Page("assays", ["crude"], [], {"crude": guide.ASSAYS})  # for pasting into; the other sheets hold the figures
+
 
 def pages(case: Case) -> list[Page]:
     data, clock = case.to_data() | {"unit": case.unit}, Clock.of(case)
-    return [_settings(data), *(_page(table, data, clock) for table in tables())]
+    return [_settings(data), *(_page(table, data, clock) for table in tables()), _ASSAYS]
 
 
 def _settings(data: dict[str, Any]) -> Page:
@@ -31,13 +33,16 @@ def _settings(data: dict[str, Any]) -> Page:
 def _page(table: Table, data: dict[str, Any], clock: Clock | None) -> Page:
     rows = []
     for keys, value in _entries(data, table.path, []):
+        if isinstance(value, str) and table.shape.words:
+            continue
         own = value if table.shape.kind == "record" else {table.heading: value}
         if table.shape.kind == "range" and value == [None, None]:
             own = {}
         cells = (cell for name, shape in table.fields.items() for cell in cells_for(name, shape, own.get(name), clock))
-        rows.append([*keys, *[None] * (len(table.keys) - len(keys)), *cells])
+        label = [len(rows) + 1] if table.label else []
+        rows.append([*keys, *[None] * (len(table.keys) - len(keys)), *label, *cells])
     # a field that has its own sheet needs a column here only to say that it is empty
-    apart = {name for name, shape in table.fields.items() if not shape.flat and name != "crudes"}
+    apart = {name for name, shape in table.fields.items() if not shape.flat and not shape.words and name != "crudes"}
     kept = [i for i, name in enumerate(table.columns) if name not in apart or any(row[i] for row in rows)]
     kept.sort(key=lambda i: table.columns[i] in ("max_inlets", "max_outlets"))
     page = Page(table.name, [table.columns[i] for i in kept], [[row[i] for i in kept] for row in rows])
@@ -62,7 +67,7 @@ def _entries(node: Any, path: tuple[Step, ...], keys: list[Any]) -> Iterator[tup
             yield from _entries(item, rest, keys)
     else:
         for number, item in enumerate(node, 1):
-            label = item["name"] if step.kind == "owner" else number
+            label = item.get("name", number) if step.kind == "owner" else number
             yield from _entries(item, rest, [*keys, cell_for(label)])
 
 
@@ -76,7 +81,7 @@ def cells_for(name: str, shape: Shape, value: Any, clock: Clock | None) -> list[
         return [NONE, None] if value == [None, None] else list(value or (None, None))
     if value is None:
         return [None]
-    if not shape.flat:
+    if not shape.flat and value not in shape.words:
         return [cell_for(list(value)) if not value or _just_names(name, value) else None]
     if shape.kind == "date":
         date = datetime.fromisoformat(value)

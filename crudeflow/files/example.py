@@ -1,7 +1,18 @@
-"""The plant that `crudeflow new` writes."""
+"""The plants that `crudeflow new` writes."""
+
+from pathlib import Path
 
 from crudeflow.files.load import load_case, shipped_cases
 from crudeflow.model.case import Case
+from crudeflow.model.errors import InputError, Problem, unknown
+
+TEMPLATES = ("small", "marine", "inland", "terminal")
+
+
+def template(name: str) -> Case:
+    if name not in TEMPLATES:
+        raise InputError([Problem(unknown("template", name, TEMPLATES), place="template")])
+    return example() if name == "small" else load_case(Path(__file__).parent / "templates" / f"{name}.yaml")
 
 
 def example() -> Case:

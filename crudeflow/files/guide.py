@@ -80,7 +80,33 @@ _NOTES = {
     "overlap_left": "What is left of that overlap.",
     "distillers.mode": "The mode that it is in at hour 0.",
     "mode_hours": "How long it has been in that mode.",
+    "cut": "Any name, such as naphtha, spelt alike on every sheet.",
+    "share": "Of the quantity distilled: 0.3, or 30 %.",
+    "basis": "Whether it blends by mass or by volume. Blank: by the case's unit.",
+    "index": "Blank: it blends linearly, or as the sheet blending_index says.",
+    "power": "(value + offset) to this power blends linearly.",
+    "targets.cost": "Per unit distilled, and per unit of the quality by which the feed is off its range.",
+    "production.quantity": "A bound on what all distillers yield of the cut from start to end.",
+    "production.end": "Blank: the horizon.",
+    "restrictions.restriction": "Any label. The sheet restriction_limits refers to it.",
+    "restrictions.equipment": "From start to end, these rates and limits replace its own. A later row wins.",
+    "restrictions.every": "The restriction repeats at this interval. Blank: it does not.",
+    "stock_limits.tanks": "Their levels count together.",
+    "stock_limits.quantity": "A bound on their total, at every moment.",
+    "links.cost": "Per unit moved.",
+    "min_spell": "The least time that a pair stays in use.",
+    "spell_hours": "How long the spell under way at hour 0 has lasted; 0 if there is none. Blank: long enough.",
+    "berth_gap": "How long a berth stays taken after a vessel leaves.",
+    "taken_berths.end": "One berth is taken until then, by the gap after a vessel that has left.",
+    "berthing_hours.start": "The vessel may come alongside only from start to end.",
+    "berthing_hours.every": "They repeat at this interval: 24 for daylight, 12.42 for tides.",
+    "needs_berth": "No: it stands for a pipeline or rail receipt. Blank: yes.",
+    "lifts": "What it loads, in place of a cargo. Its limits are on the sheet vessel_limits.",
 }
+ASSAYS = (
+    "Paste a table with a row for each crude, or a column for each. Name its figures as qualities, or as density, "
+    "API, margin, or a yield such as 'naphtha yield (%)'."
+)
 _MEASURES = {
     "time": "Hours from the start, or a date and time if the case has a start.",
     "duration": "In hours, or with a unit: 2 d.",
@@ -94,7 +120,7 @@ _SHEETS = dict.fromkeys(("crude", "last_crude", "followed_by"), "crudes")
 _SHEETS |= dict.fromkeys(("feeding", "last_tank", "outgoing"), "tanks")
 _SHEETS |= {name: f"{name}s" for name in ("vessel", "tank", "pipeline", "distiller")}
 _CHOICES = {column: f"{sheet}!$A$2:$A$1000" for column, sheet in _SHEETS.items()}
-_CHOICES["unit"] = '"t,kt,m3,bbl,kbbl"'
+_CHOICES |= {"unit": '"t,kt,m3,bbl,kbbl"', "basis": '"mass,volume"', "index": '"viscosity"'}
 
 
 def guided(page: Page, fields: dict[str, Shape]) -> Page:

@@ -15,12 +15,16 @@ _HEADINGS = {
     "crudes": ("crude", "cost"),
     "limits": ("quality", ""),
     "derating": ("quality", "limit"),
+    "yields": ("cut", "share"),
+    "cut_rates": ("cut", ""),
+    "targets": ("quality",),
+    "blending": ("quality",),
     "modes": ("mode",),
     "mode_combinations": ("combination", "distiller", "mode"),
     "pipeline": ("crude", "followed_by", "cost"),
     "tank": ("crude", "followed_by", "cost"),
 }
-_NAMES = {"pipeline": "pipeline_mixing_costs", "tank": "tank_mixing_costs"}
+_NAMES = {"pipeline": "pipeline_mixing_costs", "tank": "tank_mixing_costs", "index": "blending_index"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Table:
     path: tuple[Step, ...]
     shape: Shape  # of what a row holds after its keys
     heading: str = ""  # of that, unless it is a record
+    label: str = ""  # the column by which other sheets refer to a row that has no name
 
     @property
     def field(self) -> str:
@@ -52,7 +57,11 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
-        return [*self.keys, *(column for name, shape in self.fields.items() for column in columns_of(name, shape))]
+        return [
+            *self.keys,
+            *filter(None, [self.label]),
+            *(column for name, shape in self.fields.items() for column in columns_of(name, shape)),
+        ]
 
 
 def columns_of(name: str, shape: Shape) -> list[str]:
@@ -85,7 +94,9 @@ def _tables(name: str, shape: Shape, path: tuple[Step, ...], headings: tuple[str
             yield Table(title, path, shape)
         yield from _within(shape, path)
     elif shape.kind == "rows" and shape.item.kind != "map":
-        yield Table(title, (*path, Step("row")), shape.item, "value")
+        parts = shape.item.parts
+        labelled = "name" not in parts and not all(part.flat for part in parts.values())
+        yield Table(title, (*path, Step("row")), shape.item, "value", name.removesuffix("s") if labelled else "")
         if shape.item.kind == "record":
             yield from _within(shape.item, (*path, Step("owner", name.removesuffix("s"))))
     else:

@@ -20,6 +20,7 @@ from crudeflow.model.words import figure, listed
 _UTC = ("UTC", "GMT")
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _CURRENCIES = {"$": "USD", "€": "EUR", "£": "GBP"}
+A_CUT = object()  # in place of the crudes that a figure is for
 Conversion = Callable[[Callable[[], float]], float]  # of one figure, given a way to ask for the density
 
 
@@ -69,7 +70,10 @@ class Measures:
                 for key, item in value.items()
             }
         if shape.kind == "map" and isinstance(value, dict):
-            return {key: self.settled(item, shape.item, (*at, key), measure, [key]) for key, item in value.items()}
+            return {
+                key: self.settled(item, shape.item, (*at, key), measure, A_CUT if at[-1] == "cut_rates" else [key])
+                for key, item in value.items()
+            }
         if shape.kind in ("rows", "range") and isinstance(value, list):
             return [self.settled(item, shape.item, (*at, i), measure, crudes) for i, item in enumerate(value)]
         if shape.kind not in ("number", "date") or not isinstance(value, str | Cell):
@@ -107,6 +111,8 @@ class Measures:
             if "/" in unit and not self._needs_no_conversion(unit):
                 raise ValueError(f"'{unit}' is not converted; this figure takes no unit")
             return value
+        if measure == "share" and unit and not isinstance(value, bool):
+            return units.share(value, unit, self.unit)
         if measure in units.PRICES and unit and not isinstance(value, bool):
             return self._price(value, unit, measure, unit == cell.unit, crudes, at)
         return self._converted(value, unit, measure, crudes, at)
@@ -169,6 +175,8 @@ class Measures:
 
     def _densities(self, crudes: Any) -> list[tuple[float, str]]:
         """Lightest first."""
+        if crudes is A_CUT:
+            raise ValueError(f"is of a cut, whose density is not known; give it in terms of {self.unit}")
         names = list(crudes or self.densities)
         if strange := [name for name in names if name not in self.densities]:
             raise ValueError(f"needs a density, but has the {unknown('crude', strange[0], self.densities)}")
@@ -198,8 +206,10 @@ def _density(density: Any, api_gravity: Any) -> float | None:
         return None
 
 
-def _crudes_of(row: Mapping[str, Any]) -> list[str]:
+def _crudes_of(row: Mapping[str, Any]) -> Any:
     """The crudes that a row's quantities can be of; none if they can be of any."""
+    if "cut" in row:
+        return A_CUT
     if row.get("crude") is not None:
         return [str(row["crude"])]
     if isinstance(cargo := row.get("cargo"), list):

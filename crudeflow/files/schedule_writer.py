@@ -120,6 +120,7 @@ def _blend(amounts: Mapping[str, float]) -> str | None:
 def _results(case: Case, simulation: Simulation, clock: Clock | None) -> list[Page]:
     timeline, plant = simulation.timeline, Plant(case)
     names = list(dict.fromkeys(quality for crude in case.crudes for quality in crude.qualities))
+    names += [quality for quality in plant.limited_qualities() if quality not in names]
 
     def span(start: float, end: float) -> list[Any]:
         return [time_cell(start, clock), time_cell(end, clock)]
@@ -132,7 +133,7 @@ def _results(case: Case, simulation: Simulation, clock: Clock | None) -> list[Pa
     feeds = [
         [name, *span(feed.start, feed.end), feed.rate, _blend(feed.shares), feed.mode]
         + [round(plant.quality(feed.shares, quality), 9) for quality in names]
-        for name, periods in timeline.feeds.items()
+        for name, periods in (timeline.feeds | timeline.loadings).items()
         for feed in periods
     ]
     return [

@@ -1,6 +1,6 @@
 """The shape of each field, taken from the model, so that a new field needs no work in the readers and writers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from types import NoneType, UnionType
@@ -10,14 +10,26 @@ from crudeflow.model.fields import Record
 
 Kind = Literal["number", "flag", "text", "date", "names", "range", "map", "rows", "record"]
 Measure = Literal[
-    "time", "duration", "quantity", "rate", "density", "money", "per_hour", "per_unit", "per_unit_hour", "plain"
+    "time",
+    "duration",
+    "quantity",
+    "rate",
+    "density",
+    "share",
+    "money",
+    "per_hour",
+    "per_unit",
+    "per_unit_hour",
+    "plain",
 ]
 
 _MEASURES: dict[Measure, str] = {
     "time": "start end arrival deadline ready_at usable_from horizon",
-    "duration": "time_step settling berth_time laytime overlap min_run every overlap_left mode_hours",
-    "quantity": "quantity capacity heel contents demand closing_stock packet min_batch packet_sent batch_sent",
-    "rate": "rate min_rate max_rate",
+    "duration": "time_step settling berth_time laytime overlap min_run every overlap_left mode_hours"
+    " berth_gap min_spell spell_hours",
+    "quantity": "quantity capacity heel contents demand closing_stock packet min_batch packet_sent batch_sent lifts",
+    "rate": "rate min_rate max_rate cut_rates",
+    "share": "yields",
     "density": "density",
     "money": "fee switch_cost",
     "per_hour": "waiting_cost berth_cost demurrage hourly_cost",
@@ -31,6 +43,7 @@ MEASURES = {name: measure for measure, names in _MEASURES.items() for name in na
 class Shape:
     kind: Kind
     parts: dict[str, "Shape"] = field(default_factory=dict)  # a record's fields; under "" the items of any other
+    words: tuple[str, ...] = ()  # that may stand in place of a record
 
     @property
     def item(self) -> "Shape":
@@ -54,7 +67,9 @@ def record_shape(record: type[Record]) -> Shape:
 def _shape(annotation: Any) -> Shape:
     origin, inner = get_origin(annotation), get_args(annotation)
     if origin in (Annotated, Union, UnionType):
-        return _shape(next(each for each in inner if each is not NoneType))
+        shape = _shape(next(each for each in inner if each is not NoneType))
+        words = tuple(word for each in inner[1:] if get_origin(each) is Literal for word in get_args(each))
+        return replace(shape, words=words) if words else shape
     if origin is dict:
         return Shape("map", {"": _shape(inner[1])})
     if origin in (tuple, list):

@@ -23,6 +23,7 @@ class Unreadable:
     """A cell that is a fault only if it is used."""
 
     cause: str
+    share: float | None = None  # of a cell that is formatted as a percentage, which is no fault where a share is due
 
 
 @dataclass(frozen=True)

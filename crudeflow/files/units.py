@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable
 
 from crudeflow.files.schema import Measure
+from crudeflow.model.gravity import basis_of
 
 _BARREL = 0.158987294928  # m3
 _MASS = {"kg": 0.001, "t": 1.0, "tonne": 1.0, "tonnes": 1.0, "kt": 1000.0}
@@ -14,6 +15,8 @@ _VOLUME |= dict.fromkeys(("bbl", "bbls", "barrel", "barrels"), _BARREL)
 _HOURS = dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0) | dict.fromkeys(("d", "day", "days"), 24.0)
 _HOURS |= dict.fromkeys(("min", "minute", "minutes"), 1 / 60)
 _DENSITY = {"t/m3": 1.0, "kg/l": 1.0, "g/cm3": 1.0, "g/ml": 1.0, "kg/m3": 0.001}
+_SHARES = {"": ""} | dict.fromkeys(("wt", "w", "w/w", "m", "m/m", "mass"), "mass")
+_SHARES |= dict.fromkeys(("vol", "v", "v/v", "lv", "volume"), "volume")
 _SHORT = {"tph": "t/h", "tpd": "t/d", "bph": "bbl/h", "bpd": "bbl/d", "kbpd": "kbbl/d", "kbd": "kbbl/d"}
 
 
@@ -36,6 +39,16 @@ def converted(value: float, unit: str, measure: Measure, own_unit: str, density:
         "plain": "this figure takes no unit",
     }
     raise ValueError(f"'{unit}' does not fit: {wanted.get(measure, 'a time takes min, h or d')}")
+
+
+def share(value: float, unit: str, own_unit: str) -> float:
+    """A yield. A percentage may name its basis, which must be the case's. Raises `ValueError`."""
+    basis = _SHARES.get(_spelt(unit).replace("%", "").strip(".-"))
+    if "%" not in unit or basis is None:
+        raise ValueError(f"'{unit}' does not fit: a yield is a share such as 0.3, or a percentage")
+    if basis and basis_of(own_unit) not in (None, basis):
+        raise ValueError(f"is by {basis}, but a yield is a share of the quantity distilled, which is in {own_unit}")
+    return float(f"{value / 100:.15g}")
 
 
 PRICES: dict[Measure, str] = {

@@ -104,7 +104,8 @@ def _value(cell: Any, typed: Any, epoch: datetime) -> Any:
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):  # tank 010, stored as 10
         return str(value).zfill(len(cell.number_format))
     if isinstance(value, int | float) and "%" in re.sub(_LITERALS, "", cell.number_format or ""):
-        return Unreadable(f"shows {value * 100:g}%, which could be {value * 100:g} or {value:g}; format it as a number")
+        cause = f"shows {value * 100:g}%, which could be {value * 100:g} or {value:g}; format it as a number"
+        return Unreadable(cause, value)
     return value
 
 

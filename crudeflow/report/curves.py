@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from crudeflow.model.case import Distiller, Limits, Pipeline, Tank
+from crudeflow.model.case import Distiller, Limits, Pipeline, StockLimit, Tank, Target
 from crudeflow.model.plant import Plant
-from crudeflow.model.timeline import LinePoint, TankPoint, Timeline
-from crudeflow.model.words import span
+from crudeflow.model.timeline import FeedPeriod, LinePoint, TankPoint, Timeline
+from crudeflow.model.words import some, span
 from crudeflow.report.lanes import MANY_TANKS, Chart, Lane, Piece, Stroke, brief, charts, mix_of, outages, unit_of
 
 Reading = tuple[float, float, dict[str, float], list[Limits]]  # from, to, the shares, and the limits then in force
@@ -18,7 +18,23 @@ def levels(plant: Plant, timeline: Timeline) -> list[Chart]:
     return [
         *charts("Storage tanks", [lane for lane in lanes if lane.name not in plant.charging_tanks]),
         *charts("Feed tanks", [lane for lane in lanes if lane.name in plant.charging_tanks]),
+        *charts("Stock limits", [_stock(plant, row, timeline) for row in plant.case.stock_limits]),
     ]
+
+
+def _stock(plant: Plant, row: StockLimit, timeline: Timeline) -> Lane:
+    times = sorted({point.time for name in row.tanks for point in timeline.tanks[name]})
+    totals = [sum(timeline.tank_at(name, time).level for name in row.tanks) for time in times]
+    limits = [limit for limit in row.quantity if limit is not None]
+    lane = Lane(some(row.tanks, 3), [row.tanks[0]], 64, "together", (0, max([*totals, *limits]) or 1), ("stock",))
+    for (start, end), (first, last) in zip(pairwise(times), pairwise(totals)):
+        tip = f"{brief(first)} to {brief(last)} {unit_of(plant)}"
+        lane.pieces.append(Piece("rate", start, end, (0, first), tip=tip, closing_band=(0, last)))
+    for limit in limits:
+        lane.strokes.append(Stroke("limit", 0, plant.horizon, limit))
+        lane.tick(limit)
+    lane.tick(lane.scale[1])
+    return lane
 
 
 def _level(plant: Plant, row: Tank, points: Sequence[TankPoint], height: int) -> Lane:
@@ -48,66 +64,123 @@ def _corners(points: Sequence[TankPoint], tolerance: float) -> list[TankPoint]:
 
 
 def rates(plant: Plant, timeline: Timeline) -> list[Chart]:
-    return charts("Distillers", [_rate(plant, row, timeline) for row in plant.case.distillers])
+    rows = plant.case.distillers
+    cuts = [_cut_rate(plant, row, cut, timeline) for row in rows for cut in row.cut_rates]
+    return [*charts("Distillers", [_rate(plant, row, timeline) for row in rows]), *charts("Cuts", cuts)]
 
 
 def _rate(plant: Plant, row: Distiller, timeline: Timeline) -> Lane:
-    periods = timeline.feeds[row.name]
-    top = max([row.max_rate or row.min_rate, *(period.rate for period in periods)]) or 1
+    periods, limits = timeline.feeds[row.name], []
+    for start, end, own in plant.stretches(0, plant.horizon):
+        in_force = own.distillers[row.name]
+        limits += [Stroke("limit", start, end, limit) for limit in (in_force.max_rate, in_force.min_rate) if limit]
+    top = max([0.0, *(limit.value for limit in limits), *(period.rate for period in periods)]) or 1
     allowed = " to ".join(map(brief, (row.min_rate, row.max_rate))) if row.max_rate else ""
     lane = Lane(row.name, [row.name], 64, allowed, (0, top), ("feed_rate", "derating"))
     lane.pieces += outages(plant, row.name, lane.scale)
     for period in periods:
-        tip = f"{brief(period.rate)} {unit_of(plant)}/h"
-        lane.pieces.append(Piece("rate", period.start, period.end, (0, period.rate), tip=tip))
-        lane.strokes.append(Stroke("value", period.start, period.end, period.rate))
+        _draw_rate(plant, lane, period, period.rate)
         excess = max((plant.quality(period.shares, name) / limit for name, limit in row.derating.items()), default=0)
-        if excess > 1 and row.max_rate:
-            lane.strokes.append(Stroke("derating", period.start, period.end, row.max_rate / excess))
-    for limit in filter(None, (row.max_rate, row.min_rate)):
-        lane.strokes.append(Stroke("limit", 0, plant.horizon, limit))
-        lane.tick(limit)
-    lane.tick(top)
-    lane.tick(0)
+        if excess > 1 and (most := _in_force(plant, period).distillers[row.name].max_rate):
+            lane.strokes.append(Stroke("derating", period.start, period.end, most / excess))
+    lane.strokes += limits
+    for value in (*dict.fromkeys(limit.value for limit in limits), top, 0):
+        lane.tick(value)
+    return lane
+
+
+def _in_force(plant: Plant, period: FeedPeriod) -> Plant:
+    return plant.at((period.start + period.end) / 2)
+
+
+def _draw_rate(plant: Plant, lane: Lane, period: FeedPeriod, rate: float) -> None:
+    lane.pieces.append(Piece("rate", period.start, period.end, (0, rate), tip=f"{brief(rate)} {unit_of(plant)}/h"))
+    lane.strokes.append(Stroke("value", period.start, period.end, rate))
+
+
+def _cut_rate(plant: Plant, row: Distiller, cut: str, timeline: Timeline) -> Lane:
+    periods, yields = timeline.feeds[row.name], plant.yields(cut)
+    draws = [period.rate * sum(share * yields[crude] for crude, share in period.shares.items()) for period in periods]
+    limits = [limit for limit in row.cut_rates[cut] if limit is not None]
+    lane = Lane(row.name, [row.name], 56, cut, (0, max([0.0, *draws, *limits]) or 1), ("cut_rate",))
+    for period, draw in zip(periods, draws):
+        _draw_rate(plant, lane, period, draw)
+    lane.strokes += [Stroke("limit", 0, plant.horizon, limit) for limit in limits]
+    for value in (*limits, *lane.scale):
+        lane.tick(value)
     return lane
 
 
 def qualities(plant: Plant, timeline: Timeline) -> list[Chart]:
-    """Of each distiller's feed, and of what each tank with limits sends."""
+    """Of each distiller's feed, of each lifting, and of what each tank with limits sends."""
     feeds = [_feed_qualities(plant, row, timeline) for row in plant.case.distillers if timeline.feeds[row.name]]
-    sendings = [lane for row in plant.case.tanks if row.limits for lane in _sent_qualities(plant, row, timeline)]
+    sendings = [lane for row in plant.case.tanks for lane in _sent_qualities(plant, row, timeline)]
+    loadings = [lane for name, own in timeline.loadings.items() if own for lane in _loaded_qualities(plant, name, own)]
     if all(len(own) <= 2 for own in feeds):  # too few for a chart of their own
         feeds = [[lane for own in feeds for lane in own]]
-    return [*(chart for own in feeds for chart in charts("Distillers", own)), *charts("Sent by tanks", sendings)]
+    distillers = (chart for own in feeds for chart in charts("Distillers", own))
+    return [*distillers, *charts("Liftings", loadings), *charts("Sent by tanks", sendings)]
+
+
+def shown_qualities(plant: Plant, name: str) -> list[str]:
+    """Those that it limits, or else all."""
+    limited = [quality for quality, holders in plant.limited_qualities().items() if name in holders]
+    return limited or list(dict.fromkeys(quality for crude in plant.case.crudes for quality in crude.qualities))
 
 
 def _feed_qualities(plant: Plant, row: Distiller, timeline: Timeline) -> list[Lane]:
     readings: list[Reading] = [
-        (p.start, p.end, p.shares, [row.limits, row.modes[p.mode].limits if p.mode else {}])
+        (
+            p.start,
+            p.end,
+            p.shares,
+            [_in_force(plant, p).distillers[row.name].limits, row.modes[p.mode].limits if p.mode else {}],
+        )
         for p in timeline.feeds[row.name]
     ]
-    limited = [*row.limits, *row.derating, *(quality for mode in row.modes.values() for quality in mode.limits)]
-    shown = limited or [quality for crude in plant.case.crudes for quality in crude.qualities]
-    return [_quality(plant, row.name, quality, readings, row.derating.get(quality)) for quality in dict.fromkeys(shown)]
+    return [
+        _quality(plant, row.name, quality, readings, row.derating.get(quality), row.targets.get(quality))
+        for quality in shown_qualities(plant, row.name)
+    ]
+
+
+def _loaded_qualities(plant: Plant, name: str, periods: Sequence[FeedPeriod]) -> list[Lane]:
+    readings = [(period.start, period.end, period.shares, [plant.vessels[name].limits]) for period in periods]
+    return [_quality(plant, name, quality, readings) for quality in plant.vessels[name].limits]
 
 
 def _sent_qualities(plant: Plant, row: Tank, timeline: Timeline) -> list[Lane]:
-    readings = [(s.start, s.end, mix_of(s.crudes), [row.limits]) for s in timeline.spells if s.source == row.name]
-    if not readings:
+    if not row.limits and not any(own.equipment == row.name for own in plant.case.restrictions):
         return []
-    return [_quality(plant, row.name, quality, readings, None) for quality in row.limits]
+    readings = [
+        (start, end, mix_of(spell.crudes), [own.tanks[row.name].limits])
+        for spell in timeline.spells
+        if spell.source == row.name
+        for start, end, own in plant.stretches(spell.start, spell.end)
+    ]
+    return [_quality(plant, row.name, quality, readings) for quality in shown_qualities(plant, row.name) if readings]
 
 
-def _quality(plant: Plant, name: str, quality: str, readings: Sequence[Reading], derating: float | None) -> Lane:
-    strokes, tips = [], []
+def _quality(
+    plant: Plant,
+    name: str,
+    quality: str,
+    readings: Sequence[Reading],
+    derating: float | None = None,
+    target: Target | None = None,
+) -> Lane:
+    strokes, tips, notes = [], [], []
+    if derating:
+        strokes.append(Stroke("derating", 0, plant.horizon, derating))
+        notes.append(f"derates above {derating:g}")
+    if target:
+        strokes += [Stroke("target", 0, plant.horizon, end) for end in target.range if end is not None]
+        notes.append(f"its target is {span(target.range)}")
     for start, end, shares, limits in readings:
         value, ranges = plant.quality(shares, quality), [own[quality] for own in limits if quality in own]
         strokes.append(Stroke("value", start, end, value))
         strokes += [Stroke("limit", start, end, limit) for own in ranges for limit in own if limit is not None]
-        notes = [*(f"must be {span(own)}" for own in ranges), *([f"derates above {derating:g}"] if derating else [])]
-        tips.append("; ".join([f"{quality} {brief(value)}", *notes]))
-    if derating:
-        strokes.append(Stroke("derating", 0, plant.horizon, derating))
+        tips.append("; ".join([f"{quality} {brief(value)}", *(f"must be {span(own)}" for own in ranges), *notes]))
     low, high = min(stroke.value for stroke in strokes), max(stroke.value for stroke in strokes)
     margin = max(0.08 * (high - low), 0.01 * abs(high)) or 1  # or rounding noise would fill the lane
     lane = Lane(name, [name], 64, quality, (low - margin, high + margin), ("quality",), strokes=strokes)

@@ -1,9 +1,9 @@
 """The report's numbers: key figures, costs, and what limits throughput."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 from typing import NamedTuple
 
-from crudeflow.model.case import Distiller, Pipeline
 from crudeflow.model.metrics import COSTS
 from crudeflow.model.plant import Plant, joined
 from crudeflow.model.result import Simulation
@@ -12,12 +12,12 @@ from crudeflow.model.words import figure, listed
 from crudeflow.report.lanes import brief, unit_of
 from crudeflow.sim.feed_in_hand import FeedInHand
 
-_QUANTITIES = ("throughput", "shortfall")
+_QUANTITIES = ("throughput", "lifted", "shortfall")
 _CAUSES = {
     "no crude": "none on site that the distiller may take",
     "pipeline closed": "the crude lay behind a line that was out of service",
     "tank not ready": "filling, settling, in other use, or still aboard",
-    "derating": "the feed's quality lowered the top rate",
+    "derating": "the feed's quality or its cuts lowered the top rate",
     "other": "crude was ready, but the schedule fed less",
 }
 
@@ -46,7 +46,7 @@ def key_figures(
     notes = {name: f"objective {rank}" for rank, name in enumerate(objective, 1)}
     if bound is not None:
         notes[objective[0]] += f", bound {figure(bound)}"
-    usual = [name for name in ("throughput", "shortfall", "margin", "cost", "changeovers") if metrics[name]]
+    usual = [name for name in ("throughput", "lifted", "shortfall", "margin", "cost", "changeovers") if metrics[name]]
     if "cost" in usual and any(metrics[name] == metrics["cost"] for name in objective if name in COSTS):
         usual.remove("cost")
     return [
@@ -93,22 +93,29 @@ def shortfall(plant: Plant, simulation: Simulation) -> list[Bar]:
 def utilisation(plant: Plant, simulation: Simulation) -> list[Bar]:
     """Each as a share of the most that it could do in its hours of service."""
     timeline = simulation.timeline
-    bars = [_berths(plant, timeline)] if plant.vessels else []
-    rated: dict[str, Pipeline | Distiller] = {**plant.pipelines, **plant.distillers}
-    for name, row in rated.items():
+    bars = [_berths(plant, timeline)] if any(row.needs_berth for row in plant.case.vessels) else []
+    for name in (*plant.pipelines, *plant.distillers):
         hours = plant.hours_in_service(name, 0, plant.horizon)
-        if row.max_rate and hours:
+        if hours and (most := _capacity(plant, name)) < inf:
             spells = [spell for spell in timeline.spells if spell.target == name]
-            quantity, most = sum(spell.quantity for spell in spells), row.max_rate * hours
+            quantity = sum(spell.quantity for spell in spells)
             busy = sum(end - start for start, end in joined([(spell.start, spell.end) for spell in spells]))
             note = f"{brief(quantity)} of {brief(most)} {unit_of(plant)}; runs {brief(busy)} of {brief(hours)} h"
             bars.append(Bar(name, quantity / most, f"{quantity / most:.0%}", note))
     return bars
 
 
+def _capacity(plant: Plant, name: str) -> float:
+    if name in plant.distillers:
+        return plant.most_fed(name, 0, plant.horizon)
+    stretches = plant.stretches(0, plant.horizon)
+    return sum(own.pipelines[name].max_rate * plant.hours_in_service(name, a, b) for a, b, own in stretches)
+
+
 def _berths(plant: Plant, timeline: Timeline) -> Bar:
     stays, most = timeline.stays, plant.case.berths * plant.horizon
-    busy = sum(end - start for start, end in stays.values())
-    waited = sum(max(0, stays.get(name, (plant.horizon,))[0] - row.arrival) for name, row in plant.vessels.items())
+    ships = [row for row in plant.case.vessels if row.needs_berth]
+    busy = sum(stays[row.name][1] - stays[row.name][0] for row in ships if row.name in stays)
+    waited = sum(max(0, stays.get(row.name, (plant.horizon,))[0] - row.arrival) for row in ships)
     note = f"taken {brief(busy)} of {brief(most)} h; vessels wait {brief(waited)} h in all"
     return Bar("Berths" if plant.case.berths > 1 else "Berth", busy / most, f"{busy / most:.0%}", note)

@@ -9,10 +9,23 @@ from math import inf
 
 from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.timeline import FeedPeriod, Timeline, Transfer
-from crudeflow.model.words import listed
-from crudeflow.report.lanes import MANY_TANKS, Chart, Lane, Mix, Piece, brief, charts, mix_of, outages, unit_of
+from crudeflow.model.words import listed, some
+from crudeflow.report.lanes import (
+    MANY_TANKS,
+    Chart,
+    Lane,
+    Mix,
+    Piece,
+    brief,
+    charts,
+    mix_of,
+    outages,
+    restrictions,
+    unit_of,
+)
 
 _WHOLE, _UPPER, _LOWER = (0.0, 1.0), (0.5, 1.0), (0.0, 0.5)
+FEW_TIMETABLES = 3
 
 
 class Gantt:
@@ -42,24 +55,61 @@ class Gantt:
 
     def _port(self) -> list[Lane]:
         plant, stays = self.plant, self.timeline.stays
-        waits = {name: (row.arrival, stays.get(name, (plant.horizon,))[0]) for name, row in plant.vessels.items()}
+        ships = {name: row for name, row in plant.vessels.items() if row.needs_berth}
+        waits = {name: (row.arrival, stays.get(name, (plant.horizon,))[0]) for name, row in ships.items()}
         waits = {name: span for name, span in waits.items() if span[1] - span[0] > TIME_TOLERANCE}
-        lanes = []
+        lanes = self._berthing_hours()
         for names in _queues(waits):
             pieces = [Piece("waiting", *waits[name], _WHOLE, None, name, f"{name} waits") for name in names]
             lanes.append(Lane("At anchor", [name for name in names if name not in stays], 22, pieces=pieces))
-        for number, names in enumerate(_queues(stays), 1):
-            lane = Lane(f"Berth {number}", names, 38, "one too many" if number > plant.case.berths else "")
-            for name in names:
-                lane.pieces.append(Piece("berthed", *stays[name], (0.55, 1), None, name, f"{name} is alongside"))
-                lane.pieces += self._bars(self.out_of[name], (0, 0.55), "out")
-                lane.pieces += [p for p in outages(plant, name) if p.start < stays[name][1] and p.end > stays[name][0]]
-            lanes.append(lane)
-        return lanes
+        for number, names in enumerate(_queues({name: stays[name] for name in stays if name in ships}), 1):
+            lanes.append(self._berth(f"Berth {number}", names, "one too many" if number > plant.case.berths else ""))
+        receipts = _queues({name: stays[name] for name in stays if name not in ships})
+        return lanes + [self._berth("Receipts", names, "") for names in receipts]
+
+    def _berthing_hours(self) -> list[Lane]:
+        """A lane for each set of hours, or if there are many, for each vessel only while it could be waiting."""
+        plant, callers = self.plant, defaultdict[tuple[Span, ...], list[str]](list)
+        for name, spans in plant.berthing_hours.items():
+            callers[tuple(spans)].append(name)
+        if len(callers) <= FEW_TIMETABLES:
+            return [
+                _hours_lane(some(names, 2), [(span, some(names)) for span in spans]) for spans, names in callers.items()
+            ]
+        stays = self.timeline.stays
+        in_port = {n: (plant.vessels[n].arrival, stays.get(n, (0, plant.horizon))[1]) for n in plant.berthing_hours}
+        return [
+            _hours_lane(
+                "",
+                [
+                    ((a, b), n)
+                    for n in names
+                    for a, b in plant.berthing_hours[n]
+                    if a < in_port[n][1] and b >= in_port[n][0]
+                ],
+            )
+            for names in _queues(in_port)
+        ]
+
+    def _berth(self, title: str, names: list[str], note: str) -> Lane:
+        plant, lane = self.plant, Lane(title, names, 38, note)
+        for name in names:
+            start, end = self.timeline.stays[name]
+            lane.pieces.append(Piece("berthed", start, end, (0.55, 1), None, name, f"{name} is alongside"))
+            lane.pieces += [
+                *self._bars(self.out_of[name], (0, 0.55), "out"),
+                *self._bars(self.into[name], (0, 0.55), "in"),
+            ]
+            lane.pieces += [piece for piece in outages(plant, name) if piece.start < end and piece.end > start]
+            if plant.case.berth_gap and plant.vessels[name].needs_berth:
+                lane.pieces.append(
+                    Piece("settling", end, end + plant.case.berth_gap, (0.55, 1), tip="The berth is not free yet")
+                )
+        return lane
 
     def _pipeline(self, name: str) -> Lane:
         bars = [*self._bars(self.into[name], _UPPER, "in"), *self._bars(self.out_of[name], _LOWER, "out")]
-        return Lane(name, [name], 36, pieces=[*outages(self.plant, name), *bars])
+        return Lane(name, [name], 36, pieces=[*outages(self.plant, name), *bars, *restrictions(self.plant, name)])
 
     def _tank(self, name: str) -> Lane:
         row, fills = self.plant.tanks[name], self.into[name]
@@ -69,6 +119,7 @@ class Gantt:
             *(Piece("settling", start, end, _UPPER, tip="Settling") for start, end in rests),
             *self._bars(fills, _UPPER, "in"),
             *self._bars(self.out_of[name], _LOWER, "out"),
+            *restrictions(self.plant, name),
         ]
         height = 30 if len(self.plant.tanks) <= MANY_TANKS else 28
         return Lane(name, [name], height if fills or self.out_of[name] else 18, pieces=pieces)
@@ -77,6 +128,7 @@ class Gantt:
         row, periods = self.plant.distillers[name], self.timeline.feeds[name]
         band = (0.0, 0.62) if row.modes else _WHOLE
         lane = Lane(name, [name], 50 if row.modes else 34, pieces=outages(self.plant, name))
+        lane.pieces += restrictions(self.plant, name)
         for run in _runs(periods):
             start, end, tanks = run[0].start, run[-1].end, list(run[0].tanks)
             quantity = sum(period.rate * (period.end - period.start) for period in run)
@@ -127,6 +179,11 @@ class Gantt:
 
     def _flow(self, quantity: float, hours: float) -> str:
         return f"{brief(quantity)} {self.unit} at {brief(quantity / hours)} {self.unit}/h"
+
+
+def _hours_lane(note: str, hours: Sequence[tuple[Span, str]]) -> Lane:
+    pieces = [Piece("open", *span, _WHOLE, tip=f"{who} may berth") for span, who in hours]
+    return Lane("May berth", [], 26 if note else 16, note, pieces=pieces)
 
 
 def _crowds(spells: Sequence[Transfer]) -> list[list[Transfer]]:

@@ -7,7 +7,8 @@ from math import ceil
 from typing import NamedTuple
 
 from crudeflow.model.plant import Plant, Span
-from crudeflow.model.words import figure
+from crudeflow.model.restrictions import repeats
+from crudeflow.model.words import figure, listed, span
 
 MANY_TANKS = 20  # beyond which lanes are drawn tighter
 _SHEET = 540  # pixels of lanes that fit a printed page under a heading
@@ -29,7 +30,7 @@ class Piece(NamedTuple):
 
 
 class Stroke(NamedTuple):
-    kind: str  # value, limit or derating
+    kind: str  # value, limit, target or derating
     start: float
     end: float
     value: float
@@ -77,6 +78,18 @@ def mix_of(amounts: Mapping[str, float]) -> Mix:
 
 def outages(plant: Plant, name: str, band: Span = (0, 1)) -> list[Piece]:
     return [Piece("outage", start, end, band, tip="Out of service") for start, end in plant.outages[name]]
+
+
+def restrictions(plant: Plant, name: str) -> list[Piece]:
+    """A strip along the top of a lane."""
+    pieces = []
+    for row in (row for row in plant.case.restrictions if row.equipment == name):
+        rules = [f"{quality} {span(ends)}" for quality, ends in row.limits.items()]
+        if row.min_rate is not None or row.max_rate:
+            rules.insert(0, f"a rate of {span((row.min_rate, row.max_rate))} {unit_of(plant)}/h")
+        tip = f"Restricted to {listed(rules)}"
+        pieces += [Piece("restricted", *hours, (0.8, 1), tip=tip) for hours in repeats(row, plant.horizon)]
+    return pieces
 
 
 def unit_of(plant: Plant) -> str:

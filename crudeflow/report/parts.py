@@ -6,7 +6,7 @@ from typing import Any
 
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Simulation, Violation
-from crudeflow.report import curves, figures
+from crudeflow.report import curves, figures, totals
 from crudeflow.report.gantt import Gantt
 from crudeflow.report.lanes import Chart, Lane, charts
 from crudeflow.sim.feed_in_hand import FeedInHand, feed_in_hand
@@ -24,6 +24,8 @@ class Parts:
     shortfall: list[figures.Bar]
     utilisation: list[figures.Bar]
     in_hand: dict[str, FeedInHand]
+    production: list[tuple[str, ...]]
+    liftings: list[tuple[str, ...]]
     costs: list[figures.Bar]
     metrics: dict[str, float]
 
@@ -44,6 +46,8 @@ def parts(plant: Plant, simulation: Simulation, objective: Sequence[str], bound:
         shortfall=figures.shortfall(plant, simulation),
         utilisation=figures.utilisation(plant, simulation),
         in_hand=in_hand,
+        production=totals.production(plant, timeline),
+        liftings=totals.liftings(plant, simulation),
         costs=figures.costs(simulation.metrics),
         metrics=simulation.metrics,
     )
@@ -66,4 +70,4 @@ def lane_data(chart: Chart, violations: Sequence[Violation]) -> list[dict[str, A
 def _belongs(violation: Violation, lane: Lane) -> bool:
     if violation.equipment not in lane.equipment or violation.rule not in (lane.rules or (violation.rule,)):
         return False
-    return lane.rules != ("quality",) or lane.note in violation.message  # such a lane's note names its quality
+    return lane.rules not in (("quality",), ("cut_rate",)) or lane.note in violation.message  # the note names it

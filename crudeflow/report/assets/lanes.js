@@ -11,6 +11,8 @@ const STYLES = new Map([
   ["outage", { fillpattern: hatch("x", "#d3d8de", "#6d7a88") }],
   ["settling", { fillpattern: hatch("/", "#eef1f4", "#8b97a4") }],
   ["rate", { fillcolor: "rgba(77,98,120,0.18)" }],
+  ["open", { fillcolor: "#fdeeb3", line: edge("#d9b641", 1) }],
+  ["restricted", { fillpattern: hatch("|", "#ffe2c2", "#b35900", 1), line: edge("#b35900", 1) }],
   ["waiting", { fillcolor: "#fff", line: edge("#8b97a4", 1) }],
   ["berthed", { fillcolor: "#cfd6de", line: edge("#fff", 1) }],
   ["mode", { fillcolor: "#b7c2ce", line: edge("#fff", 1) }],
@@ -19,6 +21,7 @@ const STYLES = new Map([
 ]);
 const STROKES = {
   limit: { color: BAD, width: 1, dash: "4px,3px" },
+  target: { color: "#007a5a", width: 1.5, dash: "8px,3px" },
   derating: { color: "#0072b2", width: 1.5, dash: "1.5px,2.5px" },
   value: { color: INK, width: 1.6 },
 };
@@ -76,7 +79,7 @@ function laneTraces(chart, [from, to], width) {
       const opening = piece.band.map(lane.y), closing = piece.closingBand.map(lane.y);
       const left = Math.max(from, piece.start), right = Math.min(to, piece.end), wide = (right - left) * perHour;
       if (STYLES.has(piece.kind)) {
-        const layer = piece.kind === "overlap" ? 3 : 0;
+        const layer = piece.kind === "overlap" || piece.kind === "restricted" ? 3 : 0;
         // A frame round a sliver would be a black stroke that hides the crude.
         const thin = piece.kind === "overlap" && wide < 4;
         const style = () => ({ ...STYLES.get(piece.kind), ...(thin && { line: edge(INK, 0.5) }) });
