@@ -15,9 +15,7 @@ from crudeflow.files.example import template
 from crudeflow.files.load import shipped_cases
 from crudeflow.files.save import write
 from crudeflow.model.errors import unknown
-from crudeflow.model.features import FIRST_RULES, OVERFULL, unhonoured
 from crudeflow.model.plant import Plant
-from crudeflow.model.words import listed
 from crudeflow.report import terminal
 
 
@@ -38,8 +36,6 @@ def net(
 
     plant = crudeflow.load_case(case)
     schedule = replay and crudeflow.load_schedule(replay, plant)
-    if refused := unhonoured(plant, FIRST_RULES | {OVERFULL}):
-        raise InputError(f"the exported net cannot show {listed(refused)}", case)
     built = PlantNet(Plant(plant))
     files, places, transitions = (
         [out / "net.pnml", out / "net.dot"],

@@ -110,7 +110,7 @@ class CaseReader(Reader):
             node = rows[number := self.rows[("crudes",), crude]]
             if len(field) > 1:
                 node = node.setdefault(field[0], {})
-            at = ("crudes", number, *field)
+            at: Location = ("crudes", number, *field)
             if field[-1] in node:
                 self.flag(cell.place, f"is given twice; see {self.places[at]}")
             self.given[at], node[field[-1]] = cell.place, self.value(cell, NUMBER, at)

@@ -31,7 +31,7 @@ def _settings(data: dict[str, Any]) -> Page:
 
 
 def _page(table: Table, data: dict[str, Any], clock: Clock | None) -> Page:
-    rows = []
+    rows: list[list[Any]] = []
     for keys, value in _entries(data, table.path, []):
         if isinstance(value, str) and table.shape.words:
             continue

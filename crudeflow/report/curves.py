@@ -129,15 +129,12 @@ def shown_qualities(plant: Plant, name: str) -> list[str]:
 
 
 def _feed_qualities(plant: Plant, row: Distiller, timeline: Timeline) -> list[Lane]:
-    readings: list[Reading] = [
-        (
-            p.start,
-            p.end,
-            p.shares,
-            [_in_force(plant, p).distillers[row.name].limits, row.modes[p.mode].limits if p.mode else {}],
-        )
-        for p in timeline.feeds[row.name]
-    ]
+    readings: list[Reading] = []
+    for period in timeline.feeds[row.name]:
+        limits = [_in_force(plant, period).distillers[row.name].limits]
+        if period.mode:
+            limits.append(row.modes[period.mode].limits)
+        readings.append((period.start, period.end, period.shares, limits))
     return [
         _quality(plant, row.name, quality, readings, row.derating.get(quality), row.targets.get(quality))
         for quality in shown_qualities(plant, row.name)

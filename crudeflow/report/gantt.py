@@ -76,20 +76,14 @@ class Gantt:
             return [
                 _hours_lane(some(names, 2), [(span, some(names)) for span in spans]) for spans, names in callers.items()
             ]
-        stays = self.timeline.stays
+        stays, lanes = self.timeline.stays, []
         in_port = {n: (plant.vessels[n].arrival, stays.get(n, (0, plant.horizon))[1]) for n in plant.berthing_hours}
-        return [
-            _hours_lane(
-                "",
-                [
-                    ((a, b), n)
-                    for n in names
-                    for a, b in plant.berthing_hours[n]
-                    if a < in_port[n][1] and b >= in_port[n][0]
-                ],
+        for names in _queues(in_port):
+            hours = [(span, name) for name in names for span in plant.berthing_hours[name]]
+            lanes.append(
+                _hours_lane("", [((a, b), n) for (a, b), n in hours if a < in_port[n][1] and in_port[n][0] <= b])
             )
-            for names in _queues(in_port)
-        ]
+        return lanes
 
     def _berth(self, title: str, names: list[str], note: str) -> Lane:
         plant, lane = self.plant, Lane(title, names, 38, note)

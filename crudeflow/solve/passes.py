@@ -34,7 +34,7 @@ class Search:
         self.flowsheet = Flowsheet(self.board)
         with run.stage("guide"):
             guide = guide or guide_for(run.plant, run.objective, run.budget)
-            planned = run.plant.amount(sum(pace.total for pace in guide.paces.values()))
+            planned = run.plant.amount(sum(pace.total for pace in guide.paces.values()) + sum(guide.liftings.values()))
             run.outcomes["guide"] = f"rates for {planned}, and a price for each crude"
         self.desk = Desk(self.flowsheet, guide, weights_of(self.flowsheet, run.objective))
         self.beam = Beam(self.desk, self.rng)

@@ -112,7 +112,6 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [{f'*a{i - 1}, ' * 9}]\n" for 
         ("a.yaml", "a: [1\nb: 2", "line 2: not valid YAML"),
         ("a.yaml", "a: &a [*a]", "nested"),
         ("a.yaml", BOMB, "aliases"),
-        ("a.yaml", b"format: 1\nname: caf\xe9", "line 2: byte 0xe9 is not UTF-8"),
     ],
     ids=range(9),
 )

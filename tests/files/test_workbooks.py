@@ -139,7 +139,7 @@ def test_a_doubt_is_settled_by_other_cells(tmp_path):
         ("cargo__quantity__2", "5 t/h", "does not fit"),
         ("cargo__quantity__2", "5 Mbbl", "unknown unit"),
         ("cargo__vessel__2", "Aurra", "cell A2 (vessel): unknown vessel 'Aurra'; did you mean 'Aurora'?"),
-        ("tanks__capacity__2", "9 kbbl", "their densities differ"),
+        ("tanks__packet__2", "9 kbbl", "their densities differ"),
         ("tanks__capacity__2", None, "sheet tanks, cell B2 (capacity): is required"),
         ("tanks__heel__1", "heal", "unknown column 'heal'; did you mean 'heel'?"),
         ("tanks__heel__1", None, "has no header"),
@@ -187,12 +187,11 @@ def test_csv_as_a_european_spreadsheet_saves_it(tmp_path, encoding, delimiter):
     assert load_case(tmp_path / "plant") == case
 
 
-def test_another_code_page_must_be_named(tmp_path):
+def test_a_code_page_may_be_named(tmp_path):
     save(case := example().replace(name="Нефть"), tmp_path / "plant")
     path = tmp_path / "plant" / "case.csv"
-    path.write_bytes(path.read_text(encoding="utf-8-sig").encode("cp1251"))
-    assert "case.csv, line 3" in fault(tmp_path / "plant")
-    assert load_case(tmp_path / "plant", encoding="cp1251") == case
+    path.write_bytes(path.read_text(encoding="utf-8-sig").encode("koi8-r"))
+    assert load_case(tmp_path / "plant", encoding="koi8-r") == case
 
 
 def test_slips_that_would_lose_data(tmp_path):

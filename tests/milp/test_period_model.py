@@ -1,5 +1,7 @@
 """The net and the period model admit every valid schedule, and each refuses a breach of any rule by its name."""
 
+from functools import partial
+
 import pytest
 
 from benchmarks.refineries import generated_refinery
@@ -26,6 +28,7 @@ ALL_RULES = {"linefill", *(rule for rule, _ in RULES)}
 WITH_SCHEDULES = {
     **{name: (known, name) for name in KNOWN},
     **{f"refinery {seed}": (generated_refinery, seed) for seed in range(12)},
+    **{f"desk {seed}": (partial(generated_refinery, desk_rules=True), seed) for seed in range(20, 30)},
     **{f"lines {seed}": (generated, seed) for seed in (3, 8, 17, 24, 25, 26, 30, 35)},
 }
 # A schedule that breaks these cannot be put as periods at all. A vessel's stay is its own: it leaves once it may.
@@ -53,7 +56,7 @@ def test_a_valid_schedule_is_a_run_of_the_net_and_a_solution_of_the_model(name):
     case, schedule = make(key)
     plant = Plant(case)
     metrics, truth = closing_metrics(plant, replay(plant, schedule)), simulate(case, schedule).metrics
-    for metric in ("throughput", "margin", "transfers", "holding_cost", "connection_cost"):
+    for metric in ("throughput", "lifted", "margin", "transfers", "holding_cost", "connection_cost"):
         assert metrics[metric] == pytest.approx(truth[metric], rel=1e-4, abs=1e-3), metric
     assert broken_rules(case, schedule) == set()
 

@@ -118,7 +118,7 @@ def test_odd_solutions_on_random_ports_pass_the_simulator_at_the_same_profit(met
 @every_formulation
 def test_what_they_cannot_honour_is_refused_by_name(method):
     result = solve(tiny.case(), method=method, time_limit=UNHURRIED)
-    assert result.status == "unknown" and f"{method} cannot honour linefill and overlap" in result.reason
+    assert result.status == "unknown" and f"{method} cannot honour linefill on pipelines and overlap" in result.reason
 
 
 def test_a_sequence_that_can_only_be_mixed_off_spec_is_a_step_and_never_a_schedule():

@@ -92,8 +92,8 @@ def test_exact_benders_reaches_the_monolithic_optimum(seed):
     whole = Highs(model, integer=True, mip_rel_gap=0.0).solve(unhurried())
     assert [outcome.objective, outcome.bound, whole.objective] == pytest.approx([optimum(seed)] * 3, abs=1e-5)
     assert outcome.closed
-    if outcome.best:
-        assert outcome.trace[-1].bound == outcome.bound
+    assert bool(outcome.best) == (optimum(seed) < np.inf)
+    assert not outcome.best or outcome.trace[-1].bound == outcome.bound
 
 
 @pytest.mark.parametrize("seed", SEEDS)

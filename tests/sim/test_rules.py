@@ -16,6 +16,28 @@ TWO_VESSELS = {"W": W, "more_links": [{"from": "W", "to": "S"}]}
 X = {"table": "tanks", "capacity": 50, "contents": {"B": 20}}
 MODES = {"a": {"tanks": ["T1"]}, "b": {"tanks": ["T2"]}}
 
+YIELDS = {"A": {"yields": {"naphtha": 0.3}}, "B": {"yields": {"naphtha": 0.1}}}
+GRAVITIES = {"A": {"density": 0.8}, "B": {"density": 1.0}}
+LIFTER = {"table": "vessels", "arrival": 0, "lifts": 10}
+LOADING = {"load": ("S", "E", 4, 5, 10)}
+
+
+def lifter(**fields):
+    return {"E": LIFTER | fields, "more_links": [{"from": "S", "to": "E"}]}
+
+
+def restriction(name, start, end, **fields):
+    return {"restrictions": [{"equipment": name, "start": start, "end": end, **fields}]}
+
+
+def unloading_link(**fields):
+    return {"links": [tiny.CASE["links"][0] | fields, *tiny.CASE["links"][1:]]}
+
+
+def overlap_mode(limits):
+    """The limits hold while T1 feeds, and so for the half-and-half blend of the overlap."""
+    return modes(a={"limits": limits})
+
 
 def modes(**changes):
     return {"D": {"modes": {name: row | changes.get(name, {}) for name, row in MODES.items()}}}
@@ -92,8 +114,57 @@ BREACHES = [
     ("max_feeds", "D", 9, {"max_feeds": 1}, {}),
     ("outage", "L", 3, outage("L", 3, 5), {}),
     ("outage", "V", 7, outage("V", 1, 2, every=3), {}),
+    ("cut_rate", "D", 0, YIELDS | {"D": {"cut_rates": {"naphtha": [None, 2.9]}}}, {}),
+    ("cut_rate", "D", 11, YIELDS | {"D": {"cut_rates": {"naphtha": [1.1, None]}}}, {}),
+    ("production", "naphtha", 9, YIELDS | {"production": [{"cut": "naphtha", "end": 9, "quantity": [28, None]}]}, {}),
+    ("production", "naphtha", 20, YIELDS | {"production": [{"cut": "naphtha", "start": 5, "quantity": [0, 24]}]}, {}),
+    ("stock", "S", 3.6, {"stock_limits": [{"tanks": ["S"], "quantity": [20, None]}]}, {}),
+    ("stock", "S", 7, {"stock_limits": [{"tanks": ["S", "T2"], "quantity": [None, 140]}]}, {}),
+    ("min_spell", "V", 6, unloading_link(min_spell=3), {}),
+    ("feed_rate", "D", 3, restriction("D", 3, 5, max_rate=9), {}),
+    ("rate", "L", 2, restriction("L", 2, 3, max_rate=20), {}),
+    ("quality", "D", 15, restriction("D", 15, 16, limits={"sulfur": [None, 2]}), {}),
+    ("quality", "T1", 1, restriction("T1", 1, 2, limits={"sulfur": [2, None]}), {}),
+    (
+        "quality",
+        "D",
+        9,
+        GRAVITIES | {"blending": {"sulfur": {"basis": "volume"}}} | overlap_mode({"sulfur": [0, 1.88]}),
+        {},
+    ),
+    ("quality", "D", 9, {"blending": {"sulfur": {"index": {"power": 2}}}} | overlap_mode({"sulfur": [0, 2.23]}), {}),
+    ("quality", "D", 9, {"blending": {"sulfur": {"index": "viscosity"}}} | overlap_mode({"sulfur": [0, 1.62]}), {}),
+    ("quality", "D", 9, GRAVITIES | overlap_mode({"density": [None, 0.888]}), {}),
+    ("quality", "D", 9, GRAVITIES | overlap_mode({"api_gravity": [27.6, None]}), {}),
+    ("berth", "V", 6, {"V": {"berthing_hours": [{"start": 0, "end": 1.5, "every": 4}]}}, {}),
+    ("berth", "V", 6, lifter() | {"berth_gap": 1.5}, LOADING),
+    ("berth", "V", 6, {"taken_berths": [{"end": 7}]}, {}),
+    ("rate", "V", 6, {"V": {"min_rate": 25}}, {"unload": ("V", "S", 6, 9, 60)}),
+    ("rate", "E", 4, lifter(max_rate=9), LOADING),
+    ("quality", "E", 4, lifter(limits={"sulfur": [None, 2]}), LOADING),
+    ("crude", "E", 4, lifter(crudes=["A"]), LOADING),
+    ("deadline", "E", 10, lifter(deadline=10), {}),
 ]
 ALLOWED = [
+    (YIELDS | {"D": {"cut_rates": {"naphtha": [1, 3]}}}, {}),
+    (YIELDS | {"production": [{"cut": "naphtha", "start": 5, "end": 12, "quantity": [17, 17]}]}, {}),
+    ({"stock_limits": [{"tanks": ["S", "T2"], "quantity": [70, 170]}]}, {}),
+    (unloading_link(min_spell=2, cost=0.5), {}),
+    (unloading_link(min_spell=3) | outage("S", 8, 9), {}),
+    (
+        restriction("D", 0, 21, max_rate=10, limits={"sulfur": [0, 3]})
+        | {"D": {"max_rate": 9, "limits": {"sulfur": [0, 1]}}},
+        {},
+    ),
+    (GRAVITIES | {"blending": {"sulfur": {"basis": "volume"}}} | overlap_mode({"sulfur": [0, 1.89]}), {}),
+    ({"blending": {"sulfur": {"index": {"power": 2}}}} | overlap_mode({"sulfur": [-5, 2.24]}), {}),
+    ({"blending": {"sulfur": {"index": {"power": -1}}}} | overlap_mode({"sulfur": [0, 1.5]}), {}),
+    ({"blending": {"sulfur": {"index": "viscosity"}}} | overlap_mode({"sulfur": [0, 1.63]}), {}),
+    (GRAVITIES | overlap_mode({"density": [None, 0.889], "api_gravity": [27.5, None]}), {}),
+    ({"D": {"targets": {"sulfur": {"range": [1.5, 2], "cost": 2}}}}, {}),
+    ({"V": {"berthing_hours": [{"start": 0, "end": 2, "every": 4}]}}, {}),
+    (lifter(crudes={"B": 2}, limits={"sulfur": [3, 3]}, deadline=5) | {"berth_gap": 1}, LOADING),
+    (TWO_VESSELS | {"V": {"needs_berth": False}, "arrival_order": True}, {"part": ("W", "S", 4, 5, 5)}),
     ({}, {}),
     ({}, {"sliver": ("T2", "S", 3, 3, 1e-5)}),
     ({}, {"second": ("T2", "D", 11 + 5e-5, 20, 89.9995)}),

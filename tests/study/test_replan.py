@@ -23,6 +23,7 @@ def replanned(case, schedule=None, **options):
     """Checks what holds for every answer."""
     old = schedule or tiny.schedule()
     result = replan(case, old, time_limit=tiny.UNHURRIED, **{"at": 0} | options)
+    assert bool(result.schedule) == (result.status == "feasible")
     if result.schedule:
         assert not simulate(case, result.schedule).violations
         assert not changes(case, until(old, result.frozen_until), until(result.schedule, result.frozen_until))

@@ -11,6 +11,7 @@ from typing import Any
 from snakes.nets import Expression, Flush, PetriNet, Place, Transition, Variable
 
 from crudeflow.model.case import Distiller, Tank, Vessel
+from crudeflow.model.errors import InputError
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import hour
 from crudeflow.petri import tokens
@@ -43,6 +44,10 @@ class Rule:
 
 class PlantNet:
     def __init__(self, plant: Plant) -> None:
+        if plant.lifters:
+            raise InputError(
+                f"the exported net has no places for a vessel that lifts crude, as {min(plant.lifters)} does"
+            )
         self.plant = plant
         self.net = PetriNet("plant")
         self.ids: dict[Key, str] = {}

@@ -6,6 +6,7 @@ from itertools import pairwise
 from math import inf
 
 from crudeflow.model.errors import InputError
+from crudeflow.model.features import FIRST_RULES, unhonoured
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Movement, Schedule
 from crudeflow.model.words import hour, listed
@@ -26,7 +27,7 @@ def beyond_the_net(plant: Plant) -> list[str]:
         names += [field for field in fields if any(getattr(row, field) for row in rows)]
     if any(row.max_inlets > 1 for row in case.pipelines):
         names.append("blending in a pipeline")
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys([*names, *unhonoured(case, FIRST_RULES)]))
 
 
 def fire(net: PlantNet, schedule: Schedule) -> tuple[int, str | None]:
