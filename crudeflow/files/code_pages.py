@@ -10,6 +10,7 @@ _WINDOWS = (*(f"cp{number}" for number in (*range(1250, 1258), 874, 932, 949)), 
 _NOT_WESTERN = (
     r"[^\x00-\x7f]{3}|[\ufffdðþýÐÞÝ]|[A-Za-z][¹¾¿£¥]|[a-z]³[a-z]|ì[a-zžš]|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za-z])"
 )
+_SPLIT_WORD = r"[\u2e80-\ud7ff][a-z]"  # an accent and the letter after it, taken for one Asian character
 _SAMPLE = 200_000  # bytes
 
 
@@ -24,6 +25,8 @@ def guessed(files: Iterable[bytes], name: str) -> str | None:
         import chardet  # slow to load, and seldom needed
 
         code_page = chardet.detect(sample[:_SAMPLE], include_encodings=_WINDOWS)["encoding"] or ""
+        if code_page and re.search(_SPLIT_WORD, sample.decode(code_page, "replace")):
+            code_page = chardet.detect(sample[:_SAMPLE], include_encodings=_WINDOWS[:8])["encoding"] or ""
     try:
         words = [cell.decode(code_page).strip()[:30] for cell in cells]
     except (UnicodeDecodeError, LookupError):

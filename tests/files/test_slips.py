@@ -72,7 +72,7 @@ def test_limits_by_volume_are_converted_on_the_safe_side():
 
 
 def test_an_overfull_tank_takes_nothing_until_it_is_back_under():
-    result = solve(load_case(SLIPS / "gauge-520.yaml"), objective="throughput", time_limit=tiny.UNHURRIED)
+    result = solve(tiny.case(S={"capacity": 100}), objective="throughput", time_limit=tiny.UNHURRIED)
     assert result.status == "optimal"
     assert any("over its capacity" in line for line in result.warnings)
     overfull = {"S": {"capacity": 100, "running": True}, "V": {"arrival": 0}}
@@ -126,7 +126,7 @@ def test_the_limit_on_a_csv_counts_cells(tmp_path, monkeypatch):
 
 
 def test_a_result_has_what_the_manual_promises():
-    result = solve(tiny.case(), objective="throughput", time_limit=tiny.UNHURRIED)
+    result = solve(tiny.case(D={"demand": [None, 180]}), objective="throughput", time_limit=tiny.UNHURRIED)
     assert (result.violations, result.modes, list(result.shortfall_causes)) == ((), {}, ["D"])
 
 

@@ -247,7 +247,7 @@ def test_metrics():
     counts = {"changeovers": 1, "tank_switches": 1, "tanks_used": 2, "transfers": 3}
     totals = {"throughput": 200, "shortfall": 20, "margin": 700, "cost": 762, "profit": -62}
     assert simulation.status == "valid"
-    assert simulation.metrics == pytest.approx(costs | counts | totals)
+    assert simulation.metrics == pytest.approx(costs | counts | totals | {"lifted": 0, "target_cost": 0})
     assert [(p.crude, p.quantity, p.start, p.end) for p in simulation.parcels] == [("A", 100, 0, 11), ("B", 100, 9, 20)]
 
 

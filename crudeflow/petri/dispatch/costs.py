@@ -25,6 +25,8 @@ def drawing_cost(orders: Orders, route: Route) -> float:
     cost += style.drain * (min(orders.gauges.stock[origin] / orders.desk.lot, 2.0) - 0.5)
     if clearing := shift.clearings.get(origin):
         cost -= style.clearing * min(1.0, 0.3 + clearing.pressure)
+        if clearing.quantity >= orders.gauges.stock[origin] and not orders.plant.tanks[origin].mixing:
+            cost -= 2 * style.clearing * max(0.0, 1 - 3 * clearing.quantity / orders.desk.lot)  # its last drop counts
     if origin in orders.outlets or origin in orders.on_line:
         cost -= style.sharing
     elif any(job.receiver == origin for job in orders.standing) and not orders.plant.tanks[origin].running:

@@ -35,9 +35,20 @@ class Feeder:
         if self.board.down(self.name, self.time):
             return 0.0
         rate = self.gauges.rate(self.name)
+        if rate and any(low for low, _ in self.row.cut_rates.values()):
+            rate = max(rate, self._rate_for_cuts())
         if self.row.demand and self.row.demand[1] is not None:
             rate = min(rate, (self.row.demand[1] - self.feed.total) / self.orders.desk.step)
         return rate if rate * self.gauges.left > self.board.crumb else 0.0
+
+    def _rate_for_cuts(self) -> float:
+        """At which the leanest oil that it can draw on would still give each cut its least rate."""
+        oils, rates = [self.orders.arriving(route) for route in self.orders.flowsheet.into[self.name]], [0.0]
+        for cut, (low, _) in self.row.cut_rates.items():
+            shares = [share for oil in oils if (share := self.board.assays.value(oil, yield_of(cut)))]
+            if low and shares:
+                rates.append(low / min(shares))
+        return min(max(rates), self.row.max_rate or inf)
 
     def falls_short(self, job: Job | None) -> float:
         """The share of the rate aimed at that a job fails to give."""

@@ -38,7 +38,10 @@ def filling(
         tank = orders.plant.tanks[routes[0].receiver]
         if tank.mixing and tank.crudes is None and hurry:  # better to mix than to lose most of a step
             quantity, fronts = max(quantity, min(total * step, orders.gauges.room(tank.name))), []
-        quantity = min([quantity, *stocks, *fronts]) or quantity
+        most = min([*stocks, *fronts])
+        quantity = min(quantity, most) or quantity
+        if hurry and min(most, orders.gauges.room(tank.name)) >= total * step:  # it cannot afford to slow down
+            quantity = total * step * max(1, floor(quantity / total / step + 1e-6))
         if quantity < inf:
             steps = max(1, ceil(quantity / total / step - 1e-6))
             total = min(total, max(quantity / steps / step, least_rate(orders, routes, shares)))

@@ -64,7 +64,8 @@ class _Ullage:
             }
             name = min(stocked, key=effort.__getitem__)
             hours = max(cargo.hours, self.desk.brief)
-            self.marked[name] = Clearing(work[name], cargo.worry * work[name] / (self.desk.total_rate * hours))
+            effect = work[name] if gauges.plant.tanks[name].mixing else max(work[name], gain[name] / 3)
+            self.marked[name] = Clearing(work[name], cargo.worry * effect / (self.desk.total_rate * hours))
             room[name], holds[name], left = work[name] + room[name] - gain[name], cargo.oil, left - gain[name]
             displaced += self._displaced(name, work[name], hours, cargo.worry)
         return displaced
