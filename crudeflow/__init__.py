@@ -8,7 +8,8 @@ from crudeflow.model.result import Result, Simulation, Violation
 from crudeflow.model.schedule import Schedule
 from crudeflow.sim.risk import Risk
 from crudeflow.sim.simulator import simulate
-from crudeflow.solve.chain import check, pareto, solve
+from crudeflow.solve.chain import pareto, solve
+from crudeflow.solve.schedulability import check
 from crudeflow.study.advance import advance
 from crudeflow.study.disturbances import Disturbances
 from crudeflow.study.replan import replan

@@ -13,7 +13,7 @@ from crudeflow.cli.common import CaseName, Json, app, must_be_new
 from crudeflow.cli.outputs import announce
 from crudeflow.files.example import template
 from crudeflow.files.load import shipped_cases
-from crudeflow.files.save import write
+from crudeflow.files.save import as_json, write
 from crudeflow.model.errors import unknown
 from crudeflow.model.plant import Plant
 from crudeflow.report import terminal
@@ -28,7 +28,8 @@ def net(
 ) -> None:
     """Export the plant's Petri net as PNML and DOT.
 
-    With --replay, exits with 0 if the schedule is a firing sequence of the net, and 1 if not.
+    With --replay, exits with 0 if the schedule is a firing sequence of the net, and 1 if not. The sequence is
+    written to firings.json.
     """
     from crudeflow.petri.snakes_net.export import dot, pnml
     from crudeflow.petri.snakes_net.net import PlantNet
@@ -48,8 +49,11 @@ def net(
     facts: dict[str, Any] = {"places": places, "transitions": transitions}
     blocked = None
     if schedule:
-        firings, blocked = fire(built, schedule)
-        facts |= {"status": "invalid" if blocked else "valid", "firings": firings, "reason": blocked and str(blocked)}
+        sequence, blocked = fire(built, schedule)
+        write(path := out / "firings.json", as_json({"format": 1, "firings": [own._asdict() for own in sequence]}))
+        files.append(path)
+        firings = len(sequence)
+        facts |= {"status": "invalid" if blocked else "valid", "firings": firings, "reason": blocked}
         text += (
             f"\nAfter {firings:,} firings, {blocked}."
             if blocked

@@ -29,7 +29,8 @@ from crudeflow.model.words import counted
 from crudeflow.report import terminal
 from crudeflow.report.ending import show_ending
 from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
-from crudeflow.solve.chain import TIME_LIMIT, with_repairs
+from crudeflow.solve.chain import TIME_LIMIT
+from crudeflow.solve.schedulability import with_margins, with_repairs
 
 
 @app.command()
@@ -134,6 +135,12 @@ def check(
     time_limit: TimeLimit = TIME_LIMIT,
     seed: Seed = 0,
     repairs: Annotated[bool, typer.Option(help="Look for the smallest repairs of an impossible plant.")] = True,
+    margins: Annotated[
+        bool, typer.Option("--margins", help="Find how late each vessel may be, and how long each line or tank out.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a report here; with --margins, to out.")
+    ] = None,
     as_object: Json = False,
 ) -> None:
     """Say whether the plant, with any given parcels, can be scheduled, and why.
@@ -149,6 +156,16 @@ def check(
         result = with_repairs(plant, result, time_limit, seed, note)
         if not as_object:
             terminal.show_repairs(plant, result)
+    if margins:
+        result, out = with_margins(plant, result, time_limit, seed, note), out or Path("out")
+        if not as_object:
+            terminal.show_margins(result)
+    if out:
+        make_folder(out)
+        write_report(out, solution_page(plant, result))
+        if result.partial:
+            crudeflow.save(result.partial.schedule, out / "partial.json")
+            note(f"The part that runs is {out / 'partial.json'}. It is no schedule for the whole horizon.")
     finish(result.to_data(), as_object)
 
 

@@ -90,6 +90,9 @@ class Highs:
     def reduced_costs(self) -> Vector:
         return np.array(self._solution.col_dual)
 
+    def row_prices(self) -> Vector:
+        return np.array(self._solution.row_dual)
+
     def dual_ray(self) -> Vector | None:
         _, found, ray = self.highs.getDualRay()
         return np.array(ray) if found else None

@@ -81,6 +81,10 @@ class Model:
     def size(self) -> int:
         return len(self._columns)
 
+    @property
+    def rows(self) -> int:
+        return len(self._bounds)
+
     def column(self, low: float = 0.0, high: float = inf, binary: bool = False) -> int:
         self._columns.append((low, high, binary))
         return len(self._columns) - 1

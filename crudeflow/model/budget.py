@@ -21,7 +21,7 @@ class Budget:
         return max(0.0, self.deadline - monotonic())
 
     def check(self) -> None:
-        if monotonic() >= self.deadline:
+        if not self.left:
             raise OutOfTime
 
     def share(self, fraction: float) -> "Budget":

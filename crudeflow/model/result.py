@@ -147,6 +147,32 @@ class Repair:
         return {"change": self.change, "edits": edits, "least": self.least, "metrics": self.metrics}
 
 
+@dataclass(frozen=True)
+class PartialSchedule:
+    """How far a plant without a schedule does run. It is valid up to that hour, and is no schedule of the case."""
+
+    until: float
+    obstacle: str
+    schedule: Schedule = field(repr=False)
+    simulation: Simulation | None = field(repr=False, compare=False)  # on the case cut off there; None at hour 0
+
+
+@dataclass(frozen=True)
+class Margin:
+    """In hours by which a vessel is `late`, or a line or tank is `out` from hour 0."""
+
+    equipment: str
+    kind: str
+    holds: float  # with this much there is a schedule
+    fails: float | None  # with this much there is proved to be none
+    unlimited: bool  # it holds to the horizon
+    proof: str | None
+    schedule: Schedule = field(repr=False)
+
+    def to_data(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("equipment", "kind", "holds", "fails", "unlimited", "proof")}
+
+
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
@@ -166,6 +192,8 @@ class Result:
     conditions: tuple[Condition, ...] = ()
     repairs: tuple[Repair, ...] = ()  # from `check`, smallest first
     repairs_note: str | None = None  # what cut their search short; None if there was no search
+    partial: PartialSchedule | None = None  # from `check`, if there is no schedule
+    margins: tuple[Margin, ...] = ()  # from `check`, on request
     stages: tuple[Stage, ...] = ()
     trace: tuple[Round, ...] = ()
     master: Any = field(default=None, repr=False, compare=False)  # the largest that was sampled, as a dimod model
@@ -196,6 +224,10 @@ class Result:
                 data[key] = [asdict(row) for row in rows]
         if self.repairs_note is not None:
             data |= {"repairs": [each.to_data() for each in self.repairs], "repairs_note": self.repairs_note}
+        if self.partial:
+            data["partial"] = {"until": self.partial.until, "obstacle": self.partial.obstacle}
+        if self.margins:
+            data["margins"] = [each.to_data() for each in self.margins]
         if self.simulation:
             data |= self.simulation.explanations()
         if self.safe_for:

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
@@ -12,6 +13,9 @@ from crudeflow.model.errors import InputError
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Edit, Progress, Repair, Result
 from crudeflow.proofs.concessions import Concession, conceded, concessions
+
+if TYPE_CHECKING:
+    from crudeflow.proofs.timed.proof import Trial
 
 MOST_REPAIRS, MOST_OF_A_KIND = 5, 2
 GROWTHS = (0, 0.25, 1)  # of the way from the least size that the proofs allow to the largest
@@ -77,12 +81,14 @@ class _RepairSearch:
         self.patience = max(LEAST_TRIAL, TRIAL * case.horizon / 240)
         self.ladders: list[_Ladder] = []
         self.hurried, self.fault = False, ""
+        self.trial: Trial | None = None
 
     def say(self, text: str) -> None:
         if self.progress:
             self.progress(f"{monotonic() - self.began:6.1f} s  {text}")
 
     def carry_out(self, reason: str) -> None:
+        self._choose_proofs()
         self._size_all(reason)
         cut_short = self.hurried
         self._try_all()
@@ -97,6 +103,15 @@ class _RepairSearch:
         while loose := [own for own in self.ladders if own.works > own.failed + 1]:
             for ladder in loose:
                 self._verify(ladder, (ladder.failed + ladder.works) // 2)
+
+    def _choose_proofs(self) -> None:
+        """If only the relaxation in time buckets refutes the plant, its quickest trial that does sizes the changes."""
+        from crudeflow.proofs.timed.proof import disproof, trials
+
+        if not self._refuted(()):
+            plant = Plant(self.case)
+            quick = (trial for trial in trials(plant, 0.0) if not trial.integer)
+            self.trial = next((trial for trial in quick if disproof(plant, trial, self.budget)), None)
 
     def _try_all(self) -> None:
         """The lightest changes first, and few of each kind."""
@@ -192,6 +207,10 @@ class _RepairSearch:
 
         if not (case := self._changed(rung)) or impossibility(plant := Plant(case)):
             return True
+        if self.trial:
+            from crudeflow.proofs.timed.proof import disproof
+
+            return bool(disproof(plant, self.trial, self.budget))
         from crudeflow.proofs.bounds import Relaxation  # slow to load, so the clock must be running
 
         relaxation = Relaxation(plant, self.budget, integers=False)

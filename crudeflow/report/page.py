@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from importlib.util import find_spec
@@ -39,6 +40,9 @@ _VERDICTS = {
 def solution_page(case: Case, result: Result, changes: Sequence[tuple[str, str]] = ()) -> bytes:
     """The report of `solve` or `replan`, whatever its verdict. Each of `changes` is a kind and a message."""
     shown = parts(Plant(case), result.simulation, result.objective, result.bound) if result.simulation else None
+    if result.partial and result.partial.simulation:
+        cut_off = Plant(case.replace(horizon=result.partial.until))
+        shown = replace(parts(cut_off, result.partial.simulation, result.objective), violations=())
     return render(
         "schedule.html",
         case,

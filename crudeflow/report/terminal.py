@@ -11,7 +11,7 @@ from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.result import FeedParcel, Result, Simulation
-from crudeflow.model.words import figure
+from crudeflow.model.words import figure, hour
 
 _VERDICTS = {
     "optimal": ("Optimal schedule found", "green"),
@@ -96,14 +96,30 @@ def show_check(case: Case, result: Result) -> None:
     verdict, colour = _VERDICTS[result.status]
     say("Schedulable." if result.schedule else f"{verdict}.", f"bold {colour}")
     say(_dated(case, result.reason))
-    rows = ((c.name, "yes" if c.holds else "no", c.figures) for c in result.conditions)
-    table("Conditions", ("condition", "holds", "figures"), rows)
-    say(
-        "\nThe first four are Wu's lemma. They show how much slack the plant has; a plant can fail them and run.", "dim"
-    )
+    if result.partial:
+        say(_dated(case, f"It runs until hour {hour(result.partial.until)}, when {result.partial.obstacle}."))
+    if result.conditions:
+        rows = ((c.name, "yes" if c.holds else "no", c.figures) for c in result.conditions)
+        table("Conditions", ("condition", "holds", "figures"), rows)
+    if case.distillers:
+        say("\nThe first four are Wu's lemma. They show the plant's slack; a plant can fail them and run.", "dim")
     if any(c.name.startswith("room for ") for c in result.conditions):
         say("A grade that lacks room keeps a vessel waiting. One that has room may still do so.", "dim")
     show_warnings(case, result.warnings)
+
+
+def show_margins(result: Result) -> None:
+    if not result.margins:
+        say("\nMargins are measured from a schedule, and there is none.", "dim")
+        return
+    rows = (
+        (own.equipment, own.kind, "any" if own.unlimited else figure(own.holds), figure(own.fails) if own.fails else "")
+        for own in result.margins
+    )
+    table("Margins, in hours", ("equipment", "", "schedulable up to", "impossible from"), rows, right=(2, 3))
+    say(
+        "\nAn outage begins at hour 0, and a late vessel takes its deadline with it. Between the two it is open.", "dim"
+    )
 
 
 def show_repairs(case: Case, result: Result) -> None:

@@ -1,7 +1,6 @@
-"""`solve` and `check`: the order of the stages, and the verdict."""
+"""`solve` and `pareto`: the order of the stages, and the verdict."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 from math import isfinite
@@ -14,11 +13,8 @@ from crudeflow.model.cautions import cautions
 from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.plant import Plant
-from crudeflow.model.result import Condition, Progress, Result
+from crudeflow.model.result import Progress, Result
 from crudeflow.model.words import counted, figure, listed
-from crudeflow.petri.lemma import lemma
-from crudeflow.proofs.grade_room import grade_room
-from crudeflow.proofs.repairs import repaired
 from crudeflow.sim.ending import STRANDS, unsafe_ending
 from crudeflow.solve.buffer import buffered
 from crudeflow.solve.run import Annealing, Found, Run
@@ -51,13 +47,13 @@ def solve(
     The schedule ends with `in_hand` hours of settled feed, in a state that can be run for `safe_for` more hours.
     With a `buffer`, it stays valid if vessels come and tanks settle so many hours later.
     """
-    run = _new_run(case, objective, method, time_limit, seed, progress)
+    run = new_run(case, objective, method, time_limit, seed, progress)
     run.annealing = _annealing(sampler, encoding, max_qubo)
     for place, hours in (("in hand", in_hand), ("safe for", safe_for)):
         if not 0 <= hours <= 10 * case.horizon:
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
-    result = _verdict(
-        run, _carry_out(run, method, StrictPlant(case, buffered(case, buffer), Ending(in_hand, safe_for)))
+    result = verdict_of(
+        run, carry_through(run, method, StrictPlant(case, buffered(case, buffer), Ending(in_hand, safe_for)))
     )
     if result.schedule and (hours := max(in_hand, safe_for)):
         warnings = tuple(warning for warning in result.warnings if not warning.startswith(STRANDS))
@@ -75,7 +71,7 @@ def pareto(
     progress: Progress | None = None,
 ) -> Result:
     """Like `solve`, with `trade_offs`: a result for each schedule found that no other beats in every objective."""
-    run = _new_run(case, objective, method, time_limit, seed, progress)
+    run = new_run(case, objective, method, time_limit, seed, progress)
     points: list[Found] = []
 
     def explore() -> None:
@@ -87,7 +83,7 @@ def pareto(
         finally:
             points.extend(front.points)
 
-    result = _verdict(run, cut_short := _guarded(run, explore))
+    result = verdict_of(run, cut_short := _guarded(run, explore))
     if not points:
         return result
     blank = Result(status="feasible", reason="No other schedule found beats it everywhere.", objective=run.objective)
@@ -100,46 +96,7 @@ def pareto(
     )
 
 
-def check(
-    case: Case, *, time_limit: float = TIME_LIMIT, seed: int = 0, progress: Progress | None = None, repairs: bool = True
-) -> Result:
-    """Whether the plant, with any given parcels, can be scheduled, and why. Stops at the first valid schedule.
-
-    If it cannot, the rest of the time goes on `repairs`: the smallest changes with which a schedule was found.
-    """
-    run = _new_run(case, None, "auto", time_limit, seed, progress)
-    run.first_will_do = run.wants_supply = True
-    result = _verdict(run, _carry_out(run, "auto"))
-    conditions = lemma(run.plant)
-    plant = run.plant
-    if (most := run.most_throughput) is not None and (full := plant.full_rate()):
-        figures = (
-            f"up to {plant.amount(most)} can reach the distillers in time; their top rates take {plant.amount(full)}"
-        )
-        conditions.append(Condition("crude supply", not plant.exceeds(full, most), figures))
-    elif run.impossible:
-        conditions.append(Condition("necessary conditions", False, run.impossible))
-    conditions += grade_room(run.plant)
-    if result.schedule:
-        result = replace(result, status="feasible", reason="A schedule was found, and the simulator passed it.")
-    result = replace(result, conditions=tuple(conditions))
-    return with_repairs(case, result, time_limit, seed, progress) if repairs else result
-
-
-def with_repairs(case: Case, verdict: Result, time_limit: float, seed: int, progress: Progress | None) -> Result:
-    def attempt(changed: Case, budget: Budget) -> Result:
-        from crudeflow.solve.procedure import carry_out
-
-        run = Run(Plant(changed), ["throughput"], budget, seed, None)
-        run.first_will_do = True
-        with suppress(OutOfTime):
-            carry_out(run, "auto")
-        return _verdict(run, None)
-
-    return repaired(case, verdict, time_limit, attempt, progress)
-
-
-def _new_run(
+def new_run(
     case: Case,
     objective: str | Sequence[str] | None,
     method: str,
@@ -175,7 +132,7 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
     return Annealing(sampler, encoding, max_qubo)
 
 
-def _carry_out(run: Run, method: str, strict: StrictPlant | None = None) -> str | None:
+def carry_through(run: Run, method: str, strict: StrictPlant | None = None) -> str | None:
     case = run.plant.case
     solved = strict or StrictPlant(case, case, Ending())
 
@@ -204,7 +161,7 @@ def _guarded(run: Run, work: Callable[[], None]) -> str | None:
     return None
 
 
-def _verdict(run: Run, cut_short: str | None) -> Result:
+def verdict_of(run: Run, cut_short: str | None) -> Result:
     first = run.objective[0]
     cut_short = " ".join([*(f"{failure}." for failure in run.failures), cut_short or ""]).strip()
     stages = (

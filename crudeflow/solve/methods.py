@@ -48,6 +48,7 @@ def _general_chain(
     run, general, first = solvers.run, solvers.general, solvers.run.objective[0]
     if not (suited and specialists[0] is GRID and run.plant.case.time_step):  # there, the grid is exact and quick
         general.open(run.budget.share(TIME.opening_before_specialist if suited else TIME.opening))
+        solvers.prover.start_refuting(general.search.beam.furthest.marking.time)
     if run.best and run.first_will_do:
         return
     at_full_rate = first == "throughput" and run.proved(first)
@@ -62,6 +63,11 @@ def _general_chain(
             _take_turns(solvers, specialists, TIME.last_resort)
     # Passes that have not kept up with a specialist are unlikely to catch up.
     general.carry_on(engine, passes and (general.search.on_plan or not run.proved(first)))
+    _bound_the_rest(solvers)
+
+
+def _bound_the_rest(solvers: Solvers) -> None:
+    run = solvers.run
     if run.best and not run.done and not run.first_will_do and run.budget.left > TIME.seconds_to_load:
         solvers.prover.check_supply()
         solvers.prover.tighten()

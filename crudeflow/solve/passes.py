@@ -97,12 +97,19 @@ class Search:
             losses = [leg for leg in range(1, len(self.path)) if self.path[leg].lost > self.path[leg - 1].lost]
             if rng.random() < 0.7:
                 start = self.path[: max(1, rng.choice(losses) - int(rng.expovariate(1 / 3)))]
-        elif self.passes >= PATIENCE.passes_at_planned_rates and rng.random() < 0.3:
-            return self.beam.search(Effort(patience=8, stamina=8 * length, throttle=rng.choice((0.3, 1.0))), budget)
+        elif self._should_slow_down():
+            effort = Effort(patience=8, stamina=8 * length, throttle=rng.choice((0.3, 1.0, 1.0)))
+            return self.beam.search(effort, budget)
         elif rng.random() < 0.6:
             start = self.beam.longest[: max(1, len(self.beam.longest) - 2 - int(rng.expovariate(1 / 5)))]
         effort = Effort(width, width + width // 2, patience=8 * length, stamina=20 * length, most_lost=most_lost)
         return self.beam.search(effort, budget, start)
+
+    def _should_slow_down(self) -> bool:
+        """Every other pass, once a few have starved a distiller. If any schedule will do, from the second on."""
+        blocked = self.beam.furthest.blocked
+        first = 2 if self.run.first_will_do else PATIENCE.passes_at_planned_rates
+        return self.passes >= first and self.passes % 2 == 0 and not (blocked and blocked.rule == "deadline")
 
     def _polish(self, budget: Budget) -> list[Entry] | None:
         """Anew, or from any leg of the best pass, with more heed for the objective and no loss allowed."""

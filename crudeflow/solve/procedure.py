@@ -19,12 +19,17 @@ def carry_out(run: Run, name: str, solvers: Solvers | None = None) -> None:
     solvers.prover.check_conditions()
     if run.impossible:
         return
-    if refused := method.refused(run.plant):
-        run.obstacle = f"{method.name} cannot honour {listed(refused)}"
-    else:
-        method.schedule(solvers)
-    if not run.best or run.wants_supply:
-        solvers.prover.check_supply()
+    try:
+        if refused := method.refused(run.plant):
+            run.obstacle = f"{method.name} cannot honour {listed(refused)}"
+        else:
+            method.schedule(solvers)
+        if not run.best or run.wants_supply:
+            solvers.prover.check_supply()
+        solvers.prover.stop_refuting(patiently=True)
+    finally:
+        solvers.prover.stop_refuting()
+        run.search = solvers.general.search if "general" in vars(solvers) else None
 
 
 def carry_out_on(run: Run, name: str, strict: StrictPlant) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from crudeflow.model.words import figure
 from crudeflow.proofs.liftings import most_lifted
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.solve.edge import Refutation
 from crudeflow.solve.run import Run
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ class Prover:
     def __init__(self, run: Run, integers: bool = True) -> None:
         self.run, self.integers = run, integers
         self.tried: set[str] = set()
+        self.refutation: Refutation | None = None
 
     @cached_property
     def relaxation(self) -> "Relaxation":
@@ -34,6 +36,15 @@ class Prover:
             run.raise_bound("throughput", most)
         if "lifted" in run.objective:
             run.raise_bound("lifted", most_lifted(run.plant))
+
+    def start_refuting(self, stuck_at: float) -> None:
+        """By the relaxation in time buckets, beside whatever the run does next."""
+        if not (self.refutation or self.run.has_schedule or self.run.impossible):
+            self.refutation = Refutation(self.run, stuck_at)
+
+    def stop_refuting(self, patiently: bool = False) -> None:
+        if self.refutation:
+            self.refutation.finish(patiently and not self.run.has_schedule)
 
     def check_supply(self) -> None:
         """By the rate LP, once."""

@@ -40,7 +40,7 @@ class Run:
     def __init__(self, plant: Plant, objective: Sequence[str], budget: Budget, seed: int, progress: Progress | None):
         self.plant, self.objective, self.budget, self.rng = plant, tuple(objective), budget, Random(seed)
         self.seed, self.began = seed, monotonic()
-        self.progress = progress
+        self.progress, self.deadline = progress, budget.deadline  # the budget's own is cut for some stages
         self.best: Found | None = None
         self.bounds: dict[str, float] = {}  # each holds for every schedule that is best in the metrics before it
         self.most_throughput: float | None = None
@@ -53,6 +53,7 @@ class Run:
         self.annealing = Annealing()
         self.trace: list[Round] = []
         self.master: Any = None
+        self.search: Any = None  # the passes over markings, if any were made
         self.listener: Callable[[Found], None] | None = None  # hears of every valid schedule
         self.continuation: Schedule | None = None  # of the best schedule, beyond the horizon
         self.judge: Callable[[Found], Simulation] | None = None  # must pass a new best too, if this is a stand-in
@@ -131,6 +132,10 @@ class Run:
         return limit is not None and (sense(metric) * (value - limit) <= slack or same(value, limit))
 
     @property
+    def has_schedule(self) -> bool:
+        return bool(self.best or self._aside)
+
+    @property
     def done(self) -> bool:
         return bool(self.impossible or (self.best and self.first_will_do)) or all(map(self.proved, self.objective))
 
@@ -147,7 +152,7 @@ class Run:
             with suppress(OutOfTime):
                 yield
         finally:
-            self.budget.deadline, self._reprieve = whole, None
+            self.budget.deadline, self._reprieve = 0.0 if self.impossible else whole, None
         if not self.done:
             self.budget.check()
 

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 
 from benchmarks.agreement import mutated
 from benchmarks.plants import plant
-from crudeflow import Case, InputError, Schedule, load_case, simulate
+from crudeflow import Case, Schedule, load_case, simulate
 from crudeflow.model.plant import Plant
 from crudeflow.petri.snakes_net.export import dot, pnml
 from crudeflow.petri.snakes_net.net import PlantNet
 from crudeflow.petri.snakes_net.replay import fire
 from tests import tiny
+from tests.known import KNOWN, known
 
 
 def agree(case, schedule):
@@ -42,18 +43,47 @@ def test_net_and_simulator_agree_on_generated_plants(seed):
 def test_the_last_marking_is_the_closing_stock():
     net = PlantNet(Plant(tiny.case()))
     assert fire(net, tiny.schedule())[1] is None
-    assert [net.token("S", role) for role in ("unsettled", "settled", "room")] == pytest.approx([60, 10, 130])
-    assert [segment[:2] for segment in net.token("L", "segments")] == [("B", pytest.approx(20))]
+    assert net.token("stock", "S").level == pytest.approx(70)
+    assert [(oil.main, quantity) for oil, quantity in net.token("linefill", "L")] == [("B", pytest.approx(20))]
 
 
 def test_a_blocked_firing_says_why():
     _, blocked = fire(PlantNet(Plant(tiny.case(T2={"settling": 6}))), tiny.schedule())
-    assert blocked == "'T2 settle' cannot fire at hour 9.0: it has not settled until 10.0"
+    assert blocked == "'flow' cannot fire at hour 9.0: T2 has not settled until hour 10.0"
 
 
-def test_rules_without_a_guard_are_refused():
-    with pytest.raises(InputError, match="mixing"):
-        fire(PlantNet(Plant(tiny.case(S={"mixing": True}))), tiny.schedule())
+@pytest.mark.parametrize("name", KNOWN)
+def test_every_known_schedule_fires(name):
+    case, schedule = known(name)
+    assert fire(PlantNet(Plant(case)), schedule)[1] is None
+
+
+def test_the_exported_net_is_live():
+    """The file is read back and fired by the rules of place/transition nets alone."""
+    root = ElementTree.fromstring(pnml(PlantNet(Plant(tiny.case()))))
+    marking = {node.get("id"): int(node.findtext("{*}initialMarking/{*}text")) for node in root.findall(".//{*}place")}
+    ids = {node.findtext("{*}name/{*}text"): node.get("id") for node in root.findall(".//{*}transition")}
+    arcs = [
+        (a.get("source"), a.get("target"), int(a.findtext("{*}inscription/{*}text", 1)))
+        for a in root.findall(".//{*}arc")
+    ]
+
+    def fires(name):
+        needs = {source: weight for source, target, weight in arcs if target == ids[name]}
+        if any(marking[place] < weight for place, weight in needs.items()):
+            return False
+        for source, target, weight in arcs:
+            if target == ids[name]:
+                marking[source] -= weight
+            elif source == ids[name]:
+                marking[target] += weight
+        return True
+
+    assert not fires("V to S start")  # it has not berthed
+    assert all(map(fires, ["T1 to D start", "T2 open", "S to L start", "L to T2 start", "flow"]))
+    assert not any(map(fires, ["T2 to D start", "T2 close", "S open", "T1 open"]))
+    rest = ["S to L stop", "L to T2 stop", "T2 close", "V berth", "S open", "V to S start", "flow", "V to S stop"]
+    assert all(map(fires, [*rest, "V sail", "T2 settle", "T2 to D start", "flow", "T1 to D stop", "flow", "finish"]))
 
 
 def test_pnml_is_a_standard_place_transition_net():
@@ -73,5 +103,5 @@ def test_names_are_text_and_never_code():
     net = PlantNet(Plant(case))
     schedule = tiny.schedule_of([name if part == "T2" else part for part in move] for move in tiny.MOVES.values())
     assert fire(net, schedule)[1] is None
-    assert f"{name} fill" in ElementTree.fromstring(pnml(net)).itertext()
-    assert 'label="\\"); 1/0 #<&amp;>\\\\ fill"' in dot(net)
+    assert f"{name} open" in ElementTree.fromstring(pnml(net)).itertext()
+    assert 'label="\\"); 1/0 #<&amp;>\\\\ open"' in dot(net)

@@ -8,7 +8,7 @@ import pytest
 from crudeflow import load_case, simulate
 from crudeflow.model.plant import Plant
 from crudeflow.petri.snakes_net.net import PlantNet
-from crudeflow.petri.snakes_net.replay import beyond_the_net, fire
+from crudeflow.petri.snakes_net.replay import fire
 from tests import tiny
 
 W = {"table": "vessels", "arrival": 0, "cargo": [{"crude": "B", "quantity": 10}]}
@@ -194,12 +194,7 @@ def test_allowed(plant, moves):
 
 @pytest.mark.parametrize(
     ("valid", "plant", "moves"),
-    [
-        (valid, plant, moves)
-        for valid, rows in ((False, BREACHES), (True, ALLOWED))
-        for *_, plant, moves in rows
-        if not beyond_the_net(Plant(tiny.case(**plant)))
-    ],
+    [(valid, plant, moves) for valid, rows in ((False, BREACHES), (True, ALLOWED)) for *_, plant, moves in rows],
 )
 def test_the_net_guards_the_same_rules(valid, plant, moves):
     _, blocked = fire(PlantNet(Plant(tiny.case(**plant))), tiny.schedule(**moves))

@@ -20,10 +20,9 @@ def replay(plant: Plant, schedule: Schedule) -> Marking:
     """
     board = Board(plant, lenient=True, drift_step=FINE_DRIFT_STEP)
     marking = board.opening()
-    for move in _real(plant, schedule):
-        _check_times(board, move)
+    check_times(board, schedule)
     for line_up, end in line_ups(plant, schedule):
-        marking = _run(board, marking, line_up, end)
+        marking = run_until(board, marking, line_up, end)
     if owed := debts(board, marking):
         raise Blocked(owed[0].rule, owed[0].equipment, f"is {plant.amount(owed[0].quantity)} off its total")
     return marking
@@ -50,12 +49,18 @@ def _real(plant: Plant, schedule: Schedule) -> list[Movement]:
     return [move for move in schedule.movements if abs(move.quantity) > plant.quantity_tolerance]
 
 
-def _check_times(board: Board, move: Movement) -> None:
-    inside = -TIME_TOLERANCE <= move.start < move.end - TIME_TOLERANCE <= board.plant.horizon
-    if not inside or move.quantity < 0:
-        raise Blocked("horizon", move.source, "has a movement that is not forward and inside the horizon")
-    if any(board.on_grid(time - TIME_TOLERANCE) > time + TIME_TOLERANCE for time in (move.start, move.end)):
-        raise Blocked("time_step", move.source, "has a movement off the time grid")
+def check_times(board: Board, schedule: Schedule) -> None:
+    moves = _real(board.plant, schedule)
+    for move in moves:
+        inside = -TIME_TOLERANCE <= move.start < move.end - TIME_TOLERANCE <= board.plant.horizon
+        if not inside or move.quantity < 0:
+            raise Blocked("horizon", move.source, "has a movement that is not forward and inside the horizon")
+    spans = [(own.source, own.start, own.end) for own in moves] + [
+        (s.vessel, s.start, s.end) for s in schedule.berthings
+    ]
+    for name, *times in spans:
+        if any(board.on_grid(time - TIME_TOLERANCE) > time + TIME_TOLERANCE for time in times):
+            raise Blocked("time_step", name, "starts or stops off the time grid")
 
 
 def _distinct(hours: set[float], horizon: float) -> list[float]:
@@ -67,7 +72,7 @@ def _distinct(hours: set[float], horizon: float) -> list[float]:
     return [*events, horizon]
 
 
-def _run(board: Board, marking: Marking, line_up: LineUp, until: float) -> Marking:
+def run_until(board: Board, marking: Marking, line_up: LineUp, until: float) -> Marking:
     while (left := until - marking.time) > 0:
         guards = Guards(board, marking, line_up)
         hours = guards.hours()

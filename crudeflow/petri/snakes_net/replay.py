@@ -1,156 +1,112 @@
-"""A schedule as a firing sequence of the net."""
+"""A schedule as a firing sequence of the SNAKES net."""
 
-from collections import defaultdict
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
-from math import inf
+from contextlib import suppress
+from typing import NamedTuple
 
-from crudeflow.model.errors import InputError
-from crudeflow.model.features import FIRST_RULES, unhonoured
-from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.model.schedule import Movement, Schedule
-from crudeflow.model.words import hour, listed
-from crudeflow.petri.snakes_net.net import Key, PlantNet
-from crudeflow.petri.snakes_net.transitions import Command, NotEnabled, need
+from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.model.schedule import Schedule
+from crudeflow.model.words import hour
+from crudeflow.petri.game.guards import Blocked, Guards
+from crudeflow.petri.game.line_up import LineUp
+from crudeflow.petri.game.replay import check_times, line_ups
+from crudeflow.petri.snakes_net.net import CLOCK, VALVES, Key, PlantNet, label
 
 
-def beyond_the_net(plant: Plant) -> list[str]:
-    """The rules of a case for which the net has no guard."""
-    case = plant.case
-    names = [field for field in ("time_step", "max_feeds") if getattr(case, field) is not None]
-    for rows, fields in (
-        (case.tanks, ("mixing", "running", "limits", "demand", "closing_stock", "packet")),
-        (case.pipelines, ("min_batch",)),
-        (case.distillers, ("limits", "derating", "demand", "modes", "on_line")),
-        (case.vessels, ("alongside",)),
-    ):
-        names += [field for field in fields if any(getattr(row, field) for row in rows)]
-    if any(row.max_inlets > 1 for row in case.pipelines):
-        names.append("blending in a pipeline")
-    return list(dict.fromkeys([*names, *unhonoured(case, FIRST_RULES)]))
+class Firing(NamedTuple):
+    time: float
+    transition: str  # its identifier
 
 
-def fire(net: PlantNet, schedule: Schedule) -> tuple[int, str | None]:
-    """The number of firings, and what blocked the sequence, if anything did. The net is left in its last marking."""
-    if unguarded := beyond_the_net(net.plant):
-        raise InputError(f"the net has no guards for {listed(unguarded)}; use simulate for this plant")
+def fire(net: PlantNet, schedule: Schedule) -> tuple[list[Firing], str | None]:
+    """The firings, and what blocked the sequence, if anything did. The net is left in its last marking."""
     sequence = _FiringSequence(net, schedule)
     try:
         sequence.run()
-    except NotEnabled as blocked:
-        return sequence.firings, str(blocked)
+    except Blocked as blocked:
+        what = f"'{label(sequence.trying)}' cannot fire" if sequence.trying else "nothing can fire"
+        return sequence.firings, f"{what} at hour {hour(sequence.time)}: {blocked}"
     return sequence.firings, None
 
 
 class _FiringSequence:
     def __init__(self, net: PlantNet, schedule: Schedule) -> None:
-        self.net, self.plant, self.berthings = net, net.plant, schedule.berthings
-        self.moves = [move for move in schedule.movements if abs(move.quantity) > net.plant.quantity_tolerance]
-        self.firings = 0
+        self.net, self.plant, self.schedule = net, net.plant, schedule
+        self.firings: list[Firing] = []
+        self.trying: Key = ()
+        moves = (move for move in schedule.movements if abs(move.quantity) > self.plant.quantity_tolerance)
+        self.sailings = {
+            name: move.end for move in sorted(moves, key=lambda m: m.end) for name in (move.source, move.target)
+        }
+        self.sailings |= {stay.vessel: stay.end for stay in schedule.berthings}
+        self.alongside: list[str] = []
 
-    def fire(self, key: Key, order: Command) -> None:
-        self.net.fire(key, order)
-        self.firings += 1
+    @property
+    def time(self) -> float:
+        return float(self.net.token(*CLOCK).marking.time)
 
     def run(self) -> None:
-        plant = self.plant
-        for move in self.moves:
-            what = f"{move.source} to {move.target} at hour {hour(move.start)}"
-            need((move.source, move.target) in plant.links, f"the net has no transition for {what}")
-            inside = -TIME_TOLERANCE <= move.start < move.end - TIME_TOLERANCE <= plant.horizon
-            need(inside and move.quantity > 0, f"{what} is not a forward movement inside the horizon")
-        calls = self.port_calls()
-        times = {0.0, plant.horizon, *(time for move in self.moves for time in (move.start, move.end))}
-        times |= {time for outages in plant.outages.values() for span in outages for time in span}
-        waiting = sorted(self.moves, key=lambda move: -move.start)
-        active: list[Movement] = []
-        judged = 0.0
-        for start, end in pairwise(sorted(times)):
-            while calls and calls[-1][0] <= start + TIME_TOLERANCE:
-                self.fire(*calls.pop()[2:])
-            while waiting and waiting[-1].start <= start:
-                active.append(waiting.pop())
-            active = [move for move in active if move.end > start]
-            rates: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-            for move in active:
-                rates[move.source][move.target] += move.rate
-            while start < end:
-                until = min([end, *self.colour_changes(start, rates)])
-                brief = until - judged <= TIME_TOLERANCE
-                judged = judged if brief else until
-                self.step(Command(start, until, brief=brief), dict(rates))
-                start = until
-        while calls:
-            self.fire(*calls.pop()[2:])
-        for name in (*plant.vessels, *plant.distillers):
-            self.fire((name, "close"), Command(plant.horizon, plant.horizon))
+        self._check_orders()
+        for line_up, end in line_ups(self.plant, self.schedule):
+            self._clear(line_up)
+            try:
+                self._line_up(line_up)
+            except Blocked:
+                Guards(self.net.board, self.net.token(*CLOCK).marking, line_up).hours()  # it knows the rule's name
+                raise
+            self._fire(("flow",), line_up, end)
+        self._clear(LineUp({}))
+        self._fire(("finish",))
 
-    def port_calls(self) -> list[tuple[float, float, Key, Command]]:
-        """Berthings and departures, the last first. A vessel that is not emptied never departs."""
-        calls = []
-        for berthing in self.berthings:
-            need(berthing.vessel in self.plant.vessels, f"the net has no vessel {berthing.vessel}")
-        for name, vessel in self.plant.vessels.items():
-            work = [move for move in self.moves if move.source == name]
-            stays = [(b.start, b.end) for b in self.berthings if b.vessel == name]
-            if work and not stays:
-                stays = [(min(move.start for move in work), max(move.end for move in work))]
-            emptied = sum(move.quantity for move in work) >= vessel.quantity - self.plant.quantity_tolerance
-            for start, end in stays:
-                calls.append((start, vessel.arrival, (name, "berth"), Command(start, end)))
-                if emptied:
-                    calls.append(
-                        (
-                            max(start, end - TIME_TOLERANCE),
-                            -1 if end - TIME_TOLERANCE > start else inf,
-                            (name, "depart"),
-                            Command(end, end),
-                        )
-                    )
-        return sorted(calls, key=lambda call: call[:2], reverse=True)
+    def _check_orders(self) -> None:
+        plant, stays = self.plant, self.schedule.berthings
+        check_times(self.net.board, self.schedule)
+        for stay in stays:
+            if stay.vessel not in plant.vessels or sum(other.vessel == stay.vessel for other in stays) > 1:
+                raise Blocked("berth", stay.vessel, "is no vessel, or berths twice")
+            moves = [move for move in self.schedule.movements if stay.vessel in (move.source, move.target)]
+            moves = [move for move in moves if abs(move.quantity) > plant.quantity_tolerance]
+            start = 0.0 if plant.vessels[stay.vessel].alongside else stay.start
+            if any(move.start < start - TIME_TOLERANCE or move.end > stay.end + TIME_TOLERANCE for move in moves):
+                raise Blocked("berth", stay.vessel, "moves oil while it is not alongside")
 
-    def colour_changes(self, now: float, rates: dict[str, dict[str, float]]) -> list[float]:
-        """When a vessel or pipeline comes to its next segment, so that each firing moves one colour."""
-        changes = []
-        for name, own in rates.items():
-            if name not in self.plant.tanks:
-                segments = self.net.token(name, "cargo" if name in self.plant.vessels else "segments")
-                if segments and now < (time := now + segments[0].quantity / sum(own.values())):
-                    changes.append(time)
-        return changes
+    def _fire(self, key: Key, line_up: LineUp | None = None, until: float = 0.0) -> None:
+        self.trying, time = key, self.time
+        if key not in self.net.transitions:
+            raise Blocked("link", key[1], f"has no link to {key[-1]}")
+        self.net.fire(key, line_up, until)
+        self.firings.append(Firing(time, self.net.transitions[key].name))
 
-    def step(self, order: Command, rates: dict[str, dict[str, float]]) -> None:
-        plant = self.plant
-        for name, row in plant.distillers.items():
-            left_first = name not in rates.get(row.feeding or "", ())
-            if self.net.token(name, "feeding").bound and left_first and not order.brief:
-                self.fire((name, "release"), order)
-        for name in self.senders(order, rates):
-            own = order._replace(rates=tuple(rates.get(name, {}).items()))
-            self.send(name, own)
-            for target, _ in own.rates:
-                self.fire((name, target, "link"), order)
-        for name in dict.fromkeys(target for own in rates.values() for target in own if target in plant.tanks):
-            self.fire((name, "fill"), order)
-        for name in plant.distillers:
-            self.fire((name, "feed"), order)
+    def _holds(self, *place: str) -> bool:
+        return place in self.net.places and self.net.token(*place) is not None
 
-    def senders(self, order: Command, rates: dict[str, dict[str, float]]) -> list[str]:
-        """The tanks and vessels that send, and then every pipeline after those that feed it."""
-        pipelines = self.plant.pipelines
-        upstream = {line: [s for s in pipelines if line in rates.get(s, ())] for line in pipelines}
-        try:
-            lines = list(TopologicalSorter(upstream).static_order())
-        except CycleError:
-            raise NotEnabled(f"pipelines feed each other in a ring at hour {hour(order.start)}") from None
-        return [*(name for name in rates if name not in pipelines), *lines]
+    def _clear(self, line_up: LineUp) -> None:
+        """Stops what the next line-up does not have, and sees off the vessels that are done."""
+        for pair in sorted(self.net.token(*VALVES) - line_up.rates.keys()):
+            self._fire(("stop", *pair))
+            if self._holds("filling", pair[1]) and pair[1] not in line_up.into:
+                with suppress(Blocked):  # it closes with the last of its inlets
+                    self._fire(("close", pair[1]))
+        marking = self.net.token(*CLOCK).marking
+        for name in list(self.alongside):
+            if marking.queues.get(name):  # it keeps its berth to the end
+                continue
+            if self.sailings.get(name, 0.0) <= self.time + TIME_TOLERANCE:
+                self._fire(("sail", name))
+                self.alongside.remove(name)
+            elif self.time >= self.plant.horizon:
+                raise Blocked("berth", name, "stays beyond the horizon")
 
-    def send(self, name: str, order: Command) -> None:
-        if name in self.plant.tanks:
-            if self.net.token(name, "unsettled"):
-                self.fire((name, "settle"), order)
-            self.fire((name, "draw"), order)
-        elif name in self.plant.vessels:
-            self.fire((name, "unload"), order)
-        else:
-            self.fire((name, "pump"), order)
+    def _line_up(self, line_up: LineUp) -> None:
+        vessels = self.plant.vessels
+        there = [name for name, row in vessels.items() if row.alongside and not self.time]
+        for name in dict.fromkeys([*there, *line_up.berthing, *line_up.out, *line_up.into]):
+            if name in vessels and name not in self.alongside:
+                self._fire(("berth", name))
+                self.alongside.append(name)
+        for source, target in sorted(line_up.rates.keys() - self.net.token(*VALVES)):
+            if self._holds("settling", source):
+                self._fire(("settle", source))
+            for state, step in (("ready", "open"), ("settling", "reopen")):
+                if self._holds(state, target):
+                    self._fire((step, target))
+            self._fire(("start", source, target))

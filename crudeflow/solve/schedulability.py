@@ -1,0 +1,101 @@
+"""`check`: whether a plant can be run, why, how far if not, and with what margins."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from time import monotonic
+
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.case import Case
+from crudeflow.model.plant import Plant
+from crudeflow.model.result import Condition, Progress, Result
+from crudeflow.model.schedule import Schedule
+from crudeflow.model.words import counted
+from crudeflow.petri.lemma import lemma
+from crudeflow.proofs.grade_room import grade_room
+from crudeflow.proofs.margins import margins as find_margins
+from crudeflow.proofs.repairs import repaired
+from crudeflow.sim.simulator import simulate
+from crudeflow.solve.chain import TIME_LIMIT, carry_through, new_run, verdict_of
+from crudeflow.solve.run import Run
+
+SECONDS_FOR_A_PART = 3.0  # at most, to show how far a plant runs that was refuted at once
+
+
+def check(
+    case: Case,
+    *,
+    time_limit: float = TIME_LIMIT,
+    seed: int = 0,
+    progress: Progress | None = None,
+    repairs: bool = True,
+    margins: bool = False,
+) -> Result:
+    """Whether the plant, with any given parcels, can be scheduled, and why. Stops at the first valid schedule.
+
+    If it cannot, the rest of the time goes on `repairs`: the smallest changes with which a schedule was found.
+    If it can, it goes on the `margins`, if they are asked for.
+    """
+    run = new_run(case, None, "auto", time_limit, seed, progress)
+    run.first_will_do = run.wants_supply = True
+    cut_short, furthest = carry_through(run, "auto"), None
+    with suppress(KeyboardInterrupt):
+        if run.best:
+            _replay_on_the_net(run, run.best.schedule)
+        else:
+            from crudeflow.solve.reach import furthest_run  # the solvers are loaded only once the clock runs
+
+            furthest = furthest_run(run, run.search, Budget(min(run.deadline, monotonic() + SECONDS_FOR_A_PART)))
+    result = replace(verdict_of(run, cut_short), conditions=_conditions(run), partial=furthest)
+    if result.schedule:
+        result = replace(result, status="feasible", reason="A schedule was found, and the simulator passed it.")
+    if repairs:
+        result = with_repairs(case, result, time_limit, seed, progress)
+    return with_margins(case, result, time_limit, seed, progress) if margins else result
+
+
+def _replay_on_the_net(run: Run, schedule: Schedule) -> None:
+    from crudeflow.petri.snakes_net.net import PlantNet
+    from crudeflow.petri.snakes_net.replay import fire
+
+    with run.stage("SNAKES net"):
+        firings, blocked = fire(PlantNet(run.plant), schedule)
+    run.outcomes["SNAKES net"] = blocked or f"the schedule fires to the horizon, in {counted(len(firings), 'firing')}"
+
+
+def _conditions(run: Run) -> tuple[Condition, ...]:
+    plant, conditions = run.plant, lemma(run.plant)
+    if (most := run.most_throughput) is not None and (full := plant.full_rate()):
+        figures = (
+            f"up to {plant.amount(most)} can reach the distillers in time; their top rates take {plant.amount(full)}"
+        )
+        conditions.append(Condition("crude supply", not plant.exceeds(full, most), figures))
+    if run.impossible:
+        conditions.append(Condition("necessary conditions", False, run.impossible))
+    return (*conditions, *grade_room(plant))
+
+
+def _attempt(seed: int, case: Case, budget: Budget) -> Result:
+    from crudeflow.solve.procedure import carry_out
+
+    run = Run(Plant(case), ["throughput"], budget, seed, None)
+    run.first_will_do = True
+    with suppress(OutOfTime):
+        carry_out(run, "auto")
+    return verdict_of(run, None)
+
+
+def with_repairs(case: Case, verdict: Result, time_limit: float, seed: int, progress: Progress | None) -> Result:
+    return repaired(case, verdict, time_limit, partial(_attempt, seed), progress)
+
+
+def with_margins(case: Case, verdict: Result, time_limit: float, seed: int, progress: Progress | None) -> Result:
+    if not verdict.schedule:
+        return verdict
+    began = monotonic() - verdict.seconds
+
+    def passes(changed: Case, schedule: Schedule) -> bool:
+        return not simulate(changed, schedule).violations
+
+    found = find_margins(case, verdict.schedule, Budget(began + time_limit), partial(_attempt, seed), passes, progress)
+    return replace(verdict, margins=found, seconds=round(monotonic() - began, 3))
