@@ -15,6 +15,18 @@ from crudeflow.solve.stopping import general_has_stalled
 from crudeflow.solve.windows import Windows
 
 
+class _CountedBudget(Budget):
+    """It is also used up by the search's work, so that a generous time limit does not delay the first schedule."""
+
+    def __init__(self, deadline: float, search: Search) -> None:
+        super().__init__(deadline)
+        self.search = search
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.search.work > PATIENCE.opening_work else super().left
+
+
 class General:
     def __init__(self, run: Run) -> None:
         self.run, self.search = run, Search(run)
@@ -29,11 +41,16 @@ class General:
     def work(self) -> float:
         return self.search.work + self.retimer.work
 
-    def open(self, budget: Budget) -> None:
-        """A few passes, for a first schedule at the planned rates."""
+    def open(self, budget: Budget, briefly: bool = False) -> None:
+        """A few passes, for a first schedule at the planned rates. A brief opening may end in mid-pass."""
+        run, search = self.run, self.search
+        if briefly:
+            budget = _CountedBudget(budget.deadline, search)
         with suppress(OutOfTime):
-            while self.search.passes < PATIENCE.opening_passes and not self.search.on_plan and not self.run.done:
+            while search.passes < PATIENCE.opening_passes and not search.on_plan and not run.done:
                 self._pass(budget)
+                if not run.best and search.work > PATIENCE.opening_work:
+                    break
         self.run.budget.check()
 
     def carry_on(self, engine: Engine | None, passes: bool = True) -> None:

@@ -47,7 +47,7 @@ def _general_chain(
     """If the plant is `suited` to them, the specialists follow the opening. Otherwise they are the last resort."""
     run, general, first = solvers.run, solvers.general, solvers.run.objective[0]
     if not (suited and specialists[0] is GRID and run.plant.case.time_step):  # there, the grid is exact and quick
-        general.open(run.budget.share(TIME.opening_before_specialist if suited else TIME.opening))
+        general.open(run.budget.share(TIME.opening_before_specialist if suited else TIME.opening), briefly=suited)
         solvers.prover.start_refuting(general.search.beam.furthest.marking.time)
     if run.best and run.first_will_do:
         return

@@ -1,14 +1,17 @@
 """Brings the proofs into a run: first whether there is any schedule, then a bound on each objective in turn."""
 
+from contextlib import suppress
 from functools import cached_property
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
+from crudeflow.model.budget import OutOfTime
 from crudeflow.model.words import figure
 from crudeflow.proofs.liftings import most_lifted
 from crudeflow.proofs.necessary import impossibility
 from crudeflow.solve.edge import Refutation
 from crudeflow.solve.run import Run
+from crudeflow.solve.settings import TIME
 
 if TYPE_CHECKING:
     from crudeflow.proofs.bounds import Relaxation
@@ -45,6 +48,17 @@ class Prover:
     def stop_refuting(self, patiently: bool = False) -> None:
         if self.refutation:
             self.refutation.finish(patiently and not self.run.has_schedule)
+            if patiently and self.run.impossible and self.run.most_throughput is None:
+                self._prefer_shortage()
+
+    def _prefer_shortage(self) -> None:
+        """A plain shortage of crude is the easier proof to follow, if there is one and time to look for it."""
+        run = self.run
+        run.budget.deadline = run.deadline
+        if run.budget.left > TIME.seconds_to_load:
+            with suppress(OutOfTime), run.stage("proofs"):
+                if self.relaxation.bound("throughput", {}) is None:
+                    run.impossible = self.relaxation.shortage() or run.impossible
 
     def check_supply(self) -> None:
         """By the rate LP, once."""

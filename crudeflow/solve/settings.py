@@ -20,6 +20,7 @@ class Patience:
     vessel_cost: Tries = Tries(24, 4)
     other_ties: Tries = Tries(3, 0)
     opening_passes: int = 7  # before any other solver has a turn
+    opening_work: float = 1500  # roughly in milliseconds, if those passes have found nothing or a specialist waits
     passes_at_planned_rates: int = 3  # without a schedule, before some are made at lower rates
     fruitless_passes: int = 15  # in a run that need not use all its time
     lots_short_of_bound: int = 80  # attempts, while the bound on throughput or margin is not met

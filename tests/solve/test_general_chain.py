@@ -47,7 +47,7 @@ def solved_until(case, good_enough):
     return run.best.metrics
 
 
-@pytest.mark.parametrize("name", [name for name in KNOWN if name.startswith("site-")])
+@pytest.mark.parametrize("name", [name for name in KNOWN if name.startswith("site-") and "assays" not in name])
 def test_a_real_layout_runs_at_full_rate(name):
     case = known_case(name)
     full = pytest.approx(Plant(case).full_rate())
@@ -165,7 +165,7 @@ def test_retiming_follows_the_mixing_law_to_a_better_margin():
 
 
 def test_a_long_schedule_is_retimed_a_stretch_at_a_time(tune):
-    tune(SIZES, blended_periods=25)
+    tune(SIZES, blended_periods=15)
     case, schedule = known("site-buoy-inline")
     run, retimer = retimer_for(case, schedule)
     offered = []

@@ -13,6 +13,7 @@ from crudeflow.petri.snakes_net.net import PlantNet
 from crudeflow.petri.snakes_net.replay import fire
 from crudeflow.solve.passes import Search
 from crudeflow.solve.retiming import Retimer
+from crudeflow.solve.settings import PATIENCE, Tries
 from tests import tiny
 from tests.tiny import UNHURRIED
 
@@ -71,7 +72,8 @@ def test_wu_with_one_more_rule(feature):
     assert throughput == pytest.approx(265_200) or (feature == "time_step" and throughput > 265_200)  # it widens rates
 
 
-def test_rates_come_down_where_the_search_cannot_keep_up():
+def test_rates_come_down_where_the_search_cannot_keep_up(tune):
+    tune(PATIENCE, first_objective=Tries(8, 2), lots_short_of_bound=6)
     # T2 holds at most 100 by hour 4 and has settled at 13, so T1's 100 must last longer than at full rate.
     case = tiny.case(T2={"settling": 7.6}, T1={"settling": 30})
     result = solved(case, objective="throughput")
