@@ -14,6 +14,7 @@ from crudeflow.study.advance import advance
 from crudeflow.study.disturbances import Disturbances
 from crudeflow.study.replan import replan
 from crudeflow.study.stress import stress
+from crudeflow.study.update import update
 
 __all__ = [
     "Case",
@@ -34,4 +35,5 @@ __all__ = [
     "simulate",
     "solve",
     "stress",
+    "update",
 ]

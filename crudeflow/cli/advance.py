@@ -10,6 +10,9 @@ from crudeflow.cli.common import CaseName, Json, ScheduleName, app, hour_of, mus
 from crudeflow.cli.outputs import announce
 from crudeflow.model.clock import Clock
 from crudeflow.model.words import figure
+from crudeflow.report import terminal
+
+SECONDS_FOR_A_PROOF = 4.0
 
 
 @app.command()
@@ -31,4 +34,8 @@ def advance(
     crudeflow.save(later, out)
     when = clock.label(hour) if (clock := Clock.of(plant)) else f"hour {figure(hour)}"
     text = f"Wrote {out}: the plant at {when}, with {figure(later.horizon)} h to go."
-    announce(text, [out], as_object, hour=hour, horizon=later.horizon)
+    verdict = crudeflow.check(later, time_limit=SECONDS_FOR_A_PROOF, repairs=False)
+    warnings = [f"The new state cannot be run: {verdict.reason}"] if verdict.status == "infeasible" else []
+    announce(text, [out], as_object, hour=hour, horizon=later.horizon, warnings=warnings)
+    if not as_object:
+        terminal.show_warnings(later, warnings)

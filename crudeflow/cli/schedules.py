@@ -42,8 +42,10 @@ def solve(
     time_limit: TimeLimit = TIME_LIMIT,
     seed: Seed = 0,
     horizon: Horizon = None,
-    in_hand: Annotated[float, typer.Option(metavar="H", help="End with so many hours of settled feed.")] = 0,
-    safe_for: Annotated[float, typer.Option(metavar="H", help="End in a state that can run so much longer.")] = 0,
+    in_hand: Annotated[float | None, typer.Option(metavar="H", help="End with so many hours of settled feed.")] = None,
+    safe_for: Annotated[
+        float | None, typer.Option(metavar="H", help="End in a state that can run so much longer.")
+    ] = None,
     buffer: Annotated[float, typer.Option(metavar="H", help="Leave slack for delays of so many hours.")] = 0,
     sampler: Annotated[str, typer.Option(metavar="NAME", help="anneal, tabu, descent, or module:Class.")] = "anneal",
     encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",

@@ -79,64 +79,13 @@ class Reader:
         return {name: value for name, value in values.items() if value is not None}
 
 
-class CaseReader(Reader):
-    def __init__(self, sheets: dict[str, Sheet]) -> None:
+class TableReader(Reader):
+    """Of sheets that are laid out by `tables`."""
+
+    def __init__(self) -> None:
         super().__init__()
-        if "case" not in sheets:
-            raise InputError("has no sheet named 'case'; 'crudeflow new plant.xlsx' writes an example")
         self.rows: dict[tuple[Location, str], int] = {}  # where a named or numbered row is in its list
         self.given: dict[Location, str] = {}
-        self.settings(sheets["case"])
-        for table in tables():
-            sheet = sheets.get(table.name)
-            if len(table.path) == 2:
-                self.places[table.field,] = sheet.title if sheet else f"sheet {table.name}"
-            if sheet:
-                for place, cells in sheet.records(table.columns, self.problems):
-                    self.row(table, place, cells)
-            if table.name == "crudes" and "assays" in sheets:
-                self.assays(sheets["assays"], _crudes_named(sheets))
-
-    def assays(self, sheet: Sheet, named: set[str]) -> None:
-        """A crude that has no row yet gets one, unless it looks like a slip for one that has."""
-        rows, listed = self.data.setdefault("crudes", []), [name for at, name in self.rows if at == ("crudes",)]
-        for crude, heading_cell, field, cell in assays.entries(sheet, named, self.problems):
-            if (("crudes",), crude) not in self.rows:
-                if slip := [name for name in listed if folded(name) == folded(crude)]:
-                    self.flag(heading_cell.place, unknown("crude", crude, slip))
-                self.rows[("crudes",), crude] = len(rows)
-                self.places["crudes", len(rows)] = heading_cell.place
-                rows.append({"name": crude})
-            node = rows[number := self.rows[("crudes",), crude]]
-            if len(field) > 1:
-                node = node.setdefault(field[0], {})
-            at: Location = ("crudes", number, *field)
-            if field[-1] in node:
-                self.flag(cell.place, f"is given twice; see {self.places[at]}")
-            self.given[at], node[field[-1]] = cell.place, self.value(cell, NUMBER, at)
-
-    def settings(self, sheet: Sheet) -> None:
-        parts = {name: shape for name, shape in record_shape(Case).parts.items() if shape.flat}
-        known = {folded(column): column for name, shape in parts.items() for column in columns_of(name, shape)}
-        self.places |= {(name,): f"{sheet.title} ({name})" for name in parts}
-        cells: dict[str, Cell] = {}
-        for place, row in sheet.records(("field", "value"), self.problems):
-            label = row["field"].value if "field" in row else None
-            key, unit = heading(label)
-            if label is None or "value" not in row:
-                self.flag(place, "needs a field and a value")
-            elif not (name := known.get(key)):
-                if not is_remark(str(label)):
-                    self.flag(row["field"].place, unknown("field", str(label), known.values()))
-            elif name == "assumptions":  # sentences, so one to a row
-                if (line := self.value(row["value"], TEXT)) is not None:
-                    self.data.setdefault(name, []).append(line)
-            elif name in cells:
-                self.flag(row["field"].place, f"'{name}' is given twice")
-            else:
-                cell = row["value"]
-                cells[name] = Cell(cell.value, cell.place.replace("(value)", f"({name})"), cell.notation, unit)
-        self.data |= self.record(Shape("record", parts), cells, ())
 
     def row(self, table: Table, place: str, cells: dict[str, Cell]) -> None:
         node: Any = self.data
@@ -193,3 +142,61 @@ class CaseReader(Reader):
             node.append(value)
         else:
             node[at[-1]] = value
+
+
+class CaseReader(TableReader):
+    def __init__(self, sheets: dict[str, Sheet]) -> None:
+        super().__init__()
+        if "case" not in sheets:
+            raise InputError("has no sheet named 'case'; 'crudeflow new plant.xlsx' writes an example")
+        self.settings(sheets["case"])
+        for table in tables():
+            sheet = sheets.get(table.name)
+            if len(table.path) == 2:
+                self.places[table.field,] = sheet.title if sheet else f"sheet {table.name}"
+            if sheet:
+                for place, cells in sheet.records(table.columns, self.problems):
+                    self.row(table, place, cells)
+            if table.name == "crudes" and "assays" in sheets:
+                self.assays(sheets["assays"], _crudes_named(sheets))
+
+    def assays(self, sheet: Sheet, named: set[str]) -> None:
+        """A crude that has no row yet gets one, unless it looks like a slip for one that has."""
+        rows, listed = self.data.setdefault("crudes", []), [name for at, name in self.rows if at == ("crudes",)]
+        for crude, heading_cell, field, cell in assays.entries(sheet, named, self.problems):
+            if (("crudes",), crude) not in self.rows:
+                if slip := [name for name in listed if folded(name) == folded(crude)]:
+                    self.flag(heading_cell.place, unknown("crude", crude, slip))
+                self.rows[("crudes",), crude] = len(rows)
+                self.places["crudes", len(rows)] = heading_cell.place
+                rows.append({"name": crude})
+            node = rows[number := self.rows[("crudes",), crude]]
+            if len(field) > 1:
+                node = node.setdefault(field[0], {})
+            at: Location = ("crudes", number, *field)
+            if field[-1] in node:
+                self.flag(cell.place, f"is given twice; see {self.places[at]}")
+            self.given[at], node[field[-1]] = cell.place, self.value(cell, NUMBER, at)
+
+    def settings(self, sheet: Sheet) -> None:
+        parts = {name: shape for name, shape in record_shape(Case).parts.items() if shape.flat}
+        known = {folded(column): column for name, shape in parts.items() for column in columns_of(name, shape)}
+        self.places |= {(name,): f"{sheet.title} ({name})" for name in parts}
+        cells: dict[str, Cell] = {}
+        for place, row in sheet.records(("field", "value"), self.problems):
+            label = row["field"].value if "field" in row else None
+            key, unit = heading(label)
+            if label is None or "value" not in row:
+                self.flag(place, "needs a field and a value")
+            elif not (name := known.get(key)):
+                if not is_remark(str(label)):
+                    self.flag(row["field"].place, unknown("field", str(label), known.values()))
+            elif name == "assumptions":  # sentences, so one to a row
+                if (line := self.value(row["value"], TEXT)) is not None:
+                    self.data.setdefault(name, []).append(line)
+            elif name in cells:
+                self.flag(row["field"].place, f"'{name}' is given twice")
+            else:
+                cell = row["value"]
+                cells[name] = Cell(cell.value, cell.place.replace("(value)", f"({name})"), cell.notation, unit)
+        self.data |= self.record(Shape("record", parts), cells, ())

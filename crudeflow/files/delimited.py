@@ -100,7 +100,10 @@ def _delimiter(content: str, columns: list[str]) -> str:
     def score(mark: str) -> int:
         return max((sum(heading(part.strip('" '))[0] in known for part in row.split(mark)) for row in lines), default=0)
 
-    return max(",;\t|", key=score)
+    best = max(",;\t|", key=score)
+    if score(best):
+        return best
+    return max("\t;|,", key=lambda mark: sum(mark in row for row in lines))  # a list without a header
 
 
 def _check_widths(rows: dict[int, list[Any]], columns: list[str]) -> None:

@@ -96,6 +96,8 @@ _NOTES = {
     "links.cost": "Per unit moved.",
     "min_spell": "The least time that a pair stays in use.",
     "spell_hours": "How long the spell under way at hour 0 has lasted; 0 if there is none. Blank: long enough.",
+    "in_hand": "The hours of settled feed with which a schedule must end.",
+    "safe_for": "For how long the plant must be able to run on after the horizon.",
     "berth_gap": "How long a berth stays taken after a vessel leaves.",
     "taken_berths.end": "One berth is taken until then, by the gap after a vessel that has left.",
     "berthing_hours.start": "The vessel may come alongside only from start to end.",

@@ -8,6 +8,7 @@ from typing import Literal
 
 from crudeflow.files.schema import Shape, record_shape
 from crudeflow.model.case import Case
+from crudeflow.model.fields import Record
 
 _HEADINGS = {
     "qualities": ("quality", "value"),
@@ -24,6 +25,7 @@ _HEADINGS = {
     "pipeline": ("crude", "followed_by", "cost"),
     "tank": ("crude", "followed_by", "cost"),
 }
+_TOP_HEADINGS = {"levels": ("tank", "level"), "qualities": ("tank", "quality", "value")}  # of the actuals
 _NAMES = {"pipeline": "pipeline_mixing_costs", "tank": "tank_mixing_costs", "index": "blending_index"}
 
 
@@ -69,9 +71,9 @@ def columns_of(name: str, shape: Shape) -> list[str]:
 
 
 @cache
-def tables() -> tuple[Table, ...]:
+def tables(record: type[Record] = Case) -> tuple[Table, ...]:
     """Owners come before what they own."""
-    found = list(_within(record_shape(Case), ()))
+    found = list(_within(record_shape(record), ()))
     uses = Counter(table.name for table in found)
     return tuple(
         replace(table, name=f"{table.keys[-2]}_{table.name}") if uses[table.name] > 1 and table.keys[1:] else table
@@ -82,7 +84,8 @@ def tables() -> tuple[Table, ...]:
 def _within(record: Shape, path: tuple[Step, ...]) -> Iterator[Table]:
     for name, shape in record.parts.items():
         if not shape.flat:
-            yield from _tables(name, shape, (*path, Step("field", name)), _HEADINGS.get(name, ()))
+            headings = _HEADINGS.get(name, ()) if path else _TOP_HEADINGS.get(name, _HEADINGS.get(name, ()))
+            yield from _tables(name, shape, (*path, Step("field", name)), headings)
 
 
 def _tables(name: str, shape: Shape, path: tuple[Step, ...], headings: tuple[str, ...]) -> Iterator[Table]:

@@ -11,12 +11,15 @@ from typing import Any, TypeVar
 from crudeflow.files import case_reader, delimited, schedule_reader, text, xlsx
 from crudeflow.files.measures import Measures
 from crudeflow.files.schema import record_shape
-from crudeflow.files.sheets import Sheet, folded
+from crudeflow.files.sheets import Sheet, folded, log
 from crudeflow.model.case import Case
 from crudeflow.model.cautions import CONVERTED
 from crudeflow.model.errors import InputError, Problem, nearest
 from crudeflow.model.fields import Record, placed
+from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.schedule import Schedule
+from crudeflow.model.splices import aligned, lead_of
+from crudeflow.model.words import figure
 
 R = TypeVar("R", bound=Record)
 Locator = Callable[[Problem], Problem]
@@ -46,18 +49,18 @@ def load_case(case: str | PathLike[str], *, encoding: str | None = None) -> Case
             guess = nearest(path.stem, shipped)
             hint = f"did you mean the shipped case '{guess}'?" if guess else "'crudeflow cases' lists the shipped ones"
             raise InputError(f"no such file or case; {hint}", str(case))
-    with _naming(path):
+    with naming(path):
         if path.suffix.lower() in delimited.SUFFIXES and not os.path.isdir(path):
             raise InputError("a case has a CSV file for each table; give their folder")
-        if (sheets := _sheets(path, case_reader.wanted(), encoding)) is None:
-            data, locate = _text(path, encoding)
+        if (sheets := sheets_in(path, case_reader.wanted(), encoding)) is None:
+            data, locate = text_in(path, encoding)
             if isinstance(data, dict) and "movements" in data and "tanks" not in data:
                 raise InputError("is a schedule, where a case is due")
         else:
-            data, locate = _cells(case_reader.CaseReader(sheets))
+            data, locate = data_in(case_reader.CaseReader(sheets))
         measures = Measures()
         measures.learn(data, record_shape(Case))
-        built = _built(Case, data, measures, locate)
+        built = record_from(Case, data, measures, locate)
         if built.horizon > MOST_HOURS:
             cause = f"must be at most {MOST_HOURS:,} hours, not {built.horizon:g}"
             raise InputError([locate(Problem(cause, ("horizon",), "horizon"))])
@@ -69,32 +72,37 @@ def load_case(case: str | PathLike[str], *, encoding: str | None = None) -> Case
 def load_schedule(path: str | PathLike[str], case: Case | None = None, *, encoding: str | None = None) -> Schedule:
     """Read YAML, JSON, a workbook or CSV. Dates and units need the `case`. Raises `InputError` with every fault."""
     path, measures, wanted = Path(path), Measures(case), schedule_reader.WANTED
-    with _naming(path):
+    with naming(path):
         sheets: dict[str, Sheet] | None
         if path.suffix.lower() in delimited.SUFFIXES and not os.path.isdir(path):
             sheets = {"movements": replace(delimited.read(path, wanted["movements"], encoding), title="")}
         else:
-            sheets = _sheets(path, wanted, encoding, schedule_reader.RESULTS, only="movements")
+            sheets = sheets_in(path, wanted, encoding, schedule_reader.RESULTS, only="movements")
         if sheets is None:
-            data, locate = _text(path, encoding)
+            data, locate = text_in(path, encoding)
             if isinstance(data, dict) and "tanks" in data and "movements" not in data:
                 raise InputError("is a case, where a schedule is due")
             schedule_reader.complete_movements(data, measures)
         else:
             reader = schedule_reader.ScheduleReader(sheets, measures)
             reader.problems += [replace(p, place=reader.place(p.location) or "") for p in measures.problems]
-            data, locate = _cells(reader)
-        return _built(Schedule, data, measures, locate)
+            data, locate = data_in(reader)
+        schedule = record_from(Schedule, data, measures, locate)
+        if case and abs(lead := lead_of(schedule, case)) > TIME_TOLERANCE:
+            when = f"{figure(abs(lead))} h {'before' if lead > 0 else 'after'}"
+            log.warning("note: %s starts %s the case, and is aligned with it", path, when)
+            return aligned(schedule, case)
+        return schedule
 
 
 def _holds_case(folder: Path) -> bool:
     """A folder of results may well have the name of a shipped case, and must not hide it."""
-    with _naming(folder):
+    with naming(folder):
         return os.path.isdir(folder) and any(folded(path.stem) == "case" for path in delimited.files_in(folder))
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -104,7 +112,7 @@ def _naming(path: Path) -> Iterator[None]:
         raise InputError(problems, str(path)) from None
 
 
-def _sheets(
+def sheets_in(
     path: Path, wanted: dict[str, list[str]], encoding: str | None, unread: Collection[str] = (), only: str = ""
 ) -> dict[str, Sheet] | None:
     if os.path.isdir(path):
@@ -114,12 +122,12 @@ def _sheets(
     return xlsx.read(path, wanted, unread, only) if path.suffix.lower() in WORKBOOKS else None
 
 
-def _text(path: Path, encoding: str | None) -> tuple[Any, Locator]:
+def text_in(path: Path, encoding: str | None) -> tuple[Any, Locator]:
     data, line_of = text.read(path, encoding)
     return data, lambda problem: replace(problem, line=line_of(problem.location))
 
 
-def _cells(reader: case_reader.Reader) -> tuple[Any, Locator]:
+def data_in(reader: case_reader.Reader) -> tuple[Any, Locator]:
     """Faults of layout come alone, since each would bring a train of others."""
     if reader.problems:
         raise InputError(reader.problems)
@@ -133,7 +141,7 @@ def _cells(reader: case_reader.Reader) -> tuple[Any, Locator]:
     return reader.data, locate
 
 
-def _built(record: type[R], data: Any, measures: Measures, locate: Locator) -> R:
+def record_from(record: type[R], data: Any, measures: Measures, locate: Locator) -> R:
     data = measures.settled(data, record_shape(record))
     problems = placed(data, measures.problems)
     try:

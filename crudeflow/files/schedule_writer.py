@@ -31,8 +31,8 @@ _NOTES = {
 
 def pages(schedule: Schedule, case: Case | None, simulation: Simulation | None) -> list[Page]:
     clock = Clock.of(case) if case else None
-    if schedule.model_extra:
-        log.warning("note: sheets have no place for the schedule's own keys %r", list(schedule.model_extra))
+    if keys := list((schedule.starting(None) if clock else schedule).model_extra or ()):
+        log.warning("note: sheets have no place for the schedule's own keys %r", keys)
     moves = _page("movements", schedule.movements, ["from", "to", "start", "end", "crude", "rate", "quantity"], clock)
     for row, move, crude in zip(moves.rows, schedule.movements, _crudes(schedule, simulation)):
         row[4:6] = crude, move.rate if move.end != move.start else None

@@ -26,8 +26,9 @@ Measure = Literal[
 _MEASURES: dict[Measure, str] = {
     "time": "start end arrival deadline ready_at usable_from horizon",
     "duration": "time_step settling berth_time laytime overlap min_run every overlap_left mode_hours"
-    " berth_gap min_spell spell_hours",
-    "quantity": "quantity capacity heel contents demand closing_stock packet min_batch packet_sent batch_sent lifts",
+    " berth_gap min_spell spell_hours in_hand safe_for",
+    "quantity": "quantity capacity heel contents demand closing_stock packet min_batch packet_sent batch_sent lifts"
+    " levels",
     "rate": "rate min_rate max_rate cut_rates",
     "share": "yields",
     "density": "density",

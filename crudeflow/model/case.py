@@ -236,6 +236,11 @@ class Distiller(Equipment):
     cut_rates: dict[Name, AmountRange] = Field(default={})
     targets: dict[Name, Target] = Field(default={})
 
+    @property
+    def feeding_is_stale(self) -> bool:
+        """Another tank is on line alone. Release 0.1.0 wrote this when it advanced to the end of an overlap."""
+        return bool(self.on_line and self.last_tank and self.feeding not in (None, self.last_tank, self.outgoing))
+
     def mode_of(self, tank: str) -> str | None:
         return next((name for name, mode in self.modes.items() if tank in mode.tanks), None)
 
@@ -319,6 +324,8 @@ class Case(Record):
     max_feeds: Whole | None = None
     mode_combinations: tuple[dict[Name, Name], ...] = ()
     mixing_costs: MixingCosts = Field(default_factory=MixingCosts)
+    in_hand: Amount = 0
+    safe_for: Amount = 0
     objective: Names = Field(default=DEFAULT_OBJECTIVE, min_length=1)
 
     @classmethod

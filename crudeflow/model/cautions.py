@@ -23,6 +23,11 @@ def cautions(case: Case) -> list[str]:
         *_dead_ends(plant),
         *_unwanted_cargoes(plant),
         *_overfull(plant),
+        *(
+            f"{row.name} is on line to {row.last_tank}, so 'feeding: {row.feeding}' is out of date and is not heeded"
+            for row in case.distillers
+            if row.feeding_is_stale
+        ),
         *(line.rstrip(".") for line in case.assumptions if line.startswith(CONVERTED)),
     ]
 

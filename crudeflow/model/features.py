@@ -8,7 +8,7 @@ from crudeflow.model.fields import Record
 from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
 
-_DESCRIPTIONS = {"name", "source", "assumptions", "unit", "start", "time_zone", "objective"}
+_DESCRIPTIONS = {"name", "source", "assumptions", "unit", "start", "time_zone", "objective", "in_hand", "safe_for"}
 
 
 def _named(table: str, *fields: str) -> set[str]:

@@ -20,6 +20,7 @@ Span = tuple[float, float]
 
 class Plant:
     def __init__(self, case: Case) -> None:
+        case = _without_stale_feeds(case)
         self.given, self.horizon = self, case.horizon
         self._index(case)
         self.lifters = {name: row for name, row in self.vessels.items() if row.lifts}
@@ -184,3 +185,10 @@ def joined(spans: list[Span]) -> list[Span]:
         else:
             whole.append((start, end))
     return whole
+
+
+def _without_stale_feeds(case: Case) -> Case:
+    if not any(row.feeding_is_stale for row in case.distillers):
+        return case
+    rows = (row.model_copy(update={"feeding": None}) if row.feeding_is_stale else row for row in case.distillers)
+    return case.model_copy(update={"distillers": tuple(rows)})

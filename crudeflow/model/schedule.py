@@ -1,5 +1,7 @@
 """What moves where and when."""
 
+from datetime import datetime
+
 from pydantic import ConfigDict, Field
 
 from crudeflow.model.fields import Name, Number, Record, Version
@@ -42,3 +44,27 @@ class Schedule(_Open):
     format: Version
     movements: tuple[Movement, ...]
     berthings: tuple[Berthing, ...] = ()
+
+    @property
+    def origin(self) -> datetime | None:
+        """The date of its hour 0, from its key `start`. In older files that key may be the user's own."""
+        try:
+            return datetime.fromisoformat(str((self.model_extra or {}).get("start")))
+        except ValueError:
+            return None
+
+    def starting(self, date: datetime | None) -> "Schedule":
+        own = {key: value for key, value in (self.model_extra or {}).items() if key != "start" or not self.origin}
+        stamp = {"start": date.isoformat()} if date else {}
+        return Schedule(format=self.format, movements=self.movements, berthings=self.berthings, **stamp | own)
+
+    def __eq__(self, other: object) -> bool:
+        """Sheets keep dates in each row instead of a start, so a schedule without one is like any other."""
+        if not isinstance(other, Schedule):
+            return NotImplemented
+        if bool(self.origin) != bool(other.origin):
+            return self.starting(None) == other.starting(None)
+        return super().__eq__(other)
+
+    def __hash__(self) -> int:
+        return hash((self.movements, self.berthings))

@@ -1,5 +1,8 @@
-"""Cutting a schedule at an hour, and joining two."""
+"""Cutting a schedule at an hour, joining two, and placing one on a case's clock."""
 
+from crudeflow.model.case import Case
+from crudeflow.model.clock import Clock
+from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.schedule import Berthing, Movement, Schedule
 
@@ -30,7 +33,30 @@ def until(schedule: Schedule, hour: float) -> Schedule:
 
 def since(schedule: Schedule, hour: float) -> Schedule:
     """The rest, with `hour` as its hour 0."""
-    return _part(schedule, hour, float("inf"))
+    return _part(schedule, hour, float("inf")).starting(None)
+
+
+def dated(schedule: Schedule, case: Case) -> Schedule:
+    """With the date of the case's hour 0, if it has one."""
+    return schedule.starting(clock.date(0)) if (clock := Clock.of(case)) else schedule
+
+
+def lead_of(schedule: Schedule, case: Case) -> float:
+    """The hours by which its recorded start lies before the case's."""
+    if not (origin := schedule.origin) or not (clock := Clock.of(case)):
+        return 0.0
+    try:
+        return -clock.hour(origin if clock.zone else origin.replace(tzinfo=None))
+    except (ValueError, OverflowError) as error:
+        raise InputError([Problem(str(error), place="start")]) from None
+
+
+def aligned(schedule: Schedule, case: Case) -> Schedule:
+    """Counted from the case's hour 0, and without what was done before it."""
+    lead = lead_of(schedule, case)
+    if abs(lead) > TIME_TOLERANCE or any(move.start < -TIME_TOLERANCE for move in schedule.movements):
+        return dated(since(schedule, lead), case)
+    return schedule
 
 
 def spliced(before: Schedule, after: Schedule, hour: float) -> Schedule:

@@ -55,7 +55,7 @@ class Legs:
         for pace in desk.guide.paces.values():
             rates = pace.rates
             hours |= {time for time, a, b in zip(pace.times[1:], rates, rates[1:]) if abs(a - b) > 1e-9 * max(a, b)}
-        self.calendar = sorted(hours)
+        self.calendar = sorted(hours.union(desk.precedent.hours if desk.precedent else ()))
 
     def ways(self, desk: Desk) -> list[Way]:
         if desk not in self._ways:

@@ -10,4 +10,4 @@ def show_ending(result: Result) -> None:
     if result.safe_for:
         say(f"\nIt ends in a safe state: the simulator passed a way to go on for {figure(result.safe_for)} h.")
     elif any(warning.startswith(STRANDS) for warning in result.warnings):
-        say("If the plant runs on, solve with --safe-for HOURS or --in-hand HOURS.", "yellow")
+        say("Give the case a safe_for or an in_hand, or solve with --safe-for HOURS or --in-hand HOURS.", "yellow")

@@ -29,6 +29,7 @@ from crudeflow.report.wall_clock import wall_clock
 if TYPE_CHECKING:
     from jinja2 import Environment
 
+Rows = Sequence[tuple[str, ...]]
 _VERDICTS = {
     "optimal": "Optimal schedule found",
     "feasible": "Schedule found",
@@ -37,8 +38,8 @@ _VERDICTS = {
 }
 
 
-def solution_page(case: Case, result: Result, changes: Sequence[tuple[str, str]] = ()) -> bytes:
-    """The report of `solve` or `replan`, whatever its verdict. Each of `changes` is a kind and a message."""
+def solution_page(case: Case, result: Result, changes: Rows = (), news: Sequence[str] = (), gauges: Rows = ()) -> bytes:
+    """The report of `solve`, `replan` or `update`, whatever its verdict. Each of `changes` is a kind and a message."""
     shown = parts(Plant(case), result.simulation, result.objective, result.bound) if result.simulation else None
     if result.partial and result.partial.simulation:
         cut_off = Plant(case.replace(horizon=result.partial.until))
@@ -52,6 +53,8 @@ def solution_page(case: Case, result: Result, changes: Sequence[tuple[str, str]]
         warnings=result.warnings,
         schedule=shown,
         changes=changes,
+        news=news,
+        gauges=gauges,
         result=result,
     )
 
@@ -69,6 +72,7 @@ def simulation_page(case: Case, simulation: Simulation) -> bytes:
         schedule=parts(Plant(case), simulation, case.objective),
         warnings=simulation.warnings,
         changes=(),
+        news=(),
         result=None,
     )
 

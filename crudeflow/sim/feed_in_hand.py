@@ -46,6 +46,13 @@ def feed_in_hand(case: Case, simulation: Simulation) -> dict[str, FeedInHand]:
     return answer
 
 
+def feed_ready(case: Case, simulation: Simulation) -> float:
+    """The settled oil that some distiller could draw, and half of what has yet to settle."""
+    left = feed_in_hand(case, simulation).values()
+    settled = {tank: quantity for own in left for tank, quantity in own.tanks.items()}
+    return sum(settled.values()) + max((own.settling for own in left), default=0.0) / 2
+
+
 def _settled_tanks(plant: Plant, timeline: Timeline) -> set[str]:
     ready = {name: tank.ready_at for name, tank in plant.tanks.items()}
     for spell in timeline.spells:

@@ -36,7 +36,7 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
     feeds = [spell for spell in spells if spell.target in plant.distillers]
     parcels = [
         parcel
-        for row in case.distillers
+        for row in plant.case.distillers
         for parcel in check_feeds(row, [feed for feed in feeds if feed.target == row.name], replay.tanks, log)
     ]
     check_mode_combinations(replay.distillers, log)

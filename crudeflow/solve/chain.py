@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import takewhile
 from math import isfinite
 from time import monotonic
@@ -14,6 +15,7 @@ from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Progress, Result
+from crudeflow.model.splices import dated
 from crudeflow.model.words import counted, figure, listed
 from crudeflow.sim.ending import STRANDS, unsafe_ending
 from crudeflow.solve.buffer import buffered
@@ -36,8 +38,8 @@ def solve(
     sampler: Any = "anneal",
     encoding: str = "rounding",
     max_qubo: int = 200,
-    in_hand: float = 0.0,
-    safe_for: float = 0.0,
+    in_hand: float | None = None,
+    safe_for: float | None = None,
     buffer: float = 0.0,
 ) -> Result:
     """Find the best schedule that `time_limit` seconds allow. Ctrl-C ends the run early, with the best so far.
@@ -45,17 +47,17 @@ def solve(
     `objective` replaces the case's. `progress` is called with a line of text at each step forward.
     `sampler` is a dimod sampler or a name for one, and never gets more than `max_qubo` variables at once.
     The schedule ends with `in_hand` hours of settled feed, in a state that can be run for `safe_for` more hours.
+    Both replace the case's own.
     With a `buffer`, it stays valid if vessels come and tanks settle so many hours later.
     """
     run = new_run(case, objective, method, time_limit, seed, progress)
     run.annealing = _annealing(sampler, encoding, max_qubo)
     for place, hours in (("in hand", in_hand), ("safe for", safe_for)):
-        if not 0 <= hours <= 10 * case.horizon:
+        if hours and not 0 <= hours <= 10 * case.horizon:
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
-    result = verdict_of(
-        run, carry_through(run, method, StrictPlant(case, buffered(case, buffer), Ending(in_hand, safe_for)))
-    )
-    if result.schedule and (hours := max(in_hand, safe_for)):
+    ending = Ending.of(case, in_hand, safe_for)
+    result = verdict_of(run, carry_through(run, method, partial(StrictPlant, case, buffered(case, buffer), ending)))
+    if result.schedule and (hours := ending.hours):
         warnings = tuple(warning for warning in result.warnings if not warning.startswith(STRANDS))
         return replace(result, safe_for=hours, continuation=run.continuation, warnings=warnings)
     return result
@@ -92,7 +94,7 @@ def pareto(
         result,
         status="feasible",
         reason=" ".join(filter(None, [reason, cut_short])),
-        trade_offs=tuple(_with(blank, point) for point in points),
+        trade_offs=tuple(_with(blank, point, case) for point in points),
     )
 
 
@@ -132,18 +134,16 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
     return Annealing(sampler, encoding, max_qubo)
 
 
-def carry_through(run: Run, method: str, strict: StrictPlant | None = None) -> str | None:
+def carry_through(run: Run, method: str, stricter: Callable[[bool], StrictPlant] | None = None) -> str | None:
+    """`stricter` makes the plant to solve, with or without keeping each tank on line until it is empty."""
     case = run.plant.case
-    solved = strict or StrictPlant(case, case, Ending())
+    stricter = stricter or partial(StrictPlant, case, case, Ending())
 
     def stages() -> None:
         # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
-        from crudeflow.solve.procedure import carry_out, carry_out_on
+        from crudeflow.solve.procedure import carry_out_on_either
 
-        if solved.case is case:
-            carry_out(run, method)
-        else:
-            carry_out_on(run, method, solved)
+        carry_out_on_either(run, method, stricter(True), stricter(False))
 
     return _guarded(run, stages)
 
@@ -193,17 +193,17 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
     else:
         reason = "Whether a better schedule exists is open."
     return replace(
-        _with(result, best),
+        _with(result, best, run.plant.case),
         warnings=(*best.simulation.warnings, *run.failures, *unsafe_ending(run.plant.case, best.simulation)),
         status="optimal" if len(proved) == len(run.objective) else "feasible",
         reason=" ".join(filter(None, [reason, cut_short])),
     )
 
 
-def _with(result: Result, found: Found) -> Result:
+def _with(result: Result, found: Found, case: Case) -> Result:
     return replace(
         result,
-        schedule=found.schedule,
+        schedule=dated(found.schedule, case),
         metrics=found.metrics,
         parcels=found.simulation.parcels,
         simulation=found.simulation,

@@ -13,6 +13,7 @@ from crudeflow.petri.beam import Beam, Effort, Entry
 from crudeflow.petri.dead_end import dead_end, owing
 from crudeflow.petri.dispatch.aims import weights_of
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
+from crudeflow.petri.dispatch.precedent import Precedent
 from crudeflow.petri.dispatch.shift import Desk
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.closing import closing_metrics, debts
@@ -37,6 +38,9 @@ class Search:
             planned = run.plant.amount(sum(pace.total for pace in guide.paces.values()) + sum(guide.liftings.values()))
             run.outcomes["guide"] = f"rates for {planned}, and a price for each crude"
         self.desk = Desk(self.flowsheet, guide, weights_of(self.flowsheet, run.objective))
+        if run.precedent:
+            notice = self.desk.lot * self.desk.units / self.desk.total_rate
+            self.desk.precedent = Precedent(self.flowsheet, run.precedent, notice)
         self.beam = Beam(self.desk, self.rng)
         self.path: list[Entry] | None = None  # the best pass so far
         self.passes = 0

@@ -1,5 +1,6 @@
 """One run of one method: the proofs, then the method if it honours the plant, on the given plant or a stricter one."""
 
+from crudeflow.model.features import EVERY_RULE
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Simulation
 from crudeflow.model.splices import since
@@ -7,7 +8,9 @@ from crudeflow.model.words import listed
 from crudeflow.solve.method import Solvers
 from crudeflow.solve.methods import METHODS
 from crudeflow.solve.run import Found, Run
+from crudeflow.solve.settings import TIME
 from crudeflow.solve.strict_plant import StrictPlant
+from crudeflow.solve.suitability import is_fed_tank_by_tank
 
 
 def solvers_for(run: Run, name: str) -> Solvers:
@@ -30,6 +33,20 @@ def carry_out(run: Run, name: str, solvers: Solvers | None = None) -> None:
     finally:
         solvers.prover.stop_refuting()
         run.search = solvers.general.search if "general" in vars(solvers) else None
+
+
+def carry_out_on_either(run: Run, name: str, simplified: StrictPlant, exact: StrictPlant) -> None:
+    """The papers' methods cannot take over an overlap, so they get a plant whose tanks stay on line until empty."""
+    general = METHODS[name].honours == EVERY_RULE
+    if simplified.keeps_tanks_on_line and (not general or is_fed_tank_by_tank(run.plant)):
+        with run.first_within(TIME.early_objective if general else 1):
+            carry_out_on(run, name, simplified)
+        if run.best or run.impossible or not general:
+            return
+    if exact.case is exact.given:
+        carry_out(run, name)
+    else:
+        carry_out_on(run, name, exact)
 
 
 def carry_out_on(run: Run, name: str, strict: StrictPlant) -> None:

@@ -8,6 +8,7 @@ from crudeflow.milp.model import Matrices
 from crudeflow.milp.periods.frame import Freedom
 from crudeflow.milp.periods.model import PeriodModel
 from crudeflow.milp.periods.outline import Interval, outline
+from crudeflow.milp.periods.steadiness import feed_left
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import COUNTS, terms
 from crudeflow.model.schedule import Schedule
@@ -60,7 +61,7 @@ class Retimer:
         if not self.run.plant.case.time_step or all(map(self._on_grid, times)):
             return draft
         with self.run.stage("retiming"):
-            freedom = Freedom(reach=self.reach, soft=SOFT, snap=True)
+            freedom = Freedom(reach=self.reach, soft=SOFT, snap=True, locked=self.run.locked)
             model = PeriodModel(self.board, outline(self.board, draft), self.lot, freedom)
             highs = Highs(model.matrices(self.weights), integer=True, mip_max_nodes=SIZES.window_nodes)
             solution = highs.solve(budget)
@@ -116,8 +117,10 @@ class Retimer:
         run, worst = self.run, inf
         for _ in range(TANGENT.most):
             intervals = outline(self.board, draft, [marking.time for marking in stretch])
-            model = PeriodModel(self.board, intervals, self.lot, Freedom(reach=reach, soft=SOFT), stretch)
-            matrices = model.matrices(self.weights, TANGENT.steadiness)
+            model = PeriodModel(
+                self.board, intervals, self.lot, Freedom(reach=reach, soft=SOFT, locked=run.locked), stretch
+            )
+            matrices = model.matrices(self.weights, TANGENT.steadiness, feed_left(model.frame) * -TANGENT.feed_left)
             highs = Highs(matrices, primal_feasibility_tolerance=1e-9)
             values = highs.solve(budget).values
             self.count(matrices, highs.iterations)

@@ -11,8 +11,9 @@ from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import better, same, sense
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Progress, Round, Simulation, Stage
-from crudeflow.model.schedule import Schedule
+from crudeflow.model.schedule import Movement, Schedule
 from crudeflow.model.words import figure
+from crudeflow.sim.feed_in_hand import feed_ready
 from crudeflow.sim.simulator import simulate
 
 TIES = ("vessel_cost", "transfers", "tank_switches", "target_cost")  # between schedules that are equal on the objective
@@ -57,6 +58,7 @@ class Run:
         self.listener: Callable[[Found], None] | None = None  # hears of every valid schedule
         self.continuation: Schedule | None = None  # of the best schedule, beyond the horizon
         self.judge: Callable[[Found], Simulation] | None = None  # must pass a new best too, if this is a stand-in
+        self.precedent: Schedule | None = None  # an earlier plan to stay close to; its locked movements must stay
         self.stages: dict[str, Stage] = {}
         self.outcomes: dict[str, str] = {}
         self._reprieve: float | None = None
@@ -115,9 +117,14 @@ class Run:
             self._aside = None
 
     def _beats(self, a: Found, b: Found) -> bool:
-        """The last word goes to fewer changes of rate."""
-        own, other = (each.metrics | {"movements": len(each.schedule.movements)} for each in (a, b))
-        return better(own, other, (*self.objective, *TIES, "movements"))
+        """Between equals, more feed left ready wins, and then fewer changes of rate."""
+        ranked = (*self.objective, *TIES)
+        if not all(same(a.metrics[metric], b.metrics[metric]) for metric in ranked):
+            return better(a.metrics, b.metrics, ranked)
+        own, other = (feed_ready(self.plant.case, each.simulation) for each in (a, b))
+        if abs(own - other) > self.plant.sliver / 10:
+            return own > other
+        return len(a.schedule.movements) < len(b.schedule.movements)
 
     def raise_bound(self, metric: str, value: float) -> None:
         known = self.bounds.get(metric, value)
@@ -130,6 +137,10 @@ class Run:
         value, limit = self.best.metrics[metric], self.bounds.get(metric, 0.0 if sense(metric) > 0 else None)
         slack = self.plant.quantity_tolerance if metric in ("throughput", "shortfall", "lifted") else 0
         return limit is not None and (sense(metric) * (value - limit) <= slack or same(value, limit))
+
+    @property
+    def locked(self) -> list[Movement]:
+        return [move for move in self.precedent.movements if move.locked] if self.precedent else []
 
     @property
     def has_schedule(self) -> bool:

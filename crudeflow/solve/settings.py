@@ -86,6 +86,7 @@ class TangentSteps:
     first_weight: float = 3e3  # of a usual step in the first objective
     least_weight: float = 0.05
     steadiness: float = 0.01  # the weight of a lot at an uneven rate
+    feed_left: float = 0.004  # that of a lot in the feed tanks at the horizon, which is worth no uneven rate
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,25 @@ class LotTactics:
     plan_worth: int = 40  # markings that take about as long as a plan does
 
 
+@dataclass(frozen=True)
+class MendingSteps:
+    """Of a schedule that no longer fits its case. Costs are against moving one lot."""
+
+    behind: int = 24  # periods before a broken rule that are retimed
+    ahead: int = 44
+    steps: int = 5  # along the tangent of the mixing law
+    windows: tuple[tuple[int, int, int], ...] = ((2, 4, 3), (5, 7, 5))  # periods behind, periods ahead, and tanks
+    nodes: int = 60
+    feed: float = 300.0  # the cost of a lot of throughput
+    flip: float = 0.5  # of a link in a period that is switched on or off
+    steadiness: float = 1.5
+    breach: float = 1e-4  # of a rule, beyond which further steps are of no use
+    share: float = 0.45  # of the time left, for retiming, and then for windows
+    late_cut_share: float = 0.4
+    few_spells: int = 80  # up to which the MILP that moves the fewest of them is quick
+
+
+MENDING = MendingSteps()
 PATIENCE, TIME, SIZES, WORK, TANGENT, LOTS = (
     Patience(),
     TimeShares(),

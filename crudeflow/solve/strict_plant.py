@@ -18,16 +18,30 @@ class Ending:
     in_hand: float = 0.0  # hours of settled feed
     safe_for: float = 0.0  # hours for which the plant can go on, lines and vessels included
 
+    @classmethod
+    def of(cls, case: Case, in_hand: float | None = None, safe_for: float | None = None) -> "Ending":
+        """The case's own, unless others are given."""
+        most = 10 * case.horizon
+        return cls(
+            min(case.in_hand, most) if in_hand is None else in_hand,
+            min(case.safe_for, most) if safe_for is None else safe_for,
+        )
+
+    @property
+    def hours(self) -> float:
+        return max(self.in_hand, self.safe_for)
+
 
 class StrictPlant:
-    def __init__(self, given: Case, stricter: Case, ending: Ending) -> None:
-        self.given, self.case = given, stricter
+    def __init__(self, given: Case, stricter: Case, ending: Ending, keep_on_line: bool = False) -> None:
+        self.given, self.case, self.keeps_tanks_on_line = given, stricter, False
         self.outgoing: dict[str, float] = {}  # by distiller, what the outgoing tank gives in an overlap under way
-        for row in given.distillers:
+        for row in given.distillers if keep_on_line else ():
             if row.overlap and row.on_line and row.last_tank:
                 self._go_on(row, row.last_tank)
-        if hours := max(ending.in_hand, ending.safe_for):
-            self._lengthen(hours, ending.in_hand)
+                self.keeps_tanks_on_line = True
+        if ending.hours:
+            self._lengthen(ending.hours, ending.in_hand)
 
     def _change(self, table: str, name: str, **fields: Any) -> None:
         rows = tuple(row.model_copy(update=fields) if row.name == name else row for row in getattr(self.case, table))

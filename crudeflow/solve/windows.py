@@ -34,7 +34,7 @@ class Windows:
             margin = SIZES.window_margin
             stretch = retimer.stretch(intervals, first - margin, last + margin if run.best else len(intervals))
             start, end = intervals[first].start, intervals[last - 1].end
-            freedom = Freedom(end - start, retimer.reach, (start, end), tanks, SOFT)
+            freedom = Freedom(end - start, retimer.reach, (start, end), tanks, SOFT, locked=run.locked)
             intervals = outline(self.board, schedule, [start, end, *self._cuts(intervals[first:last])])
             model = PeriodModel(self.board, intervals, retimer.lot, freedom, stretch)
             self._solve(model, engine, stretch, budget)

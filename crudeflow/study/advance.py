@@ -1,6 +1,6 @@
 """The plant's simulated state at some hour, as a new case."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from math import ceil, isfinite
 from typing import Any
@@ -20,16 +20,16 @@ from crudeflow.model.case import (
 )
 from crudeflow.model.clock import Clock
 from crudeflow.model.errors import InputError, Problem
-from crudeflow.model.laws import density_law
 from crudeflow.model.plan import merged
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Violation
 from crudeflow.model.schedule import Schedule
-from crudeflow.model.splices import until
+from crudeflow.model.splices import aligned, until
 from crudeflow.model.timeline import Transfer
 from crudeflow.model.words import figure
 from crudeflow.sim.logbook import outside
 from crudeflow.sim.simulator import simulate
+from crudeflow.study.named_blends import blend_named, drop_unused_blends
 
 Data = dict[str, Any]
 QUEUE_STEP = 1e-6  # hours between the arrivals of waiting vessels: it keeps their order, within the tolerance on times
@@ -37,23 +37,32 @@ QUEUE_STEP = 1e-6  # hours between the arrivals of waiting vessels: it keeps the
 
 def advance(case: Case, schedule: Schedule, to: float) -> Case:
     """The case as it stands at hour `to`, which becomes its hour 0. The schedule must be valid up to that hour."""
+    check_hour(case, to)
+    if to <= TIME_TOLERANCE:
+        return case
+    state = State(case, aligned(schedule, case), to)
+    if state.broken:
+        raise InputError([Problem(f"{own.message} [{own.rule}]", place="schedule") for own in state.broken])
+    return state.case()
+
+
+def check_hour(case: Case, to: float) -> None:
     if not (isfinite(to) and 0 <= to < case.horizon - TIME_TOLERANCE):
         raise InputError([Problem(f"must be from 0 to before the horizon, {figure(case.horizon)}", place="hour")])
     if case.time_step and abs(to - round(to / case.time_step) * case.time_step) > TIME_TOLERANCE:
         raise InputError([Problem(f"must be a multiple of the time step, {figure(case.time_step)}", place="hour")])
-    return _State(case, schedule, to).case() if to > TIME_TOLERANCE else case
 
 
-class _State:
+class State:
+    """Of the plant at some hour, whatever rules were `broken` on the way."""
+
     def __init__(self, case: Case, schedule: Schedule, now: float) -> None:
-        self.plant, self.now, self.data = Plant(case), now, case.to_data()
+        self.plant, self.now = Plant(case), now
+        self.data = self.plant.case.to_data()
         self.leaves = {stay.vessel: stay.end for stay in schedule.berthings}
         self.simulation = simulate(case.replace(horizon=now), until(schedule, now))
         self.timeline, self.dust = self.simulation.timeline, self.plant.quantity_tolerance
-        if broken := [violation for violation in self.simulation.violations if not self._premature(violation)]:
-            raise InputError(
-                [Problem(f"{violation.message} [{violation.rule}]", place="schedule") for violation in broken]
-            )
+        self.broken = [violation for violation in self.simulation.violations if not self._premature(violation)]
 
     def _premature(self, violation: Violation) -> bool:
         """Whether it is only that the schedule is not over yet."""
@@ -90,9 +99,9 @@ class _State:
                 own |= change(row)
         for crude, own in zip(case.crudes, data["crudes"]):
             own["usable_from"] = self._later(crude.usable_from)
-        self._name_blends()
         vessels = (own | self._vessel(row) for row, own in zip(case.vessels, data.get("vessels", ())))
         data["vessels"] = [own for own in vessels if own["cargo"] or own["lifts"]]
+        self._name_blends()
         gone = self.plant.vessels.keys() - {own["name"] for own in data["vessels"]}
         data["links"] = [own for row in case.links for own in self._links(row, gone)]
         data["outages"] = [own for row in case.outages if row.equipment not in gone for own in self._to_come(row)]
@@ -147,9 +156,10 @@ class _State:
 
     def _tank(self, tank: Tank) -> Data:
         stock, spells = self.simulation.closing_stock[tank.name], self.timeline.spells
-        level = sum(stock.values())
-        kept = level if level > tank.capacity + self.dust else min(level, tank.capacity)  # only rounding is cut off
-        contents = {crude: quantity * kept / level for crude, quantity in stock.items() if quantity > 0}
+        level, top = sum(stock.values()), tank.highest_level
+        kept = min(level, top if level > tank.capacity + self.dust else tank.capacity)
+        held = {crude: quantity for crude, quantity in stock.items() if quantity > 1e-9 * level > 0}
+        contents = {crude: quantity * kept / sum(held.values()) for crude, quantity in held.items()}
         shares = self.timeline.tank_at(tank.name, self.now).shares
         main = max(shares, key=shares.__getitem__, default=tank.last_crude)
         if not tank.mixing and len(contents) > 1:
@@ -165,41 +175,20 @@ class _State:
     def _pipeline(self, line: Pipeline) -> Data:
         slugs = self.timeline.pipelines[line.name][-1].contents if line.linefill else ()
         sent = self._sent_so_far(line.name, line.batch_sent)
+        # A tank that was drawn beyond its last drop has sent oil of no crude.
+        known = next((slug.shares for slug in slugs if slug.shares), None)
+        known = known or {parcel.crude: 1.0 for parcel in line.linefill[:1]}
         return {
-            "linefill": [{"crude": slug.shares, "quantity": slug.quantity} for slug in slugs if slug.quantity > 0],
+            "linefill": [{"crude": own.shares or known, "quantity": own.quantity} for own in slugs if own.quantity > 0],
             "batch_sent": max(sent, default=0) if line.min_batch else 0,
         }
 
     def _name_blends(self) -> None:
         """A parcel of linefill has one crude, so a blend in a line becomes a crude of its own."""
-        data = self.data
-        for parcel in (parcel for line in data.get("pipelines", ()) for parcel in line["linefill"]):
-            shares: Mapping[str, float] = {c: share for c, share in parcel["crude"].items() if share > 1e-9}
-            parts = sorted(shares, key=lambda crude: -shares[crude])
-            name = parts[0] if len(parts) == 1 else " + ".join(f"{shares[c]:.4%} {c}" for c in parts)
-            parcel["crude"] = name
-            if all(row["name"] != name for row in data["crudes"]):
-                data["crudes"].append({"name": name} | self._assay(shares))
-                for row in (*data["tanks"], *data.get("distillers", ()), *data.get("vessels", ())):
-                    if (prices := row.get("crudes")) and all(crude in prices for crude in parts):
-                        row["crudes"] = prices | {name: sum(share * prices[c] for c, share in shares.items())}
-
-    def _assay(self, shares: Mapping[str, float]) -> Data:
-        rows = {crude: self.plant.crudes[crude] for crude in shares}
-        qualities = dict.fromkeys(quality for row in rows.values() for quality in row.qualities)
-        cuts = dict.fromkeys(cut for row in rows.values() for cut in row.yields)
-        assay: Data = {
-            "qualities": {quality: self.plant.quality(shares, quality) for quality in qualities},
-            "yields": {
-                cut: min(1.0, sum(shares[c] * row.yields.get(cut, 0) for c, row in rows.items())) for cut in cuts
-            },
-            "margin": sum(shares[crude] * row.margin for crude, row in rows.items()),
-            "usable_from": self._later(max(row.usable_from for row in rows.values())),
-            "keep_moving": any(row.keep_moving for row in rows.values()),
-        }
-        if all(row.density or row.api_gravity is not None for row in rows.values()):
-            assay["density"] = density_law(self.plant.case).value(shares)
-        return assay
+        for parcel in (parcel for line in self.data.get("pipelines", ()) for parcel in line["linefill"]):
+            shares = {crude: share for crude, share in parcel["crude"].items() if share > 1e-9}
+            parcel["crude"] = blend_named(self.plant, self.data, shares, self.now)
+        drop_unused_blends(self.data)
 
     def _distiller(self, row: Distiller) -> Data:
         feeds = [spell for spell in self.timeline.spells if spell.target == row.name]
@@ -207,7 +196,7 @@ class _State:
         on_line = [spell for spell in feeds if spell.end >= self.now - TIME_TOLERANCE]
         own: Data = {"outgoing": None, "overlap_left": 0, "on_line": bool(on_line)}
         own["demand"] = _less(row.demand, sum(spell.quantity for spell in feeds))
-        own["feeding"] = row.feeding if any(s.source == row.feeding and not s.start for s in on_line) else None
+        own["feeding"] = row.feeding if self._is_still_bound(row, on_line) else None
         if feeds:
             last = (on_line or feeds)[-1]
             own |= {"last_tank": last.source, "last_crude": min(last.crudes, key=lambda c: (-last.crudes[c], c))}
@@ -220,6 +209,13 @@ class _State:
         if row.parcels is not None:
             own["parcels"] = self._parcels_left(row.name, row.parcels)
         return own
+
+    def _is_still_bound(self, row: Distiller, on_line: Sequence[Transfer]) -> bool:
+        """To the tank that was feeding at hour 0."""
+        if not row.feeding or not any(spell.source == row.feeding and not spell.start for spell in on_line):
+            return False
+        lowest = min(point.level for point in self.timeline.tanks[row.feeding])
+        return lowest > self.plant.tanks[row.feeding].heel + self.dust
 
     def _campaign(self, row: Distiller) -> Data:
         periods = self.timeline.feeds[row.name]

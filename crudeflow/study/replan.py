@@ -1,5 +1,6 @@
 """`replan`: the least change to a schedule that fits it to a changed case, without losing throughput."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from math import ceil, inf, isfinite
 
@@ -9,18 +10,20 @@ from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Progress, Simulation
 from crudeflow.model.schedule import Schedule
-from crudeflow.model.splices import spliced, until
+from crudeflow.model.splices import aligned, since, spliced, until
 from crudeflow.model.words import hour
 from crudeflow.solve.chain import TIME_LIMIT
+from crudeflow.solve.settings import MENDING
+from crudeflow.solve.strict_plant import Ending, StrictPlant
 from crudeflow.study import commitments, remedies
 from crudeflow.study.advance import advance
+from crudeflow.study.as_run import with_vessels_on_time
+from crudeflow.study.changes import spells
 from crudeflow.study.resumption import Resumption, cuts
 from crudeflow.study.revision import Replanned, Revision
 
 __all__ = ["Replanned", "replan"]
 
-MOST_CUTS = 2
-GRACE = 12.0  # hours after the first broken rule, beyond which a cut is seldom in time to mend it
 _MENDED_BY_SLIDING = {"outage", "settling", "berth", "rate", "deadline"}
 
 
@@ -50,9 +53,13 @@ def replan(
     frozen = min(at + freeze, case.horizon)
     if step := case.time_step:
         frozen = min(ceil((frozen - TIME_TOLERANCE) / step) * step, case.horizon)
-    revision, cut_short = Revision(Plant(case), schedule, frozen, progress), ""
+    return revised(Revision(Plant(case), aligned(schedule, case), frozen, progress), at, Budget.of(time_limit), seed)
+
+
+def revised(revision: Revision, at: float, budget: Budget, seed: int) -> Replanned:
+    cut_short = ""
     try:
-        _Replanning(revision, at, Budget.of(time_limit), seed).carry_out()
+        _Replanning(revision, at, budget, seed).carry_out()
     except OutOfTime:
         cut_short = "The time limit ended the run."
     except KeyboardInterrupt:
@@ -67,6 +74,8 @@ class _Replanning:
         self.revision, self.at, self.budget, self.seed = revision, at, budget, seed
         self.plant, self.old, self.frozen = revision.plant, revision.old, revision.frozen
         self.all_frozen = self.frozen >= self.plant.horizon - TIME_TOLERANCE
+        self.ending = Ending.of(self.plant.case)
+        self.head, self.reached = self.old, self.frozen  # a draft, and the hour up to which it is valid
 
     def carry_out(self) -> None:
         revision = self.revision
@@ -75,26 +84,30 @@ class _Replanning:
         if simulation.violations:
             if self._cannot_stand(simulation):
                 return
-            with revision.stage("mending"):
+            if revision.planned_until > self.frozen + TIME_TOLERANCE:
                 self._mend(simulation)
-        if self.all_frozen or revision.gainful == inf or revision.most < revision.gainful:
+        if self.all_frozen:
             return
-        mended = revision.best
-        run = self._resume(self.old, self.frozen, revision.gainful)  # blind to locks, so its bound holds with them
-        revision.most = min(revision.most, run.most + revision.fed_by(self.old, self.frozen))
+        for cut in self._late_cuts():
+            if revision.fed < revision.aim - revision.bearable:
+                with suppress(InputError):  # the draft has broken a total by then
+                    self._resume(self.head, cut, MENDING.late_cut_share, self.ending)
+        if self.ending.hours and revision.could_gain:
+            self._resume(self.head, self.frozen, 0.7, self.ending)
+        if revision.could_gain and not (self.ending.hours and revision.best):
+            self._solve_anew()
+
+    def _solve_anew(self) -> None:
+        revision = self.revision
+        run = self._resume(self.head, self.frozen, 0.6 if revision.best else 1, Ending())
+        revision.most = min(revision.most, run.most + revision.fed_by(self.old, self.frozen))  # locks or none
         if run.impossible and not revision.best:
-            since = f"Counting hours from {hour(self.frozen)}, where the frozen part ends: " if self.frozen else ""
-            revision.impossible = since + run.impossible
-            return
-        cut = self.frozen
-        if revision.locked and revision.best is mended and revision.most >= revision.gainful:
-            cut = max(move.end for move in revision.locked)
-            if cut < self.plant.horizon - TIME_TOLERANCE:
-                self._resume_at(cut, revision.gainful)
-            if run.best:
-                revision.obstacle = "the plant can run without the locked movements, but no way was found to keep them"
-        if revision.best is not mended:
-            self._cut_later(cut, min((violation.time for violation in simulation.violations), default=inf))
+            counting = f"Counting hours from {hour(self.frozen)}, where the frozen part ends: " if self.frozen else ""
+            revision.impossible = counting + run.impossible
+        elif run.lost_a_lock:
+            revision.obstacle = "the plant can run without the locked movements, but no way was found to keep them"
+        if not revision.impossible:
+            self.budget.check()
 
     def _cannot_stand(self, simulation: Simulation) -> bool:
         plant, revision, old, frozen = self.plant, self.revision, self.old, self.frozen
@@ -109,6 +122,31 @@ class _Replanning:
         return True
 
     def _mend(self, simulation: Simulation) -> None:
+        revision = self.revision
+        first = min(simulation.violations, key=lambda violation: violation.time)
+        if first.time < revision.planned_until - TIME_TOLERANCE or not revision.extended:
+            revision.cause = first.message
+        from crudeflow.study.mending import Mending  # it loads HiGHS, which a schedule that stands does without
+
+        planned = Plant(_cut_off(self.plant.case, revision.planned_until)) if revision.extended else self.plant
+        draft = with_vessels_on_time(planned, self.old, self.frozen)
+        mending = Mending(planned, until(draft, planned.horizon), self.frozen, revision.locked)
+        for name, windows in (("retiming", False), ("retiming in windows", True)):
+            if revision.fed < revision.aim - revision.bearable:
+                with revision.stage(name), suppress(OutOfTime):
+                    mending.carry_on(self.budget.share(MENDING.share), windows)
+                    if not mending.trouble and not revision.extended:
+                        revision.offer(mending.draft, name if mending.windows else "retiming")
+            few = len(spells(self.old.movements)) <= MENDING.few_spells and not revision.extended
+            if few and not windows and (len(revision.changes) != 1 or revision.could_gain):
+                with revision.stage("sliding"):
+                    self._slide(simulation)
+        self.head, self.reached = mending.draft, min(mending.reached, planned.horizon)
+        if revision.best:  # at a loss, which solving from before the trouble may avoid
+            self.reached = first.time
+
+    def _slide(self, simulation: Simulation) -> None:
+        """The remedies that change the fewest spells."""
         plant, old, frozen, revision = self.plant, self.old, self.frozen, self.revision
         drafts = [
             *(("adding a cargo", draft) for draft in remedies.with_new_cargoes(plant, old, simulation, frozen)),
@@ -123,14 +161,13 @@ class _Replanning:
         for resize, name in ((False, "sliding"), (True, "resizing")):
             for _, first, draft in [(0, "", old), *sorted(hopeful, key=lambda row: row[0])[: 1 if resize else 2]]:
                 wanted = not resize or revision.fed < revision.before - revision.tie
-                if wanted and (moved := self._slid(draft, plant.horizon, resize)):
+                if wanted and (moved := self._slid(draft, resize)):
                     revision.offer(moved, first + name)
         if revision.fed < revision.before - revision.tie:
             for draft in remedies.without_late_vessels(plant, old, frozen):
                 revision.offer(draft, "leaving out a cargo")
 
-    def _slid(self, schedule: Schedule, end: float, resize: bool = False) -> Schedule | None:
-        # These load HiGHS, which a schedule that stands does without.
+    def _slid(self, schedule: Schedule, resize: bool) -> Schedule | None:
         from crudeflow.milp.revision.quantities import Resized, resizable
         from crudeflow.milp.revision.timetable import slid
 
@@ -138,39 +175,37 @@ class _Replanning:
         if resize and not resizable(self.plant):
             return None
         with suppress(OutOfTime):
-            return slid(self.plant, schedule, self.frozen, end, self.budget.share(0.3), Resized if resize else None)
+            kind = Resized if resize else None
+            return slid(self.plant, schedule, self.frozen, self.plant.horizon, self.budget.share(0.2), kind)
         return None
 
-    def _cut_later(self, since: float, trouble: float) -> None:
-        """Bisects for the latest cut from which the rest is as good."""
-        hours = [time for time in cuts(self.plant, self.old, since) if time <= trouble + GRACE]
-        for _ in range(MOST_CUTS):
-            if hours:
-                i, goal = len(hours) // 2, self.revision.as_good
-                hours = hours[i + 1 :] if self._resume_at(hours[i], goal, goal) >= goal else hours[:i]
+    def _late_cuts(self) -> Iterator[float]:
+        """Latest first. A turn is the time in which the distillers empty a tank each."""
+        plant, revision = self.plant, self.revision
+        if self.reached <= self.frozen:
+            return
+        if self.ending.hours and self.reached >= revision.planned_until and revision.extended:
+            yield self.reached  # the old plan ended safely
+        turn = plant.usual_lot * len(plant.distillers) * plant.horizon / max(revision.aim, plant.usual_lot)
+        hours, latest = cuts(plant, self.head, self.frozen), inf
+        for wanted in (self.reached - turn, min(self.reached - 3 * turn, (self.frozen + self.reached) / 2)):
+            wanted = max(wanted, (self.frozen + min(latest, self.reached)) / 2)
+            if earlier := [time for time in hours if time <= wanted and time < latest]:
+                yield (latest := earlier[-1])
 
-    def _resume_at(self, cut: float, floor: float, goal: float = inf) -> float:
-        """Keeps the old schedule up to the cut, slid if it must be. Returns the throughput that it reached."""
-        head: Schedule | None = self.old
-        with suppress(InputError):  # even slid, it breaks a rule before the cut
-            if commitments.broken_before(self.plant, self.old, cut):
-                head = self._slid(until(self.old, cut), cut)
-            if head and (best := self._resume(head, cut, floor, goal).best):
-                return best.metrics["throughput"] + self.revision.fed_by(head, cut)
-        return -inf
-
-    def _resume(self, head: Schedule, cut: float, floor: float, goal: float = inf) -> Resumption:
-        """A run with a `goal` only looks for fewer changes, and gets less effort."""
+    def _resume(self, head: Schedule, cut: float, share: float, ending: Ending) -> Resumption:
+        """Keeps the draft up to the cut, and solves the rest with the draft as a precedent."""
         self.budget.check()
-        revision = self.revision
+        revision, last_resort = self.revision, cut == self.frozen
         fed, rest = revision.fed_by(head, cut), advance(self.plant.case, head, cut)
-        if goal < inf:
-            share, patience, tries = 0.4, 3, 8.0
-        elif revision.best or (revision.locked and cut == self.frozen):
-            share, patience, tries = 0.6, 12, 40
-        else:
-            share, patience, tries = 1, 12, inf
-        run = Resumption(rest, self.budget.share(share), self.seed, floor - fed, goal - fed, patience, tries)
+        strict = StrictPlant(rest, rest, ending)
+        longer = Plant(strict.case)
+        beyond = sum(longer.most_fed(name, rest.horizon, longer.horizon) for name in longer.distillers)
+        goal = inf if last_resort else revision.aim - revision.tie - fed + beyond
+        budget = Budget(self.budget.share(share).deadline)
+        patience, tries = (12, 40 if revision.best or revision.locked else inf) if last_resort else (4, 8)
+        run = Resumption(strict.case, budget, self.seed, revision.gainful - fed, goal, patience, tries)
+        run.follow(since(commitments.with_locks(head, revision.locked) or self.old, cut))
         with revision.stage(f"solving from hour {hour(cut)}"):
             try:
                 run.carry_out()
@@ -179,6 +214,14 @@ class _Replanning:
                 if run.obstacle and cut:
                     revision.obstacle = f"counting hours from {hour(cut)}, {run.obstacle}"
                 if run.best:
-                    revision.offer(spliced(head, run.best.schedule, cut), f"{run.best.method} from hour {hour(cut)}")
-        self.budget.check()
+                    whole = spliced(head, strict.schedule(run.best.schedule), cut)
+                    revision.offer(whole, f"{run.best.method} from hour {hour(cut)}")
         return run
+
+
+def _cut_off(case: Case, end: float) -> Case:
+    """Without the totals, which are due only at its true horizon."""
+    tanks = tuple(row.model_copy(update={"demand": None, "closing_stock": None}) for row in case.tanks)
+    distillers = tuple(row.model_copy(update={"demand": None}) for row in case.distillers)
+    production = tuple(row for row in case.production if row.end is not None and row.end <= end)
+    return case.model_copy(update={"horizon": end, "tanks": tanks, "distillers": distillers, "production": production})

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from math import inf
 
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.result import Simulation, Violation
 from crudeflow.model.schedule import Schedule
-from crudeflow.solve.run import Run
+from crudeflow.solve.run import Found, Run
 from crudeflow.study.changes import spells
+from crudeflow.study.commitments import with_locks
 
 
 class _Enough(Exception):
@@ -27,6 +30,18 @@ class Resumption(Run):
         super().__init__(Plant(case), list(dict.fromkeys(["throughput", *case.objective])), budget, seed, None)
         self.floor, self.goal, self.patience, self.tries = floor, goal, patience, tries
         self._idle, self._most = 0, -inf
+        self.persistent, self.lost_a_lock = tries == inf, False
+
+    def follow(self, precedent: Schedule) -> None:
+        self.precedent = precedent
+        if self.locked:
+            self.judge = self._keeps_locks
+
+    def _keeps_locks(self, found: Found) -> Simulation:
+        if with_locks(found.schedule, self.locked):
+            return found.simulation
+        self.lost_a_lock = True
+        return replace(found.simulation, violations=(Violation("locked", "", 0.0, "it changes a locked movement"),))
 
     @property
     def most(self) -> float:
@@ -41,7 +56,7 @@ class Resumption(Run):
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        if name != "retiming":  # it steadies a draft's rates, and costs little
+        if name not in ("retiming", "relaxation"):  # one steadies a draft's rates, and the other only ends a thread
             self._stop_if_answered()
         with super().stage(name):
             yield

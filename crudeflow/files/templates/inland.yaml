@@ -4,6 +4,8 @@ source: A template with made-up figures. A refinery on a trunk line, with a turn
 unit: bbl
 start: 2026-03-02 06:00
 horizon: 10 d
+in_hand: 8
+safe_for: 24
 blending:
   sulfur: {basis: mass}
   viscosity: {basis: mass, index: viscosity}

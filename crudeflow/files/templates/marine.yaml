@@ -4,6 +4,8 @@ source: A template with made-up figures. A coastal refinery whose unit blends tw
 unit: m3
 start: 2026-03-02 06:00
 horizon: 10 d
+in_hand: 8
+safe_for: 24
 berth_gap: 2
 blending:
   sulfur: {basis: mass}

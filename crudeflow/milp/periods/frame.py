@@ -9,6 +9,8 @@ from typing import TypeVar
 from crudeflow.milp.model import Model, Sum
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.case import Case
+from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.model.schedule import Movement
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Pair
 
@@ -29,6 +31,7 @@ class Freedom:
     equipment: Collection[str] | None = None  # the only links that are free there are those of this equipment
     soft: Collection[str] = ()  # the rules that may be broken, at a price
     snap: bool = False  # on a plant with a time step, line-ups change after any whole number of steps
+    locked: Sequence[Movement] = ()  # these keep their hours and rates
 
 
 @dataclass
@@ -94,9 +97,11 @@ class PeriodFrame:
         # The events that the rest of a schedule still depends on stay where they are.
         latest = last if self.at_horizon else last - memory(self.board.case)
         times = [Sum(constant=first)]
+        lock_times = [time for move in self.freedom.locked for time in (move.start, move.end)]
         step, snap = self.board.case.time_step, self.freedom.snap
         for interval, following in pairwise(intervals):
-            if self.board.next_date(interval.start) <= interval.end + self.board.moment:
+            held = any(abs(interval.end - time) <= TIME_TOLERANCE for time in lock_times)
+            if held or self.board.next_date(interval.start) <= interval.end + self.board.moment:
                 times.append(Sum(constant=interval.end))
             elif step and snap and interval.differs_from(following):
                 times.append(Sum({self.model.column(ceil(first / step), floor(last / step), binary=True): step}))
@@ -115,6 +120,10 @@ class PeriodFrame:
         marking, vessels = window[0].before, self.plant.vessels
         return [*marking.alongside, *(name for name in marking.waiting if vessels[name].arrival < window[-1].end)]
 
+    def _is_locked(self, period: Period, pair: Pair) -> bool:
+        middle = (period.was.start + period.was.end) / 2
+        return any((own.source, own.target) == pair and own.start < middle < own.end for own in self.freedom.locked)
+
     def _is_free(self, period: Period, pair: Pair) -> bool:
         if not period.free or any(self.board.down(name, period.was.start) for name in pair):
             return False
@@ -126,7 +135,8 @@ class PeriodFrame:
     def _line_up(self, period: Period) -> None:
         rates = period.was.line_up.rates
         for pair in dict.fromkeys([*rates, *(self.plant.links if period.free else ())]):
-            free = self._is_free(period, pair)
+            locked = self._is_locked(period, pair)
+            free = not locked and self._is_free(period, pair)
             if not free and pair not in rates:
                 continue
             was = rates.get(pair, 0.0) * period.was.hours / self.lot
@@ -135,6 +145,8 @@ class PeriodFrame:
             period.flow[pair] = self.model.variable(max(0.0, was - reach), top)
             period.on[pair] = self.flag() if free else YES
             self.at_most(period.flow[pair], period.on[pair] * top)
+            if locked:
+                self.model.equal(period.flow[pair], self.at_rate(period, rates[pair]))
             period.out.setdefault(pair[0], []).append(pair)
             period.into.setdefault(pair[1], []).append(pair)
         for name, pairs in period.into.items():

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.milp.periods.costs import METRICS
-from crudeflow.milp.periods.frame import Freedom, Period, PeriodFrame
+from crudeflow.milp.periods.frame import NO, Freedom, Period, PeriodFrame
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.milp.periods.seam import seam
 from crudeflow.milp.periods.states import States
@@ -21,7 +21,10 @@ NO_TIME = 1e-7  # hours
 
 
 class PeriodModel:
-    """With a `stretch`, the intervals before its first marking and after its second stay as they are."""
+    """With a `stretch`, the intervals before its first marking and after its second stay as they are.
+
+    Unless it is `sewn` to them, it may end in a state that does not suit the later ones.
+    """
 
     def __init__(
         self,
@@ -30,6 +33,7 @@ class PeriodModel:
         lot: float,
         freedom: Freedom,
         stretch: tuple[Marking, Marking] | None = None,
+        sewn: bool = True,
     ) -> None:
         start, end = (stretch[0].time, stretch[1].time) if stretch else (0.0, board.plant.horizon)
         inside = [interval for interval in intervals if start < (interval.start + interval.end) / 2 < end]
@@ -38,17 +42,17 @@ class PeriodModel:
         self.states = States(self.frame)
         for self.frame.rule, rows in RULES:
             rows(self.states)
-        if stretch and not self.frame.at_horizon:
+        if stretch and sewn and not self.frame.at_horizon:
             seam(self.states, stretch[1])
         self.frame.rule = ""
 
-    def matrices(self, weights: Mapping[str, float], steadiness: float = 0.0) -> Matrices:
+    def matrices(self, weights: Mapping[str, float], steadiness: float = 0.0, more: Sum = NO) -> Matrices:
         """The weights are on one unit of each metric, signed to be minimised."""
         costs = [METRICS[metric](self.states) * weight for metric, weight in weights.items() if weight]
         costs += [Sum.of(own) * BREACH for own in self.frame.breaches.values()]
         if steadiness:
             costs.append(unsteadiness(self.frame) * steadiness)
-        return self.frame.model.matrices(Sum.of(costs))
+        return self.frame.model.matrices(Sum.of([*costs, more]))
 
     def breaches(self, values: Vector) -> dict[str, float]:
         """The worst of each soft rule, in lots or hours."""

@@ -22,6 +22,22 @@ def unsteadiness(frame: PeriodFrame) -> Sum:
     return Sum.of([*parts, *(model.distance(own.start, Sum(constant=own.was.start)) * weight for own in moved)])
 
 
+def departure(frame: PeriodFrame) -> Sum:
+    """From the schedule that the model is built around, in lots: of what each spell moves, and of its hours."""
+    model, parts = frame.model, []
+    for pair, spell in _spells(frame):
+        was = sum(period.was.line_up.rates[pair] * period.was.hours for period in spell) / frame.lot
+        parts.append(model.distance(Sum.of(period.flow[pair] for period in spell), Sum(constant=was)))
+    weight = sum(sum(own.was.line_up.rates.values()) for own in frame.periods) / len(frame.periods) / frame.lot / 4
+    moved = (period for period in frame.periods if period.start.weights)
+    return Sum.of([*parts, *(model.distance(own.start, Sum(constant=own.was.start)) * weight for own in moved)])
+
+
+def feed_left(frame: PeriodFrame) -> Sum:
+    """In the feed tanks at the horizon, in lots."""
+    return Sum.of(frame.periods[-1].closing[name] for name in frame.plant.charging_tanks if frame.at_horizon)
+
+
 def _spells(frame: PeriodFrame) -> Iterator[tuple[Pair, list[Period]]]:
     for pair in dict.fromkeys(pair for period in frame.periods for pair in period.was.line_up.rates):
         in_use = [(pair in period.was.line_up.rates, period) for period in frame.periods]

@@ -20,6 +20,8 @@ def drawing_cost(orders: Orders, route: Route) -> float:
     cost = shift.whim(origin, route.receiver) + shift.weights["connection_cost"] * route.hourly_cost * orders.desk.brief
     if orders.owed(route):
         cost -= MUST
+    if precedent := orders.desk.precedent:
+        cost += style.loyalty * precedent.drawing_cost(route, orders.time, orders.desk.brief)
     if origin in orders.plant.vessels:
         return cost
     cost += style.drain * (min(orders.gauges.stock[origin] / orders.desk.lot, 2.0) - 0.5)
@@ -93,6 +95,8 @@ def landing(orders: Orders, name: str, oil: Oil, quantity: float, best_use: floa
     if not (tank.running and name in orders.load and orders.gauges.room(name) < orders.desk.sliver):
         quantity = min(quantity, orders.gauges.room(name))
     cost = orders.shift.whim("", name)
+    if precedent := orders.desk.precedent:
+        cost += style.loyalty * precedent.filling_cost(name, orders.time, orders.desk.brief)
     after = oil
     if tank.mixing and stock.level > orders.board.crumb and stock.oil is not oil:
         quantity, after = _mixed_in(orders, name, oil, quantity)

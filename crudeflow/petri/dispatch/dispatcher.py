@@ -1,6 +1,6 @@
 """One line-up for one marking: who is served first, and who gives way when that leaves someone out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -128,6 +128,10 @@ class Dispatcher:
         committed = [
             name for name, row in self.plant.distillers.items() if row.overlap or self.marking.feeds[name].bound
         ]
+        for locked in self._locked_jobs():
+            orders.add(locked)
+            if locked.kind == "feed":
+                feeds[locked.receiver] = locked
         self._see_out_spells(orders)
         for name in (*self._suppliers(), *(name for name in committed if first), *first):
             self._serve(orders, name, feeders, feeds)
@@ -143,10 +147,24 @@ class Dispatcher:
         self._fill(orders)
         return orders, self._unserved(orders, feeders, feeds)
 
+    def _locked_jobs(self) -> Iterator[Job]:
+        """They are lined up whatever the state, and the guards decide."""
+        for duty in self.desk.precedent.duties(self.marking.time) if self.desk.precedent else ():
+            routes = tuple(self.desk.flowsheet.own(route) or route for route in duty.routes)
+            if routes[0].receiver in self.plant.distillers:
+                kind = "feed"
+            elif routes[0].receiver in self.plant.lifters:
+                kind = "load"
+            else:
+                kind = "unload" if routes[0].origin in self.plant.vessels else "transfer"
+            yield Job(kind, routes, duty.rates, duty.until)
+
     def _see_out_spells(self, orders: Orders) -> None:
         """A fill that has a least spell to finish goes on as it is, if it can."""
         for job in self.standing if orders.spells.bound else ():
-            if job.receiver in self.plant.tanks and any(map(orders.spells.binds, job.routes)):
+            if job.receiver in self.plant.tanks.keys() - orders.gets.keys() and any(
+                map(orders.spells.binds, job.routes)
+            ):
                 fits = orders.may_fill(job.receiver) >= sum(job.rates) * (1 - ROUNDING)
                 if fits and is_open(orders, job, 2.0) and all(self._is_welcome(orders, route) for route in job.routes):
                     due = orders.time + max(map(orders.spells.hours, job.routes))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from crudeflow.model.plan import Guide
 from crudeflow.model.plant import Span, joined
 from crudeflow.petri.dispatch.flowsheet import Flowsheet, Route
+from crudeflow.petri.dispatch.precedent import Precedent
 from crudeflow.petri.dispatch.style import Style
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Marking
@@ -64,6 +65,7 @@ class Desk:
         self.stakes = self._stakes()
         self.blending_specs = self._blending_specs()
         self.worries: dict[str, float] = {}  # by vessel or distiller: how often the search has been stuck at it
+        self.precedent: Precedent | None = None
         self.stand_ins = {name: self._stand_ins(name) for name in tanks}
         self._tanks_for: dict[tuple[str, frozenset[str]], list[str]] = {}
         self._phases: dict[tuple[Board, ...], Desk] = {}
@@ -76,7 +78,7 @@ class Desk:
         boards = tuple(dict.fromkeys(self.board.at(start) for start, _, _ in self.plant.stretches(time, end)))
         if boards not in self._phases:
             desk = self._phases[boards] = Desk(Flowsheet(boards[0], boards[1:]), self.guide, self.weights)
-            desk.worries = self.worries
+            desk.worries, desk.precedent = self.worries, self.precedent
         return self._phases[boards]
 
     def _refill_rate(self, receiver: str) -> float:

@@ -40,6 +40,7 @@ class Style:
     eager: bool = False  # start to load a vessel before all of its oil is at hand
     quota: float = 1.0  # heed for the production that is due
     notice: float = 1.0  # how early batches are made for the limits of a restriction, against the usual
+    loyalty: float = 1.0  # heed for an earlier plan, if there is one
     eke_out: bool = False  # slow a distiller down so that its tank lasts until the next has settled
     throttle: float = 0.0  # from the planned rates, 0, to the least, 1
 
@@ -81,8 +82,9 @@ class Style:
             eke_out=self.eke_out,
             throttle=self.throttle,
         )
-        changed = [field.name for field in fields(self) if field.name == "noise" or rng.random() < share]
-        return replace(self, **{name: getattr(drawn, name) for name in changed})
+        habits = [field.name for field in fields(self) if field.name != "loyalty"]
+        changed = {name: getattr(drawn, name) for name in habits if name == "noise" or rng.random() < share}
+        return replace(self, loyalty=1.25 - drawn.noise, **changed)  # the more erratic, the less loyal
 
 
 USUAL = Style()

@@ -1,0 +1,117 @@
+"""A plan as it was really carried out, given late vessels, outages and the movements that were recorded."""
+
+from collections.abc import Iterable, Sequence
+from math import ceil, inf
+
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.schedule import Movement, Schedule
+
+Pair = tuple[str, str]
+
+
+def with_vessels_on_time(plant: Plant, schedule: Schedule, frozen: float = 0.0) -> Schedule:
+    """The turn of a vessel that is not there yet is put off until it may berth. That of one not to come is dropped."""
+    for name in dict.fromkeys(own for move in schedule.movements for own in (move.source, move.target)):
+        moves = [move for move in schedule.movements if name in (move.source, move.target)]
+        if (name in plant.equipment and name not in plant.vessels) or not moves:
+            continue
+        first = min([*(move.start for move in moves), *(s.start for s in schedule.berthings if s.vessel == name)])
+        due = _first_berthing(plant, name, first)
+        if due > first + TIME_TOLERANCE and first >= frozen - TIME_TOLERANCE and not any(m.locked for m in moves):
+            schedule = _put_off(plant, schedule, name, moves, due - first)
+    return schedule
+
+
+def _first_berthing(plant: Plant, name: str, planned: float) -> float:
+    if not (vessel := plant.vessels.get(name)):
+        return inf
+    if vessel.arrival <= planned + TIME_TOLERANCE:
+        return planned
+    time, step = plant.next_berthing(name, vessel.arrival)[0], plant.case.time_step
+    return ceil(time / step - 1e-9) * step if step and time < inf else time
+
+
+def _put_off(plant: Plant, schedule: Schedule, vessel: str, moves: Sequence[Movement], hours: float) -> Schedule:
+    taken, rest = _taken_out(plant, schedule.movements, [(_pair(m), m.start, m.end) for m in moves])
+    shifted = [move.model_copy(update={"start": move.start + hours, "end": move.end + hours}) for move in taken]
+    stays = [
+        stay.model_copy(update={"start": stay.start + hours, "end": min(stay.end + hours, plant.horizon)})
+        if stay.vessel == vessel
+        else stay
+        for stay in schedule.berthings
+    ]
+    rest += [part for move in shifted for part in _within(move, 0.0, plant.horizon)]
+    kept = tuple(stay for stay in stays if stay.start < plant.horizon)
+    return schedule.model_copy(update={"movements": _in_order(rest), "berthings": kept})
+
+
+def without_stoppages(plant: Plant, schedule: Schedule, now: float) -> Schedule:
+    """Nothing has flowed through equipment while it was out."""
+    spans = [
+        (_pair(move), max(start, move.start), min(end, move.end, now))
+        for move in schedule.movements
+        for name in _pair(move)
+        for start, end in plant.outages.get(name, ())
+        if min(end, move.end, now) - max(start, move.start) > TIME_TOLERANCE
+    ]
+    return schedule.model_copy(update={"movements": _in_order(_taken_out(plant, schedule.movements, spans)[1])})
+
+
+def with_recorded(plant: Plant, schedule: Schedule, recorded: Sequence[Movement], now: float) -> Schedule:
+    """They replace all that was planned on their links until now, and what had the only inlet or outlet meanwhile."""
+    pairs, moves = {_pair(move) for move in recorded}, list(schedule.movements)
+    spans = [(pair, 0.0, now) for pair in pairs]
+    for real in recorded:
+        source, target = plant.equipment[real.source], plant.equipment[real.target]
+        one_inlet = target.max_inlets == 1 and not getattr(target, "overlap", 0)
+        for pair in dict.fromkeys(map(_pair, moves)):
+            if (pair[0] == real.source and source.max_outlets == 1) or (pair[1] == real.target and one_inlet):
+                spans.append((pair, real.start, real.end))
+    for pair, start, end in spans:
+        moves = [part for move in moves for part in (_outside(move, start, end) if _pair(move) == pair else [move])]
+    moves += [part for move in recorded if move.quantity for part in _within(move, 0.0, now)]
+    vessels = {name for pair in pairs for name in pair}
+    stays = tuple(stay for stay in schedule.berthings if stay.vessel not in vessels)
+    return schedule.model_copy(update={"movements": _in_order(moves), "berthings": stays})
+
+
+def _taken_out(
+    plant: Plant, movements: Iterable[Movement], spans: list[tuple[Pair, float, float]]
+) -> tuple[list[Movement], list[Movement]]:
+    """The flows on these links in these hours with those at the other ends of their lines, and the rest."""
+    taken, rest, spans = list[Movement](), list(movements), list(spans)
+    while spans:
+        pair, start, end = spans.pop()
+        lines, before = plant.pipelines.keys() & set(pair), rest
+        rest = []
+        for move in before:
+            joined = _pair(move) == pair or not lines.isdisjoint(_pair(move))
+            if joined and (parts := _within(move, start, end)):
+                taken += parts
+                rest += _outside(move, start, end)
+                if _pair(move) != pair:
+                    spans.append((_pair(move), parts[0].start, parts[0].end))
+            else:
+                rest.append(move)
+    return taken, rest
+
+
+def _pair(move: Movement) -> Pair:
+    return move.source, move.target
+
+
+def _in_order(movements: Iterable[Movement]) -> tuple[Movement, ...]:
+    return tuple(sorted(movements, key=lambda move: (move.start, move.end)))
+
+
+def _within(move: Movement, start: float, end: float) -> list[Movement]:
+    start, end = max(start, move.start), min(end, move.end)
+    if (start, end) == (move.start, move.end):
+        return [move]
+    if end - start <= TIME_TOLERANCE:
+        return []
+    return [move.model_copy(update={"start": start, "end": end, "quantity": move.rate * (end - start)})]
+
+
+def _outside(move: Movement, start: float, end: float) -> list[Movement]:
+    return [*_within(move, -inf, start), *_within(move, end, inf)] if _within(move, start, end) else [move]

@@ -1,0 +1,190 @@
+"""Brings the actuals into a case, and says what each changes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from crudeflow.model.actuals import GRAVITIES, Actuals, VesselNews
+from crudeflow.model.case import Case, Tank, Vessel
+from crudeflow.model.clock import Clock
+from crudeflow.model.errors import InputError, Problem
+from crudeflow.model.plant import Plant
+from crudeflow.model.words import figure, hour, listed
+from crudeflow.study.named_blends import Data, add_crude, assay_of, drop_unused_blends, unused_name
+
+UNBELIEVABLE = 0.05  # of a tank's capacity, between its planned and its measured level
+_OF_ONE_CALL = ("name", "arrival", "deadline", "alongside", "unloading")
+
+
+@dataclass(frozen=True)
+class Gauge:
+    tank: str
+    planned: float
+    measured: float
+    capacity: float
+
+    @property
+    def doubtful(self) -> bool:
+        return abs(self.measured - self.planned) > UNBELIEVABLE * self.capacity
+
+
+def shares_in(tank: Tank) -> dict[str, float]:
+    if tank.level:
+        return {crude: quantity / tank.level for crude, quantity in tank.contents.items() if quantity}
+    return {tank.last_crude: 1.0} if tank.last_crude else {}
+
+
+class News:
+    """`lines` say what has changed in the case, and `warnings` what deserves a second look."""
+
+    def __init__(self, actuals: Actuals) -> None:
+        self.actuals = actuals
+        self.lines: list[str] = []
+        self.warnings: list[str] = []
+        self.gauges: list[Gauge] = []
+
+    def foreseen(self, case: Case) -> Case:
+        """The given case as it would have been written, had the vessels, outages and restrictions been known."""
+        data, when = case.to_data(), _timer(case)
+        data["vessels"] = data.get("vessels", [])
+        for row in self.actuals.vessels:
+            old = next((own for own in case.vessels if own.name == row.name), None)
+            if row.cancelled:
+                _cancel(data, row.name)
+                self.lines.append(f"{row.name} is cancelled")
+            elif old:
+                self._change_vessel(case, data, old, row)
+            else:
+                _add_vessel(case, data, row)
+                self.lines.append(f"{row.name} is new, and arrives at {when(row.arrival)}")
+        for table, state in (("outages", "is out"), ("restrictions", "is restricted")):
+            for own in getattr(self.actuals, table):
+                data[table] = [*data.get(table, ()), own.to_data()]
+                self.lines.append(f"{own.equipment} {state} from {when(own.start)} to {when(own.end)}")
+        return Case.from_data(data)
+
+    def _change_vessel(self, case: Case, data: Data, old: Vessel, row: VesselNews) -> None:
+        given, when = _given(row), _timer(case)
+        own = next(own for own in data["vessels"] if own["name"] == row.name)
+        before = old.model_dump(mode="json", by_alias=True)
+        if others := [key for key in given if key != "arrival" and given[key] != before[key]]:
+            self.lines.append(f"{row.name} has another {listed(others)}")
+        if delay := given.get("arrival", old.arrival) - old.arrival:
+            late = f"{figure(abs(delay))} h {'later' if delay > 0 else 'earlier'}"
+            self.lines.append(f"{row.name} arrives at {when(row.arrival)}, {late}")
+            if delay > 0:
+                own |= {"alongside": False, "unloading": False}
+            pumping = Plant(case).pumping_rate(row.name)
+            if (
+                old.deadline is not None
+                and "deadline" not in given
+                and row.arrival + old.quantity / pumping > old.deadline
+            ):
+                own["deadline"] = old.deadline + delay
+                self.warnings.append(f"{row.name} cannot meet its deadline, which is moved to {when(own['deadline'])}")
+        own |= given
+
+    def measured(self, case: Case) -> Case:
+        """The case of the morning, with the levels and the laboratory's results."""
+        data, plant = case.to_data(), Plant(case)
+        for tank, own in zip(case.tanks, data["tanks"]):
+            if (level := self.actuals.levels.get(tank.name)) is not None:
+                self._gauge(plant, tank, own, level)
+            if results := self.actuals.qualities.get(tank.name):
+                self._sample(plant, data, tank, own, results)
+        self._release(case, data)
+        drop_unused_blends(data)
+        return Case.from_data(data)
+
+    def _gauge(self, plant: Plant, tank: Tank, own: Data, level: float) -> None:
+        if level and not shares_in(tank):
+            cause = f"{tank.name} has never held a crude; give the movement that filled it"
+            raise InputError([Problem(cause, place=f"levels.{tank.name}")])
+        own["contents"] = {crude: share * level for crude, share in shares_in(tank).items() if level}
+        own["last_crude"] = None if level else tank.crude
+        self.gauges.append(gauge := Gauge(tank.name, tank.level, level, tank.capacity))
+        if gauge.doubtful:
+            figures = f"reads {plant.amount(level)}, where {plant.amount(tank.level)} was expected"
+            self.warnings.append(f"{tank.name} {figures}; check the gauge, its unit, and the movements")
+
+    def _sample(self, plant: Plant, data: Data, tank: Tank, own: Data, results: Mapping[str, float]) -> None:
+        if not (level := sum(own.get("contents", {}).values())):
+            self.warnings.append(f"{tank.name} is empty, so its laboratory results are not used")
+            return
+        shares, name = shares_in(tank), unused_name(data, f"{tank.name} as sampled")
+        assay = assay_of(plant, shares, 0.0)
+        for quality, value in results.items():
+            if quality in GRAVITIES and quality not in assay["qualities"]:
+                assay |= dict.fromkeys(GRAVITIES) | {quality: value}
+                self.lines.append(f"{tank.name} has {quality} {figure(value)}")
+            else:
+                expected = figure(assay["qualities"].get(quality, 0))
+                self.lines.append(f"{tank.name} has {quality} {figure(value)}, where {expected} was expected")
+                assay["qualities"][quality] = value
+        add_crude(data, name, assay, shares)
+        own["contents"] = {name: level}
+        for row in data.get("distillers", ()):
+            if row.get("on_line") and row.get("last_tank") == tank.name:
+                row["last_crude"] = name
+
+    def _release(self, case: Case, data: Data) -> None:
+        """From what a tank has begun, and has not the oil to finish according to its gauge."""
+        heels = {row.name: row.heel for row in case.tanks}
+        stocks = {own.tank: own.measured - heels[own.tank] for own in self.gauges if own.measured < own.planned}
+        for row, own in zip(case.distillers, data.get("distillers", ())):
+            if row.outgoing in stocks and stocks[row.outgoing] < row.min_rate * row.overlap_left / 4:
+                own |= {"outgoing": None, "overlap_left": 0, "feeding": None}
+                self.warnings.append(f"{row.outgoing} is too low to see out its overlap, which is taken as over")
+            if row.on_line and row.last_tank in stocks and stocks[row.last_tank] < row.min_rate * row.overlap / 4:
+                own |= {"on_line": False, "outgoing": None, "overlap_left": 0, "feeding": None}
+                if row.overlap:
+                    self.warnings.append(f"{row.last_tank} is too low for an overlap, and is taken as off line")
+        for link, own in zip(case.links, data["links"]):
+            if link.spell_hours and any(name in stocks for name in link.sources):
+                least = max([link.min_rate, *(row.min_rate for row in case.distillers if row.name in link.targets)])
+                if min(stocks.get(name, 0.0) for name in link.sources) < least * (link.min_spell - link.spell_hours):
+                    own["spell_hours"] = link.min_spell
+
+
+def _timer(case: Case) -> Any:
+    return clock.label if (clock := Clock.of(case)) else lambda time: f"hour {hour(time)} of the old case"
+
+
+def _given(row: VesselNews) -> Data:
+    return row.model_dump(mode="json", by_alias=True, include=row.model_fields_set - {"like", "cancelled"})
+
+
+def _cancel(data: Data, name: str) -> None:
+    data["vessels"] = [own for own in data["vessels"] if own["name"] != name]
+    for table in ("outages", "restrictions"):
+        data[table] = [own for own in data.get(table, ()) if own["equipment"] != name]
+    links = (
+        own | {end: [each for each in own[end] if each != name] for end in ("from", "to")} for own in data["links"]
+    )
+    data["links"] = [own for own in links if own["from"] and own["to"]]
+
+
+def _add_vessel(case: Case, data: Data, row: VesselNews) -> None:
+    """Without `like`, it has the links of all vessels of its kind, and no terms but its own."""
+    own, models = _given(row), [other for other in case.vessels if other.name == row.like]
+    if models:
+        terms = {key: value for key, value in models[0].to_data().items() if key not in _OF_ONE_CALL}
+        if models[0].deadline is not None and models[0].arrival > 0:  # at hour 0, it may have come long before
+            terms["deadline"] = row.arrival + models[0].deadline - models[0].arrival
+        own = terms | own
+    else:
+        models = [v for v in case.vessels if (bool(v.lifts), v.needs_berth) == (bool(row.lifts), row.needs_berth)]
+    if not (links := list(_links_like(case, {other.name for other in models}, row.name))):
+        cause = "has no links, as the case has no vessel of its kind left; add it to the case"
+        raise InputError([Problem(cause, place=f"vessels[{row.name}]")])
+    data["vessels"].append(own)
+    data["links"] += links
+
+
+def _links_like(case: Case, models: set[str], name: str) -> Iterator[Data]:
+    seen = set()
+    for (source, target), link in Plant(case).links.items():
+        pair = (name if source in models else source, name if target in models else target)
+        if name in pair and pair not in seen:
+            seen.add(pair)
+            yield link.to_data() | {"from": [pair[0]], "to": [pair[1]], "spell_hours": None}
