@@ -5,14 +5,15 @@ python -m benchmarks.mornings [MORNINGS [SEED [CASE ...]]]
 
 import sys
 from dataclasses import dataclass, field
+from pathlib import Path
 from random import Random
 from statistics import mean
 from typing import Any
 
-from crudeflow import Case, Schedule, advance, simulate, solve, update
+from crudeflow import Case, Schedule, advance, load_case, simulate, solve, update
 from crudeflow.model.splices import until
-from tests.known import known_case
 
+ROOT = Path(__file__).parents[1]
 PLANTS = ("site-month-inline", "site-month-mixed", "site-quarter-inline")
 WINDOW = 14 * 24  # hours that each plan looks ahead
 GAUGE_ERROR, LATE, TWO_DAYS = 0.003, 6.0, 48.0
@@ -88,6 +89,11 @@ def hindsight(whole: Case, month: Month, hours: float) -> float:
     result = solve(whole.replace(vessels=vessels, horizon=hours), objective="throughput", time_limit=10)
     assert result.bound
     return result.bound
+
+
+def known_case(name: str) -> Case:
+    path = ROOT / "tests" / "cases" / f"{name}.json"
+    return load_case(path if path.exists() else name)
 
 
 def main(mornings: str = "30", seed: str = "1", *names: str) -> None:

@@ -1,5 +1,6 @@
 """The command line."""
 
+import gc
 import json
 import sys
 from typing import Annotated
@@ -28,6 +29,7 @@ def _top(_: Annotated[bool, typer.Option("--version", callback=_version, help="S
 
 
 def main() -> None:
+    gc.set_threshold(50_000, 20, 100)  # the models are many small objects without cycles, which are dear to scan
     for stream in (sys.stdout, sys.stderr):  # a name in another script must not fail on a narrow encoding
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -57,6 +57,18 @@ def without_stoppages(plant: Plant, schedule: Schedule, now: float) -> Schedule:
     return schedule.model_copy(update={"movements": _in_order(_taken_out(plant, schedule.movements, spans)[1])})
 
 
+def within_opening_levels(plant: Plant, schedule: Schedule) -> Schedule:
+    """A tank that opens over its capacity takes nothing until it is back under."""
+    spans = []
+    for name, tank in plant.tanks.items():
+        if (over := tank.level - tank.capacity) > 0:
+            draws = sorted((move for move in schedule.movements if move.source == name), key=lambda move: move.start)
+            under = min(draws[0].start + 2 * over / draws[0].rate, draws[0].end) if draws else plant.horizon
+            spans += [((source, name), 0.0, under) for source in plant.sources[name]]
+    taken, rest = _taken_out(plant, schedule.movements, spans)
+    return schedule.model_copy(update={"movements": _in_order(rest)}) if taken else schedule
+
+
 def with_recorded(plant: Plant, schedule: Schedule, recorded: Sequence[Movement], now: float) -> Schedule:
     """They replace all that was planned on their links until now, and what had the only inlet or outlet meanwhile."""
     pairs, moves = {_pair(move) for move in recorded}, list(schedule.movements)

@@ -34,9 +34,9 @@ class Mending:
     def _first_trouble(self, draft: Schedule) -> Violation | None:
         return min(simulate(self.plant.case, draft).violations, key=lambda violation: violation.time, default=None)
 
-    def carry_on(self, budget: Budget, windows: bool) -> None:
-        """Until the schedule is valid, or a trouble is beyond it. Raises `OutOfTime`, and keeps what it has."""
-        while trouble := self.trouble:
+    def carry_on(self, budget: Budget, windows: bool, enough: float = inf) -> None:
+        """Until it is valid up to that hour, or a trouble is beyond it. Raises `OutOfTime`, and keeps what it has."""
+        while (trouble := self.trouble) and trouble.time < enough:
             intervals = [own for own in outline(self.board, self.draft, [self.frozen]) if own.end > self.frozen + 1e-9]
             place = min(sum(own.end <= trouble.time for own in intervals), len(intervals) - 1)
             stretch = intervals[max(0, place - MENDING.behind) : place + MENDING.ahead]

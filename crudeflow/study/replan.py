@@ -17,7 +17,7 @@ from crudeflow.solve.settings import MENDING
 from crudeflow.solve.strict_plant import Ending, StrictPlant
 from crudeflow.study import commitments, remedies
 from crudeflow.study.advance import advance
-from crudeflow.study.as_run import with_vessels_on_time
+from crudeflow.study.as_run import with_vessels_on_time, within_opening_levels
 from crudeflow.study.changes import spells
 from crudeflow.study.resumption import Resumption, cuts
 from crudeflow.study.revision import Replanned, Revision
@@ -130,13 +130,17 @@ class _Replanning:
 
         planned = Plant(_cut_off(self.plant.case, revision.planned_until)) if revision.extended else self.plant
         draft = with_vessels_on_time(planned, self.old, self.frozen)
+        draft = draft if self.frozen else within_opening_levels(planned, draft)
+        enough = planned.horizon - self._turn if revision.extended and not self.ending.hours else inf
         mending = Mending(planned, until(draft, planned.horizon), self.frozen, revision.locked)
-        for name, windows in (("retiming", False), ("retiming in windows", True)):
-            if revision.fed < revision.aim - revision.bearable:
+        if not mending.trouble and not revision.extended:
+            revision.offer(mending.draft, "sliding")
+        for name, windows, share in (("retiming", False, MENDING.share), ("windows", True, MENDING.window_share)):
+            if mending.reached < enough and revision.fed < revision.aim - revision.bearable:
                 with revision.stage(name), suppress(OutOfTime):
-                    mending.carry_on(self.budget.share(MENDING.share), windows)
+                    mending.carry_on(self.budget.share(share), windows, enough)
                     if not mending.trouble and not revision.extended:
-                        revision.offer(mending.draft, name if mending.windows else "retiming")
+                        revision.offer(mending.draft, "retiming and windows" if mending.windows else "retiming")
             few = len(spells(self.old.movements)) <= MENDING.few_spells and not revision.extended
             if few and not windows and (len(revision.changes) != 1 or revision.could_gain):
                 with revision.stage("sliding"):
@@ -179,17 +183,23 @@ class _Replanning:
             return slid(self.plant, schedule, self.frozen, self.plant.horizon, self.budget.share(0.2), kind)
         return None
 
+    @property
+    def _turn(self) -> float:
+        """The hours in which the distillers empty a tank each."""
+        plant = self.plant
+        return plant.usual_lot * max(1, len(plant.distillers)) * plant.horizon / max(self.revision.aim, plant.usual_lot)
+
     def _late_cuts(self) -> Iterator[float]:
-        """Latest first. A turn is the time in which the distillers empty a tank each."""
-        plant, revision = self.plant, self.revision
+        """Latest first. The end of a draft is of little use, since it has run its tanks down or led into trouble."""
+        plant, revision, turn = self.plant, self.revision, self._turn
         if self.reached <= self.frozen:
             return
         if self.ending.hours and self.reached >= revision.planned_until and revision.extended:
             yield self.reached  # the old plan ended safely
-        turn = plant.usual_lot * len(plant.distillers) * plant.horizon / max(revision.aim, plant.usual_lot)
         hours, latest = cuts(plant, self.head, self.frozen), inf
-        for wanted in (self.reached - turn, min(self.reached - 3 * turn, (self.frozen + self.reached) / 2)):
-            wanted = max(wanted, (self.frozen + min(latest, self.reached)) / 2)
+        end = min(self.reached, revision.planned_until - turn / 2)
+        for back in (turn / 2, 2 * turn):
+            wanted = max(end - back, (self.frozen + min(latest, end)) / 2)
             if earlier := [time for time in hours if time <= wanted and time < latest]:
                 yield (latest := earlier[-1])
 

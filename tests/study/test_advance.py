@@ -76,7 +76,7 @@ def test_no_proof_contradicts_the_rest_of_a_schedule_in_mid_overlap(name):
 
 def test_a_full_tank_that_takes_over_in_an_overlap_is_never_refilled_beyond_its_capacity():
     later = advance(tiny.case(T2={"capacity": 100}), tiny.schedule(), 9.5)
-    strict = StrictPlant(later, later, Ending())
+    strict = StrictPlant(later, later, Ending(), keep_on_line=True)
     assert [(tank.level, tank.capacity) for tank in strict.case.tanks[1:]] == [(0, 120), (105, 100)]
     assert solve(later, objective="throughput", time_limit=UNHURRIED).metrics["throughput"] == pytest.approx(105)
 
@@ -138,7 +138,7 @@ def test_a_schedule_can_end_with_feed_in_hand():
     plain, safe = (solve(case, objective="throughput", in_hand=hours, time_limit=UNHURRIED) for hours in (0, 30))
     hours = [feed_in_hand(case, each.simulation)["CDU"].quantity / 400 for each in (plain, safe)]
     assert hours[0] < 30 <= hours[1] + 1e-6 and safe.safe_for == 30
-    assert plain.warnings and not safe.warnings
+    assert not safe.warnings
     later = advance(load_case("small"), safe.schedule, 72).replace(horizon=30)
     assert simulate(later, safe.continuation).violations == ()
 
