@@ -1,8 +1,9 @@
 """The command that tests a schedule against what may go wrong."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,10 +11,8 @@ import crudeflow
 from crudeflow.cli.common import CaseName, Horizon, Json, app, case_until, note, placing
 from crudeflow.report import terminal
 from crudeflow.report.risk_summary import show_risk
-from crudeflow.study.disturbances import Disturbances
+from crudeflow.study.disturbances import Disturbances, load_disturbances
 from crudeflow.study.stress import REPLAN_SECONDS, REPLANNED_RUNS, RUNS
-
-USUAL = Disturbances()
 
 
 @app.command()
@@ -24,14 +23,17 @@ def stress(
         int | None, typer.Option(metavar="N", help=f"Scenarios: {RUNS:,}, or {REPLANNED_RUNS} with --replan.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same scenarios.")] = 0,
-    late_chance: Annotated[float, typer.Option(metavar="P", help="That a vessel is late.")] = USUAL.late_chance,
-    late_hours: Annotated[float, typer.Option(metavar="H", help="A late vessel's mean delay.")] = USUAL.late_hours,
-    slow_chance: Annotated[float, typer.Option(metavar="P", help="That a pump is slow.")] = USUAL.slow_chance,
-    slow_by: Annotated[float, typer.Option(metavar="SHARE", help="The most that a slow pump loses.")] = USUAL.slow_by,
-    outages: Annotated[float, typer.Option(metavar="N", help="Of each line and tank in 30 days.")] = USUAL.outages,
-    outage_hours: Annotated[float, typer.Option(metavar="H", help="An outage's mean length.")] = USUAL.outage_hours,
+    late_chance: Annotated[float | None, typer.Option(metavar="P", help="That a vessel is late.")] = None,
+    late_hours: Annotated[float | None, typer.Option(metavar="H", help="A late vessel's mean delay.")] = None,
+    slow_chance: Annotated[float | None, typer.Option(metavar="P", help="That a pump is slow.")] = None,
+    slow_by: Annotated[float | None, typer.Option(metavar="SHARE", help="The most that a slow pump loses.")] = None,
+    outages: Annotated[float | None, typer.Option(metavar="N", help="Of each line and tank in 30 days.")] = None,
+    outage_hours: Annotated[float | None, typer.Option(metavar="H", help="An outage's mean length.")] = None,
     outages_of: Annotated[
         str | None, typer.Option(metavar="A,B", help="What may fail; the lines and storage tanks if none.")
+    ] = None,
+    disturbances: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The seven figures above in YAML or JSON. Options overrule it.")
     ] = None,
     replan: Annotated[bool, typer.Option("--replan", help="Reschedule each scenario instead of waiting.")] = False,
     time_limit: Annotated[float, typer.Option(metavar="S", help="Seconds for each new schedule.")] = REPLAN_SECONDS,
@@ -49,21 +51,23 @@ def stress(
     from crudeflow.study.workers import cores
 
     plant = case_until(case, horizon)
-    disturbances = Disturbances(
-        late_chance=late_chance,
-        late_hours=late_hours,
-        slow_chance=slow_chance,
-        slow_by=slow_by,
-        outages=outages,
-        outage_hours=outage_hours,
-        outages_of=None if outages_of is None else tuple(name.strip() for name in outages_of.split(",")),
-    )
+    options = {
+        "late_chance": late_chance,
+        "late_hours": late_hours,
+        "slow_chance": slow_chance,
+        "slow_by": slow_by,
+        "outages": outages,
+        "outage_hours": outage_hours,
+        "outages_of": None if outages_of is None else tuple(name.strip() for name in outages_of.split(",")),
+    }
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    sizes = replace(load_disturbances(disturbances, plant) if disturbances else Disturbances(), **given)
     try:
         with placing(plant, {"schedule": str(schedule)}):
             risk = crudeflow.stress(
                 plant,
                 crudeflow.load_schedule(schedule, plant),
-                disturbances,
+                sizes,
                 runs=runs,
                 seed=seed,
                 replan=replan,

@@ -1,5 +1,9 @@
 """One run of one method: the proofs, then the method if it honours the plant, on the given plant or a stricter one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.features import EVERY_RULE
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Simulation
@@ -23,25 +27,36 @@ def carry_out(run: Run, name: str, solvers: Solvers | None = None) -> None:
     if run.impossible:
         return
     try:
-        if refused := method.refused(run.plant):
-            run.obstacle = f"{method.name} cannot honour {listed(refused)}"
-        else:
-            method.schedule(solvers)
-        if not run.best or run.wants_supply:
-            solvers.prover.check_supply()
+        with _until_refuted(run):
+            if refused := method.refused(run.plant):
+                run.obstacle = f"{method.name} cannot honour {listed(refused)}"
+            else:
+                method.schedule(solvers)
+            if not run.best or run.wants_supply:
+                solvers.prover.check_supply()
         solvers.prover.stop_refuting(patiently=True)
     finally:
         solvers.prover.stop_refuting()
         run.search = solvers.general.search if "general" in vars(solvers) else None
 
 
+@contextmanager
+def _until_refuted(run: Run) -> Iterator[None]:
+    """A proof from the other thread stops the solvers by taking their time away."""
+    try:
+        yield
+    except OutOfTime:
+        if not run.impossible:
+            raise
+
+
 def carry_out_on_either(run: Run, name: str, simplified: StrictPlant, exact: StrictPlant) -> None:
     """The papers' methods cannot take over an overlap, so they get a plant whose tanks stay on line until empty."""
     general = METHODS[name].honours == EVERY_RULE
     if simplified.keeps_tanks_on_line and (not general or is_fed_tank_by_tank(run.plant)):
-        with run.first_within(TIME.early_objective if general else 1):
-            carry_out_on(run, name, simplified)
-        if run.best or run.impossible or not general:
+        with suppress(OutOfTime):
+            carry_out_on(run, name, simplified, TIME.simplified_plant if general else 1)
+        if run.done or not general or (run.best and exact.case is not exact.given):
             return
     if exact.case is exact.given:
         carry_out(run, name)
@@ -49,14 +64,15 @@ def carry_out_on_either(run: Run, name: str, simplified: StrictPlant, exact: Str
         carry_out_on(run, name, exact)
 
 
-def carry_out_on(run: Run, name: str, strict: StrictPlant) -> None:
+def carry_out_on(run: Run, name: str, strict: StrictPlant, share: float = 1) -> None:
     """Proofs come from the given plant alone. What fails on the stricter one is only an obstacle."""
     prover = solvers_for(run, name).prover
     prover.check_conditions()
     prover.check_supply()
     if run.impossible:
         return
-    inner = Run(Plant(strict.case), run.objective, run.budget, run.rng.randrange(2**31), None)
+    budget = Budget(run.budget.share(share).deadline)
+    inner = Run(Plant(strict.case), run.objective, budget, run.rng.randrange(2**31), None)
     inner.began, inner.annealing, inner.failures = run.began, run.annealing, run.failures
     inner.first_will_do, inner.persistent = run.first_will_do, run.persistent
     inner.stages, inner.outcomes, inner.trace = run.stages, run.outcomes, run.trace

@@ -68,7 +68,7 @@ class Prover:
         with run.stage("proofs"):
             run.most_throughput = self.relaxation.bound("throughput", {})
             if run.most_throughput is None:
-                run.impossible = self.relaxation.shortage()
+                run.impossible = self.relaxation.shortage() or run.impossible
         if run.impossible:
             run.outcomes["proofs"] = "not schedulable"
         elif run.most_throughput is not None:

@@ -46,6 +46,7 @@ class TimeShares:
     next_specialist: float = 0.6  # of the share of the one before
     general_chain: float = 0.75  # for it to find a schedule, before the specialists are tried anyway
     last_resort: float = 0.4
+    simplified_plant: float = 0.3  # for the specialists, if an overlap is under way
     after_lots: float = 0.2  # left for windows
     early_objective: float = 0.6  # for each objective or engine but the last
     seconds_to_load: float = 3.0  # with fewer left, the rate LP is not loaded just to bound a later objective
@@ -108,7 +109,7 @@ class MendingSteps:
     """Of a schedule that no longer fits its case. Costs are against moving one lot."""
 
     behind: int = 24  # periods before a broken rule that are retimed
-    ahead: int = 44
+    ahead: tuple[int, ...] = (44, 14)  # fewer, if a later trouble is in the way
     steps: int = 5  # along the tangent of the mixing law
     windows: tuple[tuple[int, int, int], ...] = ((2, 4, 3), (5, 7, 5))  # periods behind, periods ahead, and tanks
     nodes: int = 60

@@ -27,7 +27,7 @@ def _first_berthing(plant: Plant, name: str, planned: float) -> float:
         return inf
     if vessel.arrival <= planned + TIME_TOLERANCE:
         return planned
-    time, step = plant.next_berthing(name, vessel.arrival)[0], plant.case.time_step
+    time, step = max(vessel.arrival, plant.next_berthing(name, vessel.arrival)[0]), plant.case.time_step
     return ceil(time / step - 1e-9) * step if step and time < inf else time
 
 
@@ -54,7 +54,7 @@ def without_stoppages(plant: Plant, schedule: Schedule, now: float) -> Schedule:
         for start, end in plant.outages.get(name, ())
         if min(end, move.end, now) - max(start, move.start) > TIME_TOLERANCE
     ]
-    return schedule.model_copy(update={"movements": _in_order(_taken_out(plant, schedule.movements, spans)[1])})
+    return _without(plant, schedule, spans)
 
 
 def within_opening_levels(plant: Plant, schedule: Schedule) -> Schedule:
@@ -64,7 +64,12 @@ def within_opening_levels(plant: Plant, schedule: Schedule) -> Schedule:
         if (over := tank.level - tank.capacity) > 0:
             draws = sorted((move for move in schedule.movements if move.source == name), key=lambda move: move.start)
             under = min(draws[0].start + 2 * over / draws[0].rate, draws[0].end) if draws else plant.horizon
-            spans += [((source, name), 0.0, under) for source in plant.sources[name]]
+            fills = (move for move in schedule.movements if move.target == name and move.start < under)
+            spans += [(_pair(move), move.start, min(move.end, under)) for move in fills]
+    return _without(plant, schedule, spans)
+
+
+def _without(plant: Plant, schedule: Schedule, spans: list[tuple[Pair, float, float]]) -> Schedule:
     taken, rest = _taken_out(plant, schedule.movements, spans)
     return schedule.model_copy(update={"movements": _in_order(rest)}) if taken else schedule
 

@@ -1,10 +1,15 @@
 """What may go wrong, and seeded draws of it."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from math import inf, isfinite
+from pathlib import Path
 from random import Random
+from typing import Any
 
-from crudeflow.model.errors import Problem, unknown
+from crudeflow.files.load import naming, text_in
+from crudeflow.model.case import Case
+from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.plant import Plant
 from crudeflow.sim.operators import Scenario, pumps_of
 
@@ -62,3 +67,29 @@ class Disturbances:
         if self.outages_of is not None:
             return list(dict.fromkeys(self.outages_of))
         return [*plant.pipelines, *(name for name in plant.tanks if name not in plant.charging_tanks)]
+
+
+def load_disturbances(path: Path, case: Case) -> Disturbances:
+    """From YAML or JSON. Raises `InputError` with every fault."""
+    with naming(path):
+        data, locate = text_in(path, None)
+        known = [field.name for field in fields(Disturbances)]
+        if not isinstance(data, dict):
+            raise InputError(f"must be a table of {', '.join(known)}")
+        problems, given = [], dict[str, Any]()
+        for name, value in data.items():
+            if name not in known:
+                problems.append(Problem(unknown("field", str(name), known), (name,), str(name)))
+            elif value is not None and name == "outages_of":
+                given[name] = tuple(map(str, value if isinstance(value, list) else [value]))
+            elif value is not None:
+                given[name] = value
+                with suppress(ValueError, TypeError, OverflowError):
+                    given[name] = str(value) if isinstance(value, bool) else float(value)
+        found = Disturbances(**given)
+        for own in found.problems(Plant(case)):
+            name = own.place.replace(" ", "_")
+            problems.append(Problem(own.cause, (name,), name))
+        if problems:
+            raise InputError(map(locate, problems))
+        return found

@@ -26,6 +26,7 @@ class Mending:
         self.plant, self.board, self.frozen, self.locked = plant, Board(plant, lenient=True), frozen, tuple(locked)
         self.lot, self.blends = plant.usual_lot, any(row.mixing for row in plant.case.tanks)
         self.draft, self.trouble, self.windows = draft, self._first_trouble(draft), 0
+        self.beyond_retiming: Violation | None = None
 
     @property
     def reached(self) -> float:
@@ -39,12 +40,15 @@ class Mending:
         while (trouble := self.trouble) and trouble.time < enough:
             intervals = [own for own in outline(self.board, self.draft, [self.frozen]) if own.end > self.frozen + 1e-9]
             place = min(sum(own.end <= trouble.time for own in intervals), len(intervals) - 1)
-            stretch = intervals[max(0, place - MENDING.behind) : place + MENDING.ahead]
-            span, draft = (stretch[0].start, stretch[-1].end), self.draft
-            if self._retimed(draft, span, budget):
+            start, draft = intervals[max(0, place - MENDING.behind)].start, self.draft
+            ends = dict.fromkeys(intervals[: place + ahead][-1].end for ahead in MENDING.ahead)
+            spans = [(start, end) for end in ends]
+            if trouble is not self.beyond_retiming and any(self._retimed(draft, span, budget) for span in spans):
                 continue
+            self.beyond_retiming = self.trouble
             for freedom in self._windows(intervals, place, trouble) if windows else ():
-                if (changed := self._solved(draft, span, freedom, budget)) and self._retimed(changed, span, budget):
+                changed = self._solved(draft, spans[-1], freedom, budget)
+                if changed and self._retimed(changed, spans[-1], budget):
                     self.windows += 1
                     break
             else:

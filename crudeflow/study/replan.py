@@ -164,7 +164,7 @@ class _Replanning:
                 hopeful.append((len(rules), f"{method} and ", draft))
         for resize, name in ((False, "sliding"), (True, "resizing")):
             for _, first, draft in [(0, "", old), *sorted(hopeful, key=lambda row: row[0])[: 1 if resize else 2]]:
-                wanted = not resize or revision.fed < revision.before - revision.tie
+                wanted = not resize or revision.fed < revision.before - revision.tie or len(revision.changes) > 2
                 if wanted and (moved := self._slid(draft, resize)):
                     revision.offer(moved, first + name)
         if revision.fed < revision.before - revision.tie:

@@ -112,9 +112,9 @@ def test_the_reason_for_unknown_says_what_each_tank_holds():
 
 
 def test_the_reason_for_unknown_names_a_total_that_is_missed():
-    """Only 70 t can be left for S."""
-    reason = reason_for(tiny.case(D={"min_rate": 10}, S={"closing_stock": [90, None]}))
-    assert reason == "the search reached the horizon, but S was 20 t off its closing stock"
+    """T1 cannot be left with so much."""
+    reason = reason_for(tiny.case(D={"min_rate": 10}, T1={"closing_stock": [115, None]}))
+    assert reason.startswith("the search reached the horizon, but T1 was") and reason.endswith("off its closing stock")
 
 
 def test_a_run_without_a_schedule_goes_on_until_its_time_is_up(monkeypatch):

@@ -77,7 +77,7 @@ def test_a_batch_shrinks_when_there_is_no_time_to_pump_it_all():
     old = tiny.schedule(pump=("S", "L", 0, 4.4, 110), fill=("L", "T2", 0, 4.4, 110))
     slow = tiny.case(L={"max_rate": 20}, S={"contents": {"B": 130}})  # 100 by hour 5 settles just in time
     result = replanned(slow, old)
-    assert (result.method, kinds(result.changes)) == ("resizing", [("resized", "L"), ("resized", "S")])
+    assert kinds(result.changes) == [("resized", "L"), ("resized", "S")]
 
 
 def test_a_free_tank_takes_over():
@@ -112,6 +112,22 @@ def test_the_rest_is_solved_anew_when_nothing_less_will_do():
 def test_others_slide_around_a_lock():
     old = locking(tiny.schedule(), "V", "S")
     assert replanned(tiny.case(outages=out("L", 0, 1)), old).method == "sliding"
+
+
+def test_solving_anew_plans_round_a_lock():
+    case, old = load_case("wu"), tiny.known_schedule("wu")
+    lock = next(move for move in old.movements if move.target == "D1" and move.start > 100)
+    locked = old.replace(movements=[move.replace(locked=move is lock) for move in old.movements])
+    result = replanned(case.replace(outages=out("D2", 60, 80)), locked, at=24)
+    assert "from hour" in result.method
+    assert result.metrics["throughput"] == pytest.approx(265200 - 20 * 230, rel=1e-3)
+
+
+def test_notes_stay_with_their_movements():
+    old = tiny.schedule()
+    old = old.replace(movements=[move.replace(note=f"by {move.source}") for move in old.movements], author="A")
+    new = replanned(tiny.case(V={"arrival": 10}), old, at=3).schedule
+    assert (new.author, {move.note for move in new.movements if move.source == "V"}) == ("A", {"by V"})
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from crudeflow.cli import main
 from crudeflow.model.plant import Plant
 from crudeflow.sim.risk import Estimate
 from crudeflow.study import workers
+from crudeflow.study.disturbances import load_disturbances
 from crudeflow.study.trials import Trials
 from tests import tiny
 
@@ -172,3 +173,12 @@ def test_bad_options(command, option):
 def test_an_invalid_schedule_is_refused():
     with pytest.raises(InputError, match="must be valid"):
         study(schedule=tiny.schedule(second=None))
+
+
+def test_disturbances_are_read_from_a_file(tmp_path):
+    (path := tmp_path / "weather.yaml").write_text("late_chance: 1\noutages_of: [L]\n")
+    assert load_disturbances(path, tiny.case()) == Disturbances(late_chance=1, outages_of=("L",))
+    path.write_text("late_chance: 2\nlate_hour: 3\n")
+    with pytest.raises(InputError) as error:
+        load_disturbances(path, tiny.case())
+    assert ["line 2" in error.value.messages[0], "line 1: late_chance" in error.value.messages[1]] == [True, True]
