@@ -20,7 +20,7 @@ Span = tuple[float, float]
 
 class Plant:
     def __init__(self, case: Case) -> None:
-        case = _without_stale_feeds(case)
+        self.written, case = case, _without_stale_feeds(case)
         self.given, self.horizon = self, case.horizon
         self._index(case)
         self.lifters = {name: row for name, row in self.vessels.items() if row.lifts}

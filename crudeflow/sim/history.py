@@ -47,7 +47,7 @@ class History:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*cautions(self.plant.case), *left_waiting(self.plant, self.spells, self.stays))
+        return (*cautions(self.plant.written), *left_waiting(self.plant, self.spells, self.stays))
 
     def _periods(self, name: str) -> tuple[FeedPeriod, ...]:
         row = self.plant.distillers.get(name)

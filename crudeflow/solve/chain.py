@@ -175,7 +175,7 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
         stages=tuple(stages),
         trace=tuple(run.trace),
         master=run.master,
-        warnings=(*cautions(run.plant.case), *run.failures),
+        warnings=(*cautions(run.plant.written), *run.failures),
         seconds=round(monotonic() - run.began, 3),
     )
     if run.impossible:

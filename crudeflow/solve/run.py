@@ -66,7 +66,7 @@ class Run:
 
     def offer(self, schedule: Schedule, method: str) -> Simulation:
         """Simulate a schedule, and keep it if it is valid and the best so far. No other way leads to `best`."""
-        found = Found(schedule, simulate(self.plant.case, schedule), method)
+        found = Found(schedule, simulate(self.plant.written, schedule), method)
         leads = not found.simulation.violations and all(self._beats(found, own) for own in self._rivals())
         if self.judge and leads:
             found = replace(found, simulation=replace(found.simulation, violations=self.judge(found).violations))

@@ -152,7 +152,7 @@ class Revision:
             frozen_until=self.frozen,
             throughput_before=round(self.before, 6),
             cause=self.cause,
-            warnings=tuple(cautions(self.plant.case)),
+            warnings=tuple(cautions(self.plant.written)),
         )
         if self.impossible:
             return replace(result, status="infeasible", reason=self.impossible, violations=tuple(self.broken))

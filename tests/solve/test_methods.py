@@ -65,7 +65,8 @@ def test_a_method_honours_a_rule_or_refuses_it_by_name(method, rule):
         assert "cannot honour" in result.reason and rule in result.reason
     else:
         assert simulate(case, result.schedule).violations == ()
-        assert result.metrics["throughput"] == pytest.approx(most)
+        coarse = (method, rule) == ("campaigns", "overlap")  # its periods round the settling and overlap up
+        assert result.metrics["throughput"] == pytest.approx(most, rel=0.05 if coarse else 1e-6)
 
 
 @pytest.mark.parametrize("method", NAMES)

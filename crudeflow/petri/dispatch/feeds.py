@@ -283,13 +283,23 @@ class Feeder:
         blend = best_blend(self.orders, staying, self.want)
         if blend and len(blend.routes[0].nodes) > 2:  # a header, whose own tanks change freely
             return self._job(blend)
-        if staying and self._handover_is_due(staying[0]):
+        if staying:
             hours = min(self.row.overlap, self.gauges.left)
             least = min(self.rate * self.row.overlap, self.rate * self.gauges.left - staying[0].stock)
             fresh = [o for o in options if o not in staying and o.route.nodes[-2] != self.feed.outgoing]
+            if not self._handover_is_due(staying[0]):
+                fresh = [option for option in fresh if self._is_worth_a_hop(staying[0], option)]
             if job := self._overlap(staying, [o for o in fresh if o.stock >= least * (1 - ROUNDING)], hours):
                 return job
         return self._job(blend) if blend else None
+
+    def _is_worth_a_hop(self, staying: Option, other: Option) -> bool:
+        """A tank is left before it is empty only to drain a smaller one, which can then be refilled meanwhile."""
+        orders = self.orders
+        if not orders.style.hop or must_stay(self.board, orders.marking, self.row):
+            return False
+        needs_more = staying.stock + other.stock < self.rate * self.gauges.left
+        return needs_more and 2 * self.rate * self.row.overlap < other.stock < staying.stock / 2
 
     def _overlap(self, leaving: list[Option], coming: list[Option], hours: float) -> Job | None:
         """The outgoing tank gives all that it can, and each at least a quarter."""

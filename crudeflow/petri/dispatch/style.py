@@ -40,6 +40,7 @@ class Style:
     eager: bool = False  # start to load a vessel before all of its oil is at hand
     quota: float = 1.0  # heed for the production that is due
     notice: float = 1.0  # how early batches are made for the limits of a restriction, against the usual
+    hop: bool = False  # despite an overlap, leave a full tank to drain a low one
     loyalty: float = 1.0  # heed for an earlier plan, if there is one
     eke_out: bool = False  # slow a distiller down so that its tank lasts until the next has settled
     throttle: float = 0.0  # from the planned rates, 0, to the least, 1
@@ -79,6 +80,7 @@ class Style:
             eager=rng.random() < 0.3,
             quota=rng.choice((0.3, 1.0, 3.0, 10.0)),
             notice=rng.choice((0.0, 0.5, 1.0, 2.0)),
+            hop=rng.random() < 0.25,
             eke_out=self.eke_out,
             throttle=self.throttle,
         )
