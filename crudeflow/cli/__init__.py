@@ -9,7 +9,7 @@ import typer
 
 # isort: off
 from crudeflow import InputError
-from crudeflow.cli import schedules, plants, advance, update, replan, stress, compare  # noqa: F401  (each adds its commands, in this order)
+from crudeflow.cli import schedules, desk, plants, advance, update, replan, stress, compare  # noqa: F401  (each adds its commands, in this order)
 from crudeflow.cli.common import app
 from crudeflow.report import terminal
 # isort: on

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 import crudeflow
-from crudeflow.cli.common import CaseName, Json, ScheduleName, app, hour_of, must_be_new, placing
+from crudeflow.cli.common import CaseName, Json, ScheduleName, app, must_be_new, placing
 from crudeflow.cli.outputs import announce
-from crudeflow.model.clock import Clock
+from crudeflow.model.clock import Clock, hour_of
 from crudeflow.model.words import figure
 from crudeflow.report import terminal
 

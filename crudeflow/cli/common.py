@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +13,7 @@ import typer
 from crudeflow import Case, InputError, load_case
 from crudeflow.files.delimited import files_in
 from crudeflow.files.load import MOST_HOURS
-from crudeflow.model.clock import Clock
+from crudeflow.model.clock import Clock, hour_of
 from crudeflow.model.errors import Problem
 from crudeflow.report import terminal
 from crudeflow.solve.chain import METHODS
@@ -30,20 +29,6 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instea
 TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds after which the best so far is the answer.")]
 Horizon = Annotated[str | None, typer.Option(metavar="TIME", help="End the case at this hour or date.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed repeats a run that the clock did not cut short.")]
-
-
-def hour_of(case: Case, time: str, option: str) -> float:
-    """An hour, or an ISO date and time on the plant's clock."""
-    try:
-        return float(time)
-    except ValueError:
-        clock, cause = Clock.of(case), f"must be an hour, not '{time}'; a date needs a case with a start"
-    if clock:
-        try:
-            return clock.hour(datetime.fromisoformat(time.strip()))
-        except (ValueError, OverflowError) as error:
-            cause = f"must be an hour, or a date such as 2026-03-01 06:00: {error}"
-    raise InputError([Problem(cause, place=option)])
 
 
 def case_until(name: str, horizon: str | None) -> Case:

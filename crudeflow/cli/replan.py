@@ -17,12 +17,12 @@ from crudeflow.cli.common import (
     app,
     case_until,
     finish,
-    hour_of,
     note,
     placing,
 )
 from crudeflow.cli.outputs import keep_copy, show_written, write_report, write_result
 from crudeflow.files.save import make_folder
+from crudeflow.model.clock import hour_of
 from crudeflow.report import terminal
 from crudeflow.report.ending import show_ending
 from crudeflow.report.page import solution_page

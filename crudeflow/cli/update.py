@@ -9,10 +9,10 @@ import typer
 
 import crudeflow
 from crudeflow import Case, InputError
-from crudeflow.cli.common import CaseName, Json, ScheduleName, Seed, TimeLimit, app, finish, hour_of, note, placing
+from crudeflow.cli.common import CaseName, Json, ScheduleName, Seed, TimeLimit, app, finish, note, placing
 from crudeflow.cli.outputs import show_written, write_report, write_result
 from crudeflow.files.save import make_folder
-from crudeflow.model.clock import Clock
+from crudeflow.model.clock import Clock, hour_of
 from crudeflow.model.errors import Problem
 from crudeflow.model.words import figure
 from crudeflow.report import terminal

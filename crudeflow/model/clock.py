@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
+from crudeflow.model.errors import InputError, Problem
+
 
 class _Dated(Protocol):
     @property
@@ -78,6 +80,20 @@ class Clock:
                 raise ValueError(f"{date:%Y-%m-%d %H:%M} comes twice in {self.zone}; write {choices}")
             date = first
         return date.astimezone(UTC)
+
+
+def hour_of(case: _Dated, time: str, option: str) -> float:
+    """An hour, or an ISO date and time on the plant's clock."""
+    try:
+        return float(time)
+    except ValueError:
+        clock, cause = Clock.of(case), f"must be an hour, not '{time}'; a date needs a case with a start"
+    if clock:
+        try:
+            return clock.hour(datetime.fromisoformat(time.strip()))
+        except (ValueError, OverflowError) as error:
+            cause = f"must be an hour, or a date such as 2026-03-01 06:00: {error}"
+    raise InputError([Problem(cause, place=option)])
 
 
 _HOUR = r"-?\d+\.\d+"

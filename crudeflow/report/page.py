@@ -102,19 +102,29 @@ def trade_offs_page(case: Case, result: Result, names: Sequence[str]) -> bytes:
 
 def render(template: str, case: Case, **values: Any) -> bytes:
     """Fill a template that extends base.html."""
-    plant, colours, clock = Plant(case), paints(case), Clock.of(case)
-    settings = {
-        "horizon": case.horizon,
-        "unit": unit_of(plant),
-        "clock": wall_clock(clock, case.horizon) if clock else [],
-        "paints": [*colours.items()],
-    }
-    values |= {"case": case, "plant": plant, "paints": colours, "diagram": diagram(plant), "settings": settings}
-    values |= {"when": clock.label, "dated": clock.dated} if clock else {"when": _hour, "dated": str}
-    page = _templates().get_template(template).render(values)
+    page = templates().get_template(template).render(values | page_values(case))
     # Its five megabytes would be copied again and again on their way through a template.
     before, slot, after = page.encode(errors="replace").partition(b"<!--plotly.js-->")
-    return b"".join((before, b"<script>", _plotly(), b"</script>", after)) if slot else before
+    return b"".join((before, b"<script>", plotly_script(), b"</script>", after)) if slot else before
+
+
+def page_settings(case: Case) -> dict[str, Any]:
+    """What the scripts know of the case."""
+    clock = Clock.of(case)
+    return {
+        "horizon": case.horizon,
+        "unit": unit_of(Plant(case)),
+        "clock": wall_clock(clock, case.horizon) if clock else [],
+        "paints": [*paints(case).items()],
+    }
+
+
+def page_values(case: Case) -> dict[str, Any]:
+    """What the templates know of it."""
+    plant, clock = Plant(case), Clock.of(case)
+    values = {"case": case, "plant": plant, "paints": paints(case), "diagram": diagram(plant)}
+    words = {"when": clock.label, "dated": clock.dated} if clock else {"when": _hour, "dated": str}
+    return {**values, **words, "settings": page_settings(case)}
 
 
 def _hour(time: float) -> str:
@@ -122,7 +132,7 @@ def _hour(time: float) -> str:
 
 
 @cache
-def _templates() -> "Environment":
+def templates() -> "Environment":
     from jinja2 import Environment, PackageLoader, StrictUndefined  # not every command needs it
 
     loader = PackageLoader("crudeflow.report")
@@ -144,7 +154,7 @@ def _asset(name: str) -> Markup:
     return Markup(files("crudeflow.report").joinpath("assets", name).read_text(encoding="utf-8"))
 
 
-def _plotly() -> bytes:
+def plotly_script() -> bytes:
     """Found without importing plotly, which is slow and has nothing else that is needed."""
     package = find_spec("plotly")
     assert package and package.origin

@@ -32,7 +32,7 @@ def _first_berthing(plant: Plant, name: str, planned: float) -> float:
 
 
 def _put_off(plant: Plant, schedule: Schedule, vessel: str, moves: Sequence[Movement], hours: float) -> Schedule:
-    taken, rest = _taken_out(plant, schedule.movements, [(_pair(m), m.start, m.end) for m in moves])
+    taken, rest = taken_out(plant, schedule.movements, [(_pair(m), m.start, m.end) for m in moves])
     shifted = [move.model_copy(update={"start": move.start + hours, "end": move.end + hours}) for move in taken]
     stays = [
         stay.model_copy(update={"start": stay.start + hours, "end": min(stay.end + hours, plant.horizon)})
@@ -70,7 +70,7 @@ def within_opening_levels(plant: Plant, schedule: Schedule) -> Schedule:
 
 
 def _without(plant: Plant, schedule: Schedule, spans: list[tuple[Pair, float, float]]) -> Schedule:
-    taken, rest = _taken_out(plant, schedule.movements, spans)
+    taken, rest = taken_out(plant, schedule.movements, spans)
     return schedule.model_copy(update={"movements": _in_order(rest)}) if taken else schedule
 
 
@@ -92,7 +92,7 @@ def with_recorded(plant: Plant, schedule: Schedule, recorded: Sequence[Movement]
     return schedule.model_copy(update={"movements": _in_order(moves), "berthings": stays})
 
 
-def _taken_out(
+def taken_out(
     plant: Plant, movements: Iterable[Movement], spans: list[tuple[Pair, float, float]]
 ) -> tuple[list[Movement], list[Movement]]:
     """The flows on these links in these hours with those at the other ends of their lines, and the rest."""

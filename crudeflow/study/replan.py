@@ -19,7 +19,7 @@ from crudeflow.study import commitments, remedies
 from crudeflow.study.advance import advance
 from crudeflow.study.as_run import with_vessels_on_time, within_opening_levels
 from crudeflow.study.changes import spells
-from crudeflow.study.resumption import Resumption, cuts
+from crudeflow.study.resumption import LOSES_A_LOCK, Resumption, cuts, follow
 from crudeflow.study.revision import Replanned, Revision
 
 __all__ = ["Replanned", "replan"]
@@ -50,10 +50,14 @@ def replan(
         problems.append(Problem(f"must be a number of seconds above 0, not {time_limit:g}", place="time limit"))
     if problems:
         raise InputError(problems)
-    frozen = min(at + freeze, case.horizon)
-    if step := case.time_step:
-        frozen = min(ceil((frozen - TIME_TOLERANCE) / step) * step, case.horizon)
+    frozen = on_step(case, at + freeze)
     return revised(Revision(Plant(case), aligned(schedule, case), frozen, progress), at, Budget.of(time_limit), seed)
+
+
+def on_step(case: Case, time: float) -> float:
+    """The first hour from then on at which a plan can change."""
+    step = case.time_step
+    return min(ceil((time - TIME_TOLERANCE) / step) * step if step else time, case.horizon)
 
 
 def revised(revision: Revision, at: float, budget: Budget, seed: int) -> Replanned:
@@ -104,7 +108,7 @@ class _Replanning:
         if run.impossible and not revision.best:
             counting = f"Counting hours from {hour(self.frozen)}, where the frozen part ends: " if self.frozen else ""
             revision.impossible = counting + run.impossible
-        elif run.lost_a_lock:
+        elif run.obstacle and run.obstacle.endswith(LOSES_A_LOCK):
             revision.obstacle = "the plant can run without the locked movements, but no way was found to keep them"
         if not revision.impossible:
             self.budget.check()
@@ -215,7 +219,7 @@ class _Replanning:
         budget = Budget(self.budget.share(share).deadline)
         patience, tries = (12, 40 if revision.best or revision.locked else inf) if last_resort else (4, 8)
         run = Resumption(strict.case, budget, self.seed, revision.gainful - fed, goal, patience, tries)
-        run.follow(since(commitments.with_locks(head, revision.locked) or self.old, cut))
+        follow(run, since(commitments.with_locks(head, revision.locked) or self.old, cut))
         with revision.stage(f"solving from hour {hour(cut)}"):
             try:
                 run.carry_out()

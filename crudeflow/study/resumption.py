@@ -14,6 +14,8 @@ from crudeflow.solve.run import Found, Run
 from crudeflow.study.changes import spells
 from crudeflow.study.commitments import with_locks
 
+LOSES_A_LOCK = "it changes a locked movement"
+
 
 class _Enough(Exception):
     """Unwinds a run that has answered its question."""
@@ -30,18 +32,7 @@ class Resumption(Run):
         super().__init__(Plant(case), list(dict.fromkeys(["throughput", *case.objective])), budget, seed, None)
         self.floor, self.goal, self.patience, self.tries = floor, goal, patience, tries
         self._idle, self._most = 0, -inf
-        self.persistent, self.lost_a_lock = tries == inf, False
-
-    def follow(self, precedent: Schedule) -> None:
-        self.precedent = precedent
-        if self.locked:
-            self.judge = self._keeps_locks
-
-    def _keeps_locks(self, found: Found) -> Simulation:
-        if with_locks(found.schedule, self.locked):
-            return found.simulation
-        self.lost_a_lock = True
-        return replace(found.simulation, violations=(Violation("locked", "", 0.0, "it changes a locked movement"),))
+        self.persistent = tries == inf
 
     @property
     def most(self) -> float:
@@ -69,6 +60,18 @@ class Resumption(Run):
             raise _Enough
         if self.most < self.floor or self._idle > self.tries:
             raise _Enough
+
+
+def follow(run: Run, precedent: Schedule) -> None:
+    """The run stays close to it, and takes no schedule that lacks its locked movements."""
+
+    def judge(found: Found) -> Simulation:
+        if with_locks(found.schedule, run.locked):
+            return found.simulation
+        return replace(found.simulation, violations=(Violation("locked", "", 0.0, LOSES_A_LOCK),))
+
+    run.precedent = precedent
+    run.judge = judge if run.locked else None
 
 
 def cuts(plant: Plant, schedule: Schedule, since: float) -> list[float]:

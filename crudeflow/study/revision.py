@@ -92,7 +92,7 @@ class Revision:
     def offer(self, draft: Schedule, method: str) -> Simulation:
         """Simulate a whole schedule, and keep it if it is valid and the best so far. No other way leads to `best`."""
         case, schedule = (
-            self.plant.case,
+            self.plant.written,
             draft if draft is self.old else with_locks(self._with_notes(draft), self.locked),
         )
         simulation = simulate(case, schedule or draft)

@@ -40,6 +40,7 @@ function zoom(from, to) {
   const span = Math.min(Math.max(to - from, 0.1), settings.horizon);
   const start = Math.min(Math.max(from, 0), settings.horizon - span);
   range = [start, start + span];
+  dispatchEvent(new Event("zoomed"));
   redraw();
 }
 

@@ -1,0 +1,1 @@
+"""The desk: a local web application on which a schedule is edited, judged and mended."""

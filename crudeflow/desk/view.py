@@ -1,0 +1,102 @@
+"""What the page draws: the draft, and the simulator's verdict on it."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader
+
+from crudeflow.desk.draft import Draft
+from crudeflow.model.case import Distiller, Pipeline, Tank, Vessel
+from crudeflow.model.clock import Clock
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.result import Simulation
+from crudeflow.model.timeline import Transfer
+from crudeflow.report import curves, figures
+from crudeflow.report.page import page_settings, page_values, templates
+from crudeflow.sim.simulator import simulate
+
+MOST_VIOLATIONS = 200
+_CURVES = {
+    "levels": (curves.levels,),
+    "feed": (curves.qualities, curves.rates),
+    "lines": (curves.linefill,),
+}
+
+
+@cache
+def desk_templates() -> Environment:
+    return templates().overlay(
+        loader=ChoiceLoader([PackageLoader("crudeflow.desk"), PackageLoader("crudeflow.report")])
+    )
+
+
+def view(draft: Draft, tab: str) -> dict[str, Any]:
+    """Only the curves of one tab, which keeps an edit quick."""
+    plant, simulation = Plant(draft.case), simulate(draft.case, draft.schedule)
+    dated = clock.dated if (clock := Clock.of(draft.case)) else str
+    broken = sorted(simulation.violations, key=lambda own: own.time)[:MOST_VIOLATIONS]
+    return {
+        "settings": page_settings(draft.case),
+        "frozen": draft.frozen,
+        "step": draft.case.time_step,
+        "rows": list(_rows(plant)),
+        "movements": list(_movements(plant, draft, simulation)),
+        "vessels": [{"name": row.name, "arrival": row.arrival} for row in draft.case.vessels],
+        "outages": [row.to_data() for row in draft.case.outages],
+        "limits": list(_limits(plant)),
+        "broken": len(simulation.violations),
+        "violations": [{"time": v.time, "equipment": v.equipment, "message": dated(v.message)} for v in broken],
+        "warnings": [dated(warning) for warning in simulation.warnings],
+        "figures": figures.key_figures(plant, simulation.metrics, draft.case.objective, None),
+        "tab": tab,
+        **_tab(plant, simulation, tab),
+    }
+
+
+def _rows(plant: Plant) -> Iterator[dict[str, Any]]:
+    """In the order that the oil flows."""
+    storage = [name for name in plant.tanks if name not in plant.charging_tanks]
+    feeding = [name for name in plant.tanks if name in plant.charging_tanks]
+    for name in (*storage, *plant.pipelines, *feeding, *plant.distillers):
+        kind = "tank" if name in plant.tanks else "pipeline" if name in plant.pipelines else "distiller"
+        level = plant.tanks[name].level if name in plant.tanks else None
+        yield {"name": name, "kind": kind, "level": level, "out": plant.outages[name]}
+
+
+def _movements(plant: Plant, draft: Draft, simulation: Simulation) -> Iterator[dict[str, Any]]:
+    spells: dict[tuple[str, str], list[Transfer]] = {}
+    for spell in simulation.timeline.spells:
+        spells.setdefault((spell.source, spell.target), []).append(spell)
+    for move in draft.schedule.movements:
+        own = (s for s in spells.get((move.source, move.target), ()) if s.start - TIME_TOLERANCE <= move.start < s.end)
+        crudes: Mapping[str, float] = next((spell.crudes for spell in own), {})
+        row = move.model_dump(include={"source", "target", "start", "end", "quantity", "locked"})
+        yield row | {"crude": max(crudes, key=crudes.__getitem__, default=None)}
+
+
+def _limits(plant: Plant) -> Iterator[dict[str, Any]]:
+    qualities = list(
+        dict.fromkeys([*plant.limited_qualities(), *(q for row in plant.case.crudes for q in row.qualities)])
+    )
+    rated: list[Distiller | Pipeline] = [*plant.case.distillers, *plant.case.pipelines]
+    limited: list[Distiller | Tank | Vessel] = [*plant.case.distillers, *plant.case.tanks, *plant.lifters.values()]
+    for row in rated:
+        yield {"equipment": row.name, "quality": None, "low": row.min_rate, "high": row.max_rate}
+    for own in limited:
+        for quality in qualities if own.name in plant.distillers else own.limits:
+            low, high = own.limits.get(quality, (None, None))
+            yield {"equipment": own.name, "quality": quality, "low": low, "high": high}
+
+
+def _tab(plant: Plant, simulation: Simulation, tab: str) -> dict[str, Any]:
+    if tab in _CURVES:
+        charts = [chart for drawn in _CURVES[tab] for chart in drawn(plant, simulation.timeline)]
+        return {
+            "html": desk_templates().get_template("curves.html").render(charts=charts, violations=simulation.violations)
+        }
+    levels = {name: [(p.time, p.level, p.shares) for p in points] for name, points in simulation.timeline.tanks.items()}
+    return {
+        "html": desk_templates().get_template("diagram.html").render(page_values(plant.case)),
+        "tanks": [(name, plant.tanks[name].capacity, points) for name, points in levels.items()],
+    }
