@@ -52,6 +52,9 @@ class _OfMovement(Edit):
         move = moves.pop(self.movement)
         if plant.pipelines.keys().isdisjoint((move.source, move.target)) or move.end <= move.start:
             return move, [], moves
+        for alike in (_at_once, _during):  # a neighbour that it was dragged over is no part of it
+            if partners := _balancing(plant, move, [other for other in moves if alike(other, move)]):
+                return move, partners, [other for other in moves if not any(other is own for own in partners)]
         return move, *taken_out(plant, moves, [((move.source, move.target), move.start, move.end)])
 
 
@@ -145,6 +148,25 @@ class Freeze(Edit):
         if not 0 <= (hour := hour_in(draft, self.until, "lock all before")) < draft.case.horizon:
             raise InputError([Problem("must be from the start to before the horizon", place="lock all before")])
         return Edited(replace(draft, frozen=hour), "the locking of all before an hour")
+
+
+def _at_once(other: Movement, move: Movement) -> bool:
+    return max(abs(other.start - move.start), abs(other.end - move.end)) <= TIME_TOLERANCE
+
+
+def _during(other: Movement, move: Movement) -> bool:
+    return move.start - TIME_TOLERANCE <= other.start and other.end <= move.end + TIME_TOLERANCE
+
+
+def _balancing(plant: Plant, move: Movement, others: list[Movement]) -> list[Movement]:
+    """Those that share its lines, if with them each line sends what it gets."""
+    partners = taken_out(plant, others, [((move.source, move.target), move.start, move.end)])[0]
+    bundle = [move, *partners]
+    for line in plant.pipelines:
+        surplus = sum(own.quantity * ((own.target == line) - (own.source == line)) for own in bundle)
+        if abs(surplus) > plant.quantity_tolerance + 1e-5 * abs(move.quantity):
+            return []
+    return [other for other in others if other in partners]
 
 
 def _check_hours(start: float, end: float) -> None:

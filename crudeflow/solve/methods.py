@@ -15,7 +15,7 @@ from crudeflow.solve.specialists import CAMPAIGNS, GRID, LOTS, RULES, SLOTS, gri
 def _auto(solvers: Solvers) -> None:
     plant, for_volume = solvers.run.plant, solvers.run.objective[0] == "throughput"
     suited = suitability.has_a_specialist(plant, for_volume)
-    if suited and not for_volume and not RULES.refused(plant):
+    if suited and not for_volume and not solvers.run.locked and not RULES.refused(plant):
         RULES.schedule(solvers)  # at once, in case the time is too short for anything else
     _general_chain(solvers, milp, suitability.specialists_for(plant, for_volume), suited)
 
@@ -46,6 +46,8 @@ def _general_chain(
 ) -> None:
     """If the plant is `suited` to them, the specialists follow the opening. Otherwise they are the last resort."""
     run, general, first = solvers.run, solvers.general, solvers.run.objective[0]
+    if run.locked:  # no specialist can keep them
+        specialists, suited = (), False
     if not (suited and specialists[0] is GRID and run.plant.case.time_step):  # there, the grid is exact and quick
         general.open(run.budget.share(TIME.opening_before_specialist if suited else TIME.opening), briefly=suited)
         solvers.prover.start_refuting(general.search.beam.furthest.marking.time)

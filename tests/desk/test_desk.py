@@ -113,7 +113,10 @@ def test_movements_are_split_deleted_and_added_at_both_ends(desk):
     assert flows(desk, "S") == flows(desk, "L") == [(1, 4, 75)]
     do(desk, "add", source="S", target="T2", start=0, end=1, quantity=25)
     assert desk.state("levels")["broken"] == 0
-    for _ in range(5):
+    do(desk, "change", movement=number(desk, "S"), start=0.5, end=1.5)
+    do(desk, "change", movement=number(desk, "S"), start=0, end=1)
+    assert flows(desk, "S") == flows(desk, "L") == [(0, 1, 25), (1, 4, 75)]
+    for _ in range(9):
         do(desk, "undo")
     assert desk.store.draft().schedule == tiny.schedule()
 

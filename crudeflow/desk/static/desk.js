@@ -84,6 +84,5 @@ addEventListener("keydown", (event) => {
   byId(id).click();
 });
 
-const [horizonSeen, rangeSeen] = JSON.parse(sessionStorage.getItem("range") ?? "[]");
-zoom(...(horizonSeen === settings.horizon ? rangeSeen : [0, settings.horizon > 360 ? 168 : settings.horizon]));
+zoom(...range);
 listen();

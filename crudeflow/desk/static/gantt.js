@@ -7,6 +7,11 @@ const items = new vis.DataSet(), groups = new vis.DataSet();
 let dragging = false;
 let drawn = new Map(); // what each item was last given
 
+let numbers = new Map(); // the movement of each bar, whose own id stays when others come and go
+
+const [horizonSeen, rangeSeen] = JSON.parse(sessionStorage.getItem("range") ?? "[]");
+range = horizonSeen === settings.horizon ? rangeSeen : [0, settings.horizon > 360 ? 168 : settings.horizon];
+
 const timeline = new vis.Timeline(byId("gantt"), items, groups, {
   min: 0, max: settings.horizon * HOUR, start: range[0] * HOUR, end: range[1] * HOUR, zoomMin: HOUR / 10,
   orientation: { axis: "none", item: "top" }, showCurrentTime: false, showTooltips: false, zoomKey: "ctrlKey",
@@ -37,13 +42,13 @@ function snapped(time, own) {
   const pixel = (range[1] - range[0]) / byId("axis").clientWidth;
   const edges = [0, settings.horizon, ...state.movements.flatMap((move) => (move.start === own?.start && move.end === own?.end ? [] : [move.start, move.end]))];
   const nearest = edges.reduce((a, b) => (Math.abs(a - time) <= Math.abs(b - time) ? a : b));
-  const step = state.step ?? [1 / 60, 1 / 12, 0.25, 0.5, 1].find((each) => each >= pixel) ?? 1;
+  const step = state.step ?? [1 / 60, 1 / 12, 0.25, 0.5, 1].find((each) => each >= 6 * pixel) ?? 1;
   return !state.step && Math.abs(nearest - time) < 3 * pixel ? nearest : Math.round(time / step) * step;
 }
 
 function dropped(before, item) {
   if (before.vessel !== undefined) return command("arrival", { vessel: before.vessel, at: Math.max(0, snapped(hourAt(item.start))) });
-  const move = state.movements[before.movement], fields = { movement: before.movement, lock: byId("autolock").checked };
+  const move = state.movements[numbers.get(before.id)], fields = { movement: numbers.get(before.id), lock: byId("autolock").checked };
   const [early, late] = [item.start - before.start, item.end - before.end], pixel = ((range[1] - range[0]) * HOUR) / byId("axis").clientWidth;
   if (item.group !== before.group) fields[before.side] = groups.get(item.group).label;
   if (Math.abs(early - late) > 2) {
@@ -59,6 +64,7 @@ function dropped(before, item) {
 function barItems() {
   const ends = new Map(); // by row and way, when each track is free again
   const bars = state.movements.map((move, movement) => ({ ...move, movement })).sort((a, b) => a.start - b.start);
+  numbers = new Map();
   return bars.flatMap((move) =>
     ["target", "source"].map((side) => {
       const group = rowOf(move[side]), way = group === PORT || side === "target" ? "a" : "b";
@@ -67,8 +73,11 @@ function barItems() {
       tracks[track] = move.end;
       const paint = paints.get(move.crude) ?? { colour: "#8b97a4", ink: "#fff", pattern: "plain" };
       const held = move.locked ? "locked" : "";
+      let id = JSON.stringify([side, move.source, move.target, move.start]);
+      while (numbers.has(id)) id += "+";
+      numbers.set(id, move.movement);
       return {
-        id: `${move.movement} ${side}`, movement: move.movement, side, group, subgroup: way + track, type: "range",
+        id, side, group, subgroup: way + track, type: "range",
         start: Math.round(move.start * HOUR), end: Math.round(Math.max(move.end, move.start) * HOUR),
         label: group === PORT ? `${move.source} → ${move.target}` : side === "target" ? `${move.source} →` : `→ ${move.target}`,
         className: `move ${side} ${held} ${move.movement === selected ? "picked" : ""}`,
@@ -85,7 +94,7 @@ function otherItems() {
   const time = (own) => Math.min(Math.max(own.time, 0), settings.horizon - 3 * perPixel);
   return [
     ...state.vessels.map(({ name, arrival }, i) => ({
-      id: `arrival ${name}`, vessel: name, label: name, group: ARRIVALS, subgroup: `a${i % (state.vessels.length > 12 ? 2 : 1)}`,
+      id: `arrival ${name}`, vessel: name, label: name, group: ARRIVALS, subgroup: `a${i % (state.vessels.length > 12 ? 3 : 1)}`,
       start: Math.round(arrival * HOUR), type: "point", className: "arrival",
     })),
     ...state.rows.flatMap((row) => row.out.map(([start, end], i) => span(`outage ${i} ${row.name}`, rowOf(row.name), start, end, "outage"))),
@@ -104,7 +113,8 @@ function drawGantt() {
   const wanted = [...barItems(), ...otherItems()], texts = new Map(wanted.map((item) => [item.id, JSON.stringify(item)]));
   const stale = items.getIds().filter((id) => drawn.get(id) !== texts.get(id) || !texts.has(id));
   items.remove(stale);
-  items.add(wanted.filter((item) => !items.get(item.id)));
+  const kept = new Set(items.getIds());
+  items.add(wanted.filter((item) => !kept.has(item.id)));
   drawn = texts;
 }
 
@@ -115,8 +125,8 @@ function drawAxis() {
 }
 
 function ganttTip(event) {
-  const at = timeline.getEventProperties(event), item = at.item === null ? null : items.get(at.item);
-  const move = state.movements[item?.movement], near = (6 * (range[1] - range[0])) / byId("axis").clientWidth;
+  const at = timeline.getEventProperties(event);
+  const move = state.movements[numbers.get(at.item)], near = (6 * (range[1] - range[0])) / byId("axis").clientWidth;
   const broken = state.violations.filter((own) => rowOf(own.equipment) === at.group && Math.abs(own.time - hourAt(at.time)) < near);
   const lines = broken.slice(0, 4).map((own) => tipLine(own.message, "broken"));
   if (move) {
@@ -150,7 +160,7 @@ function sketchOutage(event) {
 byId("gantt").addEventListener("pointerdown", sketchOutage, true);
 byId("gantt").addEventListener("mousemove", (event) => state && ganttTip(event));
 byId("gantt").addEventListener("mouseleave", () => (tip.hidden = true));
-timeline.on("click", (at) => at.what !== "group-label" && pick(at.item === null ? null : (items.get(at.item)?.movement ?? null), at));
+timeline.on("click", (at) => at.what !== "group-label" && pick(numbers.get(at.item) ?? null, at));
 timeline.on("rangechange", ({ start, end, byUser }) => byUser && zoom(hourAt(start), hourAt(end)));
 addEventListener("zoomed", () => {
   timeline.setWindow(range[0] * HOUR, range[1] * HOUR, { animation: false });

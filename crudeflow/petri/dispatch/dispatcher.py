@@ -116,6 +116,9 @@ class Dispatcher:
         for name in (*self.desk.tanks_with_totals, *self.desk.tanks_with_packets):  # they stop short of their heels
             if (fall := orders.load.get(name, 0.0) - orders.gets.get(name, 0.0)) > 0:
                 alarms.append(gauges.stock[name] / fall)
+        for name in self.vessels if (precedent := self.desk.precedent) else ():
+            if precedent and name in orders.load and gauges.stock[name] and precedent.promised(name, gauges.time):
+                alarms.append(gauges.stock[name] / orders.load[name])
         for name in self.desk.running_tanks:  # one that opens overfull may be filled once it is back under
             if (over := self.marking.tanks[name].level - self.plant.tanks[name].capacity) > 0 and name in orders.load:
                 alarms.append(over / orders.load[name])

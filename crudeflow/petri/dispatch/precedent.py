@@ -53,6 +53,11 @@ class Precedent:
         locks = (move for move in self.locked if tank in (move.source, move.target))
         return RESERVED if any(move.start - notice <= time < move.end for move in locks) else 0.0
 
+    def promised(self, vessel: str, time: float) -> float:
+        """What it must still have aboard for its locked movements."""
+        own = (move for move in self.locked if move.source == vessel and move.end > time)
+        return sum(move.rate * (move.end - max(move.start, time)) for move in own)
+
     def duties(self, time: float) -> Iterator[Duty]:
         soon = time + TIME_TOLERANCE
         pairs = {(move.source, move.target) for move in self.locked if move.start <= soon < move.end}

@@ -241,6 +241,9 @@ class Gauges:
         self.in_port = [name for name in marking.alongside if marking.queues[name]] + self.arrived
         for name in self.in_port:
             self.stock[name] = self.board.queue(marking, name)[0].quantity
+            if self.desk.precedent and (promised := self.desk.precedent.promised(name, self.time)):
+                spare = sum(part.quantity for part in self.board.queue(marking, name)) - promised
+                self.stock[name] = min(self.stock[name], spare) if spare > self.board.crumb else 0.0
 
     def oil(self, origin: str) -> Oil:
         stock = self.marking.tanks.get(origin)
