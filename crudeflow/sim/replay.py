@@ -140,7 +140,9 @@ class Replay:
         """A running mixer is exact over any step, but what is downstream may depend on when each part arrived."""
         now = self.env.now
         hours = whole = self.env.peek() - now
-        watched = [tank for tank in self.stirred.values() if not all(map(self.only_sums, tank.outflows))]
+        # One that may not run has broken a rule already, and fine steps could take minutes to add nothing.
+        running = (tank for tank in self.stirred.values() if tank.row.running)
+        watched = [tank for tank in running if not all(map(self.only_sums, tank.outflows))]
         while True:
             self.compose(order, looped, hours)
             error = max((self.step_error(tank, hours) for tank in watched), default=0)

@@ -94,7 +94,7 @@ function otherItems() {
   const time = (own) => Math.min(Math.max(own.time, 0), settings.horizon - 3 * perPixel);
   return [
     ...state.vessels.map(({ name, arrival }, i) => ({
-      id: `arrival ${name}`, vessel: name, label: name, group: ARRIVALS, subgroup: `a${i % (state.vessels.length > 12 ? 3 : 1)}`,
+      id: `arrival ${name}`, vessel: name, label: name, group: ARRIVALS, subgroup: `a${i % (state.vessels.length > 12 ? 3 : 2)}`,
       start: Math.round(arrival * HOUR), type: "point", className: "arrival",
     })),
     ...state.rows.flatMap((row) => row.out.map(([start, end], i) => span(`outage ${i} ${row.name}`, rowOf(row.name), start, end, "outage"))),

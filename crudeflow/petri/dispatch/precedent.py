@@ -61,9 +61,12 @@ class Precedent:
     def duties(self, time: float) -> Iterator[Duty]:
         soon = time + TIME_TOLERANCE
         pairs = {(move.source, move.target) for move in self.locked if move.start <= soon < move.end}
-        place = self._place(time)
-        for routes in self.flowsheet.into.values() if pairs else ():
-            rates = self.rates[place]
-            used = tuple(route for route in routes if all(pair in rates for pair in route.links))
-            if any(pair in pairs for route in used for pair in route.links):
-                yield Duty(used, tuple(min(rates[pair] for pair in own.links) for own in used), self.ends[place])
+        place, jobs = self._place(time), dict[str, list[Route]]()
+        rates = self.rates[place] if pairs else {}
+        for origin in dict.fromkeys(source for source, _ in rates if source not in self.plant.pipelines):
+            for route in self.flowsheet.routes_from(origin):
+                if all(pair in rates for pair in route.links):
+                    jobs.setdefault(route.receiver, []).append(route)
+        for routes in jobs.values():
+            if any(pair in pairs for route in routes for pair in route.links):
+                yield Duty(tuple(routes), tuple(min(rates[p] for p in own.links) for own in routes), self.ends[place])
