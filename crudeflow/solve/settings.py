@@ -123,7 +123,18 @@ class MendingSteps:
     few_spells: int = 80  # up to which the MILP that moves the fewest of them is quick
 
 
-MENDING = MendingSteps()
+@dataclass(frozen=True)
+class PoolingRounds:
+    rounds: int = 40  # before SCIP gets the whole model
+    gap: float = 1e-3  # a smaller gain is not sought
+    master_gap: float = 3e-3
+    master_share: float = 0.3  # of the time left
+    quick_nodes: int = 30
+    nodes: int = 400
+    leeway: float = 2e-4
+
+
+MENDING, POOLING = MendingSteps(), PoolingRounds()
 PATIENCE, TIME, SIZES, WORK, TANGENT, LOTS = (
     Patience(),
     TimeShares(),

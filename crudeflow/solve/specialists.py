@@ -6,6 +6,7 @@ from crudeflow.baseline import scheduler
 from crudeflow.milp import campaign
 from crudeflow.milp.continuous import operations
 from crudeflow.milp.grid import model as grid
+from crudeflow.milp.pooling import model as pooling
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import terms
 from crudeflow.model.words import figure
@@ -65,6 +66,13 @@ def _by_campaigns(solvers: Solvers) -> None:
         CampaignSearch(solvers.run).solve()
 
 
+def _by_pooling(solvers: Solvers) -> None:
+    from crudeflow.solve.papers.pooling import PoolingSearch  # it loads SCIP
+
+    if solvers.run.objective[0] in pooling.PRICED:
+        PoolingSearch(solvers.run).solve()
+
+
 def _by_rules(solvers: Solvers) -> None:
     run = solvers.run
     with run.stage("rules"):
@@ -85,4 +93,5 @@ LOTS = Method("the search by lots", site.HONOURS, _by_lots, site.misfits)
 GRID = grid_with(benders, milp)
 SLOTS = Method("the slots", operations.HONOURS, _on_slots_and_grid, operations.misfits)
 CAMPAIGNS = Method("the campaign plan", campaign.HONOURS, _by_campaigns, campaign.misfits)
+POOLS = Method("the pooling model", pooling.HONOURS, _by_pooling, pooling.misfits)
 RULES = Method("the business rules", scheduler.HONOURS, _by_rules, scheduler.misfits)

@@ -4,7 +4,7 @@ from crudeflow.milp.components import Components
 from crudeflow.model.plant import Plant
 from crudeflow.solve.method import Method
 from crudeflow.solve.settings import SIZES
-from crudeflow.solve.specialists import CAMPAIGNS, GRID, LOTS, SLOTS
+from crudeflow.solve.specialists import CAMPAIGNS, GRID, LOTS, POOLS, SLOTS
 
 
 def has_few_lots(plant: Plant) -> bool:
@@ -32,6 +32,8 @@ def has_a_specialist(plant: Plant, for_volume: bool) -> bool:
         return True
     if for_volume:
         return False
+    if not POOLS.refused(plant):
+        return True
     in_campaigns = any(row.modes or row.derating for row in plant.case.distillers)
     suits = ((CAMPAIGNS, in_campaigns), (SLOTS, has_few_lots(plant)), (GRID, bool(plant.case.time_step)))
     return any(suited and not method.refused(plant) for method, suited in suits)
@@ -39,7 +41,8 @@ def has_a_specialist(plant: Plant, for_volume: bool) -> bool:
 
 def specialists_for(plant: Plant, for_volume: bool) -> list[Method]:
     """Those that can take the plant, the most suitable first."""
-    return [method for method in _ranked(plant, for_volume and not LOTS.refused(plant)) if not method.refused(plant)]
+    ranked = [POOLS, *_ranked(plant, for_volume and not LOTS.refused(plant))]
+    return [method for method in ranked if not method.refused(plant)]
 
 
 def _ranked(plant: Plant, for_volume: bool) -> list[Method]:

@@ -1,0 +1,89 @@
+"""Blending tanks on a time grid: the relaxation on HiGHS says when each fills, and SCIP finds the exact blends."""
+
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from crudeflow.milp.highs import Highs, Solution
+from crudeflow.milp.model import Matrices, Vector
+from crudeflow.milp.pooling.bilinear import globally, made_exact
+from crudeflow.milp.pooling.model import Pooling
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.metrics import sense
+from crudeflow.solve.run import Run
+from crudeflow.solve.settings import POOLING
+
+
+class PoolingSearch:
+    def __init__(self, run: Run) -> None:
+        self.run, self.metric, self.pooling = run, run.objective[0], Pooling(run.plant)
+        self.model, self.modes = self.pooling.matrices(self.metric), np.array(self.pooling.modes, np.intp)
+        self.rounds = 0
+        self.unsettled = inf  # the least bound among the turns that were cut off without being solved to the end
+
+    @property
+    def to_beat(self) -> float:
+        if not self.run.best:
+            return inf
+        cost = sense(self.metric) * self.run.best.metrics[self.metric]
+        return cost - POOLING.gap * abs(cost)
+
+    def solve(self) -> None:
+        run, master = self.run, Highs(self.model, integer=True, mip_rel_gap=POOLING.master_gap)
+        master.set(mip_improving_solution_save=True)
+        with run.stage("pooling"):
+            while self.rounds < POOLING.rounds:
+                self.rounds += 1
+                run.outcomes["pooling"] = f"{self.rounds} rounds of relaxation and exact blends"
+                relaxed = master.solve(run.budget.share(POOLING.master_share))
+                if relaxed.interrupted:
+                    raise KeyboardInterrupt
+                if self._is_closed(min(relaxed.bound, self.unsettled)):
+                    return
+                if relaxed.values is None and relaxed.status == "stopped":
+                    continue
+                if relaxed.values is None or relaxed.bound >= self.to_beat:
+                    break
+                self._try_turns(master, relaxed)
+            whole = self._exactly(self.model, -1, run.budget.share(0.7))
+            self._is_closed(whole.bound)
+
+    def _is_closed(self, bound: float) -> bool:
+        """The bound is eased for what the format's tolerances and the junctions' volume could add."""
+        bound = min(bound, self.to_beat)
+        if np.isfinite(bound):
+            self.run.raise_bound(self.metric, sense(self.metric) * (bound - POOLING.leeway * abs(bound)))
+        closed = bool(self.run.best) and bound >= self.to_beat
+        self.run.first_will_do |= closed and len(self.run.objective) == 1
+        return closed
+
+    def _try_turns(self, master: Highs, relaxed: Solution) -> None:
+        """First with the relaxation's own links, which is quick, then with any. These turns are then cut off."""
+        assert relaxed.values is not None
+        for values in master.incumbents()[:2] or [relaxed.values]:
+            self._exactly(
+                self._fixed(np.flatnonzero(self.model.binary), values), POOLING.quick_nodes, self.run.budget.share(0.1)
+            )
+        exact = self._exactly(self._fixed(self.modes, relaxed.values), POOLING.nodes, self.run.budget.share(0.25))
+        self.unsettled = min(self.unsettled, max(exact.bound, relaxed.bound) if exact.bound < self.to_beat else inf)
+        filling, row = np.round(relaxed.values[self.modes]), np.zeros(len(self.model.cost))
+        row[self.modes] = 1 - 2 * filling
+        master.add_row(row, 1 - filling.sum(), inf)
+
+    def _fixed(self, columns: np.ndarray, values: Vector) -> Matrices:
+        low, high = self.model.low.copy(), self.model.high.copy()
+        low[columns] = high[columns] = np.round(values[columns])
+        return replace(self.model, low=low, high=high)
+
+    def _exactly(self, model: Matrices, nodes: int, budget: Budget) -> Solution:
+        products = self.pooling.products
+        solution = globally(model, products, self.to_beat, POOLING.gap / 2, nodes, budget)
+        if solution.values is not None:
+            with suppress(OutOfTime):
+                values = made_exact(self.model, products, solution.values, Budget.of(self.run.budget.left + 0.5))
+                self.run.try_out(self.pooling.schedule(values), "pooling")
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        return solution
