@@ -135,7 +135,7 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
 
 
 def carry_through(run: Run, method: str, stricter: Callable[[bool], StrictPlant] | None = None) -> str | None:
-    """`stricter` makes the plant to solve, with or without keeping each tank on line until it is empty."""
+    """`stricter` makes the plant to solve, simplified for the papers' methods or not."""
     case = run.plant.case
     stricter = stricter or partial(StrictPlant, case, case, Ending())
 

@@ -9,7 +9,7 @@ from crudeflow.solve import suitability
 from crudeflow.solve.engines import Engine, benders, milp
 from crudeflow.solve.method import Method, Solvers
 from crudeflow.solve.settings import TIME
-from crudeflow.solve.specialists import CAMPAIGNS, GRID, LOTS, RULES, SLOTS, grid_with, slots_named
+from crudeflow.solve.specialists import CAMPAIGNS, GRID, LOTS, POOLS, RULES, SLOTS, grid_with, slots_named
 
 
 def _auto(solvers: Solvers) -> None:
@@ -48,7 +48,9 @@ def _general_chain(
     run, general, first = solvers.run, solvers.general, solvers.run.objective[0]
     if run.locked:  # no specialist can keep them
         specialists, suited = (), False
-    if not (suited and specialists[0] is GRID and run.plant.case.time_step):  # there, the grid is exact and quick
+    if not (
+        suited and specialists[0] in (GRID, POOLS) and run.plant.case.time_step
+    ):  # there, the grid is exact and quick
         general.open(run.budget.share(TIME.opening_before_specialist if suited else TIME.opening), briefly=suited)
         solvers.prover.start_refuting(general.search.beam.furthest.marking.time)
     if run.best and run.first_will_do:
@@ -63,6 +65,7 @@ def _general_chain(
             general.carry_on(engine, passes or not run.proved(first))
         if not run.done and not run.proved(first) and run.budget.left:
             _take_turns(solvers, specialists, TIME.last_resort)
+    solvers.prover.start_refuting(0.0)
     # Passes that have not kept up with a specialist are unlikely to catch up.
     general.carry_on(engine, passes and (general.search.on_plan or not run.proved(first)))
     _bound_the_rest(solvers)
@@ -93,7 +96,7 @@ def _take_turns(solvers: Solvers, specialists: Sequence[Method], share: float) -
                 if method is LOTS:
                     solvers.prover.check_supply()  # loading the LP's library must not use up a short turn
                 solvers.used.append(method.name)
-                with run.first_within(1 if run.best else share):
+                with run.first_within(1 if run.best or method is POOLS else share):
                     method.schedule(solvers)
                 share *= TIME.next_specialist
     finally:

@@ -14,7 +14,7 @@ from crudeflow.solve.methods import METHODS
 from crudeflow.solve.run import Found, Run
 from crudeflow.solve.settings import TIME
 from crudeflow.solve.strict_plant import StrictPlant
-from crudeflow.solve.suitability import is_fed_tank_by_tank
+from crudeflow.solve.suitability import is_fed_tank_by_tank, suits_slots
 
 
 def solvers_for(run: Run, name: str) -> Solvers:
@@ -51,11 +51,15 @@ def _until_refuted(run: Run) -> Iterator[None]:
 
 
 def carry_out_on_either(run: Run, name: str, simplified: StrictPlant, exact: StrictPlant) -> None:
-    """The papers' methods cannot take over an overlap, so they get a plant whose tanks stay on line until empty."""
-    general = METHODS[name].honours == EVERY_RULE
+    """The papers' methods know no overlap under way, and the slots no linefill, so they get a simplified plant."""
+    general, share = METHODS[name].honours == EVERY_RULE, 0.0
     if simplified.keeps_tanks_on_line and (not general or is_fed_tank_by_tank(run.plant)):
+        share = TIME.simplified_plant if general else 1
+    elif simplified.shifts_cargoes and name == "auto" and suits_slots(Plant(simplified.case), run.objective[0]):
+        share = TIME.shifted_cargoes
+    if share:
         with suppress(OutOfTime):
-            carry_out_on(run, name, simplified, TIME.simplified_plant if general else 1)
+            carry_out_on(run, name, simplified, share)
         if run.done or not general or (run.best and exact.case is not exact.given):
             return
     if exact.case is exact.given:

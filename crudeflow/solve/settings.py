@@ -47,6 +47,7 @@ class TimeShares:
     general_chain: float = 0.75  # for it to find a schedule, before the specialists are tried anyway
     last_resort: float = 0.4
     simplified_plant: float = 0.3  # for the specialists, if an overlap is under way
+    shifted_cargoes: float = 0.9  # for the slots, if a buoy line has linefill
     after_lots: float = 0.2  # left for windows
     early_objective: float = 0.6  # for each objective or engine but the last
     seconds_to_load: float = 3.0  # with fewer left, the rate LP is not loaded just to bound a later objective
@@ -125,10 +126,12 @@ class MendingSteps:
 
 @dataclass(frozen=True)
 class PoolingRounds:
-    rounds: int = 40  # before SCIP gets the whole model
+    first_rounds: int = 6  # before SCIP gets the whole model
+    rounds: int = 60
+    first_share: float = 0.35  # of the time left
+    whole_share: float = 0.55
     gap: float = 1e-3  # a smaller gain is not sought
     master_gap: float = 3e-3
-    master_share: float = 0.3  # of the time left
     quick_nodes: int = 30
     nodes: int = 400
     leeway: float = 2e-4

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from crudeflow.model.case import Case, Distiller, Outage, Tank
+from crudeflow.model.case import Case, Distiller, Outage, Parcel, Pipeline, Tank
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Berthing, Movement, Schedule
 from crudeflow.model.splices import until
@@ -33,13 +33,15 @@ class Ending:
 
 
 class StrictPlant:
-    def __init__(self, given: Case, stricter: Case, ending: Ending, keep_on_line: bool = False) -> None:
+    def __init__(self, given: Case, stricter: Case, ending: Ending, simplified: bool = False) -> None:
         self.given, self.case, self.keeps_tanks_on_line = given, stricter, False
         self.outgoing: dict[str, float] = {}  # by distiller, what the outgoing tank gives in an overlap under way
-        for row in given.distillers if keep_on_line else ():
+        for row in given.distillers if simplified else ():
             if row.overlap and row.on_line and row.last_tank:
                 self._go_on(row, row.last_tank)
                 self.keeps_tanks_on_line = True
+        shifted = [self._shift_cargoes(row) for row in given.pipelines if row.linefill and simplified]
+        self.shifts_cargoes = any(shifted)
         if ending.hours:
             self._lengthen(ending.hours, ending.in_hand)
 
@@ -65,6 +67,30 @@ class StrictPlant:
                     "tanks", each.name, contents=contents
                 )  # it may open above its capacity, but never refills so
             self._shut(old.name, 0, hours)
+
+    def _shift_cargoes(self, line: Pipeline) -> bool:
+        """A line that only vessels feed, in order, is like an empty one if each vessel brings what it will push out."""
+        plant = Plant(self.case)
+        ships = sorted(
+            (plant.vessels[n] for n in plant.sources[line.name] if n in plant.vessels), key=lambda v: v.arrival
+        )
+        in_order = self.case.arrival_order or len(ships) == 1
+        alone = all(plant.targets[row.name] == [line.name] for row in ships)
+        if len(ships) < len(plant.sources[line.name]) or not in_order or not alone:
+            return False
+        queue = list(line.linefill)
+        for ship in ships:
+            queue += ship.cargo
+            cargo, left = [], ship.brings
+            while left > plant.quantity_tolerance:
+                first = queue.pop(0)
+                cargo.append(Parcel(crude=first.crude, quantity=min(left, first.quantity)))
+                if first.quantity > left + plant.quantity_tolerance:
+                    queue.insert(0, Parcel(crude=first.crude, quantity=first.quantity - left))
+                left -= first.quantity
+            self._change("vessels", ship.name, cargo=tuple(cargo))
+        self._change("pipelines", line.name, linefill=())
+        return True
 
     def _lengthen(self, hours: float, in_hand: float) -> None:
         """For the first `in_hand` hours beyond the horizon, no oil becomes ready in a feed tank."""

@@ -39,6 +39,10 @@ def has_a_specialist(plant: Plant, for_volume: bool) -> bool:
     return any(suited and not method.refused(plant) for method, suited in suits)
 
 
+def suits_slots(plant: Plant, metric: str) -> bool:
+    return metric != "throughput" and has_a_specialist(plant, False) and specialists_for(plant, False)[:1] == [SLOTS]
+
+
 def specialists_for(plant: Plant, for_volume: bool) -> list[Method]:
     """Those that can take the plant, the most suitable first."""
     ranked = [POOLS, *_ranked(plant, for_volume and not LOTS.refused(plant))]

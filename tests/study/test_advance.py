@@ -76,7 +76,7 @@ def test_no_proof_contradicts_the_rest_of_a_schedule_in_mid_overlap(name):
 
 def test_a_full_tank_that_takes_over_in_an_overlap_is_never_refilled_beyond_its_capacity():
     later = advance(tiny.case(T2={"capacity": 100}), tiny.schedule(), 9.5)
-    strict = StrictPlant(later, later, Ending(), keep_on_line=True)
+    strict = StrictPlant(later, later, Ending(), simplified=True)
     assert [(tank.level, tank.capacity) for tank in strict.case.tanks[1:]] == [(0, 120), (105, 100)]
     assert solve(later, objective="throughput", time_limit=UNHURRIED).metrics["throughput"] == pytest.approx(105)
 

@@ -6,12 +6,13 @@ from math import inf
 
 import numpy as np
 
-from crudeflow.milp.highs import Highs, Solution
+from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.milp.pooling.bilinear import globally, made_exact
 from crudeflow.milp.pooling.model import Pooling
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import sense
+from crudeflow.model.words import counted
 from crudeflow.solve.run import Run
 from crudeflow.solve.settings import POOLING
 
@@ -31,24 +32,33 @@ class PoolingSearch:
         return cost - POOLING.gap * abs(cost)
 
     def solve(self) -> None:
-        run, master = self.run, Highs(self.model, integer=True, mip_rel_gap=POOLING.master_gap)
+        """Where a few rounds do not close the gap, the relaxation is loose, and SCIP may do better on the whole."""
+        run = self.run
+        master = Highs(self.model, integer=True, mip_rel_gap=POOLING.master_gap, **PLAIN_BRANCHING)
         master.set(mip_improving_solution_save=True)
         with run.stage("pooling"):
-            while self.rounds < POOLING.rounds:
-                self.rounds += 1
-                run.outcomes["pooling"] = f"{self.rounds} rounds of relaxation and exact blends"
-                relaxed = master.solve(run.budget.share(POOLING.master_share))
-                if relaxed.interrupted:
-                    raise KeyboardInterrupt
-                if self._is_closed(min(relaxed.bound, self.unsettled)):
-                    return
-                if relaxed.values is None and relaxed.status == "stopped":
-                    continue
-                if relaxed.values is None or relaxed.bound >= self.to_beat:
-                    break
-                self._try_turns(master, relaxed)
-            whole = self._exactly(self.model, -1, run.budget.share(0.7))
-            self._is_closed(whole.bound)
+            if self._go_rounds(master, POOLING.first_rounds, run.budget.share(POOLING.first_share)):
+                return
+            if self._is_closed(self._exactly(self.model, -1, run.budget.share(POOLING.whole_share)).bound):
+                return
+            self._go_rounds(master, POOLING.rounds, run.budget.share(0.9))
+
+    def _go_rounds(self, master: Highs, most: int, budget: Budget) -> bool:
+        """Whether the gap was closed."""
+        while self.rounds < most and budget.left:
+            self.rounds += 1
+            self.run.outcomes["pooling"] = f"{counted(self.rounds, 'round')} of relaxation and exact blends"
+            relaxed = master.solve(Budget(min(budget.deadline + 0.1, self.run.budget.share(0.5).deadline)))
+            if relaxed.interrupted:
+                raise KeyboardInterrupt
+            if self._is_closed(min(relaxed.bound, self.unsettled)):
+                return True
+            if relaxed.values is None or relaxed.bound >= self.to_beat:
+                return False
+            self._try_turns(master, relaxed)
+            if self._is_closed(min(relaxed.bound, self.unsettled)):
+                return True
+        return False
 
     def _is_closed(self, bound: float) -> bool:
         """The bound is eased for what the format's tolerances and the junctions' volume could add."""
