@@ -66,7 +66,7 @@ class General:
                     self._with_period_model(None)
                 elif stalled:
                     return
-                elif engine and models_turn and (run.best or self.draft):
+                elif engine and models_turn and (run.best or self.draft) and not self._only_counts_left():
                     self._with_period_model(engine)
                 else:
                     self._pass(run.budget)
@@ -77,6 +77,10 @@ class General:
         """One pass for another order of the objectives."""
         self.search.aim_at(objective)
         self._pass(self.run.budget)
+
+    def _only_counts_left(self) -> bool:
+        """Every objective is proved, and a tie on a count is not worth a window."""
+        return bool(self.run.done and self.run.best and not self.run.best.metrics["vessel_cost"])
 
     def _note_gain(self) -> None:
         self.tries_before, self.work_before = Tries(self.search.passes, self.windows.tried), self.work

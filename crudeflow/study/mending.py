@@ -13,10 +13,13 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Violation
 from crudeflow.model.schedule import Movement, Schedule
+from crudeflow.model.splices import since, until
 from crudeflow.petri.game.board import Board
 from crudeflow.sim.simulator import simulate
 from crudeflow.solve.retiming import SOFT
 from crudeflow.solve.settings import MENDING, TANGENT
+
+SENSELESS = ("link", "horizon", "pipeline_balance", "cargo")  # the net cannot follow a draft beyond these
 
 
 class Mending:
@@ -25,6 +28,9 @@ class Mending:
     def __init__(self, plant: Plant, draft: Schedule, frozen: float, locked: Sequence[Movement]) -> None:
         self.plant, self.board, self.frozen, self.locked = plant, Board(plant, lenient=True), frozen, tuple(locked)
         self.lot, self.blends = plant.usual_lot, any(row.mixing for row in plant.case.tanks)
+        faults = simulate(plant.case, draft).violations
+        if senseless := [own.time for own in faults if own.rule in SENSELESS]:
+            draft = since(until(draft, min(plant.horizon, max(frozen, min(senseless)))), 0.0)
         self.draft, self.trouble, self.windows = draft, self._first_trouble(draft), 0
         self.beyond_retiming: Violation | None = None
 

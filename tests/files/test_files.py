@@ -113,7 +113,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [{f'*a{i - 1}, ' * 9}]\n" for 
         ("a.yaml", "a: &a [*a]", "nested"),
         ("a.yaml", BOMB, "aliases"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_unreadable_files(tmp_path, name, content, expected):
     assert expected in faults(tmp_path, content, name)[0]

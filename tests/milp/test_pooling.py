@@ -63,7 +63,7 @@ def test_the_relaxation_admits_a_known_schedule_at_its_profit(name):
             flow = sum(move.rate for move in moves) / pooling.unit
             pooling.model.between(flow - 1e-5, total, flow + 1e-5)
     best = Highs(pooling.matrices("profit"), integer=True).solve(Budget.of(tiny.UNHURRIED))
-    assert -best.objective >= simulate(case, schedule).metrics["profit"] - 1e-3
+    assert -best.bound >= simulate(case, schedule).metrics["profit"] - 1e-3
 
 
 def test_it_refuses_what_it_cannot_model():

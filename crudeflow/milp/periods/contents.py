@@ -270,7 +270,7 @@ class Contents:
         frame, period = self.frame, self.period
         was, last = self._was(period.was.line_up.gets.get(name)), line.batches[-1].blend
         shares = self.streams.arriving(name).shares if was else last.shares
-        if 1 - sum(min(share, last.shares.get(crude, 0.0)) for crude, share in shares.items()) > ROUNDING:
+        if was and 1 - sum(min(share, last.shares.get(crude, 0.0)) for crude, share in shares.items()) > ROUNDING:
             shift = {crude: self._bounded(own, 1.0) for crude, own in self._entering(name, "mean").shift.items()}
             line.batches.append(
                 LineBatch(ShiftedBlend(shares, shift), line.moved + line.holdup, line.was_moved + line.holdup)
