@@ -59,6 +59,11 @@ class Highs:
         for name, value in options.items():
             checked(self.highs.setOptionValue(name, value))
 
+    def restart(self, **options: Any) -> None:
+        """With nothing kept from the last solve."""
+        self.highs.clearSolver()
+        self.set(**options)
+
     def set_cost(self, cost: Vector) -> None:
         checked(self.highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), cost))
 

@@ -47,7 +47,11 @@ class General:
         if briefly:
             budget = _CountedBudget(budget.deadline, search)
         with suppress(OutOfTime):
-            while search.passes < PATIENCE.opening_passes and not search.on_plan and not run.done:
+            while (
+                search.passes < PATIENCE.opening_passes * (1 + run.first_will_do)
+                and not search.on_plan
+                and not run.done
+            ):
                 self._pass(budget)
                 if not run.best and search.work > PATIENCE.opening_work:
                     break

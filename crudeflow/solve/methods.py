@@ -51,7 +51,10 @@ def _general_chain(
     if not (
         suited and specialists[0] in (GRID, POOLS) and run.plant.case.time_step
     ):  # there, the grid is exact and quick
-        general.open(run.budget.share(TIME.opening_before_specialist if suited else TIME.opening), briefly=suited)
+        general.open(
+            run.budget.share(TIME.opening_before_specialist if suited and not run.first_will_do else TIME.opening),
+            briefly=suited,
+        )
         solvers.prover.start_refuting(general.search.beam.furthest.marking.time)
     if run.best and run.first_will_do:
         return

@@ -101,6 +101,9 @@ class Search:
             losses = [leg for leg in range(1, len(self.path)) if self.path[leg].lost > self.path[leg - 1].lost]
             if rng.random() < 0.7:
                 start = self.path[: max(1, rng.choice(losses) - int(rng.expovariate(1 / 3)))]
+        elif self.run.first_will_do and self.passes % 4:  # many short tries at low rates get nearest to the edge
+            throttle = rng.choice((1.0, 1.0, 1.0, 0.3, 0.0)) if self.passes > 1 else 0.0
+            return self.beam.search(Effort(patience=2, stamina=5 * length, throttle=throttle), budget)
         elif self._should_slow_down():
             effort = Effort(patience=8, stamina=8 * length, throttle=rng.choice((0.3, 1.0, 1.0)))
             return self.beam.search(effort, budget)
@@ -110,10 +113,10 @@ class Search:
         return self.beam.search(effort, budget, start)
 
     def _should_slow_down(self) -> bool:
-        """Every other pass, once a few have starved a distiller. If any schedule will do, from the second on."""
+        """Every other pass, once a few have starved a distiller."""
         blocked = self.beam.furthest.blocked
-        first = 2 if self.run.first_will_do else PATIENCE.passes_at_planned_rates
-        return self.passes >= first and self.passes % 2 == 0 and not (blocked and blocked.rule == "deadline")
+        due = self.passes >= PATIENCE.passes_at_planned_rates and self.passes % 2 == 0
+        return due and not self.run.first_will_do and not (blocked and blocked.rule == "deadline")
 
     def _polish(self, budget: Budget) -> list[Entry] | None:
         """Anew, or from any leg of the best pass, with more heed for the objective and no loss allowed."""

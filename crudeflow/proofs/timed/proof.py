@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crudeflow.milp.highs import Highs
+from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
@@ -30,7 +30,9 @@ def trials(plant: Plant, stuck_at: float) -> Iterator[Trial]:
     horizon, longest = plant.horizon, max(tank.settling for tank in plant.case.tanks)
     first = min(horizon, max(1.25 * stuck_at, stuck_at + longest, horizon / 10))
     ends = sorted({first, min(horizon, 1.6 * first), min(horizon, 3 * first), horizon})
-    yield from (Trial(end, 16) for end in ends)
+    yield Trial(first, 16)
+    yield Trial(first, 6, integer=True)
+    yield from (Trial(end, 16) for end in ends[1:])
     yield from (Trial(end, 10, integer=True) for end in ends)
     yield from (Trial(end, 40) for end in ends[:2])
     yield from (Trial(end, 24, integer=True) for end in ends)
@@ -49,13 +51,15 @@ def disproof(plant: Plant, trial: Trial, budget: Budget) -> str | None:
     if not flows.needs:
         return None
     matrices, hidden = flows.model.matrices(Sum.of(need.missing for need in flows.needs)), _hidden(flows)
-    # A proof must not rest on presolve, which now and then cuts off a solution.
     highs = Highs(
-        matrices, trial.integer, presolve="off", mip_rel_gap=0.8, mip_abs_gap=hidden, mip_max_nodes=MOST_NODES
+        matrices, trial.integer, mip_rel_gap=0.95, mip_abs_gap=hidden, mip_max_nodes=MOST_NODES, **PLAIN_BRANCHING
     )
-    solution = highs.solve(budget)
-    if solution.values is None or not hidden < solution.bound < np.inf:
-        return None
+    for presolve in ("on", "off"):  # a proof must not rest on presolve, which now and then cuts off a solution
+        highs.restart(presolve=presolve)
+        solution = highs.solve(budget)
+        if solution.values is None or not hidden < solution.bound < np.inf:
+            return None
+    assert solution.values is not None
     if highs.integer:
         limits = _binding_with(flows, matrices, solution.values, budget)
     else:

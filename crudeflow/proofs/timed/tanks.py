@@ -13,6 +13,8 @@ def tanks(flows: Flows) -> None:
         levels[name] = [Sum.of(own.values()) + flows.idle_heel(name) / flows.lot for own in stocks]
         _room(flows, tank, levels[name])
         _totals(flows, tank, levels[name][-1])
+        if not tank.mixing and name in plant.charging_tanks:
+            _one_crude(flows, tank, stocks)
         if tank.settling:
             _unsettled_oil(flows, tank, stocks, levels[name])
             _settling_hours(flows, tank)
@@ -45,6 +47,18 @@ def _room(flows: Flows, tank: Tank, levels: list[Sum]) -> None:
             flows.at_most(drawing, ready, "{} cannot be drawn from the start", name)
             if not ready:
                 flows.at_most(flows.sends(name, i), 0.0, "{} cannot be drawn from the start", name)
+
+
+def _one_crude(flows: Flows, tank: Tank, stocks: list[Oils]) -> None:
+    """At the end of each bucket."""
+    room, why = tank.highest_level / flows.lot, "{} can hold only one crude at a time"
+    below_heel = (tank.heel - flows.idle_heel(tank.name)) / flows.lot  # what first fills its heel may stay there
+    for stock in stocks[1:]:
+        if len(stock) > 1:
+            held = {oil: flows.choice() for oil in stock}
+            flows.model.at_most(Sum.of(held.values()), 1.0)
+            for oil, quantity in stock.items():
+                flows.at_most(quantity, held[oil] * room + below_heel, why, tank.name)
 
 
 def _totals(flows: Flows, tank: Tank, level: Sum) -> None:
