@@ -81,6 +81,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "arrivals": script("arrivals", "30"),
     "unseen": script("unseen", "2000", "2199", "30", "2"),
     **{name: script(name) for name in ("guidance", "specialists", "scaling", "rolling", "replanning", "simulator")},
+    **{name: script(name) for name in ("mornings", "desk")},
 }
 
 

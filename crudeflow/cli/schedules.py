@@ -50,6 +50,7 @@ def solve(
     sampler: Annotated[str, typer.Option(metavar="NAME", help="anneal, tabu, descent, or module:Class.")] = "anneal",
     encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",
     max_qubo: Annotated[int, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = 200,
+    max_sampler_calls: Annotated[int | None, typer.Option(metavar="N", help="The most calls of the sampler.")] = None,
     export_master: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the largest Benders master as a dimod file.")
     ] = None,
@@ -74,6 +75,7 @@ def solve(
         in_hand=in_hand,
         safe_for=safe_for,
         buffer=buffer,
+        max_sampler_calls=max_sampler_calls,
     )
     written = write_result(plant, result, out)
     write_report(out, solution_page(plant, result))

@@ -114,6 +114,8 @@ class Round:
     optimality_cuts: int
     feasibility_cuts: int
     qubo_size: int
+    sampler_calls: int = 0
+    samples_used: bool = False  # the sampler was called, and the round found a better solution
 
 
 @dataclass(frozen=True)

@@ -36,3 +36,9 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 def some(names: Sequence[str], most: int = 5) -> str:
     """A list that stays short."""
     return listed(names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} others"])
+
+
+def bound_and_gap(value: float, bound: float) -> str:
+    """The gap is a share of the larger of the two."""
+    gap = abs(value - bound) / max(abs(value), abs(bound), 1e-12)
+    return f"bound {figure(bound)}" + (f", gap {float(f'{100 * gap:.2g}'):g} %" if gap >= 1e-5 else "")

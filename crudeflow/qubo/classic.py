@@ -44,7 +44,7 @@ def classic(
                 master.add(Cut.excluding(x, x))
                 rejected = min(rejected, point.objective)
             excluding = sum(cut.feasibility for cut in master.cuts)
-            outcome.log(len(master.cuts) - excluding, excluding, qubo)
+            outcome.log(len(master.cuts) - excluding, excluding, qubo, sampler.calls if sampler else 0)
         if outcome.closed:
             break
         if sampler:

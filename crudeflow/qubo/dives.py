@@ -52,7 +52,7 @@ def dive(
     divers = [Diver(whole, families, sampler, np.random.default_rng([abs(seed), i]), budget) for i in range(DIVERS)]
     if start is not None:
         outcome.offer(whole.solve(start, start, budget))
-    idle = 0
+    idle, outcome.logged = 0, outcome.objective
     with ThreadPoolExecutor(DIVERS) as pool:  # HiGHS and the samplers release the interpreter
         try:
             while idle < patience and not outcome.closed and outcome.bound < to_beat:
@@ -67,6 +67,7 @@ def dive(
                     sum(diver.optimality_cuts for diver in divers),
                     sum(diver.feasibility_cuts for diver in divers),
                     max((diver.largest for diver in divers if diver.largest), key=lambda q: q.size, default=None),
+                    sampler.calls,
                 )
         finally:
             for diver in divers:

@@ -22,6 +22,8 @@ class Outcome:
     trace: list[Round] = field(default_factory=list)
     master: Qubo | None = None  # the largest that was sampled
     began: float = field(default_factory=monotonic)
+    calls: int = 0  # as at the last round
+    logged: float = np.inf
 
     @property
     def objective(self) -> float:
@@ -39,9 +41,13 @@ class Outcome:
         self.best = point
         return True
 
-    def log(self, optimality_cuts: int, feasibility_cuts: int, qubo: Qubo | None) -> None:
+    def log(self, optimality_cuts: int, feasibility_cuts: int, qubo: Qubo | None, calls: int) -> None:
+        """`calls` counts all those of the sampler so far."""
         if qubo and (not self.master or qubo.size > self.master.size):
             self.master = qubo
         bound, best = (float(value) if np.isfinite(value) else None for value in (self.bound, self.objective))
         seconds = round(monotonic() - self.began, 3)
-        self.trace.append(Round(seconds, bound, best, optimality_cuts, feasibility_cuts, qubo.size if qubo else 0))
+        own, self.calls = calls - self.calls, calls
+        used, self.logged = own > 0 and self.objective < self.logged, self.objective
+        size = qubo.size if qubo else 0
+        self.trace.append(Round(seconds, bound, best, optimality_cuts, feasibility_cuts, size, own, used))

@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
+from math import inf
 from threading import Lock
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from crudeflow.milp.model import Vector
 from crudeflow.model.errors import InputError, Problem, unknown
+from crudeflow.qubo.embedding import Embedded, is_structured
 from crudeflow.qubo.quadratic import Qubo
 
 NAMED = {
@@ -26,19 +28,30 @@ class SamplerFailure(Exception):
 
 
 class Sampler:
-    def __init__(self, sampler: Any = "anneal", cap: int = 200) -> None:
-        """`sampler` is a dimod sampler, one of `NAMED`, or `module:Class`. It never gets more than `cap` variables."""
+    def __init__(self, sampler: Any = "anneal", cap: int = 200, calls: float = inf) -> None:
+        """`sampler` is a dimod sampler, one of `NAMED`, or `module:Class`. It never gets more than `cap` variables.
+
+        After so many `calls`, random states stand in for its samples.
+        """
         self.sampler = _created(sampler) if isinstance(sampler, str | type) else sampler
         self.name = sampler if isinstance(sampler, str) else type(self.sampler).__name__
         if not callable(getattr(self.sampler, "sample", None)):
             raise InputError([Problem(f"{self.name} is not a dimod sampler", place="sampler")])
         self.cap = min(cap, 16) if isinstance(self.sampler, dimod.ExactSolver) else cap
+        if is_structured(self.sampler):
+            self.sampler = Embedded(self.sampler)
+        self.cap = min(self.cap, self.sampler.cap) if isinstance(self.sampler, Embedded) else self.cap
+        self.calls, self.most_calls, self.counting = 0, calls, Lock()
         self.known = set(getattr(self.sampler, "parameters", ()))
         ours = type(self.sampler).__module__.startswith("dwave.samplers")
         self.turn: AbstractContextManager[Any] = nullcontext() if ours else Lock()  # others may be unsafe in threads
 
     def sample(self, qubo: Qubo, rng: np.random.Generator) -> list[Vector]:
         """The distinct samples, lowest energy first."""
+        with self.counting:
+            if self.calls >= self.most_calls:
+                return list(rng.integers(2, size=(READS, qubo.size)).astype(float))
+            self.calls += 1
         options: dict[str, Any] = {"num_reads": READS, "seed": int(rng.integers(2**31 - 1)), "num_sweeps": 60}
         if "tenure" in self.known:  # tabu stops on a clock unless told otherwise, and then its seed would not repeat
             options |= {"timeout": None, "num_restarts": 0, "num_reads": 4, "lower_bound_z": 2000}

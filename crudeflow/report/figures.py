@@ -8,7 +8,7 @@ from crudeflow.model.metrics import COSTS
 from crudeflow.model.plant import Plant, joined
 from crudeflow.model.result import Simulation
 from crudeflow.model.timeline import Timeline
-from crudeflow.model.words import figure, listed
+from crudeflow.model.words import bound_and_gap, figure, listed
 from crudeflow.report.lanes import brief, unit_of
 from crudeflow.sim.feed_in_hand import FeedInHand
 
@@ -45,7 +45,7 @@ def key_figures(
 ) -> list[Figure]:
     notes = {name: f"objective {rank}" for rank, name in enumerate(objective, 1)}
     if bound is not None:
-        notes[objective[0]] += f", bound {figure(bound)}"
+        notes[objective[0]] += f", {bound_and_gap(metrics[objective[0]], bound)}"
     usual = [name for name in ("throughput", "lifted", "shortfall", "margin", "cost", "changeovers") if metrics[name]]
     if "cost" in usual and any(metrics[name] == metrics["cost"] for name in objective if name in COSTS):
         usual.remove("cost")

@@ -11,7 +11,7 @@ from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.result import FeedParcel, Result, Simulation
-from crudeflow.model.words import figure, hour
+from crudeflow.model.words import bound_and_gap, figure, hour
 
 _VERDICTS = {
     "optimal": ("Optimal schedule found", "green"),
@@ -161,7 +161,7 @@ def _explanations(case: Case, simulation: Simulation) -> None:
 def _metrics(metrics: Mapping[str, float], objective: Sequence[str], bound: float | None) -> None:
     notes = {name: f"objective {rank}" for rank, name in enumerate(objective, 1)}
     if bound is not None:
-        notes[objective[0]] += f", bound {figure(bound)}"
+        notes[objective[0]] += f", {bound_and_gap(metrics[objective[0]], bound)}"
     names = [*objective, *(name for name in METRICS if name not in objective and metrics[name])]
     table("Metrics", ("metric", "value", ""), ((n, figure(metrics[n]), notes.get(n, "")) for n in names), right=(1,))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from math import isfinite
+from math import inf, isfinite
 from time import monotonic
 from typing import Any
 
@@ -41,17 +41,19 @@ def solve(
     in_hand: float | None = None,
     safe_for: float | None = None,
     buffer: float = 0.0,
+    max_sampler_calls: int | None = None,
 ) -> Result:
     """Find the best schedule that `time_limit` seconds allow. Ctrl-C ends the run early, with the best so far.
 
     `objective` replaces the case's. `progress` is called with a line of text at each step forward.
-    `sampler` is a dimod sampler or a name for one, and never gets more than `max_qubo` variables at once.
+    `sampler` is a dimod sampler or a name for one, and never gets more than `max_qubo` variables at once,
+    nor more than `max_sampler_calls` calls.
     The schedule ends with `in_hand` hours of settled feed, in a state that can be run for `safe_for` more hours.
     Both replace the case's own.
     With a `buffer`, it stays valid if vessels come and tanks settle so many hours later.
     """
     run = new_run(case, objective, method, time_limit, seed, progress)
-    run.annealing = _annealing(sampler, encoding, max_qubo)
+    run.annealing = _annealing(sampler, encoding, max_qubo, max_sampler_calls)
     for place, hours in (("in hand", in_hand), ("safe for", safe_for)):
         if hours and not 0 <= hours <= 10 * case.horizon:
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
@@ -122,7 +124,9 @@ def new_run(
     return run
 
 
-def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
+def _annealing(sampler: Any, encoding: str, max_qubo: int, calls: int | None) -> Annealing:
+    if calls is not None and calls < 0:
+        raise InputError([Problem(f"must be at least 0, not {calls}", place="max sampler calls")])
     if encoding not in ENCODINGS:
         raise InputError([Problem(unknown("encoding", encoding, ENCODINGS), place="encoding")])
     if max_qubo < 1:
@@ -131,7 +135,7 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int) -> Annealing:
         from crudeflow.qubo.samplers import Sampler
 
         sampler = Sampler(sampler).sampler
-    return Annealing(sampler, encoding, max_qubo)
+    return Annealing(sampler, encoding, max_qubo, inf if calls is None else calls)
 
 
 def carry_through(run: Run, method: str, stricter: Callable[[bool], StrictPlant] | None = None) -> str | None:

@@ -43,7 +43,7 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
     if run.failures:
         return Answer(None, -np.inf)
     options, outcome, seed = run.annealing, Outcome(task.on_solution, began=run.began), run.rng.randrange(2**31)
-    sampler = Sampler(options.sampler, options.max_qubo)
+    sampler = Sampler(options.sampler, options.max_qubo, options.max_calls - run.sampler_calls)
     try:
         with suppress(OutOfTime):
             start = _completed(task, budget)
@@ -56,6 +56,7 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
         run.failures.append(str(failure))
     finally:
         run.trace += outcome.trace
+        run.sampler_calls += sampler.calls
         if outcome.master and (not run.master or outcome.master.size > run.master.num_variables):
             run.master = outcome.master.model()
     return Answer(outcome.best.values if outcome.best else None, outcome.bound, 2 * ROUND_WORK * len(outcome.trace))

@@ -78,7 +78,7 @@ def carry_out_on(run: Run, name: str, strict: StrictPlant, share: float = 1) -> 
     budget = Budget(run.budget.share(share).deadline)
     inner = Run(Plant(strict.case), run.objective, budget, run.rng.randrange(2**31), None)
     inner.began, inner.annealing, inner.failures = run.began, run.annealing, run.failures
-    inner.first_will_do, inner.persistent = run.first_will_do, run.persistent
+    inner.first_will_do, inner.persistent, inner.sampler_calls = run.first_will_do, run.persistent, run.sampler_calls
     inner.stages, inner.outcomes, inner.trace = run.stages, run.outcomes, run.trace
 
     def judge(found: Found) -> Simulation:
@@ -94,7 +94,7 @@ def carry_out_on(run: Run, name: str, strict: StrictPlant, share: float = 1) -> 
     try:
         carry_out(inner, name)
     finally:
-        run.obstacle, run.master = inner.obstacle, inner.master
+        run.obstacle, run.master, run.sampler_calls = inner.obstacle, inner.master, inner.sampler_calls
         if inner.impossible:
             run.obstacle = f"with all that was asked for beyond the plant's own rules, {inner.impossible.rstrip('.')}"
     if run.best:

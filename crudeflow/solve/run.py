@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from math import inf
 from random import Random
 from time import monotonic
 from typing import Any
@@ -35,6 +36,7 @@ class Annealing:
     sampler: Any = "anneal"
     encoding: str = "rounding"
     max_qubo: int = 200
+    max_calls: float = inf  # in the whole run
 
 
 class Run:
@@ -52,6 +54,7 @@ class Run:
         self.persistent = False  # it goes on to the time limit for as long as it has no schedule
         self.wants_supply = False  # `most_throughput` is reported, even if no bound is needed
         self.annealing = Annealing()
+        self.sampler_calls = 0
         self.trace: list[Round] = []
         self.master: Any = None
         self.search: Any = None  # the passes over markings, if any were made

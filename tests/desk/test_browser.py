@@ -167,9 +167,10 @@ def test_names_stay_text_and_dates_can_be_typed(opened):
     assert page.locator("img, u").count() == 0
 
 
-def test_a_page_without_the_token_is_refused(opened, browser):
-    desk, _ = opened()
+def test_a_page_without_the_token_is_refused(browser, tmp_path, request):
+    request.addfinalizer((desk := Served(tmp_path)).kill)
     stranger = browser.new_page()
     assert stranger.goto(f"http://127.0.0.1:{desk.port}/").status == 403
-    assert stranger.goto(desk.address).status == stranger.goto(f"http://127.0.0.1:{desk.port}/").status == 200
+    addresses = (desk.address.replace("/?", "/orders?"), f"http://127.0.0.1:{desk.port}/orders")
+    assert [stranger.goto(address).status for address in addresses] == [200, 200]
     stranger.close()

@@ -90,7 +90,9 @@ def test_whatever_the_model_makes_of_free_line_ups_is_valid(weights):
     for plant in (plant for *_, plant, moves in BREACHES if not moves):
         case = tiny.case(**plant)
         model = model_of(case, tiny.schedule(), Freedom(window=(0, case.horizon)))
-        highs = Highs(model.matrices(weights), integer=True, mip_max_nodes=10, **PLAIN_BRANCHING)
+        highs = Highs(
+            model.matrices(weights), integer=True, mip_max_nodes=10, mip_max_improving_sols=3, **PLAIN_BRANCHING
+        )
         if (values := highs.solve(Budget.of(UNHURRIED)).values) is not None:
             faults.append([violation.message for violation in simulate(case, model.schedule(values)).violations])
     assert len(faults) >= 15

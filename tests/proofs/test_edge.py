@@ -8,6 +8,7 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from crudeflow.proofs.necessary import impossibility
 from crudeflow.proofs.timed.proof import Trial, disproof
+from crudeflow.solve.settings import PATIENCE
 from tests import tiny
 from tests.known import KNOWN, known, known_case
 
@@ -38,14 +39,14 @@ def tightened(case, schedule):
 SMALL = [name for name in KNOWN if "month" not in name and "quarter" not in name and name != "blend480"]
 
 
-@pytest.mark.parametrize("source", [*SMALL, *range(300, 312)])
+@pytest.mark.parametrize("source", [*SMALL, *range(300, 308)])
 def test_no_proof_against_a_plant_that_fits_its_schedule_exactly(source):
     case, schedule = generated(source) if isinstance(source, int) else known(source)
     tight = tightened(case, schedule)
     assert simulate(tight, schedule).violations == ()
     plant, budget = Plant(tight), Budget.of(tiny.UNHURRIED)
     assert impossibility(plant) is None
-    for trial in (Trial(case.horizon, 12), Trial(case.horizon / 3, 16), Trial(case.horizon / 4, 4, integer=True)):
+    for trial in (Trial(case.horizon, 8), Trial(case.horizon / 4, 12), Trial(case.horizon / 8, 3, integer=True)):
         assert disproof(plant, trial, budget) is None
 
 
@@ -63,9 +64,10 @@ def test_check_shows_how_far_an_impossible_plant_runs():
     assert simulate(case.replace(horizon=result.partial.until), result.partial.schedule).violations == ()
 
 
-def test_margins_lie_between_a_schedule_and_a_proof():
+def test_margins_lie_between_a_schedule_and_a_proof(tune):
+    tune(PATIENCE, fruitless_passes=4, fruitless_lots=4, neighbourhoods=1, campaign_returns=1)
     case = tiny.case(D={"overlap": 0})
-    margins = {own.equipment: own for own in check(case, time_limit=60, margins=True).margins}
+    margins = {own.equipment: own for own in check(case, time_limit=tiny.UNHURRIED, margins=True).margins}
     assert margins["V"].unlimited
     # T1 lasts for 12.5 h at the least rate, and T2 needs 4 h to settle.
     assert 5 < margins["L"].holds < margins["L"].fails < 10

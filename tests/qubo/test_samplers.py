@@ -12,6 +12,7 @@ from scipy import sparse
 from crudeflow import InputError, load_case, solve
 from crudeflow.model.budget import Budget
 from crudeflow.qubo import dives, subqubo
+from crudeflow.qubo.embedding import in_range
 from crudeflow.qubo.quadratic import Qubo
 from crudeflow.qubo.samplers import NAMED, Sampler
 from tests.tiny import UNHURRIED
@@ -176,3 +177,23 @@ def test_a_sampler_that_fails_is_named(sampler, message):
     result = solve(load_case("small"), objective="transfers", method="benders", sampler=sampler, time_limit=UNHURRIED)
     assert result.schedule
     assert [message in warning for warning in result.warnings if type(sampler).__name__ in warning] == [True]
+
+
+def test_a_real_annealer_is_embedded_and_gets_few_calls(monkeypatch):
+    mock, seen = pytest.importorskip("dwave.system.testing").MockDWaveSampler(), []
+    sample = mock.sample
+    monkeypatch.setattr(mock, "sample", lambda model, **options: seen.append(model) or sample(model, **options))
+    result = solve(load_case("terminal-02"), method="benders", sampler=mock, max_sampler_calls=20, time_limit=600)
+    assert (len(seen), sum(row.sampler_calls for row in result.trace)) == (20, 20)
+    assert not any("sampler" in warning for warning in result.warnings)
+    assert all(set(model.variables) <= set(mock.nodelist) for model in seen)
+    assert result.trace[0].samples_used and not result.trace[-1].samples_used
+    assert result.metrics["cost"] == pytest.approx(60.21, rel=0.01)
+
+
+def test_a_huge_field_is_cut_down_without_moving_the_best_state():
+    model = dimod.BQM({0: 1e6, 1: -1, 2: -1}, {(0, 1): -3, (1, 2): 1.5}, 0, "BINARY")
+    spins = in_range(model)
+    best = dimod.ExactSolver().sample(spins).change_vartype("BINARY").first.sample
+    assert model.energy(best) == dimod.ExactSolver().sample(model).first.energy
+    assert min(map(abs, spins.quadratic.values())) > 0.1 and max(map(abs, spins.linear.values())) <= 1

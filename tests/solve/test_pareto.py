@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from crudeflow import Case, load_schedule, pareto, save, simulate
 from crudeflow.cli import app
 from crudeflow.solve.front import covers
+from crudeflow.solve.settings import PATIENCE, Tries
 from tests.tiny import UNHURRIED
 
 # D takes 100 of A and then 100 of B, at 10 an hour. T1 holds the A, and is busy with it until hour 10.
@@ -52,6 +53,11 @@ ON_GRID = {
     "links": [{"from": ["T30", "T20", "T10"], "to": "D"}],
     "objective": ["throughput", "tank_switches"],
 }
+
+
+@pytest.fixture(autouse=True)
+def short_opening(tune):
+    tune(PATIENCE, opening_work=400, other_ties=Tries(1, 0), vessel_cost=Tries(6, 1), later_objective=Tries(8, 2))
 
 
 def front(data, **options):

@@ -20,6 +20,11 @@ from tests.tiny import UNHURRIED
 RUNNING = {"running": True, "settling": 0, "contents": {"B": 100}}
 
 
+@pytest.fixture(autouse=True)
+def short_opening(tune):
+    tune(PATIENCE, opening_work=400, other_ties=Tries(1, 0), vessel_cost=Tries(6, 1), later_objective=Tries(8, 2))
+
+
 def solved(case, **options):
     result = solve(case, **{"method": "petri", "time_limit": UNHURRIED} | options)
     assert result.schedule, result.reason
