@@ -10,7 +10,7 @@ from crudeflow.solve.run import Run
 
 
 class _UntilAnswered(Budget):
-    """It is also used up once the search has a schedule."""
+    """It is also used up once the run has a schedule, or another proof."""
 
     def __init__(self, run: Run) -> None:
         super().__init__(run.deadline)
@@ -18,7 +18,7 @@ class _UntilAnswered(Budget):
 
     @property
     def left(self) -> float:
-        return 0.0 if self.run.has_schedule else super().left
+        return 0.0 if self.run.has_schedule or self.run.impossible else super().left
 
 
 class Refutation:
@@ -35,7 +35,7 @@ class Refutation:
             for trial in trials(run.plant, stuck_at):
                 self.budget.check()
                 self.tried += 1
-                if (proof := disproof(run.plant, trial, self.budget)) and not run.has_schedule:
+                if (proof := disproof(run.plant, trial, self.budget)) and not (run.has_schedule or run.impossible):
                     run.outcomes["relaxation"] = f"not schedulable, by its first {hour(trial.until)} h"
                     run.impossible, run.budget.deadline = proof, 0.0
                     return
