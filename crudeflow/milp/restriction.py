@@ -33,7 +33,7 @@ def restricted(model: Matrices, columns: NDArray[np.intp], values: Vector) -> Re
         free = high[kept] - low[kept] > 1e-9
         shift = matrix @ np.where(free, 0, low[kept])
         matrix, kept, row_low, row_high = matrix[:, free], kept[free], row_low - shift, row_high - shift
-        plus, minus = matrix.maximum(0), matrix.minimum(0)
+        plus, minus = matrix.maximum(0).copy(), matrix.minimum(0).copy()
         for part in (plus, minus):
             part.eliminate_zeros()  # scipy 1.15 keeps them, and times an open bound they are NaN
         least, most = plus @ low[kept] + minus @ high[kept], plus @ high[kept] + minus @ low[kept]
