@@ -64,13 +64,14 @@ class General:
             while not run.impossible and not (run.best and run.first_will_do):
                 run.budget.check()
                 before, passing = run.best, passes or not run.best
+                engine = None if self._only_counts_left() else engine
                 stalled = self._has_stalled(passing, bool(engine))
                 models_turn = self.credit >= 0 or stalled or not passing
                 if self.retiming and models_turn:
                     self._with_period_model(None)
                 elif stalled:
                     return
-                elif engine and models_turn and (run.best or self.draft) and not self._only_counts_left():
+                elif engine and models_turn and (run.best or self.draft):
                     self._with_period_model(engine)
                 else:
                     self._pass(run.budget)

@@ -183,12 +183,12 @@ def test_a_real_annealer_is_embedded_and_gets_few_calls(monkeypatch):
     mock, seen = pytest.importorskip("dwave.system.testing").MockDWaveSampler(), []
     sample = mock.sample
     monkeypatch.setattr(mock, "sample", lambda model, **options: seen.append(model) or sample(model, **options))
-    result = solve(load_case("terminal-02"), method="benders", sampler=mock, max_sampler_calls=20, time_limit=600)
+    result = solve(load_case("terminal-01"), method="benders", sampler=mock, max_sampler_calls=20, time_limit=600)
     assert (len(seen), sum(row.sampler_calls for row in result.trace)) == (20, 20)
     assert not any("sampler" in warning for warning in result.warnings)
     assert all(set(model.variables) <= set(mock.nodelist) for model in seen)
     assert result.trace[0].samples_used and not result.trace[-1].samples_used
-    assert result.metrics["cost"] == pytest.approx(60.21, rel=0.01)
+    assert result.metrics["cost"] == pytest.approx(37.892, rel=0.01)
 
 
 def test_a_huge_field_is_cut_down_without_moving_the_best_state():
