@@ -3,6 +3,7 @@
 python -m benchmarks.mornings [MORNINGS [SEED [CASE ...]]]
 """
 
+import gc
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -97,6 +98,7 @@ def known_case(name: str) -> Case:
 
 
 def main(mornings: str = "30", seed: str = "1", *names: str) -> None:
+    gc.set_threshold(50_000, 20, 100)  # as the command line does
     print("| plant | valid plans | throughput against hindsight | line-ups kept, mean | least | seconds, mean | most |")
     print("|---|---:|---:|---:|---:|---:|---:|")
     for name in names or PLANTS:

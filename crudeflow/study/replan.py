@@ -145,6 +145,8 @@ class _Replanning:
                     mending.carry_on(self.budget.share(share), windows, enough)
                     if not mending.trouble and not revision.extended:
                         revision.offer(mending.draft, "retiming and windows" if mending.windows else "retiming")
+                if not revision.best:
+                    revision.note_outcome(f"valid up to hour {hour(min(mending.reached, planned.horizon))}")
             few = len(spells(self.old.movements)) <= MENDING.few_spells and not revision.extended
             if few and not windows and (len(revision.changes) != 1 or revision.could_gain):
                 with revision.stage("sliding"):

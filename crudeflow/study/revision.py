@@ -142,6 +142,10 @@ class Revision:
                 outcome = self._standing()
             self.stages.append(Stage(name, round(monotonic() - began, 3), outcome))
 
+    def note_outcome(self, outcome: str) -> None:
+        """Of the stage that has just ended."""
+        self.stages[-1] = replace(self.stages[-1], outcome=outcome)
+
     def verdict(self, cut_short: str) -> Replanned:
         result = Replanned(
             status="unknown",
