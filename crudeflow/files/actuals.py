@@ -18,11 +18,12 @@ from crudeflow.files.schema import record_shape
 from crudeflow.files.sheets import Sheet, folded, heading
 from crudeflow.model.actuals import Actuals
 from crudeflow.model.case import Case
-from crudeflow.model.errors import InputError, Problem
+from crudeflow.model.errors import InputError
 from crudeflow.model.fields import placed
 
 Source = str | PathLike[str] | Mapping[str, Any]
 _TABLES = {table.name: table for table in tables(Actuals)}
+_TANK_COLUMNS, _LEVEL_COLUMNS = ("tank", "name"), ("level", "quantity", "volume", "stock")
 _SIGNS = {"quality": "qualities", "arrival": "vessels", "cancelled": "vessels", "from": "movements"}
 
 
@@ -61,9 +62,10 @@ def _read(source: Source, case: Case) -> tuple[Any, Locator]:
         sheets = sheets_in(path, wanted, None, only="levels")
     if sheets is None:
         return text_in(path, None)
-    if not any(sheet.rows for sheet in sheets.values()):
-        raise InputError(f"has no rows under any of {', '.join(wanted)}")
-    return data_in(_ActualsReader(sheets, case))
+    data, locate = data_in(_ActualsReader(sheets, case))
+    if not any(data.get(table.field) for table in _TABLES.values()):
+        raise InputError("holds no levels, qualities, vessels, outages, restrictions or movements")
+    return data, locate
 
 
 def _table_of(sheet: Sheet, path: Path) -> str:
@@ -87,20 +89,23 @@ class _ActualsReader(TableReader):
                     self.row(table, place, cells)
 
     def _levels(self, table: Table, sheet: Sheet, tanks: set[str]) -> None:
-        """Two columns under any header or none, as gauging systems export them. The header may name a unit."""
+        """As gauging systems export them: two columns under any header or none, or more if the header tells which."""
         rows, unit = dict(sheet.rows), ""
-        header = next((number for number, row in rows.items() if sum(v is not None for v in row) > 1), None)
-        if header is not None:
+        columns = sorted({i for row in rows.values() for i, value in enumerate(row) if value is not None})
+        if header := next((number for number, row in rows.items() if sum(v is not None for v in row) > 1), None):
             rows = {number: row for number, row in rows.items() if number >= header}
-            name, level = [value for value in rows[header] if value is not None][:2]
-            if str(name) not in tanks and isinstance(level, str) and level.lstrip("-+")[:1].isalpha():
+            names = [heading(value)[0] for value in rows[header]]
+            known = [[i for i, name in enumerate(names) if name in words] for words in (_TANK_COLUMNS, _LEVEL_COLUMNS)]
+            columns = [own[0] for own in known] if [len(own) for own in known] == [1, 1] else columns
+            name, level = (sheet.cell(header, i).value for i in columns[:2])
+            if str(name) not in tanks and isinstance(level, str) and level[:1].isalpha():
                 unit = heading(level)[1]
                 del rows[header]
-        columns = sorted({i for row in sheet.rows.values() for i, value in enumerate(row) if value is not None})
         if len(columns) != 2 and sheet.rows:
-            cause = f"levels need two columns, the tank and its level, not {len(columns)}; quote a number with a comma"
-            self.problems.append(Problem(cause, place=sheet.title))
-            return
+            cause = f"has {len(columns)} columns; head two of them 'tank' and 'level', and quote a number with a comma"
+            return self.flag(sheet.title, cause)
         for number in rows:
             cells = {"tank": sheet.cell(number, columns[0]), "level": sheet.cell(number, columns[1], unit=unit)}
             self.row(table, sheet.place(f"row {number}"), cells)
+            if str(cells["tank"].value) not in tanks:
+                self.places["levels", str(cells["tank"].value)] = cells["tank"].place

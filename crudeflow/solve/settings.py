@@ -118,9 +118,9 @@ class MendingSteps:
     flip: float = 0.5  # of a link in a period that is switched on or off
     steadiness: float = 1.5
     breach: float = 1e-4  # of a rule, beyond which further steps are of no use
-    share: float = 0.35  # of the time left, for retiming
-    window_share: float = 0.2
-    late_cut_share: float = 0.6
+    share: float = 0.3  # of the time left, for retiming
+    window_share: float = 0.12
+    late_cut_share: float = 0.7
     few_spells: int = 80  # up to which the MILP that moves the fewest of them is quick
 
 

@@ -40,10 +40,17 @@ class Resumption(Run):
         return min(self.bounds.get("throughput", inf), inf if self.most_throughput is None else self.most_throughput)
 
     def carry_out(self) -> None:
-        from crudeflow.solve.procedure import carry_out  # loads the solvers, which sliding does without
+        """With a goal, it is one try of several, and spends no time on proofs."""
+        # These load the solvers, which a schedule that stands does without.
+        from crudeflow.solve.procedure import carry_out, solvers_for
+        from crudeflow.solve.suitability import has_a_specialist
 
         with suppress(_Enough, OutOfTime):
-            carry_out(self, "auto")
+            if self.goal == inf or has_a_specialist(self.plant, for_volume=True):
+                return carry_out(self, "auto")
+            solvers = solvers_for(self, "petri")
+            solvers.prover.check_conditions()
+            solvers.general.carry_on(None)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

@@ -213,7 +213,7 @@ def test_stop_keeps_the_best_so_far(tmp_path, monkeypatch):
 
 
 def test_the_mornings_actuals_are_uploaded(desk):
-    for content, words in ((b"T9,1", "../gauges.csv: cell B1: unknown tank"), (b"T1,53", "Movements")):
+    for content, words in ((b"T9,1", "../gauges.csv: cell A1: unknown tank"), (b"T1,53", "Movements")):
         desk.update(Morning(name="../gauges.csv", at=5, version=desk.store.version), content)
         while desk.job.running:
             time.sleep(0.02)

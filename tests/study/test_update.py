@@ -161,7 +161,14 @@ def test_bad_hours_are_refused(options):
 
 @pytest.mark.parametrize(
     "text",
-    ["tank,level\nT1,47\n", "T1,47\n", "Gauges\nTank No;Volume (kt)\nT1;0,047\n", "T1\t47000 kg\n", "T1,58.75 m3\n"],
+    [
+        "tank,level\nT1,47\n",
+        "T1,47\n",
+        "Read at,Level,Tank\n06:00,47,T1\n",
+        "Gauges\nTank No;Volume (kt)\nT1;0,047\n",
+        "T1\t47000 kg\n",
+        "T1,58.75 m3\n",
+    ],
 )
 def test_a_plain_export_of_levels(tmp_path, text):
     (path := tmp_path / "gauges.csv").write_text(text)
@@ -181,7 +188,7 @@ def test_a_workbook_of_actuals_and_the_place_of_its_fault(tmp_path):
     assert (level(result.case, "T1"), result.case.vessels[0].arrival) == (47, 4)
     book["levels"]["A2"] = "T9"
     book.save(path)
-    with pytest.raises(InputError, match=r"actuals.xlsx: sheet levels, cell B2.*unknown tank"):
+    with pytest.raises(InputError, match=r"actuals.xlsx: sheet levels, cell A2.*unknown tank"):
         updated(path)
 
 
