@@ -29,7 +29,7 @@ from crudeflow.model.timeline import Transfer
 from crudeflow.model.words import figure
 from crudeflow.sim.logbook import outside
 from crudeflow.sim.simulator import simulate
-from crudeflow.study.named_blends import blend_named, drop_unused_blends
+from crudeflow.study.named_blends import blend_named, drop_unused_blends, merge_blends
 
 Data = dict[str, Any]
 QUEUE_STEP = 1e-6  # hours between the arrivals of waiting vessels: it keeps their order, within the tolerance on times
@@ -188,6 +188,7 @@ class State:
         for parcel in (parcel for line in self.data.get("pipelines", ()) for parcel in line["linefill"]):
             shares = {crude: share for crude, share in parcel["crude"].items() if share > 1e-9}
             parcel["crude"] = blend_named(self.plant, self.data, shares, self.now)
+        merge_blends(self.plant, self.data, self.now)
         drop_unused_blends(self.data)
 
     def _distiller(self, row: Distiller) -> Data:

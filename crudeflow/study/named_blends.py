@@ -59,6 +59,18 @@ def density_of_blend(plant: Plant, shares: Mapping[str, float]) -> float | None:
     return density_law(plant.case).value(shares) if known else None
 
 
+def merge_blends(plant: Plant, data: Data, now: float) -> None:
+    """Those in one tank become one, since traces of each would stay for ever and slow every solver."""
+    for tank in data["tanks"]:
+        blends = {crude: own for crude, own in tank.get("contents", {}).items() if _MADE_HERE.fullmatch(crude)}
+        if len(blends) > 1:
+            total, name = sum(blends.values()), unused_name(data, "blend")
+            shares = {crude: own / total for crude, own in blends.items()}
+            add_crude(data, name, assay_of(plant, shares, now), shares)
+            tank["contents"] = {crude: own for crude, own in tank["contents"].items() if crude not in blends}
+            tank["contents"][name] = total
+
+
 def drop_unused_blends(data: Data) -> None:
     """Those that were named here and have been used up, or a case would grow with every morning."""
     tables = ("tanks", "pipelines", "vessels", "distillers")

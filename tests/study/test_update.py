@@ -238,3 +238,17 @@ def test_two_mornings_on_the_command_line(tmp_path):
     assert (tmp_path / second["out"] / "case.json").exists()
     assert run("out/case.json", "out/schedule.json", "--at", "2", "--out", "out").returncode == 2
     assert before == {path: path.read_bytes() for path in before}
+
+
+def test_a_tank_that_was_blended_to_its_limit_can_be_drawn():
+    case = tiny.case(T1={"contents": {"B": 100}}, D={"limits": {"sulfur": [None, 3 * (1 - 4e-6)]}})
+    assert simulate(case, tiny.schedule()).violations == ()
+    assert solve(case, objective="throughput", method="petri").metrics["throughput"] == pytest.approx(200)
+
+
+def test_blends_do_not_pile_up_in_a_tank():
+    blends = {f"blend {i}": {"table": "crudes", "qualities": {"sulfur": i}} for i in (1, 3)}
+    case = tiny.case(**blends, T1={"mixing": True, "contents": {"blend 1": 75, "blend 3": 25}}, D={"feeding": None})
+    later = advance(case, tiny.schedule(), 5)
+    [merged] = [row for row in later.crudes if row.name in later.tanks[1].contents]
+    assert (merged.qualities["sulfur"], level(later, "T1")) == pytest.approx((1.5, 50))

@@ -82,6 +82,8 @@ class Spec:
         if known is None:
             own = oil.qualities
             known = [(own[b.place] - (b.level * own[b.basis] if b.basis else b.level)) * b.weight for b in self.bounds]
+            # An oil that the format lets pass is on the limit, or a tank blended to it could never be drawn.
+            known = [0.0 if 0 < over <= 0.9 * b.leeway else over for over, b in zip(known, self.bounds)]
             oil.memo[self] = known
         return known
 
