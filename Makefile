@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest
+.PHONY: demo test test-slow test-lowest
 
 demo: .venv/ready
 	$(BIN)/crudeflow solve wu --out out/wu
@@ -12,9 +12,13 @@ test: .venv/ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
-# The same tests with each library at the lowest version that pyproject.toml allows.
+# The manual's examples, the desk in a browser, and a search for margins.
+test-slow: .venv/ready
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+# All the tests, with each library at the lowest version that pyproject.toml allows.
 test-lowest: .venv-lowest/ready
 	.venv-lowest/bin/pytest -q -n auto --dist worksteal
 

@@ -17,6 +17,7 @@ BLOCKS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "code"), BLOCKS)
 def test_example(kind, code, tmp_path):
     commands = [["-c", code]] if kind == "python" else [["-m", *shlex.split(line, True)] for line in code.splitlines()]

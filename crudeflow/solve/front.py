@@ -120,6 +120,8 @@ class Front:
                 name: ((1 if name == favourite else 0.01) if favourite else run.rng.choice(WEIGHTS)) / spread
                 for name, spread in spreads.items()
             }
+            if attempt == count:  # the middle of the front is not left to chance
+                weights = {name: 1 / spread for name, spread in spreads.items()}
             before = self.changes
             GridSearch(run).weighted(engine, weights, run.budget.share(1 / (2 * count)))
             self._report(before)

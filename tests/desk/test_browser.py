@@ -7,7 +7,7 @@ from tests import tiny
 from tests.desk.served import Served
 from tests.report.test_browser import CHROMIUM, DATES, NAMES, QUIET, playwright, renamed
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH; install it to test the desk")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH to test the desk")]
 expect = playwright.expect
 expect.set_options(timeout=120_000)
 

@@ -64,6 +64,7 @@ def test_check_shows_how_far_an_impossible_plant_runs():
     assert simulate(case.replace(horizon=result.partial.until), result.partial.schedule).violations == ()
 
 
+@pytest.mark.slow
 def test_margins_lie_between_a_schedule_and_a_proof(tune):
     tune(PATIENCE, fruitless_passes=2, fruitless_lots=2, neighbourhoods=1, campaign_returns=1, opening_passes=2)
     case = tiny.case(D={"overlap": 0})
