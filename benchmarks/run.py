@@ -79,9 +79,8 @@ SECTIONS: dict[str, Callable[[], None]] = {
     **{group: partial(cases, group) for group in ("sites", "pipelines", "terminals", "blending")},
     "formulations": script("formulations", "5"),
     "arrivals": script("arrivals", "30"),
-    "unseen": script("unseen", "2000", "2199", "30", "2"),
-    **{name: script(name) for name in ("guidance", "specialists", "scaling", "rolling", "replanning", "simulator")},
-    **{name: script(name) for name in ("mornings", "desk")},
+    "unseen": script("unseen", "4000", "4199", "30", "2"),
+    **{name: script(name) for name in ("guidance", "scaling", "mornings", "desk", "simulator")},
 }
 
 
