@@ -58,7 +58,8 @@ class Morning(Record):
 
 class Desk:
     def __init__(self, project: Project) -> None:
-        draft, fingerprint = project.read(), project.fingerprint()
+        draft = project.read()
+        fingerprint = draft.fingerprint()
         self.project, self.store = project, Store(project.store)
         self.job: Job | None = None
         if self.store.files != fingerprint:  # earlier work stays, as scenarios of its own
@@ -131,7 +132,7 @@ class Desk:
         if simulate(draft.case, draft.schedule).violations:
             raise Refusal("The schedule breaks a rule, so it stays on the desk. Mend it first; no work is lost.")
         written = self.project.save(draft)
-        self.store.note_files(self.project.fingerprint())
+        self.store.note_files(self.project.read().fingerprint())
         return f"Saved {listed(map(str, written))}."
 
     def update(self, morning: Morning, content: bytes) -> None:

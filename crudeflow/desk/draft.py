@@ -1,5 +1,7 @@
 """What is on the desk at one step."""
 
+import hashlib
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +20,9 @@ class Draft:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Draft":
         return cls(Case.from_data(data["case"]), Schedule.from_data(data["schedule"]), data["frozen"])
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps(self.to_data(), sort_keys=True).encode()).hexdigest()
 
     def to_data(self) -> dict[str, Any]:
         return {"case": self.case.to_data(), "schedule": self.schedule.to_data(), "frozen": self.frozen}

@@ -12,7 +12,7 @@ from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.fields import Name, Number, Positive, Record, Whole
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Berthing, Movement
-from crudeflow.study.as_run import taken_out
+from crudeflow.study.as_run import taken_out, within
 
 Time = Number | Annotated[str, Field(max_length=40)]  # an hour, or a date
 
@@ -181,8 +181,7 @@ def _called(move: Movement) -> str:
 def _halves(move: Movement, time: float) -> list[Movement]:
     if not move.start + TIME_TOLERANCE < time < move.end - TIME_TOLERANCE:
         return [move]
-    spans = ((move.start, time), (time, move.end))
-    return [move.model_copy(update={"start": a, "end": b, "quantity": move.rate * (b - a)}) for a, b in spans]
+    return [*within(move, move.start, time), *within(move, time, move.end)]
 
 
 def _path(plant: Plant, source: str, target: str) -> list[str]:

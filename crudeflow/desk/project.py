@@ -1,7 +1,6 @@
 """The user's own files: the only ones that the desk reads at the start, and writes on an explicit save."""
 
 import hashlib
-import json
 import os
 import shutil
 import tempfile
@@ -39,9 +38,6 @@ class Project:
         case = load_case(self.source)
         given = self.schedule_source and load_schedule(self.schedule_source, case)
         return Draft(case, given or Schedule(format=1, movements=()))
-
-    def fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps(self.read().to_data(), sort_keys=True).encode()).hexdigest()
 
     def save(self, draft: Draft) -> list[Path]:
         """The case only if it has changed. What is replaced is kept in the work folder."""

@@ -40,7 +40,7 @@ def _put_off(plant: Plant, schedule: Schedule, vessel: str, moves: Sequence[Move
         else stay
         for stay in schedule.berthings
     ]
-    rest += [part for move in shifted for part in _within(move, 0.0, plant.horizon)]
+    rest += [part for move in shifted for part in within(move, 0.0, plant.horizon)]
     kept = tuple(stay for stay in stays if stay.start < plant.horizon)
     return schedule.model_copy(update={"movements": _in_order(rest), "berthings": kept})
 
@@ -86,7 +86,7 @@ def with_recorded(plant: Plant, schedule: Schedule, recorded: Sequence[Movement]
                 spans.append((pair, real.start, real.end))
     for pair, start, end in spans:
         moves = [part for move in moves for part in (_outside(move, start, end) if _pair(move) == pair else [move])]
-    moves += [part for move in recorded if move.quantity for part in _within(move, 0.0, now)]
+    moves += [part for move in recorded if move.quantity for part in within(move, 0.0, now)]
     vessels = {name for pair in pairs for name in pair}
     stays = tuple(stay for stay in schedule.berthings if stay.vessel not in vessels)
     return schedule.model_copy(update={"movements": _in_order(moves), "berthings": stays})
@@ -103,7 +103,7 @@ def taken_out(
         rest = []
         for move in before:
             joined = _pair(move) == pair or not lines.isdisjoint(_pair(move))
-            if joined and (parts := _within(move, start, end)):
+            if joined and (parts := within(move, start, end)):
                 taken += parts
                 rest += _outside(move, start, end)
                 if _pair(move) != pair:
@@ -121,7 +121,7 @@ def _in_order(movements: Iterable[Movement]) -> tuple[Movement, ...]:
     return tuple(sorted(movements, key=lambda move: (move.start, move.end)))
 
 
-def _within(move: Movement, start: float, end: float) -> list[Movement]:
+def within(move: Movement, start: float, end: float) -> list[Movement]:
     start, end = max(start, move.start), min(end, move.end)
     if (start, end) == (move.start, move.end):
         return [move]
@@ -131,4 +131,4 @@ def _within(move: Movement, start: float, end: float) -> list[Movement]:
 
 
 def _outside(move: Movement, start: float, end: float) -> list[Movement]:
-    return [*_within(move, -inf, start), *_within(move, end, inf)] if _within(move, start, end) else [move]
+    return [*within(move, -inf, start), *within(move, end, inf)] if within(move, start, end) else [move]

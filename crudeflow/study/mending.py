@@ -22,6 +22,10 @@ from crudeflow.solve.settings import MENDING, TANGENT
 SENSELESS = ("link", "horizon", "pipeline_balance", "cargo")  # the net cannot follow a draft beyond these
 
 
+def _earliest(violations: Sequence[Violation]) -> Violation | None:
+    return min(violations, key=lambda violation: violation.time, default=None)
+
+
 class Mending:
     """`draft` is the schedule that has come furthest, and `trouble` the first rule that it still breaks."""
 
@@ -31,15 +35,13 @@ class Mending:
         faults = simulate(plant.case, draft).violations
         if senseless := [own.time for own in faults if own.rule in SENSELESS]:
             draft = since(until(draft, min(plant.horizon, max(frozen, min(senseless)))), 0.0)
-        self.draft, self.trouble, self.windows = draft, self._first_trouble(draft), 0
+            faults = simulate(plant.case, draft).violations
+        self.draft, self.trouble, self.windows = draft, _earliest(faults), 0
         self.beyond_retiming: Violation | None = None
 
     @property
     def reached(self) -> float:
         return self.trouble.time if self.trouble else inf
-
-    def _first_trouble(self, draft: Schedule) -> Violation | None:
-        return min(simulate(self.plant.case, draft).violations, key=lambda violation: violation.time, default=None)
 
     def carry_on(self, budget: Budget, windows: bool, enough: float = inf) -> None:
         """Until it is valid up to that hour, or a trouble is beyond it. Raises `OutOfTime`, and keeps what it has."""
@@ -66,7 +68,7 @@ class Mending:
         for _ in range(MENDING.steps if self.blends else 1):
             if not (found := self._solved(draft, span, Freedom(reach=reach, soft=SOFT, locked=self.locked), budget)):
                 break
-            draft, trouble = found, self._first_trouble(found)
+            draft, trouble = found, _earliest(simulate(self.plant.case, found).violations)
             if not trouble or trouble.time > self.reached + 100 * TIME_TOLERANCE:
                 self.draft, self.trouble = draft, trouble
             if self.reached >= span[1] - TIME_TOLERANCE:
