@@ -47,9 +47,11 @@ def solve(
         float | None, typer.Option(metavar="H", help="End in a state that can run so much longer.")
     ] = None,
     buffer: Annotated[float, typer.Option(metavar="H", help="Leave slack for delays of so many hours.")] = 0,
-    sampler: Annotated[str, typer.Option(metavar="NAME", help="anneal, tabu, descent, or module:Class.")] = "anneal",
+    sampler: Annotated[
+        str, typer.Option(metavar="NAME", help="anneal, tabu, descent, random or module:Class.")
+    ] = "anneal",
     encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",
-    max_qubo: Annotated[int, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = 200,
+    max_qubo: Annotated[int | None, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = None,
     max_sampler_calls: Annotated[int | None, typer.Option(metavar="N", help="The most calls of the sampler.")] = None,
     export_master: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the largest Benders master as a dimod file.")

@@ -1,10 +1,11 @@
 """Any dimod sampler, called with the parameters that it knows."""
 
+import sys
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from math import inf
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
 import dimod
 import numpy as np
@@ -21,6 +22,15 @@ NAMED = {
     "random": "dwave.samplers:RandomSampler",
 }
 READS = 6
+USUAL_CAP = 200  # variables, for a sampler that is not one of dwave-samplers' own
+
+
+class Cooling(NamedTuple):
+    """Of an anneal that starts from all zeros."""
+
+    reads: int
+    sweeps: int
+    heat: tuple[float, float]  # the first and last temperature
 
 
 class SamplerFailure(Exception):
@@ -28,7 +38,7 @@ class SamplerFailure(Exception):
 
 
 class Sampler:
-    def __init__(self, sampler: Any = "anneal", cap: int = 200, calls: float = inf) -> None:
+    def __init__(self, sampler: Any = "anneal", cap: int | None = None, calls: float = inf) -> None:
         """`sampler` is a dimod sampler, one of `NAMED`, or `module:Class`. It never gets more than `cap` variables.
 
         After so many `calls`, random states stand in for its samples.
@@ -37,32 +47,24 @@ class Sampler:
         self.name = sampler if isinstance(sampler, str) else type(self.sampler).__name__
         if not callable(getattr(self.sampler, "sample", None)):
             raise InputError([Problem(f"{self.name} is not a dimod sampler", place="sampler")])
+        ours = type(self.sampler).__module__.startswith("dwave.samplers")
+        cap = cap or (sys.maxsize if ours else USUAL_CAP)
         self.cap = min(cap, 16) if isinstance(self.sampler, dimod.ExactSolver) else cap
         if is_structured(self.sampler):
             self.sampler = Embedded(self.sampler)
         self.cap = min(self.cap, self.sampler.cap) if isinstance(self.sampler, Embedded) else self.cap
         self.calls, self.most_calls, self.counting = 0, calls, Lock()
         self.known = set(getattr(self.sampler, "parameters", ()))
-        ours = type(self.sampler).__module__.startswith("dwave.samplers")
         self.turn: AbstractContextManager[Any] = nullcontext() if ours else Lock()  # others may be unsafe in threads
 
-    def sample(self, qubo: Qubo, rng: np.random.Generator) -> list[Vector]:
+    def sample(self, qubo: Qubo, rng: np.random.Generator, cooling: Cooling | None = None) -> list[Vector]:
         """The distinct samples, lowest energy first."""
+        reads = cooling.reads if cooling else READS
         with self.counting:
             if self.calls >= self.most_calls:
-                return list(rng.integers(2, size=(READS, qubo.size)).astype(float))
+                return list(rng.integers(2, size=(reads, qubo.size)).astype(float))
             self.calls += 1
-        options: dict[str, Any] = {"num_reads": READS, "seed": int(rng.integers(2**31 - 1)), "num_sweeps": 60}
-        if "tenure" in self.known:  # tabu stops on a clock unless told otherwise, and then its seed would not repeat
-            options |= {"timeout": None, "num_restarts": 0, "num_reads": 4, "lower_bound_z": 2000}
-            options |= {"coefficient_z_first": 20}
-        if "beta_range" in self.known:
-            fields = np.abs(qubo.linear) + np.abs(qubo.coupling).sum(axis=1)
-            small = np.quantile(np.abs(qubo.linear), 0.25) + 1e-3 * fields.mean() or 1.0
-            options["beta_range"] = (min(1 / (fields.max() or 1.0), 1 / small), 10 / small)
-        if "initial_states" in self.known:  # dimod draws them far more slowly
-            states = rng.integers(2, size=(options["num_reads"], qubo.size), dtype=np.int8)
-            options["initial_states"] = (states, range(qubo.size))
+        options = self._options(qubo, rng, reads, cooling)
         try:
             with self.turn:
                 found = self.sampler.sample(qubo.model(), **{k: v for k, v in options.items() if k in self.known})
@@ -71,8 +73,25 @@ class Sampler:
             columns = [found.variables.index(i) for i in range(qubo.size)]
         except Exception as error:  # someone else's code, which may fail in any way
             raise SamplerFailure(f"The sampler {self.name} failed: {str(error) or type(error).__name__}") from None
-        best = np.argsort(found.record.energy, kind="stable")[:READS]
+        best = np.argsort(found.record.energy, kind="stable")[:reads]
         return list({row.tobytes(): row.astype(float) for row in found.record.sample[best][:, columns]}.values())
+
+    def _options(self, qubo: Qubo, rng: np.random.Generator, reads: int, cooling: Cooling | None) -> dict[str, Any]:
+        options: dict[str, Any] = {"num_reads": reads, "seed": int(rng.integers(2**31 - 1)), "num_sweeps": 60}
+        if "tenure" in self.known:  # tabu stops on a clock unless told otherwise, and then its seed would not repeat
+            options |= {"timeout": None, "num_restarts": 0, "num_reads": 4, "lower_bound_z": 2000}
+            options |= {"coefficient_z_first": 20}
+        if "beta_range" in self.known and cooling:
+            options |= {"num_sweeps": cooling.sweeps, "beta_range": [1 / heat for heat in cooling.heat]}
+            return options | {"initial_states": (np.zeros((reads, qubo.size), np.int8), range(qubo.size))}
+        if "beta_range" in self.known:
+            fields = np.abs(qubo.linear) + np.abs(qubo.coupling).sum(axis=1)
+            small = np.quantile(np.abs(qubo.linear), 0.25) + 1e-3 * fields.mean() or 1.0
+            options["beta_range"] = (min(1 / (fields.max() or 1.0), 1 / small), 10 / small)
+        if "initial_states" in self.known:  # dimod draws them far more slowly
+            states = rng.integers(2, size=(options["num_reads"], qubo.size), dtype=np.int8)
+            options["initial_states"] = (states, range(qubo.size))
+        return options
 
 
 def _created(name: str | type) -> Any:

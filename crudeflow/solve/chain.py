@@ -37,7 +37,7 @@ def solve(
     progress: Progress | None = None,
     sampler: Any = "anneal",
     encoding: str = "rounding",
-    max_qubo: int = 200,
+    max_qubo: int | None = None,
     in_hand: float | None = None,
     safe_for: float | None = None,
     buffer: float = 0.0,
@@ -47,7 +47,7 @@ def solve(
 
     `objective` replaces the case's. `progress` is called with a line of text at each step forward.
     `sampler` is a dimod sampler or a name for one, and never gets more than `max_qubo` variables at once,
-    nor more than `max_sampler_calls` calls.
+    nor more than `max_sampler_calls` calls. Without `max_qubo`, a sampler that is not built in gets at most 200.
     The schedule ends with `in_hand` hours of settled feed, in a state that can be run for `safe_for` more hours.
     Both replace the case's own.
     With a `buffer`, it stays valid if vessels come and tanks settle so many hours later.
@@ -124,12 +124,12 @@ def new_run(
     return run
 
 
-def _annealing(sampler: Any, encoding: str, max_qubo: int, calls: int | None) -> Annealing:
+def _annealing(sampler: Any, encoding: str, max_qubo: int | None, calls: int | None) -> Annealing:
     if calls is not None and calls < 0:
         raise InputError([Problem(f"must be at least 0, not {calls}", place="max sampler calls")])
     if encoding not in ENCODINGS:
         raise InputError([Problem(unknown("encoding", encoding, ENCODINGS), place="encoding")])
-    if max_qubo < 1:
+    if max_qubo is not None and max_qubo < 1:
         raise InputError([Problem(f"must be at least 1, not {max_qubo}", place="max qubo")])
     if sampler != "anneal":  # fail now, not when the stage comes
         from crudeflow.qubo.samplers import Sampler

@@ -1,4 +1,4 @@
-"""The chain for any plant: passes of the search, and between them the period model on what they find."""
+"""The chain for any plant: passes of the search, and between them swaps and the period model on what they find."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -6,12 +6,14 @@ from contextlib import suppress
 
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.schedule import Schedule
+from crudeflow.solve.choosers import Chooser
 from crudeflow.solve.engines import Engine
 from crudeflow.solve.passes import Search
 from crudeflow.solve.retiming import Retimer
+from crudeflow.solve.rotas import Rotas
 from crudeflow.solve.run import Run
-from crudeflow.solve.settings import PATIENCE, WORK, Tries
-from crudeflow.solve.stopping import general_has_stalled
+from crudeflow.solve.settings import PATIENCE, SWAPS, WORK, Tries
+from crudeflow.solve.stopping import general_has_stalled, is_settled
 from crudeflow.solve.windows import Windows
 
 
@@ -32,6 +34,7 @@ class General:
         self.run, self.search = run, Search(run)
         self.retimer = Retimer(run, self.search.flowsheet)
         self.windows = Windows(self.retimer, self.search.rng)
+        self.rotas, self.swap_credit = Rotas(self.retimer, self.search.flowsheet), 0.0
         self.draft: Schedule | None = None  # the search's best, which may owe totals
         self.retiming: Iterator[None] | None = None  # of that draft, if it is not finished
         self.share, self.credit = WORK.usual, 0.0  # of the period model
@@ -39,7 +42,7 @@ class General:
 
     @property
     def work(self) -> float:
-        return self.search.work + self.retimer.work
+        return self.search.work + self.retimer.work + self.rotas.work
 
     def open(self, budget: Budget, briefly: bool = False) -> None:
         """A few passes, for a first schedule at the planned rates. A brief opening may end in mid-pass."""
@@ -57,26 +60,45 @@ class General:
                     break
         self.run.budget.check()
 
-    def carry_on(self, engine: Engine | None, passes: bool = True) -> None:
-        """Until it stalls or the time is up. The engine decides the windows; without one, there are none."""
+    def carry_on(self, engine: Engine | None, passes: bool = True, choosers: Sequence[Chooser] = ()) -> None:
+        """Until it stalls or the time is up. The engine decides the windows, and the first chooser that can the swaps."""
         run = self.run
         with suppress(OutOfTime):
             while not run.impossible and not (run.best and run.first_will_do):
                 run.budget.check()
                 before, passing = run.best, passes or not run.best
                 engine = None if self._only_counts_left() else engine
-                stalled = self._has_stalled(passing, bool(engine))
-                models_turn = self.credit >= 0 or stalled or not passing
-                if self.retiming and models_turn:
-                    self._with_period_model(None)
-                elif stalled:
+                chooser = next((own for own in choosers if run.best and self.rotas.groups and own.size), None)
+                if self._has_stalled(passing, bool(engine), bool(chooser)) and not self.retiming:
                     return
-                elif engine and models_turn and (run.best or self.draft):
-                    self._with_period_model(engine)
+                if chooser and self._is_turn_of_swaps(passing, bool(engine)):
+                    self._swap(chooser)
                 else:
-                    self._pass(run.budget)
+                    self._other_step(engine, passing)
                 if run.gained_on(before):
                     self._note_gain()
+
+    def _is_turn_of_swaps(self, passes: bool, windows: bool) -> bool:
+        if self._has_stalled(passes, windows, False):
+            return not self.retiming
+        return self.swap_credit >= 0 or (is_settled(self.run) and self.rotas.is_gaining)
+
+    def _swap(self, chooser: Chooser) -> None:
+        work = self.rotas.work
+        self.rotas.step(chooser, self.run.budget)
+        self.swap_credit = max(0.0, self.swap_credit) - (self.rotas.work - work + 1)
+
+    def _other_step(self, engine: Engine | None, passing: bool) -> None:
+        run, work = self.run, self.work
+        models_turn = self.credit >= 0 or not passing or self._has_stalled(passing, bool(engine), False)
+        if self.retiming and models_turn:
+            self._with_period_model(None)
+        elif engine and models_turn and (run.best or self.draft):
+            self._with_period_model(engine)
+        else:
+            self._pass(run.budget)
+        share = SWAPS.share_when_stalled if is_settled(run) else SWAPS.share_short_of_bound
+        self.swap_credit = min(0.0, self.swap_credit) + (self.work - work) * share / (1 - share)
 
     def vary(self, objective: Sequence[str]) -> None:
         """One pass for another order of the objectives."""
@@ -88,19 +110,27 @@ class General:
         return bool(self.run.done and self.run.best and not self.run.best.metrics["vessel_cost"])
 
     def _note_gain(self) -> None:
-        self.tries_before, self.work_before = Tries(self.search.passes, self.windows.tried), self.work
+        self.tries_before, self.work_before = (
+            Tries(self.search.passes, self.windows.tried, self.rotas.rounds),
+            self.work,
+        )
 
-    def _has_stalled(self, passes: bool, windows: bool) -> bool:
+    def _has_stalled(self, passes: bool, windows: bool, swaps: bool) -> bool:
         """Without passes, each window stands for a few of them."""
         idle_windows = self.windows.tried - self.tries_before.windows if windows else sys.maxsize
         idle_passes = self.search.passes - self.tries_before.passes if passes else 2 * idle_windows
+        idle_masters = self.rotas.rounds - self.tries_before.masters if swaps else sys.maxsize
         idle_work = self.work - self.work_before if passes or windows else self.work
-        return general_has_stalled(self.run, Tries(idle_passes, idle_windows), idle_work, self.work_before)
+        return general_has_stalled(
+            self.run, Tries(idle_passes, idle_windows, idle_masters), idle_work, self.work_before
+        )
 
     def _pass(self, budget: Budget) -> None:
         before, work = self.run.best, self.search.work
         if draft := self.search.step(budget):
             self.draft, self.retiming = draft, self.retimer.stretches(draft, self.run.budget)
+        if self.search.latest:
+            self.rotas.other, self.search.latest = self.search.latest, None
         if self.run.gained_on(before):
             self.share = WORK.after_a_pass_gained if self.share < WORK.after_it_gained else WORK.usual
         self.credit = min(self.credit, 0.0) + (self.search.work - work) * self.share / (1 - self.share)

@@ -1,15 +1,19 @@
 """The table of methods, and the order in which those that take any plant call on their solvers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from crudeflow.milp.continuous.clocks import FORMULATIONS
 from crudeflow.model.features import EVERY_RULE
 from crudeflow.solve import suitability
+from crudeflow.solve.choosers import Annealer, Brancher, Chooser
 from crudeflow.solve.engines import Engine, benders, milp
 from crudeflow.solve.method import Method, Solvers
+from crudeflow.solve.run import Run
 from crudeflow.solve.settings import TIME
 from crudeflow.solve.specialists import CAMPAIGNS, GRID, LOTS, POOLS, RULES, SLOTS, grid_with, slots_named
+
+Kinds = Sequence[Callable[[Run], Chooser]]
 
 
 def _auto(solvers: Solvers) -> None:
@@ -17,14 +21,14 @@ def _auto(solvers: Solvers) -> None:
     suited = suitability.has_a_specialist(plant, for_volume)
     if suited and not for_volume and not solvers.run.locked and not RULES.refused(plant):
         RULES.schedule(solvers)  # at once, in case the time is too short for anything else
-    _general_chain(solvers, milp, suitability.specialists_for(plant, for_volume), suited)
+    _general_chain(solvers, milp, (Annealer, Brancher), suitability.specialists_for(plant, for_volume), suited)
 
 
 def _petri(solvers: Solvers) -> None:
-    _with_lots(solvers, None)
+    _with_lots(solvers, None, ())
 
 
-def _decomposed(solvers: Solvers, engine: Engine) -> None:
+def _decomposed(solvers: Solvers, engine: Engine, kinds: Kinds) -> None:
     """A terminal on its paper's time grid. Otherwise the engine improves the net's first schedule."""
     run, grid = solvers.run, grid_with(engine)
     if (run.plant.case.time_step or not run.plant.pipelines) and not grid.refused(run.plant):
@@ -33,19 +37,27 @@ def _decomposed(solvers: Solvers, engine: Engine) -> None:
             grid.schedule(solvers)
         if run.best:
             return
-    _with_lots(solvers, engine, passes=False)
+    _with_lots(solvers, engine, kinds, passes=False)
 
 
-def _with_lots(solvers: Solvers, engine: Engine | None, passes: bool = True) -> None:
+def _with_lots(solvers: Solvers, engine: Engine | None, kinds: Kinds, passes: bool = True) -> None:
     lots = [] if LOTS.refused(solvers.run.plant) else [LOTS]
-    _general_chain(solvers, engine, lots, bool(lots) and suitability.is_fed_tank_by_tank(solvers.run.plant), passes)
+    _general_chain(
+        solvers, engine, kinds, lots, bool(lots) and suitability.is_fed_tank_by_tank(solvers.run.plant), passes
+    )
 
 
 def _general_chain(
-    solvers: Solvers, engine: Engine | None, specialists: Sequence[Method], suited: bool, passes: bool = True
+    solvers: Solvers,
+    engine: Engine | None,
+    kinds: Kinds,
+    specialists: Sequence[Method],
+    suited: bool,
+    passes: bool = True,
 ) -> None:
     """If the plant is `suited` to them, the specialists follow the opening. Otherwise they are the last resort."""
     run, general, first = solvers.run, solvers.general, solvers.run.objective[0]
+    choosers = [chooser(run) for chooser in kinds]
     if run.locked:  # no specialist can keep them
         specialists, suited = (), False
     if not (
@@ -65,12 +77,12 @@ def _general_chain(
         if not run.proved(first):
             solvers.prover.check_supply()
         with run.first_within(TIME.general_chain):
-            general.carry_on(engine, passes or not run.proved(first))
+            general.carry_on(engine, passes or not run.proved(first), choosers)
         if not run.done and not run.proved(first) and run.budget.left:
             _take_turns(solvers, specialists, TIME.last_resort)
     solvers.prover.start_refuting(0.0)
     # Passes that have not kept up with a specialist are unlikely to catch up.
-    general.carry_on(engine, passes and (general.search.on_plan or not run.proved(first)))
+    general.carry_on(engine, passes and (general.search.on_plan or not run.proved(first)), choosers)
     _bound_the_rest(solvers)
 
 
@@ -109,8 +121,8 @@ def _take_turns(solvers: Solvers, specialists: Sequence[Method], share: float) -
 METHODS = {
     "auto": Method("auto", EVERY_RULE, _auto),
     "petri": Method("petri", EVERY_RULE, _petri),
-    "benders": Method("benders", EVERY_RULE, partial(_decomposed, engine=benders)),
-    "milp": Method("milp", EVERY_RULE, partial(_decomposed, engine=milp)),
+    "benders": Method("benders", EVERY_RULE, partial(_decomposed, engine=benders, kinds=(Annealer,))),
+    "milp": Method("milp", EVERY_RULE, partial(_decomposed, engine=milp, kinds=(Brancher,))),
     **{name: slots_named(name) for name in FORMULATIONS},
     "campaigns": CAMPAIGNS,
     "rules": RULES,

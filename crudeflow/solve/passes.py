@@ -1,6 +1,7 @@
 """Passes of the search over markings: first for a schedule, then for the planned rates, then for the objective."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf
 from random import Random
 
@@ -43,6 +44,7 @@ class Search:
             self.desk.precedent = Precedent(self.flowsheet, run.precedent, notice)
         self.beam = Beam(self.desk, self.rng)
         self.path: list[Entry] | None = None  # the best pass so far
+        self.latest: Callable[[], Schedule] | None = None  # of the last pass that lost no more feed than the best
         self.passes = 0
 
     @property
@@ -74,6 +76,8 @@ class Search:
                 return None
             last, gained = path[-1].node, not self.path or self._rank(path) < self._rank(self.path)
             schedule = None
+            if not self.path or self._rank(path)[0] <= self._rank(self.path)[0]:
+                self.latest = partial(schedule_to, self.board, last)
             if gained or run.listener or self._promises(path):
                 schedule = schedule_to(self.board, last)
                 if owed := debts(self.board, last.marking):

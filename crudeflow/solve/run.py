@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 from random import Random
 from time import monotonic
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import better, same, sense
@@ -16,6 +17,9 @@ from crudeflow.model.schedule import Movement, Schedule
 from crudeflow.model.words import figure
 from crudeflow.sim.feed_in_hand import feed_ready
 from crudeflow.sim.simulator import simulate
+
+if TYPE_CHECKING:
+    from crudeflow.qubo.samplers import Sampler
 
 TIES = ("vessel_cost", "transfers", "tank_switches", "target_cost")  # between schedules that are equal on the objective
 
@@ -35,7 +39,7 @@ class Found:
 class Annealing:
     sampler: Any = "anneal"
     encoding: str = "rounding"
-    max_qubo: int = 200
+    max_qubo: int | None = None
     max_calls: float = inf  # in the whole run
 
 
@@ -85,12 +89,21 @@ class Run:
                 self.say(f"{method}: " + ", ".join(f"{name} {figure(found.metrics[name])}" for name in self.objective))
         return found.simulation
 
-    def try_out(self, draft: Schedule, method: str) -> bool:
+    def judged(self, draft: Schedule, method: str) -> Simulation:
         """`offer` for a draft that is expected to need more work, so that its faults explain nothing."""
         obstacle = self.obstacle
-        valid = not self.offer(draft, method).violations
+        simulation = self.offer(draft, method)
         self.obstacle = obstacle
-        return valid
+        return simulation
+
+    def try_out(self, draft: Schedule, method: str) -> bool:
+        return not self.judged(draft, method).violations
+
+    @cached_property
+    def sampler(self) -> "Sampler":
+        from crudeflow.qubo.samplers import Sampler  # it loads dimod
+
+        return Sampler(self.annealing.sampler, self.annealing.max_qubo)
 
     def gained_on(self, before: Found | None, ties: bool = True) -> bool:
         """Whether the best schedule is now better by enough to go on. A hair off a later objective is not."""

@@ -9,16 +9,17 @@ class Tries(NamedTuple):
 
     passes: int
     windows: int
+    masters: int  # of swaps
 
 
 @dataclass(frozen=True)
 class Patience:
     """What may gain nothing in a row before a solver has stalled."""
 
-    first_objective: Tries = Tries(60, 15)
-    later_objective: Tries = Tries(24, 6)
-    vessel_cost: Tries = Tries(24, 4)
-    other_ties: Tries = Tries(3, 0)
+    first_objective: Tries = Tries(60, 15, 30)
+    later_objective: Tries = Tries(24, 6, 150)
+    vessel_cost: Tries = Tries(24, 4, 60)
+    other_ties: Tries = Tries(3, 0, 15)
     opening_passes: int = 7  # before any other solver has a turn
     opening_work: float = 1500  # roughly in milliseconds, if those passes have found nothing or a specialist waits
     passes_at_planned_rates: int = 3  # without a schedule, before some are made at lower rates
@@ -75,6 +76,28 @@ class WorkShares:
     after_a_pass_gained: float = 0.15
     usual: float = 0.35
     after_it_gained: float = 0.6
+
+
+@dataclass(frozen=True)
+class SwapRounds:
+    """Energies and costs are in tank switches."""
+
+    size: int = 450  # swaps in a master
+    reads: int = 8
+    sweeps: int = 120
+    heat: tuple[float, float] = (1.0, 0.1)
+    nodes: int = 20  # on HiGHS
+    tries: int = 10  # of the LP, for one master
+    few_calls: int = 200  # of the sampler, below which each is made to go further
+    tries_if_few_calls: int = 30
+    bold_steps: int = 4  # of the LP at the start of a walk
+    astray: int = 4  # rounds for which a walk may break a rule
+    furthest: float = 3.0  # that it may go above its best
+    patience: int = 25  # rounds without a gain, after which it counts as stalled
+    patience_per_stint: float = 0.3
+    requeue_every: int = 3  # rounds without a gain
+    share_when_stalled: float = 0.5  # of the general chain's work
+    share_short_of_bound: float = 0.2  # while the first objective is not settled, which swaps seldom help with
 
 
 @dataclass(frozen=True)
@@ -137,7 +160,7 @@ class PoolingRounds:
     leeway: float = 2e-4
 
 
-MENDING, POOLING = MendingSteps(), PoolingRounds()
+MENDING, POOLING, SWAPS = MendingSteps(), PoolingRounds(), SwapRounds()
 PATIENCE, TIME, SIZES, WORK, TANGENT, LOTS = (
     Patience(),
     TimeShares(),

@@ -19,7 +19,7 @@ def general_has_stalled(run: Run, idle: Tries, idle_work: float, work_before: fl
         patience = PATIENCE.vessel_cost if run.best.metrics["vessel_cost"] else PATIENCE.other_ties
     else:
         patience = PATIENCE.later_objective if run.proved(run.objective[0]) else PATIENCE.first_objective
-    tried_enough = idle.passes >= patience.passes and idle.windows >= patience.windows
+    tried_enough = all(tries >= enough for tries, enough in zip(idle, patience))
     return tried_enough and (run.done or idle_work >= work_before)
 
 

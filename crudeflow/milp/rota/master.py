@@ -1,0 +1,180 @@
+"""The swaps of a window as a master: what they do to spells, to each other and to the tanks' levels."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from crudeflow.milp.model import Vector
+from crudeflow.milp.rota.flows import Prices, Tariff
+from crudeflow.milp.rota.knobs import K
+from crudeflow.milp.rota.swaps import NONE, Swaps
+from crudeflow.milp.rota.tangent import Tangent
+from crudeflow.milp.rota.window import Window
+from crudeflow.milp.swap_master import FORBIDDEN, SwapMaster
+
+
+class Counts(NamedTuple):
+    """Rows on whether each channel has each tank in each cell."""
+
+    terms: Any
+    constant: Vector
+    prices: Vector
+
+
+def master_of(
+    tangent: Tangent, window: Window, swaps: Swaps, tariff: Tariff, cuts: Sequence[tuple[Prices, float]]
+) -> SwapMaster:
+    """Each cut comes with the most that swaps may add to its breach."""
+    lengths = swaps.last - swaps.first + 1
+    starts = np.cumsum(lengths) - lengths
+    owner = np.repeat(np.arange(len(lengths)), lengths)  # of each cell of each swap
+    cell = swaps.first[owner] + np.arange(len(owner)) - starts[owner]
+    channel, old, new = swaps.channel[owner], swaps.old[owner], swaps.new[owner]
+
+    others = window.shares[channel, cell] * (np.arange(window.shape[2]) != old[:, None])
+    rest = others.sum(axis=1, keepdims=True)
+    share = np.where(rest > 0, swaps.share[owner, None], 1.0)
+    shares = others * (1 - share) / np.maximum(rest, 1e-9) + share * (np.arange(window.shape[2]) == new[:, None])
+    rises = (shares - window.shares[channel, cell]) * window.gains[channel, cell, None]
+
+    def effect(weights: Vector) -> Vector:
+        """Of each swap, on sums that weigh each cell's rise in each tank."""
+        places = (cell[:, None] * window.shape[2] + np.arange(window.shape[2])).ravel()
+        edges = np.append(starts, len(owner)) * window.shape[2]
+        matrix = sparse.csr_array((rises.ravel(), places, edges), shape=(len(lengths), window.down.size))
+        return np.asarray(matrix @ weights.reshape(len(weights), window.down.size).T).T
+
+    counts, base, prices = _counts(window, tariff, len(lengths), owner, channel, cell, old, new)
+    weights, low, high, give, give_low, give_high = _stocks(tangent, window)
+    priced = np.zeros((len(cuts), *window.shape[1:]))
+    for own, (cut, _) in zip(priced, cuts):
+        for tank, time, price in cut:
+            own[window.middles < time, tank] += price
+    cost = _fill_costs(window, swaps, np.add.reduceat(rises, starts))
+    limits = np.array([limit for _, limit in cuts])
+    return SwapMaster(
+        cost, counts, base, prices, effect(weights), low, high, give, give_low, give_high, effect(priced), limits
+    )
+
+
+def _counts(
+    window: Window, tariff: Tariff, size: int, owner: NDArray[np.intp], *where: NDArray[np.intp]
+) -> tuple[Any, Vector, Vector]:
+    channel, cell, old, new = where
+    place = np.arange(window.on.size).reshape(window.shape)
+    leaves, joins = old != NONE, new != NONE
+    signs = np.append(-np.ones(leaves.sum()), np.ones(joins.sum()))
+    places = np.append(place[channel, cell, old][leaves], place[channel, cell, new][joins])
+    flips = sparse.csr_array((signs, (places, np.append(owner[leaves], owner[joins]))), shape=(place.size, size))
+    may_be_on = window.on | (np.diff(flips.indptr) > 0).reshape(window.shape)
+
+    parts = [_spells(window, tariff, place), _settling(window, place, may_be_on), _ports(window, place)]
+    terms = sparse.vstack([part.terms for part in parts])
+    base = terms @ window.on.ravel().astype(float) + np.concatenate([part.constant for part in parts])
+    # Two swaps cannot change one channel at once.
+    slots = sparse.csr_array(
+        (np.ones(len(owner)), (channel * window.shape[1] + cell, owner)), (window.rates.size, size)
+    )
+    counts = sparse.csr_array(sparse.vstack([terms @ flips, slots]))
+    base = np.append(base, -np.ones(window.rates.size))
+    prices = np.concatenate([*(part.prices for part in parts), np.full(window.rates.size, FORBIDDEN)])
+
+    counts.data[
+        (counts.data < 0)
+        & np.repeat(base < 0, np.diff(counts.indptr))
+        & np.repeat(prices >= FORBIDDEN, np.diff(counts.indptr))
+    ] = 0
+    counts.eliminate_zeros()
+    most = base + counts.maximum(0).sum(axis=1)
+    live = (most > 0) & (np.diff(counts.indptr) > 0) & (base >= -1)
+    return counts[live], base[live], prices[live]
+
+
+def _rows(columns: Sequence[NDArray[np.intp]], signs: Sequence[float], width: int) -> Any:
+    indices = np.column_stack([own.ravel() for own in columns])
+    starts = np.arange(len(indices) + 1) * len(signs)
+    return sparse.csr_array((np.tile(signs, len(indices)), indices.ravel(), starts), shape=(len(indices), width))
+
+
+def _spells(window: Window, tariff: Tariff, place: NDArray[np.intp]) -> Counts:
+    """One begins where a tank is on and was not. The first cell is free only at hour 0."""
+    costs = {stint.duty.channel: min(tariff.spell(stint.duty), 1.0) for stint in window.stints}
+    prices = np.array([max(costs[channel], K("minspell", 0.35)) for channel in window.channels])[
+        :, None, None
+    ] * np.ones(window.shape)
+    terms = sparse.vstack(
+        [_rows([place[:, 0]], [1], place.size), _rows([place[:, 1:], place[:, :-1]], [1, -1], place.size)]
+    )
+    return Counts(terms, np.zeros(place.size), np.append(prices[:, 0], prices[:, 1:]))
+
+
+def _settling(window: Window, place: NDArray[np.intp], may_be_on: NDArray[np.bool_]) -> Counts:
+    """A fill and a draw that follows it too soon exclude each other."""
+    channel, cell, tank = np.nonzero(may_be_on & window.fills[:, None, None])
+    clash = may_be_on[:, :, tank].transpose(2, 0, 1) & window.unsettled[cell, :, tank][:, None] & ~window.fills[:, None]
+    fill, taker, later = np.nonzero(clash)
+    terms = _rows([place[channel, cell, tank][fill], place[taker, later, tank[fill]]], [1, 1], place.size)
+    return Counts(terms, -np.ones(len(fill)), np.full(len(fill), FORBIDDEN))
+
+
+def _ports(window: Window, place: NDArray[np.intp]) -> Counts:
+    """A tank has only so many inlets and outlets."""
+    terms, constants = [sparse.csr_array((0, place.size))], [np.zeros(0)]
+    for fills in (True, False):
+        if len(own := place[window.fills == fills]) > 1:
+            terms.append(_rows(list(own), [1] * len(own), place.size))
+            most = [tank.max_inlets if fills else tank.max_outlets for tank in window.farm.tanks]
+            constants.append(-np.tile(most, window.shape[1]).astype(float))
+    constant = np.concatenate(constants)
+    return Counts(sparse.vstack(terms), constant, np.full(len(constant), FORBIDDEN))
+
+
+def _stocks(tangent: Tangent, window: Window) -> tuple[Vector, ...]:
+    """Each tank's level halfway through each turnover, up to the first after the window."""
+    farm, turnovers, passed = window.farm, [], set[int]()
+    for turnover in tangent.turnovers:
+        if turnover.end > window.times[0] and turnover.tank not in passed:
+            turnovers.append(turnover)
+            if turnover.start >= window.times[-1] + K("beyond", 0.0):
+                passed.add(turnover.tank)
+    weights, low, high = np.zeros((len(turnovers), *window.shape[1:])), [], []
+    for own, (tank, start, end, lowest, highest) in zip(weights, turnovers):
+        own[:, tank] = (window.middles < start) / 2 + (window.middles < end) / 2
+        low.append(min(farm.tanks[tank].heel, farm.tanks[tank].level) / farm.lot - lowest[0])
+        high.append(farm.tanks[tank].capacity / farm.lot - highest[0])
+    scales = np.array(tangent.scales[1:])
+    give = np.array([(own.lowest + own.highest)[1:] / 2 for own in turnovers]) / scales
+    used = np.flatnonzero(np.abs(give).max(axis=0, initial=0) > 1e-6)
+    # How far each variable can go by itself, before a rule other than a level stops it.
+    rows = np.delete(tangent.matrix, [row for row, *_ in tangent.stock_rows], axis=0)
+    ratios = rows[:, used + 1] / scales[used] / (np.maximum(0, -rows[:, :1]) + K("soft", 0.008))
+    most = 1 / K("givemax", 0.3)
+    return (
+        weights,
+        np.array(low),
+        np.array(high),
+        give[:, used],
+        1 / ratios.min(axis=0, initial=-most),
+        1 / ratios.max(axis=0, initial=most),
+    )
+
+
+def _fill_costs(window: Window, swaps: Swaps, rises: Vector) -> Vector:
+    """The stocks do not show that a new fill overfills a tank for a while, or spoils its oil."""
+    cost = np.zeros(len(rises))
+    moved = np.flatnonzero(window.fills[swaps.channel] & (swaps.new != NONE))
+    limits = [stint.duty.limits for stint in window.stints if not stint.duty.fills]
+    if not moved.size:
+        return cost
+    cell, old, new = swaps.first[moved], swaps.old[moved], swaps.new[moved]
+    quantity = rises[moved, new]
+    capacity = np.array([tank.capacity / window.farm.lot for tank in window.farm.tanks])
+    cost[moved] = (np.maximum(0, window.levels[cell, new] + quantity - capacity[new]) / K("over", 0.25)) ** 2
+    oil = np.array([stint.duty.oil for stint in window.stints])[window.stint_at[swaps.channel[moved], cell]]
+    rows = np.unique(np.vstack([np.zeros(oil.shape[1]), *limits]), axis=0)
+    unlike = [(((oil - window.oils[cell, tank]) @ rows.T) ** 2).max(axis=1) for tank in (new, old)]
+    cost[moved] += K("spoil", 1.5) * quantity * (unlike[0] - K("spoil2", 0.5) * unlike[1])
+    return cost

@@ -1,0 +1,183 @@
+"""Better choices of blending tanks for a valid schedule. One core solves a master while the other tries the last one's swaps."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from crudeflow.milp.periods.outline import outline
+from crudeflow.milp.rota.duty import Rota
+from crudeflow.milp.rota.farm import Farm, tank_groups
+from crudeflow.milp.rota.flows import Tariff
+from crudeflow.milp.rota.queue import in_turn
+from crudeflow.model.budget import Budget
+from crudeflow.model.metrics import better
+from crudeflow.model.result import Round
+from crudeflow.model.schedule import Schedule
+from crudeflow.model.words import counted
+from crudeflow.petri.dispatch.flowsheet import Flowsheet
+from crudeflow.solve.choosers import Chooser
+from crudeflow.solve.retiming import Retimer
+from crudeflow.solve.rota_walk import Question, RotaWalk
+from crudeflow.solve.run import Found
+from crudeflow.solve.settings import SWAPS
+
+
+class Home(NamedTuple):
+    """The best rota of a walk. The simulator has passed it."""
+
+    tariff: Tariff
+    rota: Rota
+    cost: float
+    metrics: dict[str, float]
+
+
+class Proposals(NamedTuple):
+    question: Question
+    groups: list[tuple[int, ...]]
+    row: int  # in the trace
+
+
+class Rotas:
+    def __init__(self, retimer: Retimer, flowsheet: Flowsheet) -> None:
+        run = self.run = retimer.run
+        self.retimer, self.flowsheet, self.rng = retimer, flowsheet, np.random.default_rng(abs(run.seed))
+        # Events move freely in a rota, and it knows of no earlier plan.
+        self.groups = [] if run.plant.case.time_step or run.precedent else tank_groups(flowsheet)
+        self.known: Found | None = None  # the run's best, when this last looked
+        self.other: Callable[[], Schedule] | None = None  # a fresh start, for when the walk has stalled
+        self.pending: Proposals | None = None
+        self.rounds = self.idle = self.starts = 0
+        self.work = 0.0
+        self.method = "petri"  # until a master has had a part in it
+
+    @property
+    def is_gaining(self) -> bool:
+        return self.run.best is not self.known or self.idle < self._patience
+
+    @property
+    def _patience(self) -> float:
+        return SWAPS.patience + SWAPS.patience_per_stint * len(self.home.rota)
+
+    def step(self, chooser: Chooser, budget: Budget) -> None:
+        run = self.run
+        with run.stage("swaps"):
+            self.rounds, self.idle = self.rounds + 1, self.idle + 1
+            run.outcomes["swaps"] = f"{counted(self.rounds, 'master')}, from {counted(self.starts or 1, 'schedule')}"
+            assert run.best
+            if run.best is not self.known:
+                self._start(run.best, budget)
+            elif self.idle > self._patience and self.idle % SWAPS.patience == 0:
+                self._start_again(run.best, budget)
+            elif self.idle % SWAPS.requeue_every == 0 and self.walk.is_sound:
+                self._requeue(budget)
+            if self.groups:
+                work = self.walk.work
+                self._round(chooser, budget)
+                self.work += self.walk.work - work
+                self._look()
+            self.known = run.best
+
+    def _farm(self, schedule: Schedule, names: list[str]) -> Farm:
+        self.work += len(schedule.movements) / 3
+        return Farm(self.flowsheet, outline(self.retimer.board, schedule), names)
+
+    def _start(self, found: Found, budget: Budget) -> None:
+        """A group of tanks that has nothing to choose is struck off."""
+        while self.groups:
+            farm = self._farm(found.schedule, self.groups[0])
+            if any(not stint.duty.fixed for stint in farm.rota):
+                tariff = Tariff(farm, self.retimer.weights)
+                self.home = Home(tariff, farm.rota, tariff.of(farm.rota), found.metrics)
+                self.starts, self.idle, self.method = self.starts + 1, 0, found.method
+                self._walk_from(tariff, farm.rota)
+                self.walk.settle(budget, SWAPS.bold_steps)
+                self._look()
+                return
+            self.groups.pop(0)
+
+    def _start_again(self, best: Found, budget: Budget) -> None:
+        """From another pass if there is one, and otherwise with the next group of tanks."""
+        other, self.other, idle = self.other() if self.other else None, None, self.idle
+        if other and not (simulation := self.run.judged(other, "petri")).violations:
+            self.groups.sort(key=len, reverse=True)
+            self._start(Found(other, simulation, "petri"), budget)
+        else:
+            self.groups.append(self.groups.pop(0))
+            self._start(best, budget)
+            self.idle = idle
+
+    def _walk_from(self, tariff: Tariff, rota: Rota) -> None:
+        self.walk, self.pending = RotaWalk(tariff, rota, self.rng), None
+        self.last_sound: Rota | None = None
+
+    def _requeue(self, budget: Budget) -> None:
+        farm, rota = self.walk.farm, self.walk.here.rota
+        late = self.walk.late_vessels()
+        for i in self.rng.permutation(len(late)):
+            if draft := in_turn(farm, rota, late[i].vessel):
+                # The draws keep their limits, which the draft may break.
+                other = self._farm(draft, list(farm.names))
+                rota = [stint for stint in other.rota if stint.duty.fills] + [s for s in rota if not s.duty.fills]
+                self._walk_from(Tariff(other, self.retimer.weights), rota)
+                self.walk.settle(budget, SWAPS.bold_steps)
+                return
+
+    def _round(self, chooser: Chooser, budget: Budget) -> None:
+        from crudeflow.qubo.swap_encoding import encode, proposals  # it loads dimod
+
+        run, walk, earlier = self.run, self.walk, self.pending
+        question = walk.question(chooser.size, budget)
+        qubo, beside = encode(question.master), replace(budget)
+        with ThreadPoolExecutor(1) as pool:
+            job = (
+                pool.submit(chooser.choose, question.master, qubo, self.rng.spawn(1)[0], beside) if qubo.size else None
+            )
+            try:
+                if earlier:
+                    self._try_out(earlier, chooser, budget)
+                samples, calls = job.result() if job else ([], 0)
+            finally:
+                beside.deadline = 0
+        self.pending = Proposals(question, proposals(question.master, qubo, samples), len(run.trace) if calls else -1)
+        if calls:
+            run.sampler_calls += calls
+            run.trace.append(Round(round(monotonic() - run.began, 3), None, self.home.cost, 0, 0, qubo.size, calls))
+            if not run.master or qubo.size > run.master.num_variables:
+                run.master = qubo.model()
+        if not chooser.size:  # there will be no further round
+            self._try_out(self.pending, chooser, budget)
+
+    def _try_out(self, proposals: Proposals, chooser: Chooser, budget: Budget) -> None:
+        trace, tries = self.run.trace, SWAPS.tries
+        if self.run.annealing.max_calls < SWAPS.few_calls:
+            tries = SWAPS.tries_if_few_calls
+        taken, refused = self.walk.try_out(proposals.question, proposals.groups, tries, budget)
+        if taken:
+            self.method = f"petri+{chooser.name}"
+        if (row := proposals.row) >= 0:
+            trace[row] = replace(trace[row], optimality_cuts=taken, feasibility_cuts=refused, samples_used=taken > 0)
+
+    def _look(self) -> None:
+        """Offers a rota that is better. The walk turns back if it is lost, or has harmed what a rota does not know of."""
+        walk, home = self.walk, self.home
+        if not walk.is_sound:
+            if walk.astray > SWAPS.astray and self.last_sound:
+                walk.go_to(self.last_sound)
+            elif walk.astray > 2 * SWAPS.astray:
+                self._walk_from(home.tariff, home.rota)
+            return
+        if walk.here.cost > home.cost + SWAPS.furthest:
+            self._walk_from(home.tariff, home.rota)
+            return
+        self.last_sound = walk.here.rota
+        if walk.here.cost < home.cost - 1e-3:
+            self.work += len(walk.here.rota) / 6
+            simulation = self.run.judged(walk.farm.schedule(walk.here.rota), self.method)
+            if simulation.violations or better(home.metrics, simulation.metrics, self.run.objective):
+                self._walk_from(home.tariff, home.rota)
+            else:
+                self.home, self.idle = Home(walk.tariff, walk.here.rota, walk.here.cost, simulation.metrics), 0
