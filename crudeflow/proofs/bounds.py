@@ -10,7 +10,9 @@ import numpy as np
 from crudeflow.hierarchy.rates import RateModel
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
-from crudeflow.model.metrics import COUNTS, sense
+from crudeflow.model.metrics import COUNTS, sense, terms
+from crudeflow.model.plan import stay_cost
+from math import inf
 from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
 from crudeflow.proofs.liftings import most_lifted
 from crudeflow.proofs.shortage import shortage
@@ -37,16 +39,26 @@ class Relaxation:
         """For the schedules that are at least as good as `held` in its metrics."""
         if metric == "lifted":
             return most_lifted(self.plant)
+        port = self._port_cost(metric)
         if not self.plant.distillers or (cost := self._cost(metric)) is None:
-            return 0.0 if sense(metric) < 0 or metric == "shortfall" else None
+            return sense(metric) * port + 0.0 if port or sense(metric) < 0 or metric == "shortfall" else None
         rules = self.model.floors()
         for name, reached in held.items():
             if (limit := self._cost(name)) is not None:
-                value = sense(name) * reached
+                value = sense(name) * reached - self._port_cost(name)
                 rules.append(limit <= (value + 1e-6 + 1e-9 * abs(value)) / self._scale(name))
         if (least := self.model.minimise(cost, rules + self.counting)) is None:
             return None
-        return round(sense(metric) * least * self._scale(metric), 4 if metric in COUNTS else 6) + 0.0
+        return round(sense(metric) * (least * self._scale(metric) + port), 4 if metric in COUNTS else 6) + 0.0
+
+    def _port_cost(self, metric: str) -> float:
+        """The least that the vessels with a deadline add to a metric: each berths on arrival and pumps at its top rate."""
+        plant, cost = self.plant.loosest, 0.0
+        for name, row in plant.vessels.items() if "vessel_cost" in terms(metric) else ():
+            if (deadline := plant.deadline(name)) < inf and not row.alongside and (rate := plant.pumping_rate(name)):
+                hours = max(row.quantity / rate, row.berth_time if deadline < plant.horizon else 0.0)
+                cost += stay_cost(plant, name, (row.arrival, row.arrival + hours))
+        return cost
 
     def _scale(self, metric: str) -> float:
         return 1 if metric in COUNTS else self.model.cost(metric)[1]

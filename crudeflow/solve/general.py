@@ -100,6 +100,11 @@ class General:
         share = SWAPS.share_when_stalled if is_settled(run) else SWAPS.share_short_of_bound
         self.swap_credit = min(0.0, self.swap_credit) + (self.work - work) * share / (1 - share)
 
+    def swap_briefly(self, chooser: Chooser, budget: Budget) -> None:
+        """For as long as it gains."""
+        while self.run.best and self.rotas.groups and chooser.size and self.rotas.is_gaining and budget.left:
+            self._swap(chooser)
+
     def vary(self, objective: Sequence[str]) -> None:
         """One pass for another order of the objectives."""
         self.search.aim_at(objective)

@@ -72,6 +72,8 @@ def _general_chain(
         return
     at_full_rate = first == "throughput" and run.proved(first)
     if suited and not (at_full_rate and suitability.has_blending_feed_tanks(run.plant)):
+        if choosers and first != "throughput" and run.budget.left > TIME.seconds_for_swaps:
+            general.swap_briefly(choosers[0], run.budget.share(TIME.swaps_before_specialist))
         _take_turns(solvers, specialists, TIME.second_opinion if run.proved(first) else TIME.first_schedule)
     else:
         if not run.proved(first):

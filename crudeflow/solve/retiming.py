@@ -36,6 +36,7 @@ def ranked_weights(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, 
         if parts := {name: sign for name, sign in terms(metric).items() if steps[name]}:
             for name, sign in parts.items():
                 weights[name] = weights.get(name, 0.0) + sign * weight / max(steps[part] for part in parts)
+            weight *= min(steps[part] for part in parts) / max(steps[part] for part in parts)
             weight = max(TANGENT.least_weight, weight / (5 if metric in COUNTS else 100))
     return weights
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from crudeflow.milp.rota.calls import demurrage
 from crudeflow.milp.rota.duty import Rota, with_spares
-from crudeflow.milp.rota.flows import REACH, Prices, Tariff, hurried, step
+from crudeflow.milp.rota.flows import REACH, Prices, hurried, step
+from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.milp.rota.knobs import K
 from crudeflow.milp.rota.master import master_of
 from crudeflow.milp.rota.swaps import Swap, likely_swaps, swapped
@@ -45,11 +46,16 @@ class RotaWalk:
         self.work, self.astray = 0.0, 0
         self.taken = self.refused = 0  # trials
         self.odds = {True: 0.8, False: 0.8}  # that a proposal is taken, by whether it saves a spell
+        self.rounds = 0
+        self.failed: dict[frozenset[object], int] = {}  # the round in which the LP refused these swaps
         self.go_to(rota)
 
     def go_to(self, rota: Rota) -> None:
+        self.here, self.astray = self._exactly(rota, []), 0
+
+    def _exactly(self, rota: Rota, prices: Prices) -> Place:
         self.tangent = self._tangent(rota)
-        self.here, self.astray = Place(rota, self.tariff.of(rota), self.tangent.breach, []), 0
+        return Place(rota, self.tariff.of(rota) + self.tariff.oil_cost(self.tangent)[0], self.tangent.breach, prices)
 
     @property
     def is_sound(self) -> bool:
@@ -67,14 +73,13 @@ class RotaWalk:
             budget.check()
             return Place([], inf, tangent.breach, [])
         self.work += found.work
-        return Place(found.rota, self.tariff.of(found.rota), found.breach, found.prices)
+        return Place(found.rota, self.tariff.of(found.rota) + found.oil_cost, found.breach, found.prices)
 
     def settle(self, budget: Budget, bold_steps: int = 0) -> None:
         """Ever shorter steps, until the tangent is right."""
         here, reach = self.here, REACH
         for count in range(bold_steps + int(K("iters", 4))):
-            self.tangent = self._tangent(here.rota)
-            self.here = here._replace(breach=self.tangent.breach)
+            self.here = self._exactly(here.rota, here.prices)
             close = self.is_sound or (here.breach > EXACT and self.tangent.breach < 1.2 * here.breach and here.prices)
             if count >= bold_steps:
                 reach *= 0.4
@@ -95,10 +100,10 @@ class RotaWalk:
             )
             tangent = self._tangent(rota)
         elif here.prices and not self.is_sound and rng.random() < K("focus", 0.7):
-            hour = here.prices[rng.integers(len(here.prices))][1]
+            hour = max(here.prices, key=lambda price: abs(price[2]) * rng.random())[1]
         window = Window(tangent, rota, *self._hours(size, hour))
         swaps = likely_swaps(window, size, rng)
-        master = master_of(tangent, window, swaps, self.tariff, [] if self.is_sound else [(here.prices, -here.breach)])
+        master = master_of(tangent, window, swaps, self.tariff, here.prices, 0.0 if self.is_sound else here.breach)
         master.cost[:] += K("fee", 0.08) + K("noise", 0.1) * rng.standard_normal(master.size)
         self.work += 4 + master.size / 40
         return Question(master, swaps.in_hours(window), rota, hurries)
@@ -119,7 +124,7 @@ class RotaWalk:
         self, question: Question, groups: Sequence[Sequence[int]], tries: int, budget: Budget
     ) -> tuple[int, int]:
         """Those that are likely to be taken go to the LP several at a time. Returns the trials taken and refused."""
-        self.taken = self.refused = 0
+        self.taken, self.refused, self.rounds = 0, 0, self.rounds + 1
         start, before = self.here, self.tariff.of(question.rota)
         if question.hurried:
             for group in groups[:tries]:
@@ -129,9 +134,11 @@ class RotaWalk:
         queues: dict[bool, list[tuple[list[Swap], float]]] = {True: [], False: []}
         for group in groups:
             swaps = [question.swaps[i] for i in group]
+            if self.rounds - self.failed.get(_key(swaps), -inf) < K("memory", 30):
+                continue
             if _pattern(rota := swapped(question.rota, swaps)) != _pattern(question.rota):
                 change = self.tariff.of(rota) - before
-                queues[change < -1e-6].append((swaps, change))
+                queues[change < -1e-6 or self.tariff.minds_oil].append((swaps, change))
         for count in range(tries):
             saves = bool(queues[True]) and (count < tries - K("flats", 3) or not queues[False])
             if not queues[saves]:
@@ -140,7 +147,7 @@ class RotaWalk:
         if self.here is not start:
             tangent = self.tangent
             self.settle(budget)
-            if self._merit(self.here) > self._merit(start) + K("revert", 2.0):  # the tangent was far off
+            if self._merit(self.here) > self._merit(start) + K("revert", 2.0) * self.tariff.grain:  # the tangent was far off
                 self.here, self.tangent = start, tangent
                 self.taken, self.refused = 0, self.taken + self.refused
         self.astray = 0 if self.is_sound else self.astray + 1
@@ -148,24 +155,30 @@ class RotaWalk:
         return self.taken, self.refused
 
     def _try_batch(self, queue: list[tuple[list[Swap], float]], saves: bool, budget: Budget) -> None:
-        rota, cost, batch = self.here.rota, self.here.cost, 0
+        rota, cost, batch = self.here.rota, self.tariff.of(self.here.rota), 0
         while queue and batch < min(6, max(1, K("batch", 0.45) / (1.01 - self.odds[saves]))):
             swaps, change = queue.pop(0)
             changed = swapped(rota, swaps)
             if (own := self.tariff.of(changed)) <= cost + change + 1e-6 and _pattern(changed) != _pattern(rota):
-                rota, cost, batch = changed, own, batch + 1
+                rota, cost, batch, last = changed, own, batch + 1, swaps
         if batch:
             taken = self._try(rota, budget)
+            if batch == 1 and not taken:
+                self.failed[_key(last)] = self.rounds
             self.odds[saves] += 0.15 * ((1.0 if taken else 1 - 1 / batch) - self.odds[saves])
 
     def _try(self, rota: Rota, budget: Budget) -> bool:
         place = self._stepped(self._tangent(rota), budget)
-        if taken := self._merit(place) <= self._merit(self.here) - K("temp", 0.18) * log(1 - self.rng.random()):
+        if taken := self._merit(place) <= self._merit(self.here) - K("temp", 0.18) * self.tariff.grain * log(1 - self.rng.random()):
             self.here = place
-        self.taken, self.refused = self.taken + taken, self.refused + (not taken)
+        self.taken, self.refused = self.taken + int(taken), self.refused + int(not taken)
         return taken
 
 
 def _pattern(rota: Rota) -> list[object]:
     """Without its times and shares."""
     return [(stint.duty, stint.shares.keys()) for stint in rota]
+
+
+def _key(swaps: list[Swap]) -> frozenset[object]:
+    return frozenset((swap.channel, swap.old, swap.new, round(swap.start / 2), round(swap.end / 2)) for swap in swaps)

@@ -7,11 +7,13 @@ from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
+from functools import cache
 
 from crudeflow.milp.periods.outline import outline
 from crudeflow.milp.rota.duty import Rota
 from crudeflow.milp.rota.farm import Farm, tank_groups
-from crudeflow.milp.rota.flows import Tariff
+from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.milp.rota.queue import in_turn
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import better
@@ -41,6 +43,12 @@ class Proposals(NamedTuple):
     row: int  # in the trace
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    """Its threads only get in each other's way on arrays this small, and in the sampler's."""
+    return ThreadpoolController().select(user_api="blas")
+
+
 class Rotas:
     def __init__(self, retimer: Retimer, flowsheet: Flowsheet) -> None:
         run = self.run = retimer.run
@@ -64,7 +72,7 @@ class Rotas:
 
     def step(self, chooser: Chooser, budget: Budget) -> None:
         run = self.run
-        with run.stage("swaps"):
+        with run.stage("swaps"), _blas().limit(limits=1):
             self.rounds, self.idle = self.rounds + 1, self.idle + 1
             run.outcomes["swaps"] = f"{counted(self.rounds, 'master')}, from {counted(self.starts or 1, 'schedule')}"
             assert run.best
@@ -91,9 +99,9 @@ class Rotas:
             farm = self._farm(found.schedule, self.groups[0])
             if any(not stint.duty.fixed for stint in farm.rota):
                 tariff = Tariff(farm, self.retimer.weights)
-                self.home = Home(tariff, farm.rota, tariff.of(farm.rota), found.metrics)
                 self.starts, self.idle, self.method = self.starts + 1, 0, found.method
                 self._walk_from(tariff, farm.rota)
+                self.home = Home(tariff, farm.rota, self.walk.here.cost, found.metrics)
                 self.walk.settle(budget, SWAPS.bold_steps)
                 self._look()
                 return
@@ -142,7 +150,7 @@ class Rotas:
                 samples, calls = job.result() if job else ([], 0)
             finally:
                 beside.deadline = 0
-        self.pending = Proposals(question, proposals(question.master, qubo, samples), len(run.trace) if calls else -1)
+        self.pending = Proposals(question, proposals(question.master, qubo, samples, budget), len(run.trace) if calls else -1)
         if calls:
             run.sampler_calls += calls
             run.trace.append(Round(round(monotonic() - run.began, 3), None, self.home.cost, 0, 0, qubo.size, calls))
@@ -170,11 +178,11 @@ class Rotas:
             elif walk.astray > 2 * SWAPS.astray:
                 self._walk_from(home.tariff, home.rota)
             return
-        if walk.here.cost > home.cost + SWAPS.furthest:
+        if walk.here.cost > home.cost + SWAPS.furthest * home.tariff.grain:
             self._walk_from(home.tariff, home.rota)
             return
         self.last_sound = walk.here.rota
-        if walk.here.cost < home.cost - 1e-3:
+        if walk.here.cost < home.cost - SWAPS.least_gain * home.tariff.grain:
             self.work += len(walk.here.rota) / 6
             simulation = self.run.judged(walk.farm.schedule(walk.here.rota), self.method)
             if simulation.violations or better(home.metrics, simulation.metrics, self.run.objective):

@@ -49,10 +49,12 @@ class TimeShares:
     last_resort: float = 0.4
     simplified_plant: float = 0.3  # for the specialists, if an overlap is under way
     shifted_cargoes: float = 0.9  # for the slots, if a buoy line has linefill
+    swaps_before_specialist: float = 0.1
     after_lots: float = 0.2  # left for windows
     early_objective: float = 0.6  # for each objective or engine but the last
     seconds_to_load: float = 3.0  # with fewer left, the rate LP is not loaded just to bound a later objective
     seconds_for_slot_bounds: float = 8.0  # the same, where slots need the time
+    seconds_for_swaps: float = 12.0  # with fewer left, a specialist gets them all
     seconds_for_grid: float = 5.0  # at least, for the first attack on a time grid
 
 
@@ -93,6 +95,7 @@ class SwapRounds:
     bold_steps: int = 4  # of the LP at the start of a walk
     astray: int = 4  # rounds for which a walk may break a rule
     furthest: float = 3.0  # that it may go above its best
+    least_gain: float = 0.01
     patience: int = 25  # rounds without a gain, after which it counts as stalled
     patience_per_stint: float = 0.3
     requeue_every: int = 3  # rounds without a gain

@@ -191,14 +191,18 @@ class Operations:
         pairs: list[tuple[Haul, Haul]] = []
         for name, row in plant.equipment.items():
             inlets, outlets = self.inlets[name], self.outlets[name]
+            on_the_way = name in plant.vessels or name in plant.pipelines
             if row.max_inlets == 1:
-                pairs += combinations(inlets, 2)
+                pairs += (pair for pair in combinations(inlets, 2) if not (on_the_way and self._follow(*pair)))
             if row.max_outlets == 1 or name not in plant.tanks:
-                # The clock alone orders a vessel's parcels, so they can share a slot.
-                pairs += (
-                    (a, b) for a, b in combinations(outlets, 2) if name not in plant.vessels or a.parcel == b.parcel
-                )
+                pairs += (pair for pair in combinations(outlets, 2) if not (on_the_way and self._follow(*pair)))
             if name in plant.tanks and not self.components.runs(name):
                 pairs += product(inlets, outlets)
         graph.add_edges_from((number[a], number[b]) for a, b in pairs)
         return graph
+
+    def _follow(self, a: Haul, b: Haul) -> bool:
+        """The clock alone orders a vessel's parcels, and the vessels at a single berth. So they can share a slot."""
+        if a.parcel is None or b.parcel is None:
+            return False
+        return a.parcel != b.parcel if a.source == b.source else self.plant.case.berths == 1

@@ -32,10 +32,11 @@ class Duty:
     most: int  # tanks at once
     oil: Vector  # of a fill
     limits: Vector  # rows on the oil of a draw
-    allowance: Vector  # the excess that the schedule has anyway
+    allowance: Vector  # the excess over each that it may have
     vat: Vat | None = None
     vessel: str | None = None  # that brings it, and with which it may move in time
     fixed: bool = False  # by a rule that this model does not know
+    joined: bool = False  # by other oil on its way, so that its allowance is what it has now
 
     @property
     def channel(self) -> tuple[str, bool]:

@@ -43,7 +43,7 @@ class Farm:
         self.opening_oils = [self.columns.of(intervals[0].before.tanks[name].oil) for name in names]
         self.leeways = leeways(self.board, intervals, self.place)
         self.outages: list[list[Span]] = [self.plant.outages[name] for name in names]
-        onward, self.rota = Onward(flowsheet, self.columns, intervals), Rota()
+        onward, self.rota = Onward(flowsheet, self.columns, intervals, names), Rota()
         for node in dict.fromkeys(source for name in names for source in self.plant.sources[name]):
             self.rota += _joined(list(self._fills(node)))
         for node in dict.fromkeys(target for name in names for target in self.plant.targets[name]):
@@ -89,12 +89,9 @@ class Farm:
             yield Stint(duty, interval.start, interval.end, shares)
 
     def _draws(self, node: str, onward: Onward) -> Iterator[Stint]:
-        for interval, start, end, limits, allowance, vat in onward.passages(node):
+        for interval, start, end, limits, allowance, vat, joined in onward.passages(node):
             inlets = interval.line_up.into[node]
             rate, shares = self._shares(inlets)
-            if not rate:
-                continue
-            known = len(shares) == len(inlets)  # no oil of other equipment joins it
             mode = interval.after.feeds[node].mode if node in self.plant.distillers else None
             pairs = {i: (name, node) for i, name in enumerate(self.names)}
             pairs = {i: pair for i, pair in pairs.items() if i in shares or self.board.modes.get(pair) == mode}
@@ -105,12 +102,13 @@ class Farm:
                 end,
                 rate / self.lot,
                 tanks=self._ranges(pairs, rate),
-                most=self.plant.equipment[node].max_inlets,
+                most=self.plant.equipment[node].max_inlets - (len(inlets) - len(shares)),
                 oil=np.zeros(self.columns.size),
-                limits=limits if known else limits[:0],
-                allowance=allowance if known else allowance[:0],
-                vat=vat if known else None,
-                fixed=not known or self._is_bound(node, interval),
+                limits=limits,
+                allowance=allowance,
+                vat=vat,
+                fixed=self._is_bound(node, interval),
+                joined=joined,
             )
             yield Stint(duty, start, end, shares)
 
@@ -166,11 +164,13 @@ def _continues(earlier: Stint, later: Stint) -> bool:
     a, b = earlier.duty, later.duty
     if not follows(earlier, later) or not isclose(a.rate, b.rate, rel_tol=1e-6):
         return False
-    if (a.vessel, a.fixed, a.most, a.tanks.keys()) != (b.vessel, b.fixed, b.most, b.tanks.keys()):
+    if (a.vessel, a.fixed, a.joined, a.most, a.tanks.keys()) != (b.vessel, b.fixed, b.joined, b.most, b.tanks.keys()):
         return False
     if a.fixed and not all(isclose(own, later.shares.get(i, 0), abs_tol=1e-7) for i, own in earlier.shares.items()):
         return False
     if a.limits.shape != b.limits.shape or not np.allclose(a.limits, b.limits, 1e-6, 1e-9):
+        return False
+    if a.joined and not np.allclose(a.allowance, b.allowance, 0, 1e-7):
         return False
     if a.vat and b.vat:
         return _goes_on_filling(a, b) and isclose(a.vat.outflow, b.vat.outflow, rel_tol=1e-6)

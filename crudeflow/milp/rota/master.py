@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from crudeflow.milp.model import Vector
-from crudeflow.milp.rota.flows import Prices, Tariff
+from crudeflow.milp.rota.flows import BREACH, Prices
+from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.milp.rota.knobs import K
 from crudeflow.milp.rota.swaps import NONE, Swaps
 from crudeflow.milp.rota.tangent import Tangent
@@ -24,10 +25,8 @@ class Counts(NamedTuple):
     prices: Vector
 
 
-def master_of(
-    tangent: Tangent, window: Window, swaps: Swaps, tariff: Tariff, cuts: Sequence[tuple[Prices, float]]
-) -> SwapMaster:
-    """Each cut comes with the most that swaps may add to its breach."""
+def master_of(tangent: Tangent, window: Window, swaps: Swaps, tariff: Tariff, prices: Prices, breach: float) -> SwapMaster:
+    """The LP's prices give a feasibility cut if there is a breach, and otherwise say what each tank's oil is worth."""
     lengths = swaps.last - swaps.first + 1
     starts = np.cumsum(lengths) - lengths
     owner = np.repeat(np.arange(len(lengths)), lengths)  # of each cell of each swap
@@ -47,17 +46,36 @@ def master_of(
         matrix = sparse.csr_array((rises.ravel(), places, edges), shape=(len(lengths), window.down.size))
         return np.asarray(matrix @ weights.reshape(len(weights), window.down.size).T).T
 
-    counts, base, prices = _counts(window, tariff, len(lengths), owner, channel, cell, old, new)
-    weights, low, high, give, give_low, give_high = _stocks(tangent, window)
-    priced = np.zeros((len(cuts), *window.shape[1:]))
-    for own, (cut, _) in zip(priced, cuts):
-        for tank, time, price in cut:
-            own[window.middles < time, tank] += price
-    cost = _fill_costs(window, swaps, np.add.reduceat(rises, starts))
-    limits = np.array([limit for _, limit in cuts])
-    return SwapMaster(
-        cost, counts, base, prices, effect(weights), low, high, give, give_low, give_high, effect(priced), limits
-    )
+    priced = np.zeros((1, *window.shape[1:]))
+    for tank, time, price in prices:
+        priced[0, window.middles < time, tank] += price
+    cut, cost = effect(priced), _fill_costs(window, swaps, np.add.reduceat(rises, starts))
+    if tariff.minds_oil:
+        cost += np.add.reduceat((rises * _oil_costs(tangent, window, tariff)[channel, cell]).sum(axis=1), starts)
+        cost += 0 if breach else np.clip(cut[0] * BREACH, -K("rent", 3), K("rent", 3))
+    troughs, peaks, *ranges = _stocks(tangent, window)
+    counts = _counts(window, tariff, len(lengths), owner, channel, cell, old, new)
+    return SwapMaster(cost, *counts, effect(troughs), effect(peaks), *ranges, cut if breach else cut[:0], np.full(int(breach > 0), -breach))
+
+
+def _oil_costs(tangent: Tangent, window: Window, tariff: Tariff) -> Vector:
+    """Of a lot more in each tank, by each channel in each cell. A fill also changes the oil of the draws after it."""
+    costs, drawn, later = np.zeros(window.shape), np.zeros(window.shape[1:]), np.zeros(window.oils.shape)
+    for duty, start, end, shares in (stint for stint in tangent.rota if not stint.duty.fills):
+        for tank, share in shares.items():
+            quantity = share * duty.rate * (end - start) * (window.middles < start)
+            drawn[:, tank] += quantity
+            later[:, tank] += quantity[:, None] * tariff.prices(duty.channel)[tank]
+    closing = np.array([own.lowest[0] for own in tangent.turnovers if own.start >= window.farm.plant.horizon])
+    later /= np.maximum(drawn + closing, 1e-3)[:, :, None]
+    oils = np.array([stint.duty.oil for stint in window.stints])[window.stint_at]
+    for j, channel in enumerate(window.channels):
+        prices = tariff.prices(channel)
+        if window.fills[j]:
+            costs[j] = oils[j] @ prices.T + (later * (oils[j, :, None] - window.oils)).sum(axis=2)
+        else:
+            costs[j] = -(window.oils * prices).sum(axis=2)
+    return costs
 
 
 def _counts(
@@ -133,33 +151,28 @@ def _ports(window: Window, place: NDArray[np.intp]) -> Counts:
 
 
 def _stocks(tangent: Tangent, window: Window) -> tuple[Vector, ...]:
-    """Each tank's level halfway through each turnover, up to the first after the window."""
+    """Each tank's level before and after each turnover, up to the first beyond the window."""
     farm, turnovers, passed = window.farm, [], set[int]()
     for turnover in tangent.turnovers:
         if turnover.end > window.times[0] and turnover.tank not in passed:
             turnovers.append(turnover)
             if turnover.start >= window.times[-1] + K("beyond", 0.0):
                 passed.add(turnover.tank)
-    weights, low, high = np.zeros((len(turnovers), *window.shape[1:])), [], []
-    for own, (tank, start, end, lowest, highest) in zip(weights, turnovers):
-        own[:, tank] = (window.middles < start) / 2 + (window.middles < end) / 2
+    (troughs, peaks), low, high = np.zeros((2, len(turnovers), *window.shape[1:])), [], []
+    for trough, peak, (tank, start, end, lowest, highest) in zip(troughs, peaks, turnovers):
+        trough[:, tank] = window.middles < start
+        peak[:, tank] = window.middles < end + window.settling[tank]  # a fill that follows at once belongs to it
         low.append(min(farm.tanks[tank].heel, farm.tanks[tank].level) / farm.lot - lowest[0])
         high.append(farm.tanks[tank].capacity / farm.lot - highest[0])
     scales = np.array(tangent.scales[1:])
-    give = np.array([(own.lowest + own.highest)[1:] / 2 for own in turnovers]) / scales
-    used = np.flatnonzero(np.abs(give).max(axis=0, initial=0) > 1e-6)
+    give = np.array([[own.lowest[1:] for own in turnovers], [own.highest[1:] for own in turnovers]]) / scales
+    used = np.flatnonzero(np.abs(give).max(axis=(0, 1), initial=0) > 1e-6)
     # How far each variable can go by itself, before a rule other than a level stops it.
     rows = np.delete(tangent.matrix, [row for row, *_ in tangent.stock_rows], axis=0)
     ratios = rows[:, used + 1] / scales[used] / (np.maximum(0, -rows[:, :1]) + K("soft", 0.008))
     most = 1 / K("givemax", 0.3)
-    return (
-        weights,
-        np.array(low),
-        np.array(high),
-        give[:, used],
-        1 / ratios.min(axis=0, initial=-most),
-        1 / ratios.max(axis=0, initial=most),
-    )
+    ends = 1 / ratios.min(axis=0, initial=-most), 1 / ratios.max(axis=0, initial=most)
+    return troughs, peaks, np.array(low), np.array(high), *give[:, :, used], *ends
 
 
 def _fill_costs(window: Window, swaps: Swaps, rises: Vector) -> Vector:

@@ -1,6 +1,7 @@
 """Where the oil that a piece of equipment gets goes next, and what it must meet there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +25,13 @@ class Passage(NamedTuple):
     limits: Vector
     allowance: Vector
     vat: Vat | None
+    joined: bool  # by other oil, so that its allowance follows from what it is now
 
 
 class Onward:
-    def __init__(self, flowsheet: Flowsheet, columns: OilColumns, intervals: Sequence[Interval]) -> None:
-        self.flowsheet, self.columns, self.intervals = flowsheet, columns, intervals
+    def __init__(self, flowsheet: Flowsheet, columns: OilColumns, intervals: Sequence[Interval], tanks: Collection[str]) -> None:
+        """Only the oil that comes from these tanks is followed."""
+        self.flowsheet, self.columns, self.intervals, self.tanks = flowsheet, columns, intervals, tanks
         self.board, self.plant, self.assays = flowsheet.board, flowsheet.plant, flowsheet.assays
 
     def passages(self, node: str) -> Iterator[Passage]:
@@ -38,6 +41,8 @@ class Onward:
         holdup = self.plant.pipelines[node].holdup if node in self.plant.pipelines else 0.0
         sliver = self.plant.quantity_tolerance
         for i, interval in enumerate(busy):
+            if not any(name in self.tanks for name in interval.line_up.into[node]):
+                continue
             first, last = moved[i] + holdup, moved[i + 1] + holdup
             marks = [first, *moved[(moved > first + sliver) & (moved < last - sliver)], last]
             times = np.interp(marks, (first, last), (interval.start, interval.end)).tolist()
@@ -50,17 +55,37 @@ class Onward:
         self, node: str, interval: Interval, start: float, end: float, leaving: Interval | None, ahead: float
     ) -> Passage:
         """So much oil is `ahead` of it in the interval in which it leaves."""
-        target, vat = node, None
-        if leaving and node in self.plant.pipelines and len(outlets := leaving.line_up.out.get(node, {})) == 1:
-            (target,) = outlets
-        oil = Streams(self.board, interval.before, interval.line_up, interval.hours).arriving(node)
-        tank = self.plant.tanks.get(target)
-        if leaving and tank and tank.mixing and target not in self.flowsheet.junctions:
-            vat, oil = self._vat(target, leaving, max(0.0, ahead)), leaving.after.tanks[target].oil
-        limits = self.columns.rows(self._spec(target, leaving))
-        margin = STIRRED_MARGIN if vat and vat.outflow else 0.0
-        least = np.where(np.arange(len(limits)) < len(self._spec(target, leaving).bounds), -margin, 0.0)
-        return Passage(interval, start, end, limits, np.maximum(least, limits @ self.columns.of(oil)), vat)
+        own = {name: rate for name, rate in interval.line_up.into[node].items() if name in self.tanks}
+        oil = blended([(interval.before.tanks[name].oil, rate) for name, rate in own.items()])
+        targets = list(leaving.line_up.out.get(node, [node])) if leaving and node in self.plant.pipelines else [node]
+        spec, vat = reduce(self.assays.both, (self._spec(name, leaving) for name in targets)), None
+        joined = len(own) < len(interval.line_up.into[node])
+        joined |= any(self._is_joined(node, name, leaving) for name in targets)
+        if leaving and not joined and len(targets) == 1 and targets[0] in self.flowsheet.tanks:
+            vat, oil = self._vat(targets[0], leaving, max(0.0, ahead)), leaving.after.tanks[targets[0]].oil
+        limits = self.columns.rows(spec)
+        excess = limits @ self.columns.of(oil)
+        least = np.zeros(len(limits))
+        if joined:
+            least[: len(spec.bounds)] = (excess + self._spare(targets, leaving, limits))[: len(spec.bounds)]
+        elif vat and vat.outflow:
+            least[: len(spec.bounds)] = -STIRRED_MARGIN
+        return Passage(interval, start, end, limits, np.maximum(least, excess), vat, joined)
+
+    def _spare(self, targets: list[str], interval: Interval | None, limits: Vector) -> Vector:
+        """Each part of a feed may become worse by what the whole has to spare."""
+        if not interval or any(name not in self.plant.distillers for name in targets):
+            return np.zeros(len(limits))
+        streams = Streams(self.board, interval.before, interval.line_up, interval.hours)
+        excesses = [limits @ self.columns.of(streams.arriving(name)) for name in targets]
+        return np.asarray(np.maximum(0, -np.max(excesses, axis=0)))
+
+    def _is_joined(self, node: str, target: str, interval: Interval | None) -> bool:
+        """Whether what the node passes to this target meets oil that is not followed."""
+        if target in self.plant.tanks:
+            others = set(self.plant.sources[target]) - (set(self.tanks) if target == node else {node})
+            return bool(others) or any(use.blended for use in self.flowsheet.uses[target])
+        return bool(interval and target != node and len(interval.line_up.into[target]) > 1)
 
     def _vat(self, name: str, interval: Interval, ahead: float) -> Vat:
         stock, line_up = interval.before.tanks[name], interval.line_up
@@ -82,4 +107,8 @@ class Onward:
         spec = self.board.intake.get(name) or assays.spec({})
         for use in self.flowsheet.uses.get(name, ()):
             spec = assays.both(spec, assays.both(use.as_is, use.blended or use.as_is))
+            spec = assays.both(spec, self.flowsheet.full_rate_specs[use.distiller])
+            for hour in (0.0, *self.board.dates) if use.distiller in self.plant.distillers else ():
+                if not interval or self.board.next_date(hour) > interval.start:
+                    spec = assays.both(spec, self.board.at(hour).feed_specs[use.distiller, use.mode])
         return spec

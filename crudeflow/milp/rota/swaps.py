@@ -98,6 +98,7 @@ def _new_shares(window: Window, j: int, old: NDArray[np.intp], cell: NDArray[np.
     limits, ranges = np.zeros((len(duties), depth, window.oils.shape[2])), np.full((len(duties), tanks, 2), np.nan)
     for i, duty in enumerate(duties):
         limits[i, : len(duty.limits)] = duty.limits
+        limits[i, : len(duty.limits), -1] -= duty.allowance
         ranges[i, list(duty.tanks)] = list(duty.tanks.values())
     leeway = np.array([K("vatlee", 0.08) if duty.vat else K("lee", 0.015) for duty in duties])[stint, None]
     excess = np.einsum("nrq,nkq->nkr", limits[stint], window.oils[cell])
@@ -116,7 +117,7 @@ def _new_shares(window: Window, j: int, old: NDArray[np.intp], cell: NDArray[np.
     closed = window.down[cell] | (shares > 0) | (window.unready[cell] & ~window.fills[j])
     wanted = np.where(old[:, None] == NONE, FIRST_SHARE, 1 - rest)
     share = np.where((low <= high + 1e-9) & ~closed, np.clip(wanted, low, high), np.nan)
-    may_drop = (old != NONE) & (rest[:, 0] > 0) & (spare >= 0).all(axis=1)
+    may_drop = (old != NONE) & (rest[:, 0] > 0) & (spare >= 0).all(axis=1) & (np.where(others > 0, most, 0).sum(axis=1) > 0.999)
     return np.column_stack([share, np.where(may_drop, 0.0, np.nan)])
 
 

@@ -107,10 +107,11 @@ class Tangent:
             first[variable] -= 1
         if self.events[i][0] != self.events[i][1]:
             self._at_most(whole, weight=-STRICT)
-        for tank, flow in flows.items() if self.tilts[i] else ():
+        for tank, flow in flows.items() if not duty.fixed else ():
             least, most = duty.tanks[tank]
-            self._at_most(whole * least - flow, weight=STRICT)
-            if most < 1:
+            if self.tilts[i]:
+                self._at_most(whole * least - flow, weight=STRICT)
+            if most < 1 - 1e-6:
                 self._at_most(flow - whole * most, weight=STRICT)
         return flows
 
@@ -199,7 +200,7 @@ class Tangent:
             after = max(level + gets * (1 - vat.outflow), EMPTY)
             new = 1 - kept(level, gets, gets * vat.outflow)
             # What comes in beyond the vat's own blend changes it, and so nothing does at the tangent's origin.
-            entering = sum(self.oils[i, tank][:, 0] * share for tank, share in shares.items())
+            entering = np.sum([self.oils[i, tank][:, 0] * share for tank, share in shares.items()], axis=0)
             blend = old * (1 - new)
             blend[:, 0] += entering * new
             blend[:, 1:] += (given[:, 1:] - entering[:, None] * given[-1, 1:]) * (
@@ -217,13 +218,14 @@ class Tangent:
         for tank, first, last in spells(rota) if farm.board.least_spells or lines else ():
             duty, start, end = rota[first].duty, rota[first].start, rota[last].end
             pair = farm.link(duty, tank)
-            if start < TOUCH or end > farm.plant.horizon - TOUCH:
+            if end > farm.plant.horizon - TOUCH:
                 continue
             if pair in farm.board.least_spells and not any(farm.board.down(name, end + TOUCH) for name in pair):
-                self._before(self.times[first][0], self.times[last][1], farm.board.least_spells[pair])
+                hours = farm.board.spell_due(farm.intervals[0].before, pair) if start < TOUCH else farm.board.least_spells[pair]
+                self._before(self.times[first][0], self.times[last][1], hours)
             for line in (line for line in lines if line.name == pair[0]):
                 batch = np.sum([self.flows[i][tank] for i in range(first, last + 1)], axis=0)
-                self._at_most(batch, line.min_batch / farm.lot, -1)
+                self._at_most(batch, (line.min_batch - (line.batch_sent if start < TOUCH else 0.0)) / farm.lot, -1)
 
     def _calls(self) -> dict[str, tuple[Vector, Vector]]:
         """Returns the start and end of each stay that may move."""
