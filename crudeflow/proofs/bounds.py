@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from math import inf
 from typing import Any
 
 import cvxpy as cp
@@ -12,7 +13,6 @@ from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import COUNTS, sense, terms
 from crudeflow.model.plan import stay_cost
-from math import inf
 from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
 from crudeflow.proofs.liftings import most_lifted
 from crudeflow.proofs.shortage import shortage
@@ -52,7 +52,7 @@ class Relaxation:
         return round(sense(metric) * (least * self._scale(metric) + port), 4 if metric in COUNTS else 6) + 0.0
 
     def _port_cost(self, metric: str) -> float:
-        """The least that the vessels with a deadline add to a metric: each berths on arrival and pumps at its top rate."""
+        """The least that vessels with a deadline add to a metric: each berths on arrival and pumps at its top rate."""
         plant, cost = self.plant.loosest, 0.0
         for name, row in plant.vessels.items() if "vessel_cost" in terms(metric) else ():
             if (deadline := plant.deadline(name)) < inf and not row.alongside and (rate := plant.pumping_rate(name)):

@@ -6,14 +6,14 @@ from contextlib import suppress
 
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.schedule import Schedule
-from crudeflow.solve.choosers import Chooser
 from crudeflow.solve.engines import Engine
 from crudeflow.solve.passes import Search
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.rotas import Rotas
 from crudeflow.solve.run import Run
 from crudeflow.solve.settings import PATIENCE, SWAPS, WORK, Tries
 from crudeflow.solve.stopping import general_has_stalled, is_settled
+from crudeflow.solve.swapping.choosers import Chooser
+from crudeflow.solve.swapping.rotas import Rotas
 from crudeflow.solve.windows import Windows
 
 
@@ -61,7 +61,7 @@ class General:
         self.run.budget.check()
 
     def carry_on(self, engine: Engine | None, passes: bool = True, choosers: Sequence[Chooser] = ()) -> None:
-        """Until it stalls or the time is up. The engine decides the windows, and the first chooser that can the swaps."""
+        """Until it stalls or the time is up. The engine decides the windows, and the first able chooser the swaps."""
         run = self.run
         with suppress(OutOfTime):
             while not run.impossible and not (run.best and run.first_will_do):
@@ -81,7 +81,8 @@ class General:
     def _is_turn_of_swaps(self, passes: bool, windows: bool) -> bool:
         if self._has_stalled(passes, windows, False):
             return not self.retiming
-        return self.swap_credit >= 0 or (is_settled(self.run) and self.rotas.is_gaining)
+        promising = is_settled(self.run) and self.rotas.is_gaining and not self._has_stalled(False, False, True)
+        return promising or self.swap_credit >= 0
 
     def _swap(self, chooser: Chooser) -> None:
         work = self.rotas.work

@@ -85,21 +85,37 @@ class SwapRounds:
     """Energies and costs are in tank switches."""
 
     size: int = 450  # swaps in a master
-    reads: int = 8
-    sweeps: int = 120
+    stints_per_swap: float = 0.1  # in its window
+    fee: float = 0.12  # on each swap, since few are likelier to work than many
+    noise: float = 0.07
+    calm: int = 3  # rounds without a gain, after which a swap may earn this much for each lot that it moves
+    restlessness: float = 1.2
+    reads: int = 10
+    sweeps: int = 110
     heat: tuple[float, float] = (1.0, 0.1)
     nodes: int = 20  # on HiGHS
-    tries: int = 10  # of the LP, for one master
+    tries: int = 12  # of the LP, for one master
+    level_tries: int = 3  # of those, kept for swaps that save no spell
     few_calls: int = 200  # of the sampler, below which each is made to go further
     tries_if_few_calls: int = 30
+    failures_per_batch: float = 0.35  # that may be expected among the proposals that go to the LP together
+    memory: int = 60  # rounds for which refused swaps are not tried again
+    temperature: float = 0.18  # at which a worse rota is taken
     bold_steps: int = 4  # of the LP at the start of a walk
+    timid_steps: int = 4
+    relapse: float = 2.0  # a round is undone if its exact cost is so much worse
+    fine: float = 120.0  # for a lot of breach
+    rising_fine: float = 1.3  # its factor for each round with one
     astray: int = 4  # rounds for which a walk may break a rule
     furthest: float = 3.0  # that it may go above its best
+    mending: float = 0.7  # the chance that a window is laid around a breach
+    hurrying: float = 0.5  # or around a late vessel
+    misread: float = 0.02  # lots of breach in the rota of a valid schedule
     least_gain: float = 0.01
     patience: int = 25  # rounds without a gain, after which it counts as stalled
     patience_per_stint: float = 0.3
     requeue_every: int = 3  # rounds without a gain
-    share_when_stalled: float = 0.5  # of the general chain's work
+    share_when_stalled: float = 0.7  # of the general chain's work
     share_short_of_bound: float = 0.2  # while the first objective is not settled, which swaps seldom help with
 
 

@@ -18,7 +18,9 @@ class OilColumns:
         self.lists = sorted((own for own in lists if own is not None and not known <= own), key=sorted)
         self.qualities = len(board.assays.nothing.qualities)
         tables = {name: getattr(row, "crudes", None) or {} for name, row in board.plant.equipment.items()}
-        self.tables = {name: table for name, table in (tables | {MARGINS: board.margins}).items() if any(table.values())}
+        self.tables = {
+            name: table for name, table in (tables | {MARGINS: board.margins}).items() if any(table.values())
+        }
         self.size = self.qualities + len(self.lists) + len(self.tables) + 1
         self._rows: dict[Spec, Vector] = {}
 

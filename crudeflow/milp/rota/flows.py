@@ -1,6 +1,6 @@
 """The subproblem: the times and shares that suit a rota's choice of tanks best, and the cut that they give."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +8,10 @@ from scipy import sparse
 
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Vector
-from crudeflow.milp.rota.duty import Duty, Rota, follows, tidied
-from crudeflow.milp.rota.farm import Farm
-from crudeflow.milp.rota.tariff import Tariff
+from crudeflow.milp.rota.duty import Rota, tidied
 from crudeflow.milp.rota.tangent import Tangent
+from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.model.budget import Budget
-from crudeflow.model.plan import stay_cost
 
 BREACH = 1e3  # the cost of a lot by which a rule is broken, against a tank switch
 DEPARTURE = 0.5  # of a lot that is moved, since the tangent is only good near its origin

@@ -9,12 +9,18 @@ from scipy import sparse
 
 from crudeflow.milp.model import Vector
 from crudeflow.milp.rota.flows import BREACH, Prices
-from crudeflow.milp.rota.tariff import Tariff
-from crudeflow.milp.rota.knobs import K
 from crudeflow.milp.rota.swaps import NONE, Swaps
-from crudeflow.milp.rota.tangent import Tangent
+from crudeflow.milp.rota.tangent import Tangent, Turnover
+from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.milp.rota.window import Window
-from crudeflow.milp.swap_master import FORBIDDEN, SwapMaster
+from crudeflow.milp.swap_master import FORBIDDEN, Ranges, SwapMaster
+
+LEAST_SPELL = 0.35  # a cheaper one would be lost in the annealer's noise
+SLACK = 0.008  # lots that a tight rule is taken to yield, since other variables can make up for it
+MOST_GIVE = 0.3  # lots
+OVERFILL = 0.25  # lots, which cost as much as a switch
+SPOILING = 1.2  # the cost of mixing a lot with oil that is a quality's whole range away
+MOST_RENT = 3.0  # of a swap, by the LP's prices, which hold for small changes only
 
 
 class Counts(NamedTuple):
@@ -25,7 +31,9 @@ class Counts(NamedTuple):
     prices: Vector
 
 
-def master_of(tangent: Tangent, window: Window, swaps: Swaps, tariff: Tariff, prices: Prices, breach: float) -> SwapMaster:
+def master_of(
+    tangent: Tangent, window: Window, swaps: Swaps, tariff: Tariff, prices: Prices, breach: float
+) -> SwapMaster:
     """The LP's prices give a feasibility cut if there is a breach, and otherwise say what each tank's oil is worth."""
     lengths = swaps.last - swaps.first + 1
     starts = np.cumsum(lengths) - lengths
@@ -52,10 +60,12 @@ def master_of(tangent: Tangent, window: Window, swaps: Swaps, tariff: Tariff, pr
     cut, cost = effect(priced), _fill_costs(window, swaps, np.add.reduceat(rises, starts))
     if tariff.minds_oil:
         cost += np.add.reduceat((rises * _oil_costs(tangent, window, tariff)[channel, cell]).sum(axis=1), starts)
-        cost += 0 if breach else np.clip(cut[0] * BREACH, -K("rent", 3), K("rent", 3))
-    troughs, peaks, *ranges = _stocks(tangent, window)
-    counts = _counts(window, tariff, len(lengths), owner, channel, cell, old, new)
-    return SwapMaster(cost, *counts, effect(troughs), effect(peaks), *ranges, cut if breach else cut[:0], np.full(int(breach > 0), -breach))
+        cost += 0 if breach else np.clip(cut[0] * BREACH, -MOST_RENT, MOST_RENT)
+    counts, base, count_prices = _counts(window, tariff, len(lengths), owner, channel, cell, old, new)
+    turnovers = _turnovers(tangent, window)
+    troughs, peaks = (effect(weights) for weights in _weights(window, turnovers))
+    cuts, limits = (cut, np.array([-breach])) if breach else (cut[:0], np.zeros(0))
+    return SwapMaster(cost, counts, base, count_prices, troughs, peaks, _ranges(tangent, turnovers), cuts, limits)
 
 
 def _oil_costs(tangent: Tangent, window: Window, tariff: Tariff) -> Vector:
@@ -100,11 +110,9 @@ def _counts(
     base = np.append(base, -np.ones(window.rates.size))
     prices = np.concatenate([*(part.prices for part in parts), np.full(window.rates.size, FORBIDDEN)])
 
-    counts.data[
-        (counts.data < 0)
-        & np.repeat(base < 0, np.diff(counts.indptr))
-        & np.repeat(prices >= FORBIDDEN, np.diff(counts.indptr))
-    ] = 0
+    # Making room where there is room already would take a count below -1, where its square costs again.
+    has_room = np.repeat((base < 0) & (prices >= FORBIDDEN), np.diff(counts.indptr))
+    counts.data[has_room & (counts.data < 0)] = 0
     counts.eliminate_zeros()
     most = base + counts.maximum(0).sum(axis=1)
     live = (most > 0) & (np.diff(counts.indptr) > 0) & (base >= -1)
@@ -120,9 +128,9 @@ def _rows(columns: Sequence[NDArray[np.intp]], signs: Sequence[float], width: in
 def _spells(window: Window, tariff: Tariff, place: NDArray[np.intp]) -> Counts:
     """One begins where a tank is on and was not. The first cell is free only at hour 0."""
     costs = {stint.duty.channel: min(tariff.spell(stint.duty), 1.0) for stint in window.stints}
-    prices = np.array([max(costs[channel], K("minspell", 0.35)) for channel in window.channels])[
-        :, None, None
-    ] * np.ones(window.shape)
+    prices = np.array([max(costs[channel], LEAST_SPELL) for channel in window.channels])[:, None, None] * np.ones(
+        window.shape
+    )
     terms = sparse.vstack(
         [_rows([place[:, 0]], [1], place.size), _rows([place[:, 1:], place[:, :-1]], [1, -1], place.size)]
     )
@@ -150,29 +158,42 @@ def _ports(window: Window, place: NDArray[np.intp]) -> Counts:
     return Counts(sparse.vstack(terms), constant, np.full(len(constant), FORBIDDEN))
 
 
-def _stocks(tangent: Tangent, window: Window) -> tuple[Vector, ...]:
-    """Each tank's level before and after each turnover, up to the first beyond the window."""
-    farm, turnovers, passed = window.farm, [], set[int]()
+def _turnovers(tangent: Tangent, window: Window) -> list[Turnover]:
+    """Of each tank, up to the first beyond the window."""
+    turnovers, passed = [], set[int]()
     for turnover in tangent.turnovers:
         if turnover.end > window.times[0] and turnover.tank not in passed:
             turnovers.append(turnover)
-            if turnover.start >= window.times[-1] + K("beyond", 0.0):
+            if turnover.start >= window.times[-1]:
                 passed.add(turnover.tank)
-    (troughs, peaks), low, high = np.zeros((2, len(turnovers), *window.shape[1:])), [], []
-    for trough, peak, (tank, start, end, lowest, highest) in zip(troughs, peaks, turnovers):
-        trough[:, tank] = window.middles < start
-        peak[:, tank] = window.middles < end + window.settling[tank]  # a fill that follows at once belongs to it
-        low.append(min(farm.tanks[tank].heel, farm.tanks[tank].level) / farm.lot - lowest[0])
-        high.append(farm.tanks[tank].capacity / farm.lot - highest[0])
-    scales = np.array(tangent.scales[1:])
-    give = np.array([[own.lowest[1:] for own in turnovers], [own.highest[1:] for own in turnovers]]) / scales
-    used = np.flatnonzero(np.abs(give).max(axis=(0, 1), initial=0) > 1e-6)
+    return turnovers
+
+
+def _weights(window: Window, turnovers: list[Turnover]) -> Vector:
+    """The cells that make up a tank's level before each turnover, and after it."""
+    weights = np.zeros((2, len(turnovers), *window.shape[1:]))
+    for i, (tank, start, end, _, _) in enumerate(turnovers):
+        weights[0, i, :, tank] = window.middles < start
+        weights[1, i, :, tank] = window.middles < end + window.settling[tank]  # a fill that follows at once is part
+    return weights
+
+
+def _ranges(tangent: Tangent, turnovers: list[Turnover]) -> Ranges:
+    tanks, lot = [tangent.farm.tanks[own.tank] for own in turnovers], tangent.farm.lot
+    lowest, highest = np.array([own.lowest for own in turnovers]), np.array([own.highest for own in turnovers])
+    used = 1 + np.flatnonzero(np.abs(np.vstack([lowest, highest])[:, 1:]).max(axis=0) > 1e-9)
+    scales = np.array(tangent.scales)[used]
     # How far each variable can go by itself, before a rule other than a level stops it.
     rows = np.delete(tangent.matrix, [row for row, *_ in tangent.stock_rows], axis=0)
-    ratios = rows[:, used + 1] / scales[used] / (np.maximum(0, -rows[:, :1]) + K("soft", 0.008))
-    most = 1 / K("givemax", 0.3)
-    ends = 1 / ratios.min(axis=0, initial=-most), 1 / ratios.max(axis=0, initial=most)
-    return troughs, peaks, np.array(low), np.array(high), *give[:, :, used], *ends
+    ratios = rows[:, used] / scales / (np.maximum(0, -rows[:, :1]) + SLACK)
+    return Ranges(
+        low=np.array([min(tank.heel, tank.level) for tank in tanks]) / lot - lowest[:, 0],
+        high=np.array([tank.capacity for tank in tanks]) / lot - highest[:, 0],
+        trough_give=lowest[:, used] / scales,
+        peak_give=highest[:, used] / scales,
+        give_low=1 / ratios.min(axis=0, initial=-1 / MOST_GIVE),
+        give_high=1 / ratios.max(axis=0, initial=1 / MOST_GIVE),
+    )
 
 
 def _fill_costs(window: Window, swaps: Swaps, rises: Vector) -> Vector:
@@ -185,9 +206,9 @@ def _fill_costs(window: Window, swaps: Swaps, rises: Vector) -> Vector:
     cell, old, new = swaps.first[moved], swaps.old[moved], swaps.new[moved]
     quantity = rises[moved, new]
     capacity = np.array([tank.capacity / window.farm.lot for tank in window.farm.tanks])
-    cost[moved] = (np.maximum(0, window.levels[cell, new] + quantity - capacity[new]) / K("over", 0.25)) ** 2
+    cost[moved] = (np.maximum(0, window.levels[cell, new] + quantity - capacity[new]) / OVERFILL) ** 2
     oil = np.array([stint.duty.oil for stint in window.stints])[window.stint_at[swaps.channel[moved], cell]]
     rows = np.unique(np.vstack([np.zeros(oil.shape[1]), *limits]), axis=0)
     unlike = [(((oil - window.oils[cell, tank]) @ rows.T) ** 2).max(axis=1) for tank in (new, old)]
-    cost[moved] += K("spoil", 1.5) * quantity * (unlike[0] - K("spoil2", 0.5) * unlike[1])
+    cost[moved] += SPOILING * quantity * (unlike[0] - unlike[1] / 2)
     return cost

@@ -29,7 +29,9 @@ class Passage(NamedTuple):
 
 
 class Onward:
-    def __init__(self, flowsheet: Flowsheet, columns: OilColumns, intervals: Sequence[Interval], tanks: Collection[str]) -> None:
+    def __init__(
+        self, flowsheet: Flowsheet, columns: OilColumns, intervals: Sequence[Interval], tanks: Collection[str]
+    ) -> None:
         """Only the oil that comes from these tanks is followed."""
         self.flowsheet, self.columns, self.intervals, self.tanks = flowsheet, columns, intervals, tanks
         self.board, self.plant, self.assays = flowsheet.board, flowsheet.plant, flowsheet.assays

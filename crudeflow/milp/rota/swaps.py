@@ -7,11 +7,17 @@ from numpy.typing import NDArray
 
 from crudeflow.milp.model import Vector
 from crudeflow.milp.rota.duty import BRIEFEST, Rota, Shares, Stint, tidied
-from crudeflow.milp.rota.knobs import K
 from crudeflow.milp.rota.window import Window
 
 NONE = -1  # as a tank: one joins and none leaves, or the other way round
 FIRST_SHARE = 0.25  # of a tank that joins
+LEEWAY = 0.015  # of a quality's range, by which a new blend may be off spec until the LP has been at it
+VAT_LEEWAY = 0.07
+CHANCE = 0.5  # in the choice of swaps, against the doubts below
+PER_SPELL = 0.5  # that a swap adds
+JOINING = 0.5
+BLOCKED = 0.4  # if it needs another swap to clear the way
+FITTING = 2.0  # less, if it ends where other work on its tanks begins or ends
 
 
 class Swap(NamedTuple):
@@ -44,7 +50,7 @@ def likely_swaps(window: Window, most: int, rng: np.random.Generator) -> Swaps:
     busy = {fills: window.busy(fills) for fills in (True, False)}
     parts = [_of_channel(window, j, busy[fills]) for j, (_, fills) in enumerate(window.channels)]
     columns = [np.concatenate(own) for own in zip(*parts)]
-    chosen = np.sort(np.argsort(columns[-1] - K("gumbel", 0.5) * rng.gumbel(size=len(columns[-1])))[:most])
+    chosen = np.sort(np.argsort(columns[-1] - CHANCE * rng.gumbel(size=len(columns[-1])))[:most])
     return Swaps(*(own[chosen] for own in columns))
 
 
@@ -75,14 +81,13 @@ def _of_channel(window: Window, j: int, busy: NDArray[np.bool_]) -> Swaps:
     goes_on = before[np.arange(len(first)), leaving].astype(int) + after[np.arange(len(first)), leaving]
     added = np.column_stack([1.0 - before[:, :-1] - after[:, :-1], np.zeros(len(first))])
     added += np.where(leaving == NONE, 0, goes_on - 1)[:, None]
-    # A swap is likelier to fit if it ends where the new tank's other work begins or ends.
     elsewhere = np.column_stack([window.on.sum(axis=0), np.zeros(len(busy))]) + 10 * blocked
     changes = np.pad(np.diff(elsewhere, axis=0) != 0, ((1, 1), (0, 0)))
     cut = np.where(first == head[first], cell[last] + 1, cell[first])
     fits = changes[cut] | changes[cut, leaving][:, None] | (goes_on == 0)[:, None]
     in_the_way = over(blocked[cell] * quantity)
-    doubt = added * K("wadd", 0.5) + K("wblock", 0.4) * (in_the_way > 0) + 2 * in_the_way - K("wfit", 1.5) * fits
-    doubt += K("wfill", 0.0) * window.fills[j] + K("wjoin", 0.5) * (leaving == NONE)[:, None]
+    doubt = added * PER_SPELL + BLOCKED * (in_the_way > 0) + 2 * in_the_way - FITTING * fits
+    doubt += JOINING * (leaving == NONE)[:, None]
     span, new = np.nonzero(over(np.isnan(share)) == 0)
     mean = (over(np.nan_to_num(share) * quantity) / over(quantity))[span, new]
     doubt = doubt[span, new]
@@ -100,7 +105,7 @@ def _new_shares(window: Window, j: int, old: NDArray[np.intp], cell: NDArray[np.
         limits[i, : len(duty.limits)] = duty.limits
         limits[i, : len(duty.limits), -1] -= duty.allowance
         ranges[i, list(duty.tanks)] = list(duty.tanks.values())
-    leeway = np.array([K("vatlee", 0.08) if duty.vat else K("lee", 0.015) for duty in duties])[stint, None]
+    leeway = np.array([VAT_LEEWAY if duty.vat else LEEWAY for duty in duties])[stint, None]
     excess = np.einsum("nrq,nkq->nkr", limits[stint], window.oils[cell])
     shares = window.shares[j, cell]
     others = shares * (np.arange(tanks) != old[:, None])
@@ -117,7 +122,12 @@ def _new_shares(window: Window, j: int, old: NDArray[np.intp], cell: NDArray[np.
     closed = window.down[cell] | (shares > 0) | (window.unready[cell] & ~window.fills[j])
     wanted = np.where(old[:, None] == NONE, FIRST_SHARE, 1 - rest)
     share = np.where((low <= high + 1e-9) & ~closed, np.clip(wanted, low, high), np.nan)
-    may_drop = (old != NONE) & (rest[:, 0] > 0) & (spare >= 0).all(axis=1) & (np.where(others > 0, most, 0).sum(axis=1) > 0.999)
+    may_drop = (
+        (old != NONE)
+        & (rest[:, 0] > 0)
+        & (spare >= 0).all(axis=1)
+        & (np.where(others > 0, most, 0).sum(axis=1) > 0.999)
+    )
     return np.column_stack([share, np.where(may_drop, 0.0, np.nan)])
 
 

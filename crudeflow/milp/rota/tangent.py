@@ -33,7 +33,7 @@ class Turnover(NamedTuple):
 class Tangent:
     """A quantity here is a vector: its value, then its slope in each variable. A row must not be above 0.
 
-    The variables are departures from the rota: of each event's time, and of the oil that each tank but the first has in a stint.
+    The variables are departures from the rota: in the events' times, and in the tanks' parts of each stint.
     Rows are in lots, with an hour counted as what the plant distils in it.
     """
 
@@ -157,7 +157,7 @@ class Tangent:
             self._at_most(earlier - later, -hours, self.pace)
 
     def _turns(self, tank: int, stints: list[int]) -> None:
-        """Its fills, draws and outages stay in their order, and so do its draws if it has too few outlets for all."""
+        """Its fills, draws and outages stay in their order, and no more run at once than it has inlets or outlets."""
         rota, row, plant = self.rota, self.farm.tanks[tank], self.farm.plant
         most = {True: row.max_inlets, False: row.max_outlets}
         crowded = {True: len(plant.sources[row.name]) > most[True], False: len(plant.targets[row.name]) > most[False]}
@@ -199,10 +199,10 @@ class Tangent:
             level, gets = vat.level + duty.rate * (start - duty.start) * (1 - vat.outflow), duty.rate * (end - start)
             after = max(level + gets * (1 - vat.outflow), EMPTY)
             new = 1 - kept(level, gets, gets * vat.outflow)
-            # What comes in beyond the vat's own blend changes it, and so nothing does at the tangent's origin.
             entering = np.sum([self.oils[i, tank][:, 0] * share for tank, share in shares.items()], axis=0)
             blend = old * (1 - new)
             blend[:, 0] += entering * new
+            # The slopes: by other oil coming in, and then by more of the same.
             blend[:, 1:] += (given[:, 1:] - entering[:, None] * given[-1, 1:]) * (
                 new / gets if gets > EMPTY else 1 / after
             )
@@ -221,7 +221,11 @@ class Tangent:
             if end > farm.plant.horizon - TOUCH:
                 continue
             if pair in farm.board.least_spells and not any(farm.board.down(name, end + TOUCH) for name in pair):
-                hours = farm.board.spell_due(farm.intervals[0].before, pair) if start < TOUCH else farm.board.least_spells[pair]
+                hours = (
+                    farm.board.spell_due(farm.intervals[0].before, pair)
+                    if start < TOUCH
+                    else farm.board.least_spells[pair]
+                )
                 self._before(self.times[first][0], self.times[last][1], hours)
             for line in (line for line in lines if line.name == pair[0]):
                 batch = np.sum([self.flows[i][tank] for i in range(first, last + 1)], axis=0)

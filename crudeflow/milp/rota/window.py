@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from crudeflow.milp.model import Vector
 from crudeflow.milp.rota.duty import Rota
-from crudeflow.milp.rota.knobs import K
 from crudeflow.milp.rota.tangent import Tangent
 
 HAIR = 1e-4  # hours
+SPILL = 0.1  # lots
 
 
 class Window:
@@ -52,8 +52,8 @@ class Window:
         times = [time for stint in rota for time in (stint.start, stint.end)]
         times += [stint.end + rest for stint in rota if stint.duty.fills for rest in rests]
         for duty, first, last, _ in rota:
-            if duty.fills and duty.rate * (last - first) > K("spillmin", 1.0):  # room for a spill at either end
-                times += [first + K("spill", 0.1) / duty.rate, last - K("spill", 0.1) / duty.rate]
+            if duty.fills and duty.rate * (last - first) > 1:  # room for a spill at either end
+                times += [first + SPILL / duty.rate, last - SPILL / duty.rate]
         times += [time for outages in farm.outages for span in outages for time in span]
         times += [tank.ready_at for tank in farm.tanks]
         edges = np.array(sorted([start, *(time for time in times if start < time < end - HAIR), end]))

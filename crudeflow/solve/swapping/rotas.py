@@ -1,31 +1,34 @@
-"""Better choices of blending tanks for a valid schedule. One core solves a master while the other tries the last one's swaps."""
+"""Better choices of blending tanks. One core solves a master while the other tries the last one's swaps."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cache
 from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
-from functools import cache
 
 from crudeflow.milp.periods.outline import outline
 from crudeflow.milp.rota.duty import Rota
 from crudeflow.milp.rota.farm import Farm, tank_groups
-from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.milp.rota.queue import in_turn
+from crudeflow.milp.rota.tangent import Tangent
+from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import better
 from crudeflow.model.result import Round
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
-from crudeflow.solve.choosers import Chooser
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.rota_walk import Question, RotaWalk
 from crudeflow.solve.run import Found
 from crudeflow.solve.settings import SWAPS
+from crudeflow.solve.swapping.choosers import Chooser
+from crudeflow.solve.swapping.questions import Question, next_question
+from crudeflow.solve.swapping.trials import Trials
+from crudeflow.solve.swapping.walk import Walk
 
 
 class Home(NamedTuple):
@@ -94,10 +97,10 @@ class Rotas:
         return Farm(self.flowsheet, outline(self.retimer.board, schedule), names)
 
     def _start(self, found: Found, budget: Budget) -> None:
-        """A group of tanks that has nothing to choose is struck off."""
+        """A group of tanks is struck off if it has nothing to choose, or its rota breaks rules that the schedule keeps."""
         while self.groups:
             farm = self._farm(found.schedule, self.groups[0])
-            if any(not stint.duty.fixed for stint in farm.rota):
+            if any(not stint.duty.fixed for stint in farm.rota) and Tangent(farm, farm.rota).breach < SWAPS.misread:
                 tariff = Tariff(farm, self.retimer.weights)
                 self.starts, self.idle, self.method = self.starts + 1, 0, found.method
                 self._walk_from(tariff, farm.rota)
@@ -119,7 +122,8 @@ class Rotas:
             self.idle = idle
 
     def _walk_from(self, tariff: Tariff, rota: Rota) -> None:
-        self.walk, self.pending = RotaWalk(tariff, rota, self.rng), None
+        self.walk, self.pending = Walk(tariff, rota, self.rng), None
+        self.trials = Trials(self.walk)
         self.last_sound: Rota | None = None
 
     def _requeue(self, budget: Budget) -> None:
@@ -137,8 +141,8 @@ class Rotas:
     def _round(self, chooser: Chooser, budget: Budget) -> None:
         from crudeflow.qubo.swap_encoding import encode, proposals  # it loads dimod
 
-        run, walk, earlier = self.run, self.walk, self.pending
-        question = walk.question(chooser.size, budget)
+        run, earlier = self.run, self.pending
+        question = next_question(self.walk, chooser.size, self.idle > SWAPS.calm, budget)
         qubo, beside = encode(question.master), replace(budget)
         with ThreadPoolExecutor(1) as pool:
             job = (
@@ -150,7 +154,9 @@ class Rotas:
                 samples, calls = job.result() if job else ([], 0)
             finally:
                 beside.deadline = 0
-        self.pending = Proposals(question, proposals(question.master, qubo, samples, budget), len(run.trace) if calls else -1)
+        self.pending = Proposals(
+            question, proposals(question.master, qubo, samples, budget), len(run.trace) if calls else -1
+        )
         if calls:
             run.sampler_calls += calls
             run.trace.append(Round(round(monotonic() - run.began, 3), None, self.home.cost, 0, 0, qubo.size, calls))
@@ -163,14 +169,14 @@ class Rotas:
         trace, tries = self.run.trace, SWAPS.tries
         if self.run.annealing.max_calls < SWAPS.few_calls:
             tries = SWAPS.tries_if_few_calls
-        taken, refused = self.walk.try_out(proposals.question, proposals.groups, tries, budget)
+        taken, refused = self.trials.run(proposals.question, proposals.groups, tries, budget)
         if taken:
             self.method = f"petri+{chooser.name}"
         if (row := proposals.row) >= 0:
             trace[row] = replace(trace[row], optimality_cuts=taken, feasibility_cuts=refused, samples_used=taken > 0)
 
     def _look(self) -> None:
-        """Offers a rota that is better. The walk turns back if it is lost, or has harmed what a rota does not know of."""
+        """Offers a better rota. The walk turns back if it is lost, or has harmed what a rota does not know of."""
         walk, home = self.walk, self.home
         if not walk.is_sound:
             if walk.astray > SWAPS.astray and self.last_sound:

@@ -1,0 +1,1 @@
+"""Benders decomposition on a rota: a master proposes swaps of tanks, and the flow LP answers."""
