@@ -12,6 +12,7 @@ from crudeflow.model.words import figure
 from crudeflow.solve.engines import milp
 from crudeflow.solve.method import Solvers
 from crudeflow.solve.run import Run
+from crudeflow.solve.swapping.choosers import Annealer
 
 RUNS = (
     ("the search by lots", "wu", 3),
@@ -30,7 +31,7 @@ def main() -> None:
         run.persistent, solvers = True, Solvers(run)
         with suppress(OutOfTime):
             solvers.prover.check_conditions()
-            solvers.general.carry_on(milp)
+            solvers.general.carry_on(milp, choosers=[Annealer(run)])
         cells = [model, name, str(seconds), ", ".join(case.objective)]
         for metrics in (run.best and run.best.metrics, solve(case, time_limit=seconds, seed=1).metrics):
             cells.append("; ".join(figure(metrics[metric]) for metric in case.objective) if metrics else "none")

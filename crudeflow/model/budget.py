@@ -1,7 +1,10 @@
 """The time that a run may take."""
 
 from dataclasses import dataclass
+from math import isfinite
 from time import monotonic
+
+from crudeflow.model.errors import Problem
 
 
 class OutOfTime(Exception):
@@ -26,3 +29,10 @@ class Budget:
 
     def share(self, fraction: float) -> "Budget":
         return self if fraction >= 1 else Budget.of(self.left * fraction)
+
+
+def bad_limit(seconds: float) -> list[Problem]:
+    """What is wrong with a time limit, if anything."""
+    if seconds > 0 and isfinite(seconds):
+        return []
+    return [Problem(f"must be a number of seconds above 0, not {seconds:g}", place="time limit")]

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from math import inf, isfinite
+from math import inf
 from time import monotonic
 from typing import Any
 
-from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.budget import Budget, OutOfTime, bad_limit
 from crudeflow.model.case import Case
 from crudeflow.model.cautions import cautions
 from crudeflow.model.errors import InputError, Problem, unknown
@@ -115,8 +115,7 @@ def new_run(
         problems.append(Problem("must name a metric", place="objective"))
     if method not in METHODS:
         problems.append(Problem(unknown("method", method, METHODS), place="method"))
-    if not (time_limit > 0 and isfinite(time_limit)):
-        problems.append(Problem(f"must be a number of seconds above 0, not {time_limit:g}", place="time limit"))
+    problems += bad_limit(time_limit)
     if problems:
         raise InputError(problems)
     run = Run(Plant(case), names, Budget.of(time_limit), seed, progress)

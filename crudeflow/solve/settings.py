@@ -101,8 +101,8 @@ class SwapRounds:
     failures_per_batch: float = 0.35  # that may be expected among the proposals that go to the LP together
     memory: int = 60  # rounds for which refused swaps are not tried again
     temperature: float = 0.18  # at which a worse rota is taken
-    bold_steps: int = 4  # of the LP at the start of a walk
-    timid_steps: int = 4
+    strides: int = 6  # of the LP alone, at the start of a walk
+    mending_steps: int = 5
     relapse: float = 2.0  # a round is undone if its exact cost is so much worse
     fine: float = 120.0  # for a lot of breach
     rising_fine: float = 1.3  # its factor for each round with one

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from math import ceil, inf, isfinite
 
-from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.budget import Budget, OutOfTime, bad_limit
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
@@ -46,8 +46,7 @@ def replan(
         problems.append(Problem(f"must be from hour 0 to before the horizon, {case.horizon:g}, not {at:g}", place="at"))
     if not (isfinite(freeze) and freeze >= 0):
         problems.append(Problem(f"must be 0 hours or more, not {freeze:g}", place="freeze"))
-    if not (time_limit > 0 and isfinite(time_limit)):
-        problems.append(Problem(f"must be a number of seconds above 0, not {time_limit:g}", place="time limit"))
+    problems += bad_limit(time_limit)
     if problems:
         raise InputError(problems)
     frozen = on_step(case, at + freeze)

@@ -4,12 +4,12 @@ import json
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
-from math import isfinite
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from crudeflow.files.save import write
+from crudeflow.model.budget import bad_limit
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import Plant
@@ -87,8 +87,7 @@ def _check(case: Case, schedule: Schedule, sizes: Disturbances, runs: int, worke
         problems.append(Problem(f"must be a whole number from 2 to {MOST_RUNS:,}, not {runs}", place="runs"))
     if not (isinstance(workers, int) and workers >= 1):
         problems.append(Problem(f"must be a whole number, at least 1, not {workers}", place="workers"))
-    if not (time_limit > 0 and isfinite(time_limit)):
-        problems.append(Problem(f"must be a number of seconds above 0, not {time_limit:g}", place="time limit"))
+    problems += bad_limit(time_limit)
     if violations := simulate(case, schedule).violations:
         cause = f"must be valid before anything goes wrong, but {violations[0].message}; 'simulate' lists every fault"
         problems.append(Problem(cause, place="schedule"))

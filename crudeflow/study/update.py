@@ -8,7 +8,7 @@ from typing import Any
 from crudeflow.files.actuals import Source, load_actuals
 from crudeflow.files.load import MOST_HOURS
 from crudeflow.model.actuals import Actuals
-from crudeflow.model.budget import Budget
+from crudeflow.model.budget import Budget, bad_limit
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
@@ -94,8 +94,7 @@ def _extended(case: Case, hours: float, time_limit: float) -> Case:
         )
     elif (step := case.time_step) and abs(hours - round(hours / step) * step) > TIME_TOLERANCE:
         problems.append(Problem(f"must be a multiple of the time step, {figure(step)}", place="extend"))
-    if not (time_limit > 0 and isfinite(time_limit)):
-        problems.append(Problem(f"must be a number of seconds above 0, not {time_limit:g}", place="time limit"))
+    problems += bad_limit(time_limit)
     if problems:
         raise InputError(problems)
     if not hours:

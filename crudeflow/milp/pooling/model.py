@@ -10,7 +10,7 @@ from crudeflow.model.case import Limits, Tank
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import schedule_of
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.model.reach import spread
+from crudeflow.model.reach import spread, takes
 from crudeflow.model.schedule import Schedule
 
 HONOURS = frozenset(
@@ -57,8 +57,7 @@ def oils_of(plant: Plant) -> dict[str, list[str]]:
 
 
 def _takes(plant: Plant, name: str, oil: str) -> bool:
-    allowed = getattr(plant.equipment[name], "crudes", None)
-    return allowed is None or all(crude in allowed for crude in blend.shares(oil))
+    return all(takes(plant, name, crude) for crude in blend.shares(oil))
 
 
 def misfits(plant: Plant) -> list[str]:

@@ -31,14 +31,21 @@ class Step(NamedTuple):
 class Costs(NamedTuple):
     late: Vector  # a row for each vessel's hours beyond its laytime
     demurrage: Vector
-    vessels: Vector  # the part of their cost that is linear
+    slope: Vector  # of all that is linear
     oil: Vector
     departure: float
 
 
-def step(tangent: Tangent, tariff: Tariff, budget: Budget, reach: float = REACH) -> Step | None:
+def step(tangent: Tangent, tariff: Tariff, budget: Budget) -> Step | None:
     costs = _costs(tangent, tariff, tangent.stays, tariff.oil_cost(tangent))
-    return _solved(tangent, tangent.matrix, costs, reach, budget)
+    return _solved(tangent, tangent.matrix, costs, REACH, budget)
+
+
+def mending_step(tangent: Tangent, tariff: Tariff, budget: Budget) -> Step | None:
+    """The shortest that keeps the rules. It seeks no gain, which would take it off the tangent again."""
+    costs = _costs(tangent, tariff, tangent.stays, tariff.oil_cost(tangent))
+    costs.late[:, 0] = np.minimum(0, costs.late[:, 0])
+    return _solved(tangent, tangent.matrix, costs._replace(slope=np.zeros(tangent.size)), REACH, budget)
 
 
 def hurried(tangent: Tangent, tariff: Tariff, vessel: str, reach: float, budget: Budget) -> Rota:
@@ -51,7 +58,9 @@ def hurried(tangent: Tangent, tariff: Tariff, vessel: str, reach: float, budget:
 def _solved(tangent: Tangent, rules: Vector, costs: Costs, reach: float, budget: Budget) -> Step | None:
     """Each variable is split in two at the origin, so the simplex method starts there and only mends what is broken."""
     scales = np.array(tangent.scales[1:])
-    rows, slope = np.vstack([rules, costs.late]), (costs.vessels + costs.oil)[1:] / scales
+    rows, slope = np.vstack([rules, costs.late]), costs.slope[1:] / scales
+    if not scales.size:
+        return Step(tidied(tangent.rota), float(costs.oil[0]), tangent.breach, [], 1.0)
     live = np.flatnonzero(rows[:, 0] + np.abs(rows[:, 1:]) @ (reach / scales) > 1e-12)
     slopes = rows[live, 1:] / scales
     columns, places = np.nonzero(np.abs(slopes.T) > 1e-9)
@@ -101,4 +110,4 @@ def _costs(tangent: Tangent, tariff: Tariff, vessels: Iterable[str], oil: Vector
             prices.append(row.demurrage)
     late = np.array(rows).reshape(-1, tangent.size)
     weight = tariff.weight("vessel_cost")
-    return Costs(late, np.array(prices) * weight, cost * weight, oil, DEPARTURE * tariff.grain)
+    return Costs(late, np.array(prices) * weight, cost * weight + oil, oil, DEPARTURE * tariff.grain)

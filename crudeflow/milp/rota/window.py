@@ -9,6 +9,7 @@ from crudeflow.milp.rota.tangent import Tangent
 
 HAIR = 1e-4  # hours
 SPILL = 0.1  # lots
+LONG = 0.7  # lots, beyond which a draw may be cut in half
 
 
 class Window:
@@ -54,6 +55,8 @@ class Window:
         for duty, first, last, _ in rota:
             if duty.fills and duty.rate * (last - first) > 1:  # room for a spill at either end
                 times += [first + SPILL / duty.rate, last - SPILL / duty.rate]
+            elif not duty.fills and duty.rate * (last - first) > LONG:
+                times.append((first + last) / 2)
         times += [time for outages in farm.outages for span in outages for time in span]
         times += [tank.ready_at for tank in farm.tanks]
         edges = np.array(sorted([start, *(time for time in times if start < time < end - HAIR), end]))

@@ -97,7 +97,7 @@ class Rotas:
         return Farm(self.flowsheet, outline(self.retimer.board, schedule), names)
 
     def _start(self, found: Found, budget: Budget) -> None:
-        """A group of tanks is struck off if it has nothing to choose, or its rota breaks rules that the schedule keeps."""
+        """A group is struck off if it has nothing to choose, or its rota breaks rules that the schedule keeps."""
         while self.groups:
             farm = self._farm(found.schedule, self.groups[0])
             if any(not stint.duty.fixed for stint in farm.rota) and Tangent(farm, farm.rota).breach < SWAPS.misread:
@@ -105,8 +105,7 @@ class Rotas:
                 self.starts, self.idle, self.method = self.starts + 1, 0, found.method
                 self._walk_from(tariff, farm.rota)
                 self.home = Home(tariff, farm.rota, self.walk.here.cost, found.metrics)
-                self.walk.settle(budget, SWAPS.bold_steps)
-                self._look()
+                self._stride(budget)
                 return
             self.groups.pop(0)
 
@@ -126,6 +125,16 @@ class Rotas:
         self.trials = Trials(self.walk)
         self.last_sound: Rota | None = None
 
+    def _stride(self, budget: Budget) -> None:
+        """The LP alone, for as long as it gains."""
+        walk = self.walk
+        for _ in range(SWAPS.strides):
+            gained = walk.stride(budget)
+            if walk.is_sound and walk.here.cost < self.home.cost:
+                self._look()
+            if not gained or self.walk is not walk:
+                return
+
     def _requeue(self, budget: Budget) -> None:
         farm, rota = self.walk.farm, self.walk.here.rota
         late = self.walk.late_vessels()
@@ -135,7 +144,7 @@ class Rotas:
                 other = self._farm(draft, list(farm.names))
                 rota = [stint for stint in other.rota if stint.duty.fills] + [s for s in rota if not s.duty.fills]
                 self._walk_from(Tariff(other, self.retimer.weights), rota)
-                self.walk.settle(budget, SWAPS.bold_steps)
+                self._stride(budget)
                 return
 
     def _round(self, chooser: Chooser, budget: Budget) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from crudeflow.milp.rota.calls import demurrage
 from crudeflow.milp.rota.duty import Rota, with_spares
-from crudeflow.milp.rota.flows import REACH, Prices, step
+from crudeflow.milp.rota.flows import Prices, Step, mending_step, step
 from crudeflow.milp.rota.tangent import Tangent
 from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.model.budget import Budget
@@ -30,6 +30,7 @@ class Walk:
     def __init__(self, tariff: Tariff, rota: Rota, rng: np.random.Generator) -> None:
         self.farm, self.tariff, self.rng = tariff.farm, tariff, rng
         self.work = 0.0  # roughly in milliseconds, but counted, so that a seed repeats
+        self.tangent: Tangent  # where it last settled
         self.go_to(rota)
 
     def go_to(self, rota: Rota) -> None:
@@ -50,7 +51,7 @@ class Walk:
 
     def tries(self, rota: Rota, budget: Budget) -> bool:
         """Moves on if one step of the LP makes this rota about as good."""
-        place = self._stepped(self.tangent_at(rota), budget)
+        place = self._foreseen(step(self.tangent_at(rota), self.tariff, budget))
         allowed = -SWAPS.temperature * self.tariff.grain * log(1 - self.rng.random())
         if self._merit(place) > self._merit(self.here) + allowed:
             return False
@@ -61,22 +62,32 @@ class Walk:
         """Whether it has got anywhere. It has not if the tangent was far off."""
         if self.here is not start:
             tangent = self.tangent
-            self.settle(budget)
+            self._settle(budget)
             if self._merit(self.here) > self._merit(start) + SWAPS.relapse * self.tariff.grain:
                 self.here, self.tangent = start, tangent
         self.astray = 0 if self.is_sound else self.astray + 1
         return self.here is not start
 
-    def settle(self, budget: Budget, bold_steps: int = 0) -> None:
-        """Ever shorter steps, until the tangent is right."""
-        foreseen, reach = self.here, REACH
-        for count in range(bold_steps + SWAPS.timid_steps):
+    def stride(self, budget: Budget) -> bool:
+        """A step of the LP alone. Returns whether it was a gain."""
+        start, place = self.here, self._foreseen(step(self.tangent, self.tariff, budget))
+        if self._merit(place) < self._merit(start):
+            self.here = place
+        self.end_round(start, budget)
+        self.astray = 0
+        return self._merit(self.here) < self._merit(start) - SWAPS.least_gain * self.tariff.grain
+
+    def _settle(self, budget: Budget) -> None:
+        """Newton steps, until the rules hold or the tangent is right that they cannot."""
+        foreseen, rents = self.here, self.here.prices
+        for _ in range(SWAPS.mending_steps):
             self.here = self._exactly(foreseen.rota, foreseen.prices)
-            if count >= bold_steps:
-                if self.is_sound or (foreseen.prices and self.here.breach < 1.2 * foreseen.breach):
-                    return
-                reach *= 0.4
-            if (foreseen := self._stepped(self.tangent, budget, reach)).cost == inf:
+            if self.is_sound:
+                self.here = self.here._replace(prices=rents)
+                return
+            if self.here.breach < 1.2 * foreseen.breach:
+                return
+            if (foreseen := self._foreseen(mending_step(self.tangent, self.tariff, budget))).cost == inf:
                 return
 
     def _merit(self, place: Place) -> float:
@@ -87,9 +98,8 @@ class Walk:
         cost = self.tariff.of(rota) + self.tariff.oil_cost(self.tangent)[0]
         return Place(rota, float(cost), self.tangent.breach, prices)
 
-    def _stepped(self, tangent: Tangent, budget: Budget, reach: float = REACH) -> Place:
-        if not (found := step(tangent, self.tariff, budget, reach)):
-            budget.check()
-            return Place([], inf, tangent.breach, [])
+    def _foreseen(self, found: Step | None) -> Place:
+        if not found:
+            return Place([], inf, inf, [])
         self.work += found.work
         return Place(found.rota, self.tariff.of(found.rota) + found.oil_cost, found.breach, found.prices)
