@@ -98,7 +98,8 @@ class General:
             self._with_period_model(engine)
         else:
             self._pass(run.budget)
-        share = SWAPS.share_when_stalled if is_settled(run) else SWAPS.share_short_of_bound
+        hopeful = is_settled(run) and not (passing and self._has_stalled(False, False, True))
+        share = SWAPS.share_when_stalled if hopeful else SWAPS.least_share
         self.swap_credit = min(0.0, self.swap_credit) + (self.work - work) * share / (1 - share)
 
     def swap_briefly(self, chooser: Chooser, budget: Budget) -> None:
@@ -117,7 +118,7 @@ class General:
 
     def _note_gain(self) -> None:
         self.tries_before, self.work_before = (
-            Tries(self.search.passes, self.windows.tried, self.rotas.rounds),
+            Tries(self.search.passes, self.windows.tried, self.rotas.tried),
             self.work,
         )
 
@@ -125,7 +126,7 @@ class General:
         """Without passes, each window stands for a few of them."""
         idle_windows = self.windows.tried - self.tries_before.windows if windows else sys.maxsize
         idle_passes = self.search.passes - self.tries_before.passes if passes else 2 * idle_windows
-        idle_masters = self.rotas.rounds - self.tries_before.masters if swaps else sys.maxsize
+        idle_masters = self.rotas.tried - self.tries_before.masters if swaps else sys.maxsize
         idle_work = self.work - self.work_before if passes or windows else self.work
         return general_has_stalled(
             self.run, Tries(idle_passes, idle_windows, idle_masters), idle_work, self.work_before

@@ -17,7 +17,7 @@ class Patience:
     """What may gain nothing in a row before a solver has stalled."""
 
     first_objective: Tries = Tries(60, 15, 30)
-    later_objective: Tries = Tries(24, 6, 150)
+    later_objective: Tries = Tries(24, 4, 150)
     vessel_cost: Tries = Tries(24, 4, 60)
     other_ties: Tries = Tries(3, 0, 15)
     opening_passes: int = 7  # before any other solver has a turn
@@ -114,9 +114,10 @@ class SwapRounds:
     least_gain: float = 0.01
     patience: int = 25  # rounds without a gain, after which it counts as stalled
     patience_per_stint: float = 0.3
+    usual_stints: int = 45  # of a rota that one window covers
     requeue_every: int = 3  # rounds without a gain
     share_when_stalled: float = 0.7  # of the general chain's work
-    share_short_of_bound: float = 0.2  # while the first objective is not settled, which swaps seldom help with
+    least_share: float = 0.2  # while throughput is short, which swaps do not mend, or once they are past hope
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def leeways(board: Board, intervals: Sequence[Interval], tanks: Collection[str])
         return {}
     if case.arrival_order and case.berths > 1:
         return {}
-    late = any(demurrage(plant.vessels[name], stay.end) > 1e-3 for name, stay in stays.items())
+    late = any(is_late(plant.vessels[name], stay.end) for name, stay in stays.items())
     found: dict[str, Leeway] = {}
     berths: list[Stay | None] = [None] * case.berths
     for name, stay in stays.items():
@@ -49,8 +49,8 @@ def leeways(board: Board, intervals: Sequence[Interval], tanks: Collection[str])
     return found
 
 
-def demurrage(row: Vessel, end: float) -> float:
-    return row.demurrage * (end - row.arrival - row.laytime)
+def is_late(row: Vessel, end: float) -> bool:
+    return row.demurrage * (end - row.arrival - row.laytime) > 1e-3
 
 
 def _take_berth(berths: list[Stay | None], stay: Stay, gap: float) -> Stay | None:

@@ -7,7 +7,7 @@ from math import inf, isclose
 import numpy as np
 
 from crudeflow.milp.periods.outline import Interval
-from crudeflow.milp.rota.calls import leeways, stays_in
+from crudeflow.milp.rota.calls import is_late, leeways, stays_in
 from crudeflow.milp.rota.columns import OilColumns
 from crudeflow.milp.rota.duty import TOUCH, Duty, Rota, Shares, Stint, follows, tidied
 from crudeflow.milp.rota.onward import Onward
@@ -49,6 +49,7 @@ class Farm:
         for node in dict.fromkeys(target for name in names for target in self.plant.targets[name]):
             self.rota += _joined(list(self._draws(node, onward)))
         self.rota = _with_last_of_batches(self.rota)
+        self.pace = max((own.duty.rate for own in self.rota if not own.duty.fills), default=1 / self.plant.horizon)
 
     def link(self, duty: Duty, tank: int) -> Pair:
         return (duty.node, self.names[tank]) if duty.fills else (self.names[tank], duty.node)
@@ -127,6 +128,9 @@ class Farm:
                 first, last = spans.get(duty.vessel, (start, end))
                 spans[duty.vessel] = min(first, start), max(last, end)
         return {name: Stay(name, *span) for name, span in spans.items()}
+
+    def late(self, rota: Rota) -> list[Stay]:
+        return [stay for stay in self.stays(rota).values() if is_late(self.plant.vessels[stay.vessel], stay.end)]
 
     def schedule(self, rota: Rota) -> Schedule:
         stays = self.stays(rota)

@@ -34,6 +34,7 @@ class Costs(NamedTuple):
     slope: Vector  # of all that is linear
     oil: Vector
     departure: float
+    breach: float
 
 
 def step(tangent: Tangent, tariff: Tariff, budget: Budget) -> Step | None:
@@ -74,7 +75,7 @@ def _solved(tangent: Tangent, rules: Vector, costs: Costs, reach: float, budget:
         ),
         shape=(count, 2 * size + count),
     )
-    penalties = np.append(np.full(len(tangent.matrix), BREACH), costs.demurrage)[live]
+    penalties = np.append(np.full(len(tangent.matrix), costs.breach), costs.demurrage)[live]
     model = Matrices(
         cost=np.concatenate([costs.departure + slope, costs.departure - slope, penalties]),
         matrix=matrix,
@@ -88,7 +89,7 @@ def _solved(tangent: Tangent, rules: Vector, costs: Costs, reach: float, budget:
     if (values := highs.solve(budget).values) is None:
         return None
     duals = np.zeros(len(rows))
-    duals[live] = highs.row_prices() / -BREACH
+    duals[live] = highs.row_prices() / -costs.breach
     change = np.append(1.0, (values[:size] - values[size : 2 * size]) / scales)
     return Step(
         tidied(tangent.stepped(change)),
@@ -110,4 +111,6 @@ def _costs(tangent: Tangent, tariff: Tariff, vessels: Iterable[str], oil: Vector
             prices.append(row.demurrage)
     late = np.array(rows).reshape(-1, tangent.size)
     weight = tariff.weight("vessel_cost")
-    return Costs(late, np.array(prices) * weight, cost * weight + oil, oil, DEPARTURE * tariff.grain)
+    return Costs(
+        late, np.array(prices) * weight, cost * weight + oil, oil, DEPARTURE * tariff.grain, BREACH * tariff.severity
+    )

@@ -60,7 +60,7 @@ def master_of(
     cut, cost = effect(priced), _fill_costs(window, swaps, np.add.reduceat(rises, starts))
     if tariff.minds_oil:
         cost += np.add.reduceat((rises * _oil_costs(tangent, window, tariff)[channel, cell]).sum(axis=1), starts)
-        cost += 0 if breach else np.clip(cut[0] * BREACH, -MOST_RENT, MOST_RENT)
+        cost += 0 if breach else np.clip(cut[0] * BREACH * tariff.severity, -MOST_RENT, MOST_RENT)
     counts, base, count_prices = _counts(window, tariff, len(lengths), owner, channel, cell, old, new)
     turnovers = _turnovers(tangent, window)
     troughs, peaks = (effect(weights) for weights in _weights(window, turnovers))

@@ -34,12 +34,12 @@ class Tangent:
     """A quantity here is a vector: its value, then its slope in each variable. A row must not be above 0.
 
     The variables are departures from the rota: in the events' times, and in the tanks' parts of each stint.
-    Rows are in lots, with an hour counted as what the plant distils in it.
+    Rows are in lots, with an hour counted as what the fastest draw takes in it.
     """
 
     def __init__(self, farm: Farm, rota: Rota) -> None:
         self.farm, self.rota = farm, rota
-        self.pace = max(stint.duty.rate for stint in rota if not stint.duty.fills or stint is rota[-1])
+        self.pace = farm.pace
         self.scales: list[float] = [0.0]  # the lots that one unit of each variable moves
         self.events = self._events()
         self.tilts = [self._tilts(stint) for stint in rota]

@@ -28,6 +28,9 @@ class Tariff:
         unit = max(dearest, spread / STEEPEST)
         self.weights = {metric: weight / unit for metric, weight in weights.items()}
         self.grain = max(FINEST, dearest / unit)
+        # A breach must cost more than the demurrage that it could save.
+        hourly = max((farm.plant.vessels[stay.vessel].demurrage for stay in farm.late(farm.rota)), default=0.0)
+        self.severity = max(1.0, hourly * self.weight("vessel_cost") / farm.pace / (4 * STEEPEST))
         self.minds_oil = bool(spread) or any(link.hourly_cost for link in farm.plant.case.links)
 
     def weight(self, metric: str) -> float:

@@ -26,7 +26,7 @@ class Question(NamedTuple):
 def next_question(walk: Walk, size: int, restless: bool, budget: Budget) -> Question:
     """Some hours at random, around a breach, or around a vessel that is late."""
     rng, here, tangent, hour = walk.rng, walk.here, walk.tangent, None
-    rota, late = here.rota, walk.late_vessels() if walk.is_sound else []
+    rota, late = here.rota, walk.farm.late(here.rota) if walk.is_sound else []
     hurries = bool(late) and rng.random() < SWAPS.hurrying
     if hurries:
         vessel, hour, _ = late[rng.integers(len(late))]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
+from math import ceil
 from time import monotonic
 from typing import NamedTuple
 
@@ -62,6 +63,7 @@ class Rotas:
         self.other: Callable[[], Schedule] | None = None  # a fresh start, for when the walk has stalled
         self.pending: Proposals | None = None
         self.rounds = self.idle = self.starts = 0
+        self.tried = 0  # rounds, of which one on a small rota counts for several
         self.work = 0.0
         self.method = "petri"  # until a master has had a part in it
 
@@ -89,8 +91,10 @@ class Rotas:
                 work = self.walk.work
                 self._round(chooser, budget)
                 self.work += self.walk.work - work
+                self.tried += ceil(SWAPS.usual_stints / len(self.home.rota))
                 self._look()
-            self.known = run.best
+            on_time = self.groups and self.home.tariff.severity > 1 and not self.home.tariff.farm.late(self.home.rota)
+            self.known = None if on_time else run.best  # read anew, so that no vessel may be late again
 
     def _farm(self, schedule: Schedule, names: list[str]) -> Farm:
         self.work += len(schedule.movements) / 3
@@ -137,7 +141,7 @@ class Rotas:
 
     def _requeue(self, budget: Budget) -> None:
         farm, rota = self.walk.farm, self.walk.here.rota
-        late = self.walk.late_vessels()
+        late = farm.late(rota)
         for i in self.rng.permutation(len(late)):
             if draft := in_turn(farm, rota, late[i].vessel):
                 # The draws keep their limits, which the draft may break.

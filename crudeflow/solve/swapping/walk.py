@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crudeflow.milp.rota.calls import demurrage
 from crudeflow.milp.rota.duty import Rota, with_spares
 from crudeflow.milp.rota.flows import Prices, Step, mending_step, step
 from crudeflow.milp.rota.tangent import Tangent
 from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.model.budget import Budget
-from crudeflow.model.plan import Stay
 from crudeflow.solve.settings import SWAPS
 
 EXACT = 1e-7  # lots of breach that count as none
@@ -40,10 +38,6 @@ class Walk:
     @property
     def is_sound(self) -> bool:
         return self.here.breach < EXACT
-
-    def late_vessels(self) -> list[Stay]:
-        vessels, stays = self.farm.plant.vessels, self.farm.stays(self.here.rota).values()
-        return [stay for stay in stays if demurrage(vessels[stay.vessel], stay.end) > 1e-3]
 
     def tangent_at(self, rota: Rota) -> Tangent:
         self.work += len(rota) / 14
@@ -91,7 +85,7 @@ class Walk:
                 return
 
     def _merit(self, place: Place) -> float:
-        return float(place.cost + SWAPS.fine * SWAPS.rising_fine**self.astray * place.breach)
+        return float(place.cost + SWAPS.fine * self.tariff.severity * SWAPS.rising_fine**self.astray * place.breach)
 
     def _exactly(self, rota: Rota, prices: Prices) -> Place:
         self.tangent = self.tangent_at(rota)
