@@ -110,6 +110,7 @@ class SwapRounds:
     furthest: float = 3.0  # that it may go above its best
     mending: float = 0.7  # the chance that a window is laid around a breach
     hurrying: float = 0.5  # or around a late vessel
+    most_stints: int = 1000
     misread: float = 0.02  # lots of breach in the rota of a valid schedule
     least_gain: float = 0.01
     patience: int = 25  # rounds without a gain, after which it counts as stalled

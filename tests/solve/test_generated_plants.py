@@ -24,7 +24,7 @@ SCALED = {"quantity", "capacity", "heel", "min_rate", "max_rate", "min_batch", "
 
 @pytest.fixture(autouse=True)
 def few_attempts(tune):
-    tune(PATIENCE, lots_short_of_bound=6, first_objective=Tries(4, 0))
+    tune(PATIENCE, lots_short_of_bound=6, first_objective=Tries(4, 0, 2))
 
 
 def share_of_hidden(seed):

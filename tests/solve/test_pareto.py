@@ -57,7 +57,13 @@ ON_GRID = {
 
 @pytest.fixture(autouse=True)
 def short_opening(tune):
-    tune(PATIENCE, opening_work=400, other_ties=Tries(1, 0), vessel_cost=Tries(6, 1), later_objective=Tries(8, 2))
+    tune(
+        PATIENCE,
+        opening_work=400,
+        other_ties=Tries(1, 0, 2),
+        vessel_cost=Tries(6, 1, 2),
+        later_objective=Tries(8, 2, 2),
+    )
 
 
 def front(data, **options):

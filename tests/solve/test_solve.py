@@ -22,7 +22,13 @@ RUNNING = {"running": True, "settling": 0, "contents": {"B": 100}}
 
 @pytest.fixture(autouse=True)
 def short_opening(tune):
-    tune(PATIENCE, opening_work=400, other_ties=Tries(1, 0), vessel_cost=Tries(6, 1), later_objective=Tries(8, 2))
+    tune(
+        PATIENCE,
+        opening_work=400,
+        other_ties=Tries(1, 0, 2),
+        vessel_cost=Tries(6, 1, 2),
+        later_objective=Tries(8, 2, 2),
+    )
 
 
 def solved(case, **options):
@@ -78,7 +84,7 @@ def test_wu_with_one_more_rule(feature):
 
 
 def test_rates_come_down_where_the_search_cannot_keep_up(tune):
-    tune(PATIENCE, first_objective=Tries(8, 2), lots_short_of_bound=6)
+    tune(PATIENCE, first_objective=Tries(8, 2, 2), lots_short_of_bound=6)
     # T2 holds at most 100 by hour 4 and has settled at 13, so T1's 100 must last longer than at full rate.
     case = tiny.case(T2={"settling": 7.6}, T1={"settling": 30})
     result = solved(case, objective="throughput")

@@ -107,7 +107,7 @@ def _costs(tangent: Tangent, tariff: Tariff, vessels: Iterable[str], oil: Vector
         row = tariff.farm.plant.vessels[name]
         cost += start * row.waiting_cost + (end - start) * row.berth_cost
         if row.demurrage:
-            rows.append(end - tangent.unit[0] * (row.arrival + row.laytime))
+            rows.append(end - tangent.one * (row.arrival + row.laytime))
             prices.append(row.demurrage)
     late = np.array(rows).reshape(-1, tangent.size)
     weight = tariff.weight("vessel_cost")

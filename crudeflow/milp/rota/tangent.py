@@ -44,7 +44,7 @@ class Tangent:
         self.events = self._events()
         self.tilts = [self._tilts(stint) for stint in rota]
         self.size = len(self.scales)
-        self.unit = np.eye(self.size)
+        self.one = np.eye(1, self.size)[0]
         self.times = [(self._time(a, own.start), self._time(b, own.end)) for own, (a, b) in zip(rota, self.events)]
         self.rows: list[Vector] = []
         self.stock_rows: list[tuple[int, int, float, float]] = []  # each one's row, tank, hour, and sign on the level
@@ -121,7 +121,7 @@ class Tangent:
 
     def _stocks(self, tank: int, stints: list[int]) -> None:
         farm, row = self.farm, self.farm.tanks[tank]
-        level, oil = self.unit[0] * (row.level / farm.lot), np.outer(farm.opening_oils[tank], self.unit[0])
+        level, oil = self.one * (row.level / farm.lot), np.outer(farm.opening_oils[tank], self.one)
         limits, drawn = farm.columns.rows(farm.board.output[row.name]), False
         for i in stints:
             stint, flow = self.rota[i], self.flows[i][tank]
@@ -175,12 +175,12 @@ class Tangent:
                 self._before(self.times[j][1], start)
             latest[stint.duty.channel] = i
             if row.ready_at and not stint.duty.fills:
-                self._before(self.unit[0] * row.ready_at, start)
+                self._before(self.one * row.ready_at, start)
             for first, last in self.farm.outages[tank]:
                 if first + last < stint.start + stint.end:
-                    self._before(self.unit[0] * last, start)
+                    self._before(self.one * last, start)
                 else:
-                    self._before(end, self.unit[0] * first)
+                    self._before(end, self.one * first)
 
     def _blends(self) -> None:
         vats: dict[str, Vector] = {}  # the oil in each
@@ -195,7 +195,7 @@ class Tangent:
             if not (vat := duty.vat):
                 self.rows += list(duty.limits @ given - duty.allowance[:, None] * given[-1])
                 continue
-            old = vats[vat.name] if vat.name in vats else np.outer(vat.oil, self.unit[0])
+            old = vats[vat.name] if vat.name in vats else np.outer(vat.oil, self.one)
             level, gets = vat.level + duty.rate * (start - duty.start) * (1 - vat.outflow), duty.rate * (end - start)
             after = max(level + gets * (1 - vat.outflow), EMPTY)
             new = 1 - kept(level, gets, gets * vat.outflow)
@@ -210,7 +210,7 @@ class Tangent:
             blend[:, 1:] += (entering - old[:, 0])[:, None] * longer
             vats[vat.name] = blend
             if vat.drawn and (vat.outflow or i + 1 == len(self.rota) or self.rota[i + 1].duty is not duty):
-                self.rows += list((duty.limits @ blend - duty.allowance[:, None] * self.unit[0]) * after)
+                self.rows += list((duty.limits @ blend - duty.allowance[:, None] * self.one) * after)
 
     def _least_spells(self) -> None:
         farm, rota = self.farm, self.rota

@@ -53,6 +53,13 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _is_worth_a_walk(farm: Farm) -> bool:
+    """It has something to choose, fits the dense LP, and breaks no rule in its rota that it keeps in the schedule."""
+    if all(stint.duty.fixed for stint in farm.rota) or len(farm.rota) > SWAPS.most_stints:
+        return False
+    return Tangent(farm, farm.rota).breach < SWAPS.misread
+
+
 class Rotas:
     def __init__(self, retimer: Retimer, flowsheet: Flowsheet) -> None:
         run = self.run = retimer.run
@@ -101,10 +108,9 @@ class Rotas:
         return Farm(self.flowsheet, outline(self.retimer.board, schedule), names)
 
     def _start(self, found: Found, budget: Budget) -> None:
-        """A group is struck off if it has nothing to choose, or its rota breaks rules that the schedule keeps."""
         while self.groups:
             farm = self._farm(found.schedule, self.groups[0])
-            if any(not stint.duty.fixed for stint in farm.rota) and Tangent(farm, farm.rota).breach < SWAPS.misread:
+            if _is_worth_a_walk(farm):
                 tariff = Tariff(farm, self.retimer.weights)
                 self.starts, self.idle, self.method = self.starts + 1, 0, found.method
                 self._walk_from(tariff, farm.rota)
