@@ -111,7 +111,7 @@ class SwapRounds:
     mending: float = 0.7  # the chance that a window is laid around a breach
     hurrying: float = 0.5  # or around a late vessel
     most_stints: int = 1000
-    misread: float = 0.02  # lots of breach in the rota of a valid schedule
+    misread: float = 0.005  # lots by which the rota of a valid schedule breaks a rule
     least_gain: float = 0.01
     patience: int = 25  # rounds without a gain, after which it counts as stalled
     patience_per_stint: float = 0.3

@@ -221,3 +221,15 @@ def test_a_run_keeps_to_its_calls_and_ends_when_it_has_stalled(tune):
     result = solve(case, method="benders", max_sampler_calls=6, time_limit=UNHURRIED)
     assert sum(row.sampler_calls for row in result.trace) == 6
     assert result.method == "petri+benders" and "time limit" not in result.reason
+
+
+def test_a_day_tank_is_kept_just_off_its_limit():
+    """The given schedule is exactly on it, and has a needless transfer. The margin counts the Sour that D gets."""
+    crudes = [{"name": "Sweet"}, {"name": "Sour", "qualities": {"sulfur": 2}, "margin": 1}]
+    tanks = {"A": {"Sweet": 200}, "B": {"Sour": 200}, "C": {"Sweet": 200}, "R": {"Sweet": 20, "Sour": 20}}
+    case = plant(tanks, {"D": {"limits": {"sulfur": [None, 1]}}}, [("ABC", "R"), ("R", "D")], crudes=crudes)
+    day_tank = case.tanks[-1].model_copy(update={"running": True, "max_inlets": 2})
+    case = case.model_copy(update={"tanks": (*case.tanks[:-1], day_tank)})
+    moves = [("A", "R", 0, 10, 50), ("C", "R", 10, 20, 50), ("B", "R", 0, 20, 100), ("R", "D", 0, 20, 200)]
+    best = walked(case, schedule_of(moves), 4).best
+    assert best.metrics["transfers"] < 3 and best.metrics["margin"] < 99.9

@@ -10,10 +10,13 @@ from crudeflow.milp.model import Vector
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.milp.rota.columns import OilColumns
 from crudeflow.milp.rota.duty import Vat
-from crudeflow.milp.rules.qualities import STIRRED_MARGIN
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
 from crudeflow.petri.game.line_up import Streams
 from crudeflow.petri.game.oil import Spec, blended, yield_limits
+
+# Of a quality's range. A long stint swings a running tank widely, and a checker that integrates in steps is less exact.
+STIRRED_MARGIN = 1e-3
+ON_THE_LIMIT = 2e-5
 
 
 class Passage(NamedTuple):
@@ -67,12 +70,12 @@ class Onward:
             vat, oil = self._vat(targets[0], leaving, max(0.0, ahead)), leaving.after.tanks[targets[0]].oil
         limits = self.columns.rows(spec)
         excess = limits @ self.columns.of(oil)
-        least = np.zeros(len(limits))
+        allowance, bounds = np.maximum(0, excess), slice(len(spec.bounds))
         if joined:
-            least[: len(spec.bounds)] = (excess + self._spare(targets, leaving, limits))[: len(spec.bounds)]
+            allowance[bounds] = (excess + self._spare(targets, leaving, limits))[bounds]
         elif vat and vat.outflow:
-            least[: len(spec.bounds)] = -STIRRED_MARGIN
-        return Passage(interval, start, end, limits, np.maximum(least, excess), vat, joined)
+            allowance[bounds] = np.where(excess > ON_THE_LIMIT, excess, -STIRRED_MARGIN)[bounds]
+        return Passage(interval, start, end, limits, allowance, vat, joined)
 
     def _spare(self, targets: list[str], interval: Interval | None, limits: Vector) -> Vector:
         """Each part of a feed may become worse by what the whole has to spare."""

@@ -57,7 +57,7 @@ def _is_worth_a_walk(farm: Farm) -> bool:
     """It has something to choose, fits the dense LP, and breaks no rule in its rota that it keeps in the schedule."""
     if all(stint.duty.fixed for stint in farm.rota) or len(farm.rota) > SWAPS.most_stints:
         return False
-    return Tangent(farm, farm.rota).breach < SWAPS.misread
+    return bool(Tangent(farm, farm.rota).matrix[:, 0].max() < SWAPS.misread)
 
 
 class Rotas:
