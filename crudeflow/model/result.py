@@ -106,7 +106,10 @@ class Stage:
 
 @dataclass(frozen=True)
 class Round:
-    """A round of Benders decomposition. The figures are of the model that it was solving, signed to be minimised."""
+    """A round of Benders decomposition. The figures are of the model that it was solving, signed to be minimised.
+
+    For a master of swaps, the cuts count the proposals that the LP took and refused.
+    """
 
     seconds: float
     bound: float | None
@@ -115,7 +118,7 @@ class Round:
     feasibility_cuts: int
     qubo_size: int
     sampler_calls: int = 0
-    samples_used: bool = False  # the sampler was called, and the round found a better solution
+    samples_used: bool = False  # the sampler was called, and the loop moved on to a solution from its samples
 
 
 @dataclass(frozen=True)

@@ -38,12 +38,12 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
     from crudeflow.qubo.classic import classic
     from crudeflow.qubo.dives import ROUND_WORK, dive
     from crudeflow.qubo.outcome import Outcome
-    from crudeflow.qubo.samplers import Sampler, SamplerFailure
+    from crudeflow.qubo.samplers import USUAL_CAP, Sampler, SamplerFailure
 
     if run.failures:
         return Answer(None, -np.inf)
     options, outcome, seed = run.annealing, Outcome(task.on_solution, began=run.began), run.rng.randrange(2**31)
-    sampler = Sampler(options.sampler, options.max_qubo, options.max_calls - run.sampler_calls)
+    sampler = Sampler(options.sampler, options.max_qubo or USUAL_CAP, options.max_calls - run.sampler_calls)
     try:
         with suppress(OutOfTime):
             start = _completed(task, budget)

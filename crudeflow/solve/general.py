@@ -11,7 +11,7 @@ from crudeflow.solve.passes import Search
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.run import Run
 from crudeflow.solve.settings import PATIENCE, SWAPS, WORK, Tries
-from crudeflow.solve.stopping import general_has_stalled, is_settled
+from crudeflow.solve.stopping import general_has_stalled, swaps_can_help
 from crudeflow.solve.swapping.choosers import Chooser
 from crudeflow.solve.swapping.rotas import Rotas
 from crudeflow.solve.windows import Windows
@@ -79,9 +79,9 @@ class General:
                     self._note_gain()
 
     def _is_turn_of_swaps(self, passes: bool, windows: bool) -> bool:
-        if self._has_stalled(passes, windows, False):
+        if self._has_stalled(passes, windows, swaps=False):
             return not self.retiming
-        promising = is_settled(self.run) and self.rotas.is_gaining and not self._has_stalled(False, False, True)
+        promising = swaps_can_help(self.run) and self.rotas.is_gaining and not self._swaps_have_stalled
         return promising or self.swap_credit >= 0
 
     def _swap(self, chooser: Chooser) -> None:
@@ -91,14 +91,14 @@ class General:
 
     def _other_step(self, engine: Engine | None, passing: bool) -> None:
         run, work = self.run, self.work
-        models_turn = self.credit >= 0 or not passing or self._has_stalled(passing, bool(engine), False)
+        models_turn = self.credit >= 0 or not passing or self._has_stalled(passing, bool(engine), swaps=False)
         if self.retiming and models_turn:
             self._with_period_model(None)
         elif engine and models_turn and (run.best or self.draft):
             self._with_period_model(engine)
         else:
             self._pass(run.budget)
-        hopeful = is_settled(run) and not (passing and self._has_stalled(False, False, True))
+        hopeful = swaps_can_help(run) and not (passing and self._swaps_have_stalled)
         share = SWAPS.share_when_stalled if hopeful else SWAPS.least_share
         self.swap_credit = min(0.0, self.swap_credit) + (self.work - work) * share / (1 - share)
 
@@ -117,10 +117,8 @@ class General:
         return bool(self.run.done and self.run.best and not self.run.best.metrics["vessel_cost"])
 
     def _note_gain(self) -> None:
-        self.tries_before, self.work_before = (
-            Tries(self.search.passes, self.windows.tried, self.rotas.tried),
-            self.work,
-        )
+        self.tries_before = Tries(self.search.passes, self.windows.tried, self.rotas.tried)
+        self.work_before = self.work
 
     def _has_stalled(self, passes: bool, windows: bool, swaps: bool) -> bool:
         """Without passes, each window stands for a few of them."""
@@ -128,9 +126,12 @@ class General:
         idle_passes = self.search.passes - self.tries_before.passes if passes else 2 * idle_windows
         idle_masters = self.rotas.tried - self.tries_before.masters if swaps else sys.maxsize
         idle_work = self.work - self.work_before if passes or windows else self.work
-        return general_has_stalled(
-            self.run, Tries(idle_passes, idle_windows, idle_masters), idle_work, self.work_before
-        )
+        idle = Tries(idle_passes, idle_windows, idle_masters)
+        return general_has_stalled(self.run, idle, idle_work, self.work_before)
+
+    @property
+    def _swaps_have_stalled(self) -> bool:
+        return self._has_stalled(passes=False, windows=False, swaps=True)
 
     def _pass(self, budget: Budget) -> None:
         before, work = self.run.best, self.search.work

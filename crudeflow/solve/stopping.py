@@ -11,6 +11,11 @@ def is_settled(run: Run) -> bool:
     return run.proved(run.objective[0]) or (bool(run.best) and run.objective[0] not in BOUNDED)
 
 
+def swaps_can_help(run: Run) -> bool:
+    """They change no rate, so they are of little use while a quantity that comes first is short of its bound."""
+    return run.objective[0] == "margin" or is_settled(run)
+
+
 def general_has_stalled(run: Run, idle: Tries, idle_work: float, work_before: float) -> bool:
     """Nothing has been gained for a good while, and for as long as it took to come this far."""
     if not run.best:

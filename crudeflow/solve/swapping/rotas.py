@@ -44,7 +44,7 @@ class Home(NamedTuple):
 class Proposals(NamedTuple):
     question: Question
     groups: list[tuple[int, ...]]
-    row: int  # in the trace
+    row: int | None  # in the trace, if a sampler made them
 
 
 @cache
@@ -69,6 +69,7 @@ class Rotas:
         self.known: Found | None = None  # the run's best, when this last looked
         self.other: Callable[[], Schedule] | None = None  # a fresh start, for when the walk has stalled
         self.pending: Proposals | None = None
+        self.last_sound: Rota | None = None  # of the walk in hand
         self.rounds = self.idle = self.starts = 0
         self.tried = 0  # rounds, of which one on a small rota counts for several
         self.work = 0.0
@@ -131,9 +132,8 @@ class Rotas:
             self.idle = idle
 
     def _walk_from(self, tariff: Tariff, rota: Rota) -> None:
-        self.walk, self.pending = Walk(tariff, rota, self.rng), None
+        self.walk, self.pending, self.last_sound = Walk(tariff, rota, self.rng), None, None
         self.trials = Trials(self.walk)
-        self.last_sound: Rota | None = None
 
     def _stride(self, budget: Budget) -> None:
         """The LP alone, for as long as it gains."""
@@ -146,6 +146,7 @@ class Rotas:
                 return
 
     def _requeue(self, budget: Budget) -> None:
+        """Walks on from a draft in which a late vessel has its turn, if one has been passed."""
         farm, rota = self.walk.farm, self.walk.here.rota
         late = farm.late(rota)
         for i in self.rng.permutation(len(late)):
@@ -164,18 +165,16 @@ class Rotas:
         question = next_question(self.walk, chooser.size, self.idle > SWAPS.calm, budget)
         qubo, beside = encode(question.master), replace(budget)
         with ThreadPoolExecutor(1) as pool:
-            job = (
-                pool.submit(chooser.choose, question.master, qubo, self.rng.spawn(1)[0], beside) if qubo.size else None
-            )
+            rng = self.rng.spawn(1)[0]
+            job = pool.submit(chooser.choose, question.master, qubo, rng, beside) if qubo.size else None
             try:
                 if earlier:
                     self._try_out(earlier, chooser, budget)
                 samples, calls = job.result() if job else ([], 0)
             finally:
                 beside.deadline = 0
-        self.pending = Proposals(
-            question, proposals(question.master, qubo, samples, budget), len(run.trace) if calls else -1
-        )
+        groups = proposals(question.master, qubo, samples, budget)
+        self.pending = Proposals(question, groups, len(run.trace) if calls else None)
         if calls:
             run.sampler_calls += calls
             run.trace.append(Round(round(monotonic() - run.began, 3), None, self.home.cost, 0, 0, qubo.size, calls))
@@ -191,7 +190,7 @@ class Rotas:
         taken, refused = self.trials.run(proposals.question, proposals.groups, tries, budget)
         if taken:
             self.method = f"petri+{chooser.name}"
-        if (row := proposals.row) >= 0:
+        if (row := proposals.row) is not None:
             trace[row] = replace(trace[row], optimality_cuts=taken, feasibility_cuts=refused, samples_used=taken > 0)
 
     def _look(self) -> None:
