@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from math import inf
 from pathlib import Path
@@ -34,9 +34,11 @@ def solved(case: str, seconds: float, seed: int, *options: str) -> dict[str, Any
     return result
 
 
-def all_solved(runs: Sequence[tuple[Any, ...]]) -> dict[tuple[Any, ...], dict[str, Any]]:
-    """Each is the arguments of `solved`. The long ones run two at a time."""
-    results = {run: solved(*run) for run in runs if run[1] <= BRIEF}
+def all_solved(
+    runs: Sequence[tuple[Any, ...]], alone: Collection[tuple[Any, ...]] = ()
+) -> dict[tuple[Any, ...], dict[str, Any]]:
+    """Each is the arguments of `solved`. The long ones run two at a time, unless they are to be `alone`."""
+    results = {run: solved(*run) for run in runs if run[1] <= BRIEF or run in alone}
     long = sorted((run for run in runs if run not in results), key=lambda run: -run[1])
     with ThreadPoolExecutor(2) as pool:
         return results | dict(zip(long, pool.map(lambda run: solved(*run), long)))

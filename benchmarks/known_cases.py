@@ -87,8 +87,10 @@ def main(group: str) -> None:
     with ProcessPoolExecutor(2) as pool:
         names = [row["case"] for row in pooled]
         scip = dict(zip(names, pool.map(on_scip, names, [float(row["seconds"]) for row in pooled])))
+    # The slots search on both cores, in slices of time.
+    alone = [run for run in runs if group in ("blending", "records") and run[0] not in scip]
     runs += [_run(row, SEEDS[0], "milp") for row in rows if not GRID.refused(plants[row["case"]])]
-    _values(rows, all_solved(runs), scip)
+    _values(rows, all_solved(runs, alone), scip)
 
 
 if __name__ == "__main__":

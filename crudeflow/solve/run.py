@@ -159,6 +159,11 @@ class Run:
         return [move for move in self.precedent.movements if move.locked] if self.precedent else []
 
     @property
+    def is_behind(self) -> bool:
+        """Whether a method that began `afresh` has a schedule, but a worse one than was set aside."""
+        return bool(self.best and self._aside and self._beats(self._aside, self.best))
+
+    @property
     def has_schedule(self) -> bool:
         return bool(self.best or self._aside)
 

@@ -49,7 +49,7 @@ class TimeShares:
     last_resort: float = 0.4
     simplified_plant: float = 0.3  # for the specialists, if an overlap is under way
     shifted_cargoes: float = 0.9  # for the slots, if a buoy line has linefill
-    swaps_before_specialist: float = 0.1
+    swaps_before_specialist: float = 0.13
     after_lots: float = 0.2  # left for windows
     early_objective: float = 0.6  # for each objective or engine but the last
     seconds_to_load: float = 3.0  # with fewer left, the rate LP is not loaded just to bound a later objective

@@ -57,7 +57,10 @@ def _on_slots_and_grid(solvers: Solvers) -> None:
     SlotSearch(run, "priority-slots").solve(run.budget.share(0.3 if holding and fits_grid else 1))
     for periods in GRID_PERIODS:
         if fits_grid and (holding or not run.best):
+            before = run.best
             GridSearch(run, periods).solve(milp, run.budget.share(1 if periods == GRID_PERIODS[-1] else 0.5))
+            if run.best is not before and run.is_behind:  # a finer grid is unlikely to catch up
+                return
 
 
 def _by_campaigns(solvers: Solvers) -> None:
