@@ -103,9 +103,17 @@ class General:
         self.swap_credit = min(0.0, self.swap_credit) + (self.work - work) * share / (1 - share)
 
     def swap_briefly(self, chooser: Chooser, budget: Budget) -> None:
-        """For as long as it gains."""
-        while self.run.best and self.rotas.groups and chooser.size and self.rotas.is_gaining and budget.left:
-            self._swap(chooser)
+        """From the schedule in hand, and from a new pass whenever a walk has stalled."""
+        run, rotas = self.run, self.rotas
+        with suppress(OutOfTime):
+            while run.best and rotas.groups and chooser.size and budget.left and not self._swaps_have_stalled:
+                before = run.best
+                if not rotas.is_gaining and not rotas.other:
+                    self._pass(budget)
+                self._swap(chooser)
+                if run.gained_on(before):
+                    self._note_gain()
+        run.budget.check()
 
     def vary(self, objective: Sequence[str]) -> None:
         """One pass for another order of the objectives."""

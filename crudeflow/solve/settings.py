@@ -16,7 +16,7 @@ class Tries(NamedTuple):
 class Patience:
     """What may gain nothing in a row before a solver has stalled."""
 
-    first_objective: Tries = Tries(60, 15, 30)
+    first_objective: Tries = Tries(60, 15, 250)
     later_objective: Tries = Tries(24, 4, 150)
     vessel_cost: Tries = Tries(24, 4, 60)
     other_ties: Tries = Tries(3, 0, 15)
@@ -29,6 +29,7 @@ class Patience:
     lots_later_objective: int = 7
     lots_ties: int = 2
     fruitless_lots: int = 500
+    off_spec: int = 10  # pairs of neighbourhoods that work off none of it
     neighbourhoods: int = 40  # pairs of them, on slots
     dives: int = 40  # rounds of them, on a large grid
     classic_rounds: int = 60  # of the paper's Benders loop, gain or none
@@ -49,7 +50,7 @@ class TimeShares:
     last_resort: float = 0.4
     simplified_plant: float = 0.3  # for the specialists, if an overlap is under way
     shifted_cargoes: float = 0.9  # for the slots, if a buoy line has linefill
-    swaps_before_specialist: float = 0.13
+    swaps_before_specialist: float = 0.17
     after_lots: float = 0.2  # left for windows
     early_objective: float = 0.6  # for each objective or engine but the last
     seconds_to_load: float = 3.0  # with fewer left, the rate LP is not loaded just to bound a later objective
@@ -113,8 +114,9 @@ class SwapRounds:
     most_stints: int = 1000
     misread: float = 0.005  # lots by which the rota of a valid schedule breaks a rule
     least_gain: float = 0.01
-    patience: int = 25  # rounds without a gain, after which it counts as stalled
-    patience_per_stint: float = 0.3
+    patience: int = 6  # rounds without a gain, after which it counts as stalled
+    patience_per_stint: float = 0.55
+    restart_every: int = 25  # rounds after that, if there is no other pass to start from
     usual_stints: int = 45  # of a rota that one window covers
     requeue_every: int = 3  # rounds without a gain
     share_when_stalled: float = 0.7  # of the general chain's work

@@ -141,7 +141,7 @@ class SlotSearch:
         """While there is no schedule, looks for one around the sequences that are off spec or false."""
         if self.best and self.best.off_spec:
             self.freedom = 40
-            self._improve(budget, 4, until_found=True)
+            self._improve(budget, PATIENCE.off_spec, until_found=True)
             if not self._found:  # a fresh start is a better hope
                 self.best = None
         elif not self.best and number > 2:

@@ -91,7 +91,7 @@ class Rotas:
             assert run.best
             if run.best is not self.known:
                 self._start(run.best, budget)
-            elif self.idle > self._patience and self.idle % SWAPS.patience == 0:
+            elif self.idle > self._patience and (self.other or self.idle % SWAPS.restart_every == 0):
                 self._start_again(run.best, budget)
             elif self.idle % SWAPS.requeue_every == 0 and self.walk.is_sound:
                 self._requeue(budget)
