@@ -233,3 +233,9 @@ def test_a_day_tank_is_kept_just_off_its_limit():
     moves = [("A", "R", 0, 10, 50), ("C", "R", 10, 20, 50), ("B", "R", 0, 20, 100), ("R", "D", 0, 20, 200)]
     best = walked(case, schedule_of(moves), 4).best
     assert best.metrics["transfers"] < 3 and best.metrics["margin"] < 99.9
+
+
+def test_a_rota_that_allows_no_swap_is_left_as_it_is():
+    case = plant({"A": {"Sweet": 200}, "B": {"Sweet": 200}}, {"D": {}, "E": {}}, [("A", "D"), ("B", "E")])
+    run = walked(case, schedule_of([("A", "D", 0, 20, 200), ("B", "E", 0, 20, 200)]), 3)
+    assert (run.best.method, run.sampler_calls) == ("given", 0)

@@ -59,10 +59,10 @@ class Farm:
         total = sum(own.values())
         return total, {tank: rate / total for tank, rate in own.items()}
 
-    def _ranges(self, pairs: dict[int, Pair], rate: float) -> dict[int, tuple[float, float]]:
+    def _ranges(self, pairs: dict[int, Pair], rate: float, shares: Shares) -> dict[int, tuple[float, float]]:
         links = {tank: self.plant.links[pair] for tank, pair in pairs.items() if pair in self.plant.links}
         ranges = {tank: (own.min_rate / rate, min(1.0, (own.max_rate or inf) / rate)) for tank, own in links.items()}
-        return {tank: own for tank, own in ranges.items() if own[0] <= 1 + 1e-6}
+        return {tank: own for tank, own in ranges.items() if own[0] <= 1 + 1e-6 or tank in shares}
 
     def _fills(self, node: str) -> Iterator[Stint]:
         none = np.zeros((0, self.columns.size))
@@ -79,7 +79,7 @@ class Farm:
                 interval.start,
                 interval.end,
                 rate / self.lot,
-                tanks=self._ranges({i: (node, self.names[i]) for i in takers}, rate),
+                tanks=self._ranges({i: (node, self.names[i]) for i in takers}, rate, shares),
                 most=self.plant.equipment[node].max_outlets - (len(line_up.out[node]) - len(shares)),
                 oil=self.columns.of(oil),
                 limits=none,
@@ -102,7 +102,7 @@ class Farm:
                 start,
                 end,
                 rate / self.lot,
-                tanks=self._ranges(pairs, rate),
+                tanks=self._ranges(pairs, rate, shares),
                 most=self.plant.equipment[node].max_inlets - (len(inlets) - len(shares)),
                 oil=np.zeros(self.columns.size),
                 limits=limits,

@@ -9,8 +9,11 @@ from crudeflow.milp.model import Vector
 from crudeflow.milp.rota.duty import BRIEFEST, Rota, Shares, Stint, tidied
 from crudeflow.milp.rota.window import Window
 
+Places = NDArray[np.intp]
+
 NONE = -1  # as a tank: one joins and none leaves, or the other way round
 FIRST_SHARE = 0.25  # of a tank that joins
+LEAST_SHARE = 0.02
 LEEWAY = 0.015  # of a quality's range, by which a new blend may be off spec until the LP has been at it
 VAT_LEEWAY = 0.07
 CHANCE = 0.5  # in the choice of swaps, against the doubts below
@@ -32,11 +35,11 @@ class Swap(NamedTuple):
 class Swaps(NamedTuple):
     """One entry for each swap."""
 
-    channel: NDArray[np.intp]
-    old: NDArray[np.intp]
-    new: NDArray[np.intp]
-    first: NDArray[np.intp]  # cell
-    last: NDArray[np.intp]
+    channel: Places
+    old: Places
+    new: Places
+    first: Places  # cell
+    last: Places
     share: Vector
     doubt: Vector  # that it will be of any use
 
@@ -64,30 +67,23 @@ def _of_channel(window: Window, j: int, busy: NDArray[np.bool_]) -> Swaps:
     old[old == window.shape[2]] = NONE
     share = _new_shares(window, j, old, cell)
 
-    rows = np.arange(len(cell))
-    begins = np.append(True, (np.diff(cell) != 1) | (np.diff(old) != 0))[: len(cell)]
-    spell = np.cumsum(begins) - 1
-    head, tail = rows[begins][spell], np.append(rows[begins][1:] - 1, len(cell) - 1)[spell]
-    first, last = np.append(head, rows[~begins]), np.append(rows, tail[~begins])
+    first, last, at_head = _spans(old, cell)
 
     def over(values: Vector) -> Vector:
         sums = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
         return np.asarray(sums[last + 1] - sums[first])
 
-    quantity = (window.rates[j] * window.hours)[cell, None]
+    quantity, leaving = (window.rates[j] * window.hours)[cell, None], old[first]
     blocked = np.column_stack([busy, np.zeros(len(busy), bool)])
-    around = np.pad(on, ((1, 1), (0, 0)))
-    before, after, leaving = around[cell[first]], around[cell[last] + 2], old[first]
-    goes_on = before[np.arange(len(first)), leaving].astype(int) + after[np.arange(len(first)), leaving]
-    added = np.column_stack([1.0 - before[:, :-1] - after[:, :-1], np.zeros(len(first))])
-    added += np.where(leaving == NONE, 0, goes_on - 1)[:, None]
+    added, whole = _spells_added(on, leaving, cell[first], cell[last])
     elsewhere = np.column_stack([window.on.sum(axis=0), np.zeros(len(busy))]) + 10 * blocked
     changes = np.pad(np.diff(elsewhere, axis=0) != 0, ((1, 1), (0, 0)))
-    cut = np.where(first == head[first], cell[last] + 1, cell[first])
-    fits = changes[cut] | changes[cut, leaving][:, None] | (goes_on == 0)[:, None]
+    cut = np.where(at_head, cell[last] + 1, cell[first])
+    fits = changes[cut] | changes[cut, leaving][:, None] | whole[:, None]
     in_the_way = over(blocked[cell] * quantity)
     doubt = added * PER_SPELL + BLOCKED * (in_the_way > 0) + 2 * in_the_way - FITTING * fits
     doubt += JOINING * (leaving == NONE)[:, None]
+
     span, new = np.nonzero(over(np.isnan(share)) == 0)
     mean = (over(np.nan_to_num(share) * quantity) / over(quantity))[span, new]
     doubt = doubt[span, new]
@@ -95,7 +91,28 @@ def _of_channel(window: Window, j: int, busy: NDArray[np.bool_]) -> Swaps:
     return Swaps(np.full(len(span), j), leaving[span], new, cell[first[span]], cell[last[span]], mean, doubt)
 
 
-def _new_shares(window: Window, j: int, old: NDArray[np.intp], cell: NDArray[np.intp]) -> Vector:
+def _spans(old: Places, cell: Places) -> tuple[Places, Places, NDArray[np.bool_]]:
+    """The first and last row of every start and every end of a spell, and which are the starts."""
+    rows = np.arange(len(cell))
+    begins = np.append(True, (np.diff(cell) != 1) | (np.diff(old) != 0))[: len(cell)]
+    spell = np.cumsum(begins) - 1
+    head, tail = rows[begins][spell], np.append(rows[begins][1:] - 1, len(cell) - 1)[spell]
+    first, last = np.append(head, rows[~begins]), np.append(rows, tail[~begins])
+    return first, last, first == head[first]
+
+
+def _spells_added(
+    on: NDArray[np.bool_], leaving: Places, first: Places, last: Places
+) -> tuple[Vector, NDArray[np.bool_]]:
+    """By each tank that might come in for these cells, and whether they are all of the old tank's spell."""
+    around, spans = np.pad(on, ((1, 1), (0, 0))), np.arange(len(first))
+    before, after = around[first], around[last + 2]
+    goes_on = before[spans, leaving].astype(int) + after[spans, leaving]
+    added = np.column_stack([1.0 - before[:, :-1] - after[:, :-1], np.zeros(len(first))])
+    return added + np.where(leaving == NONE, 0, goes_on - 1)[:, None], goes_on == 0
+
+
+def _new_shares(window: Window, j: int, old: Places, cell: Places) -> Vector:
     """For each tank in place of the old one, the share nearest to the old one's that keeps the limits, or NaN."""
     tanks, (used, stint) = window.shape[2], np.unique(window.stint_at[j, cell], return_inverse=True)
     duties = [window.stints[i].duty for i in used.tolist()]
@@ -115,19 +132,16 @@ def _new_shares(window: Window, j: int, old: NDArray[np.intp], cell: NDArray[np.
     slope = excess - theirs[:, None]
     ends = spare[:, None] / np.where(np.abs(slope) > 1e-9, slope, 1e-9)
     least, most = ranges[stint, :, 0], ranges[stint, :, 1]
-    low = np.maximum(np.where(slope < -1e-9, ends, 0).max(axis=2), np.where(rest > 0, np.maximum(least, 0.02), 1))
+    low = np.maximum(
+        np.where(slope < -1e-9, ends, 0).max(axis=2), np.where(rest > 0, np.maximum(least, LEAST_SHARE), 1)
+    )
     high = np.minimum(np.where(slope < -1e-9, 1, ends).min(axis=2), most)
-    kept = np.where(others > 0, np.maximum(least, 0.02), 0).sum(axis=1, keepdims=True)
+    kept = np.where(others > 0, np.maximum(least, LEAST_SHARE), 0).sum(axis=1, keepdims=True)
     high = np.minimum(high, 1 - kept)
     closed = window.down[cell] | (shares > 0) | (window.unready[cell] & ~window.fills[j])
     wanted = np.where(old[:, None] == NONE, FIRST_SHARE, 1 - rest)
     share = np.where((low <= high + 1e-9) & ~closed, np.clip(wanted, low, high), np.nan)
-    may_drop = (
-        (old != NONE)
-        & (rest[:, 0] > 0)
-        & (spare >= 0).all(axis=1)
-        & (np.where(others > 0, most, 0).sum(axis=1) > 0.999)
-    )
+    may_drop = (old != NONE) & (spare >= 0).all(axis=1) & (np.where(others > 0, most, 0).sum(axis=1) > 0.999)
     return np.column_stack([share, np.where(may_drop, 0.0, np.nan)])
 
 
@@ -162,5 +176,5 @@ def _after(stint: Stint, swap: Swap) -> Shares:
         return {tank: share / sum(others.values()) for tank, share in others.items()}
     if swap.new not in stint.duty.tanks or len(others) >= stint.duty.most:
         return {}
-    share = min(swap.share, 0.98) if others else 1.0
+    share = min(swap.share, 1 - LEAST_SHARE) if others else 1.0
     return {tank: own * (1 - share) / sum(others.values()) for tank, own in others.items()} | {swap.new: share}

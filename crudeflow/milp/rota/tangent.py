@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crudeflow.milp.model import Vector
-from crudeflow.milp.rota.duty import TOUCH, Rota, Stint, follows, spells
+from crudeflow.milp.rota.duty import TOUCH, Rota, Shares, Stint, Vat, follows, spells
 from crudeflow.milp.rota.farm import Farm
 from crudeflow.model.mixing import kept
 
@@ -52,11 +52,11 @@ class Tangent:
         self.blends: list[list[tuple[float, Vector]]] = [[(-1.0, oil)] for oil in farm.opening_oils]  # from each hour
         self.flows = [self._flows(i) for i in range(len(rota))]
         self.oils: dict[tuple[int, int], Vector] = {}  # that each tank gives in each stint
-        duties_of: list[list[int]] = [[] for _ in farm.tanks]
+        stints_of: list[list[int]] = [[] for _ in farm.tanks]
         for i in sorted(range(len(rota)), key=lambda i: rota[i].start):
             for tank in rota[i].shares:
-                duties_of[tank].append(i)
-        for tank, own in enumerate(duties_of):
+                stints_of[tank].append(i)
+        for tank, own in enumerate(stints_of):
             self._stocks(tank, own)
             self._turns(tank, own)
         self._blends()
@@ -186,31 +186,34 @@ class Tangent:
         vats: dict[str, Vector] = {}  # the oil in each
         draws = (i for i, stint in enumerate(self.rota) if len(stint.duty.limits))
         for i in sorted(draws, key=lambda i: self.rota[i].start):
-            duty, start, end, shares = self.rota[i]
-            given = np.zeros((self.farm.columns.size, self.size))
+            duty, given = self.rota[i].duty, np.zeros((self.farm.columns.size, self.size))
             for tank, flow in self.flows[i].items():
                 oil = self.oils[i, tank]
                 given += oil * flow[0]
                 given[:, 1:] += oil[:, :1] * flow[1:]
-            if not (vat := duty.vat):
+            if vat := duty.vat:
+                old = vats[vat.name] if vat.name in vats else np.outer(vat.oil, self.one)
+                vats[vat.name] = self._vat(i, vat, old, given)
+            else:
                 self.rows += list(duty.limits @ given - duty.allowance[:, None] * given[-1])
-                continue
-            old = vats[vat.name] if vat.name in vats else np.outer(vat.oil, self.one)
-            level, gets = vat.level + duty.rate * (start - duty.start) * (1 - vat.outflow), duty.rate * (end - start)
-            after = max(level + gets * (1 - vat.outflow), EMPTY)
-            new = 1 - kept(level, gets, gets * vat.outflow)
-            entering = np.sum([self.oils[i, tank][:, 0] * share for tank, share in shares.items()], axis=0)
-            blend = old * (1 - new)
-            blend[:, 0] += entering * new
-            # The slopes: by other oil coming in, and then by more of the same.
-            blend[:, 1:] += (given[:, 1:] - entering[:, None] * given[-1, 1:]) * (
-                new / gets if gets > EMPTY else 1 / after
-            )
-            longer = (self.times[i][1] / after - self.times[i][0] / max(level, EMPTY))[1:] * (duty.rate * (1 - new))
-            blend[:, 1:] += (entering - old[:, 0])[:, None] * longer
-            vats[vat.name] = blend
-            if vat.drawn and (vat.outflow or i + 1 == len(self.rota) or self.rota[i + 1].duty is not duty):
-                self.rows += list((duty.limits @ blend - duty.allowance[:, None] * self.one) * after)
+
+    def _vat(self, i: int, vat: Vat, old: Vector, given: Vector) -> Vector:
+        """Its oil after a stint, which must meet the limits if it is drawn then."""
+        duty, start, end, shares = self.rota[i]
+        level, gets = vat.level + duty.rate * (start - duty.start) * (1 - vat.outflow), duty.rate * (end - start)
+        after = max(level + gets * (1 - vat.outflow), EMPTY)
+        new = 1 - kept(level, gets, gets * vat.outflow)
+        entering = np.sum([self.oils[i, tank][:, 0] * share for tank, share in shares.items()], axis=0)
+        blend = old * (1 - new)
+        blend[:, 0] += entering * new
+        # The slopes: by other oil coming in, and then by more of the same.
+        per_lot = new / gets if gets > EMPTY else 1 / after
+        blend[:, 1:] += (given[:, 1:] - entering[:, None] * given[-1, 1:]) * per_lot
+        longer = (self.times[i][1] / after - self.times[i][0] / max(level, EMPTY))[1:] * (duty.rate * (1 - new))
+        blend[:, 1:] += (entering - old[:, 0])[:, None] * longer
+        if vat.drawn and (vat.outflow or i + 1 == len(self.rota) or self.rota[i + 1].duty is not duty):
+            self.rows += list((duty.limits @ blend - duty.allowance[:, None] * self.one) * after)
+        return blend
 
     def _least_spells(self) -> None:
         farm, rota = self.farm, self.rota
@@ -221,11 +224,9 @@ class Tangent:
             if end > farm.plant.horizon - TOUCH:
                 continue
             if pair in farm.board.least_spells and not any(farm.board.down(name, end + TOUCH) for name in pair):
-                hours = (
-                    farm.board.spell_due(farm.intervals[0].before, pair)
-                    if start < TOUCH
-                    else farm.board.least_spells[pair]
-                )
+                hours = farm.board.least_spells[pair]
+                if start < TOUCH:
+                    hours = farm.board.spell_due(farm.intervals[0].before, pair)
                 self._before(self.times[first][0], self.times[last][1], hours)
             for line in (line for line in lines if line.name == pair[0]):
                 batch = np.sum([self.flows[i][tank] for i in range(first, last + 1)], axis=0)
@@ -254,11 +255,14 @@ class Tangent:
         rota: Rota = []
         for stint, (start, end), flows in zip(self.rota, self.times, self.flows):
             shares = stint.shares
-            if (
-                len(shares) > 1
-                and (total := sum((own := {k: float(f @ step) for k, f in flows.items()}).values())) > EMPTY
-            ):
-                own = {tank: quantity for tank, quantity in own.items() if quantity > 1e-7 * total}
-                shares = {tank: quantity / sum(own.values()) for tank, quantity in own.items()}
+            if len(shares) > 1:
+                shares = _shares_of({tank: float(flow @ step) for tank, flow in flows.items()}) or shares
             rota.append(Stint(stint.duty, float(start @ step), float(end @ step), shares))
         return rota
+
+
+def _shares_of(quantities: dict[int, float]) -> Shares:
+    """A tank that is left with nothing drops out."""
+    total = sum(quantities.values())
+    own = {tank: quantity for tank, quantity in quantities.items() if total > EMPTY and quantity > 1e-7 * total}
+    return {tank: quantity / sum(own.values()) for tank, quantity in own.items()}
