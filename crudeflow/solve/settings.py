@@ -20,6 +20,7 @@ class Patience:
     later_objective: Tries = Tries(24, 4, 150)
     vessel_cost: Tries = Tries(24, 4, 60)
     other_ties: Tries = Tries(3, 0, 15)
+    idle_work: float = 15_000  # roughly in milliseconds. It stands for those tries once the first objective is proved
     opening_passes: int = 7  # before any other solver has a turn
     opening_work: float = 1500  # roughly in milliseconds, if those passes have found nothing or a specialist waits
     passes_at_planned_rates: int = 3  # without a schedule, before some are made at lower rates

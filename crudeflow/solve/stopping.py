@@ -25,6 +25,7 @@ def general_has_stalled(run: Run, idle: Tries, idle_work: float, work_before: fl
     else:
         patience = PATIENCE.later_objective if run.proved(run.objective[0]) else PATIENCE.first_objective
     tried_enough = all(tries >= enough for tries, enough in zip(idle, patience))
+    tried_enough |= run.proved(run.objective[0]) and idle_work >= PATIENCE.idle_work
     return tried_enough and (run.done or idle_work >= work_before)
 
 

@@ -15,6 +15,7 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
 from crudeflow.solve.engines import Engine, Task
 from crudeflow.solve.retiming import SOFT, Retimer, Stretch
+from crudeflow.solve.run import improved_by
 from crudeflow.solve.settings import SIZES
 
 
@@ -78,7 +79,7 @@ class Windows:
         def settle(values: Vector) -> bool:
             if np.array_equal(np.round(values[columns]), was):
                 return True
-            method = f"petri+{engine.__name__}"
+            method = improved_by(self.run.best.method if self.run.best else "petri", engine.__name__)
             return bool(retimer.settled(model.schedule(values), stretch, retimer.reach / 2, budget, method))
 
         task = Task(matrices, model.neighbourhoods(), settle, start[matrices.binary], window=True)

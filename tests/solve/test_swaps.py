@@ -144,7 +144,7 @@ def test_the_qubo_pairs_swaps_that_need_each_other(room, best):
     assert proposals(master, qubo, states, BUDGET)[0] == best
 
 
-@pytest.mark.parametrize(("chooser", "method"), [(Annealer, "petri+benders"), (Brancher, "petri+milp")])
+@pytest.mark.parametrize(("chooser", "method"), [(Annealer, "given+benders"), (Brancher, "given+milp")])
 def test_two_distillers_stop_trading_tanks(chooser, method):
     run = walked(*crossed(), 3, chooser)
     assert (run.best.metrics["tank_switches"], run.best.method) == (0, method)

@@ -24,7 +24,7 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.run import Found
+from crudeflow.solve.run import Found, improved_by
 from crudeflow.solve.settings import SWAPS
 from crudeflow.solve.swapping.choosers import Chooser
 from crudeflow.solve.swapping.questions import Question, next_question
@@ -73,7 +73,7 @@ class Rotas:
         self.rounds = self.idle = self.starts = 0
         self.tried = 0  # rounds, of which one on a small rota counts for several
         self.work = 0.0
-        self.method = "petri"  # until a master has had a part in it
+        self.method = ""  # of the walk in hand
 
     @property
     def is_gaining(self) -> bool:
@@ -189,7 +189,7 @@ class Rotas:
             tries = SWAPS.tries_if_few_calls
         taken, refused = self.trials.run(proposals.question, proposals.groups, tries, budget)
         if taken:
-            self.method = f"petri+{chooser.name}"
+            self.method = improved_by(self.method, chooser.name)
         if (row := proposals.row) is not None:
             trace[row] = replace(trace[row], optimality_cuts=taken, feasibility_cuts=refused, samples_used=taken > 0)
 
