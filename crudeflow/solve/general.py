@@ -11,7 +11,7 @@ from crudeflow.solve.passes import Search
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.run import Run
 from crudeflow.solve.settings import PATIENCE, SWAPS, WORK, Tries
-from crudeflow.solve.stopping import general_has_stalled, swaps_can_help
+from crudeflow.solve.stopping import general_has_stalled, general_is_long_idle, swaps_can_help
 from crudeflow.solve.swapping.choosers import Chooser
 from crudeflow.solve.swapping.rotas import Rotas
 from crudeflow.solve.windows import Windows
@@ -70,6 +70,8 @@ class General:
                 engine = None if self._only_counts_left() else engine
                 chooser = next((own for own in choosers if run.best and self.rotas.groups and own.size), None)
                 if self._has_stalled(passing, bool(engine), bool(chooser)) and not self.retiming:
+                    return
+                if general_is_long_idle(run, self.work - self.work_before, self.work_before):
                     return
                 if chooser and self._is_turn_of_swaps(passing, bool(engine)):
                     self._swap(chooser)

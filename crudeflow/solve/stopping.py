@@ -25,8 +25,12 @@ def general_has_stalled(run: Run, idle: Tries, idle_work: float, work_before: fl
     else:
         patience = PATIENCE.later_objective if run.proved(run.objective[0]) else PATIENCE.first_objective
     tried_enough = all(tries >= enough for tries, enough in zip(idle, patience))
-    tried_enough |= run.proved(run.objective[0]) and idle_work >= PATIENCE.idle_work
     return tried_enough and (run.done or idle_work >= work_before)
+
+
+def general_is_long_idle(run: Run, idle_work: float, work_before: float) -> bool:
+    """On a large plant, the tries that show a stall would take longer than anyone waits."""
+    return run.proved(run.objective[0]) and idle_work >= max(PATIENCE.idle_work, work_before)
 
 
 def lots_have_stalled(run: Run, idle: int) -> bool:
