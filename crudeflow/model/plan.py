@@ -124,6 +124,14 @@ class Stay(NamedTuple):
     end: float
 
 
+def whole_stays(pieces: Iterable[Stay]) -> dict[str, Stay]:
+    """From each vessel's first piece to its last, in the order of berthing."""
+    stays: dict[str, Stay] = {}
+    for name, start, end in sorted(pieces, key=lambda stay: stay.start):
+        stays[name] = Stay(name, stays[name].start if name in stays else start, end)
+    return stays
+
+
 @dataclass(frozen=True)
 class Detail:
     """A detailed schedule that still knows which crude each operation carries."""

@@ -9,7 +9,6 @@ from typer.testing import CliRunner
 from crudeflow import Case, load_schedule, pareto, save, simulate
 from crudeflow.cli import app
 from crudeflow.solve.front import covers
-from crudeflow.solve.settings import PATIENCE, Tries
 from tests.tiny import UNHURRIED
 
 # D takes 100 of A and then 100 of B, at 10 an hour. T1 holds the A, and is busy with it until hour 10.
@@ -54,16 +53,7 @@ ON_GRID = {
     "objective": ["throughput", "tank_switches"],
 }
 
-
-@pytest.fixture(autouse=True)
-def short_opening(tune):
-    tune(
-        PATIENCE,
-        opening_work=400,
-        other_ties=Tries(1, 0, 2),
-        vessel_cost=Tries(6, 1, 2),
-        later_objective=Tries(8, 2, 2),
-    )
+pytestmark = pytest.mark.usefixtures("short_opening")
 
 
 def front(data, **options):

@@ -19,16 +19,7 @@ from tests.tiny import UNHURRIED
 
 RUNNING = {"running": True, "settling": 0, "contents": {"B": 100}}
 
-
-@pytest.fixture(autouse=True)
-def short_opening(tune):
-    tune(
-        PATIENCE,
-        opening_work=400,
-        other_ties=Tries(1, 0, 2),
-        vessel_cost=Tries(6, 1, 2),
-        later_objective=Tries(8, 2, 2),
-    )
+pytestmark = pytest.mark.usefixtures("short_opening")
 
 
 def solved(case, **options):

@@ -11,7 +11,7 @@ from crudeflow.milp.periods.seam import seam
 from crudeflow.milp.periods.states import States
 from crudeflow.milp.periods.steadiness import unsteadiness
 from crudeflow.milp.rules import RULES
-from crudeflow.model.plan import Stay, schedule_of
+from crudeflow.model.plan import Stay, schedule_of, whole_stays
 from crudeflow.model.schedule import Schedule
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Marking
@@ -97,7 +97,4 @@ class PeriodModel:
                 for pair in (pair for pair, on in period.on.items() if on.at(values) > 0.5):
                     flows.append((*pair, start, end, sum(own.flow[pair].at(values) for own in run) * self.frame.lot))
                 pieces += [Stay(name, start, end) for name, flag in period.alongside.items() if flag.at(values) > 0.5]
-        stays: dict[str, Stay] = {}
-        for name, start, end in sorted(pieces, key=lambda stay: stay.start):
-            stays[name] = Stay(name, stays[name].start if name in stays else start, end)
-        return schedule_of(flows, stays.values())
+        return schedule_of(flows, whole_stays(pieces).values())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.case import Vessel
-from crudeflow.model.plan import Stay
+from crudeflow.model.plan import Stay, whole_stays
 from crudeflow.petri.game.board import Board
 
 
@@ -17,11 +17,7 @@ class Leeway(NamedTuple):
 
 
 def stays_in(intervals: Sequence[Interval]) -> dict[str, Stay]:
-    """In the order of berthing."""
-    stays: dict[str, Stay] = {}
-    for name, start, end in (stay for interval in intervals for stay in interval.stays()):
-        stays[name] = Stay(name, stays[name].start if name in stays else start, end)
-    return stays
+    return whole_stays(stay for interval in intervals for stay in interval.stays())
 
 
 def leeways(board: Board, intervals: Sequence[Interval], tanks: Collection[str]) -> dict[str, Leeway]:

@@ -47,12 +47,13 @@ def master_of(
     shares = others * (1 - share) / np.maximum(rest, 1e-9) + share * (np.arange(window.shape[2]) == new[:, None])
     rises = (shares - window.shares[channel, cell]) * window.gains[channel, cell, None]
 
+    places = (cell[:, None] * window.shape[2] + np.arange(window.shape[2])).ravel()
+    edges = np.append(starts, len(owner)) * window.shape[2]
+    by_swap = sparse.csr_array((rises.ravel(), places, edges), shape=(len(lengths), window.down.size))
+
     def effect(weights: Vector) -> Vector:
         """Of each swap, on sums that weigh each cell's rise in each tank."""
-        places = (cell[:, None] * window.shape[2] + np.arange(window.shape[2])).ravel()
-        edges = np.append(starts, len(owner)) * window.shape[2]
-        matrix = sparse.csr_array((rises.ravel(), places, edges), shape=(len(lengths), window.down.size))
-        return np.asarray(matrix @ weights.reshape(len(weights), window.down.size).T).T
+        return np.asarray(by_swap @ weights.reshape(len(weights), window.down.size).T).T
 
     priced = np.zeros((1, *window.shape[1:]))
     for tank, time, price in prices:

@@ -7,10 +7,13 @@ from crudeflow.model.schedule import Movement, Schedule
 
 def in_turn(farm: Farm, rota: Rota, vessel: str) -> Schedule | None:
     """The line pumps when it did, and into the same tanks, so these may now get the wrong oil."""
-    rows, stays, schedule = farm.plant.vessels, farm.stays(rota), farm.schedule(rota)
-    lines = {name: {move.target for move in schedule.movements if move.source == name} for name in stays}
+    rows, stays = farm.plant.vessels, farm.stays(rota)
     own, stay = rows[vessel], stays[vessel]
     ahead = [name for name in stays if rows[name].arrival > own.arrival and stays[name].start < stay.end]
+    if not ahead:
+        return None
+    schedule = farm.schedule(rota)
+    lines = {name: {move.target for move in schedule.movements if move.source == name} for name in (vessel, *ahead)}
     ahead = [name for name in ahead if lines[name] == lines[vessel] and rows[name].max_rate == own.max_rate]
     if not ahead or len(lines[vessel]) > 1 or not lines[vessel] <= farm.plant.pipelines.keys():
         return None
