@@ -35,7 +35,7 @@ def add_costs(fit: Fit) -> None:
         if "crudes" in row and fit.chance(0.6):
             row["crudes"] = {crude: fit.rng.randint(0, 3) for crude in row["crudes"]}
     plant["mixing_costs"] = {}
-    if plant["pipelines"] and fit.chance(0.4):
+    if plant["pipelines"] and fit.chance(0.6):
         plant["mixing_costs"]["pipeline"] = _mixing_costs(fit)
     if fit.chance(0.3):
         plant["mixing_costs"]["tank"] = _mixing_costs(fit)

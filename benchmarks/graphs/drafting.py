@@ -103,8 +103,8 @@ def _links(plant: Data, senders: list[str], receivers: list[str], rng: random.Ra
     for target in receivers:
         if target not in tanks:
             pairs.update((source, target) for source in rng.sample(tanks, rng.randint(1, 2)))
-    for unit in plant["distillers"]:
-        if rng.random() < 0.5:  # modes, parcels and overlaps need a distiller that tanks alone feed
+    if rng.random() < 0.5:  # modes, parcels and overlaps need distillers that tanks alone feed
+        for unit in plant["distillers"]:
             pairs -= {(source, unit["name"]) for source in senders if source not in tanks}
     return [{"from": source, "to": target} for source, target in sorted(pairs) if source != target]
 

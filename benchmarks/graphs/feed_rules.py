@@ -11,7 +11,7 @@ MODES = ("fuels", "lubes")
 def fit_feed_rules(fit: Fit) -> None:
     """Adds feed rates, and a random choice of the other rules on feeds that do not rest on assays."""
     units = fit.plant["distillers"]
-    has_modes = fit.chance(0.4)
+    has_modes = fit.chance(0.7 if len(units) == 2 else 0.3)
     for unit in units:
         _fit_rates(fit, unit)
         _fit_slate(fit, unit)
