@@ -2,32 +2,41 @@
 
     python -m benchmarks.unseen FIRST LAST [SECONDS] [PROCESSES] [FAMILY]
 
-A run has the case's first objective alone, and ends once it has matched the hidden schedule. The families are:
+A run reaches the hidden schedule if each objective in turn is within 1 % of it, up to the first that is better by more
+than that. It ends as soon as it does. The families are:
 
     refineries  real layouts in random combination, with up to three further rules
     lines       charging tanks as in the papers; every fourth plant blends, and each has up to eight further rules
     desks       refineries with up to four desk rules too: assays, turndowns, berthing hours, liftings and the like
+    graphs      small random graphs with random rules and objectives
     all         three refineries to one of the lines; the default. Two of the three have up to four desk rules too
 """
 
 import re
 import sys
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import median
 from typing import NamedTuple
 
 from benchmarks.features import with_features
+from benchmarks.graphs import small_graph
 from benchmarks.plants import plant
 from benchmarks.refineries import generated_refinery
-from crudeflow import Case, Result, Schedule, simulate, solve
+from crudeflow import Case, Schedule, simulate, solve
+from crudeflow.model.metrics import sense
+from crudeflow.model.words import figure
 
 MOST_TANKS = 30
-PRINTED = 1e-5  # the precision of a figure in a line of progress
+NEAR = 0.01  # of the hidden value's magnitude
+NOISE = 1e-4  # in the metric's unit, for hidden values of zero
 
 
 class Trial(NamedTuple):
-    share: float  # of the hidden schedule's first objective, which is one to maximise
+    """A trial records how the solver fared on one plant."""
+
+    reached: bool
     status: str
     seconds: float
     story: str
@@ -54,32 +63,65 @@ FAMILIES = {
     "refineries": generated_refinery,
     "desks": partial(generated_refinery, desk_rules=True),
     "lines": generated,
+    "graphs": small_graph,
     "all": _of_either_family,
 }
 
 
+def reaches(found: Mapping[str, float], hidden: Mapping[str, float], objective: Sequence[str]) -> bool:
+    """Tells whether each objective in turn is near the hidden value, up to the first that is clearly better."""
+    for metric in objective:
+        loss = sense(metric) * (found[metric] - hidden[metric])
+        if abs(loss) > NEAR * abs(hidden[metric]) + NOISE:
+            return loss < 0
+    return True
+
+
+def reported(line: str, objective: Sequence[str]) -> dict[str, float] | None:
+    """Returns the objectives in a line of progress, or None if the line does not announce a schedule."""
+    figures = ", ".join(rf"{metric} (-?[\d,.]+)" for metric in objective)
+    found = re.search(rf": {figures}$", line)
+    if not found:
+        return None
+    return {metric: float(text.replace(",", "")) for metric, text in zip(objective, found.groups())}
+
+
 def trial(seed: int, seconds: float, family: str = "all") -> Trial:
+    """Solves one plant until it reaches the hidden schedule, or the solver ends."""
     case, hidden = FAMILIES[family](seed)
-    known, metric = simulate(case, hidden), case.objective[0]
+    known = simulate(case, hidden)
     assert not known.violations, (seed, known.violations[0])
 
-    def stop_if_as_good(line: str) -> None:
-        found = re.search(rf": {metric} ([\d,.]+)$", line)
-        if found and float(found[1].replace(",", "")) >= known.metrics[metric] * (1 - PRINTED):
+    def stop_if_reached(line: str) -> None:
+        found = reported(line, case.objective)
+        if found and reaches(found, known.metrics, case.objective):
             raise KeyboardInterrupt
 
-    result: Result = solve(case, objective=metric, time_limit=seconds, progress=stop_if_as_good)
-    size = f"{case.horizon / 24:.0f} days, {len(case.tanks)} tanks, {len(case.distillers)} distillers"
+    result = solve(case, time_limit=seconds, progress=stop_if_reached)
+    reached, outcome = False, result.status
+    if result.schedule is not None:
+        reached = reaches(result.metrics, known.metrics, case.objective)
+        outcome += ", " + _compared(result.metrics, known.metrics, case.objective)
+    story = f"{_described(case)}\n  {outcome} in {result.seconds:.1f} s. {result.reason}"
+    return Trial(reached, result.status, result.seconds, story)
+
+
+def _compared(found: Mapping[str, float], hidden: Mapping[str, float], objective: Sequence[str]) -> str:
+    return ", ".join(f"{metric} {figure(found[metric])} (hidden {figure(hidden[metric])})" for metric in objective)
+
+
+def _described(case: Case) -> str:
+    length = f"{case.horizon / 24:.0f} days"
+    if case.horizon < 72:
+        length = f"{case.horizon:g} hours"
+    size = f"{length}, {len(case.tanks)} tanks, {len(case.distillers)} distillers"
     if any(tank.mixing for tank in case.tanks):
         size += ", blending"
-    story = f"{case.name} ({size}) {case.source or ''}"
-    share = result.metrics.get(metric, 0) / known.metrics[metric]
-    return Trial(
-        share, result.status, result.seconds, f"{story}\n  {share:.2%} in {result.seconds:.1f} s. {result.reason}"
-    )
+    return f"{case.name} ({size}) {case.source}"
 
 
 def main(first: str, last: str, seconds: str = "30", processes: str = "1", family: str = "all") -> None:
+    """Prints each plant on which the hidden schedule was missed, and then the totals."""
     if family not in FAMILIES:
         sys.exit(__doc__)
     run = partial(trial, seconds=float(seconds), family=family)
@@ -87,13 +129,14 @@ def main(first: str, last: str, seconds: str = "30", processes: str = "1", famil
     with ProcessPoolExecutor(int(processes)) as pool:
         for each in pool.map(run, range(int(first), int(last) + 1)):
             trials.append(each)
-            if each.share < 0.99:
+            if not each.reached:
                 print(f"- {each.story}", flush=True)
-    scheduled, near, full = (sum(each.share >= least for each in trials) for least in (1e-9, 0.99, 1 - 2 * PRINTED))
+    scheduled = sum(each.status in ("optimal", "feasible") for each in trials)
+    reached = sum(each.reached for each in trials)
+    impossible = sum(each.status == "infeasible" for each in trials)
     print(
-        f"\n{len(trials)} plants: {scheduled} scheduled, {near} within 1 % of the hidden schedule, "
-        f"{full} as good or better; {sum(each.status == 'infeasible' for each in trials)} called impossible; "
-        f"the median run took {median(each.seconds for each in trials):.1f} s."
+        f"\n{len(trials)} plants: {scheduled} scheduled, {reached} reached the hidden schedule, "
+        f"{impossible} called impossible; the median run took {median(each.seconds for each in trials):.1f} s."
     )
 
 
