@@ -9,14 +9,19 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.timeline import Timeline
 
 Progress = Callable[[str], None]
+CLOSEST_FILE = "closest.json"  # where the commands write a nearest miss
 
 
 @dataclass(frozen=True)
 class Violation:
+    """A broken rule. Its `size` says by how much, or for how long, where that has a meaning."""
+
     rule: str
     equipment: str
     time: float
     message: str
+    size: float | None = None
+    unit: str | None = None  # of the size: h, the case's unit, that unit per hour, a quality's name, or feeds
 
 
 @dataclass(frozen=True)
@@ -163,6 +168,27 @@ class PartialSchedule:
 
 
 @dataclass(frozen=True)
+class NearestMiss:
+    """The schedule that came closest in a run that found none. It breaks at least one rule of the case."""
+
+    schedule: Schedule = field(repr=False)
+    simulation: Simulation = field(repr=False, compare=False)
+    method: str
+
+    @property
+    def violations(self) -> tuple[Violation, ...]:
+        return self.simulation.violations
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        return self.simulation.metrics
+
+    def to_data(self) -> dict[str, Any]:
+        violations = [asdict(violation) for violation in self.violations]
+        return {"violations": violations, "metrics": self.metrics, "method": self.method}
+
+
+@dataclass(frozen=True)
 class Margin:
     """In hours by which a vessel is `late`, or a line or tank is `out` from hour 0."""
 
@@ -208,6 +234,7 @@ class Result:
     safe_for: float = 0.0  # hours beyond the horizon for which `continuation` passed the simulator
     continuation: Schedule | None = None  # its hour 0 is the horizon
     seconds: float = 0.0
+    closest: NearestMiss | None = None  # only if the status is unknown
 
     @property
     def modes(self) -> dict[str, list[list[str]]]:
@@ -231,6 +258,8 @@ class Result:
             data |= {"repairs": [each.to_data() for each in self.repairs], "repairs_note": self.repairs_note}
         if self.partial:
             data["partial"] = {"until": self.partial.until, "obstacle": self.partial.obstacle}
+        if self.closest:
+            data["closest"] = self.closest.to_data()
         if self.margins:
             data["margins"] = [each.to_data() for each in self.margins]
         if self.simulation:

@@ -94,7 +94,7 @@ class PipelineNode(Carrier):
         log = self.log
         if off_range(self.rate_in, self.rate_out, self.rate_out):
             message = f"takes in {log.rate(self.rate_in)} <when>, but delivers {log.rate(self.rate_out)}"
-            self.flag("pipeline_balance", message)
+            self.flag("pipeline_balance", message, log.in_rate(abs(self.rate_in - self.rate_out)))
         if self.outflows:
             self.check_rate("rate", "moves", self.rate_out, self.row.min_rate, self.row.max_rate)
         elif waxy := [
@@ -102,7 +102,8 @@ class PipelineNode(Carrier):
             for crude, quantity in self.stock().items()
             if self.plant.crudes[crude].keep_moving and quantity > self.plant.quantity_tolerance
         ]:
-            self.flag("keep_moving", f"stands still <when> with {listed(waxy)} in it, which must keep moving")
+            message = f"stands still <when> with {listed(waxy)} in it, which must keep moving"
+            self.flag("keep_moving", message, self.duration())
 
     def account(self, hours: float) -> None:
         gets = self.rate_in * hours

@@ -3,7 +3,7 @@
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.words import figure, hour, listed, span
-from crudeflow.sim.logbook import Logbook
+from crudeflow.sim.logbook import Logbook, beyond, in_hours
 from crudeflow.sim.node import EquipmentNode, off_range
 from crudeflow.sim.oil import TRACE, Shares
 from crudeflow.sim.spells import Spell
@@ -35,22 +35,25 @@ class DistillerNode(EquipmentNode):
         if not self.down:
             if not self.inflows and row.min_rate:
                 message = f"has no feed <when>, until {hour(self.end)}; its least rate is {self.log.rate(row.min_rate)}"
-                self.flag("feed_rate", message, "starved")
+                self.flag("feed_rate", message, self.duration(), "starved")
             else:
                 self.check_rate("feed_rate", "is fed", self.rate_in, row.min_rate, row.max_rate)
         if row.overlap and len(self.inflows) == 2:
             tank = min(self.inflows, key=self.inflows.__getitem__)
             if off_range(self.inflows[tank], self.rate_in / 4, None):
                 share = f"{self.inflows[tank] / self.rate_in:.1%}"
-                self.flag("overlap", f"gets only {share} of its feed from {tank} <when>; each tank must give a quarter")
+                message = f"gets only {share} of its feed from {tank} <when>; each tank must give a quarter"
+                self.flag("overlap", message, self.log.in_rate(self.rate_in / 4 - self.inflows[tank]))
         if row.modes and self.lead:
             tanks = [self.lead] if row.overlap else list(self.inflows)
             modes = {row.mode_of(tank) for tank in tanks}
             if None in modes:
                 strays = [tank for tank in tanks if row.mode_of(tank) is None]
-                self.flag("mode", f"is fed from {listed(strays)} <when>, which is in none of its modes")
+                self.flag(
+                    "mode", f"is fed from {listed(strays)} <when>, which is in none of its modes", self.duration()
+                )
             elif len(modes) > 1:
-                self.flag("mode", f"is in modes {listed(sorted(map(str, modes)))} at once <when>")
+                self.flag("mode", f"is in modes {listed(sorted(map(str, modes)))} at once <when>", self.duration())
             else:
                 self.modes.append((self.start, self.end, str(modes.pop())))
 
@@ -92,7 +95,9 @@ class DistillerNode(EquipmentNode):
             for shares, time in zip(self.received.extremes, (self.start, self.end)):
                 if off_range(rate := self.rate_in * self.log.lab.yield_of(shares, cut), *bounds):
                     draws = f"draws {self.log.rate(rate)} of {cut} <when>"
-                    self.flag("cut_rate", f"{draws}, but its limit is {span(bounds)}", cut, time)
+                    rates = (self.rate_in * self.log.lab.yield_of(each, cut) for each in self.received.extremes)
+                    worst = self.log.in_rate(max(beyond(each, bounds) for each in rates))
+                    self.flag("cut_rate", f"{draws}, but its limit is {span(bounds)}", worst, cut, time)
                     break
 
     def check_feed(self) -> None:
@@ -104,12 +109,12 @@ class DistillerNode(EquipmentNode):
         for crude, share in self.received.mean.items():
             usable = self.plant.crudes[crude].usable_from
             if self.start < usable - TIME_TOLERANCE and share > TRACE:
-                self.flag("usable_from", f"gets {crude} <when>, but it is not usable until {hour(usable)}", crude)
+                message = f"gets {crude} <when>, but it is not usable until {hour(usable)}"
+                self.flag("usable_from", message, in_hours(usable - self.start), crude)
         for quality, limit in row.derating.items():
             value = max(self.log.lab.quality(shares, quality) for shares in self.received.extremes)
             allowed = (row.max_rate or 0) * limit
             if off_range(self.rate_in * value, None, allowed):
                 fed, top = self.log.rate(self.rate_in), self.log.rate(allowed / value)
-                self.flag(
-                    "derating", f"is fed at {fed} <when>, but {quality} {figure(value)} derates it to {top}", quality
-                )
+                message = f"is fed at {fed} <when>, but {quality} {figure(value)} derates it to {top}"
+                self.flag("derating", message, self.log.in_rate(self.rate_in - allowed / value), quality)

@@ -7,7 +7,7 @@ from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.result import FeedParcel
 from crudeflow.model.words import figure, hour, listed, span
 from crudeflow.sim.distiller import DistillerNode
-from crudeflow.sim.logbook import Logbook, outside
+from crudeflow.sim.logbook import Logbook, beyond, in_hours, outside
 from crudeflow.sim.oil import main_crude, shares_of
 from crudeflow.sim.spells import Spell
 from crudeflow.sim.tank import TankNode
@@ -29,7 +29,7 @@ def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], 
     total = sum(parcel.quantity for parcel in parcels)
     if row.demand and outside(total, row.demand, log.plant.quantity_tolerance):
         message = f"{row.name} gets a total of {log.quantity(total)}, but it must be {span(row.demand)}"
-        log.flag("demand", row.name, log.plant.horizon, message)
+        log.flag("demand", row.name, log.plant.horizon, message, log.in_quantity(beyond(total, row.demand)))
     if row.overlap:
         for old, new in switches:
             if old.movements or row.on_line:
@@ -62,7 +62,10 @@ def _without_outgoing(row: Distiller, feeds: list[Spell], log: Logbook) -> list[
         message = (
             f"{row.name} is switching from {row.outgoing} to {row.last_tank}, and both must feed until hour {hour(due)}"
         )
-        log.flag("overlap", row.name, 0, message)
+        error = due
+        if old and new:
+            error = max(abs(old.end - due), due - new.end)
+        log.flag("overlap", row.name, 0, message, in_hours(error))
     return [feed for feed in feeds if feed is not old]
 
 
@@ -77,7 +80,9 @@ def _check_overlap(row: Distiller, old: Spell, new: Spell, log: Logbook) -> None
         if abs(shared - row.overlap) <= TIME_TOLERANCE:
             fault = f"{old.source} goes on after {new.source} has stopped"
         switch = f"{row.name} switches from {old.source} to {new.source} at hour {hour(new.start)}"
-        log.flag("overlap", row.name, new.start, f"{switch} and {fault}; the overlap must be {figure(row.overlap)} h")
+        message = f"{switch} and {fault}; the overlap must be {figure(row.overlap)} h"
+        error = max(abs(max(old.end, new.start) - due), old.end - new.end)
+        log.flag("overlap", row.name, new.start, message, in_hours(error))
 
 
 def _check_initial_feed(row: Distiller, feeds: list[Spell], tank: TankNode, log: Logbook) -> None:
@@ -90,7 +95,7 @@ def _check_initial_feed(row: Distiller, feeds: list[Spell], tank: TankNode, log:
         message = (
             f"{row.name} leaves its first tank, {tank.name}, at hour {hour(end)} with {log.quantity(left)} to draw"
         )
-        log.flag("initial_feed", row.name, end, message)
+        log.flag("initial_feed", row.name, end, message, log.in_quantity(left))
 
 
 def _check_parcels(row: Distiller, parcels: list[FeedParcel], log: Logbook) -> None:
@@ -100,8 +105,19 @@ def _check_parcels(row: Distiller, parcels: list[FeedParcel], log: Logbook) -> N
             has = f"{log.quantity(got.quantity)} of {got.crude}" if got else "nothing"
             should = f"{log.quantity(due[1])} of {due[0]}" if due else "nothing"
             message = f"{row.name} gets {has} as its parcel {number}, but its refining schedule has {should}"
-            log.flag("parcels", row.name, got.start if got else log.plant.horizon, message)
+            size = log.in_quantity(_misplaced(got, due))
+            log.flag("parcels", row.name, got.start if got else log.plant.horizon, message, size)
             return
+
+
+def _misplaced(got: FeedParcel | None, due: tuple[str, float] | None) -> float:
+    """Returns how much of a parcel is missing, too much, or of the wrong crude."""
+    crude, quantity = due or (None, 0.0)
+    if not got:
+        return quantity
+    if got.crude == crude:
+        return abs(got.quantity - quantity)
+    return got.quantity
 
 
 def _check_campaigns(row: Distiller, feeds: list[Spell], log: Logbook) -> None:
@@ -113,9 +129,8 @@ def _check_campaigns(row: Distiller, feeds: list[Spell], log: Logbook) -> None:
     for (mode, start), (following, end) in pairwise(campaigns):
         change = f"{row.name} changes from mode {mode} to {following} at hour {hour(end)}"
         if end - start < (least := row.modes[mode].min_run) - TIME_TOLERANCE:
-            log.flag(
-                "mode", row.name, end, f"{change}, after {figure(end - start)} h of the {figure(least)} h required"
-            )
+            message = f"{change}, after {figure(end - start)} h of the {figure(least)} h required"
+            log.flag("mode", row.name, end, message, in_hours(least - (end - start)))
         if mode in row.modes[following].never_after:
             log.flag("mode", row.name, end, f"{change}, but {following} may never follow {mode}")
 
@@ -140,6 +155,5 @@ def check_mode_combinations(distillers: dict[str, DistillerNode], log: Logbook) 
         ):
             fed = [name for name in distillers if name in modes]
             together = listed(f"{name} in mode {modes[name]}" for name in fed)
-            log.flag_during(
-                "mode", fed[0], time, until, f"{together} at hour {hour(time)} is no allowed combination", "*"
-            )
+            message = f"{together} at hour {hour(time)} is no allowed combination"
+            log.flag_during("mode", fed[0], time, until, message, in_hours(until - time, adds_up=True), "*")

@@ -8,7 +8,7 @@ from math import inf
 from crudeflow.model.case import Equipment, Limits
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.words import figure, hour, listed, span
-from crudeflow.sim.logbook import Logbook, outside
+from crudeflow.sim.logbook import Logbook, Size, beyond, in_hours, outside
 from crudeflow.sim.oil import NOTHING, TRACE, Shares, Stream
 
 
@@ -63,11 +63,15 @@ class EquipmentNode:
         self._unnoticed[side] = 0.0 if enough else total
         return enough
 
-    def flag(self, rule: str, message: str, about: str = "", at: float | None = None) -> None:
+    def flag(self, rule: str, message: str, size: Size, about: str = "", at: float | None = None) -> None:
         """`message` follows the node's name, and has <when> where the time belongs."""
         time = self.start if at is None else min(self.end, max(self.start, at))
         text = f"{self.name} {message.replace('<when>', f'at hour {hour(time)}', 1)}"
-        self.log.flag_during(rule, self.name, time, self.end, text, about)
+        self.log.flag_during(rule, self.name, time, self.end, text, size, about)
+
+    def duration(self) -> Size:
+        """Returns the size of a fault that is measured by how long it lasts."""
+        return in_hours(self.end - self.start, adds_up=True)
 
     def doing(self) -> str:
         if not self.outflows:
@@ -78,11 +82,13 @@ class EquipmentNode:
     def check_line_up(self) -> None:
         if self.down and (self.inflows or self.outflows):
             start, end = next(own for own in self.plant.outages[self.name] if own[1] > self.start)
-            self.flag("outage", f"{self.doing()} <when>, but is out of service from {hour(start)} to {hour(end)}")
+            message = f"{self.doing()} <when>, but is out of service from {hour(start)} to {hour(end)}"
+            self.flag("outage", message, self.duration())
         if len(self.inflows) > self.max_inlets:
-            self.flag("inlets", f"receives from {listed(self.inflows)} <when>, but takes {self.max_inlets} at a time")
+            message = f"receives from {listed(self.inflows)} <when>, but takes {self.max_inlets} at a time"
+            self.flag("inlets", message, self.duration())
         if len(self.outflows) > self.max_outlets:
-            self.flag("outlets", f"{self.doing()} <when>, but serves {self.max_outlets} at a time")
+            self.flag("outlets", f"{self.doing()} <when>, but serves {self.max_outlets} at a time", self.duration())
         for target, rate in self.outflows.items():
             link = self.plant.links[self.name, target]
             self.log.metrics["connection_cost"] += (link.hourly_cost + link.cost * rate) * (self.end - self.start)
@@ -93,7 +99,8 @@ class EquipmentNode:
     ) -> None:
         if off_range(rate, low, high):
             side, limit = (f"below {whose} least", low) if rate < low else (f"above {whose} top", high or 0)
-            self.flag(rule, f"{verb} at {self.log.rate(rate)} <when>, {side} rate of {self.log.rate(limit)}", about)
+            message = f"{verb} at {self.log.rate(rate)} <when>, {side} rate of {self.log.rate(limit)}"
+            self.flag(rule, message, self.log.in_rate(abs(rate - limit)), about)
 
     def check_crudes(self, prices: dict[str, float] | None, quantity: float, noticed: bool) -> None:
         if prices is None:
@@ -101,12 +108,14 @@ class EquipmentNode:
         for crude, share in self.received.mean.items():
             self.log.metrics["assignment_cost"] += prices.get(crude, 0) * share * quantity
             if noticed and crude not in prices and share > TRACE:
-                self.flag("crude", f"gets {crude} <when>, but takes only {listed(prices, 'or')}", crude)
+                message = f"gets {crude} <when>, but takes only {listed(prices, 'or')}"
+                self.flag("crude", message, self.log.in_quantity(share * quantity, adds_up=True), crude)
 
     def check_limits(self, verb: str, oil: Stream, limits: Limits, whose: str = "its") -> None:
         for quality, bounds in limits.items():
             for shares, time in zip(oil.extremes, (self.start, self.end)):
                 if off_range(value := self.log.lab.quality(shares, quality), *bounds):
                     message = f"{verb} oil with {quality} {figure(value)} <when>, but {whose} limit is {span(bounds)}"
-                    self.flag("quality", message, quality, time)
+                    worst = max(beyond(self.log.lab.quality(each, quality), bounds) for each in oil.extremes)
+                    self.flag("quality", message, Size(worst, quality), quality, time)
                     break

@@ -8,7 +8,7 @@ from crudeflow.model.errors import unknown
 from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
 from crudeflow.model.schedule import Berthing, Schedule
 from crudeflow.model.words import figure, hour, listed
-from crudeflow.sim.logbook import Logbook
+from crudeflow.sim.logbook import Logbook, Size, in_hours
 from crudeflow.sim.spells import Spell, check_grid
 
 
@@ -48,11 +48,15 @@ def _check_free_berth(name: str, stays: dict[str, Span], log: Logbook) -> None:
     others = [other for other, (a, b) in stays.items() if other != name and a <= now < b]
     gaps = [b + case.berth_gap for other, (_, b) in stays.items() if other != name and b <= now < b + case.berth_gap]
     gaps += [berth.end for berth in case.taken_berths if now < berth.end]
+    if len(others) + len(gaps) < case.berths:
+        return
     if len(others) >= case.berths:
-        log.flag("berth", name, start, f"{name} berths at hour {hour(start)}, with {listed(others)} still alongside")
-    elif len(others) + len(gaps) >= case.berths:
+        fault = f"with {listed(others)} still alongside"
+    else:
         fault = f"but after the last vessel no berth is free until {hour(min(gaps))}"
-        log.flag("berth", name, start, f"{name} berths at hour {hour(start)}, {fault}")
+    freed = sorted([*gaps, *(stays[other][1] + case.berth_gap for other in others)])
+    too_early = in_hours(freed[-case.berths] - start)
+    log.flag("berth", name, start, f"{name} berths at hour {hour(start)}, {fault}", too_early)
 
 
 def _check_turn(name: str, stays: dict[str, Span], log: Logbook) -> None:
@@ -90,19 +94,22 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
         start, end = _stay(row, given, work, plant.horizon)
         if given:
             check_grid(name, f"{name} is alongside", start, end, log)
-        for fault in _berthing_faults(row, given, work, (start, end), unfinished, log):
-            log.flag("berth", name, start, f"{name} {fault}")
+        for fault, size in _berthing_faults(row, given, work, (start, end), unfinished, log):
+            log.flag("berth", name, start, f"{name} {fault}", size)
         end = plant.horizon if unfinished else end
         log.metrics["vessel_cost"] += row.fee
     if left < -plant.quantity_tolerance:
         message = f"{name} {_verb(row)}s {log.quantity(-left)} more than its cargo of {log.quantity(row.quantity)}"
-        log.flag("cargo", name, end, message)
+        log.flag("cargo", name, end, message, log.in_quantity(-left))
     deadline = plant.deadline(name)
     if deadline < inf and (unfinished or end > deadline + TIME_TOLERANCE):
         owes = f"still lacks {log.quantity(left)}" if row.lifts else f"keeps {log.quantity(left)} on board"
         due = f"must be {'full' if row.lifts else 'empty'} and gone by hour {hour(deadline)}"
-        fault = owes if unfinished else f"leaves at hour {hour(end)}"
-        log.flag("deadline", name, deadline, f"{name} {due}, but {fault}")
+        if unfinished:
+            fault, size = owes, log.in_quantity(left)
+        else:
+            fault, size = f"leaves at hour {hour(end)}", in_hours(end - deadline)
+        log.flag("deadline", name, deadline, f"{name} {due}, but {fault}", size)
     if work and not row.may_pause:
         _check_pauses(row, work, log)
     log.metrics["vessel_cost"] += (
@@ -128,32 +135,38 @@ def _check_pauses(row: Vessel, work: list[Spell], log: Logbook) -> None:
     for spell in work:
         if spell.start > busy_until + TIME_TOLERANCE:
             pause = f"from hour {hour(busy_until)} to {hour(spell.start)}"
-            log.flag("pause", row.name, busy_until, f"{row.name} stops {_verb(row)}ing {pause}, but may not pause")
+            message = f"{row.name} stops {_verb(row)}ing {pause}, but may not pause"
+            log.flag("pause", row.name, busy_until, message, in_hours(spell.start - busy_until))
         busy_until = max(busy_until, spell.end)
 
 
 def _berthing_faults(
     row: Vessel, given: list[Berthing], work: list[Spell], stay: Span, unfinished: bool, log: Logbook
-) -> list[str]:
+) -> list[tuple[str, Size | None]]:
     (start, end), horizon = stay, log.plant.horizon
-    faults = []
+    faults: list[tuple[str, Size | None]] = []
     if len(given) > 1:
-        faults.append(f"berths {len(given)} times, but may berth only once")
+        faults.append((f"berths {len(given)} times, but may berth only once", None))
     if start < row.arrival - TIME_TOLERANCE:
-        faults.append(f"berths at hour {hour(start)}, but does not arrive until {hour(row.arrival)}")
+        fault = f"berths at hour {hour(start)}, but does not arrive until {hour(row.arrival)}"
+        faults.append((fault, in_hours(row.arrival - start)))
     opens = log.plant.next_berthing(row.name, start - TIME_TOLERANCE)[0]
     if opens > start + TIME_TOLERANCE and not row.alongside:
-        then = f"; the next begin at {hour(opens)}" if opens < inf else ""
-        faults.append(f"berths at hour {hour(start)}, outside its berthing hours{then}")
+        fault = f"berths at hour {hour(start)}, outside its berthing hours"
+        if opens < inf:
+            faults.append((f"{fault}; the next begin at {hour(opens)}", in_hours(opens - start)))
+        else:
+            faults.append((fault, None))
     if end > horizon + TIME_TOLERANCE and not unfinished:
-        faults.append(f"stays until hour {hour(end)}, after the horizon at {hour(horizon)}")
+        faults.append((f"stays until hour {hour(end)}, after the horizon at {hour(horizon)}", in_hours(end - horizon)))
     if not work and not row.alongside:
-        faults.append(f"berths at hour {hour(start)}, but {_verb(row)}s nothing")
+        faults.append((f"berths at hour {hour(start)}, but {_verb(row)}s nothing", None))
     elif work and (work[0].start < start - TIME_TOLERANCE or max(spell.end for spell in work) > end + TIME_TOLERANCE):
-        unloads = f"{hour(work[0].start)} to {hour(max(spell.end for spell in work))}"
-        faults.append(f"{_verb(row)}s from hour {unloads}, but is alongside only from {hour(start)} to {hour(end)}")
+        first, last = work[0].start, max(spell.end for spell in work)
+        unloads = f"{hour(first)} to {hour(last)}"
+        fault = f"{_verb(row)}s from hour {unloads}, but is alongside only from {hour(start)} to {hour(end)}"
+        faults.append((fault, in_hours(max(0.0, start - first) + max(0.0, last - end))))
     if not unfinished and end < min(horizon, start + row.berth_time) - TIME_TOLERANCE:
-        faults.append(
-            f"is alongside for {figure(end - start)} h from hour {hour(start)}, but needs {row.berth_time:g} h"
-        )
+        fault = f"is alongside for {figure(end - start)} h from hour {hour(start)}, but needs {row.berth_time:g} h"
+        faults.append((fault, in_hours(min(horizon, start + row.berth_time) - end)))
     return faults

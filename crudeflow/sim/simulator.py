@@ -10,7 +10,7 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import hour
 from crudeflow.sim.feed_rules import check_feeds, check_mode_combinations
 from crudeflow.sim.history import History
-from crudeflow.sim.logbook import Logbook
+from crudeflow.sim.logbook import Logbook, Size
 from crudeflow.sim.port_rules import check_port
 from crudeflow.sim.replay import Replay
 from crudeflow.sim.site_rules import check_production, check_spell_lengths, check_stock
@@ -43,7 +43,8 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
     if case.max_feeds is not None and len(feeds) > case.max_feeds:
         extra = feeds[case.max_feeds]
         message = f"{extra.source} starts to feed {extra.target} at hour {hour(extra.start)}, which makes too many"
-        log.flag("max_feeds", extra.target, extra.start, f"{message}: {len(feeds)} feeds, of {case.max_feeds} allowed")
+        message += f": {len(feeds)} feeds, of {case.max_feeds} allowed"
+        log.flag("max_feeds", extra.target, extra.start, message, Size(len(feeds) - case.max_feeds, "feeds"))
 
     metrics = log.metrics
     metrics["tanks_used"] = len({feed.source for feed in feeds if feed.source in plant.tanks})
@@ -82,9 +83,11 @@ def _check_batches(spells: list[Spell], log: Logbook) -> None:
             quantity += sent.get(spell.source, 0)
         if line and quantity < line.min_batch - plant.quantity_tolerance:
             rule, fault = "min_batch", f"less than its least batch of {log.quantity(line.min_batch)}"
+            error = line.min_batch - quantity
         elif tank and tank.packet and abs(remainder(quantity, tank.packet)) > plant.quantity_tolerance:
             rule, fault = "packet", f"not a whole number of packets of {log.quantity(tank.packet)}"
+            error = abs(remainder(quantity, tank.packet))
         else:
             continue
         sends = f"{spell.source} sends {log.quantity(quantity)} to {spell.target} from hour {hour(spell.start)}"
-        log.flag(rule, spell.source, spell.start, f"{sends}, {fault}")
+        log.flag(rule, spell.source, spell.start, f"{sends}, {fault}", log.in_quantity(error))

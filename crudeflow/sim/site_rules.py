@@ -8,7 +8,7 @@ from crudeflow.model.case import StockLimit
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.words import figure, hour, some, span
 from crudeflow.sim.distiller import DistillerNode
-from crudeflow.sim.logbook import Logbook, outside
+from crudeflow.sim.logbook import Logbook, beyond, in_hours, outside
 from crudeflow.sim.spells import Spell
 from crudeflow.sim.tank import TankNode
 
@@ -16,15 +16,18 @@ from crudeflow.sim.tank import TankNode
 def check_stock(row: StockLimit, tanks: Mapping[str, TankNode], log: Logbook) -> None:
     """A total is linear between the points of its tanks."""
     group, (low, high) = [tanks[name] for name in row.tanks], row.quantity
-    last_time, last, breached = 0.0, None, False
+    last_time, last, breached, number = 0.0, None, False, 0
     for time in sorted({point[0] for tank in group for point in tank.levels}):
         total = sum(_level_at(tank, time) for tank in group)
         was_breached, breached = breached, outside(total, row.quantity, log.plant.quantity_tolerance)
-        if breached and not was_breached:
+        if breached and was_breached:
+            log.extend(number, log.in_quantity(beyond(total, row.quantity)))
+        elif breached:
             mark = high if high is not None and total > high else low or 0.0
             since = 0.0 if last is None else last_time + (time - last_time) * max(0.0, (mark - last) / (total - last))
             holds = f"the stock in {some(row.tanks)} must be {span(row.quantity)}, but is not from hour {hour(since)}"
-            log.flag("stock", row.tanks[0], since, f"{holds}: it is {log.quantity(total)} at hour {hour(time)}")
+            message = f"{holds}: it is {log.quantity(total)} at hour {hour(time)}"
+            number = log.flag("stock", row.tanks[0], since, message, log.in_quantity(beyond(total, row.quantity)))
         last_time, last = time, total
 
 
@@ -41,7 +44,8 @@ def check_production(distillers: Mapping[str, DistillerNode], log: Logbook) -> N
         made, (start, end) = sum(node.produced[i] for node in distillers.values()), log.plant.window(row)
         if outside(made, row.quantity, log.plant.quantity_tolerance):
             yields = f"the distillers yield {log.quantity(made)} of {row.cut} from hour {hour(start)} to {hour(end)}"
-            log.flag("production", row.cut, end, f"{yields}, but it must be {span(row.quantity)}")
+            size = log.in_quantity(beyond(made, row.quantity))
+            log.flag("production", row.cut, end, f"{yields}, but it must be {span(row.quantity)}", size)
 
 
 def check_spell_lengths(spells: list[Spell], log: Logbook) -> None:
@@ -57,4 +61,5 @@ def check_spell_lengths(spells: list[Spell], log: Logbook) -> None:
         outages = (*plant.outages[spell.source], *plant.outages[spell.target])
         if not any(start <= spell.end + TIME_TOLERANCE < end for start, end in outages):
             sends = f"{spell.source} sends to {spell.target} for only {figure(hours)} h, until hour {hour(spell.end)}"
-            log.flag("min_spell", spell.source, spell.start, f"{sends}, but a spell lasts {figure(link.min_spell)} h")
+            message = f"{sends}, but a spell lasts {figure(link.min_spell)} h"
+            log.flag("min_spell", spell.source, spell.start, message, in_hours(link.min_spell - hours))

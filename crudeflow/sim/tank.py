@@ -3,7 +3,7 @@
 from crudeflow.model.case import Tank
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.words import hour, listed, span
-from crudeflow.sim.logbook import Logbook, outside
+from crudeflow.sim.logbook import Logbook, beyond, in_hours, outside
 from crudeflow.sim.node import EquipmentNode
 from crudeflow.sim.oil import TRACE, Stream, main_crude, shares_of, steady, stir
 
@@ -40,9 +40,11 @@ class TankNode(EquipmentNode):
     def check_line_up(self) -> None:
         super().check_line_up()
         if self.inflows and self.outflows and not self.row.running:
-            self.flag("fill_and_draw", f"{self.doing()} <when>, while it is being filled from {listed(self.inflows)}")
+            message = f"{self.doing()} <when>, while it is being filled from {listed(self.inflows)}"
+            self.flag("fill_and_draw", message, self.duration())
         elif self.outflows and self.start < self.ready - TIME_TOLERANCE:
-            self.flag("settling", f"{self.doing()} <when>, but has not settled until {hour(self.ready)}")
+            message = f"{self.doing()} <when>, but has not settled until {hour(self.ready)}"
+            self.flag("settling", message, in_hours(self.ready - self.start))
         if self.inflows and self.row.settling:
             self.ready = max(self.ready, self.end + self.row.settling)
 
@@ -55,7 +57,7 @@ class TankNode(EquipmentNode):
             if row.mixing:
                 self.shares = self.send(hours).last
             elif noticed:
-                self.take_crude()
+                self.take_crude(gets)
         if self.noticed("out", sends):
             self.check_limits("sends", self.sent, row.limits)
         before, self.level = self.level, self.level + gets - sends
@@ -69,25 +71,30 @@ class TankNode(EquipmentNode):
 
         brim = row.capacity + self.plant.quantity_tolerance
         if noticed and before > brim >= self.level:
-            self.flag("capacity", f"is filled <when>, while it is over its capacity of {log.quantity(row.capacity)}")
+            message = f"is filled <when>, while it is over its capacity of {log.quantity(row.capacity)}"
+            self.flag("capacity", message, log.in_quantity(before - row.capacity))
         if gets and self.level > brim:
             figures = f"reaches {log.quantity(self.level)}, with a capacity of {log.quantity(row.capacity)}"
-            self.flag("capacity", f"overfills <when>: it {figures}", at=passes(row.capacity) if gets > sends else None)
+            excess = log.in_quantity(max(before, self.level) - row.capacity)
+            self.flag(
+                "capacity", f"overfills <when>: it {figures}", excess, at=passes(row.capacity) if gets > sends else None
+            )
         if sends and self.level < row.heel - self.plant.quantity_tolerance:
             what = f"is drawn below its heel of {log.quantity(row.heel)}" if row.heel else "runs dry"
             message = f"{what} <when>, and is {log.quantity(row.heel - self.level)} short by hour {hour(self.end)}"
-            self.flag("heel", message, at=passes(row.heel) if sends > gets else None)
+            lack = log.in_quantity(row.heel - min(before, self.level))
+            self.flag("heel", message, lack, at=passes(row.heel) if sends > gets else None)
 
-    def take_crude(self) -> None:
+    def take_crude(self, quantity: float) -> None:
         arriving = self.received.mean
         if (crude := main_crude(arriving)) is None:
             return
         if arriving[crude] < 1 - TRACE:
-            self.flag(
-                "segregation", f"gets a blend of {listed(sorted(arriving))} <when>, but holds one crude at a time"
-            )
+            message = f"gets a blend of {listed(sorted(arriving))} <when>, but holds one crude at a time"
+            self.flag("segregation", message, self.log.in_quantity((1 - arriving[crude]) * quantity, adds_up=True))
         elif crude != self.crude and self.level > self.row.heel + self.plant.quantity_tolerance:
-            self.flag("segregation", f"gets {crude} <when>, on top of {self.log.quantity(self.level)} of {self.crude}")
+            message = f"gets {crude} <when>, on top of {self.log.quantity(self.level)} of {self.crude}"
+            self.flag("segregation", message, self.log.in_quantity(self.level - self.row.heel))
         if crude != self.crude:
             self.log.metrics["tank_mixing"] += self.plant.case.mixing_costs.tank.get(self.crude or "", {}).get(crude, 0)
         self.crude, self.shares = crude, {crude: 1.0}
@@ -99,7 +106,7 @@ class TankNode(EquipmentNode):
         ):
             if bounds and outside(value, bounds, self.plant.quantity_tolerance):
                 message = f"{self.name} {verb} {self.log.quantity(value)}, but it must be {span(bounds)}"
-                self.log.flag(rule, self.name, self.plant.horizon, message)
+                self.log.flag(rule, self.name, self.plant.horizon, message, self.log.in_quantity(beyond(value, bounds)))
 
     def stock(self) -> dict[str, float]:
         return {crude: share * self.level for crude, share in self.shares.items()}

@@ -187,6 +187,18 @@ def test_breach_is_reported_once_and_alone(rule, equipment, time, plant, moves):
     assert equipment in found[0].message
 
 
+@pytest.mark.parametrize(("rule", "equipment", "time", "plant", "moves"), BREACHES)
+def test_a_breach_has_a_size_unless_none_has_a_meaning(rule, equipment, time, plant, moves):
+    (violation,) = tiny.replay(plant, **moves).violations
+    if re.search(
+        "not after its start|negative|only once|s nothing|unknown vessel|ahead of|never follow", violation.message
+    ):
+        assert (violation.size, violation.unit) == (None, None)
+    else:
+        assert violation.size > 0
+        assert violation.unit
+
+
 @pytest.mark.parametrize(("plant", "moves"), ALLOWED)
 def test_allowed(plant, moves):
     assert tiny.replay(plant, **moves).violations == ()
