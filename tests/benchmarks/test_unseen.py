@@ -44,6 +44,6 @@ def test_other_lines_give_nothing(line):
 
 
 def test_a_run_ends_once_it_has_reached_the_hidden_schedule():
-    outcome = trial(0, seconds=20, family="graphs")
+    outcome = trial(2, seconds=20, family="graphs")
     assert outcome.reached
     assert "interrupted" in outcome.story
