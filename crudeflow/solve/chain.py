@@ -14,7 +14,7 @@ from crudeflow.model.cautions import cautions
 from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.plant import Plant
-from crudeflow.model.result import Progress, Result
+from crudeflow.model.result import NearestMiss, Progress, Result
 from crudeflow.model.splices import dated
 from crudeflow.model.words import counted, figure, listed
 from crudeflow.sim.ending import STRANDS, unsafe_ending
@@ -184,10 +184,7 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
     if run.impossible:
         return replace(result, status="infeasible", reason=run.impossible, bound=None)
     if not (best := run.best):
-        why = f": {run.obstacle}." if run.obstacle else "."
-        return replace(
-            result, reason=" ".join(filter(None, [f"Neither a schedule nor a proof was found{why}", cut_short]))
-        )
+        return _undecided(result, run, cut_short)
     proved = list(takewhile(run.proved, run.objective))
     if proved:
         reason = f"No schedule is better in {listed(proved)}."
@@ -201,6 +198,18 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
         status="optimal" if len(proved) == len(run.objective) else "feasible",
         reason=" ".join(filter(None, [reason, cut_short])),
     )
+
+
+def _undecided(result: Result, run: Run, cut_short: str) -> Result:
+    """Says what stood in the way, and adds the nearest miss if there is one."""
+    closest, obstacle = None, run.obstacle
+    if miss := run.miss:
+        closest = NearestMiss(dated(miss.schedule, run.plant.case), miss.simulation, miss.method)
+        obstacle = obstacle or f"in the nearest miss, {closest.violations[0].message}"
+    reason = "Neither a schedule nor a proof was found"
+    if obstacle:
+        reason += f": {obstacle}"
+    return replace(result, reason=f"{reason}. {cut_short}".strip(), closest=closest)
 
 
 def _with(result: Result, found: Found, case: Case) -> Result:

@@ -9,6 +9,7 @@ from crudeflow.model.plant import Plant
 from crudeflow.model.result import Simulation
 from crudeflow.model.splices import since
 from crudeflow.model.words import listed
+from crudeflow.sim.simulator import simulate
 from crudeflow.solve.method import Solvers
 from crudeflow.solve.methods import METHODS
 from crudeflow.solve.run import Found, Run
@@ -97,5 +98,23 @@ def carry_out_on(run: Run, name: str, strict: StrictPlant, share: float = 1) -> 
         run.obstacle, run.master, run.sampler_calls = inner.obstacle, inner.master, inner.sampler_calls
         if inner.impossible:
             run.obstacle = f"with all that was asked for beyond the plant's own rules, {inner.impossible.rstrip('.')}"
+        if inner.miss and not run.best:
+            _take_over_miss(run, strict, inner.miss)
     if run.best:
         prover.tighten()
+
+
+def _take_over_miss(run: Run, strict: StrictPlant, miss: Found) -> None:
+    """Judges a stricter plant's nearest miss on the given plant.
+
+    One that is valid there is no miss of that plant. Nor is it an answer, since it lacks the buffer or the ending.
+    """
+    schedule = strict.schedule(miss.schedule)
+    simulation = simulate(run.plant.written, schedule)
+    if simulation.violations:
+        run.miss = Found(schedule, simulation, miss.method)
+        return
+    run.miss = None
+    if not run.obstacle:
+        fault = miss.simulation.violations[0].message
+        run.obstacle = f"the nearest schedule keeps the plant's own rules, but with all that was asked for, {fault}"

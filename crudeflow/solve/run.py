@@ -55,6 +55,7 @@ class Run:
         self.seed, self.began = seed, monotonic()
         self.progress, self.deadline = progress, budget.deadline  # the budget's own is cut for some stages
         self.best: Found | None = None
+        self.miss: Found | None = None  # the invalid schedule that came closest
         self.bounds: dict[str, float] = {}  # each holds for every schedule that is best in the metrics before it
         self.most_throughput: float | None = None
         self.impossible: str | None = None
@@ -100,6 +101,16 @@ class Run:
         obstacle = self.obstacle
         simulation = self.offer(draft, method)
         self.obstacle = obstacle
+        return simulation
+
+    def offer_miss(self, schedule: Schedule, method: str) -> Simulation:
+        """Keeps an invalid schedule as the nearest miss, in place of any earlier one. The caller does the ranking.
+
+        A schedule that the simulator passes after all is treated as by `offer`.
+        """
+        simulation = self.judged(schedule, method)
+        if simulation.violations:
+            self.miss = Found(schedule, simulation, method)
         return simulation
 
     def try_out(self, draft: Schedule, method: str) -> bool:

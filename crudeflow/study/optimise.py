@@ -70,5 +70,7 @@ def optimise(
         result = replace(result, status="unknown", reason="No schedule was found that keeps the locks.")
     elif not best and frozen:
         result = replace(result, reason=f"Counting from hour {hour(frozen)}: {result.reason}")
+    if best or frozen or locked:  # a miss would cover only the later hours, or might lack the locks
+        result = replace(result, closest=None)
     schedule, simulation = best or (None, None)
     return replace(result, schedule=schedule, simulation=simulation, metrics=simulation.metrics if simulation else {})
