@@ -22,9 +22,16 @@ from crudeflow.cli.common import (
     finish,
     note,
 )
-from crudeflow.cli.outputs import show_written, write_report, write_result
+from crudeflow.cli.outputs import (
+    result_data,
+    show_next_steps,
+    show_written,
+    with_dates,
+    write_closest,
+    write_report,
+    write_result,
+)
 from crudeflow.files.save import make_folder, write
-from crudeflow.model.clock import Clock
 from crudeflow.model.words import counted
 from crudeflow.report import terminal
 from crudeflow.report.ending import show_ending
@@ -60,7 +67,8 @@ def solve(
 ) -> None:
     """Find the best schedule. Ctrl-C keeps the best so far.
 
-    Exits with 0 if one is found, 1 if there is proved to be none, and 3 if undecided.
+    Exits with 0 if one is found, 1 if there is proved to be none, and 3 if undecided. An undecided run writes the
+    invalid schedule that came closest, if it has one, to closest.json.
     """
     plant = case_until(case, horizon)
     make_folder(out)
@@ -90,7 +98,8 @@ def solve(
         terminal.show_solution(plant, result)
         show_ending(result)
         show_written(out, written)
-    finish(result.to_data(), as_object)
+        show_next_steps(result, case, out, horizon)
+    finish(result_data(plant, result, out), as_object)
 
 
 @app.command()
@@ -112,7 +121,9 @@ def pareto(
     result = crudeflow.pareto(
         plant, objective=objective, method=method, time_limit=time_limit, seed=seed, progress=note
     )
-    data, files = result.to_data(), [f"trade-off-{i:02}.json" for i in range(1, len(result.trade_offs) + 1)]
+    write_closest(result, out)
+    data = result_data(plant, result, out)
+    files = [f"trade-off-{i:02}.json" for i in range(1, len(result.trade_offs) + 1)]
     for file, each, row in zip(files, result.trade_offs, data.get("trade_offs", ())):
         assert each.schedule
         crudeflow.save(each.schedule, out / file)
@@ -132,6 +143,7 @@ def pareto(
         terminal.say(f"\nWrote {counted(len(files), 'schedule')} to {out}.")
     elif not as_object:
         terminal.show_solution(plant, result)
+        show_next_steps(result, case, out)
     finish(data, as_object)
 
 
@@ -145,7 +157,8 @@ def check(
         bool, typer.Option("--margins", help="Find how late each vessel may be, and how long each line or tank out.")
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write a report here; with --margins, to out.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write a report and any nearest miss here; with --margins, to out."),
     ] = None,
     as_object: Json = False,
 ) -> None:
@@ -168,11 +181,14 @@ def check(
             terminal.show_margins(result)
     if out:
         make_folder(out)
+        write_closest(result, out)
         write_report(out, solution_page(plant, result))
         if result.partial:
             crudeflow.save(result.partial.schedule, out / "partial.json")
             note(f"The part that runs is {out / 'partial.json'}. It is no schedule for the whole horizon.")
-    finish(result.to_data(), as_object)
+    if not as_object:
+        show_next_steps(result, case, out)
+    finish(result_data(plant, result, out), as_object)
 
 
 @app.command()
@@ -194,6 +210,5 @@ def simulate(
     if not as_object:
         terminal.show_simulation(plant, simulation)
     data = simulation.to_data()
-    if clock := Clock.of(plant):
-        data["violations"] = [row | {"date": clock.label(row["time"])} for row in data["violations"]]
+    data["violations"] = with_dates(plant, data["violations"])
     finish(data, as_object)

@@ -20,7 +20,7 @@ from crudeflow.report.ending import show_ending
 from crudeflow.report.page import solution_page
 from crudeflow.study.update import UPDATE_SECONDS, Updated
 
-WRITTEN = ("case.json", "case.xlsx", "schedule.json", "schedule.xlsx", "refining.json", "report.html")
+WRITTEN = ("case.json", "case.xlsx", "schedule.json", "schedule.xlsx", "refining.json", "report.html", "closest.json")
 MOST_SHOWN = 20  # changes
 
 

@@ -24,6 +24,7 @@ from crudeflow.report.gantt import Gantt
 from crudeflow.report.lanes import brief, unit_of
 from crudeflow.report.palette import paints
 from crudeflow.report.parts import lane_data, parts
+from crudeflow.report.sizes import size_of
 from crudeflow.report.wall_clock import wall_clock
 
 if TYPE_CHECKING:
@@ -41,7 +42,9 @@ _VERDICTS = {
 def solution_page(case: Case, result: Result, changes: Rows = (), news: Sequence[str] = (), gauges: Rows = ()) -> bytes:
     """The report of `solve`, `replan` or `update`, whatever its verdict. Each of `changes` is a kind and a message."""
     shown = parts(Plant(case), result.simulation, result.objective, result.bound) if result.simulation else None
-    if result.partial and result.partial.simulation:
+    if result.closest:
+        shown = parts(Plant(case), result.closest.simulation, result.objective)
+    elif result.partial and result.partial.simulation:
         cut_off = Plant(case.replace(horizon=result.partial.until))
         shown = replace(parts(cut_off, result.partial.simulation, result.objective), violations=())
     return render(
@@ -139,7 +142,7 @@ def templates() -> "Environment":
     pages = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, optimized=False
     )
-    pages.filters.update(figure=figure, brief=brief, listed=listed, metric=figures.title, data=_data)
+    pages.filters.update(figure=figure, brief=brief, listed=listed, metric=figures.title, data=_data, size=size_of)
     pages.globals.update(asset=_asset, lane_data=lane_data, holdings=holdings, chip_height=CHIP_HEIGHT)
     pages.globals.update(sense=sense, same=same)
     return pages

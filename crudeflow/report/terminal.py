@@ -10,9 +10,11 @@ from rich.text import Text
 from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
 from crudeflow.model.metrics import METRICS
-from crudeflow.model.result import FeedParcel, Result, Simulation
-from crudeflow.model.words import bound_and_gap, figure, hour
+from crudeflow.model.result import FeedParcel, NearestMiss, Result, Simulation
+from crudeflow.model.words import bound_and_gap, counted, figure, hour
+from crudeflow.report.sizes import size_of
 
+MOST_VIOLATIONS = 20  # of a nearest miss, so that they do not scroll the verdict away
 _VERDICTS = {
     "optimal": ("Optimal schedule found", "green"),
     "feasible": ("Schedule found", "green"),
@@ -54,8 +56,26 @@ def show_solution(case: Case, result: Result) -> None:
         if result.simulation:
             _explanations(case, result.simulation)
         _parcels(case, result.parcels)
+    if result.closest:
+        _nearest_miss(case, result.closest, result.objective)
     _stages(result)
     show_warnings(case, result.warnings)
+
+
+def _nearest_miss(case: Case, miss: NearestMiss, objective: Sequence[str]) -> None:
+    """Lists the place and the size of each violation, and then what the schedule would achieve."""
+    clock = Clock.of(case)
+    say(f"\nThe nearest miss is not a valid schedule: it has {counted(len(miss.violations), 'violation')}.", "bold red")
+    for violation in miss.violations[:MOST_VIOLATIONS]:
+        when = clock.label(violation.time) if clock else f"hour {hour(violation.time)}"
+        headline = f"  {violation.equipment}, {when}: {violation.rule}"
+        if size := size_of(violation):
+            headline += f", {size}"
+        say(headline, "bold")
+        say(f"    {_dated(case, violation.message)}.")
+    if len(miss.violations) > MOST_VIOLATIONS:
+        say(f"  The report and --json list {len(miss.violations) - MOST_VIOLATIONS:,} more.")
+    say("It reaches " + ", ".join(f"{name} {figure(miss.metrics[name])}" for name in objective) + ".")
 
 
 def show_warnings(case: Case, warnings: Sequence[str]) -> None:
@@ -98,6 +118,8 @@ def show_check(case: Case, result: Result) -> None:
     say(_dated(case, result.reason))
     if result.partial:
         say(_dated(case, f"It runs until hour {hour(result.partial.until)}, when {result.partial.obstacle}."))
+    if result.closest:
+        _nearest_miss(case, result.closest, result.objective)
     if result.conditions:
         rows = ((c.name, "yes" if c.holds else "no", c.figures) for c in result.conditions)
         table("Conditions", ("condition", "holds", "figures"), rows)
@@ -137,7 +159,7 @@ def show_simulation(case: Case, simulation: Simulation) -> None:
         noun = "violation" if count == 1 else "violations"
         say(f"Invalid: {count} {noun}.", "bold red")
         for violation in simulation.violations:
-            say(f"  {_dated(case, violation.message)} [{violation.rule}]")
+            say(f"  {_dated(case, violation.message)} [{violation.rule}] {size_of(violation)}".rstrip())
     else:
         say("Valid: the schedule breaks no rule.", "bold green")
     _metrics(simulation.metrics, case.objective, None)
