@@ -12,6 +12,7 @@ from crudeflow.files.load import load_case, load_schedule
 from crudeflow.files.save import save
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
+from crudeflow.model.result import CLOSEST_FILE
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import dated
 
@@ -28,11 +29,13 @@ class Project:
         self.folder = path.resolve().parent if own else Path.cwd()
         self.case_file = path.resolve() if own and _is_replaceable(path) else self.folder / f"{path.stem}-case.json"
         self.schedule_source = schedule
-        self.schedule_file = self.folder / f"{path.stem}-schedule.json"
+        self.schedule_file = new_file = self.folder / f"{path.stem}-schedule.json"
         if schedule and (_is_replaceable(schedule) or schedule.suffix.lower() == ".csv"):
             self.schedule_file = schedule.resolve()
         key = hashlib.sha256(f"{self.case_file} {self.schedule_file}".encode(errors="replace")).hexdigest()[:8]
         self.store = self.folder / WORK_FOLDER / f"{path.stem}-{key}.sqlite"
+        if self.schedule_file.name == CLOSEST_FILE:  # the next solve would replace or remove the mended schedule
+            self.schedule_file = new_file
 
     def read(self) -> Draft:
         case = load_case(self.source)

@@ -14,6 +14,7 @@ from crudeflow.model.result import Simulation
 from crudeflow.model.timeline import Transfer
 from crudeflow.report import curves, figures
 from crudeflow.report.page import page_settings, page_values, templates
+from crudeflow.report.sizes import size_of
 from crudeflow.sim.simulator import simulate
 
 MOST_VIOLATIONS = 200
@@ -46,7 +47,9 @@ def view(draft: Draft, tab: str) -> dict[str, Any]:
         "outages": [row.to_data() for row in draft.case.outages],
         "limits": list(_limits(plant)),
         "broken": len(simulation.violations),
-        "violations": [{"time": v.time, "equipment": v.equipment, "message": dated(v.message)} for v in broken],
+        "violations": [
+            {"time": v.time, "equipment": v.equipment, "message": dated(v.message), "size": size_of(v)} for v in broken
+        ],
         "warnings": [dated(warning) for warning in simulation.warnings],
         "figures": figures.key_figures(plant, simulation.metrics, draft.case.objective, None),
         "tab": tab,

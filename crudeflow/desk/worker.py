@@ -24,6 +24,7 @@ from crudeflow.study.revision import Revision
 from crudeflow.study.update import update
 
 Data = dict[str, Any]
+SHOWS_A_MISS = "The chart shows the nearest miss, which is not valid. Mend it, or ease a limit under What if."
 
 
 class Task:
@@ -50,7 +51,11 @@ class Task:
 
     def optimise(self) -> Data:
         draft, frozen = self.draft, on_step(self.draft.case, self.draft.frozen)
-        return self._outcome(optimise(draft.case, draft.schedule, frozen, self.seconds, self.say, self.show))
+        result = optimise(draft.case, draft.schedule, frozen, self.seconds, self.say, self.show)
+        if result.closest and not draft.schedule.movements:  # it never takes the place of the user's work
+            self.send({"best": replace(draft, schedule=result.closest.schedule).to_data(), "unmended": True})
+            result = replace(result, reason=f"{result.reason} {SHOWS_A_MISS}")
+        return self._outcome(result)
 
     def update(self) -> Data:
         order, draft = self.order, self.draft

@@ -18,13 +18,18 @@ function fill(id, values) {
   for (const [name, value] of Object.entries(values)) fieldsOf(id)[name].dataset.given = fieldsOf(id)[name].value = value ?? "";
 }
 
+function violationLine(violation) {
+  const size = violation.size ? [make("b", { textContent: violation.size }), " · "] : [];
+  return make("li", {}, make("button", { onclick: () => goTo(violation) }, ...size, violation.message));
+}
+
 function drawVerdict() {
   const box = byId("verdict"), count = state.broken;
   box.classList.toggle("invalid", count > 0);
   box.querySelector("h1").textContent = !state.movements.length ? "No schedule yet" : count ? `${count} violation${count > 1 ? "s" : ""}` : "Valid schedule";
   byId("figures").replaceChildren(...state.figures.flatMap(([name, value, unit]) => [make("dt", { textContent: name }), make("dd", { textContent: `${value} ${unit}` })]));
   const lines = state.movements.length ? state.violations : [];
-  byId("violations").replaceChildren(...lines.map((own) => make("li", {}, make("button", { textContent: own.message, onclick: () => goTo(own) }))));
+  byId("violations").replaceChildren(...lines.map(violationLine));
   byId("warnings").hidden = !state.warnings.length;
   byId("warnings").querySelector("summary").textContent = `Warnings (${state.warnings.length})`;
   byId("warnings").querySelector("ul").replaceChildren(...state.warnings.map((text) => make("li", { textContent: text })));
