@@ -1,0 +1,90 @@
+"""The columns of the oil vector: one for each property of the crudes that some rule or metric needs."""
+
+from collections.abc import Mapping
+
+from crudeflow.model.case import Distiller, Limits, PowerIndex
+from crudeflow.model.laws import is_derived
+from crudeflow.model.plant import Plant
+from crudeflow.petri.evaluator.constants import CRUDE, CUT_RATE, NEVER, QUALITY, USABLE_FROM
+from crudeflow.petri.evaluator.oil import Limit, Oil, Quality
+
+
+class Columns:
+    """Columns are added as they are asked for, so no oil may be made until the last one has been."""
+
+    def __init__(self, plant: Plant, tolerance: float) -> None:
+        self.plant, self.tolerance = plant, tolerance
+        self.crudes = sorted(plant.crudes)
+        self.table = [tuple(float(crude == other) for other in self.crudes) for crude in self.crudes]
+        self.ones = len(self.table)
+        self.table.append((1.0,) * len(self.crudes))
+
+    def column(self, values: Mapping[str, float]) -> int:
+        """Returns the column with these values for the crudes, a missing one being 0."""
+        row = tuple(float(values.get(crude, 0.0)) for crude in self.crudes)
+        if row not in self.table:
+            self.table.append(row)
+        return self.table.index(row)
+
+    def oil(self, quantities: Mapping[str, float]) -> Oil:
+        oil, total = Oil(len(self.table), len(self.crudes)), sum(quantities.values()) or 1.0
+        parts = [(self.crudes.index(crude), quantity / total) for crude, quantity in quantities.items()]
+        for column, row in enumerate(self.table):
+            oil.values[column] = sum(share * row[crude] for crude, share in parts)
+        return oil
+
+    def _of_quality(self, name: str) -> tuple[int, int]:
+        law = self.plant.law(name)
+        weighted = {crude: law.weights[crude] * index for crude, index in law.indices.items()}
+        return self.column(weighted), self.column(law.weights)
+
+    def limits(self, limits: Limits) -> list[Limit]:
+        found = []
+        for name, bounds in limits.items():
+            law = self.plant.law(name)
+            for side, bound in zip((-1, 1), bounds):
+                if bound is None:
+                    continue
+                level = law.index(bound + side * self.tolerance * abs(bound))
+                if any(side * (index - level) > 0 for index in law.indices.values()):
+                    found.append(Limit(QUALITY, *self._of_quality(name), level, side / law.spread, False))
+        return found
+
+    def cut_limits(self, row: Distiller) -> list[Limit]:
+        found = []
+        for cut, bounds in row.cut_rates.items():
+            yields = self.plant.yields(cut)
+            for side, bound in zip((-1, 1), bounds):
+                if bound is not None:
+                    level, scale = bound * (1 + side * self.tolerance), side / (max(yields.values()) or 1.0)
+                    found.append(Limit(CUT_RATE, self.column(yields), self.ones, level, scale, True))
+        return found
+
+    def quality(self, name: str, low: float | None, high: float | None, cost: float = 0.0) -> Quality:
+        rule = self.plant.case.blending.get(name)
+        index = rule.index if rule and not is_derived(self.plant.case, name) else None
+        if isinstance(index, PowerIndex):
+            quality = Quality(*self._of_quality(name), index.power, index.offset, False)
+        else:
+            quality = Quality(*self._of_quality(name), 0.0, 0.0, bool(index))
+        quality.low = -NEVER if low is None else low
+        quality.high = NEVER if high is None else high
+        quality.cost = cost
+        return quality
+
+    def bans(self, name: str, hour: float) -> list[Limit]:
+        """Returns the limits that keep out the crudes that a piece of equipment may not get from that hour."""
+        allowed = getattr(self.plant.equipment[name], "crudes", None)
+        barred = {CRUDE: [crude for crude in self.crudes if allowed is not None and crude not in allowed]}
+        if name in self.plant.distillers:
+            barred[USABLE_FROM] = [crude for crude in self.crudes if self.plant.crudes[crude].usable_from > hour]
+        return [
+            Limit(rule, self.column(dict.fromkeys(crudes, 1.0)), self.ones, 0.0, 1.0, False)
+            for rule, crudes in barred.items()
+            if crudes
+        ]
+
+    def price(self, name: str) -> int:
+        """Returns the column of what a piece of equipment pays for each crude, or -1 if it pays nothing."""
+        prices = getattr(self.plant.equipment[name], "crudes", None) or {}
+        return self.column(prices) if any(prices.values()) else -1

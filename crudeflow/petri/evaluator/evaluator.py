@@ -1,0 +1,145 @@
+"""A plant's token game with its lanes, and the way between its plans and schedules."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+
+from crudeflow.model.operations import Path, row_of
+from crudeflow.model.plan import Stay, schedule_of
+from crudeflow.model.plant import Plant
+from crudeflow.model.schedule import Schedule
+from crudeflow.petri.evaluator.blender import Blender
+from crudeflow.petri.evaluator.constants import MOST_OVERLAP_SHARE, NEVER, OPENING, WIDEST
+from crudeflow.petri.evaluator.distiller import Distiller
+from crudeflow.petri.evaluator.game import Game
+from crudeflow.petri.evaluator.lane import Lane
+from crudeflow.petri.evaluator.line import Line
+from crudeflow.petri.evaluator.opening import SLOTS, Opening
+from crudeflow.petri.evaluator.plan import Plan, Route
+from crudeflow.petri.evaluator.vessel import Vessel
+
+QUICKEST_FILL = 1 / 200  # the share of the horizon in which a route without a top rate moves a tankful
+
+
+def paths_of(plant: Plant) -> Iterator[Path]:
+    """Yields every way from a tank or vessel, through any lines, to the next equipment that is not a line."""
+    paths: list[Path] = [(name,) for name in (*plant.vessels, *plant.tanks)]
+    for path in paths:
+        for target in plant.targets[path[-1]]:
+            if target in plant.pipelines and target not in path:
+                paths.append((*path, target))
+            elif target not in plant.pipelines and (target != path[0] or plant.tanks[target].running):
+                yield (*path, target)
+
+
+class Evaluator:
+    """It has a lane for each row that a plan of the plant can have."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self.opening = plant, Opening(plant, strict=True)
+        self.names, self.tally = list(plant.equipment), self.opening.tally
+        paths = list(paths_of(plant))
+        owners = {path: row_of(path, plant) for path in paths}
+        vessels = sorted(plant.vessels, key=lambda name: plant.vessels[name].arrival)
+        transfers = [name for name in (*plant.pipelines, *plant.tanks) if name in owners.values()]
+        self.owners = [*plant.distillers, *vessels, *transfers]
+        lane_of = {name: index for index, name in enumerate(self.owners)}
+        self.routes = {path: self._route(index, path, lane_of[owners[path]]) for index, path in enumerate(paths)}
+        self._relate_routes()
+        blender = Blender(self.opening.blank)
+        lanes = [self._lane(index, blender) for index in range(len(self.owners))]
+        self.game = Game(self.opening.marking, lanes, len(plant.distillers), len(plant.distillers) + len(vessels))
+        self.game.routes = list(self.routes.values())
+        self.game.coupled = any(row.running for row in plant.case.tanks)
+        self.game.save(OPENING)
+
+    def _route(self, index: int, path: Path, lane: int) -> Route:
+        plant, route = self.plant, Route()
+        route.index, route.lane = index, lane
+        route.nodes = [self.opening.nodes[name] for name in path]
+        route.links = [self.opening.links[pair] for pair in pairwise(path)]
+        route.lines = [node for node in reversed(route.nodes) if isinstance(node, Line)]
+        route.source, route.target = route.nodes[0], route.nodes[-1]
+        route.first, route.last = route.links[0], route.links[-1]
+        route.volume = sum(line.volume for line in route.lines)
+        route.nominal_rate = NEVER
+        limits = [link.max_rate for link in route.links] + [node.regime.max_rate for node in route.nodes]
+        if min(limits) >= NEVER:
+            sizes = [plant.tanks[name].capacity for name in path if name in plant.tanks]
+            sizes += [plant.vessels[name].quantity for name in path if name in plant.vessels]
+            hours = plant.case.time_step or min(1.0, plant.horizon * QUICKEST_FILL)
+            least = max(link.min_rate for link in route.links) + max(node.regime.min_rate for node in route.nodes)
+            route.nominal_rate = max(min(sizes) / hours, 4 * self.tally.usual_rate, 2 * least)
+        return route
+
+    def _relate_routes(self) -> None:
+        by_end, by_start = defaultdict[object, list[Route]](list), defaultdict[object, list[Route]](list)
+        by_source = defaultdict[str, list[Route]](list)
+        for path, route in self.routes.items():
+            route.other_sources, route.other_targets = by_end[route.lane, path[1:]], by_start[route.lane, path[:-1]]
+            route.onward = by_source[path[-1]]
+            for family in (route.other_sources, route.other_targets, by_source[path[0]]):
+                family.append(route)
+
+    def _lane(self, index: int, blender: Blender) -> Lane:
+        marking, owner = self.opening.marking, self.opening.nodes[self.owners[index]]
+        lane = Lane(index, marking, blender)
+        lane.saved_lanes = [Lane(index, marking, blender) for _ in range(SLOTS)]
+        lane.routes = [route for route in self.routes.values() if route.lane == index]
+        lane.width = self._width(lane.routes)
+        targets = {route.target for route in lane.routes}
+        lane.continuous = len(targets) == 1 and targets.pop().passes_on
+        if isinstance(owner, Vessel):
+            lane.vessel, lane.continuous = owner, not owner.may_pause
+        elif isinstance(owner, Distiller):
+            lane.distiller, lane.overlap, lane.continuous = owner, owner.overlap, True
+            self._take_up_feed(lane, owner)
+        return lane
+
+    @staticmethod
+    def _width(routes: list[Route]) -> int:
+        """Returns the most routes that could run at once, by the valves at which they join or fork."""
+        joins, forks = Counter[int](), Counter[int]()
+        width = 1
+        for link in dict.fromkeys(link for route in routes for link in route.links):
+            joins[link.target.index] += 1
+            forks[link.source.index] += 1
+            inlets = link.target.max_inlets - bool(getattr(link.target, "overlap", 0))
+            width = max(
+                width, min(inlets, joins[link.target.index]), min(link.source.max_outlets, forks[link.source.index])
+            )
+        return min(width, WIDEST)
+
+    @staticmethod
+    def _take_up_feed(lane: Lane, distiller: Distiller) -> None:
+        """Sets up the tank that is on line at hour 0, and an overlap that is under way."""
+        for route in lane.routes:
+            if distiller.on_line and route.last.source.index == distiller.last_source:
+                lane.engaged[0], lane.engaged_count, lane.stopped_at = route, 1, 0.0
+            if route.last.source.index == distiller.outgoing:
+                lane.outgoing, lane.overlap_end = route, distiller.overlap_left
+                lane.outgoing_left = getattr(route.source, "level", NEVER) - getattr(route.source, "heel", 0.0)
+                lane.outgoing_share = MOST_OVERLAP_SHARE
+
+    def new_plan(self) -> Plan:
+        return Plan(len(self.owners))
+
+    def schedule(self, plan: Plan) -> Schedule:
+        """Plays a plan to the horizon, and returns what happened. The tally then holds its figures."""
+        game, marking = self.game, self.opening.marking
+        game.restore(OPENING)
+        game.extending, game.mending, game.cutoff = False, False, NEVER
+        marking.movements = movements = []
+        game.play(plan, self.plant.horizon)
+        game.close()
+        marking.movements = None
+        flows = (
+            (self.names[link.source.index], self.names[link.target.index], start, end, rate * (end - start))
+            for link, start, end, rate in movements
+        )
+        stays = (
+            Stay(self.names[vessel.index], vessel.berthed_at, min(vessel.left_at, self.plant.horizon))
+            for vessel in marking.vessels
+            if vessel.berthed_at < NEVER
+        )
+        return schedule_of(flows, stays)

@@ -1,0 +1,390 @@
+"""Plays a plan on a marking. It waits where a guard says wait, and never refuses."""
+
+from crudeflow.petri.evaluator.constants import FUTILE, INSTANT, NEVER, OPERATIONS, Ints, ints
+from crudeflow.petri.evaluator.lane import Lane, Planner
+from crudeflow.petri.evaluator.marking import Marking
+from crudeflow.petri.evaluator.plan import Operation, Plan, Route, Row
+from crudeflow.petri.evaluator.tally import Tally
+
+MOST_PASSES = 4  # over the lanes at one moment, where running tanks tie them together
+MOST_PROPOSALS = 3  # for one lane in one pass
+EVENTS_PER_LANE = 2000  # a play with more has a pump that starts and stops without end
+
+
+class Game:
+    marking: Marking
+    tally: Tally
+    lanes: list[Lane]  # feeds, then vessels by arrival, then transfers; that is their priority
+    routes: list[Route]
+    first_vessel: int
+    first_transfer: int
+    coupled: bool  # the plant has running tanks
+    planner: Planner
+    proposal: Operation
+
+    plan: Plan
+    extending: bool  # the planner adds operations to a row that runs out too soon
+    mending: bool  # and replaces those that cannot serve
+    edited: bool  # the play has changed the plan
+    cutoff: float  # on the tally's faults, beyond which a play is abandoned
+    events: int  # in the last play
+    passes: int
+    resumed_at: float
+
+    awake: Ints  # the lanes that may have work, and then how many they are and the next vessel's lane
+    saved_awake: list[Ints]
+    awake_count: int
+    next_vessel: int
+    slot: int
+
+    def __init__(self, marking: Marking, lanes: list[Lane], first_vessel: int, first_transfer: int) -> None:
+        self.marking = marking
+        self.tally = marking.tally
+        self.lanes = lanes
+        self.first_vessel = self.next_vessel = first_vessel
+        self.first_transfer = first_transfer
+        self.planner = Planner()
+        self.proposal = Operation()
+        self.plan = Plan(len(lanes))
+        self.extending = self.mending = self.edited = False
+        self.cutoff = NEVER
+        self.events = self.passes = self.awake_count = 0
+        self.slot = -1
+        self.awake = ints(len(lanes) + 2)
+        self.saved_awake = [ints(len(lanes) + 2), ints(len(lanes) + 2)]
+        for index in [*range(first_vessel), *range(first_transfer, len(lanes))]:
+            self.awake[self.awake_count] = index
+            self.awake_count += 1
+
+    # Saving
+
+    def save(self, slot: int) -> None:  # cpdef
+        self.marking.save(slot)
+        saved: Ints = self.saved_awake[slot]
+        for place in range(self.awake_count):
+            saved[place] = self.awake[place]
+        saved[len(self.lanes)] = self.awake_count
+        saved[len(self.lanes) + 1] = self.next_vessel
+        for lane in self.lanes:
+            copy = lane.saved_lanes[slot]
+            copy.copy_from(lane)
+            lane.changed = False
+        self.slot = slot
+
+    def restore(self, slot: int) -> None:  # cpdef
+        self.marking.restore(slot)
+        saved: Ints = self.saved_awake[slot]
+        self.awake_count = saved[len(self.lanes)]
+        self.next_vessel = saved[len(self.lanes) + 1]
+        for place in range(self.awake_count):
+            self.awake[place] = saved[place]
+        for lane in self.lanes:
+            if lane.changed or slot != self.slot:
+                copy = lane.saved_lanes[slot]
+                lane.copy_from(copy)
+                lane.changed = False
+        self.slot = slot
+
+    # Playing
+
+    def play(self, plan: Plan, until: float) -> bool:  # cpdef
+        """Plays on from the marking in hand. Returns false if the play was abandoned."""
+        tally = self.tally
+        self.plan = plan
+        self.edited = False
+        self.events = 0
+        self.resumed_at = tally.now
+        if not self._resume():
+            return False
+        while True:
+            hour = min(self._decide(), until)
+            self.marking.fire()
+            self.events += 1
+            if tally.faults > self.cutoff or self.events > EVENTS_PER_LANE * self.awake_count + EVENTS_PER_LANE:
+                return False
+            hour = min(hour, self.marking.next_event())
+            if hour >= until - INSTANT:
+                self.marking.advance(until)
+                return True
+            self.marking.advance(hour)
+
+    def close(self) -> None:  # cpdef
+        """Ends the play, so that the tally is complete."""
+        for place in range(self.awake_count):
+            lane = self.lanes[self.awake[place]]
+            if lane.running:
+                operation = self._current(lane)
+                operation.end = self.tally.now
+                operation.moved = lane.moved_now()
+        self.marking.close()
+
+    def prune(self) -> None:  # cpdef
+        """Drops the operations that the last play did not run, and keeps the others from starting sooner for it."""
+        for lane in self.lanes:
+            row = self.plan.rows[lane.index]
+            resumed = lane.saved_lanes[self.slot]
+            row.count = max(lane.position + 1, resumed.following)
+            for place in range(lane.position - 1, resumed.following - 1, -1):
+                operation = row.operations[place]
+                if operation.start >= NEVER:
+                    row.remove(place)
+                    self._pin(row, place)
+                    self.edited = True
+
+    def _pin(self, row: Row, place: int) -> None:
+        operation = row.operations[place]
+        for before in range(place - 1, -1, -1):
+            earlier = row.operations[before]
+            if earlier.start < NEVER:
+                if earlier.end >= operation.start - INSTANT and not earlier.holds:
+                    return
+                break
+        operation.earliest = operation.start
+
+    def _current(self, lane: Lane) -> Operation:
+        row = self.plan.rows[lane.index]
+        operation = row.operations[lane.position]
+        return operation
+
+    def _resume(self) -> bool:
+        """Takes up any edits to running operations. Returns false if one should have ended already."""
+        for place in range(self.awake_count):
+            lane = self.lanes[self.awake[place]]
+            lane.changed = True
+            if lane.running:
+                was_due = lane.due
+                lane.retime(self._current(lane))
+                if lane.due < self.tally.now < was_due:
+                    return False
+        return True
+
+    def _decide(self) -> float:
+        """Stops and starts the operations of this moment. Returns the next hour at which a lane needs attention."""
+        wake = self._wake_vessels()
+        if self.tally.step_before(self.tally.now) < self.tally.now - INSTANT:
+            return self.tally.step_after(self.tally.now)
+        self._stop_lanes()
+        for _ in range(MOST_PASSES):
+            self.passes += 1
+            started = False
+            for place in range(self.awake_count):
+                lane = self.lanes[self.awake[place]]
+                if not lane.running and self._start(lane):
+                    started = True
+            if not self._follow_neighbours() and not (started and self.coupled):
+                break
+        for place in range(self.awake_count):
+            lane = self.lanes[self.awake[place]]
+            if lane.wake > self.tally.now + INSTANT:
+                wake = min(wake, lane.wake)
+        return wake
+
+    def _wake_vessels(self) -> float:
+        """Lets in the lanes of vessels that have arrived, and drops those that have left. Returns the next arrival."""
+        transfers = len(self.lanes) - self.first_transfer
+        for place in range(self.awake_count - transfers - 1, self.first_vessel - 1, -1):
+            lane = self.lanes[self.awake[place]]
+            if lane.vessel is not None and lane.vessel.left_at < NEVER and not lane.running:
+                self.awake_count -= 1
+                for later in range(place, self.awake_count):
+                    self.awake[later] = self.awake[later + 1]
+        while self.next_vessel < self.first_transfer:
+            lane = self.lanes[self.next_vessel]
+            if lane.vessel is not None and lane.vessel.arrival > self.tally.now + INSTANT:
+                return self.tally.step_after(lane.vessel.arrival)
+            for later in range(self.awake_count, self.awake_count - transfers, -1):
+                self.awake[later] = self.awake[later - 1]
+            self.awake[self.awake_count - transfers] = self.next_vessel
+            self.awake_count += 1
+            self.next_vessel += 1
+            lane.changed = True
+        return NEVER
+
+    def _stop_lanes(self) -> None:
+        now = self.tally.now + INSTANT
+        for place in range(self.awake_count):
+            lane = self.lanes[self.awake[place]]
+            if lane.running and lane.wake <= now:
+                self._interrupt(lane)
+        for place in range(self.awake_count):
+            lane = self.lanes[self.awake[place]]
+            if lane.running and lane.due <= now:
+                self._hand_over(lane)
+
+    def _interrupt(self, lane: Lane) -> None:
+        now = self.tally.now + INSTANT
+        operation = self._current(lane)
+        if lane.stop <= now and not (lane.at_outage or operation.throttles or self.tally.time_step > 0):
+            lane.unfinished = False
+        if lane.due <= now and not operation.holds:
+            lane.unfinished = False
+        lane.release(operation)
+
+    def _hand_over(self, lane: Lane) -> None:
+        """Releases an operation that is holding on, if the next is ready."""
+        row = self.plan.rows[lane.index]
+        ready = NEVER
+        if lane.following < row.count:
+            operation = row.operations[lane.following]
+            ready = min(lane.ready_at(operation), operation.until)
+        if ready <= self.tally.now + INSTANT or (self.mending and lane.overlap > 0):
+            lane.release(self._current(lane))
+        else:
+            lane.wake = min(lane.wake, self.tally.step_after(ready))
+
+    def _follow_neighbours(self) -> bool:
+        """Adapts operations to changes at the tanks that they share. Returns whether one had to be released."""
+        released = False
+        for place in range(self.awake_count):
+            lane = self.lanes[self.awake[place]]
+            if not (lane.running and lane.is_disturbed()):
+                continue
+            operation = self._current(lane)
+            wake = lane.wake
+            rate = lane.rate
+            if self.coupled and operation.throttles and lane.settled_in != self.passes:
+                lane.release(operation)
+                lane.engage(operation)
+                released = released or abs(lane.rate - rate) > INSTANT * rate
+            else:
+                lane.retime(operation)
+            if lane.running and lane.wake <= self.tally.now + INSTANT:
+                self._interrupt(lane)
+            if lane.due <= self.tally.now + INSTANT < wake:
+                lane.wake = min(lane.wake, wake)
+            released = released or not lane.running
+        return released
+
+    def _start(self, lane: Lane) -> bool:
+        """Lets the next operation take over if it is due, or else goes on with the unfinished one."""
+        now = self.tally.now + INSTANT
+        if not lane.unfinished:
+            return self._start_next(lane)
+        operation = self._current(lane)
+        wake = NEVER
+        if lane.due <= now:
+            if self._start_next(lane):
+                return True
+            wake = lane.wake
+        ready = lane.ready_at(operation)
+        if ready <= now and lane.engage(operation):
+            lane.settled_in = self.passes
+            lane.wake = min(lane.wake, wake)
+            return True
+        if now < ready < min(lane.due, NEVER) and not lane.at_outage:
+            lane.wake = self.tally.step_after(ready)
+            return False
+        lane.unfinished = False
+        return self._start_next(lane)
+
+    def _start_next(self, lane: Lane) -> bool:
+        row = self.plan.rows[lane.index]
+        now = self.tally.now + INSTANT
+        lane.wake = NEVER
+        proposals = 0
+        while True:
+            if lane.following == row.count:
+                if proposals or not (
+                    self.extending and self._is_pressed(lane, NEVER) and self._propose(lane, row, None)
+                ):
+                    return False
+                proposals += 1
+            operation = row.operations[lane.following]
+            ready = FUTILE
+            if not self._has_lapsed(lane, row, operation):
+                ready = lane.ready_at(operation)
+                if ready <= now and operation.count and self._begin(lane, operation):
+                    return True
+                if proposals < MOST_PROPOSALS and self._needs_planner(lane, operation, ready):
+                    proposals += 1
+                    if self._propose(lane, row, operation):
+                        proposals += MOST_PROPOSALS
+                        continue
+                if ready < FUTILE or lane.unfinished:
+                    self._wait(lane, operation, ready)
+                    return False
+            operation.start = NEVER
+            lane.following += 1
+
+    def _has_lapsed(self, lane: Lane, row: Row, operation: Operation) -> bool:
+        if operation.holds and operation.count and lane.following + 1 == row.count:
+            return False
+        if lane.vessel is not None and operation.quantity <= lane.vessel.moved_now() + self.tally.quantity_tolerance:
+            return True
+        return operation.until <= self.tally.now + INSTANT
+
+    def _wait(self, lane: Lane, operation: Operation, ready: float) -> None:
+        now = self.tally.now + INSTANT
+        if ready > now:
+            lane.wake = min(lane.wake, self.tally.step_after(ready))
+        if operation.until > now:
+            lane.wake = min(lane.wake, self.tally.step_after(operation.until))
+
+    def _begin(self, lane: Lane, operation: Operation) -> bool:
+        now = self.tally.now
+        share = operation.outgoing_share
+        if lane.position >= 0:
+            share = self._current(lane).outgoing_share
+        overlaps = lane.begin_overlap(operation, share)
+        moved = lane.moved
+        due = lane.due
+        lane.moved = 0.0
+        if not lane.engage(operation):
+            lane.moved = moved
+            lane.due = due
+            if overlaps:
+                lane.engaged[0] = lane.outgoing  # type: ignore[assignment]
+                lane.outgoing = None
+            return False
+        lane.bring_alongside()
+        lane.position = lane.following
+        lane.following += 1
+        lane.unfinished = True
+        lane.settled_in = self.passes
+        operation.start = now
+        if now == self.resumed_at > 0:  # played from the opening, it would otherwise start sooner
+            operation.earliest = now
+        self.tally.book(OPERATIONS, 1.0)
+        return True
+
+    # Mending
+
+    def _is_pressed(self, lane: Lane, ready: float) -> bool:
+        """Returns whether the lane would stand idle, although it should not, if it waited for that hour."""
+        if lane.vessel is not None:
+            return ready >= NEVER and not lane.unfinished
+        if not lane.continuous or ready <= lane.last_handover() + INSTANT:
+            return False
+        return not lane.unfinished or (lane.overlap > 0 and self.tally.now >= lane.stop - lane.overlap - INSTANT)
+
+    def _needs_planner(self, lane: Lane, operation: Operation, ready: float) -> bool:
+        if not operation.count:
+            return ready <= self.tally.now + INSTANT
+        if not self.mending or operation.earliest > self.tally.now:
+            return False
+        if ready <= self.tally.now + INSTANT:  # so it was a valve or the oil that stopped it
+            ready = FUTILE
+        return self._is_pressed(lane, ready) or (ready >= FUTILE and not lane.unfinished)
+
+    def _propose(self, lane: Lane, row: Row, blocked: Operation | None) -> bool:
+        """Puts the planner's operation before a gap, or in place of a blocked one."""
+        proposal = self.proposal
+        proposal.clear()
+        model = blocked
+        if blocked is not None:
+            proposal.until = blocked.until
+            proposal.earliest = blocked.earliest
+        if (blocked is None or not blocked.count) and lane.position >= 0:
+            model = self._current(lane)
+        if blocked is not None and blocked.count:
+            proposal.quantity = blocked.quantity
+            proposal.rate = blocked.rate
+        if not self.planner.propose(lane, proposal, model):
+            if proposal.earliest > self.tally.now + INSTANT:
+                lane.wake = min(lane.wake, self.tally.step_after(proposal.earliest))
+            return False
+        if blocked is None or not blocked.count:
+            blocked = row.insert(lane.following)
+        blocked.copy_from(proposal)
+        self.edited = True
+        return True

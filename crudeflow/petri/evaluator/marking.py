@@ -1,0 +1,427 @@
+"""The state of the whole plant, and how it moves from one event to the next."""
+
+from crudeflow.petri.evaluator.constants import INSTANT, MAX_FEEDS, MODE, NEVER, PRODUCTION, STOCK, Floats, Ints, floats
+from crudeflow.petri.evaluator.distiller import Distiller, Production
+from crudeflow.petri.evaluator.node import Link, Node, Regime
+from crudeflow.petri.evaluator.tally import Tally
+from crudeflow.petri.evaluator.tank import Tank
+from crudeflow.petri.evaluator.vessel import Port, Vessel
+
+SAME_RATE = 1e-10  # relative
+DRIFT_STEPS = 100.0  # over the horizon, at least, while the order in which drifting oil arrives matters
+STOCK_HOURS = 12.0  # for which a stock must be out of range to count its excess once more
+
+
+class NodeSet:
+    """A list with room for every node, so that adding one allocates nothing."""
+
+    members: list[Node]
+    count: int
+
+    def __init__(self, nodes: list[Node]) -> None:
+        self.members = list(nodes)
+        self.count = 0
+
+    def add(self, node: Node) -> None:
+        self.members[self.count] = node
+        self.count += 1
+
+    def copy_from(self, other: "NodeSet") -> None:
+        self.count = other.count
+        for place in range(other.count):
+            self.members[place] = other.members[place]
+
+
+class StockLimit:
+    tanks: list[Tank]
+    low: float
+    high: float
+
+
+class Snapshot:
+    """What a saved marking holds beside its nodes and links."""
+
+    tally: Tally
+    port: Port
+    date: int
+    made: Floats
+    alarmed: NodeSet
+    drifting: NodeSet
+
+    def __init__(self, nodes: list[Node], port: Port, production_count: int) -> None:
+        self.tally = Tally()
+        self.port = Port(port.berths, port.gap)
+        self.made = floats(production_count)
+        self.alarmed = NodeSet(nodes)
+        self.drifting = NodeSet(nodes)
+
+
+class Marking:
+    """A moment has three steps: `advance` to it, `add_flow` and `remove_flow` any number of times, and `fire`."""
+
+    tally: Tally
+    port: Port
+    nodes: list[Node]
+    links: list[Link]
+    vessels: list[Vessel]
+    distillers: list[Distiller]
+    mixers: list[Node]  # the tanks that may be filled and drawn at once
+    calendar: list[Regime]  # by start
+    productions: list[Production]
+    stock_limits: list[StockLimit]
+    combinations: Ints  # a row of modes for each allowed combination, with -1 for any
+    combination_count: int
+    max_feeds: float
+    under_way: list[Link]  # those whose spell at hour 0 owes something if it stops
+    movements: "list[tuple[Link, float, float, float]] | None"  # filled in if it is a list
+    snapshots: list[Snapshot]
+
+    date: int  # the next in the calendar
+    alarmed: NodeSet
+    drifting: NodeSet  # upstream first
+    touched: NodeSet  # at this moment
+    touched_links: list[Link]
+    touched_link_count: int
+    changed: NodeSet  # since the last save or restore
+    changed_links: list[Link]
+    changed_link_count: int
+    slot: int  # that was last saved or restored
+
+    def __init__(self, tally: Tally, port: Port, nodes: list[Node], links: list[Link]) -> None:
+        self.tally = tally
+        self.port = port
+        self.nodes = nodes
+        self.links = links
+        self.movements = None
+        self.date = self.touched_link_count = self.changed_link_count = 0
+        self.slot = -1
+        self.alarmed = NodeSet(nodes)
+        self.drifting = NodeSet(nodes)
+        self.touched = NodeSet(nodes)
+        self.changed = NodeSet(nodes)
+        self.touched_links = list(links)
+        self.changed_links = list(links)
+
+    # Saving
+
+    def save(self, slot: int) -> None:  # cpdef
+        """Keeps the marking, which must have been fired."""
+        snapshot = self.snapshots[slot]
+        snapshot.tally.copy_from(self.tally)
+        snapshot.port.copy_from(self.port)
+        snapshot.date = self.date
+        snapshot.alarmed.copy_from(self.alarmed)
+        snapshot.drifting.copy_from(self.drifting)
+        for place in range(len(self.productions)):
+            production = self.productions[place]
+            snapshot.made[place] = production.made
+        self._copy_equipment(slot, True)
+
+    def restore(self, slot: int) -> None:  # cpdef
+        snapshot = self.snapshots[slot]
+        self._forget_touches()
+        self.tally.copy_from(snapshot.tally)
+        self.port.copy_from(snapshot.port)
+        self.date = snapshot.date
+        self.alarmed.copy_from(snapshot.alarmed)
+        self.drifting.copy_from(snapshot.drifting)
+        for place in range(len(self.productions)):
+            production = self.productions[place]
+            production.made = snapshot.made[place]
+        self._copy_equipment(slot, False)
+
+    def _copy_equipment(self, slot: int, saving: bool) -> None:
+        """Copies only what has changed, if the last copy was to or from the same slot."""
+        if slot != self.slot:
+            self.changed.members[:] = self.nodes
+            self.changed.count = len(self.nodes)
+            self.changed_links[:] = self.links
+            self.changed_link_count = len(self.links)
+            self.slot = slot
+        for place in range(self.changed.count):
+            node = self.changed.members[place]
+            saved_node = node.saved_nodes[slot]
+            node.changed = False
+            if saving:
+                saved_node.copy_from(node)
+            else:
+                node.copy_from(saved_node)
+        for place in range(self.changed_link_count):
+            link = self.changed_links[place]
+            saved_link = link.saved_links[slot]
+            link.changed = False
+            if saving:
+                saved_link.copy_from(link)
+            else:
+                link.copy_from(saved_link)
+        self.changed.count = self.changed_link_count = 0
+
+    # Playing
+
+    def _mark(self, node: Node) -> None:
+        node.touched = True
+        self.touched.add(node)
+        if not node.changed:
+            node.changed = True
+            self.changed.add(node)
+
+    def touch(self, node: Node) -> None:  # cpdef
+        """Ends the node's period, and those of the nodes that it passes oil on to."""
+        if node.touched:
+            return
+        self._mark(node)
+        if node.passes_on:
+            for place in range(node.outlet_count):
+                link = node.outlets[place]
+                self.touch(link.target)
+        node.settle()
+
+    def _touch_link(self, link: Link) -> None:
+        self.touch(link.source)
+        self.touch(link.target)
+        if not link.touched:
+            link.touched = True
+            self.touched_links[self.touched_link_count] = link
+            self.touched_link_count += 1
+        if not link.changed:
+            link.changed = True
+            self.changed_links[self.changed_link_count] = link
+            self.changed_link_count += 1
+
+    def add_flow(self, link: Link, rate: float) -> None:  # cpdef
+        self._touch_link(link)
+        source = link.source
+        target = link.target
+        if not link.users:
+            source.outlets[source.outlet_count] = link
+            source.outlet_count += 1
+            target.inlets[target.inlet_count] = link
+            target.inlet_count += 1
+        link.users += 1
+        link.rate += rate
+        source.rate_out += rate
+        target.rate_in += rate
+
+    def remove_flow(self, link: Link, rate: float) -> None:  # cpdef
+        self._touch_link(link)
+        source = link.source
+        target = link.target
+        link.users -= 1
+        link.rate -= rate
+        source.rate_out -= rate
+        target.rate_in -= rate
+        if link.users:
+            return
+        link.rate = 0.0
+        source.outlet_count = self._without(source.outlets, source.outlet_count, link)
+        target.inlet_count = self._without(target.inlets, target.inlet_count, link)
+        if not source.outlet_count:
+            source.rate_out = 0.0
+        if not target.inlet_count:
+            target.rate_in = 0.0
+
+    def _without(self, links: list[Link], count: int, link: Link) -> int:
+        for place in range(count - 1):
+            if links[place] is link:
+                links[place] = links[count - 1]
+        return count - 1
+
+    def fire(self) -> None:  # cpdef
+        """Begins a new period at all that was touched, with the flows as they now are."""
+        for place in range(self.touched_link_count):
+            link = self.touched_links[place]
+            if link.flowing > 0 and abs(link.rate - link.flowing) > SAME_RATE * link.flowing:
+                self._end_movement(link)
+                link.flowing = link.rate
+                if not link.users:
+                    link.end_spell()
+        for place in range(self.touched.count):
+            node = self.touched.members[place]
+            self._refresh(node)
+        for place in range(self.touched_link_count):
+            link = self.touched_links[place]
+            if link.users and link.flowing <= 0:
+                link.begin_spell()
+                link.flowing = link.rate
+        if self.tally.now <= 0:
+            self._stop_what_was_under_way()
+        if self.mixers:
+            self._find_drift()
+        self._forget_touches()
+
+    def _end_movement(self, link: Link) -> None:
+        if self.movements is not None:
+            self.movements.append((link, link.since, self.tally.now, link.flowing))
+        link.end_movement()
+
+    def _refresh(self, node: Node) -> None:
+        if node.refreshed:
+            return
+        node.refreshed = True
+        if node.inlet_count:
+            for place in range(node.inlet_count):
+                link = node.inlets[place]
+                if link.source.touched and link.source.passes_on:
+                    self._refresh(link.source)
+            node.gather()
+        node.emit()
+        if node.alarm < NEVER:
+            for place in range(self.alarmed.count):
+                if self.alarmed.members[place] is node:
+                    return
+            self.alarmed.add(node)
+
+    def _forget_touches(self) -> None:
+        for place in range(self.touched.count):
+            node = self.touched.members[place]
+            node.touched = node.refreshed = False
+        for place in range(self.touched_link_count):
+            link = self.touched_links[place]
+            link.touched = False
+        self.touched.count = self.touched_link_count = 0
+
+    def _stop_what_was_under_way(self) -> None:
+        for link in self.under_way:
+            if link.has_begun and not link.users:
+                link.least_spell()
+            if link.quantity_before > 0 and not link.source.outlet_count:
+                link.source.spell_out_ends(link.quantity_before)
+        for distiller in self.distillers:
+            feeds = False
+            for place in range(distiller.inlet_count):
+                link = distiller.inlets[place]
+                feeds = feeds or link.source is distiller.feeding
+            if not feeds:
+                distiller.initial_feed()
+
+    def _find_drift(self) -> None:
+        self.drifting.count = 0
+        for node in self.mixers:
+            if not node.drifting and node.sends_drift():
+                self._spread_drift(node)
+
+    def _spread_drift(self, node: Node) -> None:
+        if node.drifting:
+            return
+        self.touch(node)
+        node.drifting = True
+        self.drifting.add(node)
+        if node.sends_drift():
+            for place in range(node.outlet_count):
+                link = node.outlets[place]
+                self._spread_drift(link.target)
+
+    def next_event(self) -> float:  # cpdef
+        """Returns the next hour at which the plant changes by itself."""
+        hour = NEVER
+        if self.date < len(self.calendar):
+            regime = self.calendar[self.date]
+            hour = regime.start
+        for place in range(self.alarmed.count):
+            node = self.alarmed.members[place]
+            hour = min(hour, node.alarm)
+        for place in range(1, self.drifting.count):
+            node = self.drifting.members[place]
+            if node.outlet_count and node.holdup() + node.sends_drift() > 0:
+                hour = min(hour, self.tally.now + self.tally.horizon / DRIFT_STEPS)
+        return hour
+
+    def advance(self, hour: float) -> None:  # cpdef
+        """Moves the clock to an hour that is no later than the next event."""
+        hours = hour - self.tally.now
+        self.tally.now = hour
+        if self.combination_count:
+            self._mode_combinations(hours)
+        for limit in self.stock_limits:
+            self._stock(limit, hours)
+        if self.drifting.count:
+            self._end_drift()
+        for place in range(self.alarmed.count - 1, -1, -1):
+            node = self.alarmed.members[place]
+            if node.alarm <= hour + INSTANT:
+                self.touch(node)
+                node.alarm = NEVER
+            if node.alarm >= NEVER:
+                self.alarmed.count -= 1
+                self.alarmed.members[place] = self.alarmed.members[self.alarmed.count]
+        while self.date < len(self.calendar):
+            regime = self.calendar[self.date]
+            if regime.start > hour + INSTANT:
+                break
+            node = self.nodes[regime.node]
+            self.touch(node)
+            node.regime = regime
+            self.date += 1
+
+    def _end_drift(self) -> None:
+        for place in range(self.drifting.count):
+            node = self.drifting.members[place]
+            node.gather_drift()
+            self._mark(node)
+            if not node.sends_drift():
+                for outlet in range(node.outlet_count):
+                    link = node.outlets[outlet]
+                    if not link.target.drifting:
+                        self.touch(link.target)
+            node.settle()
+        for place in range(self.drifting.count):
+            node = self.drifting.members[place]
+            node.drifting = False
+        self.drifting.count = 0
+
+    def close(self) -> None:  # cpdef
+        """Ends the play at this hour. Before the horizon, what is still under way breaks no rule yet."""
+        for node in self.nodes:
+            if node.inlet_count + node.outlet_count or not isinstance(node, Vessel):
+                self.touch(node)
+        for place in range(self.touched.count):
+            node = self.touched.members[place]
+            for inlet in range(node.inlet_count):
+                link = node.inlets[inlet]
+                self._close_spell(link)
+        for node in self.nodes:
+            node.close()
+        for production in self.productions:
+            self._production(production)
+        if self.tally.feeds > self.max_feeds:
+            self.tally.violate(MAX_FEEDS, self.tally.feeds - self.max_feeds)
+
+    def _close_spell(self, link: Link) -> None:
+        self._touch_link(link)
+        self._end_movement(link)
+        if self.tally.at_horizon():
+            link.end_spell()
+        elif isinstance(link.target, Distiller):
+            distiller: Distiller = link.target
+            distiller.log_spell(link)
+
+    # Rules
+
+    def _production(self, production: Production) -> None:
+        """Before its end, a range holds in proportion to the hours gone."""
+        share = 1.0
+        if self.tally.now < production.end:
+            share = max(0.0, self.tally.now - production.start) / (production.end - production.start)
+        self.tally.total_within(PRODUCTION, production.made, share * production.low, share * production.high)
+
+    def _stock(self, limit: StockLimit, hours: float) -> None:
+        total = 0.0
+        for tank in limit.tanks:
+            total += tank.level_now()
+        excess = max(limit.low - total, total - limit.high)
+        if excess > self.tally.quantity_tolerance:
+            self.tally.violate(STOCK, excess / self.tally.usual_rate * (hours + 1) / STOCK_HOURS)
+
+    def _mode_combinations(self, hours: float) -> None:
+        width = len(self.distillers)
+        fewest: int = width
+        for row in range(self.combination_count):
+            wrong = 0
+            for place in range(width):
+                distiller = self.distillers[place]
+                mode = distiller.current_mode()
+                allowed = self.combinations[row * width + place]
+                if mode >= 0 and allowed >= 0 and mode != allowed:
+                    wrong += 1
+            fewest = min(fewest, wrong)
+        self.tally.over_time(MODE, hours * fewest)

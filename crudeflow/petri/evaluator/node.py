@@ -1,0 +1,390 @@
+"""What all equipment has in common, and the links between it.
+
+A node's life is a series of periods with constant flows. It accounts for a period only when something ends it, so an
+event costs nothing at the equipment that it leaves alone. A guard returns the hour from which something is allowed.
+"""
+
+from crudeflow.petri.evaluator.constants import (
+    ASSIGNMENT_COST,
+    BRIEFEST,
+    CONNECTION_COST,
+    HORIZON,
+    INLETS,
+    MIN_SPELL,
+    NEVER,
+    OUTAGE,
+    OUTLETS,
+    RATE,
+    TRACE,
+    TRANSFERS,
+    Floats,
+    floats,
+)
+from crudeflow.petri.evaluator.oil import Limit, Oil
+from crudeflow.petri.evaluator.tally import Tally
+
+OFF_SPEC_HOURS = 10.0  # of violation, for an hour that is off spec by the whole range of the crudes
+ROUNDING = 1e-12
+
+
+class Regime:
+    """What is in force at one node between two dates of its calendar."""
+
+    node: int
+    start: float
+    end: float
+    down: bool
+    next_outage: float
+    min_rate: float
+    max_rate: float
+    limits: list[Limit]  # that a blend can meet
+    bans: list[Limit]  # on crudes that it may not get at all
+    aims: list[Limit]  # that a blend into it should meet, those of what it feeds included
+
+
+class Node:
+    """A tank, line, vessel or distiller."""
+
+    index: int
+    tally: Tally
+    max_inlets: int
+    max_outlets: int
+    price: int  # the column of its cost for each unit received, or -1
+    passes_on: bool  # what it sends can change while it sends
+    choosy: bool  # there is oil that it does not accept
+    slows: bool  # its top rate depends on the oil
+    outage_starts: Floats
+    outage_ends: Floats
+    outage_count: int
+    saved_nodes: "list[Node]"
+
+    regime: Regime
+    since: float
+    alarm: float  # the hour at which what it sends changes
+    rate_in: float
+    rate_out: float
+    inlets: "list[Link]"
+    outlets: "list[Link]"
+    inlet_count: int
+    outlet_count: int
+    received: Oil
+    sent: Oil
+    drifting: bool  # what it receives or sends changes from moment to moment
+    earlier: Oil  # what it received when such a period began
+    average: Oil  # and on average over the period
+    sent_average: Oil
+
+    touched: bool
+    changed: bool  # since the marking was saved or restored
+    refreshed: bool
+    claims_in: int  # scratch, while an operation is tested
+    claims_out: int
+    uses: int
+
+    def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
+        self.tally = tally
+        self.price = -1
+        self.passes_on = self.choosy = self.slows = self.drifting = self.touched = self.changed = self.refreshed = False
+        self.outage_starts = self.outage_ends = floats(0)
+        self.since = self.rate_in = self.rate_out = 0.0
+        self.alarm = NEVER
+        nothing: list[Link] = [None] * degree  # type: ignore[list-item]
+        self.inlets = list(nothing)
+        self.outlets = list(nothing)
+        self.inlet_count = self.outlet_count = self.claims_in = self.claims_out = self.uses = self.outage_count = 0
+        self.received = Oil(blank.size, blank.crudes)
+        self.earlier = Oil(blank.size, blank.crudes)
+        self.average = Oil(blank.size, blank.crudes)
+        self.sent = self.sent_average = blank
+
+    def copy_from(self, other: "Node") -> None:
+        self.regime = other.regime
+        self.since = other.since
+        self.alarm = other.alarm
+        self.rate_in = other.rate_in
+        self.rate_out = other.rate_out
+        self.drifting = other.drifting
+        self.inlet_count = other.inlet_count
+        self.outlet_count = other.outlet_count
+        for place in range(other.inlet_count):
+            self.inlets[place] = other.inlets[place]
+        for place in range(other.outlet_count):
+            self.outlets[place] = other.outlets[place]
+        if other.inlet_count:
+            self.received.copy_from(other.received)
+
+    # Playing
+
+    def gather(self) -> None:
+        """Blends what its inlets bring at this moment."""
+        link = self.inlets[0]
+        if self.inlet_count == 1:
+            self.received.copy_from(link.source.sent)
+            return
+        self.received.clear()
+        for place in range(self.inlet_count):
+            link = self.inlets[place]
+            self.received.add(link.source.sent, link.rate / self.rate_in)
+
+    def gather_drift(self) -> None:
+        """Blends what its inlets brought over the period that is ending, once their sources have accounted for it."""
+        self.earlier.copy_from(self.received)
+        self.average.clear()
+        for place in range(self.inlet_count):
+            link = self.inlets[place]
+            if link.source.drifting:
+                self.average.add(link.source.sent_average, link.rate / self.rate_in)
+            else:
+                self.average.add(link.source.sent, link.rate / self.rate_in)
+        self.gather()
+
+    def intake(self) -> Oil:
+        """Returns the mean of what it received in the period that is ending."""
+        if self.drifting:
+            return self.average
+        return self.received
+
+    def emit(self) -> None:
+        """Works out what it sends from now on, and until when."""
+
+    def sends_drift(self) -> bool:
+        """Returns whether what it sends changes from moment to moment, given whether what it receives does."""
+        return False
+
+    def settle(self) -> None:
+        """Accounts for the period that ends now."""
+        hours = self.tally.now - self.since
+        if hours <= 0:
+            return
+        if hours > self.tally.time_tolerance:
+            self._outage(hours)
+            self._inlets_and_outlets(hours)
+            self.check(hours)
+        if self.price >= 0 and self.inlet_count:
+            intake = self.intake()
+            self.tally.book(ASSIGNMENT_COST, intake.values[self.price] * self.rate_in * hours)
+        self.account(hours)
+        self.since = self.tally.now
+
+    def check(self, hours: float) -> None:
+        """Measures the rules on its flows during a period."""
+
+    def account(self, hours: float) -> None:
+        """Moves the oil of a period, and books its metrics."""
+
+    def spell_in_begins(self, link: "Link") -> None:
+        self.tally.book(TRANSFERS, 1.0)
+
+    def spell_in_ends(self, link: "Link") -> None:
+        pass
+
+    def spell_out_ends(self, quantity: float) -> None:
+        pass
+
+    def close(self) -> None:
+        """Measures what can only be judged at the end of a play."""
+
+    # Rules
+
+    def _outage(self, hours: float) -> None:
+        if self.regime.down and self.inlet_count + self.outlet_count:
+            self.tally.violate(OUTAGE, hours)
+
+    def _inlets_and_outlets(self, hours: float) -> None:
+        if self.inlet_count > self.max_inlets:
+            self.tally.violate(INLETS, hours * (self.inlet_count - self.max_inlets))
+        if self.outlet_count > self.max_outlets:
+            self.tally.violate(OUTLETS, hours * (self.outlet_count - self.max_outlets))
+
+    def limits_on(self, limits: list[Limit], first: Oil, last: Oil, hours: float) -> None:
+        """Measures limits on a stream, at the worse end of a period."""
+        for limit in limits:
+            excess = limit.excess(last, self.rate_in)
+            if first is not last:
+                before = limit.excess(first, self.rate_in)
+                if excess > before + ROUNDING:
+                    excess += self.tally.drift_margin
+                excess = max(excess, before)
+            if excess > ROUNDING:
+                self.tally.violate(limit.rule, OFF_SPEC_HOURS * excess * hours)
+
+    def limits_on_intake(self, limits: list[Limit], hours: float) -> None:
+        if self.drifting:
+            self.limits_on(limits, self.earlier, self.received, hours)
+        else:
+            self.limits_on(limits, self.received, self.received, hours)
+
+    def bans_on_intake(self, hours: float) -> None:
+        intake = self.intake()
+        for ban in self.regime.bans:
+            share = intake.values[ban.column]
+            if share > TRACE:
+                self.tally.violate(ban.rule, hours * share)
+
+    def is_down_at(self, hour: float) -> bool:
+        for outage in range(self.outage_count):
+            if self.outage_starts[outage] <= hour + self.tally.time_tolerance < self.outage_ends[outage]:
+                return True
+        return False
+
+    # Guards
+
+    def sends_from(self) -> float:
+        return 0.0
+
+    def takes_from(self, source: "Node") -> float:
+        return 0.0
+
+    def accepts(self, oil: Oil, first: Oil) -> bool:
+        """Returns whether it may get this oil, in a stream that begins with `first`."""
+        for ban in self.regime.bans:  # noqa: SIM110, since a generator would not be compiled
+            if oil.values[ban.column] > TRACE:
+                return False
+        return True
+
+    def wants(self, oil: Oil) -> bool:
+        """Returns whether it may get this oil now or later."""
+        return Node.accepts(self, oil, oil)
+
+    def accepted_by(self, target: "Node", first: Oil) -> float:
+        """Returns how much it can send before the target would refuse the oil, or NEVER if all that it holds is fine."""
+        if target.accepts(self.sent, first):
+            return NEVER
+        return 0.0
+
+    def spare_rate_in(self) -> float:
+        return self.regime.max_rate - self.rate_in
+
+    def spare_rate_out(self) -> float:
+        return self.regime.max_rate - self.rate_out
+
+    def top_rate_for(self, oil: Oil) -> float:
+        """Returns the highest rate at which it may get this oil."""
+        return NEVER
+
+    def supply(self, keeps_stock: bool) -> float:
+        """Returns the quantity that it can send without being filled."""
+        return NEVER
+
+    def room(self, oil: Oil, keeps_stock: bool) -> float:
+        """Returns the quantity of this oil that it can take without being drawn."""
+        return NEVER
+
+    def hours_of_supply(self, keeps_stock: bool) -> float:
+        return self.supply(keeps_stock) / self.rate_out
+
+    def hours_of_room(self, oil: Oil, keeps_stock: bool) -> float:
+        return self.room(oil, keeps_stock) / self.rate_in
+
+    def whole_packets(self, link: "Link", hours: float) -> float:
+        """Returns the most of these hours after which a spell on the link may end."""
+        return hours
+
+    def aims_for(self, source: "Node") -> list[Limit]:
+        """Returns the limits that a blend into it should meet."""
+        return self.regime.aims
+
+    def holdup(self) -> float:
+        """Returns the quantity in it that a blend sent into or through it has to make up for."""
+        return 0.0
+
+    def excess_held(self, limit: Limit) -> float:
+        """Returns that quantity times its excess over a limit."""
+        return 0.0
+
+    def fullness(self) -> float:
+        """Returns the share of its working room that is taken."""
+        return 0.0
+
+    def start_pumping(self) -> None:
+        pass
+
+
+class Link:
+    """A pair of nodes that oil may move between, with the spell that is under way on it."""
+
+    source: Node
+    target: Node
+    tally: Tally
+    min_rate: float
+    max_rate: float
+    hourly_cost: float
+    cost: float
+    min_spell: float
+    has_begun: bool  # the case says that a spell is under way
+    hours_before: float  # that a spell at hour 0 has lasted
+    quantity_before: float  # that it has sent
+    mode: int  # of the distiller that it feeds, or -1
+    saved_links: "list[Link]"
+
+    rate: float  # as the operations of this moment have set it
+    users: int
+    flowing: float  # the rate of the movement that is under way
+    since: float
+    spell_start: float
+    spell_quantity: float  # by the time that this movement began
+    spell: int  # its place among its distiller's spells
+    carried: Oil  # the sum of a feed spell's oil, if its source passes oil on
+
+    touched: bool
+    changed: bool
+    uses: int
+
+    def __init__(self, source: Node, target: Node) -> None:
+        self.source = source
+        self.target = target
+        self.tally = source.tally
+        self.rate = self.flowing = self.since = self.spell_start = self.spell_quantity = 0.0
+        self.users = self.uses = self.spell = 0
+        self.mode = -1
+        self.touched = self.changed = False
+        self.carried = Oil(source.received.crudes, source.received.crudes)
+
+    def copy_from(self, other: "Link") -> None:
+        self.rate = other.rate
+        self.users = other.users
+        self.flowing = other.flowing
+        self.since = other.since
+        self.spell_start = other.spell_start
+        self.spell_quantity = other.spell_quantity
+        self.spell = other.spell
+        if other.users and self.source.passes_on:
+            self.carried.copy_from(other.carried)
+
+    def sent_in_spell(self) -> float:  # cpdef
+        if self.flowing > 0:
+            return self.spell_quantity + self.flowing * (self.tally.now - self.since)
+        if self.tally.now <= 0:
+            return self.quantity_before
+        return 0.0
+
+    def end_movement(self) -> None:
+        hours = self.tally.now - self.since
+        self.spell_quantity += self.flowing * hours
+        self.since = self.tally.now
+        if self.hourly_cost + self.cost > 0:
+            self.tally.book(CONNECTION_COST, (self.hourly_cost + self.cost * self.flowing) * hours)
+        if hours > self.tally.time_tolerance:
+            self.tally.rate_within(RATE, self.flowing, self.min_rate, self.max_rate, hours)
+        if self.tally.time_tolerance < hours < BRIEFEST / 2:
+            self.tally.violate(HORIZON, BRIEFEST)
+
+    def begin_spell(self) -> None:
+        self.spell_quantity = self.sent_in_spell()
+        self.spell_start = self.since = self.tally.now
+        self.target.spell_in_begins(self)
+
+    def end_spell(self) -> None:
+        self.least_spell()
+        self.source.spell_out_ends(self.spell_quantity)
+        self.target.spell_in_ends(self)
+
+    def least_spell(self) -> None:
+        now = self.tally.now
+        missing = self.min_spell - (now - self.spell_start)
+        if self.spell_start <= self.tally.time_tolerance:
+            missing -= self.hours_before
+        if missing <= 0 or self.tally.at_horizon():
+            return
+        if not (self.source.is_down_at(now) or self.target.is_down_at(now)):
+            self.tally.over_time(MIN_SPELL, min(missing, now - self.spell_start + missing / 4))

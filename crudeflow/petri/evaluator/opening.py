@@ -1,0 +1,283 @@
+"""Builds a plant's marking at hour 0."""
+
+from array import array
+from collections.abc import Iterable, Mapping
+from itertools import accumulate, groupby
+from statistics import mean
+
+from crudeflow.model.case import Range
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
+from crudeflow.model.restrictions import repeats
+from crudeflow.petri.evaluator.columns import Columns
+from crudeflow.petri.evaluator.constants import NEVER, OPENING, Floats, Ints
+from crudeflow.petri.evaluator.distiller import Distiller, Mode, Production
+from crudeflow.petri.evaluator.line import Line
+from crudeflow.petri.evaluator.marking import Marking, Snapshot, StockLimit
+from crudeflow.petri.evaluator.node import Link, Node
+from crudeflow.petri.evaluator.regimes import regimes_of
+from crudeflow.petri.evaluator.tally import Tally
+from crudeflow.petri.evaluator.tank import Tank
+from crudeflow.petri.evaluator.vessel import Port, Vessel
+
+STRICTNESS = 0.01  # the share of the format's tolerances that the search may use
+DRIFT_MARGIN = 5e-4  # of the crudes' range, so that a program that mixes in time steps also passes a day tank
+SPARE_BATCHES = 40  # that a line has room for beyond its linefill
+LEAST_BATCH_HOURS = 0.02  # of the usual rate
+SLOTS = 2
+
+
+def _floats(values: Iterable[float]) -> Floats:
+    return array("d", list(values) or [0.0])
+
+
+def _ints(values: Iterable[int]) -> Ints:
+    return array("i", list(values) or [0])
+
+
+def _ends(bounds: Range | None) -> tuple[float, float]:
+    low, high = bounds or (None, None)
+    return low or 0.0, NEVER if high is None else high
+
+
+def usual_rate(plant: Plant) -> float:
+    """Returns a distiller's typical feed rate, or that at which the plant's oil would move in the horizon."""
+    rates = [row.max_rate or row.min_rate for row in plant.case.distillers]
+    if any(rates):
+        return mean(rate for rate in rates if rate)
+    moved = max(2 * plant.usual_lot, sum(row.quantity for row in plant.case.vessels))
+    return moved / plant.horizon
+
+
+class Opening:
+    """The marking at hour 0, and its parts by name. A `strict` one allows itself less than the format's tolerances."""
+
+    def __init__(self, plant: Plant, strict: bool) -> None:
+        self.plant, self.case = plant, plant.case
+        self.tally = self._tally(strict)
+        self.columns = Columns(plant, self.tally.rate_tolerance)
+        self.index = {name: index for index, name in enumerate(plant.equipment)}
+        self.regimes = {name: regimes_of(name, index, self.columns) for name, index in self.index.items()}
+        self.port = Port(self.case.berths, self.case.berth_gap)
+        self.productions = [self._production(number) for number in range(len(self.case.production))]
+        self._equipment()  # only to learn which columns there are
+        self.nodes, self.links = self._equipment()
+        self.marking = self._marking()
+
+    def _tally(self, strict: bool) -> Tally:
+        share = STRICTNESS if strict else 1.0
+        tally = Tally()
+        tally.horizon, tally.time_step = self.plant.horizon, self.case.time_step or 0.0
+        tally.usual_rate = usual_rate(self.plant)
+        tally.time_tolerance = TIME_TOLERANCE * share
+        tally.rate_tolerance = RELATIVE_TOLERANCE * share
+        tally.quantity_tolerance = self.plant.quantity_tolerance * (share * 10 if strict else 1.0)
+        tally.drift_margin = DRIFT_MARGIN if strict else 0.0
+        return tally
+
+    def _marking(self) -> Marking:
+        nodes, links = list(self.nodes.values()), list(self.links.values())
+        copies = [self._equipment() for _ in range(SLOTS)]
+        for name, node in self.nodes.items():
+            node.saved_nodes = [saved[name] for saved, _ in copies]
+        for pair, link in self.links.items():
+            link.saved_links = [saved[pair] for _, saved in copies]
+        marking = Marking(self.tally, self.port, nodes, links)
+        marking.vessels = [node for node in nodes if isinstance(node, Vessel)]
+        marking.distillers = [node for node in nodes if isinstance(node, Distiller)]
+        marking.mixers = [node for node in nodes if isinstance(node, Tank) and node.mixing and node.running]
+        later = (regime for regimes in self.regimes.values() for regime in regimes[1:])
+        marking.calendar = sorted(later, key=lambda regime: regime.start)
+        marking.productions = self.productions
+        marking.stock_limits = [self._stock_limit(number) for number in range(len(self.case.stock_limits))]
+        marking.combinations = self._combinations()
+        marking.combination_count = len(self.case.mode_combinations)
+        marking.max_feeds = NEVER if self.case.max_feeds is None else self.case.max_feeds
+        marking.under_way = self._under_way()
+        marking.snapshots = [Snapshot(nodes, self.port, len(self.productions)) for _ in range(SLOTS)]
+        self._take_berths(marking.vessels)
+        marking.save(OPENING)
+        return marking
+
+    def _under_way(self) -> list[Link]:
+        """Returns the links whose spell has begun, and one for each source whose packet or batch has."""
+        links = [link for pair, link in self.links.items() if self.plant.links[pair].spell_hours]
+        owing = {link.source: link for link in self.links.values() if link.quantity_before}
+        return list(dict.fromkeys([*links, *owing.values()]))
+
+    def _take_berths(self, vessels: list[Vessel]) -> None:
+        rows = self.case.vessels
+        for vessel, row in zip(vessels, rows):
+            earlier = [
+                (other, each) for other, each in zip(vessels, rows) if each.needs_berth and each.arrival < row.arrival
+            ]
+            if earlier and row.needs_berth and self.case.arrival_order:
+                latest = max(each.arrival for _, each in earlier)
+                vessel.ahead = [other for other, each in earlier if each.arrival == latest]
+        for vessel, row in zip(vessels, rows):
+            if row.alongside:
+                vessel.come_alongside(0.0)
+        for taken in self.case.taken_berths:
+            berth = min(range(self.port.berths), key=self.port.free_from.__getitem__)
+            self.port.free_from[berth] = max(self.port.free_from[berth], taken.end)
+
+    def _production(self, number: int) -> Production:
+        row, production = self.case.production[number], Production()
+        production.column = self.columns.column(self.plant.yields(row.cut))
+        production.start, production.end = self.plant.window(row)
+        production.low, production.high = _ends(row.quantity)
+        production.made = 0.0
+        return production
+
+    def _stock_limit(self, number: int) -> StockLimit:
+        row, limit = self.case.stock_limits[number], StockLimit()
+        limit.tanks = [tank for name in row.tanks if isinstance(tank := self.nodes[name], Tank)]
+        limit.low, limit.high = _ends(row.quantity)
+        return limit
+
+    def _combinations(self) -> Ints:
+        return _ints(
+            list(row.modes).index(entry[row.name]) if row.name in entry else -1
+            for entry in self.case.mode_combinations
+            for row in self.case.distillers
+        )
+
+    def _crude(self, name: str | None) -> int:
+        return self.columns.crudes.index(name) if name else -1
+
+    def _mixing_costs(self, table: Mapping[str, Mapping[str, float]]) -> Floats:
+        crudes = self.columns.crudes
+        return _floats(table.get(first, {}).get(second, 0.0) for first in crudes for second in crudes)
+
+    def _equipment(self) -> tuple[dict[str, Node], dict[tuple[str, str], Link]]:
+        plant = self.plant
+        self.blank = self.columns.oil({})
+        self.pure = {crude: self.columns.oil({crude: 1.0}) for crude in plant.crudes}
+        self.tank_costs = self._mixing_costs(self.case.mixing_costs.tank)
+        tanks = {name: self._tank(name) for name in plant.tanks}
+        nodes: dict[str, Node] = {name: self._vessel(name) for name in plant.vessels} | tanks
+        nodes |= {name: self._line(name) for name in plant.pipelines}
+        nodes |= {name: self._distiller(name, tanks) for name in plant.distillers}
+        for name, node in nodes.items():
+            row, outages = plant.equipment[name], plant.outages[name]
+            node.index, node.regime, node.price = self.index[name], self.regimes[name][0], self.columns.price(name)
+            node.max_inlets = row.max_inlets + bool(getattr(row, "overlap", 0))
+            node.max_outlets = row.max_outlets
+            node.choosy = node.choosy or bool(node.regime.bans)
+            node.outage_starts, node.outage_ends = _floats(a for a, _ in outages), _floats(b for _, b in outages)
+            node.outage_count = len(outages)
+        return nodes, {pair: self._link(pair, nodes) for pair in plant.links}
+
+    def _degree(self, name: str) -> int:
+        return max(len(self.plant.sources[name]), len(self.plant.targets[name]))
+
+    def _link(self, pair: tuple[str, str], nodes: dict[str, Node]) -> Link:
+        row, link = self.plant.links[pair], Link(nodes[pair[0]], nodes[pair[1]])
+        link.min_rate, link.max_rate = row.min_rate, row.max_rate or NEVER
+        link.hourly_cost, link.cost, link.min_spell = row.hourly_cost, row.cost, row.min_spell
+        link.hours_before = row.min_spell if row.spell_hours is None else row.spell_hours
+        link.has_begun = bool(row.spell_hours)
+        source = self.plant.equipment[pair[0]]
+        link.quantity_before = getattr(source, "packet_sent", 0.0) or getattr(source, "batch_sent", 0.0)
+        if isinstance(link.target, Distiller):
+            link.mode = link.target.modes_by_source[self.index[pair[0]]]
+        return link
+
+    def _tank(self, name: str) -> Tank:
+        row, tank = self.plant.tanks[name], Tank(self.tally, self.blank, self._degree(name))
+        tank.capacity, tank.heel, tank.level = row.capacity, row.heel, row.level
+        tank.mixing, tank.running, tank.settling, tank.ready = row.mixing, row.running, row.settling, row.ready_at
+        tank.passes_on, tank.choosy = row.running, not row.mixing and len(self.plant.crudes) > 1
+        tank.packet, tank.holding_cost = row.packet or 0.0, row.holding_cost
+        tank.least_demand, tank.most_demand = _ends(row.demand)
+        tank.least_closing, tank.most_closing = _ends(row.closing_stock)
+        tank.least_batch = min(LEAST_BATCH_HOURS * self.tally.usual_rate, (row.capacity - row.heel) / 100)
+        tank.least_batch = max(tank.least_batch, self.tally.quantity_tolerance)
+        tank.mixing_costs = self.tank_costs
+        tank.oil = tank.sent = self.columns.oil(row.contents)
+        tank.crude = self._crude(row.crude)
+        return tank
+
+    def _line(self, name: str) -> Line:
+        row = self.plant.pipelines[name]
+        most_batches = len(row.linefill) + SPARE_BATCHES if row.linefill else 0
+        line = Line(self.tally, self.blank, self._degree(name), most_batches)
+        line.volume, line.min_batch = row.holdup, row.min_batch
+        waxy = {crude.name: 1.0 for crude in self.case.crudes if crude.keep_moving}
+        line.waxy = self.columns.column(waxy) if waxy else -1
+        line.mixing_costs = self._mixing_costs(self.case.mixing_costs.pipeline)
+        line.last_crude = self._crude(row.linefill[-1].crude) if row.linefill else -1
+        for place, parcel in enumerate(row.linefill):
+            line.batches[place] = self.columns.oil({parcel.crude: 1.0})
+            line.quantities[place] = parcel.quantity
+        line.batch_count = len(row.linefill)
+        if row.linefill:
+            line.sent = line.sent_average = line.batches[0]
+        return line
+
+    def _vessel(self, name: str) -> Vessel:
+        plant = self.plant
+        row, vessel = plant.vessels[name], Vessel(self.tally, self.blank, self._degree(name))
+        vessel.port, vessel.needs_berth, vessel.ahead = self.port, row.needs_berth, []
+        vessel.arrival, vessel.deadline = row.arrival, min(plant.deadline(name), NEVER)
+        vessel.quantity, vessel.lifts = row.quantity, bool(row.lifts)
+        vessel.top_rate = min(plant.pumping_rate(name), max(row.quantity, 100 * self.tally.usual_rate))
+        vessel.berth_time, vessel.may_pause = row.berth_time, row.may_pause
+        vessel.waiting_cost, vessel.berth_cost, vessel.fee = row.waiting_cost, row.berth_cost, row.fee
+        vessel.laytime, vessel.demurrage = row.laytime, row.demurrage
+        windows = [(0.0, NEVER)]
+        if row.berthing_hours and not row.alongside:
+            windows = sorted(span for hours in row.berthing_hours for span in repeats(hours, plant.horizon))
+        vessel.window_starts, vessel.window_ends = _floats(a for a, _ in windows), _floats(b for _, b in windows)
+        vessel.window_count = len(windows)
+        vessel.parcels = [self.pure[parcel.crude] for parcel in row.cargo]
+        vessel.parcel_ends = _floats(accumulate(parcel.quantity for parcel in row.cargo))
+        if row.cargo:
+            vessel.sent = vessel.parcels[0]
+        if row.unloading:
+            vessel.pumped_until = 0.0
+        return vessel
+
+    def _distiller(self, name: str, tanks: dict[str, Tank]) -> Distiller:
+        row, columns = self.plant.distillers[name], self.columns
+        distiller = Distiller(self.tally, self.blank, self._degree(name))
+        distiller.overlap, distiller.switch_cost = row.overlap, row.switch_cost
+        distiller.margin = columns.column({crude.name: crude.margin for crude in self.case.crudes})
+        distiller.least_demand, distiller.most_demand = _ends(row.demand)
+        distiller.deratings = [columns.quality(quality, None, limit) for quality, limit in row.derating.items()]
+        distiller.targets = [columns.quality(quality, *aim.range, aim.cost) for quality, aim in row.targets.items()]
+        distiller.slows = bool(row.derating or row.cut_rates)
+        distiller.productions = self.productions
+        distiller.feeding = tanks.get(row.feeding or "")
+        distiller.last_source = self.index.get(row.last_tank or "", -1)
+        distiller.last_crude, distiller.on_line = self._crude(row.last_crude), row.on_line
+        distiller.outgoing, distiller.overlap_left = self.index.get(row.outgoing or "", -1), row.overlap_left
+        self._set_modes(distiller, name)
+        self._set_parcels(distiller, name)
+        return distiller
+
+    def _set_modes(self, distiller: Distiller, name: str) -> None:
+        row = self.plant.distillers[name]
+        names = list(row.modes)
+        distiller.modes = []
+        for given in row.modes.values():
+            mode = Mode()
+            mode.limits, mode.min_run, mode.aims_of = self.columns.limits(given.limits), given.min_run, None
+            mode.never_after = _ints(other in given.never_after for other in names)
+            distiller.modes.append(mode)
+        modes = (row.mode_of(source) for source in self.index)
+        distiller.modes_by_source = _ints(names.index(mode) if mode else -1 for mode in modes)
+        distiller.mode = names.index(row.mode) if row.mode else -1
+        distiller.mode_since = -row.mode_hours
+
+    def _set_parcels(self, distiller: Distiller, name: str) -> None:
+        given = self.plant.distillers[name].parcels
+        runs = groupby(given or (), lambda parcel: parcel.crude)
+        parcels = [(crude, sum(parcel.quantity for parcel in run)) for crude, run in runs]
+        distiller.has_parcels = distiller.choosy = given is not None
+        distiller.parcel_count = len(parcels)
+        distiller.parcel_crudes = _ints(self._crude(crude) for crude, _ in parcels)
+        distiller.parcel_quantities = _floats(quantity for _, quantity in parcels)
+        distiller.parcel_totals = _floats(
+            sum(quantity for other, quantity in parcels[: place + 1] if other == crude)
+            for place, (crude, _) in enumerate(parcels)
+        )

@@ -1,0 +1,234 @@
+"""A plan in the form that is played and edited: a row of operations for each lane."""
+
+from crudeflow.petri.evaluator.constants import MOST_OVERLAP_SHARE, NEVER, WIDEST, Floats, floats
+from crudeflow.petri.evaluator.line import Line
+from crudeflow.petri.evaluator.node import Link, Node
+from crudeflow.petri.evaluator.oil import Oil
+
+
+class Route:
+    """A way from a tank or vessel, through any lines, to a tank, distiller or vessel."""
+
+    index: int
+    lane: int
+    source: Node
+    target: Node
+    links: list[Link]
+    nodes: list[Node]
+    lines: list[Line]  # outlet first
+    first: Link
+    last: Link
+    nominal_rate: float  # stands in for a top rate that the case does not give
+    volume: float  # of its lines
+    other_sources: "list[Route]"  # the routes of its lane that differ at most in their source
+    other_targets: "list[Route]"
+    onward: "list[Route]"  # from its target
+
+    def arriving(self) -> Oil:
+        """Returns the oil that would reach the target first."""
+        for line in self.lines:
+            if line.batch_count:
+                return line.sent
+        return self.source.sent
+
+    def ready_at(self) -> float:
+        """Returns the hour from which all its equipment is in service, and its ends can send and take."""
+        ready = max(self.source.sends_from(), self.target.takes_from(self.last.source))
+        for node in self.nodes:
+            if node.regime.down:
+                ready = max(ready, node.regime.end)
+        return ready
+
+    def acceptable(self) -> float:
+        """Returns how much can move before the target would refuse what arrives."""
+        if not self.target.choosy:
+            return NEVER
+        first = self.arriving()
+        ahead = 0.0
+        for line in self.lines:
+            quantity = line.accepted_by(self.target, first)
+            if quantity < NEVER:
+                return ahead + quantity
+            ahead += line.volume
+        return ahead + self.source.accepted_by(self.target, first)
+
+    def with_source(self, source: Node) -> "Route":
+        """Returns the same way from another source, or itself if there is none."""
+        for route in self.other_sources:
+            if route.source is source:
+                return route
+        return self
+
+    def with_target(self, target: Node) -> "Route":
+        for route in self.other_targets:
+            if route.target is target:
+                return route
+        return self
+
+
+class Operation:
+    """Routes that start and stop together. It also stops at a heel or brim, at an outage, or before oil that is refused.
+
+    Without any route it is a gap, which the planner fills until its hour.
+    """
+
+    routes: list[Route]
+    shares: Floats
+    count: int
+    rate: float  # wanted, and kept within the least and top rates
+    earliest: float
+    until: float
+    quantity: float  # for a vessel, counted from the start of its cargo
+    outgoing_share: float  # the most that it gives during the overlap at its end
+    holds: bool  # it goes on past its hour or quantity until the next can take over
+    throttles: bool  # it slows down at the heel or brim of a running tank, instead of stopping
+    spreads: bool  # it slows down so as to last until its hour
+    keeps_stock: bool  # it treats the closing stocks as heel and brim
+    adapts: bool  # its shares move as far as the limits require
+
+    start: float  # as played; NEVER if it did not run
+    end: float
+    moved: float  # counted as its quantity is
+    played_rate: float
+    played_shares: Floats
+
+    def __init__(self) -> None:
+        self.routes = [None] * WIDEST  # type: ignore[list-item]
+        self.shares = floats(WIDEST)
+        self.played_shares = floats(WIDEST)
+        self.clear()
+
+    def clear(self) -> None:
+        self.count = 0
+        self.rate = self.until = self.quantity = self.start = self.end = NEVER
+        self.earliest = self.moved = self.played_rate = 0.0
+        self.outgoing_share = MOST_OVERLAP_SHARE
+        self.holds = self.throttles = self.spreads = self.keeps_stock = False
+        self.adapts = True
+
+    def copy_from(self, other: "Operation") -> None:
+        self.copy_routes(other)
+        self.rate = other.rate
+        self.earliest = other.earliest
+        self.until = other.until
+        self.quantity = other.quantity
+        self.outgoing_share = other.outgoing_share
+        self.holds = other.holds
+        self.throttles = other.throttles
+        self.spreads = other.spreads
+        self.keeps_stock = other.keeps_stock
+        self.adapts = other.adapts
+        self.start = other.start
+        self.end = other.end
+        self.moved = other.moved
+        self.played_rate = other.played_rate
+
+    def copy_routes(self, other: "Operation") -> None:
+        self.count = other.count
+        for place in range(other.count):
+            if self.routes[place] is not other.routes[place]:
+                self.routes[place] = other.routes[place]
+            self.shares[place] = other.shares[place]
+            self.played_shares[place] = other.played_shares[place]
+
+    def starts_like(self, other: "Operation") -> bool:
+        """Returns whether it waits for the same things as another."""
+        if self.count != other.count or self.earliest != other.earliest:
+            return False
+        for place in range(self.count):  # noqa: SIM110, since a generator would not be compiled
+            if self.routes[place] is not other.routes[place]:
+                return False
+        return True
+
+    def place_of(self, route: Route) -> int:
+        """Returns the route's place among its own, or -1."""
+        for place in range(self.count):
+            if self.routes[place] is route:
+                return place
+        return -1
+
+    def add_route(self, route: Route, share: float) -> None:  # cpdef
+        """Gives a new route this share, at the expense of the others."""
+        for place in range(self.count):
+            self.shares[place] *= 1 - share
+        self.routes[self.count] = route
+        self.shares[self.count] = share
+        self.count += 1
+        self.normalise()
+
+    def set_route(self, place: int, route: Route) -> None:
+        """Puts a route at a place. If it has that route already, the two become one."""
+        known = self.place_of(route)
+        if known < 0:
+            self.routes[place] = route
+        elif known != place:
+            self.shares[known] += self.shares[place]
+            self.drop_route(place)
+
+    def drop_route(self, place: int) -> None:
+        self.count -= 1
+        self.routes[place] = self.routes[self.count]
+        self.shares[place] = self.shares[self.count]
+        self.normalise()
+
+    def normalise(self) -> None:  # cpdef
+        total = 0.0
+        for place in range(self.count):
+            self.shares[place] = max(self.shares[place], 1e-6)
+            total += self.shares[place]
+        for place in range(self.count):
+            self.shares[place] /= total
+            self.played_shares[place] = self.shares[place]
+
+
+class Row:
+    """One lane's operations in order. Spare ones are kept behind them, so that an edit allocates nothing."""
+
+    operations: list[Operation]
+    count: int
+
+    def __init__(self) -> None:
+        self.operations = []
+        self.count = 0
+
+    def insert(self, place: int) -> Operation:  # cpdef
+        """Returns a new gap, put at that place."""
+        if self.count == len(self.operations):
+            self.operations.append(Operation())
+        spare = self.operations[self.count]
+        for later in range(self.count, place, -1):
+            self.operations[later] = self.operations[later - 1]
+        self.operations[place] = spare
+        self.count += 1
+        spare.clear()
+        return spare
+
+    def remove(self, place: int) -> None:
+        spare = self.operations[place]
+        self.count -= 1
+        for later in range(place, self.count):
+            self.operations[later] = self.operations[later + 1]
+        self.operations[self.count] = spare
+
+    def copy_from(self, other: "Row", first: int) -> None:
+        """Copies the operations from that place on. Those before it must be the same already."""
+        while len(self.operations) < other.count:
+            self.operations.append(Operation())
+        self.count = other.count
+        for place in range(first, other.count):
+            operation = self.operations[place]
+            original = other.operations[place]
+            operation.copy_from(original)
+
+
+class Plan:
+    rows: list[Row]
+
+    def __init__(self, lanes: int) -> None:
+        self.rows = [Row() for _ in range(lanes)]
+
+    def copy_from(self, other: "Plan") -> None:  # cpdef
+        for lane in range(len(self.rows)):
+            row = self.rows[lane]
+            original = other.rows[lane]
+            row.copy_from(original, 0)

@@ -1,0 +1,244 @@
+"""A vessel in the token game, and the berths that vessels share."""
+
+from crudeflow.petri.evaluator.constants import (
+    BERTH,
+    CARGO,
+    DEADLINE,
+    FUTILE,
+    INSTANT,
+    LIFTED,
+    NEVER,
+    PAUSE,
+    RATE,
+    VESSEL_COST,
+    Floats,
+    floats,
+)
+from crudeflow.petri.evaluator.node import Node
+from crudeflow.petri.evaluator.oil import Oil
+from crudeflow.petri.evaluator.tally import Tally
+
+
+class Port:
+    berths: int
+    gap: float
+    free_from: Floats  # for each berth
+
+    def __init__(self, berths: int, gap: float) -> None:
+        self.berths = berths
+        self.gap = gap
+        self.free_from = floats(berths)
+
+    def copy_from(self, other: "Port") -> None:
+        for berth in range(self.berths):
+            self.free_from[berth] = other.free_from[berth]
+
+    def first_free(self) -> int:
+        first = 0
+        for berth in range(1, self.berths):
+            if self.free_from[berth] < self.free_from[first]:
+                first = berth
+        return first
+
+
+class Vessel(Node):
+    """In a plan it berths at the cheapest hour that its first pumping allows, and leaves as soon as it may."""
+
+    port: Port
+    needs_berth: bool
+    stay_is_given: bool  # by a schedule that is being replayed
+    arrival: float
+    deadline: float
+    quantity: float
+    lifts: bool
+    top_rate: float
+    berth_time: float
+    may_pause: bool
+    waiting_cost: float
+    berth_cost: float
+    fee: float
+    laytime: float
+    demurrage: float
+    ahead: "list[Vessel]"  # those that must berth before it
+    window_starts: Floats  # of its berthing hours
+    window_ends: Floats
+    window_count: int
+    parcels: list[Oil]
+    parcel_ends: Floats  # the quantity unloaded when each parcel is out
+
+    moved: float
+    parcel: int
+    berth: int  # -1 without one
+    berthed_at: float
+    left_at: float
+    pumped_until: float  # negative before it has begun
+
+    def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
+        super().__init__(tally, blank, degree)
+        self.passes_on = True
+        self.stay_is_given = False
+        self.parcels = []
+        self.moved = 0.0
+        self.parcel = 0
+        self.berth = -1
+        self.berthed_at = self.left_at = NEVER
+        self.pumped_until = -1.0
+
+    def copy_from(self, other: Node) -> None:
+        vessel: Vessel = other  # type: ignore[assignment]
+        Node.copy_from(self, other)
+        self.moved = vessel.moved
+        self.parcel = vessel.parcel
+        self.berth = vessel.berth
+        self.berthed_at = vessel.berthed_at
+        self.left_at = vessel.left_at
+        self.pumped_until = vessel.pumped_until
+        self.sent = vessel.sent
+
+    def moved_now(self) -> float:
+        return self.moved + (self.rate_in + self.rate_out) * (self.tally.now - self.since)
+
+    def parcel_end_after(self, moved: float) -> float:
+        """Returns the quantity unloaded when the parcel that follows this quantity is out, or NEVER for the last."""
+        for parcel in range(len(self.parcels) - 1):
+            if self.parcel_ends[parcel] > moved + self.tally.quantity_tolerance:
+                return self.parcel_ends[parcel]
+        return NEVER
+
+    def is_finished(self) -> bool:
+        return self.quantity - self.moved <= self.tally.quantity_tolerance
+
+    # Playing
+
+    def emit(self) -> None:
+        self.alarm = NEVER
+        if self.outlet_count and self.parcel + 1 < len(self.parcels):
+            self.alarm = self.tally.now + (self.parcel_ends[self.parcel] - self.moved) / self.rate_out
+
+    def account(self, hours: float) -> None:
+        if not self.inlet_count + self.outlet_count:
+            return
+        self.moved += (self.rate_in + self.rate_out) * hours
+        self.pumped_until = self.tally.now
+        self.tally.book(LIFTED, self.rate_in * hours)
+        reached = self.moved + 2 * INSTANT * self.rate_out
+        while self.parcel + 1 < len(self.parcels) and reached >= self.parcel_ends[self.parcel]:
+            self.parcel += 1
+            self.sent = self.parcels[self.parcel]
+        if self.is_finished() and not self.stay_is_given and self.left_at >= NEVER:
+            due = self.tally.step_after(self.berthed_at + self.berth_time)
+            self.leave(max(self.tally.now, min(due, self.tally.horizon)))
+
+    def start_pumping(self) -> None:
+        if self.berthed_at < NEVER:
+            return
+        now = self.tally.now
+        earliest = self._first_berthing()
+        wanted = now - max(0.0, self.berth_time - self.quantity / self.top_rate)
+        if self.waiting_cost > self.berth_cost:
+            wanted = earliest
+        wanted = self.tally.step_before(wanted)
+        latest = earliest
+        for window in range(self.window_count):
+            if self.window_starts[window] <= wanted:
+                latest = max(latest, min(wanted, self.window_ends[window]))
+        self.come_alongside(latest)
+
+    def come_alongside(self, hour: float) -> None:  # cpdef
+        self.berthed_at = hour
+        self.tally.over_time(BERTH, min(self._first_berthing_from(hour), self.tally.horizon + 1) - hour)
+        if self.needs_berth:
+            self.berth = self.port.first_free()
+            self.port.free_from[self.berth] = NEVER
+
+    def leave(self, hour: float) -> None:  # cpdef
+        self.left_at = hour
+        if self.berth >= 0:
+            self.port.free_from[self.berth] = hour + self.port.gap
+        self.tally.over_time(BERTH, min(self.berthed_at + self.berth_time, self.tally.horizon) - hour)
+        self.tally.over_time(DEADLINE, hour - self.deadline)
+        self._pay(self.berthed_at, hour)
+
+    def _pay(self, start: float, end: float) -> None:
+        cost = self.waiting_cost * max(0.0, start - self.arrival) + self.berth_cost * (end - start)
+        cost += self.demurrage * max(0.0, end - self.arrival - self.laytime)
+        if self.berthed_at < NEVER:
+            cost += self.fee
+        self.tally.book(VESSEL_COST, cost)
+
+    def close(self) -> None:
+        """Charges a vessel that has not left. Before the horizon, it is taken to go on at its top rate."""
+        tally = self.tally
+        tally.over_quantity(CARGO, self.moved - self.quantity)
+        if self.left_at < NEVER or (self.arrival > tally.now and not tally.at_horizon()):
+            return
+        hours_left = (self.quantity - self.moved) / self.top_rate
+        if tally.at_horizon() and self.deadline < NEVER:
+            tally.violate(
+                DEADLINE, hours_left + (tally.now - self.deadline) * min(1.0, hours_left / self._hours_needed() + 0.1)
+            )
+        else:
+            tally.over_time(DEADLINE, tally.now + hours_left - self.deadline)
+        self._pay(min(self.berthed_at, tally.now), min(tally.now + hours_left, tally.horizon))
+
+    def _hours_needed(self) -> float:
+        return self.quantity / self.top_rate
+
+    # Rules
+
+    def check(self, hours: float) -> None:
+        if not self.inlet_count + self.outlet_count:
+            return
+        tally = self.tally
+        tally.rate_within(RATE, self.rate_in + self.rate_out, self.regime.min_rate, self.regime.max_rate, hours)
+        if self.berthed_at > self.since + tally.time_tolerance or self.left_at < tally.now - tally.time_tolerance:
+            tally.violate(BERTH, hours)
+        if not self.may_pause and self.pumped_until >= 0:
+            tally.over_time(PAUSE, self.since - self.pumped_until)
+        if self.inlet_count:
+            self.bans_on_intake(hours)
+            self.limits_on_intake(self.regime.limits, hours)
+
+    # Guards
+
+    def _first_berthing(self) -> float:
+        return self._first_berthing_from(0.0)
+
+    def _first_berthing_from(self, hour: float) -> float:
+        """Returns the first hour from this one at which it has arrived, has a berth and its turn, and may come in."""
+        hour = max(hour, self.arrival)
+        if self.needs_berth:
+            hour = max(hour, self.port.free_from[self.port.first_free()])
+        for other in self.ahead:
+            hour = max(hour, other.berthed_at)
+        if not self.stay_is_given:
+            hour = self.tally.step_after(hour)
+        for window in range(self.window_count):
+            if self.window_ends[window] >= hour - self.tally.time_tolerance:
+                return max(hour, self.window_starts[window])
+        return NEVER
+
+    def sends_from(self) -> float:
+        if self.quantity - self.moved_now() <= self.tally.quantity_tolerance:
+            return FUTILE
+        if self.berthed_at < NEVER:
+            return 0.0
+        return self._first_berthing()
+
+    def takes_from(self, source: Node) -> float:
+        return self.sends_from()
+
+    def accepted_by(self, target: Node, first: Oil) -> float:
+        ahead = 0.0
+        for place in range(self.parcel, len(self.parcels)):
+            oil = self.parcels[place]
+            if not target.accepts(oil, first):
+                return ahead
+            ahead = self.parcel_ends[place] - self.moved_now()
+        return NEVER
+
+    def supply(self, keeps_stock: bool) -> float:
+        return self.quantity - self.moved_now()
+
+    def room(self, oil: Oil, keeps_stock: bool) -> float:
+        return self.quantity - self.moved_now()

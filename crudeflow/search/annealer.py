@@ -1,0 +1,239 @@
+"""Simulated annealing on plans.
+
+A sweep moves a checkpoint through the plan. Each move is made just after the checkpoint and played from there.
+"""
+
+from crudeflow.petri.evaluator.constants import CHECKPOINT, NEVER, OPENING, Floats, Long, floats
+from crudeflow.petri.evaluator.game import Game
+from crudeflow.petri.evaluator.plan import Plan
+from crudeflow.search.costs import CostEvaluator, Score
+from crudeflow.search.dice import Dice
+from crudeflow.search.editor import Editor
+from crudeflow.search.moves import Moves
+
+PLAY_WORK = 3  # the cost of setting up a play, in events
+
+
+class Annealer:
+    game: Game
+    costs: CostEvaluator
+    dice: Dice
+    editor: Editor
+    moves: Moves
+
+    temperature: float
+    frontier: float  # the hour to which plans are played
+    slack: float  # by which the faults may rise before a play is abandoned, since other costs may fall
+    mending_chance: float
+    second_move_chance: float
+    trials: int  # at one checkpoint, for each operation near it
+    stride: float  # operations that start between two checkpoints
+
+    hour: float  # of the checkpoint
+    step: float  # the mean hours between checkpoints in this sweep
+
+    current: Plan
+    fallback: Plan  # the current plan before the moves at this checkpoint
+    candidate: Plan
+    best: Plan  # confirmed by a play from the opening
+    contender: Plan  # not confirmed yet
+    score: Score
+    candidate_score: Score
+    best_score: Score
+    contender_score: Score
+
+    plays: Long
+    work: Long  # in events
+    stats: Floats
+
+    def __init__(self, game: Game, costs: CostEvaluator, dice: Dice) -> None:
+        self.game = game
+        self.costs = costs
+        self.dice = dice
+        self.editor = Editor(game, dice)
+        self.moves = Moves(self.editor)
+        self.current, self.candidate, self.best, self.contender = [Plan(len(game.lanes)) for _ in range(4)]
+        self.score, self.candidate_score = Score(costs.ranks), Score(costs.ranks)
+        self.best_score, self.contender_score = Score(costs.ranks), Score(costs.ranks)
+        self.fallback = Plan(len(game.lanes))
+        self.editor.plan = self.candidate
+        self.frontier = game.tally.horizon
+        self.temperature = 0.0
+        self.slack = 2.0
+        self.mending_chance = 0.25
+        self.second_move_chance = 0.25
+        self.trials = 8
+        self.stride = 5.0
+        self.plays = self.work = 0
+        self.stats = floats(60)
+
+    def take_up(self, plan: Plan, mending: bool) -> None:  # cpdef
+        """Starts afresh from a plan, which the planner completes up to the frontier."""
+        self.current.copy_from(plan)
+        self.game.extending = self.game.mending = mending
+        self._play(self.current, OPENING, NEVER, self.score)
+        self.game.prune()
+        self.game.extending = self.game.mending = False
+        self._play(self.current, OPENING, NEVER, self.score)
+        self.game.prune()
+        self.best.copy_from(self.current)
+        self.best_score.copy_from(self.score)
+        self.contender_score.copy_from(self.score)
+
+    def open_sweep(self, start: float) -> None:  # cpdef
+        """Adapts the penalties, and prepares to try moves from this hour to the frontier."""
+        self.editor.frontier = self.frontier
+        self.costs.adapt(self.score)
+        self.step = self._stride(start)
+        self.hour = start
+        self._move_checkpoint()
+
+    def advance(self) -> bool:  # cpdef
+        """Tries moves at the checkpoint, and moves it on. Returns false at the end of the sweep."""
+        step = self.step * self.dice.between(0.5, 1.5)
+        self.fallback.copy_from(self.current)
+        self._try_moves(self.hour, min(self.hour + 1.5 * step, self.frontier))
+        self._confirm()
+        cost = self.score.cost
+        if self.hour + step < self.frontier:
+            self.hour += step
+            step = 0.0
+        self._move_checkpoint()
+        # An edit can, rarely, change how an operation ran before the checkpoint.
+        if self.score.cost > cost + self.slack:
+            self.stats[18] += 1
+            self.current.copy_from(self.fallback)
+            self._move_checkpoint()
+        self.stats[17] += 1
+        return step <= 0
+
+    def _stride(self, start: float) -> float:
+        count: int = 1
+        for row in self.current.rows:
+            for place in range(row.count):
+                operation = row.operations[place]
+                count += operation.start >= start
+        return (self.frontier - start) * min(0.5, self.stride / count)
+
+    def _move_checkpoint(self) -> None:
+        game = self.game
+        game.extending = game.mending = False
+        self._play(self.current, OPENING, NEVER, self.score)
+        game.prune()
+        game.restore(OPENING)
+        if self.hour > 0:
+            game.play(self.current, self.hour)
+            game.marking.fire()
+            self.work += game.events
+        game.save(CHECKPOINT)
+        self._play(self.current, CHECKPOINT, NEVER, self.score)
+        game.prune()
+        self.candidate.copy_from(self.current)
+
+    def _try_moves(self, hour: float, soon: float) -> None:
+        editor = self.editor
+        editor.now = hour
+        editor.soon = soon
+        editor.survey(self.current)
+        trials = self.trials * editor.nearby_count
+        if self._faults_lie_behind():
+            trials //= 4
+        for _ in range(trials):
+            if editor.nearby_count and self._try_move():
+                editor.survey(self.current)
+
+    def _faults_lie_behind(self) -> bool:
+        snapshot = self.game.marking.snapshots[CHECKPOINT]
+        behind = 0.0
+        for rule in range(snapshot.tally.rule_count):
+            behind += snapshot.tally.violations[rule]
+        return 0 < self.score.violation <= behind
+
+    def _try_move(self) -> bool:
+        """Returns whether the move was accepted."""
+        game = self.game
+        moves = self.moves
+        self._copy_ahead(self.candidate, self.current)
+        moves.needs_planner = False
+        while not moves.make():
+            pass
+        kind = moves.kind
+        while self.dice.chance(self.second_move_chance):
+            moves.make()
+        game.mending = moves.needs_planner or self.dice.chance(self.mending_chance)
+        game.extending = game.mending or self.dice.chance(0.7)
+        allowance = self.temperature * self.dice.exponential()
+        self.stats[kind] += 1
+        if not self._passes(allowance):
+            return False
+        game.prune()
+        if game.edited:
+            game.extending = game.mending = False
+            if not self._passes(allowance):
+                self.stats[19] += 1
+                return False
+            game.prune()
+        self.stats[20 + kind] += 1
+        self.stats[40 + kind] += self.candidate_score.cost < self.score.cost - 0.2
+        self._pin_waiting()
+        self._copy_ahead(self.current, self.candidate)
+        self.score.copy_from(self.candidate_score)
+        if self.score.beats(self.contender_score):
+            self.contender.copy_from(self.current)
+            self.contender_score.copy_from(self.score)
+        return True
+
+    def _pin_waiting(self) -> None:
+        """Keeps a changed operation, for which a lane was waiting at the checkpoint, from starting before it."""
+        for lane in self.game.lanes:
+            saved = lane.saved_lanes[CHECKPOINT]
+            row = self.candidate.rows[lane.index]
+            if saved.following >= row.count or (saved.running and saved.due > self.hour):
+                continue
+            if lane.vessel is not None and lane.vessel.arrival >= self.hour:
+                continue
+            old_row = self.current.rows[lane.index]
+            operation = row.operations[saved.following]
+            if saved.following < old_row.count:
+                old = old_row.operations[saved.following]
+                if operation.starts_like(old):
+                    continue
+            operation.earliest = max(operation.earliest, self.hour)
+
+    def _passes(self, allowance: float) -> bool:
+        cutoff = self.score.faults + allowance + self.slack
+        played = self._play(self.candidate, CHECKPOINT, cutoff, self.candidate_score)
+        return played and self.candidate_score.cost <= self.score.cost + allowance
+
+    def _play(self, plan: Plan, slot: int, cutoff: float, score: Score) -> bool:
+        game = self.game
+        game.restore(slot)
+        game.cutoff = cutoff
+        played = game.play(plan, self.frontier)
+        self.plays += 1
+        self.work += game.events + PLAY_WORK
+        if played:
+            game.close()
+            self.costs.read(score)
+        else:
+            score.cost = score.violation = score.faults = NEVER
+        return played
+
+    def _copy_ahead(self, plan: Plan, original: Plan) -> None:
+        """Copies the operations that had not ended at the checkpoint."""
+        for lane in self.game.lanes:
+            saved = lane.saved_lanes[CHECKPOINT]
+            row = plan.rows[lane.index]
+            original_row = original.rows[lane.index]
+            row.copy_from(original_row, max(0, saved.position))
+
+    def _confirm(self) -> None:
+        if not self.contender_score.beats(self.best_score):
+            return
+        self.game.extending = self.game.mending = False
+        self._play(self.contender, OPENING, NEVER, self.contender_score)
+        if self.contender_score.beats(self.best_score):
+            self.game.prune()
+            self.best.copy_from(self.contender)
+            self.best_score.copy_from(self.contender_score)
+        self.contender_score.copy_from(self.best_score)

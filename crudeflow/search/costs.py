@@ -1,0 +1,130 @@
+"""The cost of a played plan: its ranked objectives, and penalties that rise for the rules that stay broken."""
+
+import cython
+
+from crudeflow.petri.evaluator.constants import CRUDE_SPENT, MEASURES, NEVER, OPERATIONS, RULES, Floats, floats
+from crudeflow.petri.evaluator.tally import Tally
+
+if not cython.compiled:
+    from math import sqrt
+
+RISE = 1.15  # of a penalty, in a sweep that leaves its rule broken
+FALL = 0.97
+MOST_PENALTY = 30.0  # times the first
+SAME = 1e-7  # relative
+
+
+class Score:
+    """What is kept of a play."""
+
+    violations: Floats
+    violation: float  # their sum
+    values: Floats  # of the ranked objectives, in usual steps. Less is better
+    ranks: int
+    operations: float
+    cost: float
+    faults: float
+
+    def __init__(self, ranks: int) -> None:
+        self.violations = floats(len(RULES))
+        self.values = floats(ranks)
+        self.ranks = ranks
+        self.violation = self.cost = NEVER
+        self.operations = self.faults = 0.0
+
+    def copy_from(self, other: "Score") -> None:  # cpdef
+        for rule in range(len(self.violations)):
+            self.violations[rule] = other.violations[rule]
+        for rank in range(self.ranks):
+            self.values[rank] = other.values[rank]
+        self.violation = other.violation
+        self.operations = other.operations
+        self.cost = other.cost
+        self.faults = other.faults
+
+    def beats(self, other: "Score") -> bool:  # cpdef
+        """Compares the violations, then the objectives in turn, then the numbers of operations."""
+        if self.violation > 0 or other.violation > 0:
+            return self.violation < other.violation
+        for rank in range(self.ranks):
+            slack = SAME * (10 + abs(other.values[rank]))
+            if abs(self.values[rank] - other.values[rank]) > slack:
+                return self.values[rank] < other.values[rank]
+        return self.operations < other.operations
+
+
+class CostEvaluator:
+    """An objective that has reached its goal is held there by a penalty, as a rule is."""
+
+    tally: Tally
+    ranks: int
+    terms: Floats  # a row of the metrics' coefficients for each rank
+    weights: Floats  # of each rank
+    goals: Floats
+    holds: Floats  # the penalty on each rank's excess over its goal
+    first_holds: Floats
+    reached: int  # the leading ranks whose goals some valid plan has met
+    first_penalty: float
+    operation_cost: float
+    crude_weight: float
+
+    def __init__(self, tally: Tally, ranks: int) -> None:
+        self.tally = tally
+        self.ranks = ranks
+        self.terms = floats(ranks * len(MEASURES))
+        self.weights = floats(ranks)
+        self.goals = floats(ranks)
+        self.holds = floats(ranks)
+        self.first_holds = floats(ranks)
+        self.reached = 0
+        self.first_penalty = self.operation_cost = self.crude_weight = 0.0
+
+    def read(self, score: Score) -> None:
+        """Fills in a score from the tally of a closed play."""
+        tally = self.tally
+        cost = self.operation_cost * tally.metrics[OPERATIONS] + self.crude_weight * tally.metrics[CRUDE_SPENT]
+        score.faults = tally.faults
+        score.violation = 0.0
+        for rule in range(tally.rule_count):
+            size = score.violations[rule] = tally.violations[rule]
+            if size > 0:
+                # The root makes it worth mending the last trace of a violation.
+                cost += tally.penalties[rule] * (size + sqrt(size))
+                score.faults += tally.penalties[rule] * sqrt(size)
+                score.violation += size
+        for rank in range(self.ranks):
+            value = 0.0
+            for metric in range(tally.measure_count):
+                value += self.terms[rank * tally.measure_count + metric] * tally.metrics[metric]
+            score.values[rank] = value
+            cost += self.weights[rank] * value
+            excess = self._excess(score, rank)
+            if excess > 0:
+                cost += self.holds[rank] * (excess + sqrt(excess))
+                score.faults += self.holds[rank] * sqrt(excess)
+        score.operations = tally.metrics[OPERATIONS]
+        score.cost = cost
+
+    def _excess(self, score: Score, rank: int) -> float:
+        return score.values[rank] - self.goals[rank] - SAME * (10 + abs(self.goals[rank]))
+
+    def is_sound(self, score: Score) -> bool:  # cpdef
+        """Returns whether a plan breaks no rule and meets every goal that is held."""
+        for rank in range(self.ranks):
+            if self.holds[rank] > 0 and self._excess(score, rank) > 0:
+                return False
+        return score.violation <= 0
+
+    def adapt(self, score: Score) -> None:
+        """Raises the penalties for what this plan breaks, and lets the others sink back."""
+        tally = self.tally
+        for rule in range(tally.rule_count):
+            tally.penalties[rule] = self._adapted(tally.penalties[rule], self.first_penalty, score.violations[rule] > 0)
+        for rank in range(self.reached):
+            missed = score.violation <= 0 and self._excess(score, rank) > 0
+            self.holds[rank] = self._adapted(self.holds[rank], self.first_holds[rank], missed)
+
+    def _adapted(self, penalty: float, first: float, broken: bool) -> float:
+        if broken:
+            return min(penalty * RISE, first * MOST_PENALTY)
+        return max(penalty * FALL, first)

@@ -1,0 +1,176 @@
+"""The greedy choice of an operation, with which the game fills gaps and replaces operations that cannot serve."""
+
+import cython
+
+from crudeflow.petri.evaluator.constants import INSTANT, NEVER, Floats, Ints, floats, ints
+from crudeflow.petri.evaluator.lane import Lane, Planner
+from crudeflow.petri.evaluator.oil import Oil
+from crudeflow.petri.evaluator.plan import Operation, Route
+from crudeflow.search.dice import Dice
+
+if not cython.compiled:
+    from math import log
+
+# The terms of an operation's score. Less is better.
+OFF_SPEC = 40.0  # for the whole range of the crudes
+ANY_OFF_SPEC = 1.5
+SLOWNESS = 6.0  # for a rate that is lower by the factor e, in a lane that should not stop
+SHORTNESS = 0.8  # for a duration that is shorter by that factor
+NEW_ROUTE = 0.6
+ROUTE = 0.25
+UNLIKE = 2.5  # for mixing two different crudes in a tank
+UNWANTED = 4.0  # for oil that nothing beyond the target may get
+NOISE = 0.35
+
+CANDIDATES = 3  # for each route that an operation of the lane can have
+
+
+class Rebuilder(Planner):
+    """It scores a few random line-ups of the routes that could start now."""
+
+    dice: Dice
+    prices: Floats  # a row of crudes for each time bucket
+    bucket_hours: float
+    bucket_count: int
+    price_weight: float
+    fill_below: float  # a transfer that nothing presses for goes only to a tank that is emptier
+
+    trial: Operation
+    usable: Ints  # places among the lane's routes
+    usable_count: int
+
+    def __init__(self, dice: Dice, most_routes: int) -> None:
+        self.dice = dice
+        self.prices = floats(0)
+        self.bucket_hours = NEVER
+        self.bucket_count = self.usable_count = 0
+        self.price_weight = 0.0
+        self.fill_below = 0.5
+        self.trial = Operation()
+        self.usable = ints(most_routes)
+
+    def propose(self, lane: Lane, proposal: Operation, model: Operation | None) -> bool:
+        later = self._find_usable(lane)
+        best = NEVER
+        self.trial.copy_from(proposal)
+        for _ in range(min(CANDIDATES * lane.width + 1, 2 * self.usable_count * lane.width)):
+            self._draw(lane, model)
+            score = self._score(lane, model)
+            if score < best:
+                best = score
+                proposal.copy_routes(self.trial)
+        if best >= NEVER:
+            proposal.earliest = later
+            return False
+        self._set_stops(lane, proposal)
+        return True
+
+    def _find_usable(self, lane: Lane) -> float:
+        """Lists the routes that could start now. Returns the first hour at which a further one could."""
+        now = lane.tally.now + INSTANT
+        later = NEVER
+        self.usable_count = 0
+        for place in range(len(lane.routes)):
+            route = lane.routes[place]
+            ready = route.ready_at()
+            if ready > now:
+                later = min(later, ready)
+            elif self._is_called_for(lane, route) and route.acceptable() > lane.tally.quantity_tolerance:
+                self.usable[self.usable_count] = place
+                self.usable_count += 1
+        return later
+
+    def _is_called_for(self, lane: Lane, route: Route) -> bool:
+        if lane.continuous or lane.vessel is not None or route.target.fullness() < self.fill_below:
+            return True
+        for line in route.lines:  # noqa: SIM110, since a generator would not be compiled
+            if line.must_move():
+                return True
+        return False
+
+    def _draw(self, lane: Lane, model: Operation | None) -> None:
+        """Makes the trial some of the model's routes and some others."""
+        trial = self.trial
+        trial.count = 0
+        width = 1 + self.dice.below(lane.width)
+        if model is not None and self.dice.chance(0.7):
+            for place in range(model.count):
+                route = model.routes[place]
+                if self.dice.chance(0.9) and route.ready_at() <= lane.tally.now + INSTANT:
+                    trial.routes[trial.count] = route
+                    trial.shares[trial.count] = model.shares[place]
+                    trial.count += 1
+            if self.dice.chance(0.6):
+                width = model.count
+            if lane.width == 1 and self.dice.chance(0.7):
+                trial.count = 0
+        for _ in range(trial.count, width):
+            route = lane.routes[self.usable[self.dice.below(self.usable_count)]]
+            if trial.place_of(route) < 0:
+                trial.routes[trial.count] = route
+                trial.shares[trial.count] = self.dice.between(0.2, 1.8) / width
+                trial.count += 1
+        trial.normalise()
+
+    def _score(self, lane: Lane, model: Operation | None) -> float:
+        trial = self.trial
+        if not lane.can_line_up(trial):
+            return NEVER
+        blender = lane.blender
+        score = NOISE * self.dice.exponential()
+        excess = blender.measure(trial)
+        if excess > 0:
+            score += ANY_OFF_SPEC + OFF_SPEC * excess
+        if lane.continuous or lane.vessel is not None:
+            score -= SLOWNESS * log(blender.rate)
+        hours = min(trial.until, lane.tally.horizon) - lane.tally.now
+        for place in range(trial.count):
+            route = trial.routes[place]
+            share = trial.shares[place] = blender.shares[place]
+            score += ROUTE + share * self._misfit(lane, route)
+            if model is None or model.place_of(route) < 0:
+                score += NEW_ROUTE
+            hours = min(hours, self._hours(route, blender.rate, share))
+        return score - SHORTNESS * log(max(hours - lane.overlap, INSTANT))
+
+    def _hours(self, route: Route, rate: float, share: float) -> float:
+        """Returns roughly how long a route could run."""
+        hours = route.acceptable() / rate
+        if not route.source.inlet_count:
+            hours = min(hours, route.source.supply(False) / (rate * share))
+        if not route.target.passes_on:
+            hours = min(hours, route.target.room(route.arriving(), False) / rate)
+        return hours
+
+    def _misfit(self, lane: Lane, route: Route) -> float:
+        """Returns what speaks against this oil going that way."""
+        oil = route.source.sent
+        if lane.vessel is None:
+            misfit = self.price_weight * self._price(oil, lane.tally.now)
+        else:
+            held = min(1.0, 0.15 + 2 * route.target.fullness())
+            misfit = UNLIKE * held * route.target.sent.distance(oil)
+        for onward in route.onward:
+            if onward.target.wants(oil):
+                return misfit
+        return misfit + UNWANTED * (len(route.onward) > 0)
+
+    def _price(self, oil: Oil, hour: float) -> float:
+        if not self.bucket_count:
+            return 0.0
+        bucket: int = int(hour / self.bucket_hours)
+        first = min(bucket, self.bucket_count - 1) * oil.crudes
+        price = 0.0
+        for crude in range(oil.crudes):
+            price += self.prices[first + crude] * oil.values[crude]
+        return price
+
+    def _set_stops(self, lane: Lane, proposal: Operation) -> None:
+        proposal.holds = lane.continuous
+        proposal.throttles = lane.continuous
+        if lane.vessel is not None:
+            if proposal.quantity >= NEVER and self.dice.chance(0.8):
+                route = proposal.routes[0]
+                proposal.quantity = lane.vessel.parcel_end_after(lane.vessel.moved_now() - route.volume) + route.volume
+        elif not lane.continuous:
+            proposal.earliest = lane.tally.now
