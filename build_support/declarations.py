@@ -122,12 +122,9 @@ class Declarations:
             "self" if each.arg == "self" else f"{self._c_type(each.annotation)} {each.arg}" for each in node.args.args
         )
         returns = self._c_type(node.returns)
-        if node in self.public:
-            head = f"cpdef {returns} {node.name}({arguments})"
-        elif returns in C_TYPES.values():
-            head = f"cdef {returns} {node.name}({arguments}) noexcept"
-        else:
-            head = f"cdef {returns} {node.name}({arguments})"
+        head = f"{'cpdef' if node in self.public else 'cdef'} {returns} {node.name}({arguments})"
+        if returns in C_TYPES.values():
+            head += " noexcept"
         if typed := self._locals(node):
             return [f"@cython.locals({', '.join(f'{name}={kind}' for name, kind in typed.items())})", head]
         return [head]

@@ -269,3 +269,9 @@ class Result:
         if self.trade_offs:
             data["trade_offs"] = [{"metrics": each.metrics, "method": each.method} for each in self.trade_offs]
         return data
+
+
+def improved_by(method: str, engine: str) -> str:
+    """The method of a schedule that an engine has worked on: where it came from, and the last engine."""
+    origin = method.partition("+")[0]
+    return origin if origin == engine else f"{origin}+{engine}"

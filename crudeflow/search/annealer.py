@@ -11,6 +11,8 @@ from crudeflow.search.dice import Dice
 from crudeflow.search.editor import Editor
 from crudeflow.search.moves import Moves
 
+ROUNDING = 1e-6
+MISMATCH = 0.3
 PLAY_WORK = 3  # the cost of setting up a play, in events
 
 
@@ -33,7 +35,7 @@ class Annealer:
     step: float  # the mean hours between checkpoints in this sweep
 
     current: Plan
-    fallback: Plan  # the current plan before the moves at this checkpoint
+    fallback: Plan  # the current plan before this sweep
     candidate: Plan
     best: Plan  # confirmed by a play from the opening
     contender: Plan  # not confirmed yet
@@ -73,9 +75,7 @@ class Annealer:
         self.game.extending = self.game.mending = mending
         self._play(self.current, OPENING, NEVER, self.score)
         self.game.prune()
-        self.game.extending = self.game.mending = False
-        self._play(self.current, OPENING, NEVER, self.score)
-        self.game.prune()
+        self._replay(self.current, self.score)
         self.best.copy_from(self.current)
         self.best_score.copy_from(self.score)
         self.contender_score.copy_from(self.score)
@@ -84,28 +84,36 @@ class Annealer:
         """Adapts the penalties, and prepares to try moves from this hour to the frontier."""
         self.editor.frontier = self.frontier
         self.costs.adapt(self.score)
+        self.fallback.copy_from(self.current)
         self.step = self._stride(start)
         self.hour = start
-        self._move_checkpoint()
+        self._move_checkpoint(OPENING)
 
     def advance(self) -> bool:  # cpdef
         """Tries moves at the checkpoint, and moves it on. Returns false at the end of the sweep."""
         step = self.step * self.dice.between(0.5, 1.5)
-        self.fallback.copy_from(self.current)
         self._try_moves(self.hour, min(self.hour + 1.5 * step, self.frontier))
+        self.hour += step
+        if self.hour < self.frontier:
+            if self.contender_score.violation <= 0:
+                self._confirm()
+            self._move_checkpoint(CHECKPOINT)
+            return True
         self._confirm()
         cost = self.score.cost
-        if self.hour + step < self.frontier:
-            self.hour += step
-            step = 0.0
-        self._move_checkpoint()
+        self._replay(self.current, self.score)
+        self.stats[17] += 1
         # An edit can, rarely, change how an operation ran before the checkpoint.
-        if self.score.cost > cost + self.slack:
+        if self.score.cost > cost + self.slack + MISMATCH * self.score.faults:
             self.stats[18] += 1
             self.current.copy_from(self.fallback)
-            self._move_checkpoint()
-        self.stats[17] += 1
-        return step <= 0
+            self._replay(self.current, self.score)
+        return False
+
+    def _replay(self, plan: Plan, score: Score) -> None:
+        self.game.extending = self.game.mending = False
+        self._play(plan, OPENING, NEVER, score)
+        self.game.prune()
 
     def _stride(self, start: float) -> float:
         count: int = 1
@@ -115,12 +123,11 @@ class Annealer:
                 count += operation.start >= start
         return (self.frontier - start) * min(0.5, self.stride / count)
 
-    def _move_checkpoint(self) -> None:
+    def _move_checkpoint(self, slot: int) -> None:
         game = self.game
         game.extending = game.mending = False
-        self._play(self.current, OPENING, NEVER, self.score)
-        game.prune()
-        game.restore(OPENING)
+        game.cutoff = NEVER
+        game.restore(slot)
         if self.hour > 0:
             game.play(self.current, self.hour)
             game.marking.fire()
@@ -138,6 +145,10 @@ class Annealer:
         trials = self.trials * editor.nearby_count
         if self._faults_lie_behind():
             trials //= 4
+        self.moves.tidy()
+        self.game.extending = self.game.mending = False
+        if self._accept(ROUNDING):
+            editor.survey(self.current)
         for _ in range(trials):
             if editor.nearby_count and self._try_move():
                 editor.survey(self.current)
@@ -162,20 +173,26 @@ class Annealer:
             moves.make()
         game.mending = moves.needs_planner or self.dice.chance(self.mending_chance)
         game.extending = game.mending or self.dice.chance(0.7)
-        allowance = self.temperature * self.dice.exponential()
+        cost = self.score.cost
         self.stats[kind] += 1
+        if not self._accept(self.temperature * self.dice.exponential()):
+            return False
+        self.stats[20 + kind] += 1
+        self.stats[40 + kind] += self.score.cost < cost - 0.2
+        return True
+
+    def _accept(self, allowance: float) -> bool:
+        """Makes the candidate the current plan, unless it costs more by more than the allowance."""
+        game = self.game
         if not self._passes(allowance):
             return False
         game.prune()
         if game.edited:
             game.extending = game.mending = False
             if not self._passes(allowance):
-                self.stats[19] += 1
                 return False
             game.prune()
-        self.stats[20 + kind] += 1
-        self.stats[40 + kind] += self.candidate_score.cost < self.score.cost - 0.2
-        self._pin_waiting()
+        self._keep_past()
         self._copy_ahead(self.current, self.candidate)
         self.score.copy_from(self.candidate_score)
         if self.score.beats(self.contender_score):
@@ -183,22 +200,25 @@ class Annealer:
             self.contender_score.copy_from(self.score)
         return True
 
-    def _pin_waiting(self) -> None:
-        """Keeps a changed operation, for which a lane was waiting at the checkpoint, from starting before it."""
+    def _keep_past(self) -> None:
+        """Keeps the accepted edits from changing what a play from the opening does before the checkpoint."""
         for lane in self.game.lanes:
             saved = lane.saved_lanes[CHECKPOINT]
-            row = self.candidate.rows[lane.index]
-            if saved.following >= row.count or (saved.running and saved.due > self.hour):
-                continue
             if lane.vessel is not None and lane.vessel.arrival >= self.hour:
                 continue
+            row = self.candidate.rows[lane.index]
             old_row = self.current.rows[lane.index]
-            operation = row.operations[saved.following]
-            if saved.following < old_row.count:
-                old = old_row.operations[saved.following]
-                if operation.starts_like(old):
-                    continue
-            operation.earliest = max(operation.earliest, self.hour)
+            if saved.running:
+                operation = row.operations[saved.position]
+                old = old_row.operations[saved.position]
+                operation.keep_blend_of(old)
+            if saved.following < row.count and not (saved.running and saved.due > self.hour):
+                operation = row.operations[saved.following]
+                if saved.following < old_row.count:
+                    old = old_row.operations[saved.following]
+                    if operation.starts_like(old):
+                        continue
+                operation.earliest = max(operation.earliest, self.hour)
 
     def _passes(self, allowance: float) -> bool:
         cutoff = self.score.faults + allowance + self.slack
@@ -230,10 +250,8 @@ class Annealer:
     def _confirm(self) -> None:
         if not self.contender_score.beats(self.best_score):
             return
-        self.game.extending = self.game.mending = False
-        self._play(self.contender, OPENING, NEVER, self.contender_score)
+        self._replay(self.contender, self.contender_score)
         if self.contender_score.beats(self.best_score):
-            self.game.prune()
             self.best.copy_from(self.contender)
             self.best_score.copy_from(self.contender_score)
         self.contender_score.copy_from(self.best_score)

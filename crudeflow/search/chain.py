@@ -1,18 +1,27 @@
 """The search on one core: runs of annealing, from nothing or from the best plan so far."""
 
 import os
-from collections.abc import Iterator, Sequence
+import sys
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import count, takewhile
 from math import exp, log
 from random import Random
 
+from crudeflow.model.budget import Budget
+from crudeflow.model.plan import Guide
 from crudeflow.model.plant import Plant
+from crudeflow.model.result import improved_by
+from crudeflow.model.schedule import Schedule
 from crudeflow.petri.evaluator.constants import MEASURES, NEVER, OPENING, RULES
 from crudeflow.petri.evaluator.evaluator import Evaluator
 from crudeflow.petri.evaluator.plan import Plan
 from crudeflow.search.annealer import Annealer
 from crudeflow.search.costs import CostEvaluator, Score
 from crudeflow.search.dice import Dice
+from crudeflow.search.plans import Packed, plan_of
 from crudeflow.search.ranking import ranks_of
 from crudeflow.search.rebuild import Rebuilder
 
@@ -21,15 +30,25 @@ def P(name, default):
     return float(os.environ.get(name, default))
 
 
+METHOD = "search"
 Steps = Iterator[None]
 PENALTY = P("PEN", 3)
-WINDOW = int(P("WIN", 70))
-ADVANCE = int(P("ADV", 25))
+WINDOW = int(P("WIN", 30))
+ADVANCE = int(P("ADV", 10))
 LOG = P("LOG", 0)
 
 
+@dataclass(frozen=True)
+class Candidate:
+    plan: Packed
+    violation: float
+    values: tuple[float, ...]
+    operations: float
+    method: str  # that made it
+
+
 class Chain:
-    def __init__(self, plant: Plant, objective: Sequence[str], seed: int) -> None:
+    def __init__(self, plant: Plant, objective: Sequence[str], seed: int, guide: Guide) -> None:
         self.plant, self.rng = plant, Random(seed)
         self.evaluator, self.ranks = Evaluator(plant), ranks_of(plant, objective)
         dice = Dice(self.rng.randrange(2**31))
@@ -41,32 +60,96 @@ class Chain:
         self.annealer.mending_chance = P("MEND", 0.25)
         self.annealer.second_move_chance = P("SEC", 0.25)
         self.annealer.slack = P("SLACK", 2)
-        self.annealer.trials = int(P("TRIALS", 8))
+        self.annealer.trials = int(P("TRIALS", 3))
         self.annealer.stride = P("STRIDE", 5)
         self.best, self.score = self.evaluator.new_plan(), Score(len(self.ranks))
+        self.guide, self.crudes = guide, self.evaluator.opening.columns.crudes
+        prices = [bucket.get(crude, 0.0) for bucket in guide.prices for crude in self.crudes]
+        self.rebuilder.prices, self.rebuilder.bucket_count = array("d", prices), len(guide.prices)
+        self.rebuilder.bucket_hours = plant.horizon / len(guide.prices)
+        self.method = self.method_in_hand = METHOD  # of the best plan, and of the one that is being annealed
+        self.gains = 0
+        self.starts: list[tuple[Plan, str]] = []  # plans from elsewhere that have yet to be annealed
         self.steps = self._runs()
+
+    def run(self, work: float, budget: Budget, first_will_do: bool = False) -> None:
+        """Goes on for so many events, or until the time is up or no plan can be better."""
+        goal = self.annealer.work + work
+        while self.annealer.work < goal and budget.left and not self._is_finished(first_will_do):
+            next(self.steps)
+
+    def _is_finished(self, first_will_do: bool) -> bool:
+        return first_will_do and self.score.violation <= 0
+
+    def set_bounds(self, bounds: Mapping[str, float]) -> None:
+        for rank in self.ranks:
+            if rank.metric in bounds:
+                rank.floor = max(rank.floor, rank.value(bounds[rank.metric]))
+
+    def incumbent(self) -> Candidate | None:
+        score = self.score
+        if score.violation >= NEVER:
+            return None
+        values = tuple(score.values[place] for place in range(len(self.ranks)))
+        return Candidate(Packed.of(self.best), score.violation, values, score.operations, self.method)
+
+    def adopt(self, candidate: Candidate) -> None:
+        """Takes another chain's plan as the best, if it is better."""
+        score = Score(len(self.ranks))
+        score.violation, score.operations = candidate.violation, candidate.operations
+        for place, value in enumerate(candidate.values):
+            score.values[place] = value
+        if score.beats(self.score):
+            self.best, self.score, self.method = candidate.plan.plan(self.evaluator), score, candidate.method
+            self.gains += 1
+
+    def may_beat(self, metrics: Mapping[str, float]) -> bool:
+        """Returns whether the best plan is valid, and no worse than a schedule with these metrics."""
+        rival = Score(len(self.ranks))
+        rival.violation, rival.operations = 0.0, NEVER
+        for place, rank in enumerate(self.ranks):
+            rival.values[place] = rank.value(metrics[rank.metric])
+        return self.score.beats(rival)
+
+    def schedule(self) -> Schedule:
+        """Plays the best plan on an evaluator of its own, so that the run in hand can go on."""
+        return self.scribe.schedule(Packed.of(self.best).plan(self.scribe))
+
+    @cached_property
+    def scribe(self) -> Evaluator:
+        return Evaluator(self.plant)
+
+    def stuck_at(self) -> float:
+        """Returns the hour up to which the search has come without breaking a rule, roughly."""
+        return min(self.annealer.frontier, self.evaluator.tally.first_violation)
+
+    def start_from(self, schedule: Schedule, method: str) -> None:
+        """Breaks off the present run, and begins the next from a schedule, which may be valid or not."""
+        self.starts.append((plan_of(schedule, self.evaluator), method))
 
     def _runs(self) -> Steps:
         self._aim(0, 0.3)
-        yield from self._build(0, 0.3)
-        for number in count(1):
-            sweeps = int(P("SW", 10)) * _luby((number + 1) // 2)
+        for number in count():
+            sweeps = int(P("SW", 10)) * _luby((number + 1) // 2) if number else 0
             focus = self._focus()
-            temperature = self._log_uniform(P("T0", 0.1), P("T1", 1.0))
+            temperature = self._log_uniform(P("T0", 0.1), P("T1", 1.0)) if number else 0.3
             self._aim(focus, self._log_uniform(0.05, 0.5))
-            before = list(self.score.values), self.score.violation
-            if fresh := self.rng.random() < P("FRESH", 0.3):
-                yield from self._build(sweeps, temperature)
+            before = self.gains
+            fresh = False
+            if self.starts:
+                steps = self._improve(*self.starts.pop(), max(sweeps, 10), temperature / 4)
+            elif fresh := self.score.violation >= NEVER or self.rng.random() < P("FRESH", 0.3):
+                steps = self._build(sweeps, temperature)
             else:
-                yield from self._improve(sweeps, temperature)
+                steps = self._improve(self.best, self.method, sweeps, temperature)
+            waiting = len(self.starts)
+            for _ in steps:
+                yield
+                if len(self.starts) > waiting:
+                    break
+            yield
             if LOG:
-                print(
-                    f"{self.annealer.work / 1e6:.2f} fresh={fresh} sweeps={sweeps} focus={focus} T={temperature:.3f}",
-                    self.show(self.annealer.score),
-                    "|",
-                    self.show(self.annealer.best_score),
-                    "*" * (before != (list(self.score.values), self.score.violation)),
-                )
+                print(f"{self.annealer.work/1e6:.2f} fresh={fresh} sweeps={sweeps} focus={focus} T={temperature:.3f}", self.show(self.annealer.score), "|", self.show(self.annealer.best_score), "*" * (before != self.gains), file=sys.stderr)
 
     def show(self, s):
         return f"{ {RULES[i]: round(x, 3) for i, x in enumerate(s.violations) if x > 0} } {[round(x, 3) for x in s.values]} ops {s.operations:.0f}"
@@ -105,20 +188,24 @@ class Chain:
             tally.urgencies[metric] = urgency
         for rule in range(len(RULES)):
             tally.penalties[rule] = PENALTY
+        self.rebuilder.price_weight = P("PW", 2) * self.rng.uniform(0.5, 1.5)
+        costs.crude_weight = P("CW", 0.2) * self.rng.uniform(0.5, 1.5) / tally.usual_rate
         self.rebuilder.fill_below = self.rng.uniform(0.2, 0.7)
 
     def _build(self, sweeps: int, temperature: float) -> Steps:
         """Makes a plan from nothing, moving its frontier on by some operations at a time."""
         annealer, plan = self.annealer, self.evaluator.new_plan()
-        annealer.frontier = 0.0
+        self.method_in_hand = METHOD
+        annealer.frontier, patience = 0.0, 2
         while annealer.frontier < self.plant.horizon:
             self._extend(plan)
             yield from self._anneal(self._window_start(WINDOW), sweeps, temperature)
-            for retry in range(int(P("RETRY", 4))):
-                if self.costs.is_sound(annealer.best_score) or annealer.frontier >= self.plant.horizon:
+            for retry in range(int(P("RETRY", 6))):
+                if annealer.best_score.violation <= 0 and retry >= patience:
                     break
                 start = self._window_start(WINDOW + retry * ADVANCE)
-                yield from self._anneal(start, max(5, sweeps) * (1 + retry), 2 * temperature, until_sound=True)
+                yield from self._anneal(start, max(5, sweeps) * (1 + retry), P("RT", 2) * temperature, until_sound=True)
+            patience = 3 if self.costs.is_sound(annealer.best_score) else max(0, patience - 1)
             plan.copy_from(annealer.best)
             if LOG > 1:
                 print("   ", f"{self.annealer.work / 1e6:.2f} {annealer.frontier:.0f}", self.show(annealer.best_score))
@@ -136,7 +223,14 @@ class Chain:
         wanted = max(done + ADVANCE, WINDOW)
         if len(starts) > wanted + ADVANCE and starts[wanted] > reached:
             annealer.frontier = starts[wanted] + 1e-3
+            self._price_at(annealer.frontier)
             annealer.take_up(annealer.best, False)
+
+    def _price_at(self, hour: float) -> None:
+        prices = self.guide.prices_at(hour)
+        for distiller in self.evaluator.opening.marking.distillers:
+            for place, crude in enumerate(self.crudes):
+                distiller.crude_prices[place] = prices.get(crude, 0.0)
 
     def _starts(self) -> list[float]:
         return sorted(
@@ -147,15 +241,20 @@ class Chain:
         starts = self._starts()
         return starts[-operations] if len(starts) > operations + ADVANCE else 0.0
 
-    def _improve(self, sweeps: int, temperature: float) -> Steps:
+    def _improve(self, plan: Plan, method: str, sweeps: int, temperature: float) -> Steps:
         self.annealer.frontier = self.plant.horizon
-        self.annealer.take_up(self.best, False)
+        self.annealer.take_up(plan, False)
+        self.method_in_hand = method
+        self._keep()
+        self.method_in_hand = improved_by(method, METHOD)
         yield from self._anneal(0.0, sweeps, temperature)
 
     def _anneal(self, start: float, sweeps: int, temperature: float, until_sound: bool = False) -> Steps:
         annealer = self.annealer
         self._keep()
         for sweep in range(sweeps):
+            if until_sound and self.costs.is_sound(annealer.best_score):
+                return
             annealer.temperature = temperature * P("COOL", 0.2) ** (sweep / sweeps)
             self.costs.operation_cost = P("OPC", 0.3) * annealer.temperature
             annealer.open_sweep(start)
@@ -164,14 +263,14 @@ class Chain:
                 going = annealer.advance()
                 self._keep()
                 yield
-                if until_sound and self.costs.is_sound(annealer.best_score):
-                    return
 
     def _keep(self) -> None:
         annealer = self.annealer
         if annealer.frontier >= self.plant.horizon and annealer.best_score.beats(self.score):
             self.best.copy_from(annealer.best)
             self.score.copy_from(annealer.best_score)
+            self.method = self.method_in_hand
+            self.gains += 1
 
 
 def _luby(number: int) -> int:

@@ -27,6 +27,7 @@ class Editor:
     row: Row
     place: int
     first: int  # the first place in the row that has not begun
+    first_open: int  # the first whose end may still change
     operation: Operation
 
     def __init__(self, game: Game, dice: Dice) -> None:
@@ -45,7 +46,7 @@ class Editor:
                 continue
             row = plan.rows[lane.index]
             before = self.nearby_count
-            for place in range(saved.following - saved.unfinished, row.count):
+            for place in range(saved.following - saved.running, row.count):
                 operation = row.operations[place]
                 if operation.start > self.soon:
                     break
@@ -81,6 +82,7 @@ class Editor:
         self.lane = lane
         self.row = self.plan.rows[lane.index]
         self.first = saved.following
+        self.first_open = saved.following - saved.running
 
     def go_to(self, place: int) -> None:
         self.place = place
@@ -160,6 +162,28 @@ class Editor:
         """Often holds the operation to the hour at which it ended, so that an edit does not shift those after it."""
         if self.lane.vessel is None and self.operation.end < self.frontier and self.dice.chance(0.4):
             self.operation.until = self.operation.end
+
+    def loosen(self) -> None:
+        operation = self.operation
+        if operation.end < min(operation.until, self.frontier) - self.lane.overlap - INSTANT and not operation.spreads:
+            operation.until = NEVER
+        if operation.moved < operation.quantity * (1 - INSTANT) and operation.end < self.frontier:
+            operation.quantity = NEVER
+        if not self.place:
+            return
+        before = self.row.operations[self.place - 1]
+        if before.end < operation.start - INSTANT:
+            return
+        if not before.holds or before.until >= operation.start - INSTANT:
+            operation.earliest = 0.0
+        if self.place > self.first and operation.runs_like(before):
+            counted_before = before.moved * (self.lane.vessel is None)
+            before.until = operation.until
+            before.quantity = operation.quantity + counted_before
+            before.moved = operation.moved + counted_before
+            before.end = operation.end
+            before.holds = operation.holds
+            self.row.remove(self.place)
 
     def place_at(self, hour: float) -> int:
         """Returns the place in the row for an operation that starts at this hour."""

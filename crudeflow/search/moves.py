@@ -53,6 +53,16 @@ class Moves:
             return self._change_figure()
         return self._change_row()
 
+    def tidy(self) -> None:
+        """Drops the stops and starts that had no effect, and joins operations that only continue each other."""
+        editor = self.editor
+        for lane in editor.game.lanes:
+            editor.turn_to(lane)
+            for place in range(editor.row.count - 1, editor.first - 1, -1):
+                editor.go_to(place)
+                if editor.operation.start <= editor.soon:
+                    editor.loosen()
+
     def _change_line_up(self) -> bool:
         if self.kind == REROUTE:
             return self._reroute()
@@ -209,7 +219,7 @@ class Moves:
             return False
         gone = editor.operation
         editor.row.remove(editor.place)
-        if editor.place >= max(1, editor.first) and self.dice.chance(0.5):
+        if editor.place > editor.first_open and self.dice.chance(0.5):
             before = editor.row.operations[editor.place - 1]
             before.until = gone.until
             before.quantity = NEVER
@@ -411,7 +421,7 @@ class Moves:
         """Ends or splits the lane's operation that runs at an hour. Returns the place for one that starts then."""
         editor = self.editor
         place = editor.place_at(hour)
-        if place:
+        if place > editor.first_open:
             editor.go_to(place - 1)
             if editor.operation.end > hour and self.dice.chance(0.5):
                 editor.split(hour)

@@ -1,7 +1,7 @@
 """The ranked objectives in the search's terms: sums of the tally's metrics, in usual steps."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from statistics import mean
+from statistics import mean, median
 
 from crudeflow.model.metrics import COUNTS, sense, terms
 from crudeflow.model.plant import Plant
@@ -10,7 +10,15 @@ from crudeflow.petri.evaluator.opening import usual_rate
 
 LOSSES = ("throughput", "shortfall", "lifted", "vessel_cost")  # in a good schedule they are often at their bounds
 FEED_STEP_HOURS = 0.5
+LEAST_LOT, MOST_LOT = 1e-3, 10.0  # times all that the distillers can take
 LOTS_IN_HORIZON = 10  # at least
+
+
+def usual_lot(plant: Plant) -> float:
+    """Returns the working volume of the tanks that are neither junctions nor stand-ins for an endless supply."""
+    sizes = sorted(size for row in plant.case.tanks if (size := row.capacity - row.heel) > 0) or [plant.usual_lot]
+    distilled = sum(row.max_rate or 0.0 for row in plant.case.distillers) * plant.horizon or sizes[-1]
+    return median([size for size in sizes if LEAST_LOT * distilled < size <= MOST_LOT * distilled] or sizes)
 
 
 def usual_steps(plant: Plant, lot: float) -> dict[str, float]:
@@ -57,7 +65,7 @@ class Rank:
 def ranks_of(plant: Plant, objective: Sequence[str]) -> list[Rank]:
     """Returns the objectives on which two schedules of this plant can differ."""
     rate = usual_rate(plant)
-    steps = usual_steps(plant, min(plant.usual_lot, rate * plant.horizon / LOTS_IN_HORIZON))
+    steps = usual_steps(plant, min(usual_lot(plant), rate * plant.horizon / LOTS_IN_HORIZON))
     steps["throughput"] = steps["shortfall"] = rate * FEED_STEP_HOURS * bool(plant.distillers)
     steps["lifted"] = rate * FEED_STEP_HOURS * bool(plant.lifters)
     ranks = [_rank(plant, metric, steps) for metric in dict.fromkeys(objective)]

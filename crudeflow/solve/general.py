@@ -32,7 +32,7 @@ class _CountedBudget(Budget):
 class General:
     def __init__(self, run: Run) -> None:
         self.run, self.search = run, Search(run)
-        self.retimer = Retimer(run, self.search.flowsheet)
+        self.retimer = Retimer(run)
         self.windows = Windows(self.retimer, self.search.rng)
         self.rotas, self.swap_credit = Rotas(self.retimer, self.search.flowsheet), 0.0
         self.draft: Schedule | None = None  # the search's best, which may owe totals

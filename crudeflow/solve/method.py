@@ -9,7 +9,9 @@ from crudeflow.model.features import unhonoured
 from crudeflow.model.plant import Plant
 from crudeflow.solve.general import General
 from crudeflow.solve.prover import Prover
+from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.run import Run
+from crudeflow.solve.search_loop import SearchLoop
 
 if TYPE_CHECKING:
     from crudeflow.solve.papers.lots import LotSearch
@@ -27,10 +29,14 @@ class Solvers:
         return General(self.run)
 
     @cached_property
+    def search(self) -> SearchLoop:
+        return SearchLoop(self.run, self.prover)
+
+    @cached_property
     def lots(self) -> "LotSearch":
         from crudeflow.solve.papers.lots import LotSearch  # it loads cvxpy
 
-        return LotSearch(self.run, self.prover, self.general.retimer)
+        return LotSearch(self.run, self.prover, Retimer(self.run))
 
 
 def _none(plant: Plant) -> list[str]:

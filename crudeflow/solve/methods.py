@@ -17,11 +17,31 @@ Kinds = Sequence[Callable[[Run], Chooser]]
 
 
 def _auto(solvers: Solvers) -> None:
-    plant, for_volume = solvers.run.plant, solvers.run.objective[0] == "throughput"
-    suited = suitability.has_a_specialist(plant, for_volume)
-    if suited and not for_volume and not solvers.run.locked and not RULES.refused(plant):
+    run, for_volume = solvers.run, solvers.run.objective[0] == "throughput"
+    suited = suitability.has_a_specialist(run.plant, for_volume)
+    if suited and not for_volume and not run.locked and not RULES.refused(run.plant):
         RULES.schedule(solvers)  # at once, in case the time is too short for anything else
-    _general_chain(solvers, milp, (Annealer, Brancher), suitability.specialists_for(plant, for_volume), suited)
+    specialists = suitability.specialists_for(run.plant, for_volume)
+    if run.precedent:  # only the dispatcher stays close to an earlier plan
+        _general_chain(solvers, milp, (Annealer, Brancher), specialists, suited)
+    else:
+        _search(solvers, specialists if suited else ())
+
+
+def _search(solvers: Solvers, specialists: Sequence[Method]) -> None:
+    """The models that were made for the plant offer their schedules, and the search goes on from the best."""
+    run = solvers.run
+    on_a_grid = bool(specialists and specialists[0] in (GRID, POOLS) and run.plant.case.time_step)
+    if on_a_grid:  # there, the grid is exact and quick
+        _take_turns(solvers, specialists, TIME.first_schedule)
+    if not run.done:
+        with solvers.search as search:
+            search.open()
+            if specialists and not on_a_grid and not run.done:
+                search.work_meanwhile()
+                _take_turns(solvers, specialists, TIME.second_opinion if run.best else TIME.first_schedule)
+            search.carry_on()
+    _bound_the_rest(solvers)
 
 
 def _petri(solvers: Solvers) -> None:

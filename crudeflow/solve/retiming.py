@@ -11,11 +11,11 @@ from crudeflow.milp.periods.outline import Interval, outline
 from crudeflow.milp.periods.steadiness import feed_left
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import COUNTS, terms
+from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
-from crudeflow.petri.dispatch.aims import usual_steps
-from crudeflow.petri.dispatch.flowsheet import Flowsheet
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Marking
+from crudeflow.search.ranking import usual_lot, usual_steps
 from crudeflow.solve.run import TIES, Run
 from crudeflow.solve.settings import SIZES, TANGENT
 
@@ -28,9 +28,9 @@ SOFT = (
 )
 
 
-def ranked_weights(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, float]:
+def ranked_weights(plant: Plant, objective: Sequence[str]) -> dict[str, float]:
     """One sum in which an objective outweighs the next: a count by a few times, and a quantity by far."""
-    steps = usual_steps(flowsheet) | {"throughput": flowsheet.lot}
+    steps = usual_steps(plant, usual_lot(plant)) | {"throughput": usual_lot(plant)}
     weights, weight = dict[str, float](), TANGENT.first_weight
     for metric in dict.fromkeys([*objective, *TIES]):
         if parts := {name: sign for name, sign in terms(metric).items() if steps[name]}:
@@ -42,9 +42,9 @@ def ranked_weights(flowsheet: Flowsheet, objective: Sequence[str]) -> dict[str, 
 
 
 class Retimer:
-    def __init__(self, run: Run, flowsheet: Flowsheet) -> None:
-        self.run, self.board, self.lot = run, Board(run.plant, lenient=True), flowsheet.lot
-        self.weights = ranked_weights(flowsheet, run.objective)
+    def __init__(self, run: Run) -> None:
+        self.run, self.board, self.lot = run, Board(run.plant, lenient=True), usual_lot(run.plant)
+        self.weights = ranked_weights(run.plant, run.objective)
         case = run.plant.case
         self.blends = any(row.mixing for row in case.tanks) or any(row.max_inlets > 1 for row in case.pipelines)
         self.reach = TANGENT.first_reach if self.blends else inf
@@ -70,14 +70,14 @@ class Retimer:
                 raise KeyboardInterrupt
         return draft if solution.values is None else model.schedule(solution.values)
 
-    def stretches(self, schedule: Schedule, budget: Budget) -> Iterator[None]:
+    def stretches(self, schedule: Schedule, budget: Budget, method: str = "petri") -> Iterator[None]:
         """Retimes one at each step, from the end, where totals are due. It offers what it finds."""
         run, end = self.run, self.run.plant.horizon
         while end > 0:
             with run.stage("retiming"):
                 intervals = [own for own in outline(self.board, schedule, [end]) if own.start < end - 1e-9]
                 stretch = self.stretch(intervals, len(intervals) - self.periods, len(intervals))
-                better = self.improved(schedule, stretch, budget)
+                better = self.improved(schedule, stretch, budget, method)
             if not better and not run.best:
                 return
             schedule, end = better or schedule, stretch[0].time

@@ -35,12 +35,6 @@ class Found:
         return self.simulation.metrics
 
 
-def improved_by(method: str, engine: str) -> str:
-    """The method of a schedule that an engine has worked on: where it came from, and the last engine."""
-    origin = method.partition("+")[0]
-    return origin if origin == engine else f"{origin}+{engine}"
-
-
 @dataclass(frozen=True)
 class Annealing:
     sampler: Any = "anneal"

@@ -11,11 +11,11 @@ from crudeflow.milp.periods.frame import Freedom
 from crudeflow.milp.periods.model import PeriodModel
 from crudeflow.milp.periods.outline import Interval, outline
 from crudeflow.model.budget import Budget
+from crudeflow.model.result import improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
 from crudeflow.solve.engines import Engine, Task
 from crudeflow.solve.retiming import SOFT, Retimer, Stretch
-from crudeflow.solve.run import improved_by
 from crudeflow.solve.settings import SIZES
 
 
@@ -24,7 +24,7 @@ class Windows:
         self.retimer, self.run, self.board, self.rng = retimer, retimer.run, retimer.board, rng
         self.tried = 0
 
-    def step(self, schedule: Schedule, engine: Engine, budget: Budget) -> None:
+    def step(self, schedule: Schedule, engine: Engine, budget: Budget, origin: str = "petri") -> None:
         """One window at random. The schedule may be a draft that owes totals."""
         run, retimer = self.run, self.retimer
         with run.stage("line-ups"):
@@ -38,7 +38,7 @@ class Windows:
             freedom = Freedom(end - start, retimer.reach, (start, end), tanks, SOFT, locked=run.locked)
             intervals = outline(self.board, schedule, [start, end, *self._cuts(intervals[first:last])])
             model = PeriodModel(self.board, intervals, retimer.lot, freedom, stretch)
-            self._solve(model, engine, stretch, budget)
+            self._solve(model, engine, stretch, budget, origin)
 
     def _window(self, intervals: Sequence[Interval]) -> tuple[int, int, set[str]]:
         """Some periods and some tanks, starting from those in use in one period."""
@@ -68,7 +68,7 @@ class Windows:
         arrivals = map(board.on_grid, (*(row.arrival for row in board.case.vessels), *filter(isfinite, opens)))
         return [time for time in (*cuts, *arrivals) if start < time < end]
 
-    def _solve(self, model: PeriodModel, engine: Engine, stretch: Stretch, budget: Budget) -> None:
+    def _solve(self, model: PeriodModel, engine: Engine, stretch: Stretch, budget: Budget, origin: str) -> None:
         """Settles each draft whose line-ups differ from those that it had."""
         retimer, given = self.retimer, model.given_line_ups()
         columns, was = np.array(list(given), np.intp), np.array(list(given.values()))
@@ -79,7 +79,7 @@ class Windows:
         def settle(values: Vector) -> bool:
             if np.array_equal(np.round(values[columns]), was):
                 return True
-            method = improved_by(self.run.best.method if self.run.best else "petri", engine.__name__)
+            method = improved_by(self.run.best.method if self.run.best else origin, engine.__name__)
             return bool(retimer.settled(model.schedule(values), stretch, retimer.reach / 2, budget, method))
 
         task = Task(matrices, model.neighbourhoods(), settle, start[matrices.binary], window=True)

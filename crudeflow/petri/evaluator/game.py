@@ -28,7 +28,6 @@ class Game:
     edited: bool  # the play has changed the plan
     cutoff: float  # on the tally's faults, beyond which a play is abandoned
     events: int  # in the last play
-    passes: int
     resumed_at: float
 
     awake: Ints  # the lanes that may have work, and then how many they are and the next vessel's lane
@@ -48,7 +47,7 @@ class Game:
         self.plan = Plan(len(lanes))
         self.extending = self.mending = self.edited = False
         self.cutoff = NEVER
-        self.events = self.passes = self.awake_count = 0
+        self.events = self.awake_count = 0
         self.slot = -1
         self.awake = ints(len(lanes) + 2)
         self.saved_awake = [ints(len(lanes) + 2), ints(len(lanes) + 2)]
@@ -154,7 +153,7 @@ class Game:
             if lane.running:
                 was_due = lane.due
                 lane.retime(self._current(lane))
-                if lane.due < self.tally.now < was_due:
+                if lane.due <= self.tally.now + INSTANT < was_due:
                     return False
         return True
 
@@ -165,7 +164,6 @@ class Game:
             return self.tally.step_after(self.tally.now)
         self._stop_lanes()
         for _ in range(MOST_PASSES):
-            self.passes += 1
             started = False
             for place in range(self.awake_count):
                 lane = self.lanes[self.awake[place]]
@@ -214,7 +212,8 @@ class Game:
     def _interrupt(self, lane: Lane) -> None:
         now = self.tally.now + INSTANT
         operation = self._current(lane)
-        if lane.stop <= now and not (lane.at_outage or operation.throttles or self.tally.time_step > 0):
+        throttles = self.coupled and operation.throttles
+        if lane.stop <= now and not (lane.at_outage or throttles or self.tally.time_step > 0):
             lane.unfinished = False
         if lane.due <= now and not operation.holds:
             lane.unfinished = False
@@ -242,7 +241,7 @@ class Game:
             operation = self._current(lane)
             wake = lane.wake
             rate = lane.rate
-            if self.coupled and operation.throttles and lane.settled_in != self.passes:
+            if self.coupled and operation.throttles:
                 lane.release(operation)
                 lane.engage(operation)
                 released = released or abs(lane.rate - rate) > INSTANT * rate
@@ -268,7 +267,6 @@ class Game:
             wake = lane.wake
         ready = lane.ready_at(operation)
         if ready <= now and lane.engage(operation):
-            lane.settled_in = self.passes
             lane.wake = min(lane.wake, wake)
             return True
         if now < ready < min(lane.due, NEVER) and not lane.at_outage:
@@ -340,11 +338,10 @@ class Game:
         lane.position = lane.following
         lane.following += 1
         lane.unfinished = True
-        lane.settled_in = self.passes
         operation.start = now
         if now == self.resumed_at > 0:  # played from the opening, it would otherwise start sooner
             operation.earliest = now
-        self.tally.book(OPERATIONS, 1.0)
+        self.tally.book(OPERATIONS, operation.intricacy())
         return True
 
     # Mending

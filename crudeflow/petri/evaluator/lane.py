@@ -45,7 +45,7 @@ class Lane:
     outgoing_share: float
     overlap_end: float
 
-    settled_in: int  # the last pass in which its rates were set
+    stamp: int  # the marking's, when it was last timed
     changed: bool
 
     def __init__(self, index: int, marking: Marking, blender: Blender) -> None:
@@ -56,7 +56,7 @@ class Lane:
         self.vessel = self.distiller = self.outgoing = None
         self.overlap = self.wake = self.since = self.moved = self.rate = 0.0
         self.outgoing_rate = self.outgoing_left = self.outgoing_share = self.overlap_end = 0.0
-        self.position = self.settled_in = -1
+        self.position = self.stamp = -1
         self.following = self.engaged_count = 0
         self.unfinished = self.running = self.at_outage = self.changed = False
         self.due = self.stop = NEVER
@@ -96,15 +96,19 @@ class Lane:
         return self.moved
 
     def is_disturbed(self) -> bool:
-        """Returns whether the flows at one of its ends have changed at this moment."""
+        """Returns whether the flows at one of its ends have changed since it was last timed."""
         for place in range(self.engaged_count):
             route = self.engaged[place]
-            if route.source.touched or route.target.touched:
+            if route.source.touched and route.source.stamp > self.stamp:
+                return True
+            if route.target.touched and route.target.stamp > self.stamp:
                 return True
         return False
 
     def ready_at(self, operation: Operation) -> float:
         ready = operation.earliest
+        if ready > self.tally.now + INSTANT:
+            return ready
         for place in range(operation.count):
             route = operation.routes[place]
             ready = max(ready, route.ready_at())
@@ -228,6 +232,7 @@ class Lane:
         """Works out when the running operation is due, when it must stop, and when it needs attention."""
         tally = self.tally
         now = tally.now
+        self.stamp = self.marking.stamp
         outage = NEVER
         pause = NEVER
         for place in range(self.engaged_count):

@@ -80,6 +80,7 @@ class Marking:
     alarmed: NodeSet
     drifting: NodeSet  # upstream first
     touched: NodeSet  # at this moment
+    stamp: int  # counts the changes since the last restore
     touched_links: list[Link]
     touched_link_count: int
     changed: NodeSet  # since the last save or restore
@@ -93,7 +94,7 @@ class Marking:
         self.nodes = nodes
         self.links = links
         self.movements = None
-        self.date = self.touched_link_count = self.changed_link_count = 0
+        self.date = self.stamp = self.touched_link_count = self.changed_link_count = 0
         self.slot = -1
         self.alarmed = NodeSet(nodes)
         self.drifting = NodeSet(nodes)
@@ -120,6 +121,7 @@ class Marking:
     def restore(self, slot: int) -> None:  # cpdef
         snapshot = self.snapshots[slot]
         self._forget_touches()
+        self.stamp = 0
         self.tally.copy_from(snapshot.tally)
         self.port.copy_from(snapshot.port)
         self.date = snapshot.date
@@ -160,6 +162,8 @@ class Marking:
 
     def _mark(self, node: Node) -> None:
         node.touched = True
+        self.stamp += 1
+        node.stamp = self.stamp
         self.touched.add(node)
         if not node.changed:
             node.changed = True
@@ -179,6 +183,8 @@ class Marking:
     def _touch_link(self, link: Link) -> None:
         self.touch(link.source)
         self.touch(link.target)
+        self.stamp += 1
+        link.source.stamp = link.target.stamp = self.stamp
         if not link.touched:
             link.touched = True
             self.touched_links[self.touched_link_count] = link

@@ -75,6 +75,7 @@ class Node:
     sent_average: Oil
 
     touched: bool
+    stamp: int  # the marking's count of changes, at its own last one
     changed: bool  # since the marking was saved or restored
     refreshed: bool
     claims_in: int  # scratch, while an operation is tested
@@ -84,6 +85,7 @@ class Node:
     def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
         self.tally = tally
         self.price = -1
+        self.stamp = 0
         self.passes_on = self.choosy = self.slows = self.drifting = self.touched = self.changed = self.refreshed = False
         self.outage_starts = self.outage_ends = floats(0)
         self.since = self.rate_in = self.rate_out = 0.0
@@ -197,16 +199,20 @@ class Node:
             self.tally.violate(OUTLETS, hours * (self.outlet_count - self.max_outlets))
 
     def limits_on(self, limits: list[Limit], first: Oil, last: Oil, hours: float) -> None:
-        """Measures limits on a stream, at the worse end of a period."""
+        """Measures limits on a stream, whose excess is taken to change evenly between the ends of a period."""
         for limit in limits:
-            excess = limit.excess(last, self.rate_in)
+            worse = better = limit.excess(last, self.rate_in)
             if first is not last:
                 before = limit.excess(first, self.rate_in)
-                if excess > before + ROUNDING:
-                    excess += self.tally.drift_margin
-                excess = max(excess, before)
-            if excess > ROUNDING:
-                self.tally.violate(limit.rule, OFF_SPEC_HOURS * excess * hours)
+                if worse > before + ROUNDING:
+                    worse += self.tally.drift_margin
+                worse, better = max(worse, before), min(worse, before)
+            if worse <= ROUNDING:
+                continue
+            mean = (worse + better) / 2
+            if better < 0:
+                mean = worse * worse / (worse - better) / 2
+            self.tally.violate(limit.rule, OFF_SPEC_HOURS * mean * hours)
 
     def limits_on_intake(self, limits: list[Limit], hours: float) -> None:
         if self.drifting:

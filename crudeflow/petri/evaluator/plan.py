@@ -5,6 +5,9 @@ from crudeflow.petri.evaluator.line import Line
 from crudeflow.petri.evaluator.node import Link, Node
 from crudeflow.petri.evaluator.oil import Oil
 
+SAME = 1e-9
+SETTING = 0.3
+
 
 class Route:
     """A way from a tank or vessel, through any lines, to a tank, distiller or vessel."""
@@ -139,6 +142,38 @@ class Operation:
             if self.routes[place] is not other.routes[place]:
                 return False
         return True
+
+    def runs_like(self, other: "Operation") -> bool:
+        """Returns whether it was played with the same routes, shares and rate as another."""
+        if self.count != other.count or abs(self.played_rate - other.played_rate) > SAME * self.played_rate:
+            return False
+        for place in range(self.count):
+            if self.routes[place] is not other.routes[place]:
+                return False
+            if abs(self.played_shares[place] - other.played_shares[place]) > SAME:
+                return False
+        return True
+
+    def keep_blend_of(self, old: "Operation") -> None:
+        """Fixes the shares if they were adapted to a batch whose size has since been changed."""
+        route = self.routes[0]
+        if self.count == 1 or route.target.passes_on or not route.onward:
+            return
+        if self.until != old.until or self.quantity != old.quantity:
+            self.adapts = False
+            for place in range(self.count):
+                self.shares[place] = self.played_shares[place]
+
+    def intricacy(self) -> float:
+        """Returns 1, and a little more for each setting that keeps it from following an edit."""
+        settings: int = 0
+        settings += self.earliest > 0
+        settings += min(self.until, self.quantity) < NEVER
+        settings += self.rate < NEVER
+        settings += self.spreads
+        settings += self.keeps_stock
+        settings += not self.adapts
+        return 1 + SETTING * settings
 
     def place_of(self, route: Route) -> int:
         """Returns the route's place among its own, or -1."""

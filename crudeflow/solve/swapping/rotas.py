@@ -19,12 +19,12 @@ from crudeflow.milp.rota.tangent import Tangent
 from crudeflow.milp.rota.tariff import Tariff
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import better
-from crudeflow.model.result import Round
+from crudeflow.model.result import Round, improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.run import Found, improved_by
+from crudeflow.solve.run import Found
 from crudeflow.solve.settings import SWAPS
 from crudeflow.solve.swapping.choosers import Chooser
 from crudeflow.solve.swapping.questions import Question, next_question
