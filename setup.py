@@ -10,7 +10,7 @@ sys.path.insert(0, os.path.dirname(os.path.abspath(__file__)))
 from build_support.declarations import Declarations, path_of
 
 EVALUATOR = "oil tally node tank line vessel distiller marking plan blender lane game"
-SEARCH = "dice rebuild editor moves costs annealer"
+SEARCH = "dice rebuild editor moves outlook costs annealer"
 MODULES = [f"crudeflow.petri.evaluator.{name}" for name in EVALUATOR.split()]
 MODULES += [f"crudeflow.search.{name}" for name in SEARCH.split()]
 CHECKED = bool(os.environ.get("CRUDEFLOW_BOUNDS_CHECKS"))

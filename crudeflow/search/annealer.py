@@ -3,7 +3,9 @@
 A sweep moves a checkpoint through the plan. Each move is made just after the checkpoint and played from there.
 """
 
-from crudeflow.petri.evaluator.constants import CHECKPOINT, NEVER, OPENING, Floats, Long, floats
+import cython
+
+from crudeflow.petri.evaluator.constants import BUCKETS, CHECKPOINT, NEVER, OPENING, Floats, Long, floats
 from crudeflow.petri.evaluator.game import Game
 from crudeflow.petri.evaluator.plan import Plan
 from crudeflow.search.costs import CostEvaluator, Score
@@ -11,8 +13,12 @@ from crudeflow.search.dice import Dice
 from crudeflow.search.editor import Editor
 from crudeflow.search.moves import Moves
 
+if not cython.compiled:
+    from math import exp
+
 ROUNDING = 1e-6
 MISMATCH = 0.3
+LEAST_ATTENTION = 0.25
 PLAY_WORK = 3  # the cost of setting up a play, in events
 
 
@@ -26,6 +32,8 @@ class Annealer:
     temperature: float
     frontier: float  # the hour to which plans are played
     slack: float  # by which the faults may rise before a play is abandoned, since other costs may fall
+    reach: float  # the strides by which a cause usually comes before its fault
+    hope: float  # the share of the faults that lie ahead which a move is thought able to mend
     mending_chance: float
     second_move_chance: float
     trials: int  # at one checkpoint, for each operation near it
@@ -44,6 +52,7 @@ class Annealer:
     best_score: Score
     contender_score: Score
 
+    faults: Floats  # of the current plan, by the end of each time bucket
     plays: Long
     work: Long  # in events
     stats: Floats
@@ -62,6 +71,9 @@ class Annealer:
         self.frontier = game.tally.horizon
         self.temperature = 0.0
         self.slack = 2.0
+        self.reach = 3.0
+        self.hope = 0.3
+        self.faults = floats(BUCKETS + 1)
         self.mending_chance = 0.25
         self.second_move_chance = 0.25
         self.trials = 8
@@ -83,6 +95,7 @@ class Annealer:
     def open_sweep(self, start: float) -> None:  # cpdef
         """Adapts the penalties, and prepares to try moves from this hour to the frontier."""
         self.editor.frontier = self.frontier
+        self.game.buckets_per_hour = BUCKETS / self.frontier
         self.costs.adapt(self.score)
         self.fallback.copy_from(self.current)
         self.step = self._stride(start)
@@ -135,16 +148,26 @@ class Annealer:
         game.save(CHECKPOINT)
         self._play(self.current, CHECKPOINT, NEVER, self.score)
         game.prune()
+        self._set_ceilings()
         self.candidate.copy_from(self.current)
+
+    def _set_ceilings(self) -> None:
+        """Notes the faults of the last play, which later plays may not exceed by much at any hour."""
+        game = self.game
+        faults = 0.0
+        for bucket in range(BUCKETS + 1):
+            faults = self.faults[bucket] = max(faults, game.faults[bucket])
+        self.faults[BUCKETS] = self.score.faults
+        for bucket in range(BUCKETS + 1):
+            faults = self.faults[min(bucket + 2, BUCKETS)]
+            game.ceilings[bucket] = faults + self.hope * (self.score.faults - faults)
 
     def _try_moves(self, hour: float, soon: float) -> None:
         editor = self.editor
         editor.now = hour
         editor.soon = soon
         editor.survey(self.current)
-        trials = self.trials * editor.nearby_count
-        if self._faults_lie_behind():
-            trials //= 4
+        trials: int = int(self.trials * editor.nearby_count * self._attention())
         self.moves.tidy()
         self.game.extending = self.game.mending = False
         if self._accept(ROUNDING):
@@ -153,12 +176,18 @@ class Annealer:
             if editor.nearby_count and self._try_move():
                 editor.survey(self.current)
 
-    def _faults_lie_behind(self) -> bool:
-        snapshot = self.game.marking.snapshots[CHECKPOINT]
-        behind = 0.0
-        for rule in range(snapshot.tally.rule_count):
-            behind += snapshot.tally.violations[rule]
-        return 0 < self.score.violation <= behind
+    def _attention(self) -> float:
+        """Returns a factor on the trials, which is high just before the hours in which the faults arise."""
+        if self.score.faults <= ROUNDING:
+            return 1.0
+        first = self.game.bucket_of(self.hour)
+        fading = exp(-1 / (self.reach * self.step * self.game.buckets_per_hour))
+        weight = 1.0
+        ahead = 0.0
+        for bucket in range(first + 1, BUCKETS + 1):
+            ahead += weight * (self.faults[bucket] - self.faults[bucket - 1])
+            weight *= fading
+        return LEAST_ATTENTION + 2 * ahead / self.score.faults
 
     def _try_move(self) -> bool:
         """Returns whether the move was accepted."""
@@ -195,6 +224,7 @@ class Annealer:
         self._keep_past()
         self._copy_ahead(self.current, self.candidate)
         self.score.copy_from(self.candidate_score)
+        self._set_ceilings()
         if self.score.beats(self.contender_score):
             self.contender.copy_from(self.current)
             self.contender_score.copy_from(self.score)
@@ -221,8 +251,7 @@ class Annealer:
                 operation.earliest = max(operation.earliest, self.hour)
 
     def _passes(self, allowance: float) -> bool:
-        cutoff = self.score.faults + allowance + self.slack
-        played = self._play(self.candidate, CHECKPOINT, cutoff, self.candidate_score)
+        played = self._play(self.candidate, CHECKPOINT, allowance + self.slack, self.candidate_score)
         return played and self.candidate_score.cost <= self.score.cost + allowance
 
     def _play(self, plan: Plan, slot: int, cutoff: float, score: Score) -> bool:

@@ -3,11 +3,12 @@
 import os
 import sys
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, takewhile
-from math import exp, log
+from math import ceil, exp, log
 from random import Random
 
 from crudeflow.model.budget import Budget
@@ -17,7 +18,9 @@ from crudeflow.model.result import improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.petri.evaluator.constants import MEASURES, NEVER, OPENING, RULES
 from crudeflow.petri.evaluator.evaluator import Evaluator
-from crudeflow.petri.evaluator.plan import Plan
+from crudeflow.petri.evaluator.plan import Plan, Route
+from crudeflow.petri.evaluator.tank import Tank
+from crudeflow.search.outlook import Outlook, Stock
 from crudeflow.search.annealer import Annealer
 from crudeflow.search.costs import CostEvaluator, Score
 from crudeflow.search.dice import Dice
@@ -53,7 +56,7 @@ class Chain:
         self.evaluator, self.ranks = Evaluator(plant), ranks_of(plant, objective)
         dice = Dice(self.rng.randrange(2**31))
         self.rebuilder = self.evaluator.game.planner = Rebuilder(dice, len(self.evaluator.routes))
-        self.costs = CostEvaluator(self.evaluator.tally, len(self.ranks))
+        self.costs = CostEvaluator(outlook_of(self.evaluator), len(self.ranks))
         for place, coefficient in enumerate(each for rank in self.ranks for each in rank.coefficients):
             self.costs.terms[place] = coefficient
         self.annealer = Annealer(self.evaluator.game, self.costs, dice)
@@ -132,7 +135,7 @@ class Chain:
         for number in count():
             sweeps = int(P("SW", 10)) * _luby((number + 1) // 2) if number else 0
             focus = self._focus()
-            temperature = self._log_uniform(P("T0", 0.1), P("T1", 1.0)) if number else 0.3
+            temperature = self._log_uniform(P("T0", 0.3), P("T1", 40)) if number else 0.3
             self._aim(focus, self._log_uniform(0.05, 0.5))
             before = self.gains
             fresh = False
@@ -172,6 +175,11 @@ class Chain:
         costs, tally = self.costs, self.evaluator.tally
         losses = len(list(takewhile(lambda rank: rank.is_loss, self.ranks)))
         costs.reached, costs.first_penalty = focus, PENALTY
+        if self.rng.random() < P('ASP', 0):
+            costs.reached = max(focus, 1)
+        self.alpha = self.rng.uniform(P('A0', 0), P('A1', 1))
+        self.first_minor = max(focus, losses)
+        self.annealer.hope = P('HOPE', .3)
         urgencies, weight = [0.0] * len(MEASURES), 1.0
         for place, rank in enumerate(self.ranks):
             if place > focus and place >= losses:
@@ -184,12 +192,14 @@ class Chain:
                 urgencies[metric] += max(0.0, coefficient) * (
                     weight + costs.holds[place] * (costs.goals[place] <= 1e-6)
                 )
+        self.weights = list(costs.weights)
         for metric, urgency in enumerate(urgencies):
             tally.urgencies[metric] = urgency
         for rule in range(len(RULES)):
             tally.penalties[rule] = PENALTY
         self.rebuilder.price_weight = P("PW", 2) * self.rng.uniform(0.5, 1.5)
-        costs.crude_weight = P("CW", 0.2) * self.rng.uniform(0.5, 1.5) / tally.usual_rate
+        costs.outlook.price_weight = P("CW", 0.2) * self.rng.uniform(0.5, 1.5)
+        costs.outlook.cover_weight = P("COV", 3) * self.rng.uniform(0.5, 1.5)
         self.rebuilder.fill_below = self.rng.uniform(0.2, 0.7)
 
     def _build(self, sweeps: int, temperature: float) -> Steps:
@@ -200,17 +210,24 @@ class Chain:
         while annealer.frontier < self.plant.horizon:
             self._extend(plan)
             yield from self._anneal(self._window_start(WINDOW), sweeps, temperature)
-            for retry in range(int(P("RETRY", 6))):
-                if annealer.best_score.violation <= 0 and retry >= patience:
+            for retry in range(int(P("RETRY", 4))):
+                if self.costs.is_sound(annealer.best_score) or (annealer.best_score.violation <= 0 and retry >= patience):
                     break
                 start = self._window_start(WINDOW + retry * ADVANCE)
-                yield from self._anneal(start, max(5, sweeps) * (1 + retry), P("RT", 2) * temperature, until_sound=True)
+                yield from self._anneal(start, P("RSW", 4) * (1 + retry), P("RT", 1) * P("RG", 3)**retry, until_sound=True)
             patience = 3 if self.costs.is_sound(annealer.best_score) else max(0, patience - 1)
-            plan.copy_from(annealer.best)
+            plan.copy_from(annealer.current if self._is_current_as_good() else annealer.best)
             if LOG > 1:
                 print("   ", f"{self.annealer.work / 1e6:.2f} {annealer.frontier:.0f}", self.show(annealer.best_score))
             for place in range(self.costs.reached, len(self.ranks)):
                 self.costs.goals[place] = max(self.costs.goals[place], annealer.best_score.values[place])
+
+    def _is_current_as_good(self) -> bool:
+        """The best plan is chosen without a thought for what it leaves, so the current one is preferred."""
+        costs, current, best = self.costs, self.annealer.score, self.annealer.best_score
+        if costs.is_sound(best):
+            return costs.is_sound(current)
+        return current.violation <= 2 * best.violation
 
     def _extend(self, plan: Plan) -> None:
         annealer, reached = self.annealer, self.annealer.frontier
@@ -228,9 +245,8 @@ class Chain:
 
     def _price_at(self, hour: float) -> None:
         prices = self.guide.prices_at(hour)
-        for distiller in self.evaluator.opening.marking.distillers:
-            for place, crude in enumerate(self.crudes):
-                distiller.crude_prices[place] = prices.get(crude, 0.0)
+        for place, crude in enumerate(self.crudes):
+            self.costs.outlook.prices[place] = prices.get(crude, 0.0)
 
     def _starts(self) -> list[float]:
         return sorted(
@@ -249,20 +265,36 @@ class Chain:
         self.method_in_hand = improved_by(method, METHOD)
         yield from self._anneal(0.0, sweeps, temperature)
 
-    def _anneal(self, start: float, sweeps: int, temperature: float, until_sound: bool = False) -> Steps:
-        annealer = self.annealer
+    def _anneal(self, start: float, effort: float, hot: float, until_sound: bool = False) -> Steps:
+        """Cools from a temperature. Penalties rise only once it is cool, since they would freeze the plan."""
+        annealer, costs = self.annealer, self.costs
+        cold = min(hot / 5, P("COLD", 0.15))
+        sweeps = ceil(effort * log(hot / cold) / log(5))
+        self._reset_penalties()
         self._keep()
-        for sweep in range(sweeps):
-            if until_sound and self.costs.is_sound(annealer.best_score):
+        for sweep in range(sweeps + ceil(sweeps / 3) + 3 if sweeps else 0):
+            if costs.is_sound(annealer.best_score) and until_sound:
                 return
-            annealer.temperature = temperature * P("COOL", 0.2) ** (sweep / sweeps)
-            self.costs.operation_cost = P("OPC", 0.3) * annealer.temperature
+            if sweep >= sweeps and costs.is_sound(annealer.score):
+                return
+            annealer.temperature = temperature = hot * (cold / hot) ** min(1.0, sweep / sweeps)
+            costs.operation_cost = P("OPC", 0.3) * temperature
+            costs.most_rise = P("RISE", 30) if temperature < P("RISET", 1) else 1.0
+            annealer.slack = P("SLACK", 2) * max(1.0, temperature) ** self.alpha
+            for place in range(self.first_minor, len(self.ranks)):
+                costs.weights[place] = self.weights[place] * max(1.0, temperature) ** self.alpha
             annealer.open_sweep(start)
             going = True
             while going:
                 going = annealer.advance()
                 self._keep()
                 yield
+
+    def _reset_penalties(self) -> None:
+        for rule in range(len(RULES)):
+            self.evaluator.tally.penalties[rule] = PENALTY
+        for place in range(len(self.ranks)):
+            self.costs.holds[place] = self.costs.first_holds[place]
 
     def _keep(self) -> None:
         annealer = self.annealer
@@ -271,6 +303,14 @@ class Chain:
             self.score.copy_from(annealer.best_score)
             self.method = self.method_in_hand
             self.gains += 1
+
+
+def outlook_of(evaluator: Evaluator) -> Outlook:
+    routes = defaultdict[Tank, list[Route]](list)
+    for route in evaluator.game.routes:
+        if isinstance(route.source, Tank):
+            routes[route.source].append(route)
+    return Outlook(evaluator.opening.marking, [Stock(*pair) for pair in routes.items()], len(evaluator.plant.crudes))
 
 
 def _luby(number: int) -> int:

@@ -2,15 +2,15 @@
 
 import cython
 
-from crudeflow.petri.evaluator.constants import CRUDE_SPENT, MEASURES, NEVER, OPERATIONS, RULES, Floats, floats
+from crudeflow.petri.evaluator.constants import MEASURES, NEVER, OPERATIONS, RULES, Floats, floats
 from crudeflow.petri.evaluator.tally import Tally
+from crudeflow.search.outlook import Outlook
 
 if not cython.compiled:
     from math import sqrt
 
 RISE = 1.15  # of a penalty, in a sweep that leaves its rule broken
 FALL = 0.97
-MOST_PENALTY = 30.0  # times the first
 SAME = 1e-7  # relative
 
 
@@ -57,6 +57,7 @@ class CostEvaluator:
     """An objective that has reached its goal is held there by a penalty, as a rule is."""
 
     tally: Tally
+    outlook: Outlook
     ranks: int
     terms: Floats  # a row of the metrics' coefficients for each rank
     weights: Floats  # of each rank
@@ -65,11 +66,12 @@ class CostEvaluator:
     first_holds: Floats
     reached: int  # the leading ranks whose goals some valid plan has met
     first_penalty: float
+    most_rise: float  # of a penalty, as a factor on the first
     operation_cost: float
-    crude_weight: float
 
-    def __init__(self, tally: Tally, ranks: int) -> None:
-        self.tally = tally
+    def __init__(self, outlook: Outlook, ranks: int) -> None:
+        self.tally = outlook.marking.tally
+        self.outlook = outlook
         self.ranks = ranks
         self.terms = floats(ranks * len(MEASURES))
         self.weights = floats(ranks)
@@ -77,12 +79,12 @@ class CostEvaluator:
         self.holds = floats(ranks)
         self.first_holds = floats(ranks)
         self.reached = 0
-        self.first_penalty = self.operation_cost = self.crude_weight = 0.0
+        self.first_penalty = self.operation_cost = 0.0
 
     def read(self, score: Score) -> None:
         """Fills in a score from the tally of a closed play."""
         tally = self.tally
-        cost = self.operation_cost * tally.metrics[OPERATIONS] + self.crude_weight * tally.metrics[CRUDE_SPENT]
+        cost = self.operation_cost * tally.metrics[OPERATIONS] + self.outlook.cost()
         score.faults = tally.faults
         score.violation = 0.0
         for rule in range(tally.rule_count):
@@ -121,10 +123,10 @@ class CostEvaluator:
         for rule in range(tally.rule_count):
             tally.penalties[rule] = self._adapted(tally.penalties[rule], self.first_penalty, score.violations[rule] > 0)
         for rank in range(self.reached):
-            missed = score.violation <= 0 and self._excess(score, rank) > 0
+            missed = self._excess(score, rank) > 0
             self.holds[rank] = self._adapted(self.holds[rank], self.first_holds[rank], missed)
 
     def _adapted(self, penalty: float, first: float, broken: bool) -> float:
         if broken:
-            return min(penalty * RISE, first * MOST_PENALTY)
+            return min(penalty * RISE, first * self.most_rise)
         return max(penalty * FALL, first)

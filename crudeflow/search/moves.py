@@ -42,7 +42,7 @@ class Moves:
         """Makes one move."""
         if not self.editor.pick():
             self.kind = INSERT
-            return self.dice.chance(0.4) and self._insert()
+            return self.dice.chance(0.25) and self._insert()
         draw = self.dice.uniform() * self.odds[KINDS - 1]
         self.kind = 0
         while self.odds[self.kind] < draw:
@@ -237,15 +237,16 @@ class Moves:
         operation = editor.operation
         draw = self.dice.uniform()
         if draw < 0.15:
-            had_stop = min(operation.until, operation.quantity) < NEVER
+            if not operation.met_its_stop():
+                return False
             operation.until = operation.quantity = NEVER
-            return had_stop
+            return True
         if draw < 0.25:
             return self._stop_by_quantity()
         hour = operation.end + self.dice.step(1.5 * editor.duration())
         if draw < 0.4:
             hour = editor.event()
-        if hour <= max(editor.now, operation.start):
+        if hour <= max(editor.now, operation.start) or (hour >= operation.end and not operation.met_its_stop()):
             return False
         if self.dice.chance(0.5):
             self._shift_with(operation.end, hour)
@@ -281,6 +282,8 @@ class Moves:
             quantity = abs(operation.moved * self.dice.below(2) - route.volume)
         else:
             quantity = operation.moved
+        if quantity == operation.quantity or (quantity >= operation.moved and not operation.met_its_stop()):
+            return False
         operation.quantity = quantity
         operation.until = NEVER
         return True
@@ -330,7 +333,10 @@ class Moves:
             route = editor.operation.routes[0]
             rate = max(route.target.regime.min_rate, editor.operation.played_rate * self.dice.uniform() * 0.3)
         at_top = editor.operation.rate > editor.operation.played_rate * (1 + INSTANT)
-        if (at_top and rate > editor.operation.played_rate) or not editor.open_up():
+        at_least = editor.operation.played_rate <= editor.operation.least_rate() * (1 + INSTANT)
+        if (at_top and rate > editor.operation.played_rate) or (at_least and rate < editor.operation.played_rate):
+            return False
+        if not editor.open_up():
             return False
         editor.keep_end()
         for place in range(editor.place, min(editor.row.count, editor.place + editor.extent())):

@@ -81,7 +81,9 @@ class Rebuilder(Planner):
         return later
 
     def _is_called_for(self, lane: Lane, route: Route) -> bool:
-        if lane.continuous or lane.vessel is not None or route.target.fullness() < self.fill_below:
+        if lane.continuous or lane.vessel is not None:
+            return True
+        if route.target.fullness() < self.fill_below and self._has_a_use(route, route.arriving()):
             return True
         for line in route.lines:  # noqa: SIM110, since a generator would not be compiled
             if line.must_move():
@@ -150,10 +152,13 @@ class Rebuilder(Planner):
         else:
             held = min(1.0, 0.15 + 2 * route.target.fullness())
             misfit = UNLIKE * held * route.target.sent.distance(oil)
+        return misfit + UNWANTED * (not self._has_a_use(route, oil)) + UNWANTED * (not self._has_a_use(route, route.arriving()))
+
+    def _has_a_use(self, route: Route, oil: Oil) -> bool:
         for onward in route.onward:
             if onward.target.wants(oil):
-                return misfit
-        return misfit + UNWANTED * (len(route.onward) > 0)
+                return True
+        return not route.onward
 
     def _price(self, oil: Oil, hour: float) -> float:
         if not self.bucket_count:

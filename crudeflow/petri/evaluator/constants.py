@@ -28,16 +28,17 @@ FEED_RATE, FILL_AND_DRAW, HEEL, HORIZON, INITIAL_FEED, INLETS, KEEP_MOVING, LINK
 MIN_BATCH, MIN_SPELL, MODE, OUTAGE, OUTLETS, OVERLAP, PACKET, PARCELS, PAUSE = range(18, 27)
 PIPELINE_BALANCE, PRODUCTION, QUALITY, RATE, SEGREGATION, SETTLING, STOCK, TIME_STEP, USABLE_FROM = range(27, 36)
 
-# The format's metrics that are not sums of others, and two that only the search looks at.
+# The format's metrics that are not sums of others, and one that only the search looks at.
 MEASURES = (
     *("throughput", "lifted", "shortfall", "margin", "changeovers", "tank_switches", "tanks_used", "transfers"),
     *("assignment_cost", "pipeline_mixing", "tank_mixing", "vessel_cost", "connection_cost", "switch_cost"),
-    *("holding_cost", "target_cost", "operations", "crude_spent"),
+    *("holding_cost", "target_cost", "operations"),
 )
 THROUGHPUT, LIFTED, SHORTFALL, MARGIN, CHANGEOVERS, TANK_SWITCHES, TANKS_USED, TRANSFERS = range(8)
 ASSIGNMENT_COST, PIPELINE_MIXING, TANK_MIXING, VESSEL_COST, CONNECTION_COST, SWITCH_COST = range(8, 14)
-HOLDING_COST, TARGET_COST, OPERATIONS, CRUDE_SPENT = range(14, 18)
+HOLDING_COST, TARGET_COST, OPERATIONS = range(14, 17)
 
+BUCKETS = 64  # of the horizon, at whose ends a play notes its faults
 OPENING, CHECKPOINT = range(2)  # the markings that can be saved
 
 

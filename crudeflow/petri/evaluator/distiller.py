@@ -2,7 +2,6 @@
 
 from crudeflow.petri.evaluator.constants import (
     CHANGEOVERS,
-    CRUDE_SPENT,
     DEMAND,
     DERATING,
     FEED_RATE,
@@ -21,7 +20,6 @@ from crudeflow.petri.evaluator.constants import (
     THROUGHPUT,
     Floats,
     Ints,
-    floats,
     ints,
 )
 from crudeflow.petri.evaluator.node import Link, Node
@@ -79,7 +77,6 @@ class Distiller(Node):
     on_line: bool
     outgoing: int
     overlap_left: float
-    crude_prices: Floats  # the upper level's, on what a play that ends early has used
 
     distilled: Oil  # the sum
     mode: int
@@ -91,7 +88,6 @@ class Distiller(Node):
     def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
         super().__init__(tally, blank, degree)
         self.distilled = Oil(blank.size, blank.crudes)
-        self.crude_prices = floats(blank.crudes)
         self.spells = []
         self.spell_count = 0
         self.order = ints(0)
@@ -253,9 +249,6 @@ class Distiller(Node):
         self._count_changes()
         if tally.at_horizon():
             tally.total_within(DEMAND, total, self.least_demand, self.most_demand)
-        else:
-            for crude in range(self.distilled.crudes):
-                tally.book(CRUDE_SPENT, self.crude_prices[crude] * self.distilled.values[crude])
         if self.has_parcels:
             self._parcels()
 

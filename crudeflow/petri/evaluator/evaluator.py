@@ -87,6 +87,8 @@ class Evaluator:
         lane.saved_lanes = [Lane(index, marking, blender) for _ in range(SLOTS)]
         lane.routes = [route for route in self.routes.values() if route.lane == index]
         lane.width = self._width(lane.routes)
+        for route in lane.routes:
+            route.blends = lane.width > 1
         targets = {route.target for route in lane.routes}
         lane.continuous = len(targets) == 1 and targets.pop().passes_on
         if isinstance(owner, Vessel):

@@ -1,6 +1,6 @@
 """Plays a plan on a marking. It waits where a guard says wait, and never refuses."""
 
-from crudeflow.petri.evaluator.constants import FUTILE, INSTANT, NEVER, OPERATIONS, Ints, ints
+from crudeflow.petri.evaluator.constants import BUCKETS, FUTILE, INSTANT, NEVER, OPERATIONS, Floats, Ints, floats, ints
 from crudeflow.petri.evaluator.lane import Lane, Planner
 from crudeflow.petri.evaluator.marking import Marking
 from crudeflow.petri.evaluator.plan import Operation, Plan, Route, Row
@@ -26,7 +26,10 @@ class Game:
     extending: bool  # the planner adds operations to a row that runs out too soon
     mending: bool  # and replaces those that cannot serve
     edited: bool  # the play has changed the plan
-    cutoff: float  # on the tally's faults, beyond which a play is abandoned
+    faults: Floats  # the tally's, at the last event in each time bucket
+    ceilings: Floats
+    cutoff: float  # a play is abandoned if its faults are further above a bucket's ceiling
+    buckets_per_hour: float
     events: int  # in the last play
     resumed_at: float
 
@@ -46,7 +49,10 @@ class Game:
         self.proposal = Operation()
         self.plan = Plan(len(lanes))
         self.extending = self.mending = self.edited = False
+        self.faults = floats(BUCKETS + 1)
+        self.ceilings = floats(BUCKETS + 1)
         self.cutoff = NEVER
+        self.buckets_per_hour = 0.0
         self.events = self.awake_count = 0
         self.slot = -1
         self.awake = ints(len(lanes) + 2)
@@ -93,19 +99,32 @@ class Game:
         self.edited = False
         self.events = 0
         self.resumed_at = tally.now
+        for bucket in range(BUCKETS + 1):
+            self.faults[bucket] = 0.0
         if not self._resume():
             return False
         while True:
             hour = min(self._decide(), until)
             self.marking.fire()
             self.events += 1
-            if tally.faults > self.cutoff or self.events > EVENTS_PER_LANE * self.awake_count + EVENTS_PER_LANE:
+            if self._is_hopeless():
                 return False
             hour = min(hour, self.marking.next_event())
             if hour >= until - INSTANT:
                 self.marking.advance(until)
                 return True
             self.marking.advance(hour)
+
+    def bucket_of(self, hour: float) -> int:
+        bucket: int = int(hour * self.buckets_per_hour)
+        return min(bucket, BUCKETS)
+
+    def _is_hopeless(self) -> bool:
+        bucket = self.bucket_of(self.tally.now)
+        self.faults[bucket] = self.tally.faults
+        if self.tally.faults > self.ceilings[bucket] + self.cutoff:
+            return True
+        return self.events > EVENTS_PER_LANE * (self.awake_count + 1)
 
     def close(self) -> None:  # cpdef
         """Ends the play, so that the tally is complete."""

@@ -23,6 +23,7 @@ class Route:
     last: Link
     nominal_rate: float  # stands in for a top rate that the case does not give
     volume: float  # of its lines
+    blends: bool  # other routes of its lane may run beside it
     other_sources: "list[Route]"  # the routes of its lane that differ at most in their source
     other_targets: "list[Route]"
     onward: "list[Route]"  # from its target
@@ -163,6 +164,14 @@ class Operation:
             self.adapts = False
             for place in range(self.count):
                 self.shares[place] = self.played_shares[place]
+
+    def met_its_stop(self) -> bool:
+        """Returns whether it was played up to its hour or quantity."""
+        return self.until <= self.end + SAME or self.quantity <= self.moved * (1 + SAME)
+
+    def least_rate(self) -> float:
+        route = self.routes[0]
+        return max(route.source.regime.min_rate, route.target.regime.min_rate)
 
     def intricacy(self) -> float:
         """Returns 1, and a little more for each setting that keeps it from following an edit."""
