@@ -197,30 +197,61 @@ class Chain:
             tally.urgencies[metric] = urgency
         for rule in range(len(RULES)):
             tally.penalties[rule] = PENALTY
-        self.rebuilder.price_weight = P("PW", 2) * self.rng.uniform(0.5, 1.5)
-        costs.outlook.price_weight = P("CW", 0.2) * self.rng.uniform(0.5, 1.5)
-        costs.outlook.cover_weight = P("COV", 3) * self.rng.uniform(0.5, 1.5)
-        self.rebuilder.fill_below = self.rng.uniform(0.2, 0.7)
+        self._vary_outlook()
+        costs.tolerated = 0.0
 
-    def _build(self, sweeps: int, temperature: float) -> Steps:
-        """Makes a plan from nothing, moving its frontier on by some operations at a time."""
+    def _build(self, effort: float, temperature: float) -> Steps:
+        """Makes a plan from nothing. Its frontier moves on by some operations at a time, and back when it is stuck."""
         annealer, plan = self.annealer, self.evaluator.new_plan()
         self.method_in_hand = METHOD
-        annealer.frontier, patience = 0.0, 2
+        annealer.frontier, patience = 0.0, P("PAT", 4)
+        stuck_at, failures, least, fallback = 0.0, 0, NEVER, self.evaluator.new_plan()
         while annealer.frontier < self.plant.horizon:
-            self._extend(plan)
-            yield from self._anneal(self._window_start(WINDOW), sweeps, temperature)
-            for retry in range(int(P("RETRY", 4))):
-                if self.costs.is_sound(annealer.best_score) or (annealer.best_score.violation <= 0 and retry >= patience):
-                    break
-                start = self._window_start(WINDOW + retry * ADVANCE)
-                yield from self._anneal(start, P("RSW", 4) * (1 + retry), P("RT", 1) * P("RG", 3)**retry, until_sound=True)
-            patience = 3 if self.costs.is_sound(annealer.best_score) else max(0, patience - 1)
-            plan.copy_from(annealer.current if self._is_current_as_good() else annealer.best)
+            self._extend(plan, stuck_at)
+            yield from self._anneal(self._window_start(WINDOW), effort, temperature)
+            hot = self._log_uniform(P("RT0", 0.5), P("RT1", 5))
+            yield from self._anneal(self._window_start(WINDOW), P("RSW", 3) + P("RSG", 0.5) * failures, hot, until_sound=True)
+            score = annealer.score if self._is_current_as_good() else annealer.best_score
+            plan.copy_from(annealer.current if score is annealer.score else annealer.best)
+            miss = self.costs.miss(score)
             if LOG > 1:
-                print("   ", f"{self.annealer.work / 1e6:.2f} {annealer.frontier:.0f}", self.show(annealer.best_score))
-            for place in range(self.costs.reached, len(self.ranks)):
-                self.costs.goals[place] = max(self.costs.goals[place], annealer.best_score.values[place])
+                print("   ", f"{self.annealer.work/1e6:.2f} {annealer.frontier:.0f}", failures, self.show(score))
+            if miss <= 0:
+                if annealer.frontier >= stuck_at and failures:
+                    failures, least, patience = 0, NEVER, P("PAT", 4)
+                continue
+            failures += 1
+            if annealer.frontier > stuck_at:
+                least = NEVER
+            stuck_at = max(stuck_at, annealer.frontier)
+            if annealer.frontier >= stuck_at and miss < least:
+                least, is_valid = miss, score.violation <= 0
+                fallback.copy_from(plan)
+            if failures <= (patience if is_valid else P("VPAT", 12)):
+                self._retreat(plan, _luby(failures) * int(P("BACK", 20)))
+                continue
+            annealer.frontier, failures, least, patience = stuck_at, 0, NEVER, patience // 2
+            plan.copy_from(fallback)
+            annealer.take_up(plan, False)
+            self.costs.settle_for(annealer.score)
+
+    def _retreat(self, plan: Plan, operations: int) -> None:
+        annealer, starts = self.annealer, self._starts()
+        annealer.frontier = starts[-operations] - 1e-3 if len(starts) > operations else 0.0
+        if annealer.frontier > 0:
+            annealer.take_up(plan, False)
+            plan.copy_from(annealer.current)
+        else:
+            annealer.frontier = 0.0
+            plan.copy_from(self.evaluator.new_plan())
+        self._vary_outlook()
+
+    def _vary_outlook(self) -> None:
+        outlook = self.costs.outlook
+        self.rebuilder.price_weight = P("PW", 2) * self._log_uniform(0.3, 3)
+        outlook.price_weight = P("CW", 0.3) * self._log_uniform(0.3, 3)
+        outlook.cover_weight = P("COV", 5) * self._log_uniform(0.3, 3)
+        self.rebuilder.fill_below = self.rng.uniform(0.2, 0.7)
 
     def _is_current_as_good(self) -> bool:
         """The best plan is chosen without a thought for what it leaves, so the current one is preferred."""
@@ -229,7 +260,7 @@ class Chain:
             return costs.is_sound(current)
         return current.violation <= 2 * best.violation
 
-    def _extend(self, plan: Plan) -> None:
+    def _extend(self, plan: Plan, stuck_at: float) -> None:
         annealer, reached = self.annealer, self.annealer.frontier
         for lane, row in zip(self.evaluator.game.lanes, plan.rows):
             row.insert(row.count).earliest = reached
@@ -240,6 +271,9 @@ class Chain:
         wanted = max(done + ADVANCE, WINDOW)
         if len(starts) > wanted + ADVANCE and starts[wanted] > reached:
             annealer.frontier = starts[wanted] + 1e-3
+        if reached < stuck_at < annealer.frontier:
+            annealer.frontier = stuck_at
+        if annealer.frontier < self.plant.horizon:
             self._price_at(annealer.frontier)
             annealer.take_up(annealer.best, False)
 

@@ -11,6 +11,7 @@ if not cython.compiled:
 
 RISE = 1.15  # of a penalty, in a sweep that leaves its rule broken
 FALL = 0.97
+GOAL_HOURS = 0.1
 SAME = 1e-7  # relative
 
 
@@ -66,6 +67,7 @@ class CostEvaluator:
     first_holds: Floats
     reached: int  # the leading ranks whose goals some valid plan has met
     first_penalty: float
+    tolerated: float  # hours of violation
     most_rise: float  # of a penalty, as a factor on the first
     operation_cost: float
 
@@ -110,12 +112,22 @@ class CostEvaluator:
     def _excess(self, score: Score, rank: int) -> float:
         return score.values[rank] - self.goals[rank] - SAME * (10 + abs(self.goals[rank]))
 
-    def is_sound(self, score: Score) -> bool:  # cpdef
-        """Returns whether a plan breaks no rule and meets every goal that is held."""
+    def miss(self, score: Score) -> float:  # cpdef
+        """Returns the violations that are not tolerated, and a little for each step beyond a goal that is held."""
+        miss = max(0.0, score.violation - self.tolerated)
         for rank in range(self.ranks):
-            if self.holds[rank] > 0 and self._excess(score, rank) > 0:
-                return False
-        return score.violation <= 0
+            if self.holds[rank] > 0:
+                miss += GOAL_HOURS * max(0.0, self._excess(score, rank))
+        return miss
+
+    def is_sound(self, score: Score) -> bool:  # cpdef
+        return self.miss(score) <= 0
+
+    def settle_for(self, score: Score) -> None:  # cpdef
+        """Tolerates what this plan breaks and misses, so that the search can go on to later hours."""
+        self.tolerated = score.violation * (1 + SAME)
+        for rank in range(self.ranks):
+            self.goals[rank] = max(self.goals[rank], score.values[rank])
 
     def adapt(self, score: Score) -> None:
         """Raises the penalties for what this plan breaks, and lets the others sink back."""

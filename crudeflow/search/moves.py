@@ -19,7 +19,9 @@ REORDER = 9
 INSERT = 10
 REBUILD = 11
 CHANGE_STOPS = 12
-KINDS = 13
+DEFER = 13
+KINDS = 14
+FURTHEST = 8  # places by which an operation is put off
 
 
 class Moves:
@@ -34,7 +36,7 @@ class Moves:
         self.dice = editor.dice
         self.odds = floats(KINDS)
         total = 0.0
-        for kind, odds in enumerate((16, 6, 6, 8, 9, 16, 5, 9, 6, 4, 6, 5, 2)):
+        for kind, odds in enumerate((16, 6, 6, 8, 9, 16, 5, 9, 6, 4, 6, 5, 3, 3)):
             total += odds
             self.odds[kind] = total
 
@@ -86,6 +88,8 @@ class Moves:
     def _change_row(self) -> bool:
         if self.kind == REORDER:
             return self._reorder()
+        if self.kind == DEFER:
+            return self._defer()
         if self.kind == INSERT:
             return self._insert()
         if self.kind == REBUILD:
@@ -350,7 +354,8 @@ class Moves:
         operation = editor.operation
         if editor.has_begun():
             return False
-        draw = self.dice.below(6)
+        draw = self.dice.below(8)
+        route = operation.routes[0]
         if draw == 0:
             operation.holds = not operation.holds
         elif draw == 1 and editor.game.coupled:
@@ -363,6 +368,9 @@ class Moves:
             operation.keeps_stock = not operation.keeps_stock
         elif draw == 4 and operation.count > 1:
             operation.adapts = not operation.adapts
+        elif draw > 5 and route.volume > 0:
+            operation.cuts_batch = not operation.cuts_batch
+            operation.until = operation.quantity = NEVER
         elif editor.lane.overlap > 0:
             operation.outgoing_share = min(0.75, max(0.25, self.dice.between(0.1, 0.9)))
         else:
@@ -392,6 +400,19 @@ class Moves:
                 one.quantity = one.moved
         else:
             one.until, other.until = other.until, one.until
+        return True
+
+    def _defer(self) -> bool:
+        """Moves an operation, or its last part, to another place in its row, where it starts as soon as it can."""
+        editor = self.editor
+        if editor.lane.vessel is not None or not editor.open_up():
+            return False
+        moved = editor.operation
+        if moved.met_its_stop():
+            self._keep_size(moved, moved.start, 0.0)
+        moved.earliest = 0.0
+        last = min(editor.row.count, editor.place + FURTHEST)
+        editor.row.move(editor.place, editor.first + self.dice.below(last - editor.first))
         return True
 
     def _keep_size(self, operation: Operation, start: float, moved_before: float) -> None:

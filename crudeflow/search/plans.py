@@ -20,7 +20,7 @@ FIELDS = (
     "holds",
     "throttles",
     "spreads",
-    "keeps_stock",
+    "keeps_stock", "cuts_batch",
     "adapts",
 )
 

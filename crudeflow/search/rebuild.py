@@ -171,11 +171,12 @@ class Rebuilder(Planner):
         return price
 
     def _set_stops(self, lane: Lane, proposal: Operation) -> None:
+        route = proposal.routes[0]
         proposal.holds = lane.continuous
         proposal.throttles = lane.continuous
         if lane.vessel is not None:
             if proposal.quantity >= NEVER and self.dice.chance(0.8):
-                route = proposal.routes[0]
                 proposal.quantity = lane.vessel.parcel_end_after(lane.vessel.moved_now() - route.volume) + route.volume
         elif not lane.continuous:
             proposal.earliest = lane.tally.now
+            proposal.cuts_batch = route.volume > 0 and route.target.choosy and self.dice.chance(0.2)

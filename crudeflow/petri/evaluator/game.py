@@ -166,6 +166,7 @@ class Game:
 
     def _resume(self) -> bool:
         """Takes up any edits to running operations. Returns false if one should have ended already."""
+        self.marking.end_drift()
         for place in range(self.awake_count):
             lane = self.lanes[self.awake[place]]
             lane.changed = True
@@ -260,7 +261,7 @@ class Game:
             operation = self._current(lane)
             wake = lane.wake
             rate = lane.rate
-            if self.coupled and operation.throttles:
+            if self.coupled and operation.throttles and lane.is_throttled():
                 lane.release(operation)
                 lane.engage(operation)
                 released = released or abs(lane.rate - rate) > INSTANT * rate

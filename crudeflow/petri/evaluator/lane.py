@@ -1,7 +1,7 @@
 """A lane: a distiller's feed, a vessel, a line or a tank's fill, which carries out one operation at a time."""
 
 from crudeflow.petri.evaluator.blender import Blender
-from crudeflow.petri.evaluator.constants import BRIEFEST, INSTANT, LEAST_OVERLAP_SHARE, NEVER, WIDEST, Floats, floats
+from crudeflow.petri.evaluator.constants import BRIEFEST, INSTANT, LEAST_OVERLAP_SHARE, NEVER, WIDEST, Floats, Long, floats
 from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.marking import Marking
 from crudeflow.petri.evaluator.plan import Operation, Route
@@ -45,7 +45,7 @@ class Lane:
     outgoing_share: float
     overlap_end: float
 
-    stamp: int  # the marking's, when it was last timed
+    stamp: Long  # the marking's, when it was last timed
     changed: bool
 
     def __init__(self, index: int, marking: Marking, blender: Blender) -> None:
@@ -99,9 +99,15 @@ class Lane:
         """Returns whether the flows at one of its ends have changed since it was last timed."""
         for place in range(self.engaged_count):
             route = self.engaged[place]
-            if route.source.touched and route.source.stamp > self.stamp:
+            if route.source.stamp > self.stamp or route.target.stamp > self.stamp:
                 return True
-            if route.target.touched and route.target.stamp > self.stamp:
+        return False
+
+    def is_throttled(self) -> bool:
+        """Returns whether a running tank at one of its ends sets its rate."""
+        for place in range(self.engaged_count):
+            route = self.engaged[place]
+            if route.source.is_running_dry() or route.target.is_running_over():
                 return True
         return False
 
@@ -218,6 +224,8 @@ class Lane:
             route = self.engaged[place]
             hours = min(hours, route.source.hours_of_supply(operation.keeps_stock))
             hours = min(hours, route.target.hours_of_room(route.arriving(), operation.keeps_stock))
+            if operation.cuts_batch:
+                hours = min(hours, route.hours_to_interface())
             if route.target.choosy:
                 hours = min(hours, route.acceptable() / route.last.rate)
         at_most = min(hours, at_most)

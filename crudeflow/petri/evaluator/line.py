@@ -149,6 +149,11 @@ class Line(Node):
             ahead += self.quantities[place]
         return NEVER
 
+    def hours_to_interface(self, entering: Oil) -> float:
+        if self.batch_count == 1 and self.sent.distance(entering) <= SAME:
+            return NEVER
+        return self.quantities[0] / self.rate_out - (self.tally.now - self.since)
+
     def holdup(self) -> float:
         return self.volume
 

@@ -1,6 +1,6 @@
 """The state of the whole plant, and how it moves from one event to the next."""
 
-from crudeflow.petri.evaluator.constants import INSTANT, MAX_FEEDS, MODE, NEVER, PRODUCTION, STOCK, Floats, Ints, floats
+from crudeflow.petri.evaluator.constants import INSTANT, MAX_FEEDS, MODE, NEVER, PRODUCTION, STOCK, Floats, Ints, Long, floats
 from crudeflow.petri.evaluator.distiller import Distiller, Production
 from crudeflow.petri.evaluator.node import Link, Node, Regime
 from crudeflow.petri.evaluator.tally import Tally
@@ -80,7 +80,7 @@ class Marking:
     alarmed: NodeSet
     drifting: NodeSet  # upstream first
     touched: NodeSet  # at this moment
-    stamp: int  # counts the changes since the last restore
+    stamp: Long  # counts the changes of flows and regimes
     touched_links: list[Link]
     touched_link_count: int
     changed: NodeSet  # since the last save or restore
@@ -121,7 +121,6 @@ class Marking:
     def restore(self, slot: int) -> None:  # cpdef
         snapshot = self.snapshots[slot]
         self._forget_touches()
-        self.stamp = 0
         self.tally.copy_from(snapshot.tally)
         self.port.copy_from(snapshot.port)
         self.date = snapshot.date
@@ -162,8 +161,6 @@ class Marking:
 
     def _mark(self, node: Node) -> None:
         node.touched = True
-        self.stamp += 1
-        node.stamp = self.stamp
         self.touched.add(node)
         if not node.changed:
             node.changed = True
@@ -301,7 +298,6 @@ class Marking:
                 distiller.initial_feed()
 
     def _find_drift(self) -> None:
-        self.drifting.count = 0
         for node in self.mixers:
             if not node.drifting and node.sends_drift():
                 self._spread_drift(node)
@@ -341,7 +337,7 @@ class Marking:
         for limit in self.stock_limits:
             self._stock(limit, hours)
         if self.drifting.count:
-            self._end_drift()
+            self.end_drift()
         for place in range(self.alarmed.count - 1, -1, -1):
             node = self.alarmed.members[place]
             if node.alarm <= hour + INSTANT:
@@ -357,9 +353,12 @@ class Marking:
             node = self.nodes[regime.node]
             self.touch(node)
             node.regime = regime
+            self.stamp += 1
+            node.stamp = self.stamp
             self.date += 1
 
-    def _end_drift(self) -> None:
+    def end_drift(self) -> None:
+        """Ends the periods of the nodes whose oil is changing, as every event must."""
         for place in range(self.drifting.count):
             node = self.drifting.members[place]
             node.gather_drift()

@@ -18,6 +18,7 @@ from crudeflow.petri.evaluator.constants import (
     TRACE,
     TRANSFERS,
     Floats,
+    Long,
     floats,
 )
 from crudeflow.petri.evaluator.oil import Limit, Oil
@@ -75,7 +76,7 @@ class Node:
     sent_average: Oil
 
     touched: bool
-    stamp: int  # the marking's count of changes, at its own last one
+    stamp: Long  # the marking's count of changes, at its own last one
     changed: bool  # since the marking was saved or restored
     refreshed: bool
     claims_in: int  # scratch, while an operation is tested
@@ -257,6 +258,12 @@ class Node:
         if target.accepts(self.sent, first):
             return NEVER
         return 0.0
+
+    def is_running_dry(self) -> bool:
+        return False
+
+    def is_running_over(self) -> bool:
+        return False
 
     def spare_rate_in(self) -> float:
         return self.regime.max_rate - self.rate_in

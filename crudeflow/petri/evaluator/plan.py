@@ -43,6 +43,17 @@ class Route:
                 ready = max(ready, node.regime.end)
         return ready
 
+    def hours_to_interface(self) -> float:
+        """Returns the hours until other oil reaches the end of one of its lines, once it runs."""
+        hours = NEVER
+        oil = self.source.sent
+        for place in range(len(self.lines) - 1, -1, -1):
+            line = self.lines[place]
+            if line.batch_count:
+                hours = min(hours, line.hours_to_interface(oil))
+                oil = line.sent
+        return hours
+
     def acceptable(self) -> float:
         """Returns how much can move before the target would refuse what arrives."""
         if not self.target.choosy:
@@ -88,6 +99,7 @@ class Operation:
     throttles: bool  # it slows down at the heel or brim of a running tank, instead of stopping
     spreads: bool  # it slows down so as to last until its hour
     keeps_stock: bool  # it treats the closing stocks as heel and brim
+    cuts_batch: bool  # it stops when other oil reaches the end of one of its lines
     adapts: bool  # its shares move as far as the limits require
 
     start: float  # as played; NEVER if it did not run
@@ -107,7 +119,7 @@ class Operation:
         self.rate = self.until = self.quantity = self.start = self.end = NEVER
         self.earliest = self.moved = self.played_rate = 0.0
         self.outgoing_share = MOST_OVERLAP_SHARE
-        self.holds = self.throttles = self.spreads = self.keeps_stock = False
+        self.holds = self.throttles = self.spreads = self.keeps_stock = self.cuts_batch = False
         self.adapts = True
 
     def copy_from(self, other: "Operation") -> None:
@@ -121,6 +133,7 @@ class Operation:
         self.throttles = other.throttles
         self.spreads = other.spreads
         self.keeps_stock = other.keeps_stock
+        self.cuts_batch = other.cuts_batch
         self.adapts = other.adapts
         self.start = other.start
         self.end = other.end
@@ -181,6 +194,7 @@ class Operation:
         settings += self.rate < NEVER
         settings += self.spreads
         settings += self.keeps_stock
+        settings += self.cuts_batch
         settings += not self.adapts
         return 1 + SETTING * settings
 
@@ -240,19 +254,22 @@ class Row:
         if self.count == len(self.operations):
             self.operations.append(Operation())
         spare = self.operations[self.count]
-        for later in range(self.count, place, -1):
-            self.operations[later] = self.operations[later - 1]
-        self.operations[place] = spare
+        self.move(self.count, place)
         self.count += 1
         spare.clear()
         return spare
 
+    def move(self, place: int, new_place: int) -> None:
+        moved = self.operations[place]
+        for between in range(place, new_place):
+            self.operations[between] = self.operations[between + 1]
+        for between in range(place, new_place, -1):
+            self.operations[between] = self.operations[between - 1]
+        self.operations[new_place] = moved
+
     def remove(self, place: int) -> None:
-        spare = self.operations[place]
         self.count -= 1
-        for later in range(place, self.count):
-            self.operations[later] = self.operations[later + 1]
-        self.operations[self.count] = spare
+        self.move(place, self.count)
 
     def copy_from(self, other: "Row", first: int) -> None:
         """Copies the operations from that place on. Those before it must be the same already."""

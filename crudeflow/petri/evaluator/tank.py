@@ -200,13 +200,19 @@ class Tank(Node):
                 return False
         return Node.accepts(self, oil, first)
 
+    def is_running_dry(self) -> bool:
+        return self.running and self.level_now() - self.heel < self.least_batch
+
+    def is_running_over(self) -> bool:
+        return self.running and self.capacity - self.level_now() < self.least_batch
+
     def spare_rate_in(self) -> float:
-        if self.running and self.capacity - self.level_now() < self.least_batch:
+        if self.is_running_over():
             return self.rate_out - self.rate_in
         return NEVER
 
     def spare_rate_out(self) -> float:
-        if self.running and self.level_now() - self.heel < self.least_batch:
+        if self.is_running_dry():
             return self.rate_in - self.rate_out
         return NEVER
 
