@@ -71,7 +71,7 @@ class Chain:
         self.rebuilder.prices, self.rebuilder.bucket_count = array("d", prices), len(guide.prices)
         self.rebuilder.bucket_hours = plant.horizon / len(guide.prices)
         self.method = self.method_in_hand = METHOD  # of the best plan, and of the one that is being annealed
-        self.gains = 0
+        self.gains = self.headway_at = 0
         self.starts: list[tuple[Plan, str]] = []  # plans from elsewhere that have yet to be annealed
         self.steps = self._runs()
 
@@ -103,6 +103,7 @@ class Chain:
         for place, value in enumerate(candidate.values):
             score.values[place] = value
         if score.beats(self.score):
+            self._note_headway(score)
             self.best, self.score, self.method = candidate.plan.plan(self.evaluator), score, candidate.method
             self.gains += 1
 
@@ -133,10 +134,10 @@ class Chain:
     def _runs(self) -> Steps:
         self._aim(0, 0.3)
         for number in count():
-            sweeps = int(P("SW", 10)) * _luby((number + 1) // 2) if number else 0
+            sweeps = int(P("SW", 10)) * _luby((number + 1) // 2) if number else P('E0', 0)
             focus = self._focus()
-            temperature = self._log_uniform(P("T0", 0.3), P("T1", 40)) if number else 0.3
-            self._aim(focus, self._log_uniform(0.05, 0.5))
+            temperature = self._log_uniform(P("T0", 0.3), P("T1", 40)) if number else P('TT', .3)
+            self._aim(focus, self._log_uniform(0.05, 0.5) if number else P('R0', .3))
             before = self.gains
             fresh = False
             if self.starts:
@@ -175,10 +176,9 @@ class Chain:
         costs, tally = self.costs, self.evaluator.tally
         losses = len(list(takewhile(lambda rank: rank.is_loss, self.ranks)))
         costs.reached, costs.first_penalty = focus, PENALTY
-        if self.rng.random() < P('ASP', 0):
-            costs.reached = max(focus, 1)
         self.alpha = self.rng.uniform(P('A0', 0), P('A1', 1))
         self.first_minor = max(focus, losses)
+        costs.hopeful_rise, costs.rise = P('HR', 5), P('RS', 1.3)
         self.annealer.hope = P('HOPE', .3)
         urgencies, weight = [0.0] * len(MEASURES), 1.0
         for place, rank in enumerate(self.ranks):
@@ -192,6 +192,11 @@ class Chain:
                 urgencies[metric] += max(0.0, coefficient) * (
                     weight + costs.holds[place] * (costs.goals[place] <= 1e-6)
                 )
+        costs.demanded = -1
+        if self.score.violation <= 0 and self.ranks[focus].is_count and self.rng.random() < P("DEM", 0.4):
+            costs.demanded, costs.reached = focus, focus + 1
+            costs.goals[focus] = self.score.values[focus] - 1e-3
+            costs.holds[focus] = costs.first_holds[focus] = self._log_uniform(P("D0", 2), P("D1", 50))
         self.weights = list(costs.weights)
         for metric, urgency in enumerate(urgencies):
             tally.urgencies[metric] = urgency
@@ -204,7 +209,7 @@ class Chain:
         """Makes a plan from nothing. Its frontier moves on by some operations at a time, and back when it is stuck."""
         annealer, plan = self.annealer, self.evaluator.new_plan()
         self.method_in_hand = METHOD
-        annealer.frontier, patience = 0.0, P("PAT", 4)
+        annealer.frontier, patience = 0.0, P("PAT", 12)
         stuck_at, failures, least, fallback = 0.0, 0, NEVER, self.evaluator.new_plan()
         while annealer.frontier < self.plant.horizon:
             self._extend(plan, stuck_at)
@@ -218,7 +223,7 @@ class Chain:
                 print("   ", f"{self.annealer.work/1e6:.2f} {annealer.frontier:.0f}", failures, self.show(score))
             if miss <= 0:
                 if annealer.frontier >= stuck_at and failures:
-                    failures, least, patience = 0, NEVER, P("PAT", 4)
+                    failures, least, patience = 0, NEVER, P("PAT", 12)
                 continue
             failures += 1
             if annealer.frontier > stuck_at:
@@ -227,7 +232,7 @@ class Chain:
             if annealer.frontier >= stuck_at and miss < least:
                 least, is_valid = miss, score.violation <= 0
                 fallback.copy_from(plan)
-            if failures <= (patience if is_valid else P("VPAT", 12)):
+            if failures <= (patience if is_valid else P("VPAT", 24)):
                 self._retreat(plan, _luby(failures) * int(P("BACK", 20)))
                 continue
             annealer.frontier, failures, least, patience = stuck_at, 0, NEVER, patience // 2
@@ -248,8 +253,8 @@ class Chain:
 
     def _vary_outlook(self) -> None:
         outlook = self.costs.outlook
-        self.rebuilder.price_weight = P("PW", 2) * self._log_uniform(0.3, 3)
-        outlook.price_weight = P("CW", 0.3) * self._log_uniform(0.3, 3)
+        self.rebuilder.price_weight = P("PW", 3) * self._log_uniform(0.3, 3)
+        outlook.price_weight = P("CW", 1.5) * self._log_uniform(0.3, 3)
         outlook.cover_weight = P("COV", 5) * self._log_uniform(0.3, 3)
         self.rebuilder.fill_below = self.rng.uniform(0.2, 0.7)
 
@@ -330,9 +335,21 @@ class Chain:
         for place in range(len(self.ranks)):
             self.costs.holds[place] = self.costs.first_holds[place]
 
+    def _note_headway(self, new: Score) -> None:
+        """Notes the work done, if a new best plan is much better than the last one."""
+        old = self.score
+        if old.violation > 0:
+            is_much_better = new.violation < old.violation / 2
+        else:
+            gains = (old.values[place] - new.values[place] for place in range(len(self.ranks)))
+            is_much_better = next((gain for gain in gains if abs(gain) > 1e-6), 0.0) >= 1
+        if is_much_better:
+            self.headway_at = self.annealer.work
+
     def _keep(self) -> None:
         annealer = self.annealer
         if annealer.frontier >= self.plant.horizon and annealer.best_score.beats(self.score):
+            self._note_headway(annealer.best_score)
             self.best.copy_from(annealer.best)
             self.score.copy_from(annealer.best_score)
             self.method = self.method_in_hand

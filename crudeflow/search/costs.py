@@ -67,8 +67,11 @@ class CostEvaluator:
     first_holds: Floats
     reached: int  # the leading ranks whose goals some valid plan has met
     first_penalty: float
+    demanded: int  # a rank that is to be bettered at any price, or -1
     tolerated: float  # hours of violation
     most_rise: float  # of a penalty, as a factor on the first
+    hopeful_rise: float  # the same, for a goal that may be out of reach
+    rise: float
     operation_cost: float
 
     def __init__(self, outlook: Outlook, ranks: int) -> None:
@@ -81,6 +84,7 @@ class CostEvaluator:
         self.holds = floats(ranks)
         self.first_holds = floats(ranks)
         self.reached = 0
+        self.demanded = -1
         self.first_penalty = self.operation_cost = 0.0
 
     def read(self, score: Score) -> None:
@@ -104,7 +108,7 @@ class CostEvaluator:
             cost += self.weights[rank] * value
             excess = self._excess(score, rank)
             if excess > 0:
-                cost += self.holds[rank] * (excess + sqrt(excess))
+                cost += self.holds[rank] * (excess + sqrt(excess) + (rank == self.demanded))
                 score.faults += self.holds[rank] * sqrt(excess)
         score.operations = tally.metrics[OPERATIONS]
         score.cost = cost
@@ -133,12 +137,17 @@ class CostEvaluator:
         """Raises the penalties for what this plan breaks, and lets the others sink back."""
         tally = self.tally
         for rule in range(tally.rule_count):
-            tally.penalties[rule] = self._adapted(tally.penalties[rule], self.first_penalty, score.violations[rule] > 0)
-        for rank in range(self.reached):
+            tally.penalties[rule] = self._adapted(
+                tally.penalties[rule], self.first_penalty, self.most_rise, score.violations[rule] > 0
+            )
+        for rank in range(self.ranks):
+            most_rise = self.most_rise
+            if rank >= self.reached:
+                most_rise = min(most_rise, self.hopeful_rise)
             missed = self._excess(score, rank) > 0
-            self.holds[rank] = self._adapted(self.holds[rank], self.first_holds[rank], missed)
+            self.holds[rank] = self._adapted(self.holds[rank], self.first_holds[rank], most_rise, missed)
 
-    def _adapted(self, penalty: float, first: float, broken: bool) -> float:
+    def _adapted(self, penalty: float, first: float, most_rise: float, broken: bool) -> float:
         if broken:
-            return min(penalty * RISE, first * self.most_rise)
+            return min(penalty * self.rise, first * most_rise)
         return max(penalty * FALL, first)

@@ -10,8 +10,8 @@ from crudeflow.petri.evaluator.opening import usual_rate
 
 LOSSES = ("throughput", "shortfall", "lifted", "vessel_cost")  # in a good schedule they are often at their bounds
 FEED_STEP_HOURS = 0.5
+CHOICE_HOURS = 1.5  # of feed, or of a vessel's time
 LEAST_LOT, MOST_LOT = 1e-3, 10.0  # times all that the distillers can take
-LOTS_IN_HORIZON = 10  # at least
 
 
 def usual_lot(plant: Plant) -> float:
@@ -21,10 +21,9 @@ def usual_lot(plant: Plant) -> float:
     return median([size for size in sizes if LEAST_LOT * distilled < size <= MOST_LOT * distilled] or sizes)
 
 
-def usual_steps(plant: Plant, lot: float) -> dict[str, float]:
-    """Returns what one choice about a lot of oil typically does to each metric, or 0 if the plant has no such cost."""
+def usual_steps(plant: Plant, lot: float, hours: float) -> dict[str, float]:
+    """Returns what one choice about so much oil and time typically does to each metric, or 0 if the plant has no such cost."""
     case, costs = plant.case, plant.case.mixing_costs
-    hours = min(case.horizon / 4, 6.0)
     margins = [row.margin for row in case.crudes]
     tables = [row.crudes or {} for row in (*case.tanks, *case.distillers, *case.vessels)]
     targets = [(plant.law(name).values.values(), aim) for row in case.distillers for name, aim in row.targets.items()]
@@ -65,7 +64,7 @@ class Rank:
 def ranks_of(plant: Plant, objective: Sequence[str]) -> list[Rank]:
     """Returns the objectives on which two schedules of this plant can differ."""
     rate = usual_rate(plant)
-    steps = usual_steps(plant, min(usual_lot(plant), rate * plant.horizon / LOTS_IN_HORIZON))
+    steps = usual_steps(plant, rate * CHOICE_HOURS, CHOICE_HOURS)
     steps["throughput"] = steps["shortfall"] = rate * FEED_STEP_HOURS * bool(plant.distillers)
     steps["lifted"] = rate * FEED_STEP_HOURS * bool(plant.lifters)
     ranks = [_rank(plant, metric, steps) for metric in dict.fromkeys(objective)]

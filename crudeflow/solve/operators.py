@@ -36,8 +36,9 @@ class Operator(ABC):
     def usual_work(self, operations: float) -> float:
         return self.last_work or self.first_work * operations
 
-    def is_due(self, annealed: float, operations: float) -> bool:
-        return (annealed - self.last_at) * self.share >= self.usual_work(operations)
+    def is_due(self, annealed: float, idle: float, operations: float) -> bool:
+        """Returns whether its share of the work in which annealing has made no headway pays for a step."""
+        return min(idle, annealed - self.last_at) * self.share >= self.usual_work(operations)
 
     def supports(self) -> bool:
         """Returns whether there is anything for it to do."""

@@ -30,7 +30,7 @@ SOFT = (
 
 def ranked_weights(plant: Plant, objective: Sequence[str]) -> dict[str, float]:
     """One sum in which an objective outweighs the next: a count by a few times, and a quantity by far."""
-    steps = usual_steps(plant, usual_lot(plant)) | {"throughput": usual_lot(plant)}
+    steps = usual_steps(plant, usual_lot(plant), min(plant.horizon / 4, 6.0)) | {"throughput": usual_lot(plant)}
     weights, weight = dict[str, float](), TANGENT.first_weight
     for metric in dict.fromkeys([*objective, *TIES]):
         if parts := {name: sign for name, sign in terms(metric).items() if steps[name]}:

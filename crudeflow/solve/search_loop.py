@@ -154,7 +154,7 @@ class SearchLoop:
     def _next_operator(self) -> Operator | None:
         """Returns the operator that is furthest behind its share of the work, if any is."""
         annealed = self.chain.annealer.work
-        due = [each for each in self.operators if each.is_due(annealed, self.chain.score.operations)]
+        due = [each for each in self.operators if each.is_due(annealed, annealed - self.chain.headway_at, self.chain.score.operations)]
         if due:
             self._offer()
         return next((each for each in due if each.supports()), None)

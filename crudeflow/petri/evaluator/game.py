@@ -377,30 +377,35 @@ class Game:
     def _needs_planner(self, lane: Lane, operation: Operation, ready: float) -> bool:
         if not operation.count:
             return ready <= self.tally.now + INSTANT
-        if not self.mending or operation.earliest > self.tally.now:
+        if not self.mending:
             return False
+        if operation.earliest > self.tally.now + INSTANT:
+            return lane.continuous and lane.vessel is None and not lane.unfinished
         if ready <= self.tally.now + INSTANT:  # so it was a valve or the oil that stopped it
             ready = FUTILE
         return self._is_pressed(lane, ready) or (ready >= FUTILE and not lane.unfinished)
 
     def _propose(self, lane: Lane, row: Row, blocked: Operation | None) -> bool:
-        """Puts the planner's operation before a gap, or in place of a blocked one."""
+        """Puts the planner's operation in place of a blocked one, or before a gap or one whose hour has not come."""
         proposal = self.proposal
         proposal.clear()
-        model = blocked
-        if blocked is not None:
+        model: Operation | None = None
+        if lane.position >= 0:
+            model = self._current(lane)
+        if blocked is not None and blocked.earliest > self.tally.now + INSTANT:
+            proposal.until = blocked.earliest
+        elif blocked is not None:
             proposal.until = blocked.until
             proposal.earliest = blocked.earliest
-        if (blocked is None or not blocked.count) and lane.position >= 0:
-            model = self._current(lane)
-        if blocked is not None and blocked.count:
             proposal.quantity = blocked.quantity
             proposal.rate = blocked.rate
+            if blocked.count:
+                model = blocked
         if not self.planner.propose(lane, proposal, model):
             if proposal.earliest > self.tally.now + INSTANT:
                 lane.wake = min(lane.wake, self.tally.step_after(proposal.earliest))
             return False
-        if blocked is None or not blocked.count:
+        if blocked is None or model is not blocked:
             blocked = row.insert(lane.following)
         blocked.copy_from(proposal)
         self.edited = True
