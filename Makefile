@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COMPILED := setup.py $(wildcard build_support/*.py crudeflow/petri/evaluator/*.py crudeflow/search/*.py)
 
 .PHONY: demo test test-slow test-lowest
 
-demo: .venv/ready
+demo: .venv/compiled
 	$(BIN)/crudeflow solve wu --out out/wu
 	@echo "Open out/wu/report.html in a browser."
 
-test: .venv/ready
+test: .venv/compiled
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -15,11 +16,11 @@ test: .venv/ready
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
 # The manual's examples, the desk in a browser, and a search for margins.
-test-slow: .venv/ready
+test-slow: .venv/compiled
 	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 # All the tests, with each library at the lowest version that pyproject.toml allows.
-test-lowest: .venv-lowest/ready
+test-lowest: .venv-lowest/ready .venv/compiled
 	.venv-lowest/bin/pytest -q -n auto --dist worksteal
 
 .venv-lowest/ready: pyproject.toml
@@ -31,4 +32,9 @@ test-lowest: .venv-lowest/ready
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+# Python prefers a compiled module to its source, so a stale one would hide an edit.
+.venv/compiled: .venv/ready $(COMPILED)
+	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@

@@ -4,7 +4,7 @@ import os
 import sys
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_namespace_packages, setup
 
 sys.path.insert(0, os.path.dirname(os.path.abspath(__file__)))
 from build_support.declarations import Declarations, path_of
@@ -36,14 +36,12 @@ FLAGS = (
 
 Declarations(MODULES).write()
 sources = [Extension(module, [path_of(module).as_posix()], extra_compile_args=FLAGS) for module in MODULES]
-extensions = cythonize(
-    sources,
-    build_dir="build/c",
-    compiler_directives=DIRECTIVES,
-    quiet=True,
-    nthreads=0,
-    annotate=bool(os.environ.get("ANN")),
-)
+extensions = cythonize(sources, build_dir="build/c", compiler_directives=DIRECTIVES, quiet=True)
 for extension in extensions:
     extension.optional = True
-setup(ext_modules=extensions, options={"build_ext": {"parallel": os.cpu_count()}})
+setup(
+    packages=[*find_namespace_packages(include=["crudeflow*"], exclude=["*.__pycache__"]), "crudeflow.cases"],
+    package_dir={"crudeflow.cases": "cases"},
+    ext_modules=extensions,
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

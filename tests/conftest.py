@@ -1,8 +1,19 @@
+from math import inf
+
 import pytest
 from hypothesis import settings
 
+from crudeflow.solve import search_loop
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def brief_search(tune):
+    """The search gives up sooner, and keeps to one core, since the tests use both."""
+    tune(search_loop.STALL, first_objective=600, later_objective=150, ties=40)
+    tune(search_loop.WORK, before_partner=inf, opening=60_000, before_bound=100_000)
 
 
 @pytest.fixture

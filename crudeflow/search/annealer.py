@@ -16,9 +16,16 @@ from crudeflow.search.moves import Moves
 if not cython.compiled:
     from math import exp
 
+STRIDE = 5.0  # operations that start between two checkpoints
+TRIALS = 3  # at one checkpoint, for each operation near it
+LEAST_ATTENTION = 0.25  # a factor on those, far from any fault
+REACH = 3.0  # the strides by which a cause usually comes before its fault
+HOPE = 0.3  # the share of the faults that lie ahead which a move is thought able to mend
+SECOND_MOVE_CHANCE = 0.25
+MENDING_CHANCE = 0.25  # in every play, the planner would undo too many moves
+EXTENDING_CHANCE = 0.7
+MISMATCH = 0.3  # of the faults, by which a play from the opening may be worse than the one from the checkpoint
 ROUNDING = 1e-6
-MISMATCH = 0.3
-LEAST_ATTENTION = 0.25
 PLAY_WORK = 3  # the cost of setting up a play, in events
 
 
@@ -32,12 +39,6 @@ class Annealer:
     temperature: float
     frontier: float  # the hour to which plans are played
     slack: float  # by which the faults may rise before a play is abandoned, since other costs may fall
-    reach: float  # the strides by which a cause usually comes before its fault
-    hope: float  # the share of the faults that lie ahead which a move is thought able to mend
-    mending_chance: float
-    second_move_chance: float
-    trials: int  # at one checkpoint, for each operation near it
-    stride: float  # operations that start between two checkpoints
 
     hour: float  # of the checkpoint
     step: float  # the mean hours between checkpoints in this sweep
@@ -55,7 +56,6 @@ class Annealer:
     faults: Floats  # of the current plan, by the end of each time bucket
     plays: Long
     work: Long  # in events
-    stats: Floats
 
     def __init__(self, game: Game, costs: CostEvaluator, dice: Dice) -> None:
         self.game = game
@@ -71,15 +71,8 @@ class Annealer:
         self.frontier = game.tally.horizon
         self.temperature = 0.0
         self.slack = 2.0
-        self.reach = 3.0
-        self.hope = 0.3
         self.faults = floats(BUCKETS + 1)
-        self.mending_chance = 0.25
-        self.second_move_chance = 0.25
-        self.trials = 8
-        self.stride = 5.0
         self.plays = self.work = 0
-        self.stats = floats(60)
 
     def take_up(self, plan: Plan, mending: bool) -> None:  # cpdef
         """Starts afresh from a plan, which the planner completes up to the frontier."""
@@ -115,10 +108,8 @@ class Annealer:
         self._confirm()
         cost = self.score.cost
         self._replay(self.current, self.score)
-        self.stats[17] += 1
         # An edit can, rarely, change how an operation ran before the checkpoint.
         if self.score.cost > cost + self.slack + MISMATCH * self.score.faults:
-            self.stats[18] += 1
             self.current.copy_from(self.fallback)
             self._replay(self.current, self.score)
         return False
@@ -134,7 +125,7 @@ class Annealer:
             for place in range(row.count):
                 operation = row.operations[place]
                 count += operation.start >= start
-        return (self.frontier - start) * min(0.5, self.stride / count)
+        return (self.frontier - start) * min(0.5, STRIDE / count)
 
     def _move_checkpoint(self, slot: int) -> None:
         game = self.game
@@ -160,14 +151,14 @@ class Annealer:
         self.faults[BUCKETS] = self.score.faults
         for bucket in range(BUCKETS + 1):
             faults = self.faults[min(bucket + 2, BUCKETS)]
-            game.ceilings[bucket] = faults + self.hope * (self.score.faults - faults)
+            game.ceilings[bucket] = faults + HOPE * (self.score.faults - faults)
 
     def _try_moves(self, hour: float, soon: float) -> None:
         editor = self.editor
         editor.now = hour
         editor.soon = soon
         editor.survey(self.current)
-        trials: int = int(self.trials * editor.nearby_count * self._attention())
+        trials: int = int(TRIALS * editor.nearby_count * self._attention())
         self.moves.tidy()
         self.game.extending = self.game.mending = False
         if self._accept(ROUNDING):
@@ -181,7 +172,7 @@ class Annealer:
         if self.score.faults <= ROUNDING:
             return 1.0
         first = self.game.bucket_of(self.hour)
-        fading = exp(-1 / (self.reach * self.step * self.game.buckets_per_hour))
+        fading = exp(-1 / (REACH * self.step * self.game.buckets_per_hour))
         weight = 1.0
         ahead = 0.0
         for bucket in range(first + 1, BUCKETS + 1):
@@ -197,18 +188,11 @@ class Annealer:
         moves.needs_planner = False
         while not moves.make():
             pass
-        kind = moves.kind
-        while self.dice.chance(self.second_move_chance):
+        while self.dice.chance(SECOND_MOVE_CHANCE):
             moves.make()
-        game.mending = moves.needs_planner or self.dice.chance(self.mending_chance)
-        game.extending = game.mending or self.dice.chance(0.7)
-        cost = self.score.cost
-        self.stats[kind] += 1
-        if not self._accept(self.temperature * self.dice.exponential()):
-            return False
-        self.stats[20 + kind] += 1
-        self.stats[40 + kind] += self.score.cost < cost - 0.2
-        return True
+        game.mending = moves.needs_planner or self.dice.chance(MENDING_CHANCE)
+        game.extending = game.mending or self.dice.chance(EXTENDING_CHANCE)
+        return self._accept(self.temperature * self.dice.exponential())
 
     def _accept(self, allowance: float) -> bool:
         """Makes the candidate the current plan, unless it costs more by more than the allowance."""

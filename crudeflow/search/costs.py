@@ -9,8 +9,9 @@ from crudeflow.search.outlook import Outlook
 if not cython.compiled:
     from math import sqrt
 
-RISE = 1.15  # of a penalty, in a sweep that leaves its rule broken
+RISE = 1.3  # of a penalty, in a sweep that leaves its rule broken
 FALL = 0.97
+HOPEFUL_RISE = 5.0  # at most, of the penalty on a goal that may be out of reach
 GOAL_HOURS = 0.1
 SAME = 1e-7  # relative
 
@@ -70,8 +71,6 @@ class CostEvaluator:
     demanded: int  # a rank that is to be bettered at any price, or -1
     tolerated: float  # hours of violation
     most_rise: float  # of a penalty, as a factor on the first
-    hopeful_rise: float  # the same, for a goal that may be out of reach
-    rise: float
     operation_cost: float
 
     def __init__(self, outlook: Outlook, ranks: int) -> None:
@@ -85,7 +84,8 @@ class CostEvaluator:
         self.first_holds = floats(ranks)
         self.reached = 0
         self.demanded = -1
-        self.first_penalty = self.operation_cost = 0.0
+        self.first_penalty = self.operation_cost = self.tolerated = 0.0
+        self.most_rise = 1.0
 
     def read(self, score: Score) -> None:
         """Fills in a score from the tally of a closed play."""
@@ -143,11 +143,11 @@ class CostEvaluator:
         for rank in range(self.ranks):
             most_rise = self.most_rise
             if rank >= self.reached:
-                most_rise = min(most_rise, self.hopeful_rise)
+                most_rise = min(most_rise, HOPEFUL_RISE)
             missed = self._excess(score, rank) > 0
             self.holds[rank] = self._adapted(self.holds[rank], self.first_holds[rank], most_rise, missed)
 
     def _adapted(self, penalty: float, first: float, most_rise: float, broken: bool) -> float:
         if broken:
-            return min(penalty * self.rise, first * most_rise)
+            return min(penalty * RISE, first * most_rise)
         return max(penalty * FALL, first)

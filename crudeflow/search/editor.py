@@ -126,7 +126,7 @@ class Editor:
         return 2 + self.dice.below(3)
 
     def stop_at(self, operation: Operation, hour: float) -> None:
-        """Makes an operation of the lane end at an hour, or a vessel's at the quantity that it would then have moved."""
+        """Makes an operation of the lane end at an hour, or a vessel's at the quantity that it would have moved."""
         if self.lane.vessel is not None:
             operation.quantity = operation.moved + (hour - operation.end) * operation.played_rate
             operation.until = NEVER

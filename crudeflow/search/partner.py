@@ -29,7 +29,7 @@ class Request:
 class Partner:
     """If its process cannot be started, or dies, it simply has no answers."""
 
-    def __init__(self, case: Case, objective: Sequence[str], seed: int, guide: Guide) -> None:
+    def __init__(self, case: Case, objective: Sequence[str], seed: str, guide: Guide) -> None:
         self.process: subprocess.Popen[bytes] | None = None
         self.is_asked = False
         if (os.cpu_count() or 1) > 1 and sys.executable and not getattr(sys, "frozen", False):
@@ -85,7 +85,7 @@ def serve(requests: IO[bytes], answers: IO[bytes]) -> None:
     """Answers requests until their pipe is closed."""
     with suppress(EOFError, BrokenPipeError):
         case, objective, seed, guide = pickle.load(requests)
-        chain = Chain(Plant(case), objective, seed, guide)
+        chain = Chain(Plant(case), objective, seed, guide, hasty=False)
         while True:
             request: Request = pickle.load(requests)
             chain.set_bounds(request.bounds)

@@ -20,7 +20,8 @@ FIELDS = (
     "holds",
     "throttles",
     "spreads",
-    "keeps_stock", "cuts_batch",
+    "keeps_stock",
+    "cuts_batch",
     "adapts",
 )
 

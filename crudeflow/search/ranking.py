@@ -22,7 +22,7 @@ def usual_lot(plant: Plant) -> float:
 
 
 def usual_steps(plant: Plant, lot: float, hours: float) -> dict[str, float]:
-    """Returns what one choice about so much oil and time typically does to each metric, or 0 if the plant has no such cost."""
+    """Returns what one choice about so much oil and time typically does to each metric, if anything."""
     case, costs = plant.case, plant.case.mixing_costs
     margins = [row.margin for row in case.crudes]
     tables = [row.crudes or {} for row in (*case.tanks, *case.distillers, *case.vessels)]

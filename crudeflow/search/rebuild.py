@@ -152,7 +152,11 @@ class Rebuilder(Planner):
         else:
             held = min(1.0, 0.15 + 2 * route.target.fullness())
             misfit = UNLIKE * held * route.target.sent.distance(oil)
-        return misfit + UNWANTED * (not self._has_a_use(route, oil)) + UNWANTED * (not self._has_a_use(route, route.arriving()))
+        if not self._has_a_use(route, oil):
+            misfit += UNWANTED
+        if not self._has_a_use(route, route.arriving()):
+            misfit += UNWANTED
+        return misfit
 
     def _has_a_use(self, route: Route, oil: Oil) -> bool:
         for onward in route.onward:

@@ -178,7 +178,7 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
         stages=tuple(stages),
         trace=tuple(run.trace),
         master=run.master,
-        warnings=(*cautions(run.plant.written), *run.failures),
+        warnings=(*cautions(run.plant.written), *run.failures, *run.notices),
         seconds=round(monotonic() - run.began, 3),
     )
     if run.impossible:
@@ -194,7 +194,12 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
         reason = "Whether a better schedule exists is open."
     return replace(
         _with(result, best, run.plant.case),
-        warnings=(*best.simulation.warnings, *run.failures, *unsafe_ending(run.plant.case, best.simulation)),
+        warnings=(
+            *best.simulation.warnings,
+            *run.failures,
+            *unsafe_ending(run.plant.case, best.simulation),
+            *run.notices,
+        ),
         status="optimal" if len(proved) == len(run.objective) else "feasible",
         reason=" ".join(filter(None, [reason, cut_short])),
     )

@@ -25,19 +25,22 @@ def _auto(solvers: Solvers) -> None:
     if run.precedent:  # only the dispatcher stays close to an earlier plan
         _general_chain(solvers, milp, (Annealer, Brancher), specialists, suited)
     else:
-        _search(solvers, specialists if suited else ())
+        _search(solvers, specialists, suited)
 
 
-def _search(solvers: Solvers, specialists: Sequence[Method]) -> None:
-    """The models that were made for the plant offer their schedules, and the search goes on from the best."""
+def _search(solvers: Solvers, specialists: Sequence[Method], suited: bool) -> None:
+    """If the plant is `suited` to them, the specialists offer their schedules early, and otherwise as a last resort."""
     run = solvers.run
-    on_a_grid = bool(specialists and specialists[0] in (GRID, POOLS) and run.plant.case.time_step)
+    on_a_grid = suited and specialists[0] in (GRID, POOLS) and bool(run.plant.case.time_step)
     if on_a_grid:  # there, the grid is exact and quick
         _take_turns(solvers, specialists, TIME.first_schedule)
     if not run.done:
         with solvers.search as search:
             search.open()
-            if specialists and not on_a_grid and not run.done:
+            if not suited and specialists:
+                with run.first_within(TIME.general_chain):
+                    search.carry_on()
+            if specialists and not on_a_grid and not run.done and (suited or not run.best):
                 search.work_meanwhile()
                 _take_turns(solvers, specialists, TIME.second_opinion if run.best else TIME.first_schedule)
             search.carry_on()

@@ -80,7 +80,7 @@ def carry_out_on(run: Run, name: str, strict: StrictPlant, share: float = 1) -> 
     inner = Run(Plant(strict.case), run.objective, budget, run.rng.randrange(2**31), None)
     inner.began, inner.annealing, inner.failures = run.began, run.annealing, run.failures
     inner.first_will_do, inner.persistent, inner.sampler_calls = run.first_will_do, run.persistent, run.sampler_calls
-    inner.stages, inner.outcomes, inner.trace = run.stages, run.outcomes, run.trace
+    inner.stages, inner.outcomes, inner.trace, inner.notices = run.stages, run.outcomes, run.trace, run.notices
 
     def judge(found: Found) -> Simulation:
         before, run.best = run.best, None  # the stricter plant decides which is better

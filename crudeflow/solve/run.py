@@ -55,6 +55,7 @@ class Run:
         self.impossible: str | None = None
         self.obstacle: str | None = None  # the last reason for falling short
         self.failures: list[str] = []  # of a sampler, which is then not called again
+        self.notices: list[str] = []  # about the installation
         self.first_will_do = False
         self.persistent = False  # it goes on to the time limit for as long as it has no schedule
         self.wants_supply = False  # `most_throughput` is reported, even if no bound is needed

@@ -1,39 +1,47 @@
 """The loop of `auto`: annealing on two cores, and the flow LP and the MILP window as its further operators."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from time import monotonic
 from types import TracebackType
 
 from crudeflow.hierarchy.guide import guide_for
-from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.budget import OutOfTime
 from crudeflow.model.words import counted
 from crudeflow.search.chain import Chain
+from crudeflow.search.compiled import IS_COMPILED, UNCOMPILED
 from crudeflow.search.partner import Partner, Request
 from crudeflow.solve.operators import FlowLp, MilpWindow, Operator
 from crudeflow.solve.prover import Prover
 from crudeflow.solve.run import TIES, Found, Run
 
-# Work is counted in the events that annealing plays, some 500 in a millisecond, so that a seed repeats.
-FIRST_ROUND = 20_000
-ROUND = 150_000
-OPENING = 250_000
-MOVEMENT_WORK = 300  # of simulating one
-SIMULATION_SHARE = 0.15
+
+@dataclass(frozen=True)
+class Work:
+    """Work is counted in the events that annealing plays, some 500 in a millisecond, so that a seed repeats."""
+
+    opening: float = 200_000
+    opening_round: float = 10_000
+    round: float = 150_000  # after which the two chains share their best plan
+    before_partner: float = 40_000  # when its process is started
+    partner_loads: float = 350_000
+    meanwhile: float = 3_000_000  # at most, for the partner, while another model has its turn
+    before_bound: float = 1_000_000  # when the rate LP's library is loaded
+    movement: float = 300  # of simulating one
+    simulation_share: float = 0.15
 
 
 @dataclass(frozen=True)
-class Patience:
+class Stall:
     """The work without a gain that shows a stall, for each pair of operations in the plan."""
 
-    first_objective: float = 4000
-    later_objective: float = 1000
+    first_objective: float = 10_000
+    later_objective: float = 2000
     ties: float = 100
+    no_schedule: float = 200  # in a run that need not use all its time
     least_operations: float = 8
 
 
-PATIENCE = Patience()
+WORK, STALL = Work(), Stall()
 
 
 class SearchLoop:
@@ -42,14 +50,15 @@ class SearchLoop:
     def __init__(self, run: Run, prover: Prover) -> None:
         self.run, self.prover = run, prover
         self.ranking = list(dict.fromkeys([*run.objective, *TIES]))
+        if not IS_COMPILED and UNCOMPILED not in run.notices:
+            run.notices.append(UNCOMPILED)
         with run.stage("guide"):
             self.guide = guide = guide_for(run.plant, run.objective, run.budget)
             planned = run.plant.amount(sum(pace.total for pace in guide.paces.values()) + sum(guide.liftings.values()))
             run.outcomes["guide"] = f"rates for {planned}, and a price for each crude"
-        self.chain = Chain(run.plant, self.ranking, run.rng.randrange(2**31), guide)
+        self.chain = Chain(run.plant, self.ranking, run.seed, guide)
         self.operators: list[Operator] = [FlowLp(run), MilpWindow(run)]
         self.partner: Partner | None = None
-        self.partner_seed = run.rng.randrange(2**31)
         self.known: Found | None = None  # the run's best schedule, when the chain last heard of it
         self.offered_gains, self.offered_at = 0, 0.0
         self.gained_at, self.leader = 0.0, run.best
@@ -58,10 +67,14 @@ class SearchLoop:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
-        if self.partner:
-            self.partner.close()
-        self.partner = None
-        if not self.run.impossible:
+        try:
+            if kind is OutOfTime and not self.run.impossible:
+                self._collect()
+        finally:
+            if self.partner:
+                self.partner.close()
+            self.partner = None
+        if not self.run.impossible and kind in (None, OutOfTime, KeyboardInterrupt):
             self._offer()
 
     @property
@@ -69,69 +82,95 @@ class SearchLoop:
         return self.chain.annealer.work + sum(operator.work for operator in self.operators)
 
     def open(self) -> None:
-        """Looks briefly for a first schedule on one core, and for a proof or a bound if it has no perfect one."""
+        """Searches briefly on one core. If that gives no schedule, the search for a proof begins beside it."""
         run = self.run
-        while self.work < OPENING and not run.done and not self._has_stalled():
-            self._anneal(FIRST_ROUND, alone=True)
+        while self.work < WORK.opening and not run.done and not self._has_stalled():
+            self._anneal(WORK.opening_round)
             self._note_gain()
         self._offer()
-        if not run.done:
-            self.partner = Partner(run.plant.written, self.ranking, self.partner_seed, self.guide)
-        self.prover.start_refuting(self.chain.stuck_at())
+        if not run.has_schedule:
+            self.prover.start_refuting(self.chain.stuck_at())
 
     def work_meanwhile(self) -> None:
         """Keeps the second core at work while the first does something else."""
         if self.partner:
-            self.partner.ask(self._request(self._patience()))
+            self.partner.ask(self._request(min(WORK.meanwhile, self._patience())))
 
     def carry_on(self) -> None:
-        """Goes on until a bound is met, the search has stalled, or the time is up."""
+        """Goes on until the search has stalled or the time is up. At its bounds, it only breaks ties."""
         run = self.run
+        if run.done and self.partner and self.partner.is_asked:
+            self.partner.close()
         with suppress(OutOfTime):
             self._collect()
-            while not run.impossible and not (run.best and run.first_will_do) and not self._has_stalled():
-                run.budget.check()
+            while not run.impossible and not (run.best and run.first_will_do):
                 self._hear()
+                if self._has_stalled():
+                    return
                 if operator := self._next_operator():
                     self._apply(operator)
                 else:
-                    self._anneal(min(ROUND, self._patience() / 2), alone=self.work < 2 * OPENING)
+                    self._anneal(min(WORK.round, self._patience() / 2))
                 self._note_gain()
-                self._seek_bound()
+                if self.work > WORK.before_bound and not run.proved(run.objective[0]):
+                    self.prover.check_supply()
 
-    def _seek_bound(self) -> None:
-        run = self.run
-        if self.work > 4 * OPENING and not run.proved(run.objective[0]):
-            self.prover.check_supply()
+    # Operators
 
-    def _anneal(self, work: float, alone: bool) -> None:
+    def _anneal(self, work: float) -> None:
         run, chain = self.run, self.chain
-        with run.stage("search"):
+        with run.stage("annealing"):
             chain.set_bounds(run.bounds)
-            if self.partner and not alone:
-                self.partner.ask(self._request(work))
-            chain.run(work, self._budget(), run.first_will_do)
+            self._share(work)
+            chain.run(work, run.budget, run.first_will_do)
             self._collect()
-            run.outcomes["search"] = f"{counted(chain.annealer.plays, 'plan')} played"
+            run.outcomes["annealing"] = f"{counted(chain.annealer.plays, 'plan')} played on the first core"
             if self._is_time_to_offer():
                 self._offer()
         run.budget.check()
 
-    def _budget(self) -> Budget:
-        return self.run.budget
+    def _next_operator(self) -> Operator | None:
+        chain, annealed = self.chain, self.chain.annealer.work
+        idle = annealed - chain.headway_at
+        due = [each for each in self.operators if each.is_due(annealed, idle, chain.score.operations)]
+        if due and not self.run.best:
+            self._offer()
+        return next((each for each in due if each.supports()), None)
+
+    def _apply(self, operator: Operator) -> None:
+        self._offer()
+        self._share(operator.usual_work(self.chain.score.operations))
+        operator.apply(self.chain.annealer.work)
+        self._collect()
+        self.run.budget.check()
+
+    # The second core
+
+    def _share(self, work: float) -> None:
+        """Asks the partner for as much work as the first core is about to do, once it has had time to load."""
+        run = self.run
+        if not self.partner and run.persistent and not run.done and self.work >= WORK.before_partner:
+            self.partner = Partner(run.plant.written, self.ranking, f"second chain of {run.seed}", self.guide)
+        if self.partner and self.work >= WORK.partner_loads:
+            self.partner.ask(self._request(work))
 
     def _request(self, work: float) -> Request:
-        return Request(self.chain.incumbent(), dict(self.run.bounds), work, self.run.budget.left, self.run.first_will_do)
+        run = self.run
+        return Request(self.chain.incumbent(), dict(run.bounds), work, run.budget.left, run.first_will_do)
 
     def _collect(self) -> None:
         if self.partner and (candidate := self.partner.answer()):
             self.chain.adopt(candidate)
 
+    # Between the chain and the run
+
     def _hear(self) -> None:
         """Gives the chain a better schedule that something else has found."""
         if self.run.best and self.run.best is not self.known:
             self.known = self.run.best
-            self.chain.start_from(self.known.schedule, self.known.method)
+            if not self.chain.may_beat(self.known.metrics):
+                self.chain.start_from(self.known.schedule, self.known.method)
+            self._note_gain()
 
     def _is_time_to_offer(self) -> bool:
         """A simulation takes as long as thousands of plays, so a better plan may have to wait for it."""
@@ -139,31 +178,22 @@ class SearchLoop:
             return False
         if not self.run.best:
             return True
-        return (self.work - self.offered_at) * SIMULATION_SHARE >= MOVEMENT_WORK * len(self.run.best.schedule.movements)
+        simulation = WORK.movement * len(self.run.best.schedule.movements)
+        return (self.work - self.offered_at) * WORK.simulation_share >= simulation
 
     def _offer(self) -> None:
         run, chain = self.run, self.chain
         if chain.gains == self.offered_gains or (run.best and not chain.may_beat(run.best.metrics)):
             return
         self.offered_gains, self.offered_at, before = chain.gains, self.work, run.best
-        with run.stage("search"):
-            run.offer_miss(chain.schedule(), chain.method)
+        with run.stage("annealing"):
+            refused = run.offer_miss(chain.schedule(), chain.method).violations
+        if refused and chain.score.violation <= 0:
+            chain.reject_best()
         if run.best is not before:
             self.known = run.best
 
-    def _next_operator(self) -> Operator | None:
-        """Returns the operator that is furthest behind its share of the work, if any is."""
-        annealed = self.chain.annealer.work
-        due = [each for each in self.operators if each.is_due(annealed, annealed - self.chain.headway_at, self.chain.score.operations)]
-        if due:
-            self._offer()
-        return next((each for each in due if each.supports()), None)
-
-    def _apply(self, operator: Operator) -> None:
-        if self.partner:
-            self.partner.ask(self._request(operator.usual_work(self.chain.score.operations)))
-        operator.apply(self.chain.annealer.work)
-        self._collect()
+    # Stopping
 
     def _note_gain(self) -> None:
         if self.run.gained_on(self.leader, ties=self.run.done):
@@ -171,12 +201,14 @@ class SearchLoop:
         self.leader = self.run.best
 
     def _patience(self) -> float:
-        run, operations = self.run, max(self.chain.score.operations, PATIENCE.least_operations)
+        run, pairs = self.run, max(self.chain.score.operations, STALL.least_operations) ** 2
+        if not run.best and not run.persistent:
+            return STALL.no_schedule * pairs
         if run.done:
-            return PATIENCE.ties * operations**2
+            return STALL.ties * pairs
         if run.proved(run.objective[0]):
-            return PATIENCE.later_objective * operations**2
-        return PATIENCE.first_objective * operations**2
+            return STALL.later_objective * pairs
+        return STALL.first_objective * pairs
 
     def _has_stalled(self) -> bool:
         """Nothing has been gained for a good while, and for as long as it took to come this far."""
@@ -184,7 +216,7 @@ class SearchLoop:
             return False
         if self.work - self.gained_at < max(self._patience(), self.gained_at * (not self.run.done)):
             return False
-        self._offer()
         before = self.gained_at
+        self._offer()
         self._note_gain()
         return self.gained_at == before

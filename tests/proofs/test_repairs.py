@@ -8,7 +8,7 @@ from crudeflow import check, simulate
 from crudeflow.model.budget import OutOfTime
 from crudeflow.proofs import repairs
 from crudeflow.proofs.concessions import conceded, concessions
-from crudeflow.solve.general import General
+from crudeflow.solve.search_loop import SearchLoop
 from tests import tiny
 from tests.tiny import UNHURRIED
 
@@ -73,7 +73,7 @@ def test_a_search_cut_short_keeps_the_verdict_and_what_was_verified(stop, phrase
 
 
 def test_a_fault_in_a_trial_is_told_and_keeps_the_verdict(monkeypatch):
-    monkeypatch.setattr(General, "open", lambda *_, **__: {}["oil"])
+    monkeypatch.setattr(SearchLoop, "open", lambda *_, **__: {}["oil"])
     result = check(tiny.case(T1={"ready_at": 2}), time_limit=UNHURRIED)
     assert (result.status, result.repairs) == ("infeasible", ())
     assert "KeyError('oil')" in result.repairs_note

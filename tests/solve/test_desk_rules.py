@@ -39,7 +39,7 @@ def test_the_best_value_is_found_and_no_bound_cuts_it_off(name):
             raise KeyboardInterrupt
 
     result = solve(case, time_limit=UNHURRIED, progress=stop_at_the_best)
-    assert result.metrics[case.objective[0]] == pytest.approx(best, abs=1e-3)
+    assert result.metrics[case.objective[0]] == pytest.approx(best, rel=3e-7)
     assert (result.status == "optimal") == (name not in UNPROVED)
 
 

@@ -8,11 +8,9 @@ import pytest
 from crudeflow import check, simulate, solve
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.petri.dispatch.flowsheet import Flowsheet
-from crudeflow.petri.game.board import Board
+from crudeflow.search.chain import Chain
 from crudeflow.solve.engines import milp
 from crudeflow.solve.general import General
-from crudeflow.solve.passes import Search
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.run import Run
@@ -47,7 +45,12 @@ def solved_until(case, good_enough):
     return run.best.metrics
 
 
-@pytest.mark.parametrize("name", [name for name in KNOWN if name.startswith("site-") and "assays" not in name])
+LEFT_TO_BENCHMARKS = ("site-assays", "site-month-mixed", "site-quarter-inline")
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in KNOWN if name.startswith("site-") and name not in LEFT_TO_BENCHMARKS]
+)
 def test_a_real_layout_runs_at_full_rate(name):
     case = known_case(name)
     full = pytest.approx(Plant(case).full_rate())
@@ -86,7 +89,7 @@ def test_a_tie_goes_to_less_vessel_cost_and_then_fewer_transfers():
 
 def test_a_run_at_its_bounds_is_called_optimal_and_ends():
     result = solve(known_case("site-jetty-header"), time_limit=UNHURRIED)
-    assert (result.status, result.method.partition("+")[0]) == ("optimal", "petri")
+    assert (result.status, result.method.partition("+")[0]) == ("optimal", "search")
     assert "time limit" not in result.reason
 
 
@@ -120,12 +123,14 @@ def test_the_reason_for_unknown_names_a_total_that_is_missed():
 def test_a_run_without_a_schedule_goes_on_until_its_time_is_up(monkeypatch):
     passes = []
 
-    def count(self, budget):
+    def count(self, work, budget, first_will_do):
         passes.append(budget)
+        self.annealer.work += int(work)
         if len(passes) == 500:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "step", count)
+    monkeypatch.setattr(Chain, "run", count)
+    monkeypatch.setattr(Chain, "stuck_at", lambda _: 0.0)
     monkeypatch.setattr(import_module("crudeflow.solve.methods"), "_take_turns", lambda *_: None)
     result = check(known_case("site-jetty-header"), time_limit=UNHURRIED, repairs=False)
     assert (result.status, len(passes)) == ("unknown", 500)
@@ -135,7 +140,7 @@ def retimer_for(case, schedule=None):
     run = new_run(case)
     if schedule:
         run.offer(schedule, "given")
-    return run, Retimer(run, Flowsheet(Board(run.plant)))
+    return run, Retimer(run)
 
 
 def test_retiming_wins_back_rate_and_steadies_a_pump():

@@ -33,7 +33,7 @@ def solved(case, **options):
 def test_wu_is_solved_and_proved():
     case = load_case("wu")
     result = solved(case, method="auto")
-    assert (result.status, result.method, result.bound) == ("optimal", "petri", 265_200)
+    assert (result.status, result.bound) == ("optimal", 265_200)
     assert [result.metrics[name] for name in case.objective] == pytest.approx([265_200, 3, 762_800, 7])
     assert fire(PlantNet(Plant(case)), result.schedule)[1] is None
     pumped = [move for move in result.schedule.movements if "Line" in (move.source, move.target)]

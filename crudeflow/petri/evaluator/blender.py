@@ -245,7 +245,7 @@ class Blender:
         self._keep_in_bounds()
 
     def _worst(self) -> float:
-        """Returns the excess over a broken bound, or else over the worst row, and leaves its gradient in `direction`."""
+        """Returns the excess over a broken bound, or else over the worst row. Its gradient goes in `direction`."""
         for place in range(self.count):
             self.direction[place] = 0.0
         for place in range(self.count):

@@ -1,7 +1,16 @@
 """A lane: a distiller's feed, a vessel, a line or a tank's fill, which carries out one operation at a time."""
 
 from crudeflow.petri.evaluator.blender import Blender
-from crudeflow.petri.evaluator.constants import BRIEFEST, INSTANT, LEAST_OVERLAP_SHARE, NEVER, WIDEST, Floats, Long, floats
+from crudeflow.petri.evaluator.constants import (
+    BRIEFEST,
+    INSTANT,
+    LEAST_OVERLAP_SHARE,
+    NEVER,
+    WIDEST,
+    Floats,
+    Long,
+    floats,
+)
 from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.marking import Marking
 from crudeflow.petri.evaluator.plan import Operation, Route

@@ -1,6 +1,17 @@
 """The state of the whole plant, and how it moves from one event to the next."""
 
-from crudeflow.petri.evaluator.constants import INSTANT, MAX_FEEDS, MODE, NEVER, PRODUCTION, STOCK, Floats, Ints, Long, floats
+from crudeflow.petri.evaluator.constants import (
+    INSTANT,
+    MAX_FEEDS,
+    MODE,
+    NEVER,
+    PRODUCTION,
+    STOCK,
+    Floats,
+    Ints,
+    Long,
+    floats,
+)
 from crudeflow.petri.evaluator.distiller import Distiller, Production
 from crudeflow.petri.evaluator.node import Link, Node, Regime
 from crudeflow.petri.evaluator.tally import Tally

@@ -254,7 +254,7 @@ class Node:
         return Node.accepts(self, oil, oil)
 
     def accepted_by(self, target: "Node", first: Oil) -> float:
-        """Returns how much it can send before the target would refuse the oil, or NEVER if all that it holds is fine."""
+        """Returns how much it can send before the target would refuse the oil, or NEVER if all is fine."""
         if target.accepts(self.sent, first):
             return NEVER
         return 0.0

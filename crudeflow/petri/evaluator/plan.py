@@ -82,7 +82,7 @@ class Route:
 
 
 class Operation:
-    """Routes that start and stop together. It also stops at a heel or brim, at an outage, or before oil that is refused.
+    """Routes that start and stop together, at the latest at a heel or brim, an outage, or oil that is refused.
 
     Without any route it is a gap, which the planner fills until its hour.
     """

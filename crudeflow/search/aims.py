@@ -1,0 +1,91 @@
+"""What one run of annealing aims at: the weight of each objective, and the goals at which some are held."""
+
+from itertools import takewhile
+from math import exp, log
+from random import Random
+
+from crudeflow.petri.evaluator.constants import MEASURES, NEVER, RULES
+from crudeflow.search.costs import CostEvaluator, Score
+from crudeflow.search.ranking import Rank
+
+PENALTY = 3.0  # for an hour of violation, in steps of the objective in focus
+FOCUS_CHANCE = 0.8  # for the first objective that is not at its bound
+RATIOS = (0.05, 0.5)  # between the weights of two objectives after the focus
+DEMAND_CHANCE = 0.4
+DEMANDS = (2.0, 50.0)
+AT_GOAL = 1e-6
+
+
+def log_uniform(rng: Random, low: float, high: float) -> float:
+    return exp(rng.uniform(log(low), log(high)))
+
+
+class Aims:
+    """One objective is in focus. Those before it are held where the best plan has them, and later ones weigh less."""
+
+    def __init__(self, costs: CostEvaluator, ranks: list[Rank], rng: Random) -> None:
+        self.costs, self.ranks, self.rng = costs, ranks, rng
+        self.losses = len(list(takewhile(lambda rank: rank.is_loss, ranks)))
+        self.weights = [0.0] * len(ranks)
+        self.focus, self.stiffness = 0, 0.0
+        costs.first_penalty = PENALTY
+        for place, coefficient in enumerate(each for rank in ranks for each in rank.coefficients):
+            costs.terms[place] = coefficient
+
+    def choose(self, best: Score) -> None:
+        """Draws the aims of a run that should improve on this score."""
+        costs, rng = self.costs, self.rng
+        self.focus, self.stiffness = self._focus(best), rng.random()
+        costs.reached, costs.demanded, costs.tolerated = self.focus, -1, 0.0
+        ratio, weight = log_uniform(rng, *RATIOS), 1.0
+        for place, rank in enumerate(self.ranks):
+            if place > self.focus and place >= self.losses:
+                weight *= ratio
+            self.weights[place] = weight
+            costs.goals[place] = best.values[place] if place < self.focus else rank.floor
+            is_held = place < self.focus or (place < self.losses and rank.floor > -NEVER)
+            costs.first_holds[place] = weight * is_held
+        if best.violation <= 0 and self.ranks[self.focus].is_count and rng.random() < DEMAND_CHANCE:
+            self._demand_better(best)
+        self._set_urgencies()
+        self.reset_penalties()
+        self.weigh(1.0)
+
+    def _focus(self, best: Score) -> int:
+        if best.violation > 0:
+            return 0
+        unproved = [place for place, rank in enumerate(self.ranks) if best.values[place] > rank.floor + AT_GOAL]
+        for place in unproved:
+            if self.rng.random() < FOCUS_CHANCE:
+                return place
+        return min(unproved, default=0)
+
+    def _demand_better(self, best: Score) -> None:
+        """A count falls in whole steps, often through plans that break rules. So it is made to fall first."""
+        costs = self.costs
+        costs.demanded, costs.reached = self.focus, self.focus + 1
+        costs.goals[self.focus] = best.values[self.focus] - 1e3 * AT_GOAL
+        costs.first_holds[self.focus] = log_uniform(self.rng, *DEMANDS)
+
+    def _set_urgencies(self) -> None:
+        """Losses count as faults during a play, so that one with too many is abandoned."""
+        costs, urgencies = self.costs, [0.0] * len(MEASURES)
+        for place, rank in enumerate(self.ranks):
+            if rank.is_loss:
+                weight = self.weights[place] + costs.first_holds[place] * (costs.goals[place] <= AT_GOAL)
+                urgencies = [old + max(0.0, each) * weight for old, each in zip(urgencies, rank.coefficients)]
+        for metric, urgency in enumerate(urgencies):
+            costs.tally.urgencies[metric] = urgency
+
+    def reset_penalties(self) -> None:
+        for rule in range(len(RULES)):
+            self.costs.tally.penalties[rule] = PENALTY
+        for place in range(len(self.ranks)):
+            self.costs.holds[place] = self.costs.first_holds[place]
+
+    def weigh(self, temperature: float) -> float:
+        """Scales up the objectives that are not held, so that they shape a hot plan too. Returns the factor."""
+        factor = float(max(1.0, temperature) ** self.stiffness)
+        for place, weight in enumerate(self.weights):
+            self.costs.weights[place] = weight * factor if place >= max(self.focus, self.losses) else weight
+        return factor

@@ -1,0 +1,156 @@
+"""A plan from nothing. Its frontier moves on by some operations at a time, and back when it is stuck."""
+
+from array import array
+from dataclasses import dataclass
+from random import Random
+
+from crudeflow.model.plan import Guide
+from crudeflow.petri.evaluator.constants import NEVER
+from crudeflow.petri.evaluator.evaluator import Evaluator
+from crudeflow.petri.evaluator.plan import Plan
+from crudeflow.search.aims import Aims, log_uniform
+from crudeflow.search.annealer import Annealer
+from crudeflow.search.cooling import Steps, cool
+from crudeflow.search.costs import Score
+from crudeflow.search.rebuild import Rebuilder
+
+WINDOW = 30  # the operations before the frontier that are annealed
+ADVANCE = 10
+RETREAT = 20
+JUST = 1e-3  # hours by which a frontier keeps clear of an operation's start
+MENDING_HEAT = (0.5, 5.0)
+MENDING_EFFORT = 3.0  # and a half more for each failure
+FAILURES_ON_A_RULE = 24  # before the build puts up with what it has
+FAILURES_ON_A_GOAL = 12
+FAILURES_IN_HASTE = 2  # on a goal, in a build that only mends
+
+# Each is drawn anew within a factor of three, for a build and at each retreat.
+PLANNER_PRICES = 3.0
+OUTLOOK_PRICES = 1.5
+OUTLOOK_COVER = 5.0
+FILL_BELOW = (0.2, 0.7)
+
+
+def luby(number: int) -> int:
+    """Returns 1, 1, 2, 1, 1, 2, 4 and so on. Restarts of these lengths waste little, whichever suits the plant."""
+    size = number.bit_length()
+    return 1 << (size - 1) if number == (1 << size) - 1 else luby(number - (1 << (size - 1)) + 1)
+
+
+@dataclass
+class DeadEnd:
+    """The furthest frontier at which the build has failed, and the plan that came nearest there."""
+
+    plan: Plan
+    hour: float = 0.0
+    failures: int = 0
+    miss: float = NEVER
+    breaks_a_rule: bool = False
+
+
+class Builder:
+    def __init__(self, evaluator: Evaluator, annealer: Annealer, aims: Aims, guide: Guide, rng: Random) -> None:
+        self.evaluator, self.annealer, self.aims, self.guide, self.rng = evaluator, annealer, aims, guide, rng
+        self.costs, self.horizon = annealer.costs, evaluator.plant.horizon
+        self.crudes = evaluator.opening.columns.crudes
+        self.planner = evaluator.game.planner = Rebuilder(annealer.dice, len(evaluator.routes))
+        self.planner.prices = array("d", [each.get(crude, 0.0) for each in guide.prices for crude in self.crudes])
+        self.planner.bucket_count, self.planner.bucket_hours = len(guide.prices), self.horizon / len(guide.prices)
+        self.plan, self.dead_end = evaluator.new_plan(), DeadEnd(evaluator.new_plan())
+        self.patience = FAILURES_ON_A_GOAL
+        self.vary()
+
+    def vary(self) -> None:
+        """Draws the weights with which the planner and the outlook look ahead."""
+        outlook, factors = self.costs.outlook, [log_uniform(self.rng, 1 / 3, 3) for _ in range(3)]
+        self.planner.price_weight, self.planner.fill_below = PLANNER_PRICES * factors[0], self.rng.uniform(*FILL_BELOW)
+        outlook.price_weight, outlook.cover_weight = OUTLOOK_PRICES * factors[1], OUTLOOK_COVER * factors[2]
+
+    def build(self, effort: float, temperature: float) -> Steps:
+        """Anneals each window with this effort. With none, it only mends those that break a rule or miss a goal."""
+        annealer = self.annealer
+        self.plan, self.dead_end = self.evaluator.new_plan(), DeadEnd(self.dead_end.plan)
+        patience = FAILURES_ON_A_GOAL if effort else FAILURES_IN_HASTE
+        annealer.frontier, self.patience = 0.0, patience
+        while annealer.frontier < self.horizon:
+            reached = annealer.frontier
+            self._complete()
+            yield
+            self._advance_from(reached)
+            if effort:
+                yield from cool(annealer, self.aims, self._window_start(), effort, temperature)
+            mending, heat = MENDING_EFFORT + self.dead_end.failures / 2, log_uniform(self.rng, *MENDING_HEAT)
+            yield from cool(annealer, self.aims, self._window_start(), mending, heat, until_sound=True)
+            score = self._settle_window()
+            if not self.costs.is_sound(score):
+                self._fail(score)
+            elif self.dead_end.failures and annealer.frontier >= self.dead_end.hour:
+                self.dead_end, self.patience = DeadEnd(self.dead_end.plan), patience
+
+    def _complete(self) -> None:
+        """Lets the planner fill all hours from the frontier to the horizon."""
+        annealer = self.annealer
+        for row in self.plan.rows:
+            row.insert(row.count).earliest = annealer.frontier
+        annealer.frontier = self.horizon
+        annealer.take_up(self.plan, True)
+
+    def _advance_from(self, reached: float) -> None:
+        annealer, starts = self.annealer, self._starts()
+        wanted = max(sum(start < reached for start in starts) + ADVANCE, WINDOW)
+        if len(starts) > wanted + ADVANCE and starts[wanted] > reached:
+            annealer.frontier = min(starts[wanted] + JUST, self.horizon)
+        if reached < self.dead_end.hour < annealer.frontier:
+            annealer.frontier = self.dead_end.hour
+        if annealer.frontier < self.horizon:
+            prices = self.guide.prices_at(annealer.frontier)
+            for place, crude in enumerate(self.crudes):
+                self.costs.outlook.prices[place] = prices.get(crude, 0.0)
+            annealer.take_up(annealer.best, False)
+
+    def _starts(self) -> list[float]:
+        rows = self.annealer.current.rows
+        return sorted(operation.start for row in rows for operation in row.operations[: row.count])
+
+    def _window_start(self) -> float:
+        starts = self._starts()
+        return starts[-WINDOW] if len(starts) > WINDOW + ADVANCE else 0.0
+
+    def _settle_window(self) -> Score:
+        """The annealer's best plan is chosen without a thought for what it leaves, so its current one is preferred."""
+        annealer = self.annealer
+        if self.costs.is_sound(annealer.best_score):
+            keeps_current = self.costs.is_sound(annealer.score)
+        else:
+            keeps_current = annealer.score.violation <= 2 * annealer.best_score.violation
+        self.plan.copy_from(annealer.current if keeps_current else annealer.best)
+        return annealer.score if keeps_current else annealer.best_score
+
+    def _fail(self, score: Score) -> None:
+        end, frontier, miss = self.dead_end, self.annealer.frontier, self.costs.miss(score)
+        end.failures += 1
+        if frontier > end.hour or (frontier == end.hour and miss < end.miss):
+            end.hour, end.miss, end.breaks_a_rule = frontier, miss, score.violation > self.costs.tolerated
+            end.plan.copy_from(self.plan)
+        if end.failures <= (FAILURES_ON_A_RULE if end.breaks_a_rule else self.patience):
+            self._retreat(luby(end.failures) * RETREAT)
+        else:
+            self._put_up_with(end)
+
+    def _retreat(self, operations: int) -> None:
+        annealer, starts = self.annealer, self._starts()
+        annealer.frontier = max(0.0, starts[-operations] - JUST) if len(starts) > operations else 0.0
+        if annealer.frontier > 0:
+            annealer.take_up(self.plan, False)
+            self.plan.copy_from(annealer.current)
+        else:
+            self.plan = self.evaluator.new_plan()
+        self.vary()
+
+    def _put_up_with(self, end: DeadEnd) -> None:
+        """Goes on from the nearest miss, with less patience, since its goals may be out of reach."""
+        self.plan.copy_from(end.plan)
+        self.annealer.frontier = end.hour
+        self.annealer.take_up(self.plan, False)
+        self.costs.settle_for(self.annealer.score)
+        self.dead_end, self.patience = DeadEnd(end.plan), self.patience // 2
