@@ -1,7 +1,7 @@
 """What one run of annealing aims at: the weight of each objective, and the goals at which some are held."""
 
 from itertools import takewhile
-from math import exp, log
+from math import exp, log, sqrt
 from random import Random
 
 from crudeflow.petri.evaluator.constants import MEASURES, NEVER, RULES
@@ -40,7 +40,7 @@ class Aims:
         ratio, weight = log_uniform(rng, *RATIOS), 1.0
         for place, rank in enumerate(self.ranks):
             if place > self.focus and place >= self.losses:
-                weight *= ratio
+                weight *= sqrt(ratio) if place == self.losses else ratio
             self.weights[place] = weight
             costs.goals[place] = best.values[place] if place < self.focus else rank.floor
             is_held = place < self.focus or (place < self.losses and rank.floor > -NEVER)

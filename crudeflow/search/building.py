@@ -7,6 +7,7 @@ from random import Random
 from crudeflow.model.plan import Guide
 from crudeflow.petri.evaluator.constants import NEVER
 from crudeflow.petri.evaluator.evaluator import Evaluator
+from crudeflow.petri.evaluator.oil import Limit
 from crudeflow.petri.evaluator.plan import Plan
 from crudeflow.search.aims import Aims, log_uniform
 from crudeflow.search.annealer import Annealer
@@ -14,20 +15,23 @@ from crudeflow.search.cooling import Steps, cool
 from crudeflow.search.costs import Score
 from crudeflow.search.rebuild import Rebuilder
 
-WINDOW = 30  # the operations before the frontier that are annealed
-ADVANCE = 10
-RETREAT = 20
+WINDOW = 22  # the operations before the frontier that are annealed
+ADVANCE = 8
+RETREAT = 15
 JUST = 1e-3  # hours by which a frontier keeps clear of an operation's start
 MENDING_HEAT = (0.5, 5.0)
-MENDING_EFFORT = 3.0  # and a half more for each failure
+MENDING_EFFORT = 1.3  # and a half more for each failure
+CANDIDATES_IN_A_BUILD, CANDIDATES_IN_A_MOVE = 12, 3
 FAILURES_ON_A_RULE = 24  # before the build puts up with what it has
 FAILURES_ON_A_GOAL = 12
 FAILURES_IN_HASTE = 2  # on a goal, in a build that only mends
 
 # Each is drawn anew within a factor of three, for a build and at each retreat.
-PLANNER_PRICES = 3.0
-OUTLOOK_PRICES = 1.5
+PLANNER_PRICES = 12.0
+OUTLOOK_PRICES = 2.5
 OUTLOOK_COVER = 5.0
+PLANNER_LENGTH = 0.4
+PLANNER_UNLIKE = 20.0
 FILL_BELOW = (0.2, 0.7)
 
 
@@ -35,6 +39,13 @@ def luby(number: int) -> int:
     """Returns 1, 1, 2, 1, 1, 2, 4 and so on. Restarts of these lengths waste little, whichever suits the plant."""
     size = number.bit_length()
     return 1 << (size - 1) if number == (1 << size) - 1 else luby(number - (1 << (size - 1)) + 1)
+
+
+def _limits(evaluator: Evaluator) -> list[Limit]:
+    """Returns one limit on each quality that is limited anywhere."""
+    limits = [limit for regimes in evaluator.opening.regimes.values() for regime in regimes for limit in regime.limits]
+    limits += [limit for unit in evaluator.opening.marking.distillers for mode in unit.modes for limit in mode.limits]
+    return list({limit.column: limit for limit in limits}.values())
 
 
 @dataclass
@@ -53,7 +64,8 @@ class Builder:
         self.evaluator, self.annealer, self.aims, self.guide, self.rng = evaluator, annealer, aims, guide, rng
         self.costs, self.horizon = annealer.costs, evaluator.plant.horizon
         self.crudes = evaluator.opening.columns.crudes
-        self.planner = evaluator.game.planner = Rebuilder(annealer.dice, len(evaluator.routes))
+        self.planner = evaluator.game.planner = Rebuilder(annealer.dice, len(evaluator.routes), _limits(evaluator))
+        self.planner.candidates = CANDIDATES_IN_A_MOVE
         self.planner.prices = array("d", [each.get(crude, 0.0) for each in guide.prices for crude in self.crudes])
         self.planner.bucket_count, self.planner.bucket_hours = len(guide.prices), self.horizon / len(guide.prices)
         self.plan, self.dead_end = evaluator.new_plan(), DeadEnd(evaluator.new_plan())
@@ -62,9 +74,11 @@ class Builder:
 
     def vary(self) -> None:
         """Draws the weights with which the planner and the outlook look ahead."""
-        outlook, factors = self.costs.outlook, [log_uniform(self.rng, 1 / 3, 3) for _ in range(3)]
+        outlook, factors = self.costs.outlook, [log_uniform(self.rng, 1 / 3, 3) for _ in range(5)]
         self.planner.price_weight, self.planner.fill_below = PLANNER_PRICES * factors[0], self.rng.uniform(*FILL_BELOW)
         outlook.price_weight, outlook.cover_weight = OUTLOOK_PRICES * factors[1], OUTLOOK_COVER * factors[2]
+        self.planner.length_weight = PLANNER_LENGTH * factors[3]
+        self.planner.unlike_weight = PLANNER_UNLIKE * factors[4]
 
     def build(self, effort: float, temperature: float) -> Steps:
         """Anneals each window with this effort. With none, it only mends those that break a rule or miss a goal."""
@@ -93,7 +107,9 @@ class Builder:
         for row in self.plan.rows:
             row.insert(row.count).earliest = annealer.frontier
         annealer.frontier = self.horizon
+        self.planner.candidates = CANDIDATES_IN_A_BUILD
         annealer.take_up(self.plan, True)
+        self.planner.candidates = CANDIDATES_IN_A_MOVE
 
     def _advance_from(self, reached: float) -> None:
         annealer, starts = self.annealer, self._starts()

@@ -30,6 +30,7 @@ METHOD = "search"
 BUILD_CHANCE = 0.3
 EFFORT, LEAST_EFFORT = 10.0, 3.0
 COOLEST, HOTTEST = 0.3, 40.0  # at the start of a run
+STUCK_FAILURES = 6
 REFUSED = 1e-9  # hours of violation
 MELTABLE = 80  # operations. A longer plan that has melted does not set again in one run, so it is kept cooler
 
@@ -60,7 +61,7 @@ class Chain:
         self.builder = Builder(self.evaluator, self.annealer, self.aims, guide, self.rng)
         self.best, self.score = self.evaluator.new_plan(), Score(len(self.ranks))
         self.method = self.method_in_hand = METHOD  # of the best plan, and of the one that is being annealed
-        self.gains = 0
+        self.gains = self.runs = 0
         self.headway_at = 0  # the work done when the best plan last became much better
         self.given: tuple[Plan, str] | None = None  # a plan from elsewhere that has yet to be annealed
         self.steps = self._runs(hasty)
@@ -107,6 +108,11 @@ class Chain:
         """Plays the best plan on an evaluator of its own, so that the run in hand can go on."""
         return self._scribe.schedule(Packed.of(self.best).plan(self._scribe))
 
+    def is_stuck(self) -> bool:
+        """Returns whether a build has often failed on a rule at one place, or has ended."""
+        dead_end = self.builder.dead_end
+        return self.runs > 0 or (dead_end.breaks_a_rule and dead_end.failures >= STUCK_FAILURES)
+
     def stuck_at(self) -> float:
         """Returns the hour of the best plan's first violation, or the frontier of a build that has come further."""
         self.schedule()
@@ -150,6 +156,7 @@ class Chain:
                 yield
                 if self.given:
                     break
+            self.runs += 1
 
     def _next_run(self, number: int) -> Steps:
         size = min(1.0, MELTABLE / max(1.0, self.score.operations))
@@ -160,7 +167,7 @@ class Chain:
             return self._improve(*given, effort, COOLEST)
         if number > 1 and self.rng.random() > max(BUILD_CHANCE, 1 - size):
             return self._improve(self.best, self.method, effort, temperature)
-        if number == 1 and self.gains and self.annealer.work:
+        if number == 1 and self.runs and size > 1 / 4:
             return self._improve(self.best, self.method, effort, COOLEST)
         self.method_in_hand = METHOD
         return self.builder.build(effort * bool(number), temperature)

@@ -4,7 +4,7 @@ import cython
 
 from crudeflow.petri.evaluator.constants import INSTANT, NEVER, Floats, Ints, floats, ints
 from crudeflow.petri.evaluator.lane import Lane, Planner
-from crudeflow.petri.evaluator.oil import Oil
+from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.plan import Operation, Route
 from crudeflow.search.dice import Dice
 
@@ -12,17 +12,14 @@ if not cython.compiled:
     from math import log
 
 # The terms of an operation's score. Less is better.
-OFF_SPEC = 40.0  # for the whole range of the crudes
-ANY_OFF_SPEC = 1.5
-SLOWNESS = 6.0  # for a rate that is lower by the factor e, in a lane that should not stop
-SHORTNESS = 0.8  # for a duration that is shorter by that factor
+OFF_SPEC = 120.0  # for the whole range of the crudes
+ANY_OFF_SPEC = 5.0
+SLOWNESS = 15.0  # for a rate that is lower by the factor e, in a lane that should not stop
 NEW_ROUTE = 0.6
 ROUTE = 0.25
-UNLIKE = 2.5  # for mixing two different crudes in a tank
-UNWANTED = 4.0  # for oil that nothing beyond the target may get
+OTHER_CRUDE = 0.15  # how unlike two crudes are that no limit tells apart
+UNWANTED = 10.0  # for oil that nothing beyond the target may get
 NOISE = 0.35
-
-CANDIDATES = 3  # for each route that an operation of the lane can have
 
 
 class Rebuilder(Planner):
@@ -33,13 +30,19 @@ class Rebuilder(Planner):
     bucket_hours: float
     bucket_count: int
     price_weight: float
+    length_weight: float  # for a duration that is shorter by the factor e
+    unlike_weight: float  # for mixing crudes from the two ends of a limited quality in a tank
+    candidates: int  # for each route that an operation of the lane can have
+    limits: list[Limit]  # one for each quality that is limited anywhere
     fill_below: float  # a transfer that nothing presses for goes only to a tank that is emptier
 
     trial: Operation
     usable: Ints  # places among the lane's routes
     usable_count: int
 
-    def __init__(self, dice: Dice, most_routes: int) -> None:
+    def __init__(self, dice: Dice, most_routes: int, limits: list[Limit]) -> None:
+        self.limits = limits
+        self.candidates = 1
         self.dice = dice
         self.prices = floats(0)
         self.bucket_hours = NEVER
@@ -53,7 +56,7 @@ class Rebuilder(Planner):
         later = self._find_usable(lane)
         best = NEVER
         self.trial.copy_from(proposal)
-        for _ in range(min(CANDIDATES * lane.width + 1, 2 * self.usable_count * lane.width)):
+        for _ in range(min(self.candidates * lane.width + 1, 2 * self.usable_count * lane.width)):
             self._draw(lane, model)
             score = self._score(lane, model)
             if score < best:
@@ -133,7 +136,7 @@ class Rebuilder(Planner):
             if model is None or model.place_of(route) < 0:
                 score += NEW_ROUTE
             hours = min(hours, self._hours(route, blender.rate, share))
-        return score - SHORTNESS * log(max(hours - lane.overlap, INSTANT))
+        return score - self.length_weight * log(max(hours - lane.overlap, INSTANT))
 
     def _hours(self, route: Route, rate: float, share: float) -> float:
         """Returns roughly how long a route could run."""
@@ -151,12 +154,18 @@ class Rebuilder(Planner):
             misfit = self.price_weight * self._price(oil, lane.tally.now)
         else:
             held = min(1.0, 0.15 + 2 * route.target.fullness())
-            misfit = UNLIKE * held * route.target.sent.distance(oil)
+            misfit = self.unlike_weight * held * self._unlikeness(route.target.sent, oil)
         if not self._has_a_use(route, oil):
             misfit += UNWANTED
         if not self._has_a_use(route, route.arriving()):
             misfit += UNWANTED
         return misfit
+
+    def _unlikeness(self, one: Oil, other: Oil) -> float:
+        unlikeness = OTHER_CRUDE * one.distance(other)
+        for limit in self.limits:
+            unlikeness += abs(limit.excess(one, 1.0) - limit.excess(other, 1.0)) / len(self.limits)
+        return unlikeness
 
     def _has_a_use(self, route: Route, oil: Oil) -> bool:
         for onward in route.onward:

@@ -82,17 +82,26 @@ class SearchLoop:
         return self.chain.annealer.work + sum(operator.work for operator in self.operators)
 
     def open(self) -> None:
-        """Searches briefly on one core. If that gives no schedule, the search for a proof begins beside it."""
+        """Searches briefly on one core."""
         run = self.run
         while self.work < WORK.opening and not run.done and not self._has_stalled():
             self._anneal(WORK.opening_round)
             self._note_gain()
         self._offer()
-        if not run.has_schedule:
-            self.prover.start_refuting(self.chain.stuck_at())
+        self._seek_proofs()
+
+    def _seek_proofs(self) -> None:
+        """A proof would take time from a search that is getting on, so it is sought only once that is stuck."""
+        run, chain = self.run, self.chain
+        if not (run.has_schedule or self.prover.refutation) and chain.is_stuck():
+            self.prover.start_refuting(chain.stuck_at())
+        if self.work > WORK.before_bound and (run.best or self.prover.refutation) and not run.proved(run.objective[0]):
+            self.prover.check_supply()
 
     def work_meanwhile(self) -> None:
         """Keeps the second core at work while the first does something else."""
+        if not (self.run.has_schedule or self.prover.refutation):
+            self.prover.start_refuting(self.chain.stuck_at())
         if self.partner:
             self.partner.ask(self._request(min(WORK.meanwhile, self._patience())))
 
@@ -112,8 +121,7 @@ class SearchLoop:
                 else:
                     self._anneal(min(WORK.round, self._patience() / 2))
                 self._note_gain()
-                if self.work > WORK.before_bound and not run.proved(run.objective[0]):
-                    self.prover.check_supply()
+                self._seek_proofs()
 
     # Operators
 
