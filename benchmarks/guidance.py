@@ -1,13 +1,12 @@
-"""What the upper level's prices are worth to the search over markings, on month and quarter plants.
+"""What the upper level's prices are worth to the search, on month and quarter plants.
 
 python -m benchmarks.guidance [SEEDS] [PROCESSES]
 
-Work is counted in events, so the table is the same on any machine.
+Work is counted in thousands of events, so the table is the same on any machine.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -17,26 +16,15 @@ from statistics import median
 
 from crudeflow import Case, load_case
 from crudeflow.hierarchy.guide import guide_for
-from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Guide
 from crudeflow.model.plant import Plant
-from crudeflow.solve.passes import Search
-from crudeflow.solve.run import Run
+from crudeflow.search.chain import Chain
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 PLANTS = (CASES / "site-month-inline.json", "site-month-mixed", CASES / "site-quarter-inline.json")
 PRICES = ("planned", "none", "random", "reversed")
-MOST_EVENTS = 8000
-
-
-class EventBudget(Budget):
-    def __init__(self, search: Search) -> None:
-        super().__init__(inf)
-        self.legs = search.beam.legs
-
-    def check(self) -> None:
-        if self.legs.events > MOST_EVENTS:
-            raise OutOfTime
+MOST_EVENTS = 2500  # thousands
 
 
 def with_prices(guide: Guide, kind: str, rng: Random) -> Guide:
@@ -51,12 +39,12 @@ def with_prices(guide: Guide, kind: str, rng: Random) -> Guide:
 
 
 def events_to_full_rate(seed: int, case: Case, guide: Guide, kind: str) -> float:
-    run = Run(Plant(case), case.objective, Budget(inf), seed, None)
-    search = Search(run, with_prices(guide, kind, Random(seed)))
-    with suppress(OutOfTime):
-        while not search.on_plan:
-            search.step(EventBudget(search))
-    return search.beam.legs.events if search.on_plan else inf
+    chain = Chain(Plant(case), case.objective, seed, with_prices(guide, kind, Random(seed)))
+    while (events := chain.annealer.work / 1000) < MOST_EVENTS:
+        if chain.score.violation <= 0 and chain.score.values[0] < 1e-6:
+            return events
+        chain.run(5000, Budget(inf))
+    return inf
 
 
 def main(seeds: str = "5", processes: str = "2") -> None:

@@ -1,4 +1,4 @@
-"""What each of the papers' models adds to the general chain, on its own kind of plant and in the same time.
+"""What each of the papers' models adds to the search, on its own kind of plant and in the same time.
 
 python -m benchmarks.specialists
 """
@@ -9,10 +9,8 @@ from crudeflow import load_case, solve
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure
-from crudeflow.solve.engines import milp
 from crudeflow.solve.method import Solvers
 from crudeflow.solve.run import Run
-from crudeflow.solve.swapping.choosers import Annealer
 
 RUNS = (
     ("the search by lots", "wu", 3),
@@ -24,14 +22,16 @@ RUNS = (
 
 
 def main() -> None:
-    print("| model | case | seconds | objective | general chain alone | `auto` |\n|---|---|--:|---|--:|--:|")
+    print("| model | case | seconds | objective | the search alone | `auto` |\n|---|---|--:|---|--:|--:|")
     for model, name, seconds in RUNS:
         case = load_case(name)
         run = Run(Plant(case), case.objective, Budget.of(seconds), 1, None)
         run.persistent, solvers = True, Solvers(run)
         with suppress(OutOfTime):
             solvers.prover.check_conditions()
-            solvers.general.carry_on(milp, choosers=[Annealer(run)])
+            with solvers.search as search:
+                search.open()
+                search.carry_on()
         cells = [model, name, str(seconds), ", ".join(case.objective)]
         for metrics in (run.best and run.best.metrics, solve(case, time_limit=seconds, seed=1).metrics):
             cells.append("; ".join(figure(metrics[metric]) for metric in case.objective) if metrics else "none")

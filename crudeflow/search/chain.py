@@ -30,7 +30,7 @@ METHOD = "search"
 BUILD_CHANCE = 0.3
 EFFORT, LEAST_EFFORT = 10.0, 3.0
 COOLEST, HOTTEST = 0.3, 40.0  # at the start of a run
-STUCK_FAILURES = 6
+STUCK_FAILURES = 3
 REFUSED = 1e-9  # hours of violation
 MELTABLE = 80  # operations. A longer plan that has melted does not set again in one run, so it is kept cooler
 
@@ -114,9 +114,12 @@ class Chain:
         return self.runs > 0 or (dead_end.breaks_a_rule and dead_end.failures >= STUCK_FAILURES)
 
     def stuck_at(self) -> float:
-        """Returns the hour of the best plan's first violation, or the frontier of a build that has come further."""
-        self.schedule()
-        return min(self.plant.horizon, max(self._scribe.tally.first_violation, self.builder.dead_end.hour))
+        """Returns the furthest hour to which the best plan, or that at the build's dead end, breaks no rule."""
+        hours = []
+        for plan in (self.best, self.builder.dead_end.plan):
+            self._scribe.schedule(Packed.of(plan).plan(self._scribe))
+            hours.append(self._scribe.tally.first_violation)
+        return min(self.plant.horizon, max(hours))
 
     @cached_property
     def _scribe(self) -> Evaluator:

@@ -25,7 +25,7 @@ def usual_steps(plant: Plant, lot: float, hours: float) -> dict[str, float]:
     """Returns what one choice about so much oil and time typically does to each metric, if anything."""
     case, costs = plant.case, plant.case.mixing_costs
     margins = [row.margin for row in case.crudes]
-    tables = [row.crudes or {} for row in (*case.tanks, *case.distillers, *case.vessels)]
+    tables = [getattr(row, "crudes", None) or {} for row in plant.equipment.values()]
     targets = [(plant.law(name).values.values(), aim) for row in case.distillers for name, aim in row.targets.items()]
     return dict.fromkeys(COUNTS, 1.0) | {
         "lifted": lot if plant.lifters else 0.0,

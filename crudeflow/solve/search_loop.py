@@ -26,6 +26,8 @@ class Work:
     partner_loads: float = 350_000
     meanwhile: float = 3_000_000  # at most, for the partner, while another model has its turn
     before_bound: float = 1_000_000  # when the rate LP's library is loaded
+    for_a_proof: float = 1_500_000  # of the partner, during which the first core does only a share as much
+    beside_a_proof: float = 0.1
     movement: float = 300  # of simulating one
     simulation_share: float = 0.15
 
@@ -38,6 +40,7 @@ class Stall:
     later_objective: float = 2000
     ties: float = 100
     no_schedule: float = 200  # in a run that need not use all its time
+    least_first_objective: float = 3_000_000
     least_operations: float = 8
 
 
@@ -60,7 +63,7 @@ class SearchLoop:
         self.operators: list[Operator] = [FlowLp(run), MilpWindow(run)]
         self.partner: Partner | None = None
         self.known: Found | None = None  # the run's best schedule, when the chain last heard of it
-        self.offered_gains, self.offered_at = 0, 0.0
+        self.offered_gains, self.offered_at, self.left_to_proof = 0, 0.0, 0.0
         self.gained_at, self.leader = 0.0, run.best
 
     def __enter__(self) -> "SearchLoop":
@@ -130,12 +133,19 @@ class SearchLoop:
         with run.stage("annealing"):
             chain.set_bounds(run.bounds)
             self._share(work)
-            chain.run(work, run.budget, run.first_will_do)
+            chain.run(self._own_part(work), run.budget, run.first_will_do)
             self._collect()
             run.outcomes["annealing"] = f"{counted(chain.annealer.plays, 'plan')} played on the first core"
             if self._is_time_to_offer():
                 self._offer()
         run.budget.check()
+
+    def _own_part(self, work: float) -> float:
+        """While the partner searches on, the first core leaves the search for a proof most of its time."""
+        if self.partner and self.prover.refutation and not self.run.best and self.left_to_proof < WORK.for_a_proof:
+            self.left_to_proof += work
+            return work * WORK.beside_a_proof
+        return work
 
     def _next_operator(self) -> Operator | None:
         chain, annealed = self.chain, self.chain.annealer.work
@@ -159,7 +169,7 @@ class SearchLoop:
         run = self.run
         if not self.partner and run.persistent and not run.done and self.work >= WORK.before_partner:
             self.partner = Partner(run.plant.written, self.ranking, f"second chain of {run.seed}", self.guide)
-        if self.partner and self.work >= WORK.partner_loads:
+        if self.partner and (self.work >= WORK.partner_loads or self.prover.refutation):
             self.partner.ask(self._request(work))
 
     def _request(self, work: float) -> Request:
@@ -216,7 +226,7 @@ class SearchLoop:
             return STALL.ties * pairs
         if run.proved(run.objective[0]):
             return STALL.later_objective * pairs
-        return STALL.first_objective * pairs
+        return max(STALL.first_objective * pairs, STALL.least_first_objective)
 
     def _has_stalled(self) -> bool:
         """Nothing has been gained for a good while, and for as long as it took to come this far."""

@@ -14,6 +14,7 @@ from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.game import Game
 from crudeflow.petri.evaluator.lane import Lane
 from crudeflow.petri.evaluator.line import Line
+from crudeflow.petri.evaluator.node import Link
 from crudeflow.petri.evaluator.opening import SLOTS, Opening
 from crudeflow.petri.evaluator.plan import Plan, Route
 from crudeflow.petri.evaluator.vessel import Vessel
@@ -131,7 +132,8 @@ class Evaluator:
         game, marking = self.game, self.opening.marking
         game.restore(OPENING)
         game.extending, game.mending, game.cutoff = False, False, NEVER
-        marking.movements = movements = []
+        movements: list[tuple[Link, float, float, float]] = []
+        marking.movements = movements
         game.play(plan, self.plant.horizon)
         game.close()
         marking.movements = None

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import accumulate, groupby
 from statistics import mean
 
-from crudeflow.model.case import Range
+from crudeflow.model.fields import Range
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.restrictions import repeats
 from crudeflow.petri.evaluator.columns import Columns
@@ -154,7 +154,8 @@ class Opening:
         self.pure = {crude: self.columns.oil({crude: 1.0}) for crude in plant.crudes}
         self.tank_costs = self._mixing_costs(self.case.mixing_costs.tank)
         tanks = {name: self._tank(name) for name in plant.tanks}
-        nodes: dict[str, Node] = {name: self._vessel(name) for name in plant.vessels} | tanks
+        nodes: dict[str, Node] = {name: self._vessel(name) for name in plant.vessels}
+        nodes |= tanks
         nodes |= {name: self._line(name) for name in plant.pipelines}
         nodes |= {name: self._distiller(name, tanks) for name in plant.distillers}
         for name, node in nodes.items():
