@@ -36,5 +36,5 @@ test-lowest: .venv-lowest/ready .venv/compiled
 
 # Python prefers a compiled module to its source, so a stale one would hide an edit.
 .venv/compiled: .venv/ready $(COMPILED)
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	test -z "$$(find $(COMPILED) -newer .venv/ready)" || $(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@

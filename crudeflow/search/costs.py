@@ -90,7 +90,7 @@ class CostEvaluator:
     def read(self, score: Score) -> None:
         """Fills in a score from the tally of a closed play."""
         tally = self.tally
-        cost = self.operation_cost * tally.metrics[OPERATIONS] + self.outlook.cost()
+        cost: float = self.operation_cost * tally.metrics[OPERATIONS] + self.outlook.cost()
         score.faults = tally.faults
         score.violation = 0.0
         for rule in range(tally.rule_count):
@@ -108,7 +108,9 @@ class CostEvaluator:
             cost += self.weights[rank] * value
             excess = self._excess(score, rank)
             if excess > 0:
-                cost += self.holds[rank] * (excess + sqrt(excess) + (rank == self.demanded))
+                cost += self.holds[rank] * (excess + sqrt(excess))
+                if rank == self.demanded:
+                    cost += self.holds[rank]
                 score.faults += self.holds[rank] * sqrt(excess)
         score.operations = tally.metrics[OPERATIONS]
         score.cost = cost

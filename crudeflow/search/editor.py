@@ -177,7 +177,9 @@ class Editor:
         if not before.holds or before.until >= operation.start - INSTANT:
             operation.earliest = 0.0
         if self.place > self.first and operation.runs_like(before):
-            counted_before = before.moved * (self.lane.vessel is None)
+            counted_before = 0.0  # a vessel's quantities count from the start of its cargo already
+            if self.lane.vessel is None:
+                counted_before = before.moved
             before.until = operation.until
             before.quantity = operation.quantity + counted_before
             before.moved = operation.moved + counted_before

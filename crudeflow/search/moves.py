@@ -21,6 +21,7 @@ REBUILD = 11
 CHANGE_STOPS = 12
 DEFER = 13
 KINDS = 14
+ODDS = (16, 6, 6, 8, 9, 16, 5, 9, 6, 4, 6, 5, 3, 3)  # of the kinds, in that order
 FURTHEST = 8  # places by which an operation is put off
 
 
@@ -36,7 +37,7 @@ class Moves:
         self.dice = editor.dice
         self.odds = floats(KINDS)
         total = 0.0
-        for kind, odds in enumerate((16, 6, 6, 8, 9, 16, 5, 9, 6, 4, 6, 5, 3, 3)):
+        for kind, odds in enumerate(ODDS):
             total += odds
             self.odds[kind] = total
 

@@ -9,6 +9,7 @@ from crudeflow.petri.evaluator.constants import MEASURES, NEVER
 from crudeflow.petri.evaluator.opening import usual_rate
 
 LOSSES = ("throughput", "shortfall", "lifted", "vessel_cost")  # in a good schedule they are often at their bounds
+ORDER_ONLY = (*COUNTS, "pipeline_mixing", "tank_mixing", "switch_cost")  # no quantity or time changes them
 FEED_STEP_HOURS = 0.5
 CHOICE_HOURS = 1.5  # of feed, or of a vessel's time
 LEAST_LOT, MOST_LOT = 1e-3, 10.0  # times all that the distillers can take
@@ -52,7 +53,7 @@ class Rank:
     def __init__(self, metric: str, coefficients: dict[str, float], step: float, offset: float = 0.0) -> None:
         self.metric, self.step, self.offset = metric, step, offset
         self.coefficients = [coefficients.get(name, 0.0) / step for name in MEASURES]
-        self.is_count = metric in (*COUNTS, "pipeline_mixing", "tank_mixing", "switch_cost")
+        self.is_count = metric in ORDER_ONLY
         self.is_loss = metric in LOSSES
         self.floor = 0.0 if min(self.coefficients) >= 0 else -NEVER
 

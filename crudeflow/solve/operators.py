@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from random import Random
 
-from crudeflow.model.metrics import COUNTS
 from crudeflow.model.result import improved_by
+from crudeflow.search.ranking import ORDER_ONLY
 from crudeflow.solve.engines import milp
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.run import Found, Run
@@ -16,7 +16,6 @@ EVENTS_PER_MILLISECOND = 500
 FIRST_SHARE = 0.4  # of the work of annealing
 LEAST_SHARE = 0.05
 MOST_SHARE = 1.5
-ORDER_ONLY = (*COUNTS, "pipeline_mixing", "tank_mixing", "switch_cost")
 
 
 class Operator(ABC):
@@ -26,7 +25,7 @@ class Operator(ABC):
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.share, self.steps = FIRST_SHARE, 0
+        self.share = FIRST_SHARE
         self.work = self.last_work = self.last_at = 0.0
 
     @cached_property
@@ -86,7 +85,7 @@ class FlowLp(Operator):
 
 
 class MilpWindow(Operator):
-    """Free line-ups for some tanks and periods, which on a small plant are all of them."""
+    """Free line-ups for some tanks in up to twelve periods, which on a small plant can be the whole horizon."""
 
     first_work = 6000
 

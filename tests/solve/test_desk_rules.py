@@ -8,6 +8,7 @@ from crudeflow.model.splices import since
 from crudeflow.proofs.concessions import concessions
 from crudeflow.report.page import simulation_page
 from crudeflow.sim.operators import Operators, Scenario
+from crudeflow.solve.search_loop import STALL
 from tests import tiny
 from tests.known import SCHEDULES, known, known_case
 from tests.sim.test_rules import YIELDS, lifter, restriction, unloading_link
@@ -31,7 +32,8 @@ UNPROVED = ("rule-daylight", "rule-lifting", "rule-min-spell")
 
 
 @pytest.mark.parametrize("name", BEST)
-def test_the_best_value_is_found_and_no_bound_cuts_it_off(name):
+def test_the_best_value_is_found_and_no_bound_cuts_it_off(name, tune):
+    tune(STALL, least_first_objective=1e6)
     case, best = known_case(name), BEST[name][0]
 
     def stop_at_the_best(line):

@@ -17,6 +17,7 @@ from crudeflow.petri.evaluator.plan import Operation, Route
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.vessel import Vessel
 
+LEAST_QUANTITY = 20.0  # tolerances. The format would ignore a smaller movement, and so break its spell
 SHORTEST = 5e-3  # hours for which an operation must be able to run
 
 
@@ -215,7 +216,7 @@ class Lane:
             goal = max(SHORTEST, tally.step_after(hours))
             if self.distiller is not None and hours > tally.time_step:
                 return
-        if not 0 < hours < goal - INSTANT:
+        if hours >= goal - INSTANT or hours * self.rate < LEAST_QUANTITY * tally.quantity_tolerance:
             return
         factor = max(least / self.rate, hours / goal)
         if tally.time_step > 0 and factor > hours / goal and hours > tally.time_step:
