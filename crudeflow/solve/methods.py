@@ -36,7 +36,7 @@ def _search(solvers: Solvers, specialists: Sequence[Method], suited: bool) -> No
         _take_turns(solvers, specialists, TIME.first_schedule)
     if not run.done:
         with solvers.search as search:
-            search.open()
+            search.open(alone=suited and not on_a_grid and specialists[0] is not LOTS)
             if not suited and specialists:
                 with run.first_within(TIME.general_chain):
                     search.carry_on()

@@ -20,6 +20,7 @@ class Work:
     """Work is counted in the events that annealing plays, some 500 in a millisecond, so that a seed repeats."""
 
     opening: float = 200_000
+    brief_opening: float = 0.4  # a share of that
     opening_round: float = 10_000
     round: float = 150_000  # after which the two chains share their best plan
     before_partner: float = 40_000  # when its process is started
@@ -62,6 +63,7 @@ class SearchLoop:
         self.chain = Chain(run.plant, self.ranking, run.seed, guide)
         self.operators: list[Operator] = [FlowLp(run), MilpWindow(run)]
         self.partner: Partner | None = None
+        self.is_alone = False
         self.known: Found | None = None  # the run's best schedule, when the chain last heard of it
         self.offered_gains, self.offered_at, self.left_to_proof = 0, 0.0, 0.0
         self.gained_at, self.leader = 0.0, run.best
@@ -84,10 +86,12 @@ class SearchLoop:
     def work(self) -> float:
         return self.chain.annealer.work + sum(operator.work for operator in self.operators)
 
-    def open(self) -> None:
-        """Searches briefly on one core."""
-        run = self.run
-        while self.work < WORK.opening and not run.done and not self._has_stalled():
+    def open(self, alone: bool = False) -> None:
+        """Searches briefly. It stays `alone`, and is briefer, if what follows needs both cores."""
+        run, self.is_alone = self.run, alone
+        while (
+            self.work < WORK.opening * (WORK.brief_opening if alone else 1) and not run.done and not self._has_stalled()
+        ):
             self._anneal(WORK.opening_round)
             self._note_gain()
         self._offer()
@@ -102,7 +106,7 @@ class SearchLoop:
             self.prover.check_supply()
 
     def work_meanwhile(self) -> None:
-        """Keeps the second core at work while the first does something else."""
+        """Keeps the partner, if there is one, at work while the first core does something else."""
         if not (self.run.has_schedule or self.prover.refutation):
             self.prover.start_refuting(self.chain.stuck_at())
         if self.partner:
@@ -110,7 +114,7 @@ class SearchLoop:
 
     def carry_on(self) -> None:
         """Goes on until the search has stalled or the time is up. At its bounds, it only breaks ties."""
-        run = self.run
+        run, self.is_alone = self.run, False
         if run.done and self.partner and self.partner.is_asked:
             self.partner.close()
         with suppress(OutOfTime):
@@ -167,7 +171,8 @@ class SearchLoop:
     def _share(self, work: float) -> None:
         """Asks the partner for as much work as the first core is about to do, once it has had time to load."""
         run = self.run
-        if not self.partner and run.persistent and not run.done and self.work >= WORK.before_partner:
+        is_wanted = run.persistent and not (run.done or self.is_alone)
+        if is_wanted and not self.partner and self.work >= WORK.before_partner:
             self.partner = Partner(run.plant.written, self.ranking, f"second chain of {run.seed}", self.guide)
         if self.partner and (self.work >= WORK.partner_loads or self.prover.refutation):
             self.partner.ask(self._request(work))
