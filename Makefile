@@ -15,7 +15,7 @@ test: .venv/compiled
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
-# The manual's examples, the desk in a browser, and a search for margins.
+# The manual's examples, the desk in a browser, and the longer searches.
 test-slow: .venv/compiled
 	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 

@@ -1,4 +1,4 @@
-"""A plan from nothing. Its frontier moves on by some operations at a time, and back when it is stuck."""
+"""A plan from nothing, or from the first part of another. Its frontier moves on in steps, and back when it is stuck."""
 
 from array import array
 from dataclasses import dataclass
@@ -80,12 +80,17 @@ class Builder:
         self.planner.length_weight = PLANNER_LENGTH * factors[3]
         self.planner.unlike_weight = PLANNER_UNLIKE * factors[4]
 
-    def build(self, effort: float, temperature: float) -> Steps:
-        """Anneals each window with this effort. With none, it only mends those that break a rule or miss a goal."""
+    def build(self, effort: float, temperature: float, kept: Plan, until: float) -> Steps:
+        """Keeps a plan until an hour, which may be 0, and builds on from there.
+
+        Each window is annealed with this effort. With none, only those that break a rule or miss a goal are.
+        """
         annealer = self.annealer
-        self.plan, self.dead_end = self.evaluator.new_plan(), DeadEnd(self.dead_end.plan)
+        self.plan.copy_from(kept)
+        self._cut_back_to(until)
+        self.dead_end = DeadEnd(self.dead_end.plan)
         patience = FAILURES_ON_A_GOAL if effort else FAILURES_IN_HASTE
-        annealer.frontier, self.patience = 0.0, patience
+        self.patience = patience
         while annealer.frontier < self.horizon:
             reached = annealer.frontier
             self._complete()
@@ -154,14 +159,18 @@ class Builder:
             self._put_up_with(end)
 
     def _retreat(self, operations: int) -> None:
-        annealer, starts = self.annealer, self._starts()
-        annealer.frontier = max(0.0, starts[-operations] - JUST) if len(starts) > operations else 0.0
-        if annealer.frontier > 0:
+        starts = self._starts()
+        self._cut_back_to(starts[-operations] - JUST if len(starts) > operations else 0.0)
+        self.vary()
+
+    def _cut_back_to(self, hour: float) -> None:
+        annealer = self.annealer
+        annealer.frontier = max(0.0, hour)
+        if hour > 0:
             annealer.take_up(self.plan, False)
             self.plan.copy_from(annealer.current)
         else:
             self.plan = self.evaluator.new_plan()
-        self.vary()
 
     def _put_up_with(self, end: DeadEnd) -> None:
         """Goes on from the nearest miss, with less patience, since its goals may be out of reach."""

@@ -27,7 +27,8 @@ from crudeflow.search.plans import Packed, plan_of
 from crudeflow.search.ranking import ranks_of
 
 METHOD = "search"
-BUILD_CHANCE = 0.3
+BUILD_CHANCE = 0.3  # on a short plan. It rises with the plan's length
+MOST_BUILDS, MOST_BUILDS_IF_INVALID = 0.9, 0.5
 EFFORT, LEAST_EFFORT = 10.0, 3.0
 COOLEST, HOTTEST = 0.3, 40.0  # at the start of a run
 STUCK_FAILURES = 3
@@ -115,11 +116,11 @@ class Chain:
 
     def stuck_at(self) -> float:
         """Returns the furthest hour to which the best plan, or that at the build's dead end, breaks no rule."""
-        hours = []
-        for plan in (self.best, self.builder.dead_end.plan):
-            self._scribe.schedule(Packed.of(plan).plan(self._scribe))
-            hours.append(self._scribe.tally.first_violation)
-        return min(self.plant.horizon, max(hours))
+        return max(self._first_violation(self.best), self._first_violation(self.builder.dead_end.plan))
+
+    def _first_violation(self, plan: Plan) -> float:
+        self._scribe.schedule(Packed.of(plan).plan(self._scribe))
+        return min(self.plant.horizon, self._scribe.tally.first_violation)
 
     @cached_property
     def _scribe(self) -> Evaluator:
@@ -168,12 +169,22 @@ class Chain:
         if given := self.given:
             self.given = None
             return self._improve(*given, effort, COOLEST)
-        if number > 1 and self.rng.random() > max(BUILD_CHANCE, 1 - size):
+        most = MOST_BUILDS_IF_INVALID if self.score.violation > 0 else MOST_BUILDS
+        build_chance = min(most, max(BUILD_CHANCE, 1 - size))
+        if number > 1 and self.rng.random() > build_chance:
             return self._improve(self.best, self.method, effort, temperature)
         if number == 1 and self.runs and size > 1 / 4:
             return self._improve(self.best, self.method, effort, COOLEST)
-        self.method_in_hand = METHOD
-        return self.builder.build(effort * bool(number), temperature)
+        until = self._hour_to_keep() if number > 1 and self.rng.random() > size**2 else 0.0
+        self.method_in_hand = improved_by(self.method, METHOD) if until else METHOD
+        is_hasty = not number or (self.score.violation > 0 and until > 0)
+        return self.builder.build(0.0 if is_hasty else effort, temperature, self.best, until)
+
+    def _hour_to_keep(self) -> float:
+        """Returns an hour before the best plan's first violation, or any hour if it has none."""
+        if self.score.violation > 0:
+            return self._first_violation(self.best) * (1 - self.rng.random() ** 2)
+        return self.plant.horizon * max(0.0, self.rng.uniform(-0.5, 0.9))
 
     def _improve(self, plan: Plan, method: str, effort: float, temperature: float) -> Steps:
         self.annealer.frontier = self.plant.horizon

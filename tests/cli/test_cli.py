@@ -36,6 +36,7 @@ def test_solve_then_simulate(run, tmp_path):
     assert run("net", "small", "--replay", "out/schedule.json").returncode == 0
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_across_processes(run, tmp_path):
     for folder in "12":
         assert "Refining schedule" in run("solve", "wu", "--seed", "3", "--out", folder, PYTHONHASHSEED=folder).stdout

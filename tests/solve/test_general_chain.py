@@ -70,6 +70,7 @@ REPORTED = {  # the least throughput and margin, and the most of other metrics
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REPORTED)
 def test_a_reported_situation_reaches_its_right_value(name):
     def missed(metrics):
@@ -108,6 +109,7 @@ def reason_for(case):
     return run.obstacle
 
 
+@pytest.mark.slow
 def test_the_reason_for_unknown_says_what_each_tank_holds():
     """T2 is full and settled, but too sour."""
     case = tiny.case(T2={"contents": {"B": 120}}, D={"overlap": 0, "limits": {"sulfur": [None, 2]}}, horizon=30)

@@ -39,6 +39,7 @@ def share_of_hidden(seed):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_plant_of_each_hard_kind(kind):
     assert share_of_hidden(KINDS[kind]) >= 0.99
 
