@@ -14,6 +14,7 @@ from crudeflow.solve.general import General
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.run import Run
+from crudeflow.solve.search_loop import STALL, Stall
 from crudeflow.solve.settings import SIZES
 from crudeflow.solve.windows import Windows
 from tests import tiny
@@ -72,7 +73,9 @@ REPORTED = {  # the least throughput and margin, and the most of other metrics
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", REPORTED)
-def test_a_reported_situation_reaches_its_right_value(name):
+def test_a_reported_situation_reaches_its_right_value(name, tune):
+    tune(STALL, **vars(Stall()))
+
     def missed(metrics):
         signs = {metric: -1 if metric in ("throughput", "margin") else 1 for metric in REPORTED[name]}
         return [metric for metric, value in REPORTED[name].items() if signs[metric] * (metrics[metric] - value) > 0.01]
