@@ -2,12 +2,15 @@
 
 import os
 import sys
+from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_namespace_packages, setup
 
 sys.path.insert(0, os.path.dirname(os.path.abspath(__file__)))
-from build_support.declarations import Declarations, path_of
+from build_support.declarations import Declarations
+from build_support.joining import Joined
+from build_support.list_access import HELPERS, UncheckedLists
 
 EVALUATOR = "oil tally node tank line vessel distiller marking plan blender lane game"
 SEARCH = "dice rebuild editor moves outlook costs annealer"
@@ -29,19 +32,29 @@ DIRECTIVES = {
 }
 # Without fused multiplications, a seed gives the same plans compiled and uncompiled.
 FLAGS = (
-    []
-    if sys.platform == "win32"
-    else ["-O2", "-ftree-vectorize", "-g0", "-ffp-contract=off", "-fno-semantic-interposition", "-fno-plt"]
+    [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-semantic-interposition", "-fno-plt"]
 )
 
-Declarations(MODULES).write()
-sources = [Extension(module, [path_of(module).as_posix()], extra_compile_args=FLAGS) for module in MODULES]
-extensions = cythonize(sources, build_dir="build/c", compiler_directives=DIRECTIVES, quiet=True)
+
+def write(path: Path, text: str) -> None:
+    """Leaves a file alone that is up to date, so that it causes no rebuild."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.exists() or path.read_text(encoding="utf-8") != text:
+        path.write_text(text, encoding="utf-8")
+
+
+joined, source = Joined(MODULES), Path("build/joined/crudeflow/_compiled.py")
+declarations = Declarations(joined)
+write(source.with_suffix(".pxd"), declarations.text() + HELPERS)
+if not CHECKED:
+    UncheckedLists(declarations.items).visit(joined.tree)
+write(source, joined.text())
+sources = [Extension("crudeflow._compiled", [source.as_posix()], extra_compile_args=FLAGS)]
+extensions = cythonize(sources, include_path=["build/joined"], compiler_directives=DIRECTIVES, quiet=True)
 for extension in extensions:
     extension.optional = True
 setup(
     packages=[*find_namespace_packages(include=["crudeflow*"], exclude=["*.__pycache__"]), "crudeflow.cases"],
     package_dir={"crudeflow.cases": "cases"},
     ext_modules=extensions,
-    options={"build_ext": {"parallel": os.cpu_count()}},
 )

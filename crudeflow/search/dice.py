@@ -21,8 +21,8 @@ class Dice:
 
     def uniform(self) -> float:
         """Returns a number above 0 and below 1."""
-        self.state = self.state * MULTIPLIER % 2147483647  # a literal, so that the compiler avoids the division
-        return self.state * (1.0 / 2147483647.0)
+        self.state = self.state * MULTIPLIER % MODULUS
+        return self.state * (1.0 / MODULUS)
 
     def chance(self, probability: float) -> bool:
         return self.uniform() < probability

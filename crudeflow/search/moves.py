@@ -37,8 +37,8 @@ class Moves:
         self.dice = editor.dice
         self.odds = floats(KINDS)
         total = 0.0
-        for kind, odds in enumerate(ODDS):
-            total += odds
+        for kind in range(KINDS):
+            total += ODDS[kind]
             self.odds[kind] = total
 
     def make(self) -> bool:

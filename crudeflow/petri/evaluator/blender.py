@@ -44,6 +44,9 @@ class Blender:
 
     def has_valves(self, operation: Operation) -> bool:
         """Returns whether there are inlets and outlets enough for the operation, beside the flows that there are."""
+        if operation.count == 1:
+            route = operation.routes[0]
+            return route.has_valves()
         enough = True
         for place in range(operation.count):
             route = operation.routes[place]

@@ -57,19 +57,20 @@ class Evaluator:
     def _route(self, index: int, path: Path, lane: int) -> Route:
         plant, route = self.plant, Route()
         route.index, route.lane = index, lane
-        route.nodes = [self.opening.nodes[name] for name in path]
+        nodes = [self.opening.nodes[name] for name in path]
+        route.dated_nodes = [node for node in nodes if node.regime.down or node.regime.end < NEVER]
         route.links = [self.opening.links[pair] for pair in pairwise(path)]
-        route.lines = [node for node in reversed(route.nodes) if isinstance(node, Line)]
-        route.source, route.target = route.nodes[0], route.nodes[-1]
+        route.lines = [node for node in reversed(nodes) if isinstance(node, Line)]
+        route.source, route.target = nodes[0], nodes[-1]
         route.first, route.last = route.links[0], route.links[-1]
         route.volume = sum(line.volume for line in route.lines)
         route.nominal_rate = NEVER
-        limits = [link.max_rate for link in route.links] + [node.regime.max_rate for node in route.nodes]
+        limits = [link.max_rate for link in route.links] + [node.regime.max_rate for node in nodes]
         if min(limits) >= NEVER:
             sizes = [plant.tanks[name].capacity for name in path if name in plant.tanks]
             sizes += [plant.vessels[name].quantity for name in path if name in plant.vessels]
             hours = plant.case.time_step or min(1.0, plant.horizon * QUICKEST_FILL)
-            least = max(link.min_rate for link in route.links) + max(node.regime.min_rate for node in route.nodes)
+            least = max(link.min_rate for link in route.links) + max(node.regime.min_rate for node in nodes)
             route.nominal_rate = max(min(sizes) / hours, 4 * self.tally.usual_rate, 2 * least)
         return route
 

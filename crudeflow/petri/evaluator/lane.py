@@ -256,7 +256,7 @@ class Lane:
         for place in range(self.engaged_count):
             route = self.engaged[place]
             outage = min(outage, route.source.regime.next_outage)
-            for node in route.nodes:
+            for node in route.dated_nodes:
                 pause = min(pause, node.regime.end)
         self.due = min(operation.until, now + (operation.quantity - self.moved_now()) / self.rate)
         self.due = tally.step_after(self.due)

@@ -17,7 +17,7 @@ class Route:
     source: Node
     target: Node
     links: list[Link]
-    nodes: list[Node]
+    dated_nodes: list[Node]  # those that have outages, or limits that change
     lines: list[Line]  # outlet first
     first: Link
     last: Link
@@ -38,10 +38,19 @@ class Route:
     def ready_at(self) -> float:
         """Returns the hour from which all its equipment is in service, and its ends can send and take."""
         ready = max(self.source.sends_from(), self.target.takes_from(self.last.source))
-        for node in self.nodes:
+        for node in self.dated_nodes:
             if node.regime.down:
                 ready = max(ready, node.regime.end)
         return ready
+
+    def has_valves(self) -> bool:
+        """Returns whether there are inlets and outlets enough for it alone, beside the flows that there are."""
+        for link in self.links:
+            if link.users:
+                continue
+            if link.source.outlet_count >= link.source.max_outlets or link.target.inlet_count >= link.target.max_inlets:
+                return False
+        return True
 
     def hours_to_interface(self) -> float:
         """Returns the hours until other oil reaches the end of one of its lines, once it runs."""
