@@ -77,6 +77,11 @@ class Aims:
         for metric, urgency in enumerate(urgencies):
             costs.tally.urgencies[metric] = urgency
 
+    def weight_of(self, metric: str) -> float:
+        """Returns what a unit of one of the tally's metrics costs in this run."""
+        column = MEASURES.index(metric)
+        return sum(weight * rank.coefficients[column] for weight, rank in zip(self.weights, self.ranks))
+
     def reset_penalties(self) -> None:
         for rule in range(len(RULES)):
             self.costs.tally.penalties[rule] = PENALTY

@@ -13,6 +13,7 @@ from crudeflow.search.aims import Aims, log_uniform
 from crudeflow.search.annealer import Annealer
 from crudeflow.search.cooling import Steps, cool
 from crudeflow.search.costs import Score
+from crudeflow.search.ranking import usual_lot
 from crudeflow.search.rebuild import Rebuilder
 
 WINDOW = 22  # the operations before the frontier that are annealed
@@ -30,8 +31,14 @@ FAILURES_IN_HASTE = 2  # on a goal, in a build that only mends
 PLANNER_PRICES = 12.0
 OUTLOOK_PRICES = 2.5
 OUTLOOK_COVER = 5.0
+OUTLOOK_ULLAGE = 0.8
+OUTLOOK_CLOSING = 0.8
+FORESIGHT = 1.0  # times the hours in which a distiller takes a usual lot
 PLANNER_LENGTH = 0.4
 PLANNER_UNLIKE = 20.0
+PLANNER_NEED = 1.5
+PLANNER_MIXING = 2.0
+EARLY = 1.0
 FILL_BELOW = (0.2, 0.7)
 
 
@@ -64,21 +71,27 @@ class Builder:
         self.evaluator, self.annealer, self.aims, self.guide, self.rng = evaluator, annealer, aims, guide, rng
         self.costs, self.horizon = annealer.costs, evaluator.plant.horizon
         self.crudes = evaluator.opening.columns.crudes
-        self.planner = evaluator.game.planner = Rebuilder(annealer.dice, len(evaluator.routes), _limits(evaluator))
+        self.planner = evaluator.game.planner = Rebuilder(annealer.dice, self.costs.outlook.cover, len(evaluator.routes), _limits(evaluator))
         self.planner.candidates = CANDIDATES_IN_A_MOVE
         self.planner.prices = array("d", [each.get(crude, 0.0) for each in guide.prices for crude in self.crudes])
         self.planner.bucket_count, self.planner.bucket_hours = len(guide.prices), self.horizon / len(guide.prices)
         self.plan, self.dead_end = evaluator.new_plan(), DeadEnd(evaluator.new_plan())
         self.patience = FAILURES_ON_A_GOAL
+        self.lot_hours = usual_lot(evaluator.plant) / evaluator.tally.usual_rate
         self.vary()
 
     def vary(self) -> None:
         """Draws the weights with which the planner and the outlook look ahead."""
-        outlook, factors = self.costs.outlook, [log_uniform(self.rng, 1 / 3, 3) for _ in range(5)]
+        outlook, factors = self.costs.outlook, [log_uniform(self.rng, 1 / 3, 3) for _ in range(10)]
         self.planner.price_weight, self.planner.fill_below = PLANNER_PRICES * factors[0], self.rng.uniform(*FILL_BELOW)
         outlook.price_weight, outlook.cover_weight = OUTLOOK_PRICES * factors[1], OUTLOOK_COVER * factors[2]
         self.planner.length_weight = PLANNER_LENGTH * factors[3]
         self.planner.unlike_weight = PLANNER_UNLIKE * factors[4]
+        self.planner.need_weight, self.planner.early_change = PLANNER_NEED * factors[8], EARLY * self.rng.random()
+        self.planner.line_mixing_weight = PLANNER_MIXING * factors[9] * self.aims.weight_of("pipeline_mixing")
+        self.planner.tank_mixing_weight = PLANNER_MIXING * factors[9] * self.aims.weight_of("tank_mixing")
+        outlook.ullage_weight, outlook.closing_weight = OUTLOOK_ULLAGE * factors[5], OUTLOOK_CLOSING * factors[6]
+        outlook.ullage.foresight = FORESIGHT * self.lot_hours * factors[7] ** 0.5
 
     def build(self, effort: float, temperature: float, kept: Plan, until: float) -> Steps:
         """Keeps a plan until an hour, which may be 0, and builds on from there.

@@ -21,10 +21,12 @@ from crudeflow.search.annealer import Annealer
 from crudeflow.search.building import Builder, luby
 from crudeflow.search.cooling import Steps, cool
 from crudeflow.search.costs import CostEvaluator, Score
+from crudeflow.search.cover import Cover, Stock
 from crudeflow.search.dice import Dice
-from crudeflow.search.outlook import Outlook, Stock
+from crudeflow.search.outlook import Outlook
 from crudeflow.search.plans import Packed, plan_of
 from crudeflow.search.ranking import ranks_of
+from crudeflow.search.ullage import Cargo, Ullage
 
 METHOD = "search"
 BUILD_CHANCE = 0.3  # on a short plan. It rises with the plan's length
@@ -200,4 +202,10 @@ def _outlook_of(evaluator: Evaluator) -> Outlook:
     for route in evaluator.game.routes:
         if isinstance(route.source, Tank):
             routes[route.source].append(route)
-    return Outlook(evaluator.opening.marking, [Stock(*pair) for pair in routes.items()], len(evaluator.plant.crudes))
+    cargoes = []
+    for lane in evaluator.game.lanes:
+        tanks = dict.fromkeys(route.target for route in lane.routes if isinstance(route.target, Tank))
+        if lane.vessel and tanks and lane.vessel.arrival < evaluator.plant.horizon:
+            cargoes.append(Cargo(lane.vessel, list(tanks)))
+    marking, stocks = evaluator.opening.marking, [Stock(*pair) for pair in routes.items()]
+    return Outlook(Cover(marking, stocks, len(evaluator.plant.crudes)), Ullage(marking, cargoes))

@@ -369,6 +369,8 @@ class Moves:
             operation.keeps_stock = not operation.keeps_stock
         elif draw == 4 and operation.count > 1:
             operation.adapts = not operation.adapts
+        elif draw == 5 and route.fills_for_parcels:
+            operation.meets_need = not operation.meets_need
         elif draw > 5 and route.volume > 0:
             operation.cuts_batch = not operation.cuts_batch
             operation.until = operation.quantity = NEVER
@@ -438,6 +440,7 @@ class Moves:
             operation.until = hour + abs(self.dice.step(3 * (editor.soon - editor.now)))
         if self.dice.chance(0.5):
             operation.add_route(editor.any_route(), 1.0)
+            operation.meets_need = operation.routes[0].fills_for_parcels and self.dice.chance(0.7)
             if self.dice.chance(0.2):
                 operation.rate = lane.tally.usual_rate * self.dice.exponential()
         else:

@@ -22,6 +22,7 @@ FIELDS = (
     "spreads",
     "keeps_stock",
     "cuts_batch",
+    "meets_need",
     "adapts",
 )
 

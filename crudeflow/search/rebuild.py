@@ -6,6 +6,7 @@ from crudeflow.petri.evaluator.constants import INSTANT, NEVER, Floats, Ints, fl
 from crudeflow.petri.evaluator.lane import Lane, Planner
 from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.plan import Operation, Route
+from crudeflow.search.cover import Cover
 from crudeflow.search.dice import Dice
 
 if not cython.compiled:
@@ -19,6 +20,7 @@ NEW_ROUTE = 0.6
 ROUTE = 0.25
 OTHER_CRUDE = 0.15  # how unlike two crudes are that no limit tells apart
 UNWANTED = 10.0  # for oil that nothing beyond the target may get
+SOON = 10.0  # hours
 NOISE = 0.35
 
 
@@ -32,6 +34,11 @@ class Rebuilder(Planner):
     price_weight: float
     length_weight: float  # for a duration that is shorter by the factor e
     unlike_weight: float  # for mixing crudes from the two ends of a limited quality in a tank
+    cover: Cover
+    need_weight: float  # for an oil that is needed later by the factor e
+    line_mixing_weight: float  # for a unit of the case's mixing costs
+    tank_mixing_weight: float
+    early_change: float  # the chance that a transfer leaves the last of its target's room to the oil in its lines
     candidates: int  # for each route that an operation of the lane can have
     limits: list[Limit]  # one for each quality that is limited anywhere
     fill_below: float  # a transfer that nothing presses for goes only to a tank that is emptier
@@ -40,8 +47,9 @@ class Rebuilder(Planner):
     usable: Ints  # places among the lane's routes
     usable_count: int
 
-    def __init__(self, dice: Dice, most_routes: int, limits: list[Limit]) -> None:
+    def __init__(self, dice: Dice, cover: Cover, most_routes: int, limits: list[Limit]) -> None:
         self.limits = limits
+        self.cover = cover
         self.candidates = 1
         self.dice = dice
         self.prices = floats(0)
@@ -53,7 +61,9 @@ class Rebuilder(Planner):
         self.usable = ints(most_routes)
 
     def propose(self, lane: Lane, proposal: Operation, model: Operation | None) -> bool:
-        later = self._find_usable(lane)
+        later = self._find_usable(lane, model)
+        if self.usable_count and not lane.continuous and lane.vessel is None:
+            self.cover.survey()
         best = NEVER
         self.trial.copy_from(proposal)
         for _ in range(min(self.candidates * lane.width + 1, 2 * self.usable_count * lane.width)):
@@ -68,7 +78,7 @@ class Rebuilder(Planner):
         self._set_stops(lane, proposal)
         return True
 
-    def _find_usable(self, lane: Lane) -> float:
+    def _find_usable(self, lane: Lane, model: Operation | None) -> float:
         """Lists the routes that could start now. Returns the first hour at which a further one could."""
         now = lane.tally.now + INSTANT
         later = NEVER
@@ -78,14 +88,17 @@ class Rebuilder(Planner):
             ready = route.ready_at()
             if ready > now:
                 later = min(later, ready)
-            elif self._is_called_for(lane, route) and route.acceptable() > lane.tally.quantity_tolerance:
+            elif self._is_called_for(lane, route, model) and route.acceptable() > lane.tally.quantity_tolerance:
                 self.usable[self.usable_count] = place
                 self.usable_count += 1
         return later
 
-    def _is_called_for(self, lane: Lane, route: Route) -> bool:
+    def _is_called_for(self, lane: Lane, route: Route, model: Operation | None) -> bool:
         if lane.continuous or lane.vessel is not None:
             return True
+        if route.volume > 0 and model is not None and lane.stopped_at >= lane.tally.now:
+            if route.target is lane.engaged[0].target:
+                return True
         if route.target.fullness() < self.fill_below and self._has_a_use(route, route.arriving()):
             return True
         for line in route.lines:  # noqa: SIM110, since a generator would not be compiled
@@ -152,14 +165,31 @@ class Rebuilder(Planner):
         oil = route.source.sent
         if lane.vessel is None:
             misfit = self.price_weight * self._price(oil, lane.tally.now)
+            if not lane.continuous:
+                misfit += self._untimeliness(lane, route)
         else:
             held = min(1.0, 0.15 + 2 * route.target.fullness())
             misfit = self.unlike_weight * held * self._unlikeness(route.target.sent, oil)
+        misfit += self._mixing(route)
         if not self._has_a_use(route, oil):
             misfit += UNWANTED
         if not self._has_a_use(route, route.arriving()):
             misfit += UNWANTED
         return misfit
+
+    def _untimeliness(self, lane: Lane, route: Route) -> float:
+        hours = self.cover.needed_in(route, route.source.sent)
+        if hours >= NEVER:
+            return UNWANTED
+        return self.need_weight * log(SOON + min(hours, lane.tally.horizon))
+
+    def _mixing(self, route: Route) -> float:
+        cost = 0.0
+        if self.line_mixing_weight > 0 and route.lines:
+            cost += self.line_mixing_weight * route.lines[len(route.lines) - 1].mixing_cost_of(route.source.sent)
+        if self.tank_mixing_weight > 0:
+            cost += self.tank_mixing_weight * route.target.mixing_cost_of(route.arriving())
+        return cost
 
     def _unlikeness(self, one: Oil, other: Oil) -> float:
         unlikeness = OTHER_CRUDE * one.distance(other)
@@ -193,3 +223,16 @@ class Rebuilder(Planner):
         elif not lane.continuous:
             proposal.earliest = lane.tally.now
             proposal.cuts_batch = route.volume > 0 and route.target.choosy and self.dice.chance(0.2)
+            if route.fills_for_parcels and lane.marking.shortage_of(route.arriving()) > lane.tally.quantity_tolerance:
+                proposal.meets_need = self.dice.chance(0.9)
+            if route.volume > 0 and route.target.choosy and self.dice.chance(self.early_change):
+                self._change_early(lane, proposal)
+
+    def _change_early(self, lane: Lane, proposal: Operation) -> None:
+        """Stops when the oil in the lines will fill the target, so that the next oil can follow it."""
+        route = proposal.routes[0]
+        room = route.target.room(route.arriving(), False)
+        if proposal.meets_need:
+            room = min(room, lane.marking.shortage_of(route.arriving()))
+        if room > 1.01 * route.volume and route.acceptable() >= NEVER:
+            proposal.quantity = min(proposal.quantity, room - route.volume)

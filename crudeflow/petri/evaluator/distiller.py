@@ -375,6 +375,29 @@ class Distiller(Node):
             fed += self.received.values[crude] * self.rate_in * (self.tally.now - self.since)
         return self.parcel_totals[parcel] - fed
 
+    def left_of(self, parcel: int) -> float:
+        return min(max(0.0, self._parcel_left(parcel)), self.parcel_quantities[parcel])
+
+    def ahead_of(self, crude: int) -> float:
+        """Returns what is left of the parcels before the next one of this crude."""
+        ahead = 0.0
+        for parcel in range(self.parcel_count):
+            left = self.left_of(parcel)
+            if self.parcel_crudes[parcel] == crude and left > self.tally.quantity_tolerance:
+                break
+            ahead += left
+        return ahead
+
+    def need_of(self, oil: Oil) -> float:
+        """Returns how much of this oil its parcels still call for, or NEVER if it takes that oil without parcels."""
+        if not self.has_parcels:
+            return NEVER if self.wants(oil) else 0.0
+        need = 0.0
+        for parcel in range(self.parcel_count):
+            if oil.is_pure(self.parcel_crudes[parcel]):
+                need += self.left_of(parcel)
+        return need
+
     def _parcel_of(self, oil: Oil) -> int:
         """Returns the parcel that this oil would belong to: the one under way or the next. Otherwise -1."""
         unfinished = 0

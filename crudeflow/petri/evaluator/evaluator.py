@@ -17,6 +17,7 @@ from crudeflow.petri.evaluator.line import Line
 from crudeflow.petri.evaluator.node import Link
 from crudeflow.petri.evaluator.opening import SLOTS, Opening
 from crudeflow.petri.evaluator.plan import Plan, Route
+from crudeflow.petri.evaluator.tank import Tank
 from crudeflow.petri.evaluator.vessel import Vessel
 
 QUICKEST_FILL = 1 / 200  # the share of the horizon in which a route without a top rate moves a tankful
@@ -51,6 +52,8 @@ class Evaluator:
         lanes = [self._lane(index, blender) for index in range(len(self.owners))]
         self.game = Game(self.opening.marking, lanes, len(plant.distillers), len(plant.distillers) + len(vessels))
         self.game.routes = list(self.routes.values())
+        feeding = (route.source for route in self.game.routes if isinstance(route.target, Distiller))
+        self.opening.marking.feed_tanks = [node for node in dict.fromkeys(feeding) if isinstance(node, Tank)]
         self.game.coupled = any(row.running for row in plant.case.tanks)
         self.game.save(OPENING)
 
@@ -64,6 +67,8 @@ class Evaluator:
         route.source, route.target = nodes[0], nodes[-1]
         route.first, route.last = route.links[0], route.links[-1]
         route.volume = sum(line.volume for line in route.lines)
+        fed = (plant.distillers[name] for name in plant.targets[path[-1]] if name in plant.distillers)
+        route.fills_for_parcels = any(row.parcels is not None for row in fed)
         route.nominal_rate = NEVER
         limits = [link.max_rate for link in route.links] + [node.regime.max_rate for node in nodes]
         if min(limits) >= NEVER:

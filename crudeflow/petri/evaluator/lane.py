@@ -236,6 +236,8 @@ class Lane:
             hours = min(hours, route.target.hours_of_room(route.arriving(), operation.keeps_stock))
             if operation.cuts_batch:
                 hours = min(hours, route.hours_to_interface())
+            if operation.meets_need:
+                hours = min(hours, self.marking.shortage_of(route.arriving()) / route.last.rate)
             if route.target.choosy:
                 hours = min(hours, route.acceptable() / route.last.rate)
         at_most = min(hours, at_most)

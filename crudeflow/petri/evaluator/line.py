@@ -63,7 +63,8 @@ class Line(Node):
         self._show_outlet()
         self.alarm = NEVER
         if self.inlet_count:
-            self._mixing_cost()
+            self.tally.book(PIPELINE_MIXING, self.mixing_cost_of(self.received))
+            self.last_crude = self.received.main_crude()
         if not (self.batch_count and self.outlet_count):
             return
         if self.batch_count > 1 or not self.inlet_count or self.sent.distance(self.received) > SAME:
@@ -71,12 +72,6 @@ class Line(Node):
 
     def sends_drift(self) -> bool:
         return self.drifting and not self.batch_count
-
-    def _mixing_cost(self) -> None:
-        crude = self.received.main_crude()
-        if self.last_crude >= 0 and crude != self.last_crude:
-            self.tally.book(PIPELINE_MIXING, self.mixing_costs[self.last_crude * self.received.crudes + crude])
-        self.last_crude = crude
 
     def account(self, hours: float) -> None:
         if self.volume <= 0:
@@ -153,6 +148,12 @@ class Line(Node):
         if self.batch_count == 1 and self.sent.distance(entering) <= SAME:
             return NEVER
         return self.quantities[0] / self.rate_out - (self.tally.now - self.since)
+
+    def mixing_cost_of(self, oil: Oil) -> float:
+        crude = oil.main_crude()
+        if self.last_crude < 0 or crude == self.last_crude:
+            return 0.0
+        return self.mixing_costs[self.last_crude * oil.crudes + crude]
 
     def holdup(self) -> float:
         return self.volume

@@ -77,6 +77,7 @@ class Marking:
     vessels: list[Vessel]
     distillers: list[Distiller]
     mixers: list[Node]  # the tanks that may be filled and drawn at once
+    feed_tanks: list[Tank]  # those that can feed a distiller
     calendar: list[Regime]  # by start
     productions: list[Production]
     stock_limits: list[StockLimit]
@@ -410,6 +411,19 @@ class Marking:
         elif isinstance(link.target, Distiller):
             distiller: Distiller = link.target
             distiller.log_spell(link)
+
+    def shortage_of(self, oil: Oil) -> float:
+        """Returns how much more of this oil the distillers' parcels call for than their tanks hold."""
+        shortage = 0.0
+        for distiller in self.distillers:
+            shortage += distiller.need_of(oil)
+        if shortage >= NEVER:
+            return NEVER
+        crude = oil.main_crude()
+        for tank in self.feed_tanks:
+            if tank.crude == crude or (tank.inlet_count and tank.received.is_pure(crude)):
+                shortage -= tank.supply(False)
+        return max(0.0, shortage)
 
     # Rules
 

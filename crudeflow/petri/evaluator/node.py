@@ -305,6 +305,10 @@ class Node:
         """Returns that quantity times its excess over a limit."""
         return 0.0
 
+    def mixing_cost_of(self, oil: Oil) -> float:
+        """Returns what it would cost to follow its last oil with this one."""
+        return 0.0
+
     def fullness(self) -> float:
         """Returns the share of its working room that is taken."""
         return 0.0

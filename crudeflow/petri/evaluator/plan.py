@@ -24,6 +24,7 @@ class Route:
     nominal_rate: float  # stands in for a top rate that the case does not give
     volume: float  # of its lines
     blends: bool  # other routes of its lane may run beside it
+    fills_for_parcels: bool  # its target feeds a distiller that has parcels
     other_sources: "list[Route]"  # the routes of its lane that differ at most in their source
     other_targets: "list[Route]"
     onward: "list[Route]"  # from its target
@@ -109,6 +110,7 @@ class Operation:
     spreads: bool  # it slows down so as to last until its hour
     keeps_stock: bool  # it treats the closing stocks as heel and brim
     cuts_batch: bool  # it stops when other oil reaches the end of one of its lines
+    meets_need: bool  # it stops when the distillers' tanks hold all that their parcels call for
     adapts: bool  # its shares move as far as the limits require
 
     start: float  # as played; NEVER if it did not run
@@ -128,7 +130,7 @@ class Operation:
         self.rate = self.until = self.quantity = self.start = self.end = NEVER
         self.earliest = self.moved = self.played_rate = 0.0
         self.outgoing_share = MOST_OVERLAP_SHARE
-        self.holds = self.throttles = self.spreads = self.keeps_stock = self.cuts_batch = False
+        self.holds = self.throttles = self.spreads = self.keeps_stock = self.cuts_batch = self.meets_need = False
         self.adapts = True
 
     def copy_from(self, other: "Operation") -> None:
@@ -143,6 +145,7 @@ class Operation:
         self.spreads = other.spreads
         self.keeps_stock = other.keeps_stock
         self.cuts_batch = other.cuts_batch
+        self.meets_need = other.meets_need
         self.adapts = other.adapts
         self.start = other.start
         self.end = other.end

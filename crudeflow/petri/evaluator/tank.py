@@ -131,7 +131,7 @@ class Tank(Node):
         crude = self.received.main_crude()
         if crude != self.crude and self.crude >= 0:
             self.tally.over_quantity(SEGREGATION, self.level - self.heel)
-            self.tally.book(TANK_MIXING, self.mixing_costs[self.crude * self.oil.crudes + crude])
+            self.tally.book(TANK_MIXING, self.mixing_cost_of(self.received))
         self.crude = crude
         self.oil.copy_from(self.received)
 
@@ -249,6 +249,12 @@ class Tank(Node):
         sent = link.sent_in_spell()
         packets = floor((sent + link.rate * hours) / self.packet + SAME)
         return (packets * self.packet - sent) / link.rate
+
+    def mixing_cost_of(self, oil: Oil) -> float:
+        crude = oil.main_crude()
+        if self.mixing or self.crude < 0 or crude == self.crude:
+            return 0.0
+        return self.mixing_costs[self.crude * oil.crudes + crude]
 
     def fullness(self) -> float:
         return (self.level_now() - self.heel) / max(self.capacity - self.heel, self.least_batch)
