@@ -38,6 +38,7 @@ PLANNER_LENGTH = 0.4
 PLANNER_UNLIKE = 20.0
 PLANNER_NEED = 1.5
 PLANNER_MIXING = 2.0
+PUNCTUAL = (0.3, 1.0)
 EARLY = 1.0
 FILL_BELOW = (0.2, 0.7)
 
@@ -88,6 +89,7 @@ class Builder:
         self.planner.length_weight = PLANNER_LENGTH * factors[3]
         self.planner.unlike_weight = PLANNER_UNLIKE * factors[4]
         self.planner.need_weight, self.planner.early_change = PLANNER_NEED * factors[8], EARLY * self.rng.random()
+        self.planner.punctuality = self.rng.uniform(*PUNCTUAL)
         self.planner.line_mixing_weight = PLANNER_MIXING * factors[9] * self.aims.weight_of("pipeline_mixing")
         self.planner.tank_mixing_weight = PLANNER_MIXING * factors[9] * self.aims.weight_of("tank_mixing")
         outlook.ullage_weight, outlook.closing_weight = OUTLOOK_ULLAGE * factors[5], OUTLOOK_CLOSING * factors[6]

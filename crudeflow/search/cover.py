@@ -92,6 +92,8 @@ class Cover:
         """Returns the weight of a distiller's claim on a tank. That for a later parcel is far smaller."""
         if not isinstance(route.target, Distiller) or not route.target.wants(tank.oil):
             return 0.0
+        if route.is_shut_out():
+            return 0.0
         if not route.blends:
             limits = route.target.aims_for(route.last.source)
             for limit in limits:

@@ -369,6 +369,9 @@ class Moves:
             operation.keeps_stock = not operation.keeps_stock
         elif draw == 4 and operation.count > 1:
             operation.adapts = not operation.adapts
+        elif draw == 4 and route.fills_a_blend:
+            operation.keeps_spec = not operation.keeps_spec
+            operation.until = operation.quantity = NEVER
         elif draw == 5 and route.fills_for_parcels:
             operation.meets_need = not operation.meets_need
         elif draw > 5 and route.volume > 0:

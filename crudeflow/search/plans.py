@@ -23,6 +23,7 @@ FIELDS = (
     "keeps_stock",
     "cuts_batch",
     "meets_need",
+    "keeps_spec",
     "adapts",
 )
 

@@ -2,10 +2,12 @@
 
 import cython
 
-from crudeflow.petri.evaluator.constants import INSTANT, NEVER, Floats, Ints, floats, ints
+from crudeflow.petri.evaluator.constants import INSTANT, MOST_OVERLAP_SHARE, NEVER, Floats, Ints, floats, ints
+from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.lane import Lane, Planner
 from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.plan import Operation, Route
+from crudeflow.petri.evaluator.tank import Tank
 from crudeflow.search.cover import Cover
 from crudeflow.search.dice import Dice
 
@@ -20,6 +22,11 @@ NEW_ROUTE = 0.6
 ROUTE = 0.25
 OTHER_CRUDE = 0.15  # how unlike two crudes are that no limit tells apart
 UNWANTED = 10.0  # for oil that nothing beyond the target may get
+IN_TURN = 1.0
+TOPPING_UP = 2.0
+TOO_SHORT = 4.0
+LEAST_TURN = 0.5
+LEAST_PART = 0.05
 SOON = 10.0  # hours
 NOISE = 0.35
 
@@ -39,6 +46,7 @@ class Rebuilder(Planner):
     line_mixing_weight: float  # for a unit of the case's mixing costs
     tank_mixing_weight: float
     early_change: float  # the chance that a transfer leaves the last of its target's room to the oil in its lines
+    punctuality: float  # the chance that it stops in time to settle
     candidates: int  # for each route that an operation of the lane can have
     limits: list[Limit]  # one for each quality that is limited anywhere
     fill_below: float  # a transfer that nothing presses for goes only to a tank that is emptier
@@ -46,6 +54,8 @@ class Rebuilder(Planner):
     trial: Operation
     usable: Ints  # places among the lane's routes
     usable_count: int
+    undrawn: int  # the first of those, which no trial has had yet
+    first_part: float  # the trial's quantity, if other oil must follow it into its target
 
     def __init__(self, dice: Dice, cover: Cover, most_routes: int, limits: list[Limit]) -> None:
         self.limits = limits
@@ -61,24 +71,28 @@ class Rebuilder(Planner):
         self.usable = ints(most_routes)
 
     def propose(self, lane: Lane, proposal: Operation, model: Operation | None) -> bool:
-        later = self._find_usable(lane, model)
+        later = self._find_usable(lane)
         if self.usable_count and not lane.continuous and lane.vessel is None:
             self.cover.survey()
         best = NEVER
         self.trial.copy_from(proposal)
+        quantity = NEVER
+        self.undrawn = 0
         for _ in range(min(self.candidates * lane.width + 1, 2 * self.usable_count * lane.width)):
             self._draw(lane, model)
             score = self._score(lane, model)
             if score < best:
                 best = score
+                quantity = self.first_part
                 proposal.copy_routes(self.trial)
         if best >= NEVER:
             proposal.earliest = later
             return False
+        proposal.quantity = min(proposal.quantity, quantity)
         self._set_stops(lane, proposal)
         return True
 
-    def _find_usable(self, lane: Lane, model: Operation | None) -> float:
+    def _find_usable(self, lane: Lane) -> float:
         """Lists the routes that could start now. Returns the first hour at which a further one could."""
         now = lane.tally.now + INSTANT
         later = NEVER
@@ -88,23 +102,30 @@ class Rebuilder(Planner):
             ready = route.ready_at()
             if ready > now:
                 later = min(later, ready)
-            elif self._is_called_for(lane, route, model) and route.acceptable() > lane.tally.quantity_tolerance:
+            elif self._is_called_for(lane, route) and route.acceptable() > lane.tally.quantity_tolerance:
                 self.usable[self.usable_count] = place
                 self.usable_count += 1
         return later
 
-    def _is_called_for(self, lane: Lane, route: Route, model: Operation | None) -> bool:
+    def _is_called_for(self, lane: Lane, route: Route) -> bool:
         if lane.continuous or lane.vessel is not None:
             return True
-        if route.volume > 0 and model is not None and lane.stopped_at >= lane.tally.now:
-            if route.target is lane.engaged[0].target:
-                return True
+        if (route.volume > 0 or route.fills_a_blend) and self._goes_on_filling(lane, route):
+            return True
+        if route.fills_for_parcels and route.volume <= 0 and not self._is_short_of(lane, route.arriving()):
+            return False
         if route.target.fullness() < self.fill_below and self._has_a_use(route, route.arriving()):
             return True
         for line in route.lines:  # noqa: SIM110, since a generator would not be compiled
             if line.must_move():
                 return True
         return False
+
+    def _goes_on_filling(self, lane: Lane, route: Route) -> bool:
+        return lane.engaged_count > 0 and lane.stopped_at >= lane.tally.now and route.target is lane.engaged[0].target
+
+    def _is_short_of(self, lane: Lane, oil: Oil) -> bool:
+        return lane.marking.shortage_of(oil) > lane.tally.quantity_tolerance
 
     def _draw(self, lane: Lane, model: Operation | None) -> None:
         """Makes the trial some of the model's routes and some others."""
@@ -123,12 +144,21 @@ class Rebuilder(Planner):
             if lane.width == 1 and self.dice.chance(0.7):
                 trial.count = 0
         for _ in range(trial.count, width):
-            route = lane.routes[self.usable[self.dice.below(self.usable_count)]]
+            route = lane.routes[self._draw_usable()]
             if trial.place_of(route) < 0:
                 trial.routes[trial.count] = route
                 trial.shares[trial.count] = self.dice.between(0.2, 1.8) / width
                 trial.count += 1
         trial.normalise()
+
+    def _draw_usable(self) -> int:
+        """Returns each usable route's place once before any again."""
+        if not self.undrawn:
+            self.undrawn = self.usable_count
+        drawn = self.dice.below(self.undrawn)
+        self.undrawn -= 1
+        self.usable[drawn], self.usable[self.undrawn] = self.usable[self.undrawn], self.usable[drawn]
+        return self.usable[self.undrawn]
 
     def _score(self, lane: Lane, model: Operation | None) -> float:
         trial = self.trial
@@ -137,11 +167,28 @@ class Rebuilder(Planner):
         blender = lane.blender
         score = NOISE * self.dice.exponential()
         excess = blender.measure(trial)
+        hours = min(trial.until, lane.tally.horizon) - lane.tally.now
+        least_hours = 0.0
+        lead = trial.routes[0]
+        self.first_part = NEVER
+        if excess > 0 and trial.count == 1 and lead.fills_a_blend and lane.vessel is None:
+            if lead.target.passes_on:
+                in_spec = lead.target.hours_in_spec(lead.source.sent, blender.rate)
+                if in_spec > LEAST_TURN:
+                    hours = min(hours, in_spec)
+                    excess = 0.0
+                    score += IN_TURN
+            else:
+                self.first_part = self._first_part(lead)
+                if self.first_part < NEVER:
+                    excess = 0.0
+                    score += IN_TURN
         if excess > 0:
             score += ANY_OFF_SPEC + OFF_SPEC * excess
+        elif lead.fills_a_blend and self._goes_on_filling(lane, lead):
+            score -= TOPPING_UP
         if lane.continuous or lane.vessel is not None:
             score -= SLOWNESS * log(blender.rate)
-        hours = min(trial.until, lane.tally.horizon) - lane.tally.now
         for place in range(trial.count):
             route = trial.routes[place]
             share = trial.shares[place] = blender.shares[place]
@@ -149,7 +196,39 @@ class Rebuilder(Planner):
             if model is None or model.place_of(route) < 0:
                 score += NEW_ROUTE
             hours = min(hours, self._hours(route, blender.rate, share))
+            least_hours = max(least_hours, route.least_hours())
+        if hours < min(least_hours, lane.tally.horizon - lane.tally.now):
+            score += TOO_SHORT
         return score - self.length_weight * log(max(hours - lane.overlap, INSTANT))
+
+    def _first_part(self, route: Route) -> float:
+        """Returns a quantity after which some other source can top the target up within its limits, or NEVER."""
+        first = self.dice.below(len(route.other_sources))
+        for step in range(len(route.other_sources)):
+            other = route.other_sources[(first + step) % len(route.other_sources)]
+            if other is not route and other.source.sends_from() <= route.source.tally.now + INSTANT:
+                quantity = self._part_before(route, other)
+                if quantity < NEVER:
+                    return quantity
+        return NEVER
+
+    def _part_before(self, route: Route, other: Route) -> float:
+        batch = route.target.room(route.source.sent, False) - route.volume
+        batch = min(batch, route.source.supply(False) + other.source.supply(False))
+        least = max(LEAST_PART * batch, batch - other.source.supply(False))
+        most = min(batch, route.source.supply(False))
+        for limit in route.target.regime.aims:
+            excess = route.excess_held(limit) + batch * limit.excess(other.source.sent, 1.0)
+            slope = limit.excess(route.source.sent, 1.0) - limit.excess(other.source.sent, 1.0)
+            if slope > 0:
+                most = min(most, -excess / slope)
+            elif slope < 0:
+                least = max(least, -excess / slope)
+            elif excess > 0:
+                return NEVER
+        if not 0 < least <= most:
+            return NEVER
+        return self.dice.between(least, most)
 
     def _hours(self, route: Route, rate: float, share: float) -> float:
         """Returns roughly how long a route could run."""
@@ -217,16 +296,37 @@ class Rebuilder(Planner):
         route = proposal.routes[0]
         proposal.holds = lane.continuous
         proposal.throttles = lane.continuous
+        proposal.keeps_spec = route.fills_a_blend and route.target.passes_on and proposal.count == 1 and self._spec(lane, route)
         if lane.vessel is not None:
             if proposal.quantity >= NEVER and self.dice.chance(0.8):
                 proposal.quantity = lane.vessel.parcel_end_after(lane.vessel.moved_now() - route.volume) + route.volume
         elif not lane.continuous:
             proposal.earliest = lane.tally.now
             proposal.cuts_batch = route.volume > 0 and route.target.choosy and self.dice.chance(0.2)
-            if route.fills_for_parcels and lane.marking.shortage_of(route.arriving()) > lane.tally.quantity_tolerance:
+            if route.fills_for_parcels and self._is_short_of(lane, route.arriving()):
                 proposal.meets_need = self.dice.chance(0.9)
             if route.volume > 0 and route.target.choosy and self.dice.chance(self.early_change):
                 self._change_early(lane, proposal)
+            if not route.target.passes_on and self.dice.chance(self.punctuality):
+                self._stop_in_time(lane, proposal)
+
+    def _spec(self, lane: Lane, route: Route) -> bool:
+        return lane.vessel is None and route.target.hours_in_spec(route.source.sent, lane.tally.usual_rate) > LEAST_TURN
+
+    def _stop_in_time(self, lane: Lane, proposal: Operation) -> None:
+        """Stops so that the target has settled when a distiller runs out of other feed."""
+        route = proposal.routes[0]
+        needed = self.cover.needed_in(route, route.arriving())
+        if not 0 < needed < lane.tally.horizon - lane.tally.now or not isinstance(route.target, Tank):
+            return
+        tank: Tank = route.target
+        hours = needed - tank.settling
+        for onward in route.onward:
+            if isinstance(onward.target, Distiller):
+                distiller: Distiller = onward.target
+                hours = min(hours, needed - tank.settling - distiller.overlap * MOST_OVERLAP_SHARE)
+        if hours > LEAST_TURN:
+            proposal.until = min(proposal.until, lane.tally.step_before(lane.tally.now + hours))
 
     def _change_early(self, lane: Lane, proposal: Operation) -> None:
         """Stops when the oil in the lines will fill the target, so that the next oil can follow it."""

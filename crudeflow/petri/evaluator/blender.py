@@ -4,7 +4,7 @@ import cython
 
 from crudeflow.petri.evaluator.constants import NEVER, WIDEST, Floats, floats
 from crudeflow.petri.evaluator.node import Node
-from crudeflow.petri.evaluator.oil import Limit, Oil
+from crudeflow.petri.evaluator.oil import Oil
 from crudeflow.petri.evaluator.plan import Operation, Route
 
 if not cython.compiled:
@@ -167,7 +167,7 @@ class Blender:
         for limit in limits:
             held = clearance
             if quantity > 0:
-                held += self._excess_held(lead, limit) / quantity
+                held += lead.excess_held(limit) / quantity
             binds = False
             for place in range(self.count):
                 route = operation.routes[place]
@@ -187,12 +187,6 @@ class Blender:
             route = operation.routes[place]
             quantity = min(quantity, route.source.supply(False) / operation.shares[place])
         return quantity - lead.volume
-
-    def _excess_held(self, lead: Route, limit: Limit) -> float:
-        total = lead.target.excess_held(limit)
-        for line in lead.lines:
-            total += line.excess_held(limit)
-        return total
 
     def _excess(self, row: int) -> float:
         total = 0.0

@@ -408,6 +408,8 @@ class Distiller(Node):
                 unfinished += 1
                 if unfinished == min(2, self.max_inlets):
                     break
+                if self.overlap > 0 and self._parcel_left(parcel) > self.overlap * self.regime.max_rate:
+                    break
         return -1
 
     def accepts(self, oil: Oil, first: Oil) -> bool:

@@ -69,6 +69,7 @@ class Evaluator:
         route.volume = sum(line.volume for line in route.lines)
         fed = (plant.distillers[name] for name in plant.targets[path[-1]] if name in plant.distillers)
         route.fills_for_parcels = any(row.parcels is not None for row in fed)
+        route.fills_a_blend = getattr(route.target, "mixing", False) and bool(route.target.regime.aims)
         route.nominal_rate = NEVER
         limits = [link.max_rate for link in route.links] + [node.regime.max_rate for node in nodes]
         if min(limits) >= NEVER:

@@ -238,6 +238,8 @@ class Lane:
                 hours = min(hours, route.hours_to_interface())
             if operation.meets_need:
                 hours = min(hours, self.marking.shortage_of(route.arriving()) / route.last.rate)
+            if operation.keeps_spec and self.engaged_count == 1:
+                hours = min(hours, route.target.hours_in_spec(route.source.sent, route.target.rate_in))
             if route.target.choosy:
                 hours = min(hours, route.acceptable() / route.last.rate)
         at_most = min(hours, at_most)

@@ -289,6 +289,10 @@ class Node:
     def hours_of_room(self, oil: Oil, keeps_stock: bool) -> float:
         return self.room(oil, keeps_stock) / self.rate_in
 
+    def hours_in_spec(self, oil: Oil, rate: float) -> float:
+        """Returns the hours for which it can take this oil at this rate, before its own would go beyond a limit."""
+        return NEVER
+
     def whole_packets(self, link: "Link", hours: float) -> float:
         """Returns the most of these hours after which a spell on the link may end."""
         return hours

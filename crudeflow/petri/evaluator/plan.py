@@ -3,7 +3,7 @@
 from crudeflow.petri.evaluator.constants import MOST_OVERLAP_SHARE, NEVER, WIDEST, Floats, floats
 from crudeflow.petri.evaluator.line import Line
 from crudeflow.petri.evaluator.node import Link, Node
-from crudeflow.petri.evaluator.oil import Oil
+from crudeflow.petri.evaluator.oil import Limit, Oil
 
 SAME = 1e-9
 SETTING = 0.3
@@ -25,6 +25,7 @@ class Route:
     volume: float  # of its lines
     blends: bool  # other routes of its lane may run beside it
     fills_for_parcels: bool  # its target feeds a distiller that has parcels
+    fills_a_blend: bool  # its target is a tank that mixes, and has limits to meet
     other_sources: "list[Route]"  # the routes of its lane that differ at most in their source
     other_targets: "list[Route]"
     onward: "list[Route]"  # from its target
@@ -53,6 +54,18 @@ class Route:
                 return False
         return True
 
+    def is_shut_out(self) -> bool:
+        """Returns whether its source has all its outlets in use for other targets."""
+        return not self.first.users and self.source.outlet_count >= self.source.max_outlets
+
+    def least_hours(self) -> float:
+        """Returns the hours for which it must run, if it starts now."""
+        hours = 0.0
+        for link in self.links:
+            if link.flowing <= 0:
+                hours = max(hours, link.min_spell)
+        return hours
+
     def hours_to_interface(self) -> float:
         """Returns the hours until other oil reaches the end of one of its lines, once it runs."""
         hours = NEVER
@@ -76,6 +89,13 @@ class Route:
                 return ahead + quantity
             ahead += line.volume
         return ahead + self.source.accepted_by(self.target, first)
+
+    def excess_held(self, limit: Limit) -> float:
+        """Returns the quantity in its lines and its target, times that oil's excess over a limit."""
+        total = self.target.excess_held(limit)
+        for line in self.lines:
+            total += line.excess_held(limit)
+        return total
 
     def with_source(self, source: Node) -> "Route":
         """Returns the same way from another source, or itself if there is none."""
@@ -111,6 +131,7 @@ class Operation:
     keeps_stock: bool  # it treats the closing stocks as heel and brim
     cuts_batch: bool  # it stops when other oil reaches the end of one of its lines
     meets_need: bool  # it stops when the distillers' tanks hold all that their parcels call for
+    keeps_spec: bool  # it stops before the blend in its target would leave the limits
     adapts: bool  # its shares move as far as the limits require
 
     start: float  # as played; NEVER if it did not run
@@ -130,7 +151,7 @@ class Operation:
         self.rate = self.until = self.quantity = self.start = self.end = NEVER
         self.earliest = self.moved = self.played_rate = 0.0
         self.outgoing_share = MOST_OVERLAP_SHARE
-        self.holds = self.throttles = self.spreads = self.keeps_stock = self.cuts_batch = self.meets_need = False
+        self.holds = self.throttles = self.spreads = self.keeps_stock = self.cuts_batch = self.meets_need = self.keeps_spec = False
         self.adapts = True
 
     def copy_from(self, other: "Operation") -> None:
@@ -146,6 +167,7 @@ class Operation:
         self.keeps_stock = other.keeps_stock
         self.cuts_batch = other.cuts_batch
         self.meets_need = other.meets_need
+        self.keeps_spec = other.keeps_spec
         self.adapts = other.adapts
         self.start = other.start
         self.end = other.end

@@ -23,7 +23,7 @@ from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.tally import Tally
 
 if not cython.compiled:
-    from math import exp, floor, log1p
+    from math import exp, expm1, floor, log, log1p
 
 SAME = 1e-9  # the share in which two oils may differ and be one
 
@@ -242,6 +242,24 @@ class Tank(Node):
         if self.rate_in > self.rate_out * (1 + SAME):
             return self.room(oil, keeps_stock) / (self.rate_in - self.rate_out)
         return NEVER
+
+    def hours_in_spec(self, oil: Oil, rate: float) -> float:
+        if not self.mixing:
+            return NEVER
+        kept = 0.0  # the least share of its present oil that keeps it within the limits
+        for limit in self.regime.aims:
+            arriving = limit.excess(oil, 1.0) + 2 * self.tally.drift_margin
+            if arriving > 2 * self.tally.drift_margin and not limit.per_hour:
+                present = limit.excess(self.oil, 1.0) + 2 * self.tally.drift_margin
+                if present < arriving:
+                    kept = max(kept, arriving / (arriving - present))
+        if kept <= 0:
+            return NEVER
+        growth = 1 - self.rate_out / rate
+        turnovers = -log(min(kept, 1.0))
+        if abs(growth) > SAME:
+            turnovers = expm1(turnovers * growth) / growth
+        return max(0.0, turnovers * self.level / rate - (self.tally.now - self.since))
 
     def whole_packets(self, link: Link, hours: float) -> float:
         if self.packet <= 0:
