@@ -32,7 +32,7 @@ class Joined:
 
     def __init__(self, modules: list[str]) -> None:
         self.modules = modules
-        self.constants = runpy.run_path(str(path_of(CONSTANTS)))
+        self.numbers = {CONSTANTS: runpy.run_path(str(path_of(CONSTANTS)))}  # the constants of each module so far
         self.public: set[ast.FunctionDef] = set()  # the methods that Python may call
         self.tree = ast.Module([node for module in modules for node in self._body(module)], [])
         names = [node.name for node in self.tree.body if isinstance(node, ast.ClassDef | ast.FunctionDef)]
@@ -46,7 +46,10 @@ class Joined:
         functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
         self.public |= {node for node in functions if lines[node.lineno - 1].endswith(PUBLIC)}
         own = {ast.unparse(node.targets[0]): node.value.value for node in tree.body if _is_number(node)}
-        numbers = _Numbers(self.constants | own)
+        self.numbers[module] = own
+        imports = [node for node in tree.body if isinstance(node, ast.ImportFrom) and node.module in self.numbers]
+        imported = {each.name: self.numbers[node.module].get(each.name) for node in imports for each in node.names}
+        numbers = _Numbers(imported | own)
         kept = (node for node in tree.body if not _is_number(node) and getattr(node, "module", "") not in self.modules)
         return [numbers.visit(node) for node in kept]
 

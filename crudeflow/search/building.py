@@ -25,22 +25,22 @@ MENDING_EFFORT = 1.3  # and a half more for each failure
 CANDIDATES_IN_A_BUILD, CANDIDATES_IN_A_MOVE = 12, 3
 FAILURES_ON_A_RULE = 24  # before the build puts up with what it has
 FAILURES_ON_A_GOAL = 12
-FAILURES_IN_HASTE = 2  # on a goal, in a build that only mends
 
 # Each is drawn anew within a factor of three, for a build and at each retreat.
 PLANNER_PRICES = 12.0
-OUTLOOK_PRICES = 2.5
-OUTLOOK_COVER = 5.0
-OUTLOOK_ULLAGE = 0.8
-OUTLOOK_CLOSING = 0.8
-FORESIGHT = 1.0  # times the hours in which a distiller takes a usual lot
 PLANNER_LENGTH = 0.4
 PLANNER_UNLIKE = 20.0
 PLANNER_NEED = 1.5
 PLANNER_MIXING = 2.0
-PUNCTUAL = (0.3, 1.0)
-EARLY = 1.0
+OUTLOOK_PRICES = 2.5
+OUTLOOK_COVER = 7.0
+OUTLOOK_ULLAGE = 0.8
+OUTLOOK_CLOSING = 0.8
+
+# And these within their ranges.
+FORESIGHT = (0.6, 1.7)  # times the hours in which a distiller takes a usual lot
 FILL_BELOW = (0.2, 0.7)
+PUNCTUALITY = (0.4, 1.0)
 
 
 def luby(number: int) -> int:
@@ -72,7 +72,9 @@ class Builder:
         self.evaluator, self.annealer, self.aims, self.guide, self.rng = evaluator, annealer, aims, guide, rng
         self.costs, self.horizon = annealer.costs, evaluator.plant.horizon
         self.crudes = evaluator.opening.columns.crudes
-        self.planner = evaluator.game.planner = Rebuilder(annealer.dice, self.costs.outlook.cover, len(evaluator.routes), _limits(evaluator))
+        self.planner = evaluator.game.planner = Rebuilder(
+            annealer.dice, self.costs.outlook.cover, len(evaluator.routes), _limits(evaluator)
+        )
         self.planner.candidates = CANDIDATES_IN_A_MOVE
         self.planner.prices = array("d", [each.get(crude, 0.0) for each in guide.prices for crude in self.crudes])
         self.planner.bucket_count, self.planner.bucket_hours = len(guide.prices), self.horizon / len(guide.prices)
@@ -83,17 +85,19 @@ class Builder:
 
     def vary(self) -> None:
         """Draws the weights with which the planner and the outlook look ahead."""
-        outlook, factors = self.costs.outlook, [log_uniform(self.rng, 1 / 3, 3) for _ in range(10)]
-        self.planner.price_weight, self.planner.fill_below = PLANNER_PRICES * factors[0], self.rng.uniform(*FILL_BELOW)
-        outlook.price_weight, outlook.cover_weight = OUTLOOK_PRICES * factors[1], OUTLOOK_COVER * factors[2]
-        self.planner.length_weight = PLANNER_LENGTH * factors[3]
-        self.planner.unlike_weight = PLANNER_UNLIKE * factors[4]
-        self.planner.need_weight, self.planner.early_change = PLANNER_NEED * factors[8], EARLY * self.rng.random()
-        self.planner.punctuality = self.rng.uniform(*PUNCTUAL)
-        self.planner.line_mixing_weight = PLANNER_MIXING * factors[9] * self.aims.weight_of("pipeline_mixing")
-        self.planner.tank_mixing_weight = PLANNER_MIXING * factors[9] * self.aims.weight_of("tank_mixing")
-        outlook.ullage_weight, outlook.closing_weight = OUTLOOK_ULLAGE * factors[5], OUTLOOK_CLOSING * factors[6]
-        outlook.ullage.foresight = FORESIGHT * self.lot_hours * factors[7] ** 0.5
+        planner, outlook, rng = self.planner, self.costs.outlook, self.rng
+        planner.price_weight, planner.length_weight = self._about(PLANNER_PRICES), self._about(PLANNER_LENGTH)
+        planner.unlike_weight, planner.need_weight = self._about(PLANNER_UNLIKE), self._about(PLANNER_NEED)
+        planner.line_mixing_weight = self._about(PLANNER_MIXING) * self.aims.weight_of("pipeline_mixing")
+        planner.tank_mixing_weight = self._about(PLANNER_MIXING) * self.aims.weight_of("tank_mixing")
+        planner.fill_below = rng.uniform(*FILL_BELOW)
+        planner.stops.early_change, planner.stops.punctuality = rng.random(), rng.uniform(*PUNCTUALITY)
+        outlook.price_weight, outlook.cover_weight = self._about(OUTLOOK_PRICES), self._about(OUTLOOK_COVER)
+        outlook.ullage_weight, outlook.closing_weight = self._about(OUTLOOK_ULLAGE), self._about(OUTLOOK_CLOSING)
+        outlook.ullage.foresight = self.lot_hours * log_uniform(rng, *FORESIGHT)
+
+    def _about(self, weight: float) -> float:
+        return weight * log_uniform(self.rng, 1 / 3, 3)
 
     def build(self, effort: float, temperature: float, kept: Plan, until: float) -> Steps:
         """Keeps a plan until an hour, which may be 0, and builds on from there.
@@ -104,7 +108,7 @@ class Builder:
         self.plan.copy_from(kept)
         self._cut_back_to(until)
         self.dead_end = DeadEnd(self.dead_end.plan)
-        patience = FAILURES_ON_A_GOAL if effort else FAILURES_IN_HASTE
+        patience = FAILURES_ON_A_GOAL if effort else 0
         self.patience = patience
         while annealer.frontier < self.horizon:
             reached = annealer.frontier

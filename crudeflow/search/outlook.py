@@ -31,7 +31,7 @@ class Outlook:
         self.price_weight = self.cover_weight = self.ullage_weight = self.closing_weight = 0.0
 
     def cost(self) -> float:
-        """Returns the price of the crude that was distilled, less the worth of the feed at hand."""
+        """Returns the cost of the crude distilled and of oil in the way, less the worth of the feed at hand."""
         tally = self.marking.tally
         if tally.at_horizon():
             return 0.0

@@ -2,14 +2,13 @@
 
 import cython
 
-from crudeflow.petri.evaluator.constants import INSTANT, MOST_OVERLAP_SHARE, NEVER, Floats, Ints, floats, ints
-from crudeflow.petri.evaluator.distiller import Distiller
+from crudeflow.petri.evaluator.constants import INSTANT, NEVER, Floats, Ints, floats, ints
 from crudeflow.petri.evaluator.lane import Lane, Planner
 from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.plan import Operation, Route
-from crudeflow.petri.evaluator.tank import Tank
 from crudeflow.search.cover import Cover
 from crudeflow.search.dice import Dice
+from crudeflow.search.stops import LEAST_TURN, Stops
 
 if not cython.compiled:
     from math import log
@@ -22,31 +21,28 @@ NEW_ROUTE = 0.6
 ROUTE = 0.25
 OTHER_CRUDE = 0.15  # how unlike two crudes are that no limit tells apart
 UNWANTED = 10.0  # for oil that nothing beyond the target may get
-IN_TURN = 1.0
-TOPPING_UP = 2.0
+IN_TURN = 1.0  # for a blend whose sources follow each other
+TOPPING_UP = 2.0  # in favour of finishing such a blend
 TOO_SHORT = 4.0
-LEAST_TURN = 0.5
-LEAST_PART = 0.05
-SOON = 10.0  # hours
 NOISE = 0.35
+SOON = 10.0  # hours within which every need is about as urgent
 
 
 class Rebuilder(Planner):
     """It scores a few random line-ups of the routes that could start now."""
 
     dice: Dice
+    cover: Cover
+    stops: Stops
     prices: Floats  # a row of crudes for each time bucket
     bucket_hours: float
     bucket_count: int
     price_weight: float
     length_weight: float  # for a duration that is shorter by the factor e
     unlike_weight: float  # for mixing crudes from the two ends of a limited quality in a tank
-    cover: Cover
     need_weight: float  # for an oil that is needed later by the factor e
     line_mixing_weight: float  # for a unit of the case's mixing costs
     tank_mixing_weight: float
-    early_change: float  # the chance that a transfer leaves the last of its target's room to the oil in its lines
-    punctuality: float  # the chance that it stops in time to settle
     candidates: int  # for each route that an operation of the lane can have
     limits: list[Limit]  # one for each quality that is limited anywhere
     fill_below: float  # a transfer that nothing presses for goes only to a tank that is emptier
@@ -54,12 +50,14 @@ class Rebuilder(Planner):
     trial: Operation
     usable: Ints  # places among the lane's routes
     usable_count: int
-    undrawn: int  # the first of those, which no trial has had yet
+    undrawn: int  # how many of those, from the first on, no trial has had yet
+    hours: float  # for which the trial could run
     first_part: float  # the trial's quantity, if other oil must follow it into its target
 
     def __init__(self, dice: Dice, cover: Cover, most_routes: int, limits: list[Limit]) -> None:
         self.limits = limits
         self.cover = cover
+        self.stops = Stops(dice, cover)
         self.candidates = 1
         self.dice = dice
         self.prices = floats(0)
@@ -89,7 +87,7 @@ class Rebuilder(Planner):
             proposal.earliest = later
             return False
         proposal.quantity = min(proposal.quantity, quantity)
-        self._set_stops(lane, proposal)
+        self.stops.choose(lane, proposal)
         return True
 
     def _find_usable(self, lane: Lane) -> float:
@@ -165,70 +163,43 @@ class Rebuilder(Planner):
         if not lane.can_line_up(trial):
             return NEVER
         blender = lane.blender
-        score = NOISE * self.dice.exponential()
-        excess = blender.measure(trial)
-        hours = min(trial.until, lane.tally.horizon) - lane.tally.now
-        least_hours = 0.0
-        lead = trial.routes[0]
-        self.first_part = NEVER
-        if excess > 0 and trial.count == 1 and lead.fills_a_blend and lane.vessel is None:
-            if lead.target.passes_on:
-                in_spec = lead.target.hours_in_spec(lead.source.sent, blender.rate)
-                if in_spec > LEAST_TURN:
-                    hours = min(hours, in_spec)
-                    excess = 0.0
-                    score += IN_TURN
-            else:
-                self.first_part = self._first_part(lead)
-                if self.first_part < NEVER:
-                    excess = 0.0
-                    score += IN_TURN
-        if excess > 0:
-            score += ANY_OFF_SPEC + OFF_SPEC * excess
-        elif lead.fills_a_blend and self._goes_on_filling(lane, lead):
-            score -= TOPPING_UP
+        self.hours = min(trial.until, lane.tally.horizon) - lane.tally.now
+        score = NOISE * self.dice.exponential() + self._off_spec(lane)
         if lane.continuous or lane.vessel is not None:
             score -= SLOWNESS * log(blender.rate)
+        least_hours = 0.0
         for place in range(trial.count):
             route = trial.routes[place]
             share = trial.shares[place] = blender.shares[place]
             score += ROUTE + share * self._misfit(lane, route)
             if model is None or model.place_of(route) < 0:
                 score += NEW_ROUTE
-            hours = min(hours, self._hours(route, blender.rate, share))
+            self.hours = min(self.hours, self._hours(route, blender.rate, share))
             least_hours = max(least_hours, route.least_hours())
-        if hours < min(least_hours, lane.tally.horizon - lane.tally.now):
+        if self.hours < min(least_hours, lane.tally.horizon - lane.tally.now):
             score += TOO_SHORT
-        return score - self.length_weight * log(max(hours - lane.overlap, INSTANT))
+        return score - self.length_weight * log(max(self.hours - lane.overlap, INSTANT))
 
-    def _first_part(self, route: Route) -> float:
-        """Returns a quantity after which some other source can top the target up within its limits, or NEVER."""
-        first = self.dice.below(len(route.other_sources))
-        for step in range(len(route.other_sources)):
-            other = route.other_sources[(first + step) % len(route.other_sources)]
-            if other is not route and other.source.sends_from() <= route.source.tally.now + INSTANT:
-                quantity = self._part_before(route, other)
-                if quantity < NEVER:
-                    return quantity
-        return NEVER
+    def _off_spec(self, lane: Lane) -> float:
+        """Returns the term for the trial's quality. Oil that is off spec may still be one part of a blend."""
+        route = self.trial.routes[0]
+        excess = lane.blender.measure(self.trial)
+        self.first_part = NEVER
+        if excess <= 0:
+            return -TOPPING_UP if route.fills_a_blend and self._goes_on_filling(lane, route) else 0.0
+        if self.trial.count == 1 and route.fills_a_blend and lane.vessel is None and self._takes_a_turn(lane, route):
+            return IN_TURN
+        return ANY_OFF_SPEC + OFF_SPEC * excess
 
-    def _part_before(self, route: Route, other: Route) -> float:
-        batch = route.target.room(route.source.sent, False) - route.volume
-        batch = min(batch, route.source.supply(False) + other.source.supply(False))
-        least = max(LEAST_PART * batch, batch - other.source.supply(False))
-        most = min(batch, route.source.supply(False))
-        for limit in route.target.regime.aims:
-            excess = route.excess_held(limit) + batch * limit.excess(other.source.sent, 1.0)
-            slope = limit.excess(route.source.sent, 1.0) - limit.excess(other.source.sent, 1.0)
-            if slope > 0:
-                most = min(most, -excess / slope)
-            elif slope < 0:
-                least = max(least, -excess / slope)
-            elif excess > 0:
-                return NEVER
-        if not 0 < least <= most:
-            return NEVER
-        return self.dice.between(least, most)
+    def _takes_a_turn(self, lane: Lane, route: Route) -> bool:
+        """Returns whether the route can run for a while before other oil follows it, and notes how long."""
+        if not route.target.passes_on:
+            self.first_part = self.stops.first_part(route)
+            return self.first_part < NEVER
+        hours = route.target.hours_in_spec(route.source.sent, lane.blender.rate)
+        if hours > LEAST_TURN:
+            self.hours = min(self.hours, hours)
+        return hours > LEAST_TURN
 
     def _hours(self, route: Route, rate: float, share: float) -> float:
         """Returns roughly how long a route could run."""
@@ -291,48 +262,3 @@ class Rebuilder(Planner):
         for crude in range(oil.crudes):
             price += self.prices[first + crude] * oil.values[crude]
         return price
-
-    def _set_stops(self, lane: Lane, proposal: Operation) -> None:
-        route = proposal.routes[0]
-        proposal.holds = lane.continuous
-        proposal.throttles = lane.continuous
-        proposal.keeps_spec = route.fills_a_blend and route.target.passes_on and proposal.count == 1 and self._spec(lane, route)
-        if lane.vessel is not None:
-            if proposal.quantity >= NEVER and self.dice.chance(0.8):
-                proposal.quantity = lane.vessel.parcel_end_after(lane.vessel.moved_now() - route.volume) + route.volume
-        elif not lane.continuous:
-            proposal.earliest = lane.tally.now
-            proposal.cuts_batch = route.volume > 0 and route.target.choosy and self.dice.chance(0.2)
-            if route.fills_for_parcels and self._is_short_of(lane, route.arriving()):
-                proposal.meets_need = self.dice.chance(0.9)
-            if route.volume > 0 and route.target.choosy and self.dice.chance(self.early_change):
-                self._change_early(lane, proposal)
-            if not route.target.passes_on and self.dice.chance(self.punctuality):
-                self._stop_in_time(lane, proposal)
-
-    def _spec(self, lane: Lane, route: Route) -> bool:
-        return lane.vessel is None and route.target.hours_in_spec(route.source.sent, lane.tally.usual_rate) > LEAST_TURN
-
-    def _stop_in_time(self, lane: Lane, proposal: Operation) -> None:
-        """Stops so that the target has settled when a distiller runs out of other feed."""
-        route = proposal.routes[0]
-        needed = self.cover.needed_in(route, route.arriving())
-        if not 0 < needed < lane.tally.horizon - lane.tally.now or not isinstance(route.target, Tank):
-            return
-        tank: Tank = route.target
-        hours = needed - tank.settling
-        for onward in route.onward:
-            if isinstance(onward.target, Distiller):
-                distiller: Distiller = onward.target
-                hours = min(hours, needed - tank.settling - distiller.overlap * MOST_OVERLAP_SHARE)
-        if hours > LEAST_TURN:
-            proposal.until = min(proposal.until, lane.tally.step_before(lane.tally.now + hours))
-
-    def _change_early(self, lane: Lane, proposal: Operation) -> None:
-        """Stops when the oil in the lines will fill the target, so that the next oil can follow it."""
-        route = proposal.routes[0]
-        room = route.target.room(route.arriving(), False)
-        if proposal.meets_need:
-            room = min(room, lane.marking.shortage_of(route.arriving()))
-        if room > 1.01 * route.volume and route.acceptable() >= NEVER:
-            proposal.quantity = min(proposal.quantity, room - route.volume)

@@ -115,6 +115,7 @@ def test_without_a_compiler_the_same_files_give_the_same_schedule_and_say_how_to
     package = Path(crudeflow.__file__).parent
     shutil.copytree(package, tmp_path / "crudeflow", ignore=shutil.ignore_patterns("*.so", "*.pyd", "__pycache__"))
     case = Path(__file__).parents[1] / "cases" / "site-jetty-header.json"
+    (tmp_path / "crudeflow" / "_compiled.py").write_text("raise ImportError")  # or an editable install would supply it
     script = (
         "import json, sys, crudeflow; result = crudeflow.check(crudeflow.load_case(sys.argv[1]), time_limit=600); "
         "print(json.dumps([result.warnings, result.metrics]))"

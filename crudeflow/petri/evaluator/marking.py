@@ -14,6 +14,7 @@ from crudeflow.petri.evaluator.constants import (
 )
 from crudeflow.petri.evaluator.distiller import Distiller, Production
 from crudeflow.petri.evaluator.node import Link, Node, Regime
+from crudeflow.petri.evaluator.oil import Oil
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
 from crudeflow.petri.evaluator.vessel import Port, Vessel
