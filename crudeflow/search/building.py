@@ -39,7 +39,9 @@ OUTLOOK_CLOSING = 0.8
 
 # And these within their ranges.
 FORESIGHT = (0.6, 1.7)  # times the hours in which a distiller takes a usual lot
+NOTICE = (0.2, 2.0)  # likewise
 FILL_BELOW = (0.2, 0.7)
+WHIM = (0.2, 8.0)  # the most that a random liking for a crude adds to its price, in the planner's score
 PUNCTUALITY = (0.4, 1.0)
 
 
@@ -76,7 +78,6 @@ class Builder:
             annealer.dice, self.costs.outlook.cover, len(evaluator.routes), _limits(evaluator)
         )
         self.planner.candidates = CANDIDATES_IN_A_MOVE
-        self.planner.prices = array("d", [each.get(crude, 0.0) for each in guide.prices for crude in self.crudes])
         self.planner.bucket_count, self.planner.bucket_hours = len(guide.prices), self.horizon / len(guide.prices)
         self.plan, self.dead_end = evaluator.new_plan(), DeadEnd(evaluator.new_plan())
         self.patience = FAILURES_ON_A_GOAL
@@ -90,6 +91,12 @@ class Builder:
         planner.unlike_weight, planner.need_weight = self._about(PLANNER_UNLIKE), self._about(PLANNER_NEED)
         planner.line_mixing_weight = self._about(PLANNER_MIXING) * self.aims.weight_of("pipeline_mixing")
         planner.tank_mixing_weight = self._about(PLANNER_MIXING) * self.aims.weight_of("tank_mixing")
+        whim = log_uniform(rng, *WHIM) / planner.price_weight
+        whims = {crude: whim * rng.random() for crude in self.crudes}
+        planner.prices = array(
+            "d", [row.get(crude, 0.0) + whims[crude] for row in self.guide.prices for crude in whims]
+        )
+        planner.notice, planner.spares_tanks = self.lot_hours * log_uniform(rng, *NOTICE), rng.random() < 0.5
         planner.fill_below = rng.uniform(*FILL_BELOW)
         planner.stops.early_change, planner.stops.punctuality = rng.random(), rng.uniform(*PUNCTUALITY)
         outlook.price_weight, outlook.cover_weight = self._about(OUTLOOK_PRICES), self._about(OUTLOOK_COVER)

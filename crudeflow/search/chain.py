@@ -1,9 +1,9 @@
 """The search on one core: runs of annealing, from nothing or from the best plan so far."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from random import Random
 
@@ -29,6 +29,7 @@ from crudeflow.search.ranking import ranks_of
 from crudeflow.search.ullage import Cargo, Ullage
 
 METHOD = "search"
+HASTY_SHARE = 0.15  # of the work, for builds that only mend. They try many more orders of the crudes
 BUILD_CHANCE = 0.3  # on a short plan. It rises with the plan's length
 MOST_BUILDS, MOST_BUILDS_IF_INVALID = 0.9, 0.5
 EFFORT, LEAST_EFFORT = 10.0, 3.0
@@ -152,17 +153,30 @@ class Chain:
     # The loop
 
     def _runs(self, hasty: bool) -> Steps:
+        annealer, hasty_work = self.annealer, 0
+        for number in count(1):
+            while not self.given and (hasty_work < HASTY_SHARE * annealer.work or (hasty and not self.runs)):
+                before = annealer.work
+                yield from self._follow(self._hasty_build)
+                hasty_work += annealer.work - before
+            yield from self._follow(partial(self._next_run, number))
+
+    def _follow(self, begin_run: Callable[[], Steps]) -> Steps:
+        """Takes the steps of one run with fresh aims, and keeps each better plan."""
         annealer = self.annealer
-        for number in count(0 if hasty else 1):
-            self.aims.choose(self.score)
-            self.builder.vary()
-            for _ in self._next_run(number):
-                if annealer.frontier >= self.plant.horizon and annealer.best_score.beats(self.score):
-                    self._keep(annealer.best, annealer.best_score, self.method_in_hand)
-                yield
-                if self.given:
-                    break
-            self.runs += 1
+        self.aims.choose(self.score)
+        self.builder.vary()
+        for _ in begin_run():
+            if annealer.frontier >= self.plant.horizon and annealer.best_score.beats(self.score):
+                self._keep(annealer.best, annealer.best_score, self.method_in_hand)
+            yield
+            if self.given:
+                break
+        self.runs += 1
+
+    def _hasty_build(self) -> Steps:
+        self.method_in_hand = METHOD
+        return self.builder.build(0.0, COOLEST, self.best, 0.0)
 
     def _next_run(self, number: int) -> Steps:
         size = min(1.0, MELTABLE / max(1.0, self.score.operations))
@@ -179,7 +193,7 @@ class Chain:
             return self._improve(self.best, self.method, effort, COOLEST)
         until = self._hour_to_keep() if number > 1 and self.rng.random() > size**2 else 0.0
         self.method_in_hand = improved_by(self.method, METHOD) if until else METHOD
-        is_hasty = not number or (self.score.violation > 0 and until > 0)
+        is_hasty = self.score.violation > 0 and until > 0
         return self.builder.build(0.0 if is_hasty else effort, temperature, self.best, until)
 
     def _hour_to_keep(self) -> float:

@@ -43,6 +43,8 @@ class Rebuilder(Planner):
     need_weight: float  # for an oil that is needed later by the factor e
     line_mixing_weight: float  # for a unit of the case's mixing costs
     tank_mixing_weight: float
+    notice: float  # the hours before its oil is needed from which a transfer may cost mixing
+    spares_tanks: bool  # that holds for mixing in tanks, and not only in lines
     candidates: int  # for each route that an operation of the lane can have
     limits: list[Limit]  # one for each quality that is limited anywhere
     fill_below: float  # a transfer that nothing presses for goes only to a tank that is emptier
@@ -72,6 +74,7 @@ class Rebuilder(Planner):
         later = self._find_usable(lane)
         if self.usable_count and not lane.continuous and lane.vessel is None:
             self.cover.survey()
+            later = min(later, self._put_off_mixing(lane))
         best = NEVER
         self.trial.copy_from(proposal)
         quantity = NEVER
@@ -104,6 +107,26 @@ class Rebuilder(Planner):
                 self.usable[self.usable_count] = place
                 self.usable_count += 1
         return later
+
+    def _put_off_mixing(self, lane: Lane) -> float:
+        """Drops the usable routes that cost mixing for oil that can wait. Returns the hour at which the first cannot."""
+        later = NEVER
+        for place in range(self.usable_count - 1, -1, -1):
+            route = lane.routes[self.usable[place]]
+            if route.volume > 0 or not self._could_mix_less(lane, route):
+                continue
+            hours = self.cover.needed_in(route, route.source.sent) - self.notice
+            if hours > LEAST_TURN:
+                later = min(later, lane.tally.now + hours)
+                self.usable_count -= 1
+                self.usable[place] = self.usable[self.usable_count]
+        return later
+
+    def _could_mix_less(self, lane: Lane, route: Route) -> bool:
+        """Returns whether it changes the crude in a tank, or in a line whose last crude is still needed."""
+        if self._line_mixing(route) > 0 and lane.engaged_count:
+            return self._is_short_of(lane, lane.engaged[0].source.sent)
+        return self._line_mixing(route) <= 0 < self._tank_mixing(route) and self.spares_tanks
 
     def _is_called_for(self, lane: Lane, route: Route) -> bool:
         if lane.continuous or lane.vessel is not None:
@@ -220,7 +243,7 @@ class Rebuilder(Planner):
         else:
             held = min(1.0, 0.15 + 2 * route.target.fullness())
             misfit = self.unlike_weight * held * self._unlikeness(route.target.sent, oil)
-        misfit += self._mixing(route)
+        misfit += self._line_mixing(route) + self._tank_mixing(route)
         if not self._has_a_use(route, oil):
             misfit += UNWANTED
         if not self._has_a_use(route, route.arriving()):
@@ -233,13 +256,16 @@ class Rebuilder(Planner):
             return UNWANTED
         return self.need_weight * log(SOON + min(hours, lane.tally.horizon))
 
-    def _mixing(self, route: Route) -> float:
-        cost = 0.0
-        if self.line_mixing_weight > 0 and route.lines:
-            cost += self.line_mixing_weight * route.lines[len(route.lines) - 1].mixing_cost_of(route.source.sent)
-        if self.tank_mixing_weight > 0:
-            cost += self.tank_mixing_weight * route.target.mixing_cost_of(route.arriving())
-        return cost
+    def _line_mixing(self, route: Route) -> float:
+        if self.line_mixing_weight <= 0 or not route.lines:
+            return 0.0
+        inlet = route.lines[len(route.lines) - 1]
+        return self.line_mixing_weight * inlet.mixing_cost_of(route.source.sent)
+
+    def _tank_mixing(self, route: Route) -> float:
+        if self.tank_mixing_weight <= 0:
+            return 0.0
+        return self.tank_mixing_weight * route.target.mixing_cost_of(route.arriving())
 
     def _unlikeness(self, one: Oil, other: Oil) -> float:
         unlikeness = OTHER_CRUDE * one.distance(other)
