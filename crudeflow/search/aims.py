@@ -11,6 +11,8 @@ from crudeflow.search.ranking import Rank
 PENALTY = 3.0  # for an hour of violation, in steps of the objective in focus
 FOCUS_CHANCE = 0.8  # for the first objective that is not at its bound
 RATIOS = (0.05, 0.5)  # between the weights of two objectives after the focus
+SINGLE_MINDED_CHANCE = 0.7  # while a rule is broken, or a loss is not at its bound
+NEGLECT = 0.15  # a factor on the ratio, in such a run and in a hasty one
 DEMAND_CHANCE = 0.4
 DEMANDS = (2.0, 50.0)
 AT_GOAL = 1e-6
@@ -25,19 +27,25 @@ class Aims:
 
     def __init__(self, costs: CostEvaluator, ranks: list[Rank], rng: Random) -> None:
         self.costs, self.ranks, self.rng = costs, ranks, rng
-        self.losses = len(list(takewhile(lambda rank: rank.is_loss, ranks)))
+        self.all_losses = self.losses = len(list(takewhile(lambda rank: rank.is_loss, ranks)))
         self.weights = [0.0] * len(ranks)
         self.focus, self.stiffness = 0, 0.0
         costs.first_penalty = PENALTY
         for place, coefficient in enumerate(each for rank in ranks for each in rank.coefficients):
             costs.terms[place] = coefficient
 
-    def choose(self, best: Score) -> None:
+    def choose(self, best: Score, hasty: bool = False) -> None:
         """Draws the aims of a run that should improve on this score."""
         costs, rng = self.costs, self.rng
         self.focus, self.stiffness = self._focus(best), rng.random()
         costs.reached, costs.demanded, costs.tolerated = self.focus, -1, 0.0
         ratio, weight = log_uniform(rng, *RATIOS), 1.0
+        self.losses = self.all_losses  # the leading objectives that this run tries to bring to their bounds at once
+        is_single_minded = best.violation < NEVER and self.focus < self.losses and rng.random() < SINGLE_MINDED_CHANCE
+        if is_single_minded:
+            self.losses = self.focus + 1
+        if is_single_minded or hasty:
+            ratio *= NEGLECT
         for place, rank in enumerate(self.ranks):
             if place > self.focus and place >= self.losses:
                 weight *= sqrt(ratio) if place == self.losses else ratio

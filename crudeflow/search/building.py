@@ -27,20 +27,20 @@ FAILURES_ON_A_RULE = 24  # before the build puts up with what it has
 FAILURES_ON_A_GOAL = 12
 
 # Each is drawn anew within a factor of three, for a build and at each retreat.
-PLANNER_PRICES = 12.0
-PLANNER_LENGTH = 0.4
-PLANNER_UNLIKE = 20.0
+PLANNER_PRICES = 9.0
+PLANNER_LENGTH = 0.3
+PLANNER_UNLIKE = 45.0
 PLANNER_NEED = 1.5
 PLANNER_MIXING = 2.0
-OUTLOOK_PRICES = 2.5
-OUTLOOK_COVER = 7.0
-OUTLOOK_ULLAGE = 0.8
+OUTLOOK_PRICES = 3.0
+OUTLOOK_COVER = 9.0
+OUTLOOK_ULLAGE = 1.4
 OUTLOOK_CLOSING = 0.8
 
 # And these within their ranges.
-FORESIGHT = (0.6, 1.7)  # times the hours in which a distiller takes a usual lot
+FORESIGHT = (0.6, 1.6)  # times the hours in which a distiller takes a usual lot
 NOTICE = (0.2, 2.0)  # likewise
-FILL_BELOW = (0.2, 0.7)
+FILL_BELOW = (0.4, 0.9)
 WHIM = (0.2, 8.0)  # the most that a random liking for a crude adds to its price, in the planner's score
 PUNCTUALITY = (0.4, 1.0)
 

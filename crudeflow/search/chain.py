@@ -157,14 +157,14 @@ class Chain:
         for number in count(1):
             while not self.given and (hasty_work < HASTY_SHARE * annealer.work or (hasty and not self.runs)):
                 before = annealer.work
-                yield from self._follow(self._hasty_build)
+                yield from self._follow(self._hasty_build, hasty=True)
                 hasty_work += annealer.work - before
             yield from self._follow(partial(self._next_run, number))
 
-    def _follow(self, begin_run: Callable[[], Steps]) -> Steps:
+    def _follow(self, begin_run: Callable[[], Steps], hasty: bool = False) -> Steps:
         """Takes the steps of one run with fresh aims, and keeps each better plan."""
         annealer = self.annealer
-        self.aims.choose(self.score)
+        self.aims.choose(self.score, hasty)
         self.builder.vary()
         for _ in begin_run():
             if annealer.frontier >= self.plant.horizon and annealer.best_score.beats(self.score):

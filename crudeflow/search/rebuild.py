@@ -109,7 +109,7 @@ class Rebuilder(Planner):
         return later
 
     def _put_off_mixing(self, lane: Lane) -> float:
-        """Drops the usable routes that cost mixing for oil that can wait. Returns the hour at which the first cannot."""
+        """Drops the usable routes that cost mixing for oil that can wait. Returns when the first cannot."""
         later = NEVER
         for place in range(self.usable_count - 1, -1, -1):
             route = lane.routes[self.usable[place]]

@@ -58,7 +58,7 @@ def _on_slots_and_grid(solvers: Solvers) -> None:
     for periods in GRID_PERIODS:
         if fits_grid and (holding or not run.best):
             before = run.best
-            GridSearch(run, periods).solve(milp, run.budget.share(1 if periods == GRID_PERIODS[-1] else 0.5))
+            GridSearch(run, periods).solve(milp, run.budget.share(0.5))
             if run.best is not before and run.is_behind:  # a finer grid is unlikely to catch up
                 return
 
