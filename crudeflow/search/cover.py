@@ -39,7 +39,7 @@ class Cover:
         self.due = floats(len(marking.nodes) * crudes)
         self.hours = floats(len(marking.nodes))
 
-    def survey(self) -> None:
+    def survey(self) -> None:  # cpdef
         for distiller in self.marking.distillers:
             for crude in range(self.crudes):
                 self.at_hand[distiller.index * self.crudes + crude] = 0.0

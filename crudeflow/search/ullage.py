@@ -43,7 +43,7 @@ class Ullage:
         self.free = floats(len(marking.nodes))
         self.crudes = ints(len(marking.nodes))
 
-    def needed(self) -> float:
+    def needed(self) -> float:  # cpdef
         """Returns the quantity to be drawn, of which less counts for a later cargo."""
         for tank in self.tanks:
             self.free[tank.index] = max(0.0, tank.capacity - tank.level_now())

@@ -7,7 +7,7 @@ from random import Random
 
 from crudeflow.model.result import improved_by
 from crudeflow.search.ranking import ORDER_ONLY
-from crudeflow.solve.engines import milp
+from crudeflow.solve.engines import benders, milp
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.run import Found, Run
 from crudeflow.solve.windows import Windows
@@ -94,4 +94,5 @@ class MilpWindow(Operator):
         return Windows(self.retimer, Random(self.run.seed))
 
     def _step(self, found: Found) -> None:
-        self.windows.step(found.schedule, milp, self.run.budget, found.method)
+        engine = milp if self.run.annealing.sampler == "anneal" else benders  # the user has chosen a sampler
+        self.windows.step(found.schedule, engine, self.run.budget, found.method)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dimod
 import pytest
 
 import crudeflow
@@ -126,3 +127,15 @@ def test_without_a_compiler_the_same_files_give_the_same_schedule_and_say_how_to
     compiled = crudeflow.check(crudeflow.load_case(case), time_limit=UNHURRIED)
     assert UNCOMPILED in warnings and UNCOMPILED not in compiled.warnings
     assert metrics == pytest.approx(compiled.metrics)
+
+
+def test_a_chosen_sampler_takes_over_the_windows(tune):
+    class Counting(dimod.RandomSampler):
+        def sample(self, bqm, **parameters):
+            calls.append(len(bqm))
+            raise KeyboardInterrupt
+
+    calls = []
+    tune(search_loop.STALL, later_objective=1e4)
+    result = solve(known_case("site-jetty-inline"), time_limit=UNHURRIED, sampler=Counting())
+    assert calls and result.schedule
