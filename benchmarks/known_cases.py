@@ -1,4 +1,4 @@
-"""The cases in runs.csv with three seeds each, beside HiGHS and SCIP.
+"""The cases in runs.csv. All groups but `plants` run with three seeds each, beside HiGHS and SCIP.
 
 python -m benchmarks.known_cases GROUP
 """
@@ -8,7 +8,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from benchmarks.command import HERE, SEEDS, all_solved, figure, losses, path_of, row_of
+from benchmarks.command import HERE, SEEDS, all_solved, figure, losses, path_of, row_of, solved
 from crudeflow import load_case, simulate
 from crudeflow.milp.pooling.bilinear import globally, made_exact
 from crudeflow.milp.pooling.model import Pooling
@@ -45,20 +45,19 @@ def _seconds(row: Row, runs: list[dict[str, Any]]) -> str:
     return f"{max(run['wall'] for run in runs):.1f} ({row['seconds']})"
 
 
-def _layouts(rows: list[Row], results: Results) -> None:
-    print("| case | of full rate | vessel cost | switches | known | transfers | known | seconds (limit) |")
-    print("|---|" + "--:|" * 7)
+def plant_row(row: Row, metrics: dict[str, float], wall: float) -> str:
+    """The row's `best known` names the metrics to show, as in "throughput=9 tank_switches=2"."""
+    known = dict(pair.split("=") for pair in row["best known"].split())
+    reached = " / ".join(f"{metrics[name]:,.0f}" for name in known) if metrics else "none"
+    in_hand = " / ".join(f"{float(value):,.0f}" for value in known.values())
+    return row_of(row["case"], " / ".join(known), reached, in_hand, f"{wall:.1f} ({row['seconds']})")
+
+
+def _plants(rows: list[Row]) -> None:
+    print("| case | metrics | reached | known | seconds (limit) |\n|---|---|--:|--:|--:|")
     for row in rows:
-        runs = _by_seed(row, results)
-        rate, switches, transfers = map(float, row["best known"].split())
-        found = [run["metrics"] for run in runs if run["metrics"]]
-        if len(found) < len(runs):
-            print(row_of(row["case"], "none", *[""] * 5, _seconds(row, runs)))
-            continue
-        worst = {name: max(own[name] for own in found) for name in ("vessel_cost", "tank_switches", "transfers")}
-        counts = (worst["vessel_cost"], worst["tank_switches"], switches, worst["transfers"], transfers)
-        share = f"{min(own['throughput'] for own in found) / rate:.2%}"
-        print(row_of(row["case"], share, *(f"{count:,.0f}" for count in counts), _seconds(row, runs)))
+        result = solved(*_run(row, SEEDS[0]))
+        print(plant_row(row, result["metrics"], result["wall"]))
 
 
 def _values(rows: list[Row], results: Results, scip: dict[str, str]) -> None:
@@ -78,11 +77,11 @@ def _values(rows: list[Row], results: Results, scip: dict[str, str]) -> None:
 
 def main(group: str) -> None:
     rows = [row for row in csv.DictReader((HERE / "runs.csv").read_text().splitlines()) if row["group"] == group]
+    if group == "plants":
+        _plants(rows)
+        return
     plants = {row["case"]: Plant(load_case(path_of(row["case"]))) for row in rows}
     runs = [_run(row, seed) for row in rows for seed in SEEDS]
-    if group == "sites":
-        _layouts(rows, all_solved(runs))
-        return
     pooled = [row for row in rows if group == "records" and not POOLS.refused(plants[row["case"]])]
     with ProcessPoolExecutor(2) as pool:
         names = [row["case"] for row in pooled]

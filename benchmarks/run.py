@@ -30,12 +30,13 @@ def script(name: str, *arguments: str) -> Callable[[], None]:
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "machine": machine,
-    **{group: script("known_cases", group) for group in ("sites", "pipelines", "terminals", "blending", "records")},
+    **{group: script("known_cases", group) for group in ("plants", "terminals", "blending", "records")},
     "annealing": script("annealing"),
     "formulations": script("formulations", "5"),
     "arrivals": script("arrivals", "30"),
-    "unseen": script("unseen", "4000", "4199", "30", "2"),
-    **{name: script(name) for name in ("guidance", "scaling", "mornings", "desk", "simulator")},
+    "unseen": script("unseen", "6000", "6199", "30", "1"),
+    "graphs": script("unseen", "8000", "8199", "3", "2", "graphs"),
+    **{name: script(name) for name in ("guidance", "speed", "scaling", "mornings", "desk", "simulator")},
 }
 
 

@@ -12,7 +12,9 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def brief_search(tune):
     """The search gives up sooner, and keeps to one core, since the tests use both."""
-    tune(search_loop.STALL, first_objective=600, later_objective=150, ties=40, least_first_objective=0)
+    tune(
+        search_loop.STALL, first_objective=600, later_objective=150, ties=40, least_first_objective=0, least_otherwise=0
+    )
     tune(search_loop.WORK, before_partner=inf, opening=60_000, before_bound=100_000)
 
 

@@ -42,6 +42,7 @@ class Stall:
     ties: float = 100
     no_schedule: float = 200  # in a run that need not use all its time
     least_first_objective: float = 3_000_000
+    least_otherwise: float = 600_000
     least_operations: float = 8
 
 
@@ -228,9 +229,9 @@ class SearchLoop:
         if not run.best and not run.persistent:
             return STALL.no_schedule * pairs
         if run.done:
-            return STALL.ties * pairs
+            return max(STALL.ties * pairs, STALL.least_otherwise)
         if run.proved(run.objective[0]):
-            return STALL.later_objective * pairs
+            return max(STALL.later_objective * pairs, STALL.least_otherwise)
         return max(STALL.first_objective * pairs, STALL.least_first_objective)
 
     def _has_stalled(self) -> bool:
