@@ -34,7 +34,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "annealing": script("annealing"),
     "formulations": script("formulations", "5"),
     "arrivals": script("arrivals", "30"),
-    "unseen": script("unseen", "6000", "6199", "30", "1"),
+    "unseen": script("unseen", "6000", "6199", "30", "2"),
     "graphs": script("unseen", "8000", "8199", "3", "2", "graphs"),
     **{name: script(name) for name in ("guidance", "speed", "scaling", "mornings", "desk", "simulator")},
 }
@@ -47,9 +47,12 @@ def main(*names: str) -> None:
         print(f"{name} ...", file=sys.stderr)
         with redirect_stdout(io.StringIO()) as text:
             SECTIONS[name]()
+        lines = text.getvalue().splitlines(keepends=True)
+        if name in ("unseen", "graphs"):  # only the totals go on the page
+            lines = lines[-1:]
         page = DOCS / ("baselines.md" if name == "annealing" else "benchmarks.md")
         before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
-        page.write_text(before + mark + text.getvalue() + rest[rest.index("<!-- end -->") :], encoding="utf-8")
+        page.write_text(before + mark + "".join(lines) + rest[rest.index("<!-- end -->") :], encoding="utf-8")
 
 
 if __name__ == "__main__":
