@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from crudeflow.model.features import unhonoured
 from crudeflow.model.plant import Plant
-from crudeflow.solve.general import General
 from crudeflow.solve.prover import Prover
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.run import Run
 from crudeflow.solve.search_loop import SearchLoop
 
 if TYPE_CHECKING:
+    from crudeflow.solve.general import General
     from crudeflow.solve.papers.lots import LotSearch
 
 
@@ -25,7 +25,9 @@ class Solvers:
         self.used: list[str] = []  # the specialised models that have had a turn
 
     @cached_property
-    def general(self) -> General:
+    def general(self) -> "General":
+        from crudeflow.solve.general import General  # it loads the dispatcher, which `auto` seldom needs
+
         return General(self.run)
 
     @cached_property
