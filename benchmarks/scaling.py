@@ -37,7 +37,7 @@ def measured(case: Case, seconds: str) -> tuple[float | None, float]:
     return first, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def main(seconds: str = "60") -> None:
+def main(seconds: str = "20") -> None:
     print("| plant | days | distillers | tanks | vessels | seconds | peak MB |\n|---|" + "--:|" * 6)
     generated = (Case.from_data(plant(SEED, *size)[0]).replace(name="generated") for size in SIZES)
     for case in (*map(load_case, SITES), *generated):
