@@ -125,7 +125,7 @@ class Rebuilder(Planner):
     def _could_mix_less(self, lane: Lane, route: Route) -> bool:
         """Returns whether it changes the crude in a tank, or in a line whose last crude is still needed."""
         if self._line_mixing(route) > 0 and lane.engaged_count:
-            return self._is_short_of(lane, lane.engaged[0].source.sent)
+            return lane.marking.is_short_of(lane.engaged[0].source.sent)
         return self._line_mixing(route) <= 0 < self._tank_mixing(route) and self.spares_tanks
 
     def _is_called_for(self, lane: Lane, route: Route) -> bool:
@@ -133,7 +133,7 @@ class Rebuilder(Planner):
             return True
         if (route.volume > 0 or route.fills_a_blend) and self._goes_on_filling(lane, route):
             return True
-        if route.fills_for_parcels and route.volume <= 0 and not self._is_short_of(lane, route.arriving()):
+        if route.fills_for_parcels and route.volume <= 0 and not lane.marking.is_short_of(route.arriving()):
             return False
         if route.target.fullness() < self.fill_below and self._has_a_use(route, route.arriving()):
             return True
@@ -144,9 +144,6 @@ class Rebuilder(Planner):
 
     def _goes_on_filling(self, lane: Lane, route: Route) -> bool:
         return lane.engaged_count > 0 and lane.stopped_at >= lane.tally.now and route.target is lane.engaged[0].target
-
-    def _is_short_of(self, lane: Lane, oil: Oil) -> bool:
-        return lane.marking.shortage_of(oil) > lane.tally.quantity_tolerance
 
     def _draw(self, lane: Lane, model: Operation | None) -> None:
         """Makes the trial some of the model's routes and some others."""

@@ -43,7 +43,7 @@ class Stops:
     def _choose_for_transfer(self, lane: Lane, proposal: Operation) -> None:
         route = proposal.routes[0]
         proposal.earliest = lane.tally.now
-        if route.fills_for_parcels and lane.marking.shortage_of(route.arriving()) > lane.tally.quantity_tolerance:
+        if route.fills_for_parcels and lane.marking.is_short_of(route.arriving()):
             proposal.meets_need = self.dice.chance(NEED_CHANCE)
         if route.volume > 0 and route.target.choosy:
             proposal.cuts_batch = self.dice.chance(INTERFACE_CHANCE)

@@ -90,9 +90,8 @@ class SearchLoop:
     def open(self, alone: bool = False) -> None:
         """Searches briefly. It stays `alone`, and is briefer, if what follows needs both cores."""
         run, self.is_alone = self.run, alone
-        while (
-            self.work < WORK.opening * (WORK.brief_opening if alone else 1) and not run.done and not self._has_stalled()
-        ):
+        opening = WORK.opening * (WORK.brief_opening if alone else 1)
+        while self.work < opening and not run.done and not self._has_stalled():
             self._anneal(WORK.opening_round)
             self._note_gain()
         self._offer()
@@ -100,16 +99,19 @@ class SearchLoop:
 
     def _seek_proofs(self) -> None:
         """A proof would take time from a search that is getting on, so it is sought only once that is stuck."""
-        run, chain = self.run, self.chain
-        if not (run.has_schedule or self.prover.refutation) and chain.is_stuck():
-            self.prover.start_refuting(chain.stuck_at())
+        run = self.run
+        if self.chain.is_stuck():
+            self._start_refuting()
         if self.work > WORK.before_bound and (run.best or self.prover.refutation) and not run.proved(run.objective[0]):
             self.prover.check_supply()
 
-    def work_meanwhile(self) -> None:
-        """Keeps the partner, if there is one, at work while the first core does something else."""
+    def _start_refuting(self) -> None:
         if not (self.run.has_schedule or self.prover.refutation):
             self.prover.start_refuting(self.chain.stuck_at())
+
+    def work_meanwhile(self) -> None:
+        """Keeps the partner, if there is one, at work while the first core does something else."""
+        self._start_refuting()
         if self.partner:
             self.partner.ask(self._request(min(WORK.meanwhile, self._patience())))
 

@@ -1,3 +1,5 @@
+"""The net's token game, compiled: it plays a plan, and returns the metrics and the size of each violation."""
+
 import sys
 from contextlib import suppress
 from importlib import import_module

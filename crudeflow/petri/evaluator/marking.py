@@ -426,6 +426,9 @@ class Marking:
                 shortage -= tank.supply(False)
         return max(0.0, shortage)
 
+    def is_short_of(self, oil: Oil) -> bool:
+        return self.shortage_of(oil) > self.tally.quantity_tolerance
+
     # Rules
 
     def _production(self, production: Production) -> None:

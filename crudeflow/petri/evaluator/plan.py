@@ -151,9 +151,8 @@ class Operation:
         self.rate = self.until = self.quantity = self.start = self.end = NEVER
         self.earliest = self.moved = self.played_rate = 0.0
         self.outgoing_share = MOST_OVERLAP_SHARE
-        self.holds = self.throttles = self.spreads = self.keeps_stock = self.cuts_batch = self.meets_need = (
-            self.keeps_spec
-        ) = False
+        self.holds = self.throttles = self.spreads = self.keeps_stock = False
+        self.cuts_batch = self.meets_need = self.keeps_spec = False
         self.adapts = True
 
     def copy_from(self, other: "Operation") -> None:
