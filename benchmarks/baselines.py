@@ -21,7 +21,7 @@ import numpy as np
 from benchmarks.heuristics import ENDLESS, genetic, rounding, tabu
 from benchmarks.whole_qubo import GROUPINGS, whole_qubo
 from crudeflow import Case, InputError, load_case, simulate
-from crudeflow.milp.grid.model import Grid
+from crudeflow.formulations.grid.model import Grid
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime

@@ -7,10 +7,10 @@ import sys
 from time import perf_counter
 
 from crudeflow import load_case, simulate
-from crudeflow.milp.continuous.clocks import FORMULATIONS
-from crudeflow.milp.continuous.operations import Operations
+from crudeflow.formulations.blending.mixing import discrepancy, exactly_mixed
+from crudeflow.formulations.slots.clocks import FORMULATIONS
+from crudeflow.formulations.slots.operations import Operations
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
-from crudeflow.milp.mixing import discrepancy, exactly_mixed
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 

@@ -17,9 +17,9 @@ from crudeflow.model.plant import Plant
 from crudeflow.model.result import NearestMiss, Progress, Result
 from crudeflow.model.splices import dated
 from crudeflow.model.words import counted, figure, listed
+from crudeflow.run.state import Annealing, Found, Run
 from crudeflow.sim.ending import STRANDS, unsafe_ending
 from crudeflow.solve.buffer import buffered
-from crudeflow.solve.run import Annealing, Found, Run
 from crudeflow.solve.strict_plant import Ending, StrictPlant
 
 METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "campaigns", "rules")

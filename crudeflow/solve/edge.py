@@ -6,7 +6,7 @@ from contextlib import suppress
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.words import counted, hour
 from crudeflow.proofs.timed.proof import disproof, trials
-from crudeflow.solve.run import Run
+from crudeflow.run.state import Run
 
 
 class _UntilAnswered(Budget):

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from time import monotonic
 
+from crudeflow.formulations.grid.search import GridSearch
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.features import EVERY_RULE
 from crudeflow.model.metrics import COUNTS, same, sense, terms
@@ -12,14 +13,13 @@ from crudeflow.model.plan import Plan
 from crudeflow.model.result import Stage
 from crudeflow.model.words import counted
 from crudeflow.petri.lots.search import Tactics
-from crudeflow.solve.engines import Engine, benders, milp
+from crudeflow.run.engines import Engine, benders, milp
+from crudeflow.run.state import Found, Run
 from crudeflow.solve.general import General
 from crudeflow.solve.method import Solvers
 from crudeflow.solve.methods import METHODS
-from crudeflow.solve.papers.grid import GridSearch
 from crudeflow.solve.papers.lots import LotSearch
 from crudeflow.solve.procedure import carry_out, solvers_for
-from crudeflow.solve.run import Found, Run
 from crudeflow.solve.specialists import GRID, LOTS
 from crudeflow.solve.stopping import trade_offs_have_stalled
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.schedule import Schedule
-from crudeflow.solve.engines import Engine
+from crudeflow.run.engines import Engine
+from crudeflow.run.state import Run
 from crudeflow.solve.passes import Search
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.run import Run
 from crudeflow.solve.settings import PATIENCE, SWAPS, WORK, Tries
 from crudeflow.solve.stopping import general_has_stalled, general_is_long_idle, swaps_can_help
 from crudeflow.solve.swapping.choosers import Chooser

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from crudeflow.model.features import unhonoured
 from crudeflow.model.plant import Plant
+from crudeflow.run.state import Run
 from crudeflow.solve.prover import Prover
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.run import Run
 from crudeflow.solve.search_loop import SearchLoop
 
 if TYPE_CHECKING:

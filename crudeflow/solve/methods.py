@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from crudeflow.milp.continuous.clocks import FORMULATIONS
+from crudeflow.formulations.slots.clocks import FORMULATIONS
 from crudeflow.model.features import EVERY_RULE
+from crudeflow.run.engines import Engine, benders, milp
+from crudeflow.run.state import Run
 from crudeflow.solve import suitability
-from crudeflow.solve.engines import Engine, benders, milp
 from crudeflow.solve.method import Method, Solvers
-from crudeflow.solve.run import Run
 from crudeflow.solve.settings import TIME
 from crudeflow.solve.specialists import CAMPAIGNS, GRID, LOTS, POOLS, RULES, SLOTS, grid_with, slots_named
 from crudeflow.solve.swapping.choosers import Annealer, Brancher, Chooser

@@ -6,10 +6,10 @@ from functools import cached_property
 from random import Random
 
 from crudeflow.model.result import improved_by
+from crudeflow.run.engines import benders, milp
+from crudeflow.run.state import Found, Run
 from crudeflow.search.ranking import ORDER_ONLY
-from crudeflow.solve.engines import benders, milp
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.run import Found, Run
 from crudeflow.solve.windows import Windows
 
 EVENTS_PER_MILLISECOND = 500

@@ -19,7 +19,7 @@ from crudeflow.petri.dispatch.shift import Desk
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.closing import closing_metrics, debts
 from crudeflow.petri.legs import schedule_to
-from crudeflow.solve.run import Run
+from crudeflow.run.state import Run
 from crudeflow.solve.settings import PATIENCE, SIZES
 
 

@@ -9,10 +9,10 @@ from crudeflow.model.plant import Plant
 from crudeflow.model.result import Simulation
 from crudeflow.model.splices import since
 from crudeflow.model.words import listed
+from crudeflow.run.state import Found, Run
 from crudeflow.sim.simulator import simulate
 from crudeflow.solve.method import Solvers
 from crudeflow.solve.methods import METHODS
-from crudeflow.solve.run import Found, Run
 from crudeflow.solve.settings import TIME
 from crudeflow.solve.strict_plant import StrictPlant
 from crudeflow.solve.suitability import is_fed_tank_by_tank, suits_slots

@@ -9,8 +9,8 @@ from crudeflow.model.budget import OutOfTime
 from crudeflow.model.words import figure
 from crudeflow.proofs.liftings import most_lifted
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.run.state import Run
 from crudeflow.solve.edge import Refutation
-from crudeflow.solve.run import Run
 from crudeflow.solve.settings import TIME
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from crudeflow.petri.beam import Effort
 from crudeflow.petri.dead_end import dead_end, owing
 from crudeflow.petri.game.closing import debts
 from crudeflow.petri.legs import schedule_to
+from crudeflow.run.state import Run
 from crudeflow.sim.simulator import simulate
 from crudeflow.solve.passes import Search
-from crudeflow.solve.run import Run
 
 NOT_DUE_YET = ("demand", "closing_stock", "parcels", "production", "packet", "min_batch")
 

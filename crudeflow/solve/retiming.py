@@ -15,8 +15,8 @@ from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
 from crudeflow.petri.game.board import Board
 from crudeflow.petri.game.marking import Marking
+from crudeflow.run.state import TIES, Run
 from crudeflow.search.ranking import usual_lot, usual_steps
-from crudeflow.solve.run import TIES, Run
 from crudeflow.solve.settings import SIZES, TANGENT
 
 Stretch = tuple[Marking, Marking]

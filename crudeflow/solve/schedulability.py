@@ -15,9 +15,9 @@ from crudeflow.petri.lemma import lemma
 from crudeflow.proofs.grade_room import grade_room
 from crudeflow.proofs.margins import margins as find_margins
 from crudeflow.proofs.repairs import repaired
+from crudeflow.run.state import Run
 from crudeflow.sim.simulator import simulate
 from crudeflow.solve.chain import TIME_LIMIT, carry_through, new_run, verdict_of
-from crudeflow.solve.run import Run
 
 SECONDS_FOR_A_PART = 3.0  # at most, to show how far a plant runs that was refuted at once
 

@@ -7,12 +7,12 @@ from types import TracebackType
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.model.budget import OutOfTime
 from crudeflow.model.words import counted
+from crudeflow.run.state import TIES, Found, Run
 from crudeflow.search.chain import Chain
 from crudeflow.search.compiled import IS_COMPILED, UNCOMPILED
 from crudeflow.search.partner import Partner, Request
 from crudeflow.solve.operators import FlowLp, MilpWindow, Operator
 from crudeflow.solve.prover import Prover
-from crudeflow.solve.run import TIES, Found, Run
 
 
 @dataclass(frozen=True)

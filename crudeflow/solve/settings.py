@@ -30,11 +30,6 @@ class Patience:
     lots_later_objective: int = 7
     lots_ties: int = 2
     fruitless_lots: int = 500
-    off_spec: int = 10  # pairs of neighbourhoods that work off none of it
-    neighbourhoods: int = 40  # pairs of them, on slots
-    dives: int = 40  # rounds of them, on a large grid
-    classic_rounds: int = 60  # of the paper's Benders loop, gain or none
-    campaign_returns: int = 12
     trade_offs: int = 40  # attempts, for each objective after the first
 
 
@@ -171,20 +166,7 @@ class MendingSteps:
     few_spells: int = 80  # up to which the MILP that moves the fewest of them is quick
 
 
-@dataclass(frozen=True)
-class PoolingRounds:
-    first_rounds: int = 6  # before SCIP gets the whole model
-    rounds: int = 60
-    first_share: float = 0.35  # of the time left
-    whole_share: float = 0.55
-    gap: float = 1e-3  # a smaller gain is not sought
-    master_gap: float = 3e-3
-    quick_nodes: int = 30
-    nodes: int = 400
-    leeway: float = 2e-4
-
-
-MENDING, POOLING, SWAPS = MendingSteps(), PoolingRounds(), SwapRounds()
+MENDING, SWAPS = MendingSteps(), SwapRounds()
 PATIENCE, TIME, SIZES, WORK, TANGENT, LOTS = (
     Patience(),
     TimeShares(),

@@ -2,20 +2,20 @@
 
 from functools import partial
 
-from crudeflow.baseline import scheduler
-from crudeflow.milp import campaign
-from crudeflow.milp.continuous import operations
-from crudeflow.milp.grid import model as grid
-from crudeflow.milp.pooling import model as pooling
+from crudeflow.formulations import campaigns as campaign
+from crudeflow.formulations.business_rules import scheduler
+from crudeflow.formulations.campaigns.search import CampaignSearch
+from crudeflow.formulations.grid import model as grid
+from crudeflow.formulations.grid.search import GridSearch
+from crudeflow.formulations.pooling import model as pooling
+from crudeflow.formulations.slots import operations
+from crudeflow.formulations.slots.search import SlotSearch
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import terms
 from crudeflow.model.words import figure
 from crudeflow.petri.lots import site
-from crudeflow.solve.engines import Engine, benders, milp
+from crudeflow.run.engines import Engine, benders, milp
 from crudeflow.solve.method import Method, Solvers
-from crudeflow.solve.papers.campaigns import CampaignSearch
-from crudeflow.solve.papers.grid import GridSearch
-from crudeflow.solve.papers.slots import SlotSearch
 from crudeflow.solve.settings import SIZES, TIME
 
 GRID_PERIODS = (8, 16, 32)  # tried in turn, where a plant on slots has a holding cost
@@ -70,7 +70,7 @@ def _by_campaigns(solvers: Solvers) -> None:
 
 
 def _by_pooling(solvers: Solvers) -> None:
-    from crudeflow.solve.papers.pooling import PoolingSearch  # it loads SCIP
+    from crudeflow.formulations.pooling.search import PoolingSearch  # it loads SCIP
 
     if solvers.run.objective[0] in pooling.PRICED:
         PoolingSearch(solvers.run).solve()

@@ -1,6 +1,6 @@
 """When a solver stops before the time limit. Each counts its tries since the last gain, and asks here."""
 
-from crudeflow.solve.run import Run
+from crudeflow.run.state import Run
 from crudeflow.solve.settings import PATIENCE, Tries
 
 BOUNDED = ("throughput", "shortfall", "margin", "lifted")  # the rate LP's bound on these is usually within reach
@@ -45,14 +45,6 @@ def lots_have_stalled(run: Run, idle: int) -> bool:
     if run.proved(run.objective[0]):
         return idle >= PATIENCE.lots_later_objective
     return idle >= (PATIENCE.lots_without_bound if is_settled(run) else PATIENCE.lots_short_of_bound)
-
-
-def campaigns_have_stalled(run: Run, idle: int) -> bool:
-    return run.done or idle >= PATIENCE.campaign_returns
-
-
-def slots_have_stalled(run: Run, metric: str, idle: int, patience: int) -> bool:
-    return run.done or run.proved(metric) or idle >= patience
 
 
 def trade_offs_have_stalled(run: Run, idle: int, depth: int = 1) -> bool:

@@ -1,6 +1,6 @@
 """Which specialised model, if any, was made for a plant like this one."""
 
-from crudeflow.milp.components import Components
+from crudeflow.formulations.blending.components import Components
 from crudeflow.model.plant import Plant
 from crudeflow.solve.method import Method
 from crudeflow.solve.settings import SIZES

@@ -14,7 +14,7 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.result import improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
-from crudeflow.solve.engines import Engine, Task
+from crudeflow.run.engines import Engine, Task
 from crudeflow.solve.retiming import SOFT, Retimer, Stretch
 from crudeflow.solve.settings import SIZES
 

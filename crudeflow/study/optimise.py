@@ -10,9 +10,9 @@ from crudeflow.model.result import Progress, Result
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import since, spliced
 from crudeflow.model.words import hour
+from crudeflow.run.state import TIES
 from crudeflow.sim.simulator import simulate
 from crudeflow.solve.chain import carry_through, new_run, verdict_of
-from crudeflow.solve.run import TIES
 from crudeflow.solve.strict_plant import Ending, StrictPlant
 from crudeflow.study import commitments
 from crudeflow.study.advance import advance

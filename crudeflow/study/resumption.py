@@ -10,7 +10,7 @@ from crudeflow.model.case import Case
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Simulation, Violation
 from crudeflow.model.schedule import Schedule
-from crudeflow.solve.run import Found, Run
+from crudeflow.run.state import Found, Run
 from crudeflow.study.changes import spells
 from crudeflow.study.commitments import with_locks
 

@@ -14,9 +14,9 @@ from crudeflow.model.result import Progress, Result, Simulation, Stage, Violatio
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import dated, until
 from crudeflow.model.words import figure
+from crudeflow.run.state import Found
 from crudeflow.sim.ending import unsafe_ending
 from crudeflow.sim.simulator import simulate
-from crudeflow.solve.run import Found
 from crudeflow.study.changes import Change, changes, summary
 from crudeflow.study.commitments import with_locks
 

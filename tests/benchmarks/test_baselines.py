@@ -9,7 +9,7 @@ from benchmarks.baselines import Measured, highs, measure, scores
 from benchmarks.heuristics import genetic, rounding, tabu
 from benchmarks.whole_qubo import GROUPINGS, whole_qubo
 from crudeflow import load_case
-from crudeflow.milp.grid.model import Grid
+from crudeflow.formulations.grid.model import Grid
 from crudeflow.model.plant import Plant
 
 HEURISTICS = {

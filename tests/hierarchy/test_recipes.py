@@ -13,10 +13,10 @@ from crudeflow.petri.lots.batches import Composer
 from crudeflow.petri.lots.search import Tactics, realise
 from crudeflow.petri.lots.site import Site
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.run.state import Run
 from crudeflow.solve.method import Solvers
 from crudeflow.solve.papers.plans import Planner
 from crudeflow.solve.prover import Prover
-from crudeflow.solve.run import Run
 from tests import tiny
 
 CRUDES = [

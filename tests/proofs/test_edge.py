@@ -65,8 +65,8 @@ def test_check_shows_how_far_an_impossible_plant_runs():
 
 
 @pytest.mark.slow
-def test_margins_lie_between_a_schedule_and_a_proof(tune):
-    tune(PATIENCE, fruitless_passes=2, fruitless_lots=2, neighbourhoods=1, campaign_returns=1, opening_passes=2)
+def test_margins_lie_between_a_schedule_and_a_proof(tune, brief_formulations):
+    tune(PATIENCE, fruitless_passes=2, fruitless_lots=2, opening_passes=2)
     case = tiny.case(D={"overlap": 0})
     margins = {own.equipment: own for own in check(case, time_limit=tiny.UNHURRIED, margins=True).margins}
     assert margins["V"].unlimited

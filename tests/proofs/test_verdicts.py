@@ -7,8 +7,8 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.run.state import Run
 from crudeflow.solve.prover import Prover
-from crudeflow.solve.run import Run
 from tests import tiny
 from tests.tiny import UNHURRIED
 

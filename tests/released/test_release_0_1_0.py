@@ -35,11 +35,11 @@ SOLVED = "optimal feasible"
 
 
 @pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch, tune):
+def in_a_copy(tmp_path, monkeypatch, tune, brief_formulations):
     monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "files", tmp_path / "files"))
     few = Tries(2, 1, 2)
-    tune(PATIENCE, first_objective=few, later_objective=few, vessel_cost=few, trade_offs=2, neighbourhoods=1, dives=1)
-    tune(PATIENCE, classic_rounds=2, campaign_returns=1, lots_short_of_bound=2)
+    tune(PATIENCE, first_objective=few, later_objective=few, vessel_cost=few, trade_offs=2)
+    tune(PATIENCE, lots_short_of_bound=2)
 
 
 def has(item, names, what):

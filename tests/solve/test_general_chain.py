@@ -8,12 +8,12 @@ import pytest
 from crudeflow import check, simulate, solve
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
+from crudeflow.run.engines import milp
+from crudeflow.run.state import Run
 from crudeflow.search.chain import Chain
-from crudeflow.solve.engines import milp
 from crudeflow.solve.general import General
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.run import Run
 from crudeflow.solve.search_loop import STALL, Stall
 from crudeflow.solve.settings import SIZES
 from crudeflow.solve.windows import Windows

@@ -50,8 +50,8 @@ def farms(**changes):
 
 
 @pytest.fixture(autouse=True)
-def little_patience(tune):
-    tune(PATIENCE, neighbourhoods=1, campaign_returns=1, vessel_cost=Tries(1, 0, 2), other_ties=Tries(1, 0, 2))
+def little_patience(tune, brief_formulations):
+    tune(PATIENCE, vessel_cost=Tries(1, 0, 2), other_ties=Tries(1, 0, 2))
 
 
 @pytest.mark.parametrize("rule", RULES)

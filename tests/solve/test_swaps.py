@@ -19,8 +19,8 @@ from crudeflow.milp.swap_master import FORBIDDEN, Ranges, SwapMaster
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from crudeflow.qubo.swap_encoding import encode, proposals
+from crudeflow.run.state import Annealing, Run
 from crudeflow.solve.general import General
-from crudeflow.solve.run import Annealing, Run
 from crudeflow.solve.settings import PATIENCE, Tries
 from crudeflow.solve.swapping.choosers import Annealer, Brancher
 from tests.known import known

@@ -13,9 +13,9 @@ from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
 from crudeflow.model.splices import since, spliced, until
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.run.state import Run
 from crudeflow.sim.feed_in_hand import feed_in_hand
 from crudeflow.solve.prover import Prover
-from crudeflow.solve.run import Run
 from crudeflow.solve.strict_plant import Ending, StrictPlant
 from tests import tiny
 from tests.tiny import UNHURRIED

@@ -11,10 +11,10 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
 from crudeflow.petri.lots.search import Tactics, realise
 from crudeflow.petri.lots.site import Site
+from crudeflow.run.state import Run
 from crudeflow.solve.papers.plans import Planner
 from crudeflow.solve.prover import Prover
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.run import Run
 from crudeflow.solve.settings import LOTS
 from crudeflow.solve.stopping import is_settled, lots_have_stalled
 

@@ -9,7 +9,7 @@ from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.metrics import same
 from crudeflow.model.plan import Pace, Plan
 from crudeflow.model.words import counted
-from crudeflow.solve.run import Run
+from crudeflow.run.state import Run
 
 CAUTIONS = (0.0, 0.2, 0.5, 1.0, 1.6, 2.5)
 EASES = (0.0, 0.3, 0.04, 1.0, 0.0, 0.6, 0.1)

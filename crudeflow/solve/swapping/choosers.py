@@ -8,7 +8,7 @@ from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Vector
 from crudeflow.milp.swap_master import SwapMaster
 from crudeflow.model.budget import Budget
-from crudeflow.solve.run import Run
+from crudeflow.run.state import Run
 from crudeflow.solve.settings import SWAPS
 
 if TYPE_CHECKING:

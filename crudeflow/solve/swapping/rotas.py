@@ -23,8 +23,8 @@ from crudeflow.model.result import Round, improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
 from crudeflow.petri.dispatch.flowsheet import Flowsheet
+from crudeflow.run.state import Found
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.run import Found
 from crudeflow.solve.settings import SWAPS
 from crudeflow.solve.swapping.choosers import Chooser
 from crudeflow.solve.swapping.questions import Question, next_question

@@ -1,0 +1,55 @@
+"""The business rules at the jetty: vessels in order of arrival, each into the emptiest tank that takes its crude."""
+
+from math import inf
+
+from crudeflow.formulations.business_rules.yard import MOMENT, Yard
+from crudeflow.model.plan import Stay
+
+
+class Jetty:
+    def __init__(self, yard: Yard) -> None:
+        self.yard, self.plant = yard, yard.plant
+        vessels = sorted(self.plant.case.vessels, key=lambda row: row.arrival)
+        self.aboard = {row.name: [(parcel.crude, parcel.quantity) for parcel in row.cargo] for row in vessels}
+        self.stays: dict[str, Stay] = {}
+
+    def work(self) -> None:
+        plant, yard = self.plant, self.yard
+        for name, cargo in self.aboard.items():
+            if not cargo or name in yard.outgoing or plant.vessels[name].arrival > yard.now + 1e-9:
+                continue
+            if name in self.stays or self._may_berth(name):
+                self._unload(name)
+            if name not in self.stays and plant.case.arrival_order:
+                break
+
+    def _tanks(self, name: str) -> list[str]:
+        return [tank for tank in self.plant.targets[name] if self.yard.takes(tank, {self.aboard[name][0][0]: 1})]
+
+    def _may_berth(self, name: str) -> bool:
+        """A vessel that cannot finish would hold the berth, so it waits until there is room, or never will be more."""
+        plant, yard = self.plant, self.yard
+        if sum(stay.end > yard.now + 1e-9 for stay in self.stays.values()) >= plant.case.berths:
+            return False
+        tanks = self._tanks(name)
+        room = sum(plant.tanks[tank].capacity - yard.level[tank] for tank in tanks)
+        return room >= self.aboard[name][0][1] or all(
+            yard.stock(tank) < plant.tanks[tank].capacity / 4 for tank in tanks
+        )
+
+    def _unload(self, name: str) -> None:
+        plant, yard, row, cargo = self.plant, self.yard, self.plant.vessels[name], self.aboard[name]
+        crude, left = cargo[0]
+        tanks = [tank for tank in self._tanks(name) if yard.room(tank) >= min(left, plant.sliver)]
+        if not tanks:
+            return
+        tank = min(tanks, key=lambda tank: (yard.price(tank, {crude: 1}), -yard.room(tank)))
+        rate = min(row.max_rate or inf, yard.link_rate(name, tank), left / MOMENT)
+        if (hours := yard.open_for(name, tank)) < MOMENT:
+            return
+        quantity = min(left, yard.room(tank), rate * hours)
+        yard.move(name, tank, quantity, max(MOMENT, quantity / rate), {crude: 1})
+        cargo[:1] = [(crude, left - quantity)] if left - quantity > plant.quantity_tolerance / 10 else []
+        start = self.stays[name].start if name in self.stays else yard.now
+        end = plant.horizon if cargo else max(yard.outgoing[name].end, start + row.berth_time)
+        self.stays[name] = Stay(name, start, min(end, plant.horizon))

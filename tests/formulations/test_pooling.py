@@ -1,0 +1,79 @@
+"""The pooling model, on published blending instances and on a plant whose best blend can be worked by hand."""
+
+import numpy as np
+import pytest
+
+from crudeflow import Case, simulate, solve
+from crudeflow.formulations.pooling.bilinear import globally, made_exact
+from crudeflow.formulations.pooling.model import Pooling
+from crudeflow.milp.highs import Highs
+from crudeflow.model.budget import Budget
+from crudeflow.model.plant import Plant
+from crudeflow.solve.specialists import POOLS
+from crudeflow.solve.strict_plant import Ending, StrictPlant
+from tests import tiny
+from tests.known import known, known_case
+
+# The pool is filled in the first hour and feeds both units in the second. Fine needs 1.5, so it is 3 sweet to 1 sour.
+POOL = {
+    "format": 1,
+    "horizon": 2,
+    "time_step": 1,
+    "objective": ["profit"],
+    "crudes": [
+        {"name": "Sweet", "qualities": {"sulfur": 1}, "margin": 1},
+        {"name": "Sour", "qualities": {"sulfur": 3}, "margin": 5},
+    ],
+    "tanks": [
+        {"name": "A", "capacity": 100, "contents": {"Sweet": 100}},
+        {"name": "B", "capacity": 100, "contents": {"Sour": 100}},
+        {"name": "Pool", "capacity": 40, "mixing": True, "max_inlets": 2, "max_outlets": 2},
+    ],
+    "distillers": [
+        {"name": "Fine", "max_rate": 20, "demand": [20, None], "limits": {"sulfur": [None, 1.5]}},
+        {"name": "Coarse", "max_rate": 20},
+    ],
+    "links": [{"from": ["A", "B"], "to": "Pool"}, {"from": "Pool", "to": ["Fine", "Coarse"]}],
+}
+
+
+def test_one_pool_gives_both_units_the_same_blend():
+    case = Case.from_data(POOL)
+    pooling, budget = Pooling(Plant(case)), Budget.of(tiny.UNHURRIED)
+    model = pooling.matrices("profit")
+    exact = globally(model, pooling.products, np.inf, 1e-6, -1, budget)
+    replay = simulate(case, pooling.schedule(made_exact(model, pooling.products, exact.values, budget)))
+    assert (replay.violations, replay.metrics["profit"]) == ((), pytest.approx(30 * 1 + 10 * 5, rel=1e-5))
+    assert -Highs(model, integer=True).solve(budget).objective >= 80 - 1e-6
+
+
+def test_a_published_instance_reaches_its_record_and_stops():
+    result = solve(known_case("blend029"), time_limit=tiny.UNHURRIED)
+    assert (result.method, result.metrics["profit"]) == ("pooling", pytest.approx(13.3594, rel=1e-5))
+    assert 13.3594 <= result.bound < 13.4
+
+
+@pytest.mark.parametrize("name", ["blend029", "blend721", "mpbp06", "mpbp06-plain", "mpbp10-plain", "mpbp19-plain"])
+def test_the_relaxation_admits_a_known_schedule_at_its_profit(name):
+    case, schedule = known(name)
+    pooling = Pooling(Plant(case))
+    for step, totals in enumerate(pooling.totals):
+        for pair, total in totals.items():
+            moves = (m for m in schedule.movements if (m.source, m.target) == pair and m.start <= step < m.end)
+            flow = sum(move.rate for move in moves) / pooling.unit
+            pooling.model.between(flow - 1e-5, total, flow + 1e-5)
+    best = Highs(pooling.matrices("profit"), integer=True).solve(Budget.of(tiny.UNHURRIED))
+    assert -best.bound >= simulate(case, schedule).metrics["profit"] - 1e-3
+
+
+def test_it_refuses_what_it_cannot_model():
+    assert POOLS.refused(Plant(Case.from_data(POOL | {"time_step": None}))) == ["a plant without a time step"]
+    assert "pipelines" in POOLS.refused(Plant(tiny.case(time_step=1)))
+
+
+def test_a_buoy_line_is_like_an_empty_one_with_shifted_cargoes():
+    case, schedule = known("li03-sbm")
+    simple = StrictPlant(case, case, Ending(), simplified=True).case
+    assert (simple.pipelines[0].linefill, simple.vessels[0].cargo[0].crude) == ((), "C2")
+    before, after = simulate(case, schedule), simulate(simple, schedule)
+    assert (after.violations, after.metrics["profit"]) == ((), pytest.approx(before.metrics["profit"]))
