@@ -13,7 +13,7 @@ from build_support.joining import Joined
 from build_support.list_access import HELPERS, UncheckedLists
 
 EVALUATOR = "oil tally node tank line vessel distiller marking plan blender lane game"
-SEARCH = "dice cover stops rebuild editor moves ullage outlook costs annealer"
+SEARCH = "dice cover stops rebuild editor moves ullage outlook costs annealer neighbourhood"
 MODULES = [f"crudeflow.petri.evaluator.{name}" for name in EVALUATOR.split()]
 MODULES += [f"crudeflow.search.{name}" for name in SEARCH.split()]
 CHECKED = bool(os.environ.get("CRUDEFLOW_BOUNDS_CHECKS"))

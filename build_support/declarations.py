@@ -88,7 +88,8 @@ class Declarations:
         if returns in C_TYPES.values():
             head += " noexcept"
         if typed := self._locals(node):
-            return [f"@cython.locals({', '.join(f'{name}={kind}' for name, kind in typed.items())})", head]
+            listed = ", ".join(f"{name}={kind}" for name, kind in typed.items())
+            return [f"@cython.locals({listed.replace('long long', 'cython.longlong')})", head]
         return [head]
 
     def _locals(self, function: ast.FunctionDef) -> dict[str, str]:

@@ -19,7 +19,7 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import since
 from crudeflow.solve.schedulability import check
 from crudeflow.study.optimise import optimise
-from crudeflow.study.replan import on_step, revised
+from crudeflow.study.replan import on_step
 from crudeflow.study.revision import Revision
 from crudeflow.study.update import update
 
@@ -47,7 +47,7 @@ class Task:
                 self.show(revision.best.schedule)
 
         revision = Revision(Plant(case), self.draft.schedule, frozen, progress)
-        return self._outcome(revised(revision, 0.0, Budget.of(self.seconds), 0))
+        return self._outcome(revision.carry_out(0.0, Budget.of(self.seconds), 0))
 
     def optimise(self) -> Data:
         draft, frozen = self.draft, on_step(self.draft.case, self.draft.frozen)

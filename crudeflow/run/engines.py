@@ -13,8 +13,9 @@ from crudeflow.qubo.neighbourhoods import Families
 from crudeflow.run.state import Run
 
 DIVE_PATIENCE = 40  # rounds of dives that gain nothing, on a large grid
+LEAST_PATIENCE, BINARIES_PER_ROUND = 3, 12  # on a smaller one
 CLASSIC_ROUNDS = 60  # of the paper's Benders loop
-WINDOW_NODES = 150
+WINDOW_NODES, WINDOW_GAP = 150, 0.02
 
 
 @dataclass(frozen=True)
@@ -38,35 +39,37 @@ Engine = Callable[[Run, Task, Budget], Answer]
 
 
 def benders(run: Run, task: Task, budget: Budget) -> Answer:
+    """Solves a MILP by Benders decomposition, with the run's sampler on the master."""
     from crudeflow.qubo.classic import classic
-    from crudeflow.qubo.dives import ROUND_WORK, dive
+    from crudeflow.qubo.dives import dive
     from crudeflow.qubo.outcome import Outcome
     from crudeflow.qubo.samplers import USUAL_CAP, Sampler, SamplerFailure
 
-    if run.failures:
+    options = run.annealing
+    if options.failures:
         return Answer(None, -np.inf)
-    options, outcome, seed = run.annealing, Outcome(task.on_solution, began=run.began), run.rng.randrange(2**31)
-    sampler = Sampler(options.sampler, options.max_qubo or USUAL_CAP, options.max_calls - run.sampler_calls)
+    outcome, seed = Outcome(task.on_solution, began=run.began), run.rng.randrange(2**31)
+    sampler = Sampler(options.sampler, options.max_qubo or USUAL_CAP, options.max_calls - options.calls)
     try:
         with suppress(OutOfTime):
             start = _completed(task, budget)
             if options.encoding == "rounding":
-                patience = 1 if task.window else min(DIVE_PATIENCE, 3 + int(task.model.binary.sum()) // 12)
+                patience = min(DIVE_PATIENCE, LEAST_PATIENCE + int(task.model.binary.sum()) // BINARIES_PER_ROUND)
                 dive(task.model, outcome, budget, sampler, seed, patience, start, task.families)
             else:
                 classic(task.model, outcome, budget, sampler, seed, rounds=CLASSIC_ROUNDS, start=start)
     except SamplerFailure as failure:
-        run.failures.append(str(failure))
+        options.failures.append(str(failure))
     finally:
-        run.trace += outcome.trace
-        run.sampler_calls += sampler.calls
-        if outcome.master and (not run.master or outcome.master.size > run.master.num_variables):
-            run.master = outcome.master.model()
-    return Answer(outcome.best.values if outcome.best else None, outcome.bound, 2 * ROUND_WORK * len(outcome.trace))
+        options.trace += outcome.trace
+        options.calls += sampler.calls
+        if outcome.master and (options.master is None or outcome.master.size > options.master.num_variables):
+            options.master = outcome.master.model()
+    return Answer(outcome.best.values if outcome.best else None, outcome.bound)
 
 
 def _completed(task: Task, budget: Budget) -> Vector | None:
-    """The start, with the binaries that it leaves open rounded from an LP."""
+    """Returns the start, with the binaries that it leaves open rounded from an LP."""
     if task.start is None or (known := ~np.isnan(task.start)).all():
         return task.start
     highs = Highs(task.model)
@@ -76,31 +79,40 @@ def _completed(task: Task, budget: Budget) -> Vector | None:
 
 
 def milp(run: Run, task: Task, budget: Budget) -> Answer:
-    binaries = np.flatnonzero(task.model.binary)
-
-    def solver() -> Highs:
-        highs = Highs(task.model, integer=True, mip_rel_gap=1e-7, random_seed=run.rng.randrange(2**31 - 1))
-        if task.window:
-            highs.set(mip_max_nodes=WINDOW_NODES, mip_rel_gap=0.0, mip_abs_gap=0.02, **PLAIN_BRANCHING)
-        if task.start is not None:
-            known = ~np.isnan(task.start)
-            highs.start_from(binaries[known], task.start[known])
-        return highs
-
-    first = solver()
+    """Solves a MILP by branch and bound on HiGHS."""
+    first = _brancher(run, task)
     try:
-        solutions = side_by_side(first, solver(), budget, rivals=True) if task.raced else [first.solve(budget)]
+        if task.raced:
+            solutions = side_by_side(first, _brancher(run, task), budget, rivals=True)
+        else:
+            solutions = [first.solve(budget)]
     except OutOfTime:
         return Answer(None, -np.inf)
-    if task.window and solutions[0].interrupted:
-        raise KeyboardInterrupt
     values = min(solutions, key=lambda solution: solution.objective).values
-    if values is not None and not task.on_solution(values) and budget.left and not task.window:
-        # Integers are only nearly whole, and big-M rows magnify that.
-        exact = Highs(task.model)
-        exact.set_bounds(binaries, np.round(values[binaries]), np.round(values[binaries]))
-        values = exact.solve(budget).values
-        values = values if values is not None and task.on_solution(values) else None
+    if values is not None and not task.on_solution(values) and not task.window:
+        values = _made_whole(task, values, budget)
     if solutions[0].interrupted:
         raise KeyboardInterrupt
     return Answer(values, max(solution.bound for solution in solutions), first.iterations)
+
+
+def _brancher(run: Run, task: Task) -> Highs:
+    highs = Highs(task.model, integer=True, mip_rel_gap=1e-7, random_seed=run.rng.randrange(2**31 - 1))
+    if task.window:
+        highs.set(mip_max_nodes=WINDOW_NODES, mip_rel_gap=0.0, mip_abs_gap=WINDOW_GAP, **PLAIN_BRANCHING)
+    if task.start is not None:
+        known = ~np.isnan(task.start)
+        highs.start_from(np.flatnonzero(task.model.binary)[known], task.start[known])
+    return highs
+
+
+def _made_whole(task: Task, values: Vector, budget: Budget) -> Vector | None:
+    """Solves again with rounded binaries. HiGHS's are only nearly whole, and big-M rows magnify that."""
+    if not budget.left:
+        return None
+    binaries, highs = np.flatnonzero(task.model.binary), Highs(task.model)
+    highs.set_bounds(binaries, np.round(values[binaries]), np.round(values[binaries]))
+    exact = highs.solve(budget).values
+    if exact is None or not task.on_solution(exact):
+        return None
+    return exact

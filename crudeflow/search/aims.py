@@ -15,7 +15,10 @@ SINGLE_MINDED_CHANCE = 0.7  # while a rule is broken, or a loss is not at its bo
 NEGLECT = 0.15  # a factor on the ratio, in such a run and in a hasty one
 DEMAND_CHANCE = 0.4
 DEMANDS = (2.0, 50.0)
+TRADE_OFF_WEIGHTS = (0.03, 2.0)
+HOLD_CHANCE = 0.3
 AT_GOAL = 1e-6
+LEAST_FALL = 1e-3
 
 
 def log_uniform(rng: Random, low: float, high: float) -> float:
@@ -54,7 +57,21 @@ class Aims:
             is_held = place < self.focus or (place < self.losses and rank.floor > -NEVER)
             costs.first_holds[place] = weight * is_held
         if best.violation <= 0 and self.ranks[self.focus].is_count and rng.random() < DEMAND_CHANCE:
-            self._demand_better(best)
+            self._demand_better(best, self.focus)
+        self._set_urgencies()
+        self.reset_penalties()
+        self.weigh(1.0)
+
+    def trade_off(self, start: Score) -> None:
+        """Draws random weights, holds some objectives at this score's values, and asks for one of them to fall."""
+        costs, rng = self.costs, self.rng
+        self.focus, self.losses, costs.reached, costs.demanded = 0, 0, 0, -1
+        for place in range(len(self.ranks)):
+            self.weights[place] = log_uniform(rng, *TRADE_OFF_WEIGHTS)
+            costs.goals[place] = start.values[place]
+            costs.first_holds[place] = rng.random() < HOLD_CHANCE
+        if rng.random() < DEMAND_CHANCE:
+            self._demand_better(start, rng.randrange(len(self.ranks)))
         self._set_urgencies()
         self.reset_penalties()
         self.weigh(1.0)
@@ -68,12 +85,12 @@ class Aims:
                 return place
         return min(unproved, default=0)
 
-    def _demand_better(self, best: Score) -> None:
-        """A count falls in whole steps, often through plans that break rules. So it is made to fall first."""
+    def _demand_better(self, best: Score, place: int) -> None:
+        """Makes a count fall at any price, since it falls in whole steps, often through plans that break rules."""
         costs = self.costs
-        costs.demanded, costs.reached = self.focus, self.focus + 1
-        costs.goals[self.focus] = best.values[self.focus] - 1e3 * AT_GOAL
-        costs.first_holds[self.focus] = log_uniform(self.rng, *DEMANDS)
+        costs.demanded, costs.reached = place, place + 1
+        costs.goals[place] = best.values[place] - LEAST_FALL
+        costs.first_holds[place] = log_uniform(self.rng, *DEMANDS)
 
     def _set_urgencies(self) -> None:
         """Losses count as faults during a play, so that one with too many is abandoned."""

@@ -16,7 +16,6 @@ from crudeflow.search.moves import Moves
 if not cython.compiled:
     from math import exp
 
-STRIDE = 5.0  # operations that start between two checkpoints
 TRIALS = 3  # at one checkpoint, for each operation near it
 LEAST_ATTENTION = 0.25  # a factor on those, far from any fault
 REACH = 3.0  # the strides by which a cause usually comes before its fault
@@ -40,7 +39,9 @@ class Annealer:
     frontier: float  # the hour to which plans are played
     slack: float  # by which the faults may rise before a play is abandoned, since other costs may fall
 
+    stride: float  # operations that start between two checkpoints
     hour: float  # of the checkpoint
+    next_hour: float
     step: float  # the mean hours between checkpoints in this sweep
 
     current: Plan
@@ -57,8 +58,9 @@ class Annealer:
     plays: Long
     work: Long  # in events
 
-    def __init__(self, game: Game, costs: CostEvaluator, dice: Dice) -> None:
+    def __init__(self, game: Game, costs: CostEvaluator, dice: Dice, stride: float) -> None:
         self.game = game
+        self.stride = stride
         self.costs = costs
         self.dice = dice
         self.editor = Editor(game, dice)
@@ -91,15 +93,36 @@ class Annealer:
         self.game.buckets_per_hour = BUCKETS / self.frontier
         self.costs.adapt(self.score)
         self.fallback.copy_from(self.current)
-        self.step = self._stride(start)
+        self.step = self._usual_step(start)
         self.hour = start
         self._move_checkpoint(OPENING)
 
-    def advance(self) -> bool:  # cpdef
-        """Tries moves at the checkpoint, and moves it on. Returns false at the end of the sweep."""
+    def survey(self) -> None:  # cpdef
+        """Picks the hours after the checkpoint in which moves are made, and tidies the plan there."""
+        editor = self.editor
         step = self.step * self.dice.between(0.5, 1.5)
-        self._try_moves(self.hour, min(self.hour + 1.5 * step, self.frontier))
-        self.hour += step
+        self.next_hour = self.hour + step
+        editor.now = self.hour
+        editor.soon = min(self.hour + 1.5 * step, self.frontier)
+        self.moves.tidy()
+        self.game.extending = self.game.mending = False
+        if self._passes(ROUNDING):
+            self.accept()
+        editor.survey(self.current)
+
+    def try_moves(self) -> None:  # cpdef
+        """Tries single moves, each of which Metropolis's rule accepts or refuses."""
+        trials: int = int(TRIALS * self.editor.nearby_count * self._attention())
+        for _ in range(trials):
+            if self.editor.nearby_count:
+                self.draw_move()
+                if self._passes(self.temperature * self.dice.exponential()):
+                    self.accept()
+                    self.editor.survey(self.current)
+
+    def move_on(self) -> bool:  # cpdef
+        """Moves the checkpoint on. Returns false at the end of the sweep."""
+        self.hour = self.next_hour
         if self.hour < self.frontier:
             if self.contender_score.violation <= 0:
                 self._confirm()
@@ -119,13 +142,13 @@ class Annealer:
         self._play(plan, OPENING, NEVER, score)
         self.game.prune()
 
-    def _stride(self, start: float) -> float:
+    def _usual_step(self, start: float) -> float:
         count: int = 1
         for row in self.current.rows:
             for place in range(row.count):
                 operation = row.operations[place]
                 count += operation.start >= start
-        return (self.frontier - start) * min(0.5, STRIDE / count)
+        return (self.frontier - start) * min(0.5, self.stride / count)
 
     def _move_checkpoint(self, slot: int) -> None:
         game = self.game
@@ -153,20 +176,6 @@ class Annealer:
             faults = self.faults[min(bucket + 2, BUCKETS)]
             game.ceilings[bucket] = faults + HOPE * (self.score.faults - faults)
 
-    def _try_moves(self, hour: float, soon: float) -> None:
-        editor = self.editor
-        editor.now = hour
-        editor.soon = soon
-        editor.survey(self.current)
-        trials: int = int(TRIALS * editor.nearby_count * self._attention())
-        self.moves.tidy()
-        self.game.extending = self.game.mending = False
-        if self._accept(ROUNDING):
-            editor.survey(self.current)
-        for _ in range(trials):
-            if editor.nearby_count and self._try_move():
-                editor.survey(self.current)
-
     def _attention(self) -> float:
         """Returns a factor on the trials, which is high just before the hours in which the faults arise."""
         if self.score.faults <= ROUNDING:
@@ -180,11 +189,14 @@ class Annealer:
             weight *= fading
         return LEAST_ATTENTION + 2 * ahead / self.score.faults
 
-    def _try_move(self) -> bool:
-        """Returns whether the move was accepted."""
+    def reset_candidate(self) -> None:
+        self._copy_ahead(self.candidate, self.current)
+
+    def draw_move(self) -> None:
+        """Makes the candidate the current plan with a random move or two."""
         game = self.game
         moves = self.moves
-        self._copy_ahead(self.candidate, self.current)
+        self.reset_candidate()
         moves.needs_planner = False
         while not moves.make():
             pass
@@ -192,19 +204,25 @@ class Annealer:
             moves.make()
         game.mending = moves.needs_planner or self.dice.chance(MENDING_CHANCE)
         game.extending = game.mending or self.dice.chance(EXTENDING_CHANCE)
-        return self._accept(self.temperature * self.dice.exponential())
 
-    def _accept(self, allowance: float) -> bool:
-        """Makes the candidate the current plan, unless it costs more by more than the allowance."""
+    def _passes(self, allowance: float) -> bool:
+        return self.rise(allowance) <= allowance
+
+    def rise(self, allowance: float) -> float:
+        """Plays the candidate. Returns what it costs more than the current plan, or NEVER if over the allowance."""
         game = self.game
-        if not self._passes(allowance):
-            return False
-        game.prune()
-        if game.edited:
-            game.extending = game.mending = False
-            if not self._passes(allowance):
-                return False
+        for _ in range(2):  # what the planner or the pruning has edited is played once more
+            played = self._play(self.candidate, CHECKPOINT, allowance + self.slack, self.candidate_score)
+            if not played or self.candidate_score.cost > self.score.cost + allowance:
+                return NEVER
             game.prune()
+            if not game.edited:
+                break
+            game.extending = game.mending = False
+        return self.candidate_score.cost - self.score.cost
+
+    def accept(self) -> None:  # cpdef
+        """Makes the candidate, which has just been played, the current plan."""
         self._keep_past()
         self._copy_ahead(self.current, self.candidate)
         self.score.copy_from(self.candidate_score)
@@ -212,7 +230,6 @@ class Annealer:
         if self.score.beats(self.contender_score):
             self.contender.copy_from(self.current)
             self.contender_score.copy_from(self.score)
-        return True
 
     def _keep_past(self) -> None:
         """Keeps the accepted edits from changing what a play from the opening does before the checkpoint."""
@@ -233,10 +250,6 @@ class Annealer:
                     if operation.starts_like(old):
                         continue
                 operation.earliest = max(operation.earliest, self.hour)
-
-    def _passes(self, allowance: float) -> bool:
-        played = self._play(self.candidate, CHECKPOINT, allowance + self.slack, self.candidate_score)
-        return played and self.candidate_score.cost <= self.score.cost + allowance
 
     def _play(self, plan: Plan, slot: int, cutoff: float, score: Score) -> bool:
         game = self.game

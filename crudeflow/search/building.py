@@ -25,6 +25,7 @@ MENDING_EFFORT = 1.3  # and a half more for each failure
 CANDIDATES_IN_A_BUILD, CANDIDATES_IN_A_MOVE = 12, 3
 FAILURES_ON_A_RULE = 24  # before the build puts up with what it has
 FAILURES_ON_A_GOAL = 12
+DRAFT_CHANCE = 0.6  # that a build follows its draft again after a retreat
 
 # Each is drawn anew within a factor of three, for a build and at each retreat.
 PLANNER_PRICES = 9.0
@@ -81,6 +82,9 @@ class Builder:
         self.planner.bucket_count, self.planner.bucket_hours = len(guide.prices), self.horizon / len(guide.prices)
         self.plan, self.dead_end = evaluator.new_plan(), DeadEnd(evaluator.new_plan())
         self.patience = FAILURES_ON_A_GOAL
+        self.furthest, self.furthest_hour = evaluator.new_plan(), 0.0  # the plan that ran longest without a violation
+        self.draft: Plan | None = None  # a plan that builds follow for as long as it serves
+        self.follows_draft = True
         self.lot_hours = usual_lot(evaluator.plant) / evaluator.tally.usual_rate
         self.vary()
 
@@ -114,7 +118,7 @@ class Builder:
         annealer = self.annealer
         self.plan.copy_from(kept)
         self._cut_back_to(until)
-        self.dead_end = DeadEnd(self.dead_end.plan)
+        self.dead_end, self.follows_draft = DeadEnd(self.dead_end.plan), True
         patience = FAILURES_ON_A_GOAL if effort else 0
         self.patience = patience
         while annealer.frontier < self.horizon:
@@ -123,24 +127,32 @@ class Builder:
             yield
             self._advance_from(reached)
             if effort:
-                yield from cool(annealer, self.aims, self._window_start(), effort, temperature)
+                yield from cool(annealer, annealer.try_moves, self.aims, self._window_start(), effort, temperature)
             mending, heat = MENDING_EFFORT + self.dead_end.failures / 2, log_uniform(self.rng, *MENDING_HEAT)
-            yield from cool(annealer, self.aims, self._window_start(), mending, heat, until_sound=True)
+            yield from cool(
+                annealer, annealer.try_moves, self.aims, self._window_start(), mending, heat, until_feasible=True
+            )
             score = self._settle_window()
-            if not self.costs.is_sound(score):
+            if not self.costs.is_feasible(score):
                 self._fail(score)
             elif self.dead_end.failures and annealer.frontier >= self.dead_end.hour:
                 self.dead_end, self.patience = DeadEnd(self.dead_end.plan), patience
 
     def _complete(self) -> None:
-        """Lets the planner fill all hours from the frontier to the horizon."""
+        """Fills all hours from the frontier to the horizon, from the draft if it follows one, and by the planner."""
         annealer = self.annealer
+        if self.draft and self.follows_draft:
+            annealer.editor.continue_with(self.plan, self.draft, annealer.frontier)
         for row in self.plan.rows:
             row.insert(row.count).earliest = annealer.frontier
         annealer.frontier = self.horizon
         self.planner.candidates = CANDIDATES_IN_A_BUILD
         annealer.take_up(self.plan, True)
         self.planner.candidates = CANDIDATES_IN_A_MOVE
+        hour = min(self.horizon, self.evaluator.tally.first_violation)
+        if hour > self.furthest_hour:
+            self.furthest.copy_from(annealer.current)
+            self.furthest_hour = hour
 
     def _advance_from(self, reached: float) -> None:
         annealer, starts = self.annealer, self._starts()
@@ -166,8 +178,8 @@ class Builder:
     def _settle_window(self) -> Score:
         """The annealer's best plan is chosen without a thought for what it leaves, so its current one is preferred."""
         annealer = self.annealer
-        if self.costs.is_sound(annealer.best_score):
-            keeps_current = self.costs.is_sound(annealer.score)
+        if self.costs.is_feasible(annealer.best_score):
+            keeps_current = self.costs.is_feasible(annealer.score)
         else:
             keeps_current = annealer.score.violation <= 2 * annealer.best_score.violation
         self.plan.copy_from(annealer.current if keeps_current else annealer.best)
@@ -188,6 +200,7 @@ class Builder:
         starts = self._starts()
         self._cut_back_to(starts[-operations] - JUST if len(starts) > operations else 0.0)
         self.vary()
+        self.follows_draft = not self.draft or self.rng.random() < DRAFT_CHANCE
 
     def _cut_back_to(self, hour: float) -> None:
         annealer = self.annealer

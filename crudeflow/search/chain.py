@@ -8,9 +8,10 @@ from itertools import count
 from random import Random
 
 from crudeflow.model.budget import Budget
+from crudeflow.model.case import Case
 from crudeflow.model.plan import Guide
 from crudeflow.model.plant import Plant
-from crudeflow.model.result import improved_by
+from crudeflow.model.result import Simulation, improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.petri.evaluator.constants import NEVER
 from crudeflow.petri.evaluator.evaluator import Evaluator
@@ -25,6 +26,7 @@ from crudeflow.search.cover import Cover, Stock
 from crudeflow.search.dice import Dice
 from crudeflow.search.outlook import Outlook
 from crudeflow.search.plans import Packed, plan_of
+from crudeflow.search.precedent import Precedent
 from crudeflow.search.ranking import ranks_of
 from crudeflow.search.ullage import Cargo, Ullage
 
@@ -49,26 +51,53 @@ class Candidate:
     operations: float
     method: str  # that made it
 
+    @classmethod
+    def of(cls, plan: Plan, score: Score, method: str) -> "Candidate":
+        return cls(Packed.of(plan), score.violation, tuple(score.values[: score.ranks]), score.operations, method)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What every chain of one search is given."""
+
+    case: Case
+    objective: Sequence[str]
+    guide: Guide
+    precedent: Precedent | None = None
+
 
 class Chain:
     """Its best plan is the one that breaks least, and among those that break nothing the best by the objectives."""
 
-    def __init__(
-        self, plant: Plant, objective: Sequence[str], seed: int | str, guide: Guide, hasty: bool = True
-    ) -> None:
+    stride = 5.0  # operations that start between two checkpoints
+    effort_share = 1.0
+
+    def __init__(self, problem: Problem, seed: int | str, name: str = METHOD, hasty: bool = True) -> None:
         """A `hasty` chain makes its first plan as quickly as it can."""
-        self.plant, self.rng = plant, Random(seed)
-        self.evaluator, self.ranks = Evaluator(plant), ranks_of(plant, objective)
+        self.plant, self.rng, self.name, self.is_hasty = Plant(problem.case), Random(seed), name, hasty
+        self.evaluator, self.ranks = Evaluator(self.plant), ranks_of(self.plant, problem.objective)
         costs = CostEvaluator(_outlook_of(self.evaluator), len(self.ranks))
-        self.annealer = Annealer(self.evaluator.game, costs, Dice(self.rng.randrange(2**31)))
+        self.annealer = Annealer(self.evaluator.game, costs, Dice(self.rng.randrange(2**31)), self.stride)
         self.aims = Aims(costs, self.ranks, self.rng)
-        self.builder = Builder(self.evaluator, self.annealer, self.aims, guide, self.rng)
+        self.builder = Builder(self.evaluator, self.annealer, self.aims, problem.guide, self.rng)
         self.best, self.score = self.evaluator.new_plan(), Score(len(self.ranks))
-        self.method = self.method_in_hand = METHOD  # of the best plan, and of the one that is being annealed
-        self.gains = self.runs = 0
+        self.method = self.method_in_hand = name  # of the best plan, and of the one that is being annealed
+        self.problem = problem
+        self.gains = self.offered_gains = self.runs = 0
         self.headway_at = 0  # the work done when the best plan last became much better
         self.given: tuple[Plan, str] | None = None  # a plan from elsewhere that has yet to be annealed
-        self.steps = self._runs(hasty)
+        self.known: Schedule | None = None  # the last that it heard of
+        self.steps = self._runs()
+        if problem.precedent:
+            self._keep_close_to(problem.precedent)
+
+    def _keep_close_to(self, precedent: Precedent) -> None:
+        costs = self.annealer.costs
+        self.start_from(precedent.schedule, self.name)
+        self.annealer.editor.precedent = plan_of(precedent.schedule, self.evaluator)
+        for place, rank in enumerate(self.ranks):
+            if par := precedent.pars.get(rank.metric):
+                costs.pars[place], costs.small_gains[place] = rank.value(par.figure), par.small_gain / rank.step
 
     def run(self, work: float, budget: Budget, first_will_do: bool = False) -> None:
         """Goes on for so many events, or until the time is up."""
@@ -80,6 +109,12 @@ class Chain:
         """Breaks off the present run, and begins the next from a schedule, which may be valid or not."""
         self.given = plan_of(schedule, self.evaluator), method
 
+    def hear_of(self, schedule: Schedule, metrics: Mapping[str, float], method: str) -> None:
+        """Starts from a valid schedule that something else has found, if it is new and better than the best plan."""
+        if schedule is not self.known and not self.may_beat(metrics):
+            self.start_from(schedule, method)
+        self.known = schedule
+
     def set_bounds(self, bounds: Mapping[str, float]) -> None:
         for rank in self.ranks:
             if rank.metric in bounds:
@@ -88,41 +123,44 @@ class Chain:
     # The best plan
 
     def incumbent(self) -> Candidate | None:
-        score = self.score
-        if score.violation >= NEVER:
+        if self.score.violation >= NEVER:
             return None
-        values = tuple(score.values[place] for place in range(len(self.ranks)))
-        return Candidate(Packed.of(self.best), score.violation, values, score.operations, self.method)
+        return Candidate.of(self.best, self.score, self.method)
 
-    def adopt(self, candidate: Candidate) -> None:
-        """Takes another chain's plan as the best, if it is better."""
+    def adopt(self, candidate: Candidate | None) -> bool:
+        """Takes another chain's plan as the best if it is better, and returns whether it was."""
+        if not candidate:
+            return False
         score = self._score(candidate.violation, candidate.values, candidate.operations)
-        if score.beats(self.score):
+        if is_better := score.beats(self.score):
             self._keep(candidate.plan.plan(self.evaluator), score, candidate.method)
+        return is_better
 
-    def reject_best(self) -> None:
-        """Counts the best plan as a near miss, since the simulator has refused it."""
-        self.score.violation = REFUSED
+    def offer_to(self, judge: Callable[[Schedule, str], Simulation]) -> None:
+        """Has the best plan simulated. If it is refused, it counts as a near miss from then on."""
+        self.offered_gains = self.gains
+        if judge(self.schedule(), self.method).violations:
+            self.score.violation = max(self.score.violation, REFUSED)
 
     def may_beat(self, metrics: Mapping[str, float]) -> bool:
         """Returns whether the best plan is valid, and no worse than a schedule with these metrics."""
-        return self.score.beats(self._score(0.0, [rank.value(metrics[rank.metric]) for rank in self.ranks], NEVER))
+        values = [rank.value(metrics.get(rank.metric, NEVER)) for rank in self.ranks]
+        return self.score.beats(self._score(0.0, values, NEVER))
 
     def schedule(self) -> Schedule:
-        """Plays the best plan on an evaluator of its own, so that the run in hand can go on."""
-        return self._scribe.schedule(Packed.of(self.best).plan(self._scribe))
+        return self.schedule_of(self.best)
+
+    def schedule_of(self, plan: Plan) -> Schedule:
+        """Plays a plan on a second evaluator, so that the run in hand can go on."""
+        return self._scribe.schedule(Packed.of(plan).plan(self._scribe))
 
     def is_stuck(self) -> bool:
         """Returns whether a build has often failed on a rule at one place, or has ended."""
         dead_end = self.builder.dead_end
         return self.runs > 0 or (dead_end.breaks_a_rule and dead_end.failures >= STUCK_FAILURES)
 
-    def stuck_at(self) -> float:
-        """Returns the furthest hour to which the best plan, or that at the build's dead end, breaks no rule."""
-        return max(self._first_violation(self.best), self._first_violation(self.builder.dead_end.plan))
-
     def _first_violation(self, plan: Plan) -> float:
-        self._scribe.schedule(Packed.of(plan).plan(self._scribe))
+        self.schedule_of(plan)
         return min(self.plant.horizon, self._scribe.tally.first_violation)
 
     @cached_property
@@ -152,10 +190,10 @@ class Chain:
 
     # The loop
 
-    def _runs(self, hasty: bool) -> Steps:
+    def _runs(self) -> Steps:
         annealer, hasty_work = self.annealer, 0
         for number in count(1):
-            while not self.given and (hasty_work < HASTY_SHARE * annealer.work or (hasty and not self.runs)):
+            while not self.given and (hasty_work < HASTY_SHARE * annealer.work or (self.is_hasty and not self.runs)):
                 before = annealer.work
                 yield from self._follow(self._hasty_build, hasty=True)
                 hasty_work += annealer.work - before
@@ -163,28 +201,42 @@ class Chain:
 
     def _follow(self, begin_run: Callable[[], Steps], hasty: bool = False) -> Steps:
         """Takes the steps of one run with fresh aims, and keeps each better plan."""
-        annealer = self.annealer
-        self.aims.choose(self.score, hasty)
+        self._choose_aims(hasty)
         self.builder.vary()
         for _ in begin_run():
-            if annealer.frontier >= self.plant.horizon and annealer.best_score.beats(self.score):
-                self._keep(annealer.best, annealer.best_score, self.method_in_hand)
+            if self.annealer.frontier >= self.plant.horizon:
+                self._note_plans()
             yield
             if self.given:
                 break
         self.runs += 1
 
+    def _choose_aims(self, hasty: bool) -> None:
+        self.aims.choose(self.score, hasty)
+
+    def _note_plans(self) -> None:
+        if self.annealer.best_score.beats(self.score):
+            self._keep(self.annealer.best, self.annealer.best_score, self.method_in_hand)
+
     def _hasty_build(self) -> Steps:
-        self.method_in_hand = METHOD
+        self.method_in_hand, self.builder.draft = METHOD, self.annealer.editor.precedent
         return self.builder.build(0.0, COOLEST, self.best, 0.0)
 
+    def _size(self) -> float:
+        """Returns 1 for a plan that can be melted, and less for a longer one."""
+        return min(1.0, MELTABLE / max(1.0, self.score.operations))
+
+    def _effort_and_heat(self, number: int) -> tuple[float, float]:
+        effort = max(LEAST_EFFORT, EFFORT * self._size()) * luby(1 + number // 2)
+        return effort * self.effort_share, log_uniform(self.rng, COOLEST, max(1.0, HOTTEST * self._size() ** 3))
+
     def _next_run(self, number: int) -> Steps:
-        size = min(1.0, MELTABLE / max(1.0, self.score.operations))
-        effort = max(LEAST_EFFORT, EFFORT * size) * luby(1 + number // 2)
-        temperature = log_uniform(self.rng, COOLEST, max(1.0, HOTTEST * size**3))
+        size = self._size()
+        effort, temperature = self._effort_and_heat(number)
+        self.builder.draft = self.annealer.editor.precedent
         if given := self.given:
             self.given = None
-            return self._improve(*given, effort, COOLEST)
+            return self._take_up(*given, effort)
         most = MOST_BUILDS_IF_INVALID if self.score.violation > 0 else MOST_BUILDS
         build_chance = min(most, max(BUILD_CHANCE, 1 - size))
         if number > 1 and self.rng.random() > build_chance:
@@ -202,13 +254,27 @@ class Chain:
             return self._first_violation(self.best) * (1 - self.rng.random() ** 2)
         return self.plant.horizon * max(0.0, self.rng.uniform(-0.5, 0.9))
 
+    def _take_up(self, plan: Plan, method: str, effort: float) -> Steps:
+        """Anneals a plan from elsewhere. One that breaks a rule is first mended, by a build that follows it."""
+        annealer = self.annealer
+        annealer.frontier = self.plant.horizon
+        annealer.take_up(plan, False)
+        self.method_in_hand = method
+        yield
+        if annealer.score.violation > 0:
+            self.builder.draft, self.method_in_hand = plan, improved_by(method, self.name)
+            yield from self.builder.build(0.0, COOLEST, plan, 0.0)
+            plan = self.builder.plan
+        yield from self._improve(plan, self.method_in_hand, effort, COOLEST)
+
+    def _try_moves(self) -> None:
+        self.annealer.try_moves()
+
     def _improve(self, plan: Plan, method: str, effort: float, temperature: float) -> Steps:
         self.annealer.frontier = self.plant.horizon
         self.annealer.take_up(plan, False)
-        self.method_in_hand = method
-        yield
-        self.method_in_hand = improved_by(method, METHOD)
-        yield from cool(self.annealer, self.aims, 0.0, effort, temperature)
+        self.method_in_hand = improved_by(method, self.name)
+        yield from cool(self.annealer, self._try_moves, self.aims, 0.0, effort, temperature)
 
 
 def _outlook_of(evaluator: Evaluator) -> Outlook:

@@ -1,6 +1,6 @@
 """One run of annealing: its temperatures, and when its penalties rise."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import ceil, log
 
 from crudeflow.search.aims import Aims
@@ -17,21 +17,32 @@ SLACK = 2.0
 MENDING_SWEEPS = 3  # at the end, and a third as many again as the run had
 
 
-def cool(annealer: Annealer, aims: Aims, start: float, effort: float, hot: float, until_sound: bool = False) -> Steps:
+def cool(
+    annealer: Annealer,
+    try_moves: Callable[[], None],
+    aims: Aims,
+    start: float,
+    effort: float,
+    hot: float,
+    until_feasible: bool = False,
+) -> Steps:
     """Anneals the current plan from an hour on. If it then breaks a rule or misses a goal, a few more sweeps follow."""
     costs, cold = annealer.costs, min(hot / LEAST_COOLING, COLD)
     sweeps = ceil(effort * log(hot / cold) / log(LEAST_COOLING))
     aims.reset_penalties()
     for sweep in range(sweeps + sweeps // 3 + MENDING_SWEEPS):
-        if until_sound and costs.is_sound(annealer.best_score):
+        if until_feasible and costs.is_feasible(annealer.best_score):
             return
-        if sweep >= sweeps and costs.is_sound(annealer.score):
+        if sweep >= sweeps and costs.is_feasible(annealer.score):
             return
         annealer.temperature = temperature = hot * (cold / hot) ** min(1.0, sweep / sweeps)
         annealer.slack = SLACK * aims.weigh(temperature)
         costs.operation_cost = OPERATION_COST * temperature
         costs.most_rise = MOST_RISE if temperature < RISING_BELOW else 1.0
         annealer.open_sweep(start)
-        while annealer.advance():
+        goes_on = True
+        while goes_on:
+            annealer.survey()
+            try_moves()
+            goes_on = annealer.move_on()
             yield
-        yield

@@ -48,11 +48,17 @@ class Score:
         """Compares the violations, then the objectives in turn, then the numbers of operations."""
         if self.violation > 0 or other.violation > 0:
             return self.violation < other.violation
+        if self.has_better_values(other):
+            return True
+        return self.operations < other.operations and not other.has_better_values(self)
+
+    def has_better_values(self, other: "Score") -> bool:  # cpdef
+        """Compares only the objectives, in turn."""
         for rank in range(self.ranks):
             slack = SAME * (10 + abs(other.values[rank]))
             if abs(self.values[rank] - other.values[rank]) > slack:
                 return self.values[rank] < other.values[rank]
-        return self.operations < other.operations
+        return False
 
 
 class CostEvaluator:
@@ -63,6 +69,8 @@ class CostEvaluator:
     ranks: int
     terms: Floats  # a row of the metrics' coefficients for each rank
     weights: Floats  # of each rank
+    pars: Floats  # the precedent's values
+    small_gains: Floats  # on those, which count as none
     goals: Floats
     holds: Floats  # the penalty on each rank's excess over its goal
     first_holds: Floats
@@ -79,6 +87,8 @@ class CostEvaluator:
         self.ranks = ranks
         self.terms = floats(ranks * len(MEASURES))
         self.weights = floats(ranks)
+        self.pars = floats(ranks)
+        self.small_gains = floats(ranks)
         self.goals = floats(ranks)
         self.holds = floats(ranks)
         self.first_holds = floats(ranks)
@@ -104,6 +114,8 @@ class CostEvaluator:
             value = 0.0
             for metric in range(tally.measure_count):
                 value += self.terms[rank * tally.measure_count + metric] * tally.metrics[metric]
+            if 0 < self.pars[rank] - value < self.small_gains[rank]:
+                value = self.pars[rank]
             score.values[rank] = value
             cost += self.weights[rank] * value
             excess = self._excess(score, rank)
@@ -126,7 +138,7 @@ class CostEvaluator:
                 miss += GOAL_HOURS * max(0.0, self._excess(score, rank))
         return miss
 
-    def is_sound(self, score: Score) -> bool:  # cpdef
+    def is_feasible(self, score: Score) -> bool:  # cpdef
         return self.miss(score) <= 0
 
     def settle_for(self, score: Score) -> None:  # cpdef

@@ -16,6 +16,7 @@ class Editor:
     game: Game
     dice: Dice
     plan: Plan
+    precedent: Plan | None  # whose operations a move may put back
     now: float  # the checkpoint's hour
     soon: float  # the end of the stretch in which operations are picked
     frontier: float  # the hour to which plans are played
@@ -33,6 +34,7 @@ class Editor:
     def __init__(self, game: Game, dice: Dice) -> None:
         self.game = game
         self.dice = dice
+        self.precedent = None
         self.nearby_lanes = ints(MOST_NEARBY)
         self.nearby_places = ints(MOST_NEARBY)
         self.nearby_count = 0
@@ -196,6 +198,18 @@ class Editor:
                 break
             place += 1
         return place
+
+    def continue_with(self, plan: Plan, draft: Plan, hour: float) -> None:  # cpdef
+        """Appends a draft's operations to a plan that ends at an hour. Those that are over will lapse in the play."""
+        for lane in self.game.lanes:
+            row = plan.rows[lane.index]
+            drafted = draft.rows[lane.index]
+            for place in range(drafted.count):
+                original = drafted.operations[place]
+                if original.end > hour or lane.vessel is not None:
+                    operation = row.insert(row.count)
+                    operation.copy_from(original)
+                    operation.earliest = max(original.earliest, hour)
 
     def any_route(self) -> Route:
         route = self.lane.routes[self.dice.below(len(self.lane.routes))]

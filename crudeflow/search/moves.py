@@ -2,7 +2,7 @@
 
 from crudeflow.petri.evaluator.constants import INSTANT, NEVER, Floats, floats
 from crudeflow.petri.evaluator.node import Node
-from crudeflow.petri.evaluator.plan import Operation, Route
+from crudeflow.petri.evaluator.plan import Operation, Plan, Route, Row
 from crudeflow.search.dice import Dice
 from crudeflow.search.editor import Editor
 
@@ -22,6 +22,7 @@ CHANGE_STOPS = 12
 DEFER = 13
 KINDS = 14
 ODDS = (16, 6, 6, 8, 9, 16, 5, 9, 6, 4, 6, 5, 3, 3)  # of the kinds, in that order
+RESTORE_CHANCE = 0.2  # if there is a precedent
 FURTHEST = 8  # places by which an operation is put off
 
 
@@ -46,6 +47,8 @@ class Moves:
         if not self.editor.pick():
             self.kind = INSERT
             return self.dice.chance(0.25) and self._insert()
+        if self.editor.precedent is not None and self.dice.chance(RESTORE_CHANCE):
+            return self._rebuild(self.editor.precedent)
         draw = self.dice.uniform() * self.odds[KINDS - 1]
         self.kind = 0
         while self.odds[self.kind] < draw:
@@ -94,7 +97,7 @@ class Moves:
         if self.kind == INSERT:
             return self._insert()
         if self.kind == REBUILD:
-            return self._rebuild()
+            return self._rebuild(None)
         return self._change_stops()
 
     # Line-ups
@@ -463,8 +466,8 @@ class Moves:
                 editor.stop_at(editor.operation, hour)
         return place
 
-    def _rebuild(self) -> bool:
-        """Leaves a stretch of this lane, and perhaps of others, to the planner."""
+    def _rebuild(self, precedent: Plan | None) -> bool:
+        """Takes out a stretch of this lane, and perhaps of others, and fills it from a precedent or by the planner."""
         editor = self.editor
         picked = editor.lane
         start = max(editor.now, editor.operation.start)
@@ -477,20 +480,41 @@ class Moves:
                 continue
             if lane is picked or self.dice.chance(share):
                 editor.turn_to(lane)
-                self._clear(start, end)
-        self.needs_planner = True
+                if precedent is None:
+                    self._clear(start, end)
+                else:
+                    self._restore(precedent.rows[lane.index], start, end)
         return True
+
+    def _restore(self, original: Row, start: float, end: float) -> None:
+        editor = self.editor
+        place = self._take_out(start, end)
+        for number in range(original.count):
+            operation = original.operations[number]
+            if operation.end <= start + INSTANT or operation.start >= end:
+                continue
+            if place > editor.first_open and editor.row.operations[place - 1].end > max(operation.start, editor.now):
+                editor.stop_at(editor.row.operations[place - 1], max(operation.start, start))
+            restored = editor.row.insert(place)
+            restored.copy_from(operation)
+            restored.earliest = operation.start
+            place += 1
+
+    def _take_out(self, start: float, end: float) -> int:
+        """Removes the lane's operations that start between two hours. Returns the place at which they were."""
+        row = self.editor.row
+        place = self.editor.place_at(start)
+        while place < row.count and row.operations[place].start < end:
+            row.remove(place)
+        return place
 
     def _clear(self, start: float, end: float) -> None:
         editor = self.editor
-        place = editor.place_at(start)
+        place = self._take_out(start, end)
         until = end
-        while place < editor.row.count:
-            operation = editor.row.operations[place]
-            if operation.start >= end:
-                until = operation.start
-                break
-            editor.row.remove(place)
+        if place < editor.row.count:
+            until = editor.row.operations[place].start
+        self.needs_planner = True
         gap = editor.row.insert(place)
         if place + 1 < editor.row.count or not editor.lane.continuous:
             gap.until = until

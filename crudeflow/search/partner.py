@@ -5,16 +5,12 @@ import pickle
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO
 
 from crudeflow.model.budget import Budget
-from crudeflow.model.case import Case
-from crudeflow.model.plan import Guide
-from crudeflow.model.plant import Plant
-from crudeflow.search.chain import Candidate, Chain
+from crudeflow.search.chain import Candidate, Chain, Problem
 
 
 @dataclass(frozen=True)
@@ -29,7 +25,7 @@ class Request:
 class Partner:
     """If its process cannot be started, or dies, it simply has no answers."""
 
-    def __init__(self, case: Case, objective: Sequence[str], seed: str, guide: Guide) -> None:
+    def __init__(self, problem: Problem, seed: str) -> None:
         self.process: subprocess.Popen[bytes] | None = None
         self.is_asked = False
         if (os.cpu_count() or 1) > 1 and sys.executable and not getattr(sys, "frozen", False):
@@ -43,7 +39,7 @@ class Partner:
                     stderr=subprocess.DEVNULL,
                     env=environment,
                 )
-        self.setting: tuple[Any, ...] | None = (case, objective, seed, guide)
+        self.setting: tuple[Problem, str] | None = (problem, seed)
 
     def ask(self, request: Request) -> None:
         if not (self.process and self.process.stdin):
@@ -84,13 +80,12 @@ def _send(pipe: IO[bytes], message: object) -> None:
 def serve(requests: IO[bytes], answers: IO[bytes]) -> None:
     """Answers requests until their pipe is closed."""
     with suppress(EOFError, BrokenPipeError):
-        case, objective, seed, guide = pickle.load(requests)
-        chain = Chain(Plant(case), objective, seed, guide, hasty=False)
+        problem, seed = pickle.load(requests)
+        chain = Chain(problem, seed, hasty=False)
         while True:
             request: Request = pickle.load(requests)
             chain.set_bounds(request.bounds)
-            if request.incumbent:
-                chain.adopt(request.incumbent)
+            chain.adopt(request.incumbent)
             gains = chain.gains
             chain.run(request.work, Budget.of(request.seconds), request.first_will_do)
             _send(answers, chain.incumbent() if chain.gains > gains else None)

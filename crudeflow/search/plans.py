@@ -105,6 +105,7 @@ class _RowReader:
         else:
             operation = self.row.insert(self.row.count)
             operation.count, operation.rate, operation.adapts = len(routes), rate, False
+            operation.start = start
             operation.earliest = 0.0 if follows else start
             for place, (route, stream) in enumerate(zip(routes, streams)):
                 operation.routes[place], operation.shares[place] = route, stream.share
@@ -113,6 +114,7 @@ class _RowReader:
                 last.holds = follows and self.lane.continuous
         self.last, self.ended = operation, end
         self.moved += rate * (end - start)
+        operation.end, operation.moved, operation.played_rate = end, self.moved, rate
         if self.lane.vessel is None:
             operation.until = end
         else:

@@ -7,6 +7,7 @@ from crudeflow.model.metrics import COUNTS, sense, terms
 from crudeflow.model.plant import Plant
 from crudeflow.petri.evaluator.constants import MEASURES, NEVER
 from crudeflow.petri.evaluator.opening import usual_rate
+from crudeflow.search.precedent import CHANGES
 
 LOSSES = ("throughput", "shortfall", "lifted", "vessel_cost")  # in a good schedule they are often at their bounds
 ORDER_ONLY = (*COUNTS, "pipeline_mixing", "tank_mixing", "switch_cost")  # no quantity or time changes them
@@ -68,6 +69,7 @@ def ranks_of(plant: Plant, objective: Sequence[str]) -> list[Rank]:
     steps = usual_steps(plant, rate * CHOICE_HOURS, CHOICE_HOURS)
     steps["throughput"] = steps["shortfall"] = rate * FEED_STEP_HOURS * bool(plant.distillers)
     steps["lifted"] = rate * FEED_STEP_HOURS * bool(plant.lifters)
+    steps[CHANGES] = 0.0
     ranks = [_rank(plant, metric, steps) for metric in dict.fromkeys(objective)]
     return [rank for rank in ranks if rank.step < NEVER]
 

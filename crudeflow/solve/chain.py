@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import takewhile
 from math import inf
 from time import monotonic
@@ -20,7 +19,7 @@ from crudeflow.model.words import counted, figure, listed
 from crudeflow.run.state import Annealing, Found, Run
 from crudeflow.sim.ending import STRANDS, unsafe_ending
 from crudeflow.solve.buffer import buffered
-from crudeflow.solve.strict_plant import Ending, StrictPlant
+from crudeflow.solve.strict_plant import MOST_HORIZONS, Ending, StrictPlant
 
 METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "campaigns", "rules")
 ENCODINGS = ("rounding", "slack")
@@ -55,10 +54,10 @@ def solve(
     run = new_run(case, objective, method, time_limit, seed, progress)
     run.annealing = _annealing(sampler, encoding, max_qubo, max_sampler_calls)
     for place, hours in (("in hand", in_hand), ("safe for", safe_for)):
-        if hours and not 0 <= hours <= 10 * case.horizon:
+        if hours and not 0 <= hours <= MOST_HORIZONS * case.horizon:
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
     ending = Ending.of(case, in_hand, safe_for)
-    result = verdict_of(run, carry_through(run, method, partial(StrictPlant, case, buffered(case, buffer), ending)))
+    result = verdict_of(run, carry_through(run, method, StrictPlant(case, buffered(case, buffer), ending)))
     if result.schedule and (hours := ending.hours):
         warnings = tuple(warning for warning in result.warnings if not warning.startswith(STRANDS))
         return replace(result, safe_for=hours, continuation=run.continuation, warnings=warnings)
@@ -137,16 +136,17 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int | None, calls: int | N
     return Annealing(sampler, encoding, max_qubo, inf if calls is None else calls)
 
 
-def carry_through(run: Run, method: str, stricter: Callable[[bool], StrictPlant] | None = None) -> str | None:
-    """`stricter` makes the plant to solve, simplified for the papers' methods or not."""
-    case = run.plant.case
-    stricter = stricter or partial(StrictPlant, case, case, Ending())
+def carry_through(run: Run, method: str, strict: StrictPlant | None = None) -> str | None:
+    """Runs a method, on a stricter plant if one is given. Returns what cut the run short, if anything did."""
 
     def stages() -> None:
         # Imported here so that the clock runs, and Ctrl-C is caught, while the solvers load.
-        from crudeflow.solve.procedure import carry_out_on_either
+        from crudeflow.solve.procedure import carry_out, carry_out_on
 
-        carry_out_on_either(run, method, stricter(True), stricter(False))
+        if strict and strict.case is not strict.given:
+            carry_out_on(run, method, strict)
+        else:
+            carry_out(run, method)
 
     return _guarded(run, stages)
 
@@ -166,7 +166,7 @@ def _guarded(run: Run, work: Callable[[], None]) -> str | None:
 
 def verdict_of(run: Run, cut_short: str | None) -> Result:
     first = run.objective[0]
-    cut_short = " ".join([*(f"{failure}." for failure in run.failures), cut_short or ""]).strip()
+    cut_short = " ".join([*(f"{failure}." for failure in run.annealing.failures), cut_short or ""]).strip()
     stages = (
         replace(s, seconds=round(s.seconds, 3), outcome=run.outcomes.get(s.name, "")) for s in run.stages.values()
     )
@@ -176,9 +176,9 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
         objective=run.objective,
         bound=run.bounds.get(first),
         stages=tuple(stages),
-        trace=tuple(run.trace),
-        master=run.master,
-        warnings=(*cautions(run.plant.written), *run.failures, *run.notices),
+        trace=tuple(run.annealing.trace),
+        master=run.annealing.master,
+        warnings=(*cautions(run.plant.written), *run.annealing.failures, *run.notices),
         seconds=round(monotonic() - run.began, 3),
     )
     if run.impossible:
@@ -196,7 +196,7 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
         _with(result, best, run.plant.case),
         warnings=(
             *best.simulation.warnings,
-            *run.failures,
+            *run.annealing.failures,
             *unsafe_ending(run.plant.case, best.simulation),
             *run.notices,
         ),

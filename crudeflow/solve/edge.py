@@ -18,7 +18,7 @@ class _UntilAnswered(Budget):
 
     @property
     def left(self) -> float:
-        return 0.0 if self.run.has_schedule or self.run.impossible else super().left
+        return 0.0 if self.run.best or self.run.impossible else super().left
 
 
 class Refutation:
@@ -35,7 +35,7 @@ class Refutation:
             for trial in trials(run.plant, stuck_at):
                 self.budget.check()
                 self.tried += 1
-                if (proof := disproof(run.plant, trial, self.budget)) and not (run.has_schedule or run.impossible):
+                if (proof := disproof(run.plant, trial, self.budget)) and not (run.best or run.impossible):
                     run.outcomes["relaxation"] = f"not schedulable, by its first {hour(trial.until)} h"
                     run.impossible, run.budget.deadline = proof, 0.0
                     return

@@ -1,27 +1,32 @@
-"""The search's operators on the period model. Each gets work by what it has lately gained for it."""
+"""The search's operators beside annealing. Each gets work by what it has lately gained for it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 from random import Random
+from typing import TYPE_CHECKING
 
 from crudeflow.model.result import improved_by
-from crudeflow.run.engines import benders, milp
+from crudeflow.model.words import counted
+from crudeflow.run.engines import milp
 from crudeflow.run.state import Found, Run
+from crudeflow.search.chain import Chain
 from crudeflow.search.ranking import ORDER_ONLY
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.windows import Windows
 
+if TYPE_CHECKING:
+    from crudeflow.solve.benders import BendersChain
+
 EVENTS_PER_MILLISECOND = 500
-FIRST_SHARE = 0.4  # of the work of annealing
-LEAST_SHARE = 0.05
-MOST_SHARE = 1.5
+FIRST_SHARE, LEAST_SHARE, MOST_SHARE = 0.4, 0.05, 1.5  # of the work of annealing
+RISE, FALL = 2.0, 0.7  # of a share, after a step that gained and after one that did not
 
 
 class Operator(ABC):
-    """It works on the run's best schedule, or on its nearest miss, and offers the run what it finds."""
+    """It works on the search's best plan, and offers the run or the search what it finds."""
 
-    first_work: float  # a guess, for each operation of the plan
+    first_work: float  # a guess at a step's, for each operation of the plan
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -32,35 +37,45 @@ class Operator(ABC):
     def retimer(self) -> Retimer:
         return Retimer(self.run)
 
-    def usual_work(self, operations: float) -> float:
-        return self.last_work or self.first_work * operations
+    def usual_work(self, chain: Chain) -> float:
+        return self.last_work or self.first_work * chain.score.operations
 
-    def is_due(self, annealed: float, idle: float, operations: float) -> bool:
+    def is_due(self, chain: Chain) -> bool:
         """Returns whether its share of the work in which annealing has made no headway pays for a step."""
-        return min(idle, annealed - self.last_at) * self.share >= self.usual_work(operations)
+        idle = chain.annealer.work - max(chain.headway_at, self.last_at)
+        return idle * self.share >= self.usual_work(chain)
 
     def supports(self) -> bool:
         """Returns whether there is anything for it to do."""
         return bool(self.run.best or self.run.miss) and not self.run.done
 
-    def apply(self, annealed: float) -> None:
-        run, before = self.run, self.run.best
-        found = run.best or run.miss
-        assert found
-        self._step(found)
-        work = self.retimer.work * EVENTS_PER_MILLISECOND
-        self.last_work, self.work, self.last_at = work - self.work + 1, work, annealed
-        if run.gained_on(before, ties=False):
-            self.share = min(MOST_SHARE, max(FIRST_SHARE, 2 * self.share))
+    def apply(self, chain: Chain) -> None:
+        """Takes one step, and adapts its share of the work."""
+        before, chain_before = self.run.best, chain.headway_at
+        self.last_work = self._step(chain) + 1
+        self.work, self.last_at = self.work + self.last_work, chain.annealer.work
+        if self.run.gained_on(before, ties=False) or chain.headway_at > chain_before:
+            self.share = min(MOST_SHARE, max(FIRST_SHARE, RISE * self.share))
         else:
-            self.share = max(LEAST_SHARE, 0.7 * self.share)
+            self.share = max(LEAST_SHARE, FALL * self.share)
 
     @abstractmethod
-    def _step(self, found: Found) -> None: ...
+    def _step(self, chain: Chain) -> float:
+        """Returns the work that it did."""
+
+    def _lp_work(self) -> float:
+        """Returns the work of the period model since the last call."""
+        work, self.retimer.work = self.retimer.work, 0.0
+        return work * EVENTS_PER_MILLISECOND
+
+    def _found(self) -> Found:
+        found = self.run.best or self.run.miss
+        assert found
+        return found
 
 
 class FlowLp(Operator):
-    """The best flows and times for the line-ups that a schedule has, a stretch at a time."""
+    """It finds the best flows and times for the line-ups that a schedule has, a stretch at a time."""
 
     first_work = 1500
 
@@ -76,16 +91,18 @@ class FlowLp(Operator):
             return False
         return super().supports() and bool(self.stretches or (run.best or run.miss) is not self.seen)
 
-    def _step(self, found: Found) -> None:
+    def _step(self, chain: Chain) -> float:
+        found = self._found()
         if not self.stretches:
             self.stretches = self.retimer.stretches(found.schedule, self.run.budget, improved_by(found.method, "lp"))
         if next(self.stretches, "finished"):
             self.stretches = None
-        self.seen = self.run.best or self.run.miss
+        self.seen = self._found()
+        return self._lp_work()
 
 
 class MilpWindow(Operator):
-    """Free line-ups for some tanks in up to twelve periods, which on a small plant can be the whole horizon."""
+    """It frees the line-ups of some tanks in up to twelve periods, which on a small plant can be the whole horizon."""
 
     first_work = 6000
 
@@ -93,6 +110,38 @@ class MilpWindow(Operator):
     def windows(self) -> Windows:
         return Windows(self.retimer, Random(self.run.seed))
 
-    def _step(self, found: Found) -> None:
-        engine = milp if self.run.annealing.sampler == "anneal" else benders  # the user has chosen a sampler
-        self.windows.step(found.schedule, engine, self.run.budget, found.method)
+    def _step(self, chain: Chain) -> float:
+        found = self._found()
+        self.windows.step(found.schedule, milp, self.run.budget, found.method)
+        return self._lp_work()
+
+
+class BendersMoves(Operator):
+    """It takes sets of moves from a master, which a sampler solves, or with the method `milp` HiGHS."""
+
+    first_work = 5000
+    step_work = 100_000
+
+    def __init__(self, run: Run, method: str) -> None:
+        super().__init__(run)
+        self.method = method
+        self.chain: BendersChain | None = None
+
+    def supports(self) -> bool:
+        return bool(self.run.best) and (self.method == "milp" or self.run.annealing.may_sample)
+
+    def _step(self, chain: Chain) -> float:
+        from crudeflow.solve.benders import BendersChain  # it loads dimod
+
+        run, found = self.run, self._found()
+        with run.stage(self.method):
+            benders = self.chain = self.chain or BendersChain(run, chain.problem, self.method)
+            benders.set_bounds(run.bounds)
+            benders.adopt(chain.incumbent())
+            benders.hear_of(found.schedule, found.metrics, found.method)
+            gains, work = benders.gains, benders.annealer.work
+            benders.run(self.step_work, run.budget)
+            if benders.gains > gains and chain.adopt(benders.incumbent()):
+                chain.offer_to(run.offer_miss)
+            run.outcomes[self.method] = counted(benders.masters, "master")
+        return benders.annealer.work - work

@@ -11,10 +11,11 @@ from crudeflow.proofs.liftings import most_lifted
 from crudeflow.proofs.necessary import impossibility
 from crudeflow.run.state import Run
 from crudeflow.solve.edge import Refutation
-from crudeflow.solve.settings import TIME
 
 if TYPE_CHECKING:
     from crudeflow.proofs.bounds import Relaxation
+
+SECONDS_TO_LOAD = 3.0  # with fewer left, the rate LP is not loaded just to improve an answer
 
 
 class Prover:
@@ -42,12 +43,12 @@ class Prover:
 
     def start_refuting(self, stuck_at: float) -> None:
         """By the relaxation in time buckets, beside whatever the run does next."""
-        if not (self.refutation or self.run.has_schedule or self.run.impossible):
+        if not (self.refutation or self.run.best or self.run.impossible):
             self.refutation = Refutation(self.run, stuck_at)
 
     def stop_refuting(self, patiently: bool = False) -> None:
         if self.refutation:
-            self.refutation.finish(patiently and not self.run.has_schedule)
+            self.refutation.finish(patiently and not self.run.best)
             if patiently and self.run.impossible and self.run.most_throughput is None:
                 self._prefer_shortage()
 
@@ -55,7 +56,7 @@ class Prover:
         """A plain shortage of crude is the easier proof to follow, if there is one and time to look for it."""
         run = self.run
         run.budget.deadline = run.deadline
-        if run.budget.left > TIME.seconds_to_load:
+        if run.budget.left > SECONDS_TO_LOAD:
             with suppress(OutOfTime), run.stage("proofs"):
                 if self.relaxation.bound("throughput", {}) is None:
                     run.impossible = self.relaxation.shortage() or run.impossible
@@ -72,6 +73,13 @@ class Prover:
         if run.impossible:
             run.outcomes["proofs"] = "not schedulable"
         elif run.most_throughput is not None:
+            self.tighten()
+
+    def finish(self) -> None:
+        """Bounds what the method has left unproved, if there is time."""
+        run = self.run
+        if run.wants_supply or not run.best or (not run.done and run.budget.left > SECONDS_TO_LOAD):
+            self.check_supply()
             self.tighten()
 
     def tighten(self) -> None:

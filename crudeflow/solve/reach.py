@@ -2,50 +2,45 @@
 
 from contextlib import suppress
 
+from crudeflow.hierarchy.guide import guide_for
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import PartialSchedule
+from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import until
-from crudeflow.petri.beam import Effort
-from crudeflow.petri.dead_end import dead_end, owing
-from crudeflow.petri.game.closing import debts
-from crudeflow.petri.legs import schedule_to
 from crudeflow.run.state import Run
+from crudeflow.search.chain import Chain, Problem
 from crudeflow.sim.simulator import simulate
-from crudeflow.solve.passes import Search
 
 NOT_DUE_YET = ("demand", "closing_stock", "parcels", "production", "packet", "min_batch")
+WORK = 150_000  # events
+STEP_BACK = 0.01  # hours
 
 
-def furthest_run(run: Run, search: Search | None, budget: Budget) -> PartialSchedule | None:
-    """From the search that has been made, or else from two short passes. The simulator has passed it up to its end."""
+def furthest_run(run: Run, budget: Budget) -> PartialSchedule | None:
+    """Returns the longest valid beginning among the run's nearest miss and the plans of a short search."""
+    drafts = [run.miss.schedule] if run.miss else []
     with suppress(OutOfTime):
-        if not search:
-            search = Search(Run(run.plant, ["throughput"], budget, run.seed, None))
-            for throttle in (1.0, 0.0):
-                search.path = search.path or search.beam.search(
-                    Effort(patience=3, stamina=8, throttle=throttle), budget
-                )
-    if not search:
+        objective = ["throughput"]
+        chain = Chain(Problem(run.plant.written, objective, guide_for(run.plant, objective, budget)), run.seed)
+        chain.run(WORK, budget)
+        drafts.append(chain.schedule_of(chain.builder.furthest))
+    parts = filter(None, (_valid_part(run.plant, draft) for draft in drafts))
+    return max(parts, key=lambda part: part.until, default=None)
+
+
+def _valid_part(plant: Plant, draft: Schedule) -> PartialSchedule | None:
+    """Cuts a draft back until the simulator passes it. Returns nothing for one that is valid to the horizon."""
+    violations = simulate(plant.case, draft).violations
+    if not violations:
         return None
-    last = search.path[-1].node if search.path else search.beam.furthest
-    if last.blocked:
-        obstacle = dead_end(search.flowsheet, last.marking, last.blocked).partition(", when ")[2]
-    elif owed := debts(search.board, last.marking):
-        obstacle = owing(search.board, owed).partition(", but ")[2]
-    else:
-        return None
-    hour, schedule = last.marking.time, schedule_to(search.board, last)
+    hour, obstacle = plant.horizon, violations[0].message
     while hour > TIME_TOLERANCE:
-        case = run.plant.case.replace(horizon=hour)
-        simulation = simulate(case, until(schedule, hour))
-        faults = [own for own in simulation.violations if own.rule not in NOT_DUE_YET]
+        simulation = simulate(plant.case.replace(horizon=hour), until(draft, hour))
+        faults = [violation for violation in simulation.violations if violation.rule not in NOT_DUE_YET]
         if not faults:
-            return PartialSchedule(hour, obstacle, until(schedule, hour), simulation)
-        obstacle = faults[0].message
-        hour = _before(run.plant, min(faults[0].time, hour))
-    return PartialSchedule(0.0, obstacle, until(schedule, 0.0), None)
-
-
-def _before(plant: Plant, hour: float) -> float:
-    return hour - (plant.case.time_step or 0.01)
+            return PartialSchedule(hour, obstacle, until(draft, hour), simulation)
+        first = min(faults, key=lambda violation: violation.time)
+        obstacle = first.message
+        hour = min(first.time, hour - (plant.case.time_step or STEP_BACK))
+    return PartialSchedule(0.0, obstacle, until(draft, 0.0), None)

@@ -45,7 +45,7 @@ def check(
         else:
             from crudeflow.solve.reach import furthest_run  # the solvers are loaded only once the clock runs
 
-            furthest = furthest_run(run, run.search, Budget(min(run.deadline, monotonic() + SECONDS_FOR_A_PART)))
+            furthest = furthest_run(run, Budget(min(run.deadline, monotonic() + SECONDS_FOR_A_PART)))
     result = replace(verdict_of(run, cut_short), conditions=_conditions(run), partial=furthest)
     if result.schedule:
         result = replace(result, status="feasible", reason="A schedule was found, and the simulator passed it.")

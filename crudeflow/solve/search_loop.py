@@ -1,17 +1,20 @@
-"""The loop of `auto`: annealing on two cores, and the flow LP and the MILP window as its further operators."""
+"""The search's loop: annealing on two cores, and between its rounds the other operators."""
 
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from threading import Event
 from types import TracebackType
 
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.model.budget import OutOfTime
 from crudeflow.model.words import counted
-from crudeflow.run.state import TIES, Found, Run
-from crudeflow.search.chain import Chain
+from crudeflow.run.state import Run
+from crudeflow.search.chain import Chain, Problem
 from crudeflow.search.compiled import IS_COMPILED, UNCOMPILED
 from crudeflow.search.partner import Partner, Request
-from crudeflow.solve.operators import FlowLp, MilpWindow, Operator
+from crudeflow.solve.operators import Operator
 from crudeflow.solve.prover import Prover
 
 
@@ -20,12 +23,10 @@ class Work:
     """Work is counted in the events that annealing plays, some 500 in a millisecond, so that a seed repeats."""
 
     opening: float = 200_000
-    brief_opening: float = 0.4  # a share of that
     opening_round: float = 10_000
     round: float = 150_000  # after which the two chains share their best plan
     before_partner: float = 40_000  # when its process is started
     partner_loads: float = 350_000
-    meanwhile: float = 3_000_000  # at most, for the partner, while another model has its turn
     before_bound: float = 1_000_000  # when the rate LP's library is loaded
     for_a_proof: float = 1_500_000  # of the partner, during which the first core does only a share as much
     beside_a_proof: float = 0.1
@@ -52,22 +53,18 @@ WORK, STALL = Work(), Stall()
 class SearchLoop:
     """It is a context, at whose end the second process stops and the run gets the best plan."""
 
-    def __init__(self, run: Run, prover: Prover) -> None:
-        self.run, self.prover = run, prover
-        self.ranking = list(dict.fromkeys([*run.objective, *TIES]))
+    def __init__(self, run: Run, prover: Prover, operators: Sequence[Operator]) -> None:
+        self.run, self.prover, self.operators = run, prover, operators
         if not IS_COMPILED and UNCOMPILED not in run.notices:
             run.notices.append(UNCOMPILED)
         with run.stage("guide"):
-            self.guide = guide = guide_for(run.plant, run.objective, run.budget)
+            guide = guide_for(run.plant, run.objective, run.budget)
             planned = run.plant.amount(sum(pace.total for pace in guide.paces.values()) + sum(guide.liftings.values()))
             run.outcomes["guide"] = f"rates for {planned}, and a price for each crude"
-        self.chain = Chain(run.plant, self.ranking, run.seed, guide)
-        self.operators: list[Operator] = [FlowLp(run), MilpWindow(run)]
+        self.chain = Chain(Problem(run.plant.written, run.ranking, guide, run.precedent), run.seed)
         self.partner: Partner | None = None
-        self.is_alone = False
-        self.known: Found | None = None  # the run's best schedule, when the chain last heard of it
-        self.offered_gains, self.offered_at, self.left_to_proof = 0, 0.0, 0.0
-        self.gained_at, self.leader = 0.0, run.best
+        self.offered_at = self.left_to_proof = self.gained_at = 0.0
+        self.leader = run.best
 
     def __enter__(self) -> "SearchLoop":
         return self
@@ -87,51 +84,53 @@ class SearchLoop:
     def work(self) -> float:
         return self.chain.annealer.work + sum(operator.work for operator in self.operators)
 
-    def open(self, alone: bool = False) -> None:
-        """Searches briefly. It stays `alone`, and is briefer, if what follows needs both cores."""
-        run, self.is_alone = self.run, alone
-        opening = WORK.opening * (WORK.brief_opening if alone else 1)
-        while self.work < opening and not run.done and not self._has_stalled():
+    def open(self) -> None:
+        """Anneals briefly, so that there is a schedule before any slower operator has loaded."""
+        while self.work < WORK.opening and self.run.budget.left and not (self.run.done or self._has_stalled()):
             self._anneal(WORK.opening_round)
             self._note_gain()
         self._offer()
         self._seek_proofs()
 
-    def _seek_proofs(self) -> None:
-        """A proof would take time from a search that is getting on, so it is sought only once that is stuck."""
-        run = self.run
-        if self.chain.is_stuck():
-            self._start_refuting()
-        if self.work > WORK.before_bound and (run.best or self.prover.refutation) and not run.proved(run.objective[0]):
-            self.prover.check_supply()
-
-    def _start_refuting(self) -> None:
-        if not (self.run.has_schedule or self.prover.refutation):
-            self.prover.start_refuting(self.chain.stuck_at())
-
-    def work_meanwhile(self) -> None:
-        """Keeps the partner, if there is one, at work while the first core does something else."""
-        self._start_refuting()
-        if self.partner:
-            self.partner.ask(self._request(min(WORK.meanwhile, self._patience())))
-
     def carry_on(self) -> None:
         """Goes on until the search has stalled or the time is up. At its bounds, it only breaks ties."""
-        run, self.is_alone = self.run, False
-        if run.done and self.partner and self.partner.is_asked:
-            self.partner.close()
         with suppress(OutOfTime):
-            self._collect()
-            while not run.impossible and not (run.best and run.first_will_do):
-                self._hear()
-                if self._has_stalled():
-                    return
+            while self._goes_on():
                 if operator := self._next_operator():
                     self._apply(operator)
                 else:
                     self._anneal(min(WORK.round, self._patience() / 2))
-                self._note_gain()
-                self._seek_proofs()
+
+    def leave_to(self, operator: Operator) -> None:
+        """Anneals until there is a schedule, and leaves every gain after that to one operator."""
+        run, first_will_do = self.run, self.run.first_will_do
+        run.first_will_do = True
+        try:
+            self.carry_on()
+        finally:
+            run.first_will_do = first_will_do
+        self.operators = [operator]
+        with suppress(OutOfTime):
+            while operator.supports() and self._goes_on():
+                operator.apply(self.chain)
+
+    def _goes_on(self) -> bool:
+        """Takes stock between two steps, and returns whether there should be another."""
+        run = self.run
+        run.budget.check()
+        if run.best:
+            self.chain.hear_of(run.best.schedule, run.best.metrics, run.best.method)
+        self._note_gain()
+        self._seek_proofs()
+        return not (run.impossible or (run.best and run.first_will_do) or self._has_stalled())
+
+    def _seek_proofs(self) -> None:
+        """A proof would take time from a search that is getting on, so it is sought only once that is stuck."""
+        run = self.run
+        if self.chain.is_stuck():
+            self.prover.start_refuting(self.chain.builder.furthest_hour)
+        if self.work > WORK.before_bound and (run.best or self.prover.refutation) and not run.proved(run.objective[0]):
+            self.prover.check_supply()
 
     # Operators
 
@@ -145,7 +144,6 @@ class SearchLoop:
             run.outcomes["annealing"] = f"{counted(chain.annealer.plays, 'plan')} played on the first core"
             if self._is_time_to_offer():
                 self._offer()
-        run.budget.check()
 
     def _own_part(self, work: float) -> float:
         """While the partner searches on, the first core leaves the search for a proof most of its time."""
@@ -155,28 +153,50 @@ class SearchLoop:
         return work
 
     def _next_operator(self) -> Operator | None:
-        chain, annealed = self.chain, self.chain.annealer.work
-        idle = annealed - chain.headway_at
-        due = [each for each in self.operators if each.is_due(annealed, idle, chain.score.operations)]
+        due = [each for each in self.operators if each.is_due(self.chain)]
         if due and not self.run.best:
             self._offer()
         return next((each for each in due if each.supports()), None)
 
     def _apply(self, operator: Operator) -> None:
         self._offer()
-        self._share(operator.usual_work(self.chain.score.operations))
-        operator.apply(self.chain.annealer.work)
+        self._share(operator.usual_work(self.chain))
+        operator.apply(self.chain)
         self._collect()
-        self.run.budget.check()
 
     # The second core
 
+    @contextmanager
+    def on_the_second_core(self) -> Iterator[None]:
+        """Lets the partner search on, until it stalls, while the first core does something else."""
+        self.prover.start_refuting(self.chain.builder.furthest_hour)
+        self._start_partner()
+        stop = Event()
+
+        def rounds() -> None:
+            idle = 0.0
+            while self.partner and idle < self._patience() and not stop.is_set() and self.run.budget.left:
+                headway = self.chain.gains
+                self.partner.ask(self._request(WORK.round))
+                self._collect()
+                idle = (idle + WORK.round) * (self.chain.gains == headway)
+
+        with ThreadPoolExecutor(1) as pool:
+            thread = pool.submit(rounds)
+            try:
+                yield
+            finally:
+                stop.set()
+        thread.result()
+
+    def _start_partner(self) -> None:
+        run = self.run
+        if run.persistent and not (run.done or self.partner) and self.work >= WORK.before_partner:
+            self.partner = Partner(self.chain.problem, f"second chain of {run.seed}")
+
     def _share(self, work: float) -> None:
         """Asks the partner for as much work as the first core is about to do, once it has had time to load."""
-        run = self.run
-        is_wanted = run.persistent and not (run.done or self.is_alone)
-        if is_wanted and not self.partner and self.work >= WORK.before_partner:
-            self.partner = Partner(run.plant.written, self.ranking, f"second chain of {run.seed}", self.guide)
+        self._start_partner()
         if self.partner and (self.work >= WORK.partner_loads or self.prover.refutation):
             self.partner.ask(self._request(work))
 
@@ -185,18 +205,10 @@ class SearchLoop:
         return Request(self.chain.incumbent(), dict(run.bounds), work, run.budget.left, run.first_will_do)
 
     def _collect(self) -> None:
-        if self.partner and (candidate := self.partner.answer()):
-            self.chain.adopt(candidate)
+        if self.partner:
+            self.chain.adopt(self.partner.answer())
 
     # Between the chain and the run
-
-    def _hear(self) -> None:
-        """Gives the chain a better schedule that something else has found."""
-        if self.run.best and self.run.best is not self.known:
-            self.known = self.run.best
-            if not self.chain.may_beat(self.known.metrics):
-                self.chain.start_from(self.known.schedule, self.known.method)
-            self._note_gain()
 
     def _is_time_to_offer(self) -> bool:
         """A simulation takes as long as thousands of plays, so a better plan may have to wait for it."""
@@ -209,15 +221,11 @@ class SearchLoop:
 
     def _offer(self) -> None:
         run, chain = self.run, self.chain
-        if chain.gains == self.offered_gains or (run.best and not chain.may_beat(run.best.metrics)):
+        if chain.gains == chain.offered_gains or (run.best and not chain.may_beat(run.best.metrics)):
             return
-        self.offered_gains, self.offered_at, before = chain.gains, self.work, run.best
+        self.offered_at = self.work
         with run.stage("annealing"):
-            refused = run.offer_miss(chain.schedule(), chain.method).violations
-        if refused and chain.score.violation <= 0:
-            chain.reject_best()
-        if run.best is not before:
-            self.known = run.best
+            chain.offer_to(run.offer_miss)
 
     # Stopping
 

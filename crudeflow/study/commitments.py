@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from crudeflow.model.errors import InputError
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
-from crudeflow.model.result import Violation
+from crudeflow.model.result import Result, Violation
 from crudeflow.model.schedule import Movement, Schedule
 from crudeflow.model.splices import until
 from crudeflow.model.words import figure, hour
@@ -15,6 +15,24 @@ PAST = ("lies in the past", "Correct the schedule to what was done, or replan fr
 FROZEN = ("lies in the frozen hours", "Freeze fewer hours.")
 LOCKED = ("is locked", "Unlock it.")
 _PAST_MENDING = ("outage", "link", "horizon", "time_step", "inlets", "outlets", "fill_and_draw")  # by other movements
+
+
+def refusal(plant: Plant, schedule: Schedule, now: float, frozen: float) -> Result | None:
+    """Returns the verdict on a schedule whose past, frozen hours or locks cannot stand, and otherwise nothing."""
+    held, why = [move for move in schedule.movements if move.start < frozen], FROZEN
+    if frozen >= plant.horizon - TIME_TOLERANCE:
+        broken = list(simulate(plant.written, schedule).violations)
+    else:
+        broken = broken_before(plant, schedule, frozen)
+    if broken and (broken[0].time < now or now == frozen):
+        why = PAST
+    elif not broken:
+        held, why = [move for move in schedule.movements if move.locked and move.end > frozen + TIME_TOLERANCE], LOCKED
+        broken = broken_locks(plant, held)
+    if not broken:
+        return None
+    reason = blame(plant, broken[0], held, why)
+    return Result(status="infeasible", reason=reason, objective=plant.case.objective, violations=tuple(broken))
 
 
 def broken_before(plant: Plant, schedule: Schedule, frozen: float) -> list[Violation]:

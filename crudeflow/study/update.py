@@ -20,7 +20,6 @@ from crudeflow.study.advance import State, check_hour
 from crudeflow.study.as_run import with_recorded, with_vessels_on_time, without_stoppages
 from crudeflow.study.named_blends import density_of_blend
 from crudeflow.study.news import Gauge, News, shares_in
-from crudeflow.study.replan import revised
 from crudeflow.study.revision import Replanned, Revision
 
 UPDATE_SECONDS = 8.0
@@ -75,7 +74,7 @@ def update(
     rest = _of_equipment_left(since(done, at), Plant(morning))
     revision = Revision(Plant(morning), rest, 0.0, progress, extend)
     revision.began, revision.told = began, _of_equipment_left(since(plan, at), Plant(case))
-    result = revised(revision, 0.0, Budget(began + time_limit), seed)
+    result = revision.carry_out(0.0, Budget(began + time_limit), seed)
     updated = Updated(**{field.name: getattr(result, field.name) for field in fields(result)}, case=morning)
     warnings = (*news.warnings, *broken, *result.warnings)
     return replace(updated, news=tuple(news.lines), gauges=tuple(news.gauges), warnings=warnings)

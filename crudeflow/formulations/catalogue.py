@@ -1,0 +1,146 @@
+"""The papers' models as methods: which plants each can take, which it was made for, and how it is run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from crudeflow.formulations import campaigns
+from crudeflow.formulations.business_rules import scheduler
+from crudeflow.formulations.campaigns.search import CampaignSearch
+from crudeflow.formulations.grid import model as grid
+from crudeflow.formulations.grid.search import EARLY_OBJECTIVE_SHARE, GridSearch
+from crudeflow.formulations.pooling import model as pooling
+from crudeflow.formulations.simplified_plant import SimplifiedPlant
+from crudeflow.formulations.slots import operations
+from crudeflow.formulations.slots.search import SlotSearch
+from crudeflow.model.budget import Budget
+from crudeflow.model.features import unhonoured
+from crudeflow.model.metrics import terms
+from crudeflow.model.plant import Plant
+from crudeflow.model.words import figure
+from crudeflow.run.engines import Engine, benders, milp
+from crudeflow.run.state import Found, Run
+
+GRID_PERIODS = (8, 16, 32)  # tried in turn, where a plant on slots has a holding cost
+SLOTS_SHARE = 0.3  # of the time, in that case
+OPENING_SECONDS = 5.0  # at least, for the first attack on a time grid
+FEW_CONNECTIONS = 1000  # links times periods, up to which HiGHS alone is the best opening on a grid
+MOST_LOTS = 6  # tankfuls for each distiller that the slots can hold
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """`solve` offers what it finds to the run. `misfits` names layouts and sizes that are beyond the model."""
+
+    name: str
+    honours: frozenset[str]
+    misfits: Callable[[Plant], list[str]]
+    solve: Callable[[Run], None]
+    was_made_for: Callable[[Plant, str], bool] = lambda plant, metric: False
+
+    def refused(self, plant: Plant) -> list[str]:
+        """Returns the rules and layouts that keep it from taking even the simplified plant."""
+        simplified = Plant(self.simplified(plant).case)
+        return unhonoured(simplified.case, self.honours) or self.misfits(simplified)
+
+    def simplified(self, plant: Plant) -> SimplifiedPlant:
+        return SimplifiedPlant(plant.case, shifts_cargoes=self.honours == operations.HONOURS)
+
+    def take_turn(self, run: Run) -> bool:
+        """Solves in a run of its own, since a model can improve only its own schedules. Returns whether it had one."""
+        simplified = self.simplified(run.plant)
+        inner = run.stand_in(simplified.case)
+
+        def pass_on(found: Found) -> None:
+            run.offer(simplified.schedule(found.schedule), found.method)
+
+        inner.listener = pass_on
+        try:
+            self.solve(inner)
+        finally:
+            run.obstacle = inner.obstacle or run.obstacle
+        return bool(inner.best and run.best)
+
+
+def _on_grid(run: Run, engine: Engine) -> None:
+    GridSearch(run).solve(engine, run.budget)
+
+
+def _on_grid_with_both_engines(run: Run) -> None:
+    search, step = GridSearch(run), run.plant.case.time_step
+    assert step
+    opening = Budget.of(min(run.budget.left, max(OPENING_SECONDS, run.budget.left / 2)))
+    priced = sum(bool(link.min_rate or link.hourly_cost) for link in run.plant.links.values())
+    if priced * run.plant.horizon / step > FEW_CONNECTIONS:
+        search.by_tallies(opening)
+    else:
+        search.solve(milp, opening, raced=True)
+    for engine, share in ((benders, EARLY_OBJECTIVE_SHARE), (milp, 1)):
+        if not run.done and run.budget.left:
+            search.solve(engine, run.budget.share(share))
+
+
+def _on_slots(run: Run, name: str) -> None:
+    SlotSearch(run, name).solve(run.budget)
+
+
+def _on_slots_and_grid(run: Run) -> None:
+    """Slots suit a few long operations. Holding cost is linear on the time grid, which therefore has a turn."""
+    holding = any(tank.holding_cost for tank in run.plant.case.tanks) and "holding_cost" in terms(run.objective[0])
+    if not holding or GRID.refused(run.plant):
+        _on_slots(run, "priority-slots")
+        return
+    SlotSearch(run, "priority-slots").solve(run.budget.share(SLOTS_SHARE))
+    for periods in GRID_PERIODS:
+        GridSearch(run, periods).solve(milp, run.budget.share(1 / 2))
+
+
+def _by_pooling(run: Run) -> None:
+    from crudeflow.formulations.pooling.search import PoolingSearch  # it loads SCIP
+
+    PoolingSearch(run).solve()
+
+
+def _by_rules(run: Run) -> None:
+    with run.stage("rules"):
+        simulation = run.offer(scheduler.RuleScheduler(run.plant, run.budget).schedule(), "rules")
+        shortfall = f"shortfall {figure(simulation.metrics['shortfall'])}"
+        run.outcomes["rules"] = "the simulator refused their schedule" if simulation.violations else shortfall
+
+
+def _has_few_lots(plant: Plant, metric: str) -> bool:
+    oil = sum(tank.level for tank in plant.case.tanks) + sum(vessel.brings for vessel in plant.case.vessels)
+    return metric != "throughput" and oil <= MOST_LOTS * plant.usual_lot * max(1, len(plant.distillers))
+
+
+def _runs_campaigns(plant: Plant, metric: str) -> bool:
+    return metric != "throughput" and any(row.modes or row.derating for row in plant.case.distillers)
+
+
+def _has_time_grid(plant: Plant, metric: str) -> bool:
+    return metric != "throughput" and bool(plant.case.time_step)
+
+
+def grid_with(engine: Engine) -> Formulation:
+    return Formulation("the time grid", grid.HONOURS, grid.misfits, partial(_on_grid, engine=engine))
+
+
+def slots_named(name: str) -> Formulation:
+    return Formulation(name, operations.HONOURS, operations.misfits, partial(_on_slots, name=name))
+
+
+POOLS = Formulation(
+    "the pooling model", pooling.HONOURS, pooling.misfits, _by_pooling, lambda _, metric: metric in pooling.PRICED
+)
+GRID = Formulation("the time grid", grid.HONOURS, grid.misfits, _on_grid_with_both_engines, _has_time_grid)
+CAMPAIGNS = Formulation(
+    "the campaign plan", campaigns.HONOURS, campaigns.misfits, lambda run: CampaignSearch(run).solve(), _runs_campaigns
+)
+SLOTS = Formulation("the slots", operations.HONOURS, operations.misfits, _on_slots_and_grid, _has_few_lots)
+RULES = Formulation("the business rules", scheduler.HONOURS, scheduler.misfits, _by_rules)
+
+
+def formulation_for(plant: Plant, metric: str) -> Formulation | None:
+    """Returns the model that was made for this kind of plant and this first objective, if there is one."""
+    suited = (each for each in (POOLS, GRID, CAMPAIGNS, SLOTS) if each.was_made_for(plant, metric))
+    return next((each for each in suited if not each.refused(plant)), None)

@@ -1,1 +1,0 @@
-"""The least change to a schedule's times and quantities that fits it to a changed plant."""

@@ -1,1 +1,0 @@
-"""Drivers of the models that were made for the papers' kinds of plant."""

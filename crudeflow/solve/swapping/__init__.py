@@ -1,1 +1,0 @@
-"""Benders decomposition on a rota: a master proposes swaps of tanks, and the flow LP answers."""
