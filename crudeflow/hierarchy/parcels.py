@@ -26,13 +26,9 @@ class RefiningSchedule:
         paces: dict[str, Pace],
         objective: Sequence[str],
         rng: Random | None = None,
-        recipes: Mapping[str, Choice] | None = None,
     ) -> None:
-        """`rng` shakes the prices, to get other parcels when the best could not be realised.
-
-        Distillers with `recipes` keep them, and the others share what is left.
-        """
-        self.supply, self.paces, self.recipes = supply, paces, recipes or {}
+        """`rng` shakes the prices, to get other parcels than the best."""
+        self.supply, self.paces = supply, paces
         plant = self.plant = supply.plant
         self.objective = [*objective, *(m for m in ("changeovers", "assignment_cost") if m not in objective)]
         self.tolerance = plant.quantity_tolerance / 10
@@ -43,8 +39,8 @@ class RefiningSchedule:
             for row in plant.case.distillers
             if row.parcels is not None
         }
-        self.free = [name for name in paces if name not in given and name not in self.recipes]
-        self.choices = dict(self.recipes)
+        self.free = [name for name in paces if name not in given]
+        self.choices: dict[str, Choice] = {}
         for name, parcels in given.items():
             self.choices[name] = parcels, self._sequencer(name, self._left_for(name)).lots_for(parcels)
         open_lots = self._open_lots()
@@ -80,22 +76,12 @@ class RefiningSchedule:
             lots[replace(lot, quantity=quantity, available=available)] = lot
         return lots
 
-    def plan(self) -> Plan:
-        left = self._left()
-        usable = {lot: min(lot.available.values(), default=inf) for lot in left}
-        refill = []
-        for line, holdup in self.supply.held.items():
-            for lot in sorted((lot for lot in left if line in lot.refills), key=lambda lot: -usable[lot]):
-                taken = max(0, min(holdup, left[lot]))
-                left[lot], holdup = left[lot] - taken, holdup - taken
-                if taken and lot.available:
-                    refill.append((lot.crude, taken))
-        spare: dict[str, list[tuple[float, float]]] = {crude: [] for crude in self.plant.crudes}
-        for lot, quantity in left.items():
-            if lot.available and quantity > 0:
-                for crude, share in shares(lot.crude).items():
-                    spare[crude].append((usable[lot], share * quantity))
-        return Plan(self.paces, {name: self.choices[name][0] for name in self.paces}, spare, tuple(refill))
+    def parcels(self) -> dict[str, Parcels]:
+        return {name: self.choices[name][0] for name in self.paces}
+
+    def covers_the_rates(self) -> bool:
+        planned = sum(quantity for parcels in self.parcels().values() for _, quantity in parcels)
+        return not self.plant.exceeds(sum(pace.total for pace in self.paces.values()), planned)
 
     def adjust(self, budget: Budget, rng: Random, sweeps: int) -> None:
         """Let each distiller, then each pair that shares a crude, choose anew from all that the others leave."""
@@ -153,9 +139,7 @@ class RefiningSchedule:
         return merged(tuple((lot.crude, lots[lot]) for lot in order)), lots
 
     def _rank(self, choices: Mapping[str, Choice]) -> list[float]:
-        parcels = [
-            (name, crude, q) for name, (own, _) in choices.items() if name not in self.recipes for crude, q in own
-        ]
+        parcels = [(name, *parcel) for name, (sequence, _) in choices.items() for parcel in sequence]
         return [
             len(parcels)
             if metric in ("changeovers", "tank_switches", "pipeline_mixing")

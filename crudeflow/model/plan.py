@@ -67,19 +67,10 @@ class Guide:
     times: tuple[float, ...]  # the starts of the time buckets
     prices: tuple[dict[str, float], ...]  # of each crude in each bucket, from 0 for the most plentiful to 1
     liftings: dict[str, float] = field(default_factory=dict)  # what each vessel is to load
+    recipes: dict[str, Parcels] = field(default_factory=dict)  # each distiller's blend in each bucket
 
     def prices_at(self, time: float) -> dict[str, float]:
         return self.prices[max(0, bisect_right(self.times, time) - 1)]
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A refining schedule that has yet to be realised."""
-
-    paces: dict[str, Pace]
-    parcels: dict[str, Parcels]
-    spare: dict[str, list[tuple[float, float]]]  # by crude, what it leaves unused: from which hour, and how much
-    refill: Parcels = ()  # what it leaves in pipelines, but could have distilled
 
 
 def merged(parcels: Parcels) -> Parcels:
@@ -107,17 +98,6 @@ def stay_cost(plant: Plant, name: str, stay: Span | None) -> float:
     return fee + waiting + vessel.berth_cost * (end - start) + vessel.demurrage * late
 
 
-class Operation(NamedTuple):
-    """A constant flow from a vessel or tank, through any pipelines, to a tank or distiller."""
-
-    path: tuple[str, ...]
-    start: float
-    end: float
-    quantity: float
-    crude_in: str
-    crude_out: str  # differs from `crude_in` while linefill comes out
-
-
 class Stay(NamedTuple):
     vessel: str
     start: float
@@ -130,18 +110,6 @@ def whole_stays(pieces: Iterable[Stay]) -> dict[str, Stay]:
     for name, start, end in sorted(pieces, key=lambda stay: stay.start):
         stays[name] = Stay(name, stays[name].start if name in stays else start, end)
     return stays
-
-
-@dataclass(frozen=True)
-class Detail:
-    """A detailed schedule that still knows which crude each operation carries."""
-
-    operations: tuple[Operation, ...]
-    stays: tuple[Stay, ...]
-
-    def schedule(self) -> Schedule:
-        flows = ((a, b, op.start, op.end, op.quantity) for op in self.operations for a, b in pairwise(op.path))
-        return schedule_of(flows, self.stays)
 
 
 def schedule_of(flows: Iterable[tuple[str, str, float, float, float]], stays: Iterable[Stay]) -> Schedule:

@@ -8,7 +8,7 @@ from crudeflow.formulations.slots.clocks import FORMULATIONS
 from crudeflow.model.words import listed
 from crudeflow.run.engines import Engine, benders, milp
 from crudeflow.run.state import Run
-from crudeflow.solve.operators import BendersMoves, FlowLp, MilpWindow
+from crudeflow.solve.operators import BendersMoves, FlowLp, MilpWindow, RefiningPlans
 from crudeflow.solve.prover import Prover
 from crudeflow.solve.search_loop import SearchLoop
 
@@ -23,7 +23,9 @@ def _auto(run: Run, prover: Prover) -> None:
         formulation = None
     if run.done:
         return
-    with SearchLoop(run, prover, [FlowLp(run), MilpWindow(run), BendersMoves(run, "benders")]) as search:
+    with SearchLoop(
+        run, prover, [RefiningPlans(run), FlowLp(run), MilpWindow(run), BendersMoves(run, "benders")]
+    ) as search:
         search.open()
         if formulation and not run.done:
             prover.check_supply()
@@ -34,7 +36,7 @@ def _auto(run: Run, prover: Prover) -> None:
 
 def _petri(run: Run, prover: Prover) -> None:
     """Searches with no operator that branches or samples."""
-    with SearchLoop(run, prover, [FlowLp(run)]) as search:
+    with SearchLoop(run, prover, [RefiningPlans(run), FlowLp(run)]) as search:
         search.open()
         search.carry_on()
 
@@ -44,7 +46,7 @@ def _decomposed(run: Run, prover: Prover, engine: Engine) -> None:
     grid, is_terminal = grid_with(engine), run.plant.case.time_step or not run.plant.pipelines
     if is_terminal and not grid.refused(run.plant) and grid.take_turn(run):
         return
-    with SearchLoop(run, prover, [FlowLp(run)]) as search:
+    with SearchLoop(run, prover, [RefiningPlans(run), FlowLp(run)]) as search:
         search.leave_to(BendersMoves(run, engine.__name__))
 
 

@@ -6,10 +6,12 @@ from functools import cached_property
 from random import Random
 from typing import TYPE_CHECKING
 
+from crudeflow.hierarchy.drafts import Drafts, is_fed_tank_by_tank
 from crudeflow.model.result import improved_by
 from crudeflow.model.words import counted
 from crudeflow.run.engines import milp
 from crudeflow.run.state import Found, Run
+from crudeflow.search.building import luby
 from crudeflow.search.chain import Chain
 from crudeflow.search.ranking import ORDER_ONLY
 from crudeflow.solve.retiming import Retimer
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
     from crudeflow.solve.benders import BendersChain
 
 EVENTS_PER_MILLISECOND = 500
+EVENTS_PER_LOT = 100
+BEAM_WIDTH = 3
+PARCELS = "parcels"
 FIRST_SHARE, LEAST_SHARE, MOST_SHARE = 0.4, 0.05, 1.5  # of the work of annealing
 RISE, FALL = 2.0, 0.7  # of a share, after a step that gained and after one that did not
 
@@ -72,6 +77,34 @@ class Operator(ABC):
         found = self.run.best or self.run.miss
         assert found
         return found
+
+
+class RefiningPlans(Operator):
+    """It drafts a schedule by Wu's two levels, which the search then mends and improves."""
+
+    first_work = 0
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.drafts: Drafts | None = None
+
+    def supports(self) -> bool:
+        run = self.run
+        is_mending = run.precedent and run.precedent.schedule.movements and (run.best or not run.miss)
+        return not (run.done or is_mending) and is_fed_tank_by_tank(run.plant)
+
+    def _step(self, chain: Chain) -> float:
+        run = self.run
+        with run.stage(PARCELS):
+            drafts = self.drafts = self.drafts or Drafts(
+                run.plant, run.objective, chain.problem.guide, Random(run.seed)
+            )
+            work = drafts.work
+            if draft := drafts.next(BEAM_WIDTH * luby(drafts.count + 1), run.budget):
+                run.try_out(draft, PARCELS)
+                chain.start_from(draft, PARCELS)
+            run.outcomes[PARCELS] = f"{counted(drafts.count, 'refining schedule')} cut into lots"
+        return (drafts.work - work + len(run.plant.tanks)) * EVENTS_PER_LOT
 
 
 class FlowLp(Operator):

@@ -85,7 +85,9 @@ class SearchLoop:
         return self.chain.annealer.work + sum(operator.work for operator in self.operators)
 
     def open(self) -> None:
-        """Anneals briefly, so that there is a schedule before any slower operator has loaded."""
+        """Takes any operator's first draft and anneals briefly, before the slower operators have loaded."""
+        if operator := self._next_operator():
+            operator.apply(self.chain)
         while self.work < WORK.opening and self.run.budget.left and not (self.run.done or self._has_stalled()):
             self._anneal(WORK.opening_round)
             self._note_gain()

@@ -1,0 +1,115 @@
+"""Wu's lower level, as a draft for the search: a beam search that cuts each distiller's parcels into tankfuls."""
+
+from math import inf
+
+from crudeflow.hierarchy.bookings import Batch, Bookings, Queue
+from crudeflow.hierarchy.lots import Lots, open_hours
+from crudeflow.model import blend
+from crudeflow.model.budget import Budget
+from crudeflow.model.operations import Path
+
+# The terms of a draft's score, in usual lots.
+LATENESS = 5.0  # for an hour
+RISK = 3.0
+BLOCKED_TANK = 0.5
+NOISE = 0.1
+PRUDENCE = (0.3, 1.0)  # the range of a factor on the risk, the blocked tanks and the line's time
+
+FAIR_LOT = 0.6  # of a usual one
+SECOND_CHANCE = 0.3  # that the second most urgent distiller may go first
+
+
+class LotSizing:
+    """Each layer of the beam adds one feed, for the distiller that runs out first."""
+
+    def __init__(self, lots: Lots) -> None:
+        self.lots, self.plant, self.rng = lots, lots.plant, lots.rng
+        self.prudence = self.rng.uniform(*PRUDENCE)
+        self.fair_hours = FAIR_LOT * self.plant.usual_lot * len(lots.rates) / sum(lots.rates.values())
+        self.tanks_of: dict[Path, list[str]] = {}  # by the lines that fill them
+        for tank, routes in lots.sources.items():
+            for lines in routes:
+                self.tanks_of.setdefault(lines, []).append(tank)
+        self.served = {
+            lines: [name for name in lots.rates if set(tanks) & set(self.plant.feed_tanks[name])]
+            for lines, tanks in self.tanks_of.items()
+        }
+        self.drafts_scored = 0
+
+    def draft(self, width: int, budget: Budget) -> Bookings:
+        """Returns the least late bookings that reach the horizon, or else those that got furthest."""
+        empty = Bookings(self.plant)
+        empty.due = dict.fromkeys(self.lots.rates, 0.0)
+        beam, finished = [self._opening(empty.copy()) for _ in range(width)], list[Bookings]()
+        while True:
+            budget.check()
+            finished += (self._closed(booked) for booked in beam if not booked.due)
+            children = [child for booked in beam if booked.due for child in self._children(booked)]
+            if not children:
+                return min(finished or beam, key=lambda booked: booked.lateness)
+            self.drafts_scored += len(children)
+            scored = {round(self._score(child), 6): child for child in children}
+            order = sorted(scored, key=lambda score: NOISE * self.rng.random() - score)
+            beam = [scored[score] for score in order[:width]]
+
+    def _children(self, booked: Bookings) -> list[Bookings]:
+        urgent = sorted(booked.due, key=booked.due.__getitem__)
+        booked = booked.with_vessels_unloaded(booked.due[urgent[0]])
+        served = urgent[: 1 + (self.rng.random() < SECOND_CHANCE)]
+        return [child for distiller in served for child in self.lots.feeds(booked, distiller)]
+
+    def _opening(self, booked: Bookings) -> Bookings:
+        """Books the tanks that feed at hour 0, and gives the oil in each line a tank at random."""
+        for name in self.lots.rates:
+            row = self.plant.distillers[name]
+            if tank := row.feeding or (row.on_line and row.last_tank):
+                self.lots.feed(booked, name, tank, min(self.lots.totals[name], booked.tanks[tank].stock))
+        for lines, tanks in self.tanks_of.items():
+            batches = []
+            for parcel in (parcel for name in reversed(lines) for parcel in self.plant.pipelines[name].linefill):
+                tank = min(tanks, key=lambda name: self._drawbacks(booked, name, parcel.crude, parcel.quantity))
+                batches.append(Batch(tank, parcel.quantity, booked.tanks[tank].free))
+                booked.add(tank, parcel.crude, parcel.quantity)
+            booked.queues[lines] = Queue(0.0, tuple(batches))
+        return booked
+
+    def _drawbacks(self, booked: Bookings, tank: str, crude: str, quantity: float) -> tuple[bool, float]:
+        oil = booked.oil_after(tank, crude, quantity)
+        has_a_use = any(blend.accepts(row, oil) for row in self.plant.case.distillers)
+        fits = booked.room(tank) >= quantity and blend.accepts(self.plant.tanks[tank], oil) and has_a_use
+        return not fits, booked.tanks[tank].free + self.rng.random()
+
+    def _closed(self, booked: Bookings) -> Bookings:
+        """Pushes out of the lines what is still due, with any crude that is left."""
+        booked = booked.with_vessels_unloaded(self.plant.horizon).copy()
+        for lines, (tank, *_) in self.tanks_of.items():
+            left = sum(batch.quantity for batch in booked.queues[lines].batches if batch.due < inf)
+            for source in self.lots.stocked(booked, tank, lines):
+                part = min(left, booked.tanks[source].stock)
+                booked.pump(source, lines, Batch(tank, part))
+                left -= part
+            booked.lateness += left / self.plant.usual_lot * self.fair_hours
+        return booked
+
+    def _score(self, booked: Bookings) -> float:
+        """Returns the feed that is booked, less the strain on lines and tanks, in usual lots."""
+        progress = sum(map(booked.fed, self.lots.rates)) / self.plant.usual_lot
+        strain = BLOCKED_TANK * sum(not booked.is_empty(name) for name in self.lots.sources)
+        strain += sum(self._strain(booked, lines) for lines in self.tanks_of)
+        return progress - self.prudence * strain - LATENESS * booked.lateness
+
+    def _strain(self, booked: Bookings, lines: Path) -> float:
+        """Returns the lots that are distilled before the next can be pumped, and the risk that it comes too late."""
+        tanks, rates = self.tanks_of[lines], self.lots.rates
+        path = (self.lots.sources[tanks[0]][lines][0], *lines, tanks[0])
+        opens, outages = booked.opening(path, 0.0), [span for name in lines for span in self.plant.outages[name]]
+        starts = sorted(max(opens, booked.tanks[name].free) for name in tanks if booked.is_empty(name)) or [opens]
+        urgent = sorted(booked.due.keys() & self.served[lines], key=lambda name: (booked.due[name], name))
+        cover = self.fair_hours  # the hours of feed that the line can bring each of the next distillers in time
+        for place, distiller in enumerate(urgent[: len(starts)]):
+            due, demand = booked.last_fill_for(tanks[0], booked.due[distiller]), 0.0
+            for before in range(place, -1, -1):
+                demand += rates[urgent[before]]
+                cover = min(cover, open_hours(starts[before], due, outages) * booked.top_rates[path] / demand)
+        demand = sum(rates.values()) / len(self.tanks_of)
+        return demand * starts[0] / self.plant.usual_lot + RISK * (1 - cover / self.fair_hours) ** 2
