@@ -1,10 +1,12 @@
-"""The upper level's guide to the search over markings: rates from one LP, and the crudes' prices from a second."""
+"""The upper level's guide to the search: rates from one transportation LP, and the crudes' prices from a second."""
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from math import inf
 
+from crudeflow.hierarchy.figures import on_site_from, total_feed
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Sum
@@ -13,181 +15,198 @@ from crudeflow.model.case import Distiller
 from crudeflow.model.plan import Guide, Lot, Pace, unit_cost
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread, takes
-from crudeflow.transport.prices import Blend, Grade, TransportTable, total_of, worth_of
+from crudeflow.transport.limits import closed, signed
+from crudeflow.transport.prices import Blend, Grade, TransportTable, spread_of, total_of, worth_of
 
 BUCKETS = 24
-SPARE = ((0.1, 0.5), (0.2, 0.2), (0.5, 0.05))  # feed that could be had beyond the plan, in shares of it, and its worth
-UNMET = 1e3  # the cost of a unit by which the plan misses a least rate, a demand or the room in the tanks
+INSTANT = 1e-9  # hours; a lot that comes this near the end of a bucket belongs to the next
+LAST_MOMENT = 1e-6  # hours; a lot that comes this near the horizon is too late to be loaded
+
+# The costs of a unit in the LP for rates.
+UNMET = 1e3  # by which the plan misses a least rate, a demand, a lifting or a row of production
+UNSTOCKED = UNMET / 10  # by which it misses the stock that must stay
 RANK_RATIO = 30.0  # between an objective and the next
+UNSTEADY = RANK_RATIO**-4 / 10  # by which a bucket's feed strays from a steady rate
+DUAL_TOLERANCE = 1e-10  # so that the last ranks still count
+
+# The worth of a unit in the LP for prices.
+PLANNED = 3.0  # that is fed, loaded or made as planned
+FEED_STEPS = ((1.0, PLANNED), (0.1, 0.5), (0.2, 0.2), (0.5, 0.05))  # shares of the planned feed, and then beyond it
 
 
 def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
-    planner = _Guidance(plant)
+    """Returns the planned feeds and liftings, and the price of each crude in each of `BUCKETS` equal time buckets."""
+    planner = _Planner(plant)
     feeds, liftings = planner.rates(objective, budget)
-    paces = {name: planner.pace(name, own) for name, own in feeds.items()}
+    paces = {name: Pace(planner.times, (0.0, *accumulate(by_bucket))) for name, by_bucket in feeds.items()}
     prices = planner.prices(feeds, liftings, budget) or [{}]
-    return Guide(paces, tuple(planner.times[: len(prices)]), tuple(prices), liftings)
+    return Guide(paces, planner.times[: len(prices)], tuple(prices), liftings)
 
 
 def _top_rate(plant: Plant, distiller: str) -> float:
-    row, lines = plant.distillers[distiller], plant.pipelines
-    inlets = sorted(
-        min(plant.links[source, distiller].max_rate or inf, lines[source].max_rate if source in lines else inf)
-        for source in plant.sources[distiller]
-    )
-    return min(row.max_rate or inf, sum(inlets[-row.max_inlets :]))
+    """Returns the rate that a distiller, its links and the pipelines into it can keep up."""
+    inlets = []
+    for source in plant.sources[distiller]:
+        rate = plant.links[source, distiller].max_rate or inf
+        if source in plant.pipelines:
+            rate = min(rate, plant.pipelines[source].max_rate)
+        inlets.append(rate)
+    row = plant.distillers[distiller]
+    return min(row.max_rate or inf, sum(sorted(inlets)[-row.max_inlets :]))
 
 
-class _Guidance:
+def _least_stock(plant: Plant) -> float:
+    """Returns what the strictest stock limit keeps in its tanks, above their heels."""
+    least = 0.0
+    for row in plant.case.stock_limits:
+        least = max(least, closed(row.quantity)[0] - sum(plant.tanks[name].heel for name in row.tanks))
+    return least
+
+
+def _must_stay(plant: Plant) -> float:
+    """Returns what must be left at the horizon in the lines, and in tanks that can be refilled."""
+    refilled = [tank for tank in plant.case.tanks if plant.sources[tank.name]]
+    closing = sum(max(0.0, closed(tank.closing_stock)[0] - tank.heel) for tank in refilled)
+    return max(closing, _least_stock(plant)) + sum(line.holdup for line in plant.case.pipelines)
+
+
+def _drawable(plant: Plant, lot: Lot) -> float:
+    """Returns a lot's quantity, less its share of what must stay in its tank."""
+    tank = plant.tanks.get(lot.place)
+    if not tank:
+        return lot.quantity
+    stays = tank.heel
+    if not plant.sources[tank.name]:
+        stays = max(stays, closed(tank.closing_stock)[0])
+    in_lots = tank.level
+    if not tank.mixing:
+        in_lots -= tank.heel
+    return lot.quantity * max(0.0, tank.level - stays) / in_lots
+
+
+def _takers(plant: Plant, lot: Lot) -> dict[str, float]:
+    """Returns the distillers and lifting vessels that a lot can reach, each with the hour from which it can."""
+    time = on_site_from(plant, lot.place)
+    if not plant.lifters or time >= plant.horizon - LAST_MOMENT:
+        return lot.available
+    reached = spread([lot.place], plant.targets, lambda name: takes(plant, name, lot.crude))
+    return lot.available | {name: time for name in plant.lifters if name in reached}
+
+
+class _Planner:
+    """The planner holds what both LPs share: the time buckets, and how much of each grade arrives in each."""
+
     def __init__(self, plant: Plant) -> None:
-        self.plant, self.rows = plant, plant.case.distillers
-        self.times = [plant.horizon * i / BUCKETS for i in range(BUCKETS + 1)]
-        self.hours = {r.name: [plant.hours_in_service(r.name, *b) for b in pairwise(self.times)] for r in self.rows}
-        lots = [(lot, takers) for lot in Supply(plant).lots if (takers := lot.available | self._lifters_of(lot))]
+        self.plant = plant
+        self.times = tuple(plant.horizon * i / BUCKETS for i in range(BUCKETS + 1))
+        lots = {lot: takers for lot in Supply(plant).lots if (takers := _takers(plant, lot))}
         wanted = sum(plant.most_fed(name, 0, plant.horizon) for name in plant.distillers)
         wanted += sum(row.quantity for row in plant.lifters.values())
-        self.unit = min(wanted, sum(lot.quantity for lot, _ in lots)) / BUCKETS or 1.0
-        self.arrivals: dict[Grade, list[float]] = {}
-        for lot, takers in lots:
-            own = self.arrivals.setdefault(Grade(lot.crude, tuple(takers)), [0.0] * BUCKETS)
-            bucket = bisect_left(self.times, min(takers.values()) + 1e-9) - 1
-            own[bucket] += min(self._drawable(lot), 2 * wanted + self._least_stock())
-
-    def _lifters_of(self, lot: Lot) -> dict[str, float]:
-        """Those that it can reach, each with the hour at which it is on site."""
-        plant = self.plant
-        time = plant.vessels[lot.place].arrival if lot.place in plant.vessels else 0.0
-        if not plant.lifters or time >= plant.horizon - 1e-6:
-            return {}
-        reached = spread([lot.place], plant.targets, lambda name: takes(plant, name, lot.crude))
-        return {name: time for name in plant.lifters if name in reached}
-
-    def _least_stock(self) -> float:
-        """Above the heels, of the group that must hold most."""
-        tanks, rows = self.plant.tanks, self.plant.case.stock_limits
-        return max([0.0, *((row.quantity[0] or 0.0) - sum(tanks[name].heel for name in row.tanks) for row in rows)])
-
-    def _drawable(self, lot: Lot) -> float:
-        tank = self.plant.tanks.get(lot.place)
-        if not tank:
-            return lot.quantity
-        stays = tank.heel
-        if tank.closing_stock and not self.plant.sources[tank.name]:
-            stays = max(stays, tank.closing_stock[0] or 0.0)
-        counted = tank.level if tank.mixing else tank.level - tank.heel  # in the tank's lots
-        return lot.quantity * max(0.0, tank.level - stays) / counted
-
-    def _fed(self, name: str, start: float, end: float) -> tuple[float, float]:
-        """The least and the most."""
-        hours = ((own, own.hours_in_service(name, a, b)) for a, b, own in self.plant.stretches(start, end))
-        return self.plant.least_fed(name, start, end), sum(_top_rate(own, name) * each for own, each in hours if each)
-
-    def _totals(self, row: Distiller) -> tuple[float, float]:
-        if row.parcels is not None:
-            total = sum(parcel.quantity for parcel in row.parcels)
-            return total, total
-        low, high = row.demand or (None, None)
-        return low or 0.0, inf if high is None else high
+        self.unit = min(wanted, sum(lot.quantity for lot in lots)) / BUCKETS or 1.0
+        plenty = 2 * wanted + _least_stock(plant)  # a tank that stands for endless supply would upset the LP's scale
+        self.arrivals: dict[Grade, list[float]] = defaultdict(lambda: [0.0] * BUCKETS)
+        for lot, takers in lots.items():
+            bucket = bisect_left(self.times, min(takers.values()) + INSTANT) - 1
+            self.arrivals[Grade(lot.crude, tuple(takers))][bucket] += min(_drawable(plant, lot), plenty)
 
     def rates(self, objective: Sequence[str], budget: Budget) -> tuple[dict[str, list[float]], dict[str, float]]:
-        """Each bucket's feeds, and each lifting: the best for the objective, then the most, then the steadiest."""
+        """Returns each bucket's feeds and each lifting: the best for the objective, then the most, then the evenest."""
         table = TransportTable(self.plant, self.times, self.arrivals, self.unit)
-        model, costs = table.model, [cost for row in self.rows for cost in self._feed_costs(table, row)]
-        for name, blend in table.liftings.items():
-            wanted = self.plant.vessels[name].quantity / self.unit
-            model.at_most(total_of(blend), wanted)
-            if self.plant.deadline(name) < inf:
-                costs.append((wanted - total_of(blend)) * UNMET)
-        costs += [model.excess(excess) * UNMET for excess, _ in self._production(table)]
-        costs.append(model.excess(self._must_stay() / self.unit - table.stocks[-1]) * (UNMET / 10))
-        if least := self._least_stock():
-            costs += [model.excess(least / self.unit - stock) * (UNMET / 10) for stock in table.stocks]
+        costs = list(self._penalties(table))
         weight = 1.0
         for metric in dict.fromkeys([*objective, "throughput", "lifted"]):
             if (cost := self._cost(table, metric)) is not None:
                 costs.append(cost * weight)
                 weight /= RANK_RATIO
-        values = Highs(model.matrices(Sum.of(costs)), dual_feasibility_tolerance=1e-10).solve(budget).values
+        highs = Highs(table.model.matrices(Sum.of(costs)), dual_feasibility_tolerance=DUAL_TOLERANCE)
+        values = highs.solve(budget).values
         budget.check()
 
         def planned(quantity: Sum) -> float:
-            return 0.0 if values is None else quantity.at(values) * self.unit
+            if values is None:
+                return 0.0
+            return quantity.at(values) * self.unit
 
-        feeds = {row.name: [planned(table.feed(row.name, b)) for b in range(BUCKETS)] for row in self.rows}
+        feeds = {name: list(map(planned, table.feeds(name))) for name in self.plant.distillers}
         return feeds, {name: planned(total_of(blend)) for name, blend in table.liftings.items()}
 
-    def _feed_costs(self, table: TransportTable, row: Distiller) -> Iterator[Sum]:
-        model, hours = table.model, self.hours[row.name]
-        feeds = [table.feed(row.name, b) for b in range(BUCKETS)]
-        total, (low, high) = Sum.of(feeds), self._totals(row)
-        for feed, own, bucket in zip(feeds, hours, pairwise(self.times)):
-            least, most = self._fed(row.name, *bucket)
-            model.between(None, feed, most / self.unit)
-            yield model.excess(least / self.unit - feed) * UNMET
-            yield model.distance(feed, total * (own / (sum(hours) or 1))) * (RANK_RATIO**-4 / 10)
+    def _penalties(self, table: TransportTable) -> Iterator[Sum]:
+        """Adds the plant's ceilings and yields the costs of missing its floors, so that there is always a plan."""
+        plant, model = self.plant, table.model
+        for row in plant.case.distillers:
+            yield from self._feed_penalties(table, row)
+        for name, blend in table.liftings.items():
+            wanted = plant.vessels[name].quantity / self.unit
+            model.at_most(total_of(blend), wanted)
+            if plant.deadline(name) < inf:
+                yield (wanted - total_of(blend)) * UNMET
+        for excess, _ in self._production(table):
+            yield model.excess(excess) * UNMET
+        yield model.excess(_must_stay(plant) / self.unit - table.stocks[-1]) * UNSTOCKED
+        if least := _least_stock(plant):
+            for stock in table.stocks:
+                yield model.excess(least / self.unit - stock) * UNSTOCKED
+
+    def _feed_penalties(self, table: TransportTable, row: Distiller) -> Iterator[Sum]:
+        plant, model, name = self.plant, table.model, row.name
+        hours = [plant.hours_in_service(name, *bucket) for bucket in table.buckets]
+        feeds = table.feeds(name)
+        total = Sum.of(feeds)
+        for feed, in_service, bucket in zip(feeds, hours, table.buckets):
+            model.between(None, feed, self._most_fed(name, *bucket) / self.unit)
+            yield model.excess(plant.least_fed(name, *bucket) / self.unit - feed) * UNMET
+            yield model.distance(feed, total * (in_service / (sum(hours) or 1))) * UNSTEADY
+        low, high = total_feed(row)
         model.between(None, total, high / self.unit)
         yield model.excess(low / self.unit - total) * UNMET
 
+    def _most_fed(self, name: str, start: float, end: float) -> float:
+        most = 0.0
+        for since, until, plant in self.plant.stretches(start, end):
+            if hours := plant.hours_in_service(name, since, until):
+                most += _top_rate(plant, name) * hours
+        return most
+
     def _production(self, table: TransportTable) -> Iterator[tuple[Sum, Blend]]:
-        """The excess over each end of each row, in the range of the cut's yields, and the feed that yields it."""
+        """Yields the excess over each end of each row of production, and the feed that makes the cut."""
         for row in self.plant.case.production:
             feed, yields = table.distilled(*self.plant.window(row)), self.plant.yields(row.cut)
-            spread = max(yields.values()) - min(yields.values()) or 1.0
-            for sign, limit in zip((-1, 1), row.quantity):
-                if limit is not None:
-                    yield (worth_of(feed, yields) - limit / self.unit) * (sign / spread), feed
-
-    def _must_stay(self) -> float:
-        """In the lines, and in tanks that can be refilled, at the horizon."""
-        refilled = (tank for tank in self.plant.case.tanks if tank.closing_stock and self.plant.sources[tank.name])
-        closing = sum(max(0.0, ((tank.closing_stock or (0, 0))[0] or 0.0) - tank.heel) for tank in refilled)
-        return max(closing, self._least_stock()) + sum(line.holdup for line in self.plant.case.pipelines)
+            for sign, limit in signed(row.quantity):
+                yield (worth_of(feed, yields) - limit / self.unit) * (sign / spread_of(yields)), feed
 
     def _cost(self, table: TransportTable, metric: str) -> Sum | None:
-        if metric == "lifted":
-            return Sum.of(map(total_of, table.liftings.values())) * -1 if table.liftings else None
-        prices = {(r.name, c): unit_cost(self.plant, metric, r.name, c) for r in self.rows for c in self.plant.crudes}
-        if not (dearest := max(map(abs, prices.values()), default=0.0)):
-            return None
-        cells = ((name, crude, quantity) for (name, _), own in table.cells.items() for crude, quantity in own)
-        return Sum.of(quantity * (prices[name, crude] / dearest) for name, crude, quantity in cells)
-
-    def pace(self, name: str, feeds: list[float]) -> Pace:
-        """Within a bucket it is nothing in an outage, and otherwise equally far from the least rate to the top."""
+        """Returns the part of a metric that the table decides, if any, scaled so that the dearest unit costs 1."""
         plant = self.plant
-        times = sorted({*self.times, *plant.changes, *(time for span in plant.outages[name] for time in span)})
-        parts = []
-        for start, end in pairwise(times):
-            bucket = bisect_left(self.times, end) - 1
-            least, most = self._fed(name, *self.times[bucket : bucket + 2])
-            low, high = self._fed(name, start, end)
-            spare = max(0.0, feeds[bucket] - least)
-            if feeds[bucket] >= most * (1 - 1e-6) or most <= least:
-                parts.append(high)
-            elif most < inf:
-                parts.append(low + (high - low) * spare / (most - least))
-            else:
-                parts.append(
-                    min(high, low + spare * plant.hours_in_service(name, start, end) / self.hours[name][bucket])
-                )
-        return Pace(tuple(times), tuple(accumulate(parts, initial=0.0)))
+        if metric == "lifted" and table.liftings:
+            return Sum.of(map(total_of, table.liftings.values())) * -1
+        prices = {
+            (name, crude): unit_cost(plant, metric, name, crude) for name in plant.distillers for crude in plant.crudes
+        }
+        dearest = max(map(abs, prices.values()), default=0.0)
+        if not dearest:
+            return None
+        return Sum.of(
+            quantity * (prices[name, crude] / dearest)
+            for (name, _), blend in table.cells.items()
+            for crude, quantity in blend
+        )
 
     def prices(
         self, feeds: dict[str, list[float]], liftings: dict[str, float], budget: Budget
     ) -> list[dict[str, float]] | None:
-        """A crude is dear if more of it would leave more room to the limits, or more feed to spare."""
+        """Returns the crudes' prices. A crude is dear if more of it would leave room to a limit, or feed to spare."""
         table = TransportTable(self.plant, self.times, self.arrivals, self.unit)
-        worth = []
+        model, worth = table.model, []
         for excess, blend in self._production(table):
-            table.keep_clear(excess - (missed := table.model.variable()), blend)
-            worth.append(missed * -3.0)
+            missed = model.variable()
+            table.keep_clear(excess - missed, blend)
+            worth.append(missed * -PLANNED)
         for name, blend in table.liftings.items():
-            table.model.at_most(total_of(blend), liftings[name] / self.unit)
-            worth.append(total_of(blend) * 3.0)
-        worth += table.headroom
-        for name, own in feeds.items():
-            for bucket, feed in enumerate(own):
-                steps = [(table.model.variable(0.0, share * feed / self.unit), w) for share, w in ((1.0, 3.0), *SPARE)]
-                table.model.equal(table.feed(name, bucket), Sum.of(step for step, _ in steps))
-                worth += [step * each for step, each in steps]
-        return table.prices(Sum.of(worth), budget)
+            model.at_most(total_of(blend), liftings[name] / self.unit)
+            worth.append(total_of(blend) * PLANNED)
+        for name, by_bucket in feeds.items():
+            for feed, planned in zip(table.feeds(name), by_bucket):
+                steps = {model.variable(0.0, share * planned / self.unit): price for share, price in FEED_STEPS}
+                model.equal(feed, Sum.of(steps))
+                worth += [step * price for step, price in steps.items()]
+        return table.prices(Sum.of(worth + table.headroom), budget)

@@ -1,202 +1,190 @@
 """The rate LP: how much each distiller can run in each time bucket.
 
-Crude flows from lots to distillers, so a group of distillers that shares a crude cannot count it twice. On a relaxed
-`Supply` every schedule satisfies these constraints, which makes the LP a source of bounds and proofs too.
+Crude flows from lots to distillers, so a group of distillers that shares a crude cannot count it twice. Every schedule
+satisfies these constraints, which makes the LP a source of bounds and proofs too.
 """
 
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
-from crudeflow.hierarchy.buckets import Buckets
+from crudeflow.hierarchy.buckets import SHORTEST_BUCKET, Buckets, Feed, per_bucket
+from crudeflow.hierarchy.figures import feed_capacity, heel_held, total_feed
 from crudeflow.hierarchy.quality_rows import Qualities
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
-from crudeflow.model.case import Distiller
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Pace, unit_cost
+from crudeflow.model.plant import Plant
+from crudeflow.model.reach import spread
 from crudeflow.model.words import some
 from crudeflow.petri.highs_calls import THREADS
+from crudeflow.transport.limits import closed
 
-_EXACT = {"mip_rel_gap": 0.0, "mip_max_nodes": 200}  # with integers, only a finished search gives a bound
+OPTIONS = {
+    "solver": cp.HIGHS,
+    "canon_backend": cp.SCIPY_CANON_BACKEND,
+    "mip_rel_gap": 0.0,  # with integers, only a finished search gives a bound
+    "mip_max_nodes": 200,
+}
+LONGEST_SOLVE = 1e9  # seconds, in place of no limit
+ROUNDING = 1e-13  # the share of its optimum that an objective may lose to those ranked after it
 
 
-@dataclass(frozen=True)
-class Requirement:
-    """A quantity that a distiller must have had by some hour: of one crude, or of any."""
+class Requirement(NamedTuple):
+    """A requirement says what a distiller must have had by the end of each bucket: of one crude, or of any."""
 
-    distiller: str
+    feed: Feed
     crude: str | None
-    bucket: int
-    quantity: float
+    quantities: Any
     why: str
 
 
 class RateModel(Buckets):
+    """The rate LP has its ceilings in `constraints`. Its `floors` are apart, so that a proof can relax them."""
+
     def __init__(self, supply: Supply, budget: Budget, leeway: float = 0.0) -> None:
         super().__init__(supply)
         self.budget = budget
-        self.least = self.by_bucket(lambda row: row.min_rate)
-        self.constraints = [*self._crude_balance(), *self._line_capacity()]
+        self.all_oil = sum(lot.quantity for lot in supply.lots)
+        self.constraints = [*self._lot_balances(), *self._line_capacity()]
         self.qualities = Qualities(self, leeway)
-        self.constraints += [*self.qualities.constraints, *self._ceilings()]
-        self.needs = [need for row in self.rows for need in self._needs(row)]
+        self.constraints += self.qualities.constraints
+        self.needs: list[Requirement] = []
+        for feed in self.feeds:
+            self.constraints += self._ceilings(feed)
+            self.needs += [need for need in self._needs(feed) if need.quantities.any()]
 
-    def _by_distiller(self, weights: Iterable[float]) -> Any:
-        entries = ((self.index[name], p, w) for p, ((_, name), w) in enumerate(zip(self.pairs, weights)) if w)
-        return self.sums(len(self.rows), entries)
+    def _lot_balances(self) -> Iterator[Any]:
+        """Yields the rows that share each lot among the distillers and the lines and heels that must stay full."""
+        lots = self.supply.lots
+        if not lots:
+            return
+        taken = cp.Constant(np.zeros(len(lots)))
+        for feed in self.supplied:
+            taken += np.eye(len(lots))[:, [feed.name in lot.available for lot in lots]] @ feed.by_lot
+        for name, quantity in self.supply.held.items():
+            stays = cp.multiply([float(name in lot.refills) for lot in lots], cp.Variable(len(lots), nonneg=True))
+            taken += stays
+            yield self.label(f"{name} is never left empty", cp.sum(stays) >= quantity / self.unit)
+        yield taken <= np.array([lot.quantity for lot in lots]) / self.unit
+        for why, quantity in self._kept_back():
+            yield self.label(why, cp.sum(taken) <= max(0, self.all_oil - quantity) / self.unit)
 
-    def _crude_balance(self) -> Iterable[Any]:
-        lots, (count, buckets) = self.supply.lots, self.hours.shape
-        firsts = zip(self.pairs, self.first_bucket)
-        arriving = ((self.index[d] * buckets + b, p, 1.0) for p, ((_, d), b) in enumerate(firsts) if b < buckets)
-        yield self.fed <= cp.cumsum(cp.reshape(self.sums(count * buckets, arriving), (count, buckets), "C"), axis=1)
-        yield self.totals == self._by_distiller([1.0] * len(self.pairs))
-        if lots:
-            number = {lot: i for i, lot in enumerate(lots)}
-            taken = self.sums(len(lots), ((number[lot], p, 1.0) for p, (lot, _) in enumerate(self.pairs)))
-            for name, quantity in self.supply.held.items():
-                stays = cp.multiply([float(name in lot.refills) for lot in lots], cp.Variable(len(lots), nonneg=True))
-                taken += stays
-                yield self.label(f"{name} is never left empty", cp.sum(stays) >= quantity / self.unit)
-            yield taken <= np.array([lot.quantity for lot in lots]) / self.unit
-            for why, quantity in self._kept_back():
-                yield self.label(why, cp.sum(taken) <= max(0, sum(lot.quantity for lot in lots) - quantity) / self.unit)
-
-    def _kept_back(self) -> Iterable[tuple[str, float]]:
-        """Oil that no distiller can have, whichever it is."""
+    def _kept_back(self) -> Iterator[tuple[str, float]]:
+        """Yields quantities of oil that no distiller can have, whichever oil it is, each with the reason."""
         plant = self.plant
-        due = {name: row.quantity for name, row in plant.lifters.items() if plant.deadline(name) < inf}
+        due = [name for name in plant.lifters if plant.deadline(name) < inf]
+        lifted = sum(plant.lifters[name].quantity for name in due)
         if due:
-            yield f"{some(list(due))} must load {plant.amount(sum(due.values()))}", sum(due.values())
+            yield f"{some(due)} must load {plant.amount(lifted)}", lifted
         for row in plant.case.stock_limits:
-            heels = sum(min(plant.tanks[name].heel, plant.tanks[name].level) for name in row.tanks)
-            if (least := row.quantity[0] or 0.0) > heels:
-                yield f"{some(row.tanks)} must keep {plant.amount(least)}", least - heels + sum(due.values())
+            least, _ = closed(row.quantity)
+            heels = sum(heel_held(plant.tanks[name]) for name in row.tanks)
+            if least > heels:
+                yield f"{some(row.tanks)} must keep {plant.amount(least)}", least - heels + lifted
 
-    def _line_capacity(self) -> Iterable[Any]:
-        plant, supply = self.plant, self.supply
-        for cut, reaches in supply.bottlenecks.items():
-            lines = [plant.pipelines[name] for name in plant.pipelines if name in cut]
-            lag = 0.0
-            if not supply.relaxed:  # what is pumped last cannot settle and be fed by the same hour
-                settling = min((plant.tanks[t].settling for t in plant.charging_tanks), default=0)
-                lag = settling + supply.caution * plant.usual_lot / sum(line.max_rate for line in lines)
-            carried = [
-                sum(line.max_rate * plant.hours_in_service(line.name, 0, time - lag) for line in lines)
-                for time in self.times[1:]
-            ]
-            at_hand = self._by_distiller(float(lot.place in reaches[name]) for lot, name in self.pairs)
-            piped = cp.pos(self.fed - cp.reshape(at_hand, (len(self.rows), 1), "C") @ np.ones((1, len(carried))))
-            limit = " and ".join(
-                f"{line.name} carries at most {line.max_rate:,g} {plant.case.unit}/h" for line in lines
-            )
-            yield self.label(limit, cp.sum(piped, axis=0) <= np.array(carried) / self.unit)
+    def _line_capacity(self) -> Iterator[Any]:
+        """Yields a row for each cut of pipelines: what is fed beyond the lots on its near side has crossed it."""
+        plant = self.plant
+        for cut in _cuts(plant):
+            piped = cp.Constant(0)
+            for feed in self.feeds:
+                near = _upstream(plant, feed.name, cut)
+                piped += cp.pos(feed.so_far - np.array([lot.place in near for lot in feed.lots]) @ feed.by_lot)
+            lines = [line for line in plant.case.pipelines if line.name in cut]
+            carried = sum(line.max_rate * per_bucket(self.times, plant.hours_in_service, line.name) for line in lines)
+            limits = (f"{line.name} carries at most {line.max_rate:,g} {plant.case.unit}/h" for line in lines)
+            yield self.label(" and ".join(limits), piped <= np.cumsum(carried) / self.unit)
 
-    def _ceilings(self) -> Iterable[Any]:
-        everything = sum(lot.quantity for lot in self.supply.lots)
-        most = self.by_bucket(lambda row: self._top_rate(row, everything))
-        yield self.feed <= np.where(np.isinf(most), everything, most) / self.unit
-        for i, row in enumerate(self.rows):
-            if row.demand and row.demand[1] is not None:
-                yield self.totals[i] <= row.demand[1] / self.unit
-            if row.parcels is not None:
-                yield self.totals[i] <= sum(parcel.quantity for parcel in row.parcels) / self.unit
+    def most(self, feed: Feed) -> Any:
+        """Returns the most that a distiller can take in each bucket."""
+        return np.nan_to_num(per_bucket(self.times, feed_capacity, self.plant, feed.name), posinf=self.all_oil)
 
-    def _top_rate(self, row: Distiller, everything: float) -> float:
-        links = sorted(self.plant.links[s, row.name].max_rate or inf for s in self.plant.sources[row.name])
-        inlets = row.max_inlets + bool(row.overlap) if self.supply.relaxed else 1
-        top = min(row.max_rate or inf, sum(links[-inlets:]))
-        return top if top < inf or self.supply.relaxed else max(row.min_rate, 3 * everything / self.plant.horizon)
+    def _ceilings(self, feed: Feed) -> Iterator[Any]:
+        """Yields the rows that hold a feed to the lots that have come, to its top rate and to its total."""
+        yield feed.so_far <= cp.cumsum(feed.arrives @ feed.by_lot)
+        yield feed.total == cp.sum(feed.by_lot)
+        yield feed.by_bucket <= self.most(feed) / self.unit
+        most_in_all = min(total_feed(feed.row)[1], closed(feed.row.demand)[1])
+        if most_in_all < inf:
+            yield feed.total <= most_in_all / self.unit
 
-    def _needs(self, row: Distiller) -> Iterable[Requirement]:
-        hours, last = np.cumsum(self.hours[self.index[row.name]]), len(self.times) - 2
-        for bucket, least in enumerate(np.cumsum(self.least[self.index[row.name]])):
-            if least or row.min_rate:
-                yield Requirement(row.name, None, bucket, least, "at the least rate")
-        if row.demand and row.demand[0]:
-            yield Requirement(row.name, None, last, row.demand[0], "to meet demand")
-        if row.parcels:
-            total = sum(parcel.quantity for parcel in row.parcels)
-            yield Requirement(row.name, None, last, total, "for the given parcels")
-            if row.max_inlets > 1:  # feeds side by side need not keep to the order of their starts
-                hours = hours[-1:]
-            for b, h in enumerate(hours, last + 1 - len(hours)):
-                h -= row.overlap  # the next parcel may start that much early
-                done = max(row.min_rate * h, total - (row.max_rate or inf) * (hours[-1] - h) if b < last else total)
-                due: dict[str, float] = {}
-                for parcel in row.parcels:
-                    due[parcel.crude] = due.get(parcel.crude, 0) + max(0, min(done, parcel.quantity))
-                    done -= parcel.quantity
-                yield from (Requirement(row.name, c, b, q, "for the given parcels") for c, q in due.items() if q)
+    def _needs(self, feed: Feed) -> Iterator[Requirement]:
+        row = feed.row
+        at_horizon = np.array(self.times[1:]) == self.plant.horizon
+        yield Requirement(feed, None, np.cumsum(feed.least), "at the least rate")
+        yield Requirement(feed, None, at_horizon * closed(row.demand)[0], "to meet demand")
+        if not row.parcels:
+            return
+        total, _ = total_feed(row)
+        yield Requirement(feed, None, at_horizon * total, "for the given parcels")
+        hours = np.cumsum(feed.hours) - row.overlap  # the next parcel may start that much early
+        done = np.maximum(row.min_rate * hours, at_horizon * total)
+        if row.max_rate:
+            done = np.maximum(done, total - row.max_rate * (feed.hours.sum() - hours))
+        if row.max_inlets > 1:  # feeds side by side need not keep to the order of their starts
+            done *= at_horizon
+        due: dict[str, Any] = defaultdict(float)
+        for parcel in row.parcels:
+            due[parcel.crude] += np.clip(done, 0, parcel.quantity)
+            done -= parcel.quantity
+        for crude, quantities in due.items():
+            yield Requirement(feed, crude, quantities, "for the given parcels")
 
-    def surplus(self, needs: Sequence[Requirement]) -> Any:
-        """What each need gets beyond its quantity."""
-        buckets = self.hours.shape[1]
-        cells = [
-            (n, self.index[need.distiller] * buckets + need.bucket) for n, need in enumerate(needs) if not need.crude
-        ]
-        pick = sparse.csr_array(
-            ([1.0] * len(cells), tuple(zip(*cells)) or ((), ())), shape=(len(needs), self.hours.size)
-        )
-        of_crude = (
-            (n, p, 1.0)
-            for n, need in enumerate(needs)
-            if need.crude
-            for p, (lot, name) in enumerate(self.pairs)
-            if (name, lot.crude) == (need.distiller, need.crude) and self.first_bucket[p] <= need.bucket
-        )
-        gets = pick @ cp.vec(self.fed, "C") + self.sums(len(needs), of_crude)
-        return gets - np.array([need.quantity for need in needs]) / self.unit
+    def surplus(self, need: Requirement) -> Any:
+        """Returns what a distiller can have had beyond a requirement, by the end of each bucket."""
+        feed, had = need.feed, need.feed.so_far
+        if need.crude:
+            had = cp.cumsum((feed.arrives * feed.lots_of(need.crude)) @ feed.by_lot)
+        return had - need.quantities / self.unit
 
     def floors(self) -> list[Any]:
-        opening = np.zeros(self.use.size)  # a first tank feeds until it is empty, alone but for two overlaps
-        for p, (lot, name) in enumerate(self.pairs):
-            row = self.plant.distillers[name]
-            if lot.first_for and row.max_inlets == 1:
-                opening[p] = min(
-                    lot.quantity, row.min_rate * max(0, self.hours[self.index[name]].sum() - 2 * row.overlap)
-                )
-        return [
-            self.feed >= self.least / self.unit,
-            self.use >= opening / self.unit,
-            *self.qualities.demands,
-            *(surplus >= 0 for _, surplus in self.qualities.production),
-            *([self.surplus(self.needs) >= 0] if self.needs else []),
-        ]
+        """Returns the rows for all that must be fed, sent and made."""
+        rows = [self.surplus(need) >= 0 for need in self.needs] + self.qualities.demands
+        rows += [surplus >= 0 for _, surplus in self.qualities.production]
+        for feed in self.feeds:
+            rows.append(feed.by_bucket >= feed.least / self.unit)
+            # A first tank feeds until it is empty, and alone but for two overlaps.
+            alone = feed.row.min_rate * max(0, feed.hours.sum() - 2 * feed.row.overlap)
+            for index, lot in enumerate(feed.lots):
+                if lot.first_for and feed.row.max_inlets == 1:
+                    rows.append(feed.by_lot[index] >= min(lot.quantity, alone) / self.unit)
+        return rows
 
     def cost(self, metric: str) -> tuple[Any | None, float]:
-        """The part of a metric that depends on who distils what, if any, signed to be minimised, and its unit."""
-        weights = np.array([*(unit_cost(self.plant, metric, name, lot.crude) for lot, name in self.pairs), 0])
-        misses = self.qualities.off_target() if "target_cost" in terms(metric) else []
-        if not (largest := max([float(np.abs(weights).max()), *(price for price, _ in misses)])):
+        """Returns the part of a metric that depends on who distils what, if any, and the unit that it is in.
+
+        It is signed to be minimised.
+        """
+        priced = [
+            (np.array([unit_cost(self.plant, metric, feed.name, crude) for crude in feed.crudes]), feed.by_lot)
+            for feed in self.supplied
+        ]
+        if "target_cost" in terms(metric):
+            priced += self.qualities.off_target()
+        dearest = max((float(np.abs(prices).max()) for prices, _ in priced), default=0.0)
+        if not dearest:
             return None, self.unit
-        return weights / largest @ self.use + sum(price / largest * miss for price, miss in misses), self.unit * largest
+        cost = sum(cp.sum(cp.multiply(prices / dearest, quantities)) for prices, quantities in priced)
+        return cost, self.unit * dearest
 
     def minimise(self, objective: Any, extra: list[Any]) -> float | None:
-        """None if no optimum is proved."""
+        """Returns the least value of an objective under the ceilings and the extra rows, if HiGHS proves one."""
         problem = cp.Problem(cp.Minimize(objective), self.constraints + extra)
         # Presolve now and then calls a feasible LP infeasible, and a host program may have fixed the threads.
         for presolve, threads in (("choose", THREADS), ("off", 0)):
             self.budget.check()
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    options = {
-                        "presolve": presolve,
-                        "threads": threads,
-                        "time_limit": min(self.budget.left, 1e9),
-                        **_EXACT,
-                    }
-                    problem.solve(solver=cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, **options)
-            except (cp.SolverError, ValueError):  # the second is how cvxpy passes on HiGHS's status *unknown*
-                continue
+            seconds = min(self.budget.left, LONGEST_SOLVE)
+            # A ValueError is how cvxpy passes on HiGHS's status *unknown*.
+            with suppress(cp.SolverError, ValueError), warnings.catch_warnings(action="ignore"):
+                problem.solve(presolve=presolve, threads=threads, time_limit=seconds, **OPTIONS)
             if problem.status == cp.OPTIMAL:
                 return float(problem.value)
             if problem.status == cp.USER_LIMIT:
@@ -205,36 +193,47 @@ class RateModel(Buckets):
         return None
 
 
-def best_paces(supply: Supply, objective: Sequence[str], budget: Budget, ease: float = 0) -> dict[str, Pace] | None:
-    """The steadiest rates among those best for the objective. `ease` moves the top rates towards the least."""
+def _upstream(plant: Plant, distiller: str, cut: frozenset[str]) -> set[str]:
+    """Returns the equipment from which oil reaches a distiller without passing any pipeline of the cut."""
+    return spread([distiller], plant.sources, lambda name: name not in cut)
+
+
+def _cuts(plant: Plant) -> list[frozenset[str]]:
+    """Returns the likely bottlenecks: each pipeline, the last pipelines before each distiller, and all of the last."""
+    lines = frozenset(plant.pipelines)
+    last = [
+        lines & {source for place in _upstream(plant, name, lines) for source in plant.sources[place]}
+        for name in plant.distillers
+    ]
+    cuts = [*(frozenset([line]) for line in plant.pipelines), *last, frozenset().union(*last)]
+    return [cut for cut in dict.fromkeys(cuts) if cut]
+
+
+def best_paces(supply: Supply, objective: Sequence[str], budget: Budget) -> dict[str, Pace] | None:
+    """Returns the steadiest rates among those best for the objective, or None if no rates keep the plant running."""
     model = RateModel(supply, budget)
-    rules = model.floors()
-    if ease:
-        if model.minimise(-cp.sum(model.feed), rules) is None:
-            return None
-        least = np.array([row.min_rate for row in model.rows]) * model.hours.sum(axis=1) / model.unit
-        for need in model.needs:
-            least[model.index[need.distiller]] = max(least[model.index[need.distiller]], need.quantity / model.unit)
-        rules.append(model.totals <= least + (1 - ease) * np.maximum(0, model.totals.value - least) + 1e-9)
-    top = np.array([row.max_rate or inf for row in model.rows])[:, None] * np.maximum(model.hours, 1e-300) / model.unit
-    feed = None
-    for metric in dict.fromkeys([*objective, "throughput"]):
-        if (cost := model.cost(metric)[0]) is None:
-            continue
-        if (value := model.minimise(cost, rules)) is None:
+    rules, paces = model.floors(), None
+    for cost in _ranked_costs(model, objective):
+        least = model.minimise(cost, rules)
+        if least is None:
             break
-        feed = model.feed.value
-        rules.append(cost <= value + 1e-13 * abs(value))
-        if "throughput" in terms(metric):
-            break
-    if feed is None:
-        if model.minimise(0, rules) is None:
-            return None
-        feed = model.feed.value
-    if not np.all(feed >= top * (1 - 1e-9) - 1e-12):
-        shares = model.hours / np.maximum(model.hours.sum(axis=1, keepdims=True), 1e-9)
-        even = cp.multiply(cp.reshape(model.totals, (len(model.rows), 1), "C") @ np.ones((1, shares.shape[1])), shares)
-        if model.minimise(cp.sum(cp.abs(model.feed - even)), rules) is not None:
-            feed = model.feed.value
-    fed = np.cumsum(np.clip(feed, 0, top), axis=1) * model.unit
-    return {row.name: Pace(tuple(model.times), (0.0, *own.tolist())) for row, own in zip(model.rows, fed)}
+        rules.append(cost <= least + ROUNDING * abs(least))
+        paces = {}
+        for feed in model.feeds:
+            fed = np.cumsum(np.clip(feed.by_bucket.value * model.unit, 0, model.most(feed)))
+            paces[feed.name] = Pace(tuple(model.times), (0.0, *fed.tolist()))
+    return paces
+
+
+def _ranked_costs(model: RateModel, objective: Sequence[str]) -> Iterator[Any]:
+    """Yields the objectives up to the throughput, and then the distance of the feeds from steady rates."""
+    for metric in [*objective, "throughput"]:
+        cost, _ = model.cost(metric)
+        if cost is not None:
+            yield cost
+            if "throughput" in terms(metric):
+                break
+    yield sum(
+        cp.norm1(feed.by_bucket - feed.total * feed.hours / max(feed.hours.sum(), SHORTEST_BUCKET))
+        for feed in model.feeds
+    )

@@ -1,94 +1,120 @@
-"""Proofs of shortage, from the rate LP on a relaxed supply."""
+"""Proofs of shortage. The rate LP minimises what is missing of its floors, and its duals say why."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
+from crudeflow.hierarchy.buckets import Feed
 from crudeflow.hierarchy.rates import RateModel, Requirement
 from crudeflow.model.words import hour, listed
 
+LEAST_PRICE = 1e-7  # a smaller dual is only rounding
+
+
+class _Due(NamedTuple):
+    """A due is one bucket of a requirement."""
+
+    feed: Feed
+    crude: str | None
+    bucket: int
+    quantity: float
+    when: str
+
 
 def shortage(model: RateModel) -> str | None:
-    """Who is short of what, by when and by how much, if that is more than the format's tolerances could hide."""
+    """Returns who is short of what, by when and by how much, if that is more than the tolerances could hide."""
     totals = [need for need in model.needs if not need.crude]
     by_crude = [need for need in model.needs if need.crude]
-    fed = [model.surplus(totals) >= 0] if totals else []
-    return _shortage(model, totals, []) or _shortage(model, by_crude, fed) or _unmade(model, fed)
+    fed = [model.surplus(need) >= 0 for need in totals]
+    return _unfed(model, totals, []) or _unfed(model, by_crude, fed) or _unmade(model, fed)
+
+
+def _least_missing(model: RateModel, shortfalls: list[Any], rows: list[Any]) -> float:
+    """Returns the least sum of the shortfalls under these rows, or 0 if that is not known."""
+    if not shortfalls:
+        return 0.0
+    return (model.minimise(sum(shortfalls), rows) or 0.0) * model.unit
+
+
+def _because(model: RateModel) -> str:
+    """Returns a clause that names the constraints which have a price in the last solve."""
+    limits = [why for why, row in model.labelled if np.max(np.abs(row.dual_value)) > LEAST_PRICE]
+    if not limits:
+        return ""
+    return f", because {listed(dict.fromkeys(limits))}"
 
 
 def _unmade(model: RateModel, given: list[Any]) -> str | None:
-    """The production that no schedule can reach."""
-    if not model.qualities.production:
+    """Returns the production that no schedule can reach."""
+    plant, production = model.plant, model.qualities.production
+    shortfalls = [cp.Variable(nonneg=True) for _ in production]
+    met = [surplus + short >= 0 for (_, surplus), short in zip(production, shortfalls)]
+    missing = _least_missing(model, shortfalls, met + given)
+    if not missing:
         return None
-    plant, (rows, surpluses) = model.plant, zip(*model.qualities.production)
-    short = cp.Variable(len(rows), nonneg=True)
-    met = cp.hstack(surpluses) + short >= 0
-    missing = (model.minimise(cp.sum(short), [met, *given]) or 0) * model.unit
-    binding = [row for row, price in zip(rows, np.ravel(met.dual_value)) if price > 1e-7] if missing else []
-    wanted = sum(row.quantity[0] for row in binding)
+    wanted, dues = 0.0, []
+    for (row, _), floor in zip(production, met):
+        if floor.dual_value > LEAST_PRICE:
+            least, (start, end) = row.quantity[0] or 0.0, plant.window(row)
+            wanted += least
+            dues.append(f"{plant.amount(least)} of {row.cut} from hour {hour(start)} to {hour(end)}")
     if not plant.exceeds(wanted, wanted - missing):
         return None
-    dues = (
-        f"{plant.amount(row.quantity[0])} of {row.cut} from hour {' to '.join(map(hour, plant.window(row)))}"
-        for row in binding
-    )
     most = f"at most {plant.amount(wanted - missing)} can be made{_because(model)}"
     return f"The distillers must yield {listed(dues)}, but {most}: short by {plant.amount(missing)}."
 
 
-def _because(model: RateModel) -> str:
-    limits = [why for why, rule in model.labelled if np.max(np.abs(rule.dual_value)) > 1e-7]
-    return f", because {listed(dict.fromkeys(limits))}" if limits else ""
-
-
-def _shortage(model: RateModel, needs: Sequence[Requirement], given: list[Any]) -> str | None:
-    if not needs:
+def _unfed(model: RateModel, needs: list[Requirement], given: list[Any]) -> str | None:
+    """Returns the requirements that no schedule can meet. Those of one distiller and crude share a shortfall."""
+    shortfalls = {(need.feed, need.crude): cp.Variable(nonneg=True) for need in needs}
+    met = [model.surplus(need) + shortfalls[need.feed, need.crude] >= 0 for need in needs]
+    missing = _least_missing(model, list(shortfalls.values()), met + given)
+    if not missing:
         return None
-    groups = {key: i for i, key in enumerate(dict.fromkeys((need.distiller, need.crude) for need in needs))}
-    members = [groups[need.distiller, need.crude] for need in needs]
-    short = cp.Variable(len(groups), nonneg=True)
-    met = model.surplus(needs) + sparse.csr_array(([1.0] * len(needs), (range(len(needs)), members))) @ short >= 0
-    missing = (model.minimise(cp.sum(short), [met, *given]) or 0) * model.unit
-
-    # The needs with a price are those that the shortage hangs on: without the others it would be just as large.
-    priced = [need for need, price in zip(needs, np.ravel(met.dual_value)) if price > 1e-7] if missing else []
-    binding = list({(need.distiller, need.crude): need for need in sorted(priced, key=lambda n: n.quantity)}.values())
-    plant, wanted = model.plant, sum(need.quantity for need in binding)
+    plant, binding = model.plant, _binding(model, needs, met)
+    wanted = sum(due.quantity for due in binding)
     if not plant.exceeds(wanted, wanted - missing):
         return None
-
-    binding.sort(key=lambda need: model.index[need.distiller])
     demand, supply = _demand_words(model, binding, wanted), _supply_words(model, binding, wanted - missing)
     return f"{demand}, but {supply}{_because(model)}: short by {plant.amount(missing)}."
 
 
-def _demand_words(model: RateModel, binding: list[Requirement], wanted: float) -> str:
-    amount = model.plant.amount
-    dues = [f"by hour {hour(model.times[need.bucket + 1])} {need.why}" for need in binding]
-    if len(set(dues)) == 1 and not binding[0].crude:
-        names = list(dict.fromkeys(need.distiller for need in binding))
-        verb = "needs" if len(names) == 1 else "need"
-        return f"{listed(names)} {verb} {amount(wanted)} {dues[0]}"
+def _binding(model: RateModel, needs: list[Requirement], met: list[Any]) -> list[_Due]:
+    """Returns the largest due with a price of each distiller and crude. Those without do not add to the shortage."""
+    priced = []
+    for (feed, crude, quantities, why), floor in zip(needs, met):
+        for bucket in np.flatnonzero((floor.dual_value > LEAST_PRICE) & (quantities > 0)).tolist():
+            when = f"by hour {hour(model.times[bucket + 1])} {why}"
+            priced.append(_Due(feed, crude, bucket, quantities[bucket], when))
+    priced.sort(key=lambda due: (model.feeds.index(due.feed), due.quantity))
+    return list({(due.feed, due.crude): due for due in priced}.values())
+
+
+def _demand_words(model: RateModel, binding: list[_Due], wanted: float) -> str:
+    amount, first = model.plant.amount, binding[0]
+    if len(binding) > 1 and all(due.when == first.when and not due.crude for due in binding):
+        return f"{listed(due.feed.name for due in binding)} need {amount(wanted)} {first.when}"
     demands = []
-    for need, due in zip(binding, dues):
-        of_crude = f" of {need.crude}" if need.crude else ""
-        demands.append(f"{need.distiller} needs {amount(need.quantity)}{of_crude} {due}")
+    for due in binding:
+        what = amount(due.quantity)
+        if due.crude:
+            what += f" of {due.crude}"
+        demands.append(f"{due.feed.name} needs {what} {due.when}")
     return listed(demands)
 
 
-def _supply_words(model: RateModel, binding: list[Requirement], most: float) -> str:
-    plant = model.plant
-    crudes = {
-        lot.crude
-        for (lot, name), first in zip(model.pairs, model.first_bucket)
-        for need in binding
-        if name == need.distiller and first <= need.bucket and need.crude in (None, lot.crude)
+def _supply_words(model: RateModel, binding: list[_Due], most: float) -> str:
+    in_time = {
+        crude
+        for due in binding
+        for crude, first_bucket in zip(due.feed.crudes, due.feed.first_bucket)
+        if first_bucket <= due.bucket and due.crude in (None, crude)
     }
-    alone = len({need.distiller for need in binding}) == 1
-    them, they_take = ("it", "it takes") if alone else ("them", "they take")
-    if crudes:
-        return f"at most {plant.amount(most)} of {listed(c for c in plant.crudes if c in crudes)} can reach {them}"
-    return f"no crude that {they_take} can reach {them} by then"
+    them, they_take = "them", "they take"
+    if len({due.feed for due in binding}) == 1:
+        them, they_take = "it", "it takes"
+    if not in_time:
+        return f"no crude that {they_take} can reach {them} by then"
+    crudes = listed(crude for crude in model.plant.crudes if crude in in_time)
+    return f"at most {model.plant.amount(most)} of {crudes} can reach {them}"

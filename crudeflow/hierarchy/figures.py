@@ -1,0 +1,102 @@
+"""Figures that hold in every schedule of a plant, for the upper level's LPs and for the proofs."""
+
+from collections.abc import Iterable
+from math import inf
+
+from crudeflow.model.case import Distiller, Equipment, Tank
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.transport.limits import closed
+
+MOMENT = 10 * TIME_TOLERANCE  # hours; the format's tolerances could hide anything shorter
+
+
+def heel_held(tank: Tank) -> float:
+    """Returns the level below which a tank never falls. It may open below its heel."""
+    return min(tank.heel, tank.level)
+
+
+def opening_stock(plant: Plant, name: str) -> list[tuple[str, float]]:
+    """Returns the crudes and quantities that a tank, pipeline or vessel holds at hour 0."""
+    if name in plant.tanks:
+        return list(plant.tanks[name].contents.items())
+    if name in plant.pipelines:
+        return [(parcel.crude, parcel.quantity) for parcel in plant.pipelines[name].linefill]
+    if name in plant.vessels:
+        return [(parcel.crude, parcel.quantity) for parcel in plant.vessels[name].cargo]
+    return []
+
+
+def on_site_from(plant: Plant, name: str) -> float:
+    """Returns a vessel's hour of arrival, and 0 for other equipment."""
+    if name in plant.vessels:
+        return plant.vessels[name].arrival
+    return 0.0
+
+
+def in_service_from(plant: Plant, name: str, time: float) -> float:
+    """Returns the first hour from `time` on at which the equipment has no outage."""
+    return next((end for start, end in plant.outages[name] if start <= time < end), time)
+
+
+def first_outage(plant: Plant, *names: str) -> float:
+    """Returns the hour at which any of the equipment first goes out of service, or infinity."""
+    return min((start for name in names for start, _ in plant.outages[name]), default=inf)
+
+
+def outage_edges(plant: Plant, names: Iterable[str]) -> set[float]:
+    """Returns the hours at which any of the equipment goes out of service or comes back."""
+    return {time for name in names for outage in plant.outages[name] for time in outage}
+
+
+def in_force(plant: Plant, start: float, end: float) -> Plant:
+    """Returns the plant as its restrictions leave it between two hours, or at its loosest if they change meanwhile."""
+    (_, _, first), *later = plant.stretches(start, end)
+    if later:
+        return plant.loosest
+    return first
+
+
+def feed_capacity(plant: Plant, name: str, start: float, end: float) -> float:
+    """Returns the most that a distiller's top rate and its links let it take between two hours."""
+    links = sorted(plant.links[source, name].max_rate or inf for source in plant.sources[name])
+    through_links = sum(links[-most_inlets(plant.distillers[name]) :])
+    return plant.fed_at(lambda row: min(row.max_rate or inf, through_links), name, start, end)
+
+
+def most_inlets(row: Equipment) -> int:
+    """Returns how many sources can send to a piece of equipment at once, the outgoing tank of an overlap included."""
+    return row.max_inlets + bool(isinstance(row, Distiller) and row.overlap)
+
+
+def total_feed(row: Distiller) -> tuple[float, float]:
+    """Returns the least and the most that a distiller's parcels, or else its demand, let it take in all."""
+    if row.parcels is None:
+        return closed(row.demand)
+    total = sum(parcel.quantity for parcel in row.parcels)
+    return total, total
+
+
+def first_berthing(plant: Plant, name: str, slack: float = MOMENT) -> float:
+    """Returns the first hour at which a vessel can be alongside, if it may miss its berthing hours by `slack`."""
+    vessel = plant.vessels[name]
+    if vessel.alongside:
+        return vessel.arrival
+    opens, _ = plant.next_berthing(name, vessel.arrival - slack)
+    return max(vessel.arrival, opens)
+
+
+def least_stay(plant: Plant, name: str) -> float:
+    """Returns the fewest hours for which a vessel with a deadline is alongside."""
+    vessel = plant.vessels[name]
+    pumping = vessel.quantity / plant.pumping_rate(name)
+    if plant.deadline(name) < plant.horizon:  # the horizon may cut its berth time short
+        return max(pumping, vessel.berth_time)
+    return pumping
+
+
+def most_pumped(plant: Plant, name: str, start: float, end: float) -> float:
+    """Returns the most that a vessel can load or unload between two hours."""
+    hours = plant.hours_in_service(name, start, end)
+    if not hours:  # its rate may be infinite
+        return 0.0
+    return plant.pumping_rate(name) * hours
