@@ -1,30 +1,37 @@
 """The relaxation's variables: how much of each oil moves on each link in each bucket, and for how many hours."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
+from crudeflow.hierarchy.figures import first_berthing, heel_held, most_inlets, on_site_from, opening_stock
 from crudeflow.milp.model import Model, Sum
 from crudeflow.model import blend
 from crudeflow.model.plant import Plant
-from crudeflow.model.reach import spread
+from crudeflow.model.reach import spread, takes
 
 Pair = tuple[str, str]
 Oils = dict[str, Sum]
 NONE = Sum()
-TRACE = 1e-3  # a smaller share of a crude could be thinned until it breaks no rule
+SOURCE, TARGET = 0, 1  # the ends of a pair
+TRACE = 1e-3  # a smaller share of a crude could be thinned until any equipment takes it
+EARLY_TRACE = TRACE / 100  # and a smaller share than this until it may be distilled before it is usable
+ROUNDING = 1e-9  # hours
+OUTAGE = "there is an outage of {}"
 
 
 class Limit(NamedTuple):
-    """What a row stands for, in a proof's words. `phrase` has {} where the equipment belongs."""
+    """A limit says what a row stands for, in a proof's words. `phrase` has {} where the equipment belongs."""
 
     phrase: str
     equipment: str
 
 
 class Need(NamedTuple):
-    """Something that must be done by some hour, and the variable for what is missing of it."""
+    """A need is something that must be done by some hour, with the variable for what is missing of it."""
 
     equipment: str
     verb: str
@@ -34,153 +41,194 @@ class Need(NamedTuple):
     missing: Sum
 
 
+class Traffic(NamedTuple):
+    """Traffic is what moves in one bucket on one link, or into or out of one piece of equipment."""
+
+    oils: Oils
+    total: Sum
+    hours: Sum  # in which any oil moves
+
+
+class Bucket:
+    """A bucket holds the traffic between two hours. It lists only the `links` on which oil can move then."""
+
+    def __init__(self, start: float, end: float) -> None:
+        self.start, self.end, self.length = start, end, end - start
+        self.links: dict[Pair, Traffic] = {}
+        idle = partial(Traffic, {}, NONE, NONE)
+        self.into: dict[str, Traffic] = defaultdict(idle)
+        self.out_of: dict[str, Traffic] = defaultdict(idle)
+
+    def busy(self, name: str) -> Sum:
+        """Returns the hours in which a piece of equipment receives, plus those in which it sends."""
+        return self.into[name].hours + self.out_of[name].hours
+
+
+def together(traffic: Iterable[Traffic]) -> Oils:
+    """Returns the sum of each oil over some traffic."""
+    parts = defaultdict(list)
+    for each in traffic:
+        for oil, quantity in each.oils.items():
+            parts[oil].append(quantity)
+    return {oil: Sum.of(quantities) for oil, quantities in parts.items()}
+
+
 class Flows:
-    """Quantities are in lots. What a mixing tank opens with is one oil, since its parts never part again."""
+    """The flows are a multi-commodity network over time, to which the rules add their rows.
+
+    Quantities are in lots. What a mixing tank opens with is one oil, since its parts never part again.
+    """
 
     def __init__(self, plant: Plant, times: Sequence[float]) -> None:
-        self.plant, self.times, self.buckets = plant.loosest, times, list(pairwise(times))
+        self.plant, self.until = plant.loosest, times[-1]
         self.model, self.lot = Model(), plant.usual_lot
         self.limits: dict[int, Limit] = {}  # by row
         self.needs: list[Need] = []
         self.opening = {name: self._opening(name) for name in plant.equipment}
-        self.all_oil = sum(sum(own.values()) for own in self.opening.values())
         self.oils = self._oils()
-        self.flows: list[dict[Pair, Oils]] = [self._flows(*bucket) for bucket in self.buckets]
-        self.totals = [{pair: Sum.of(oils.values()) for pair, oils in flows.items()} for flows in self.flows]
-        self.hours = [
-            {pair: self.model.variable(0, b - a) for pair in own} for own, (a, b) in zip(self.flows, self.buckets)
-        ]
-        self.filling = [self._busy(i, 1) for i in range(len(self.buckets))]  # hours in which it gets any oil
-        self.drawing = [self._busy(i, 0) for i in range(len(self.buckets))]
+        self.buckets = [Bucket(start, end) for start, end in pairwise(times)]
+        flows = {bucket: self._flows(bucket) for bucket in self.buckets}
+        for bucket in self.buckets:
+            for pair, oils in flows[bucket].items():
+                bucket.links[pair] = Traffic(oils, Sum.of(oils.values()), self.model.variable(0, bucket.length))
+        for bucket in self.buckets:
+            bucket.into |= self._traffic_at(bucket, TARGET)
+        for bucket in self.buckets:
+            bucket.out_of |= self._traffic_at(bucket, SOURCE)
 
     def _opening(self, name: str) -> dict[str, float]:
-        """A heel that does not mix never leaves, and is left out."""
-        plant, parts = self.plant, list[tuple[str, float]]()
-        if (tank := plant.tanks.get(name)) and tank.level:
+        """Returns the oils that can leave a place. A heel that does not mix never leaves."""
+        parts = opening_stock(self.plant, name)
+        if tank := self.plant.tanks.get(name):
             parts = [(blend.first_oil(tank) or "", tank.level - self.idle_heel(name))]
-        elif line := plant.pipelines.get(name):
-            parts = [(parcel.crude, parcel.quantity) for parcel in line.linefill]
-        elif (vessel := plant.vessels.get(name)) and vessel.arrival < self.times[-1]:
-            parts = [(parcel.crude, parcel.quantity) for parcel in vessel.cargo]
-        return {oil: sum(q for own, q in parts if own == oil) / self.lot for oil, quantity in parts if quantity > 0}
+        oils: dict[str, float] = {}
+        for oil, quantity in parts:
+            if quantity > 0 and on_site_from(self.plant, name) < self.until:
+                oils[oil] = oils.get(oil, 0.0) + quantity
+        return {oil: quantity / self.lot for oil, quantity in oils.items()}
 
     def idle_heel(self, name: str) -> float:
+        """Returns the oil in a tank that never moves."""
         tank = self.plant.tanks[name]
-        return 0.0 if tank.mixing else min(tank.heel, tank.level)
+        if tank.mixing:
+            return 0.0
+        return heel_held(tank)
 
-    def takes(self, name: str, oil: str) -> bool:
-        row, crudes = self.plant.equipment[name], [c for c, share in blend.shares(oil).items() if share > TRACE]
+    def _takes(self, oil: str, name: str) -> bool:
+        crudes = [crude for crude, share in blend.shares(oil).items() if share > TRACE]
         if name in self.plant.tanks and not self.plant.tanks[name].mixing and len(crudes) > 1:
             return False
-        allowed = getattr(row, "crudes", None)
-        return allowed is None or all(crude in allowed for crude in crudes)
+        return all(takes(self.plant, name, crude) for crude in crudes)
 
     def _oils(self) -> dict[str, dict[str, float]]:
-        """By equipment, the oils that it can ever hold, each with the hour before which it is nowhere on site."""
-        plant = self.plant
-        oils: dict[str, dict[str, float]] = {name: {} for name in plant.equipment}
-        for place, own in self.opening.items():
-            time = plant.vessels[place].arrival if place in plant.vessels else 0.0
-            for oil in own:
-                for name in spread([place], plant.targets, lambda name, oil=oil: self.takes(name, oil)):  # type: ignore[misc]
-                    oils[name][oil] = min(time, oils[name].get(oil, inf))
+        """Returns the oils that each place can ever hold, each with the hour before which it is nowhere on site."""
+        oils: dict[str, dict[str, float]] = defaultdict(dict)
+        for place, opening in self.opening.items():
+            for oil in opening:
+                for name in spread([place], self.plant.targets, partial(self._takes, oil)):
+                    oils[name][oil] = min(on_site_from(self.plant, place), oils[name].get(oil, inf))
         return oils
 
-    def window(self, name: str, start: float, end: float) -> tuple[float, float]:
-        """The part of these hours in which it is in port, or ready."""
-        plant = self.plant
-        if vessel := plant.vessels.get(name):
-            opens = 0.0 if vessel.alongside else plant.next_berthing(name, vessel.arrival - 1e-3)[0]
-            return max(start, vessel.arrival, opens), min(end, plant.deadline(name))
-        return start, end
+    def window(self, name: str, bucket: Bucket) -> tuple[float, float]:
+        """Returns a bucket's hours, or for a vessel those of them in which it can be alongside."""
+        if name in self.plant.vessels:
+            return max(bucket.start, first_berthing(self.plant, name)), min(bucket.end, self.plant.deadline(name))
+        return bucket.start, bucket.end
 
-    def _flows(self, start: float, end: float) -> dict[Pair, Oils]:
-        flows = {}
+    def _flows(self, bucket: Bucket) -> dict[Pair, Oils]:
+        """Returns a variable for each oil that can move on each link in a bucket."""
+        flows: dict[Pair, Oils] = defaultdict(dict)
         for pair in self.plant.links:
-            if all(a < b for a, b in (self.window(name, start, end) for name in pair)):
-                source, target = pair
-                oils = (oil for oil, time in self.oils[source].items() if time < end and self.takes(target, oil))
-                if target in self.plant.distillers:
-                    oils = (oil for oil in oils if self._usable_from(oil) < end)
-                if own := {oil: self.model.variable(0.0, self.most(pair, start, end)) for oil in oils}:
-                    flows[pair] = own
+            source, target = pair
+            if any(start >= end for start, end in (self.window(name, bucket) for name in pair)):
+                continue
+            most = 2 * self.top_rate(pair)[0] * bucket.length / self.lot  # twice over, so that a named row binds first
+            for oil, on_site in self.oils[source].items():
+                if max(on_site, self._takes_from(oil, target)) < bucket.end:
+                    flows[pair][oil] = self.model.variable(0.0, most)
         return flows
 
-    def _usable_from(self, oil: str) -> float:
-        return max(self.plant.crudes[c].usable_from for c, share in blend.shares(oil).items() if share > TRACE / 100)
+    def _takes_from(self, oil: str, name: str) -> float:
+        """Returns the hour from which a piece of equipment may receive an oil, or infinity."""
+        if not self._takes(oil, name):
+            return inf
+        if name not in self.plant.distillers:
+            return 0.0
+        crudes = (crude for crude, share in blend.shares(oil).items() if share > EARLY_TRACE)
+        return max(self.plant.crudes[crude].usable_from for crude in crudes)
 
     def top_rate(self, pair: Pair) -> tuple[float, str]:
-        """And whose it is."""
-        rates = [(getattr(self.plant.equipment[name], "max_rate", None) or inf, name) for name in pair]
-        return min(
-            [*rates, (self.plant.links[pair].max_rate or inf, f"the link from {pair[0]}")], key=lambda own: own[0]
-        )
+        """Returns the top rate between two pieces of equipment, and whose limit that is."""
+        rates = {name: getattr(self.plant.equipment[name], "max_rate", None) or inf for name in pair}
+        rates[f"the link from {pair[SOURCE]}"] = self.plant.links[pair].max_rate or inf
+        whose = min(rates, key=rates.__getitem__)
+        return rates[whose], whose
 
-    def most(self, pair: Pair, start: float, end: float) -> float:
-        """Twice over, so that the row with a name binds first."""
-        return 2 * self.top_rate(pair)[0] * (end - start) / self.lot
+    def _traffic_at(self, bucket: Bucket, end: int) -> dict[str, Traffic]:
+        """Returns the traffic of each source, or of each target, over all its links."""
+        groups = defaultdict(list)
+        for pair, link in bucket.links.items():
+            groups[pair[end]].append(link)
+        traffic = {}
+        for name, links in groups.items():
+            hours = self._hours_in_use(name, end, [link.hours for link in links])
+            traffic[name] = Traffic(together(links), Sum.of(link.total for link in links), hours)
+        return traffic
 
-    def _busy(self, bucket: int, end: int) -> dict[str, Sum]:
-        groups: dict[str, list[Sum]] = {}
-        for pair, hours in self.hours[bucket].items():
-            groups.setdefault(pair[end], []).append(hours)
-        busy = {}
-        for name, hours_of_links in groups.items():
-            row = self.plant.equipment[name]
-            ports = row.max_inlets + bool(getattr(row, "overlap", 0)) if end else row.max_outlets
-            busy[name] = Sum.of(hours_of_links)
-            if ports > 1 and len(hours_of_links) > 1:
-                busy[name] = self.model.variable()
-                for own in hours_of_links:
-                    self.model.at_most(own, busy[name])
-                self.model.at_most(busy[name], Sum.of(hours_of_links))
-                self.at_most(
-                    Sum.of(hours_of_links), busy[name] * ports, f"{{}} can use only {ports} links at once", name
-                )
-        return busy
+    def _hours_in_use(self, name: str, end: int, hours_of_links: list[Sum]) -> Sum:
+        """Returns the hours in which any of these links is in use, given how many can be at once."""
+        row, total = self.plant.equipment[name], Sum.of(hours_of_links)
+        ports = most_inlets(row) if end == TARGET else row.max_outlets
+        if ports == 1 or len(hours_of_links) == 1:
+            return total
+        in_use = self.model.variable()
+        for hours in hours_of_links:
+            self.model.at_most(hours, in_use)
+        self.model.at_most(in_use, total)
+        self.at_most(total, in_use * ports, f"{{}} can use only {ports} links at once", name)
+        return in_use
 
     def at_most(self, small: Sum | float, large: Sum | float, phrase: str, equipment: str) -> None:
+        """Adds a row that a proof can name, unless it has no variable or no finite limit."""
         gap = Sum.of((small, large * -1))
-        if gap.weights:
+        if gap.weights and gap.constant > -inf:
             self.limits[self.model.rows] = Limit(phrase, equipment)
             self.model.between(None, gap, 0.0)
 
     def need(self, got: Sequence[Sum], quantity: float, equipment: str, verb: str, start: float, end: float) -> None:
-        """Each of `got` must reach the quantity."""
+        """Adds a need, by which each of `got` must reach the quantity or else count as missing."""
         if quantity > 0:
-            self.needs.append(Need(equipment, verb, quantity, start, end, missing := self.model.variable()))
+            missing = self.model.variable()
+            self.needs.append(Need(equipment, verb, quantity, start, end, missing))
             for each in got:
                 self.model.at_most(quantity / self.lot, each + missing)
 
-    def pairs(self, name: str, bucket: int, end: int) -> list[Pair]:
-        """The links that may leave it (0) or enter it (1)."""
-        others = self.plant.sources[name] if end else self.plant.targets[name]
-        return [pair for other in others if (pair := (other, name) if end else (name, other)) in self.flows[bucket]]
-
-    def moved(self, pairs: Sequence[Pair], bucket: int) -> Oils:
-        parts: dict[str, list[Sum]] = {}
-        for pair in pairs:
-            for oil, flow in self.flows[bucket][pair].items():
-                parts.setdefault(oil, []).append(flow)
-        return {oil: Sum.of(own) for oil, own in parts.items()}
-
-    def sends(self, name: str, bucket: int) -> Sum:
-        return Sum.of(self.totals[bucket][pair] for pair in self.pairs(name, bucket, 0))
-
-    def gets(self, name: str, bucket: int) -> Sum:
-        return Sum.of(self.totals[bucket][pair] for pair in self.pairs(name, bucket, 1))
-
-    def stocks(self, name: str) -> list[Oils]:
-        """At the start, and after each bucket. This writes its balances, so it is asked once."""
-        stocks = [{oil: Sum(constant=quantity) for oil, quantity in self.opening[name].items()}]
-        for bucket in range(len(self.buckets)):
-            gets, sends = (self.moved(self.pairs(name, bucket, end), bucket) for end in (1, 0))
-            stock = dict(stocks[-1])
-            for oil in dict.fromkeys([*gets, *sends]):
-                stock[oil] = self.model.variable()
-                self.model.equal(stock[oil] + sends.get(oil, NONE), stocks[-1].get(oil, NONE) + gets.get(oil, NONE))
-            stocks.append(stock)
+    def stocks(self, name: str) -> dict[Bucket, Oils]:
+        """Returns what a place holds after each bucket. This adds its balances, so ask only once."""
+        stock = {oil: Sum(constant=quantity) for oil, quantity in self.opening[name].items()}
+        stocks = {}
+        for bucket in self.buckets:
+            gets, sends = bucket.into[name].oils, bucket.out_of[name].oils
+            for oil in gets | sends:
+                left = self.model.variable()
+                self.model.equal(left + sends.get(oil, NONE), stock.get(oil, NONE) + gets.get(oil, NONE))
+                stock[oil] = left
+            stocks[bucket] = dict(stock)
         return stocks
 
-    def choice(self, most: int = 1) -> Sum:
+    def stays_for(self, hours: float, name: str, last: Bucket, stock: Oils, why: str) -> Oils:
+        """Adds that what a place has received within so many hours of a bucket's end is still there, and returns it."""
+        recent = together(bucket.into[name] for bucket in self.buckets if last.end - hours <= bucket.start < last.end)
+        for oil, quantity in recent.items():
+            self.at_most(quantity, stock[oil], why, name)
+        return recent
+
+    def counter(self, before: Sum, most: int = 1) -> Sum:
+        """Returns a new integer variable, up to `most`, that is no less than the one `before` it."""
+        count = self.integer(most)
+        self.model.at_most(before, count)
+        return count
+
+    def integer(self, most: int = 1) -> Sum:
+        """Returns a new integer variable from 0 to `most`."""
         return Sum({self.model.column(0, most, binary=True): 1.0})

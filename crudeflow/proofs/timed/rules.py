@@ -1,175 +1,187 @@
 """What holds in every schedule of the links, lines, vessels and distillers, bucket by bucket."""
 
-from collections.abc import Callable
+from collections import defaultdict
 from math import inf
 
+from crudeflow.hierarchy.figures import in_force, most_pumped, total_feed
 from crudeflow.milp.model import Sum
 from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits, Pipeline, Vessel
-from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
+from crudeflow.model.plant import RELATIVE_TOLERANCE
 from crudeflow.model.words import span
-from crudeflow.proofs.timed.flows import NONE, Flows, Oils
+from crudeflow.proofs.timed.flows import NONE, OUTAGE, ROUNDING, SOURCE, Bucket, Flows, Oils, Traffic, together
 from crudeflow.proofs.timed.tanks import tanks
+from crudeflow.transport.limits import excesses
 
-LEEWAY = 3 * RELATIVE_TOLERANCE
+LEEWAY = 3 * RELATIVE_TOLERANCE  # the share of a limit that the format's tolerances could hide
+MOST_PASSES = 9  # the times that all the plant's oil is taken to pass through one line at most, for a big M
+TOP_RATE = "{} can go no faster"
+
+
+def _no_faster(flows: Flows, name: str, traffic: Traffic, rate: float | None) -> None:
+    if rate and rate < inf:
+        flows.at_most(traffic.total, traffic.hours * (rate / flows.lot), TOP_RATE, name)
+
+
+def _in_service(flows: Flows, name: str, bucket: Bucket, traffic: Traffic) -> None:
+    """Oil moves only in the hours in which the equipment is in service and, for a vessel, alongside."""
+    start, end = flows.window(name, bucket)
+    hours = flows.plant.hours_in_service(name, start, end)
+    why = OUTAGE if hours < end - start - ROUNDING else TOP_RATE
+    flows.at_most(traffic.hours, hours, why, name)
+
+
+def _within(flows: Flows, oils: Oils, limits: Limits, name: str) -> None:
+    """A blend of these oils is within the limits."""
+    for quality, excess in excesses(flows.plant, limits, list(oils), LEEWAY):
+        escaped = quality.replace("{", "{{").replace("}", "}}")
+        why = f"{escaped} must be {span(limits[quality])} for {{}}"
+        flows.at_most(Sum.of(oils[oil] * excess[oil] for oil in oils), 0.0, why, name)
 
 
 def links(flows: Flows) -> None:
+    """A link keeps to its rates, and is idle while either end is out of service."""
     plant = flows.plant
-    for i, (start, end) in enumerate(flows.buckets):
-        for pair, total in flows.totals[i].items():
-            (top, whose), hours = flows.top_rate(pair), flows.hours[i][pair]
-            if top < inf:
-                flows.at_most(total, hours * (top / flows.lot), "{} can go no faster", whose)
+    for bucket in flows.buckets:
+        for pair, link in bucket.links.items():
+            top, whose = flows.top_rate(pair)
+            _no_faster(flows, whose, link, top)
             for name in pair:
-                if plant.outages[name] and not plant.hours_in_service(name, start, end):
-                    flows.at_most(total, 0.0, "there is an outage of {}", name)
+                if not plant.hours_in_service(name, bucket.start, bucket.end):
+                    flows.at_most(link.total, 0.0, OUTAGE, name)
             if least := plant.links[pair].min_rate:
-                flows.at_most(hours * (least / flows.lot), total, "a link from {} has a least rate", pair[0])
+                why = "a link from {} has a least rate"
+                flows.at_most(link.hours * (least / flows.lot), link.total, why, pair[SOURCE])
 
 
-def _in_force(flows: Flows, bucket: int) -> Plant:
-    (_, _, plant), *others = flows.plant.stretches(*flows.buckets[bucket])
-    return flows.plant if others else plant
-
-
-def _in_service(flows: Flows, name: str, bucket: int, busy: Sum) -> float:
-    start, end = flows.window(name, *flows.buckets[bucket])
-    hours = flows.plant.hours_in_service(name, start, end)
-    why = "there is an outage of {}" if hours < end - start - 1e-9 else "{} can go no faster"
-    flows.at_most(busy, hours, why, name)
-    return hours
+def tank_limits(flows: Flows) -> None:
+    """What a tank sends on each link is within its limits."""
+    for bucket in flows.buckets:
+        for name, tank in in_force(flows.plant, bucket.start, bucket.end).tanks.items():
+            for target in flows.plant.targets[name]:
+                if link := bucket.links.get((name, target)):
+                    _within(flows, link.oils, tank.limits, name)
 
 
 def pipelines(flows: Flows) -> None:
+    """What enters a pipeline leaves it in the same hours, at no more than its top rate."""
     for name, line in flows.plant.pipelines.items():
         stocks = flows.stocks(name)
-        for i, bucket in enumerate(flows.buckets):
-            flows.model.equal(flows.gets(name, i), flows.sends(name, i))
-            busy = flows.drawing[i].get(name, NONE)
-            _in_service(flows, name, i, busy)
-            flows.model.equal(busy, flows.filling[i].get(name, NONE))
-            top = max(own.pipelines[name].max_rate for _, _, own in flows.plant.stretches(*bucket))
-            flows.at_most(flows.sends(name, i), busy * (top / flows.lot), "{} can go no faster", name)
+        for bucket in flows.buckets:
+            inflow, outflow = bucket.into[name], bucket.out_of[name]
+            flows.model.equal(inflow.total, outflow.total)
+            _in_service(flows, name, bucket, outflow)
+            flows.model.equal(outflow.hours, inflow.hours)
+            stretches = flows.plant.stretches(bucket.start, bucket.end)
+            _no_faster(flows, name, outflow, max(plant.pipelines[name].max_rate for _, _, plant in stretches))
         if line.linefill:
             _linefill(flows, line, stocks)
 
 
-def _linefill(flows: Flows, line: Pipeline, stocks: list[Oils]) -> None:
+def _linefill(flows: Flows, line: Pipeline, stocks: dict[Bucket, Oils]) -> None:
     """Oil takes its time through a line, and none passes what is in it at hour 0."""
-    name, why, holdup = line.name, "the oil in {} must be pushed out first", line.holdup / flows.lot
-    moved = strange = flushed = NONE
-    for last, (_, end) in enumerate(flows.buckets):
-        recent = [i for i in range(last + 1) if flows.times[i] >= end - line.holdup / line.max_rate]
-        fills = [flows.moved(flows.pairs(name, i, 1), i) for i in recent]
-        for oil in dict.fromkeys(oil for own in fills for oil in own):
-            flows.at_most(Sum.of(own.get(oil, NONE) for own in fills), stocks[last + 1][oil], why, name)
-        sent = flows.moved(flows.pairs(name, last, 0), last)
-        moved += Sum.of(sent.values())
-        strange += Sum.of(own for oil, own in sent.items() if oil not in flows.opening[name])
-        if strange.weights:
-            before, flushed = flushed, flows.choice()
-            flows.model.at_most(before, flushed)
-            flows.at_most(strange, flushed * min(flows.all_oil * 9, line.max_rate * end / flows.lot), why, name)
-            flows.at_most(strange + flushed * holdup, moved, why, name)
+    name, why = line.name, "the oil in {} must be pushed out first"
+    all_oil = sum(sum(oils.values()) for oils in flows.opening.values())
+    moved = new_oil = flushed = NONE
+    for bucket, stock in stocks.items():
+        flows.stays_for(line.holdup / line.max_rate, name, bucket, stock, why)
+        outflow = bucket.out_of[name]
+        moved += outflow.total
+        new_oil += Sum.of(quantity for oil, quantity in outflow.oils.items() if oil not in flows.opening[name])
+        if new_oil.weights:
+            flushed = flows.counter(flushed)
+            most = min(all_oil * MOST_PASSES, line.max_rate * bucket.end / flows.lot)
+            flows.at_most(new_oil, flushed * most, why, name)
+            flows.at_most(new_oil + flushed * (line.holdup / flows.lot), moved, why, name)
 
 
 def vessels(flows: Flows) -> None:
-    plant = flows.plant
-    for vessel in plant.case.vessels:
-        if vessel.arrival < flows.times[-1]:
-            _vessel(flows, vessel)
-    ships = [row.name for row in plant.case.vessels if row.needs_berth]
-    for i, (start, end) in enumerate(flows.buckets):
-        busy = Sum.of(own[i].get(name, NONE) for name in ships for own in (flows.drawing, flows.filling))
-        flows.at_most(busy, plant.case.berths * (end - start), "{} are taken", "the berths")
+    """Each vessel keeps to its own rules, and the ships share the berths."""
+    case = flows.plant.case
+    for row in case.vessels:
+        if row.arrival < flows.until:
+            _vessel(flows, row)
+    for bucket in flows.buckets:
+        busy = Sum.of(bucket.busy(row.name) for row in case.vessels if row.needs_berth)
+        flows.at_most(busy, case.berths * bucket.length, "{} are taken", "the berths")
 
 
 def _vessel(flows: Flows, row: Vessel) -> None:
-    name, end, count = row.name, flows.times[-1], len(flows.buckets)
-    pumped = [flows.sends(name, i) + flows.gets(name, i) for i in range(count)]
-    for i in range(count):
-        busy = flows.drawing[i].get(name, NONE) + flows.filling[i].get(name, NONE)
-        _in_service(flows, name, i, busy)
-        if row.max_rate:
-            flows.at_most(pumped[i], busy * (row.max_rate / flows.lot), "{} can go no faster", name)
-        if row.lifts:
-            _within(flows, flows.moved(flows.pairs(name, i, 1), i), row.limits, name)
+    """A vessel must have pumped all that it cannot pump between the last bucket and its deadline."""
+    name, pumped = row.name, NONE
+    for bucket in flows.buckets:
+        traffic = bucket.into[name] if row.lifts else bucket.out_of[name]
+        pumped += traffic.total
+        _in_service(flows, name, bucket, traffic)
+        _no_faster(flows, name, traffic, row.max_rate)
+        _within(flows, bucket.into[name].oils, row.limits, name)
     if row.lifts:
-        flows.model.at_most(Sum.of(pumped), row.lifts / flows.lot)
+        verb = "load"
+        flows.model.at_most(pumped, row.lifts / flows.lot)
     else:
+        verb = "unload"
         flows.stocks(name)
-    if (deadline := flows.plant.deadline(name)) < inf:
-        hours_left = flows.plant.hours_in_service(name, end, deadline)
-        due = row.quantity - (flows.plant.pumping_rate(name) * hours_left if hours_left else 0.0)
-        flows.need([Sum.of(pumped)], due, name, "load" if row.lifts else "unload", row.arrival, min(end, deadline))
-
-
-def _within(flows: Flows, oils: Oils, limits: Limits, name: str) -> None:
-    for quality, ends in limits.items():
-        law = flows.plant.law(quality)
-        for sign, limit in zip((-1, 1), ends):
-            if limit is not None:
-                widened = limit + sign * LEEWAY * abs(limit)
-                excess = {oil: sign * law.excess(blend.shares(oil), widened) / law.spread for oil in oils}
-                if any(own > 0 for own in excess.values()):
-                    why = f"{quality.replace('{', '{{').replace('}', '}}')} must be {span(ends)} for {{}}"
-                    flows.at_most(Sum.of(oils[oil] * own for oil, own in excess.items()), 0.0, why, name)
-
-
-def tank_limits(flows: Flows) -> None:
-    for i in range(len(flows.buckets)):
-        for name, tank in _in_force(flows, i).tanks.items():
-            for pair in flows.pairs(name, i, 0) if tank.limits else ():
-                _within(flows, flows.flows[i][pair], tank.limits, name)
+    deadline = flows.plant.deadline(name)
+    if deadline < inf:
+        due = row.quantity - most_pumped(flows.plant, name, flows.until, deadline)
+        flows.need([pumped], due, name, verb, row.arrival, min(flows.until, deadline))
 
 
 def distillers(flows: Flows) -> None:
+    """A distiller keeps to its rates and limits in each bucket, and to its total."""
     plant = flows.plant
     for name, row in plant.distillers.items():
-        for i, bucket in enumerate(flows.buckets):
-            fed, busy = flows.gets(name, i), flows.filling[i].get(name, NONE)
-            _in_service(flows, name, i, busy)
-            least = max(own.distillers[name].min_rate for _, _, own in plant.stretches(*bucket))
-            flows.need([fed, busy * (least / flows.lot)], plant.least_fed(name, *bucket), name, "get", *bucket)
-            if row.max_rate:
-                flows.at_most(fed, busy * (row.max_rate / flows.lot), "{} can go no faster", name)
-            if (most := plant.most_fed(name, *bucket)) < inf:
-                flows.at_most(fed, most / flows.lot, "{} can go no faster", name)
-            _feed_quality(flows, _in_force(flows, i).distillers[name], i)
-        _feed_totals(flows, row)
+        for bucket in flows.buckets:
+            feed, hours = bucket.into[name], (bucket.start, bucket.end)
+            _in_service(flows, name, bucket, feed)
+            least = max(restricted.distillers[name].min_rate for _, _, restricted in plant.stretches(*hours))
+            flows.need(
+                [feed.total, feed.hours * (least / flows.lot)], plant.least_fed(name, *hours), name, "get", *hours
+            )
+            _no_faster(flows, name, feed, row.max_rate)
+            flows.at_most(feed.total, plant.most_fed(name, *hours) / flows.lot, TOP_RATE, name)
+            row_in_force = in_force(plant, *hours).distillers[name]
+            _feed_limits(flows, row_in_force, bucket)
+            _feed_loads(flows, row_in_force, feed)
+        fed = Sum.of(bucket.into[name].total for bucket in flows.buckets)
+        low, high = total_feed(row)
+        flows.at_most(fed, high / flows.lot, "{} may take only so much", name)
+        due = low - plant.most_fed(name, flows.until, plant.horizon)
+        flows.need([fed], due, name, "get in all", 0.0, flows.until)
 
 
-def _feed_quality(flows: Flows, row: Distiller, bucket: int) -> None:
-    """With one inlet and no overlap, what each source gives must be on spec by itself."""
-    name, pairs = row.name, flows.pairs(row.name, bucket, 1)
-    groups = [pairs]
-    if not row.overlap:
-        kinds = {pair: pair if row.max_inlets == 1 else row.mode_of(pair[0]) for pair in pairs}
-        groups = [[pair for pair in pairs if kinds[pair] == kind] for kind in dict.fromkeys(kinds.values())]
-    for group in filter(None, groups):
-        mode = None if row.overlap else row.modes.get(row.mode_of(group[0][0]) or "")
-        _within(flows, flows.moved(group, bucket), blend.jointly(row.limits, mode.limits if mode else {}), name)
-    feed, busy = flows.moved(pairs, bucket), flows.filling[bucket].get(name, NONE)
+def _feed_limits(flows: Flows, row: Distiller, bucket: Bucket) -> None:
+    """Sources that never feed at once must be within the limits each by itself."""
+    if row.overlap:  # any two sources may feed at once, whatever their modes
+        _within(flows, bucket.into[row.name].oils, row.limits, row.name)
+        return
+    groups = defaultdict(list)
+    for source in flows.plant.sources[row.name]:
+        if link := bucket.links.get((source, row.name)):
+            alone = source if row.max_inlets == 1 else None
+            groups[row.mode_of(source), alone].append(link)
+    for (mode, _), group in groups.items():
+        limits = row.limits
+        if mode:
+            limits = blend.jointly(limits, row.modes[mode].limits)
+        _within(flows, together(group), limits, row.name)
+
+
+def _feed_loads(flows: Flows, row: Distiller, feed: Traffic) -> None:
+    """The cuts that a feed yields, and the load by which it derates, fit in the hours in which it is fed."""
+    plant = flows.plant
+
+    def fits(load: Sum, rate: float, why: str) -> None:
+        flows.at_most(load, feed.hours * (rate * (1 + LEEWAY) / flows.lot), why, row.name)
+
     for cut, (_, high) in row.cut_rates.items():
         if high is not None:
-            draw = Sum.of(own * blend.price(oil, flows.plant.yields(cut)) for oil, own in feed.items())
-            flows.at_most(draw, busy * (high * (1 + LEEWAY) / flows.lot), "the cuts of {} are limited", name)
+            draw = Sum.of(quantity * blend.price(oil, plant.yields(cut)) for oil, quantity in feed.oils.items())
+            fits(draw, high, "the cuts of {} are limited")
     for quality, limit in row.derating.items():
-        if flows.plant.law(quality).linear and row.max_rate:
-            load = Sum.of(own * (blend.quality(flows.plant, oil, quality) / limit) for oil, own in feed.items())
-            flows.at_most(load, busy * (row.max_rate * (1 + LEEWAY) / flows.lot), "{} is derated", name)
+        if plant.law(quality).linear and row.max_rate:
+            loads = (quantity * (blend.quality(plant, oil, quality) / limit) for oil, quantity in feed.oils.items())
+            fits(Sum.of(loads), row.max_rate, "{} is derated")
 
 
-def _feed_totals(flows: Flows, row: Distiller) -> None:
-    plant, end = flows.plant, flows.times[-1]
-    fed = Sum.of(flows.gets(row.name, i) for i in range(len(flows.buckets)))
-    low, high = row.demand or (None, None)
-    if row.parcels is not None:
-        low = high = sum(parcel.quantity for parcel in row.parcels)
-    if high is not None:
-        flows.at_most(fed, high / flows.lot, "{} may take only so much", row.name)
-    flows.need([fed], (low or 0.0) - plant.most_fed(row.name, end, plant.horizon), row.name, "get in all", 0.0, end)
-
-
-RULES: tuple[Callable[[Flows], None], ...] = (links, tanks, tank_limits, pipelines, vessels, distillers)
+RULES = (links, tanks, tank_limits, pipelines, vessels, distillers)

@@ -1,148 +1,169 @@
 """What holds of a tank in every schedule: its room, and its cycle of filling, settling and drawing."""
 
+from itertools import zip_longest
+
+from crudeflow.hierarchy.figures import first_outage, heel_held
 from crudeflow.milp.model import Sum
 from crudeflow.model.case import Distiller, Tank
+from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure, some
-from crudeflow.proofs.timed.flows import NONE, Flows, Oils
+from crudeflow.proofs.timed.flows import NONE, OUTAGE, ROUNDING, Bucket, Flows, Oils
+from crudeflow.transport.limits import closed
+
+BUCKETS_FOR_A_COUNT = 3  # a tank's cycles are counted only this often, to save integers
+
+
+def settling_times(plant: Plant) -> set[float]:
+    """Returns the tanks' settling times, 0 included if some tank has none."""
+    return {tank.settling for tank in plant.case.tanks}
 
 
 def tanks(flows: Flows) -> None:
-    plant, levels = flows.plant, {}
-    for name, tank in plant.tanks.items():
-        stocks = flows.stocks(name)
-        levels[name] = [Sum.of(own.values()) + flows.idle_heel(name) / flows.lot for own in stocks]
-        _room(flows, tank, levels[name])
-        _totals(flows, tank, levels[name][-1])
-        if not tank.mixing and name in plant.charging_tanks:
-            _one_crude(flows, tank, stocks)
-        if tank.settling:
-            _unsettled_oil(flows, tank, stocks, levels[name])
-            _settling_hours(flows, tank)
-            _cycles(flows, tank)
+    """Each tank keeps to its own rules, and groups of tanks to the stock limits."""
+    plant = flows.plant
+    levels = {tank.name: _tank(flows, tank) for tank in plant.case.tanks}
     for row in plant.case.stock_limits:
-        low, high = row.quantity
-        for own in list(zip(*(levels[name] for name in row.tanks)))[1:]:
+        low, high = closed(row.quantity)
+        for bucket in flows.buckets:
+            stock = Sum.of(levels[name][bucket] for name in row.tanks)
             if low:
-                flows.at_most(low / flows.lot, Sum.of(own), "{} must keep a least stock", some(row.tanks))
-            if high is not None:
-                flows.at_most(Sum.of(own), high / flows.lot, "{} may hold only so much", some(row.tanks))
+                flows.at_most(low / flows.lot, stock, "{} must keep a least stock", some(row.tanks))
+            flows.at_most(stock, high / flows.lot, "{} may hold only so much", some(row.tanks))
     for distiller in plant.case.distillers:
         if distiller.feeding:
             _first_feed(flows, distiller, plant.tanks[distiller.feeding])
 
 
-def _room(flows: Flows, tank: Tank, levels: list[Sum]) -> None:
-    plant, name = flows.plant, tank.name
-    for i, (start, end) in enumerate(flows.buckets):
-        flows.at_most(levels[i + 1], tank.highest_level / flows.lot, "there is no more room in {}", name)
+def _tank(flows: Flows, tank: Tank) -> dict[Bucket, Sum]:
+    """Adds the rows of one tank, and returns its level after each bucket."""
+    stocks = flows.stocks(tank.name)
+    idle = flows.idle_heel(tank.name) / flows.lot
+    levels = {bucket: Sum.of(stock.values()) + idle for bucket, stock in stocks.items()}
+    for bucket, level in levels.items():
+        flows.at_most(level, tank.highest_level / flows.lot, "there is no more room in {}", tank.name)
         if tank.mixing:
-            flows.at_most(min(tank.heel, tank.level) / flows.lot, levels[i + 1], "a heel stays in {}", name)
-        filling, drawing = flows.filling[i].get(name, NONE), flows.drawing[i].get(name, NONE)
-        hours = plant.hours_in_service(name, start, end)
-        why = "{} cannot serve more places at once" if hours >= end - start - 1e-9 else "there is an outage of {}"
-        for busy in (filling, drawing) if tank.running else (filling + drawing,):
-            flows.at_most(busy, hours, why, name)
-        if tank.ready_at > start:
-            ready = plant.hours_in_service(name, min(end, tank.ready_at), end)
-            flows.at_most(drawing, ready, "{} cannot be drawn from the start", name)
-            if not ready:
-                flows.at_most(flows.sends(name, i), 0.0, "{} cannot be drawn from the start", name)
+            flows.at_most(heel_held(tank) / flows.lot, level, "a heel stays in {}", tank.name)
+        _hours(flows, tank, bucket)
+    _totals(flows, tank, levels[flows.buckets[-1]])
+    if not tank.mixing and tank.name in flows.plant.charging_tanks:
+        for stock in stocks.values():
+            _one_crude(flows, tank, stock)
+    if tank.settling:
+        settling = _Settling(flows, tank)
+        for bucket in flows.buckets:
+            settling.unsettled_oil(bucket, stocks[bucket], levels[bucket])
+        for index in range(len(flows.buckets)):
+            settling.lost_hours(index)
+        settling.cycles()
+    return levels
 
 
-def _one_crude(flows: Flows, tank: Tank, stocks: list[Oils]) -> None:
-    """At the end of each bucket."""
-    room, why = tank.highest_level / flows.lot, "{} can hold only one crude at a time"
-    below_heel = (tank.heel - flows.idle_heel(tank.name)) / flows.lot  # what first fills its heel may stay there
-    for stock in stocks[1:]:
-        if len(stock) > 1:
-            held = {oil: flows.choice() for oil in stock}
-            flows.model.at_most(Sum.of(held.values()), 1.0)
-            for oil, quantity in stock.items():
-                flows.at_most(quantity, held[oil] * room + below_heel, why, tank.name)
+def _hours(flows: Flows, tank: Tank, bucket: Bucket) -> None:
+    """A tank works only in service, is drawn only once it is ready, and does one thing at a time unless it runs."""
+    plant, name, outflow = flows.plant, tank.name, bucket.out_of[tank.name]
+    hours = plant.hours_in_service(name, bucket.start, bucket.end)
+    why = OUTAGE if hours < bucket.length - ROUNDING else "{} cannot serve more places at once"
+    if tank.running:
+        flows.at_most(bucket.into[name].hours, hours, why, name)
+        flows.at_most(outflow.hours, hours, why, name)
+    else:
+        flows.at_most(bucket.busy(name), hours, why, name)
+    if tank.ready_at > bucket.start:
+        ready, why = plant.hours_in_service(name, tank.ready_at, bucket.end), "{} cannot be drawn from the start"
+        flows.at_most(outflow.hours, ready, why, name)
+        if not ready:
+            flows.at_most(outflow.total, 0.0, why, name)
+
+
+def _one_crude(flows: Flows, tank: Tank, stock: Oils) -> None:
+    """A tank that does not mix holds one crude at the end of a bucket."""
+    if len(stock) > 1:
+        room = tank.highest_level / flows.lot
+        below_heel = (tank.heel - heel_held(tank)) / flows.lot  # what first fills its heel may stay there
+        held = {oil: flows.integer() for oil in stock}
+        flows.model.at_most(Sum.of(held.values()), 1.0)
+        for oil, quantity in stock.items():
+            flows.at_most(quantity, held[oil] * room + below_heel, "{} can hold only one crude at a time", tank.name)
 
 
 def _totals(flows: Flows, tank: Tank, level: Sum) -> None:
-    sent, end = Sum.of(flows.sends(tank.name, i) for i in range(len(flows.buckets))), flows.times[-1]
-    low, high = tank.demand or (None, None)
-    if high is not None:
-        flows.at_most(sent, high / flows.lot, "{} may send only so much", tank.name)
+    """A tank sends no more than its demand. If the buckets reach the horizon, it meets that and its closing stock."""
+    name, end = tank.name, flows.until
+    sent = Sum.of(bucket.out_of[name].total for bucket in flows.buckets)
+    low, high = closed(tank.demand)
+    flows.at_most(sent, high / flows.lot, "{} may send only so much", name)
     if end >= flows.plant.horizon:
-        flows.need([sent], low or 0.0, tank.name, "send", 0.0, end)
-        low, high = tank.closing_stock or (None, None)
-        flows.need([level], low or 0.0, tank.name, "hold", end, end)
-        if high is not None:
-            flows.at_most(level, high / flows.lot, "{} must close with less", tank.name)
+        flows.need([sent], low, name, "send", 0.0, end)
+        low, high = closed(tank.closing_stock)
+        flows.need([level], low, name, "hold", end, end)
+        flows.at_most(level, high / flows.lot, "{} must close with less", name)
 
 
-def _why(tank: Tank) -> str:
-    return f"oil must settle for {figure(tank.settling)} h in {{}}"
+class _Settling:
+    """These methods add the rows that follow from a tank's settling time."""
 
+    def __init__(self, flows: Flows, tank: Tank) -> None:
+        self.flows, self.tank, self.name, self.hours = flows, tank, tank.name, tank.settling
+        self.why = f"oil must settle for {figure(self.hours)} h in {{}}"
 
-def _unsettled_oil(flows: Flows, tank: Tank, stocks: list[Oils], levels: list[Sum]) -> None:
-    """What came within the settling time is still there, on top of the heel."""
-    for last, (_, end) in enumerate(flows.buckets):
-        recent = [i for i in range(last + 1) if flows.times[i] >= end - tank.settling]
-        fills = [flows.moved(flows.pairs(tank.name, i, 1), i) for i in recent]
-        for oil in dict.fromkeys(oil for own in fills for oil in own):
-            flows.at_most(Sum.of(own.get(oil, NONE) for own in fills), stocks[last + 1][oil], _why(tank), tank.name)
-        if tank.mixing and tank.heel and any(fills):
-            fresh = Sum.of(flows.gets(tank.name, i) for i in recent)
-            flows.at_most(fresh + min(tank.heel, tank.level) / flows.lot, levels[last + 1], _why(tank), tank.name)
+    def _at_most(self, small: Sum, large: Sum | float) -> None:
+        self.flows.at_most(small, large, self.why, self.name)
 
+    def unsettled_oil(self, bucket: Bucket, stock: Oils, level: Sum) -> None:
+        """What came within the settling time before a bucket's end is still there, on top of the heel."""
+        unsettled = self.flows.stays_for(self.hours, self.name, bucket, stock, self.why)
+        if self.tank.mixing and self.tank.heel and unsettled:
+            self._at_most(Sum.of(unsettled.values()) + heel_held(self.tank) / self.flows.lot, level)
 
-def _settling_hours(flows: Flows, tank: Tank) -> None:
-    """Any fill, however small, takes the settling time out of the hours in which the tank can be drawn."""
-    name, count = tank.name, len(flows.buckets)
-    for i, (start, end) in enumerate(flows.buckets):
-        if name not in flows.filling[i]:
-            continue
-        filled, filling = flows.choice(), flows.filling[i][name]
-        flows.model.at_most(filling, filled * (end - start))
-        fills = 1 + int((end - start) / tank.settling)
-        flows.at_most(flows.gets(name, i), filled * (fills * _volume(flows, tank)), _why(tank), name)
-        later = NONE
-        for j in range(i, count):
-            later += flows.drawing[j].get(name, NONE) if j > i else NONE
-            length, spare = flows.times[j + 1] - end, flows.times[j + 1] - start - tank.settling
-            if spare >= end - start:
-                taken = later + flows.drawing[i].get(name, NONE) + filling + filled * tank.settling
-                flows.at_most(taken, flows.times[j + 1] - start, _why(tank), name)
-                break
-            if j > i and (spare > 0 or j + 1 == count or flows.times[j + 2] - start > tank.settling):
-                flows.at_most(later + filled * (length - min(length, max(spare, 0.0))), length, _why(tank), name)
+    def lost_hours(self, index: int) -> None:
+        """Any fill in a bucket, however small, takes the settling time out of the hours in which it can be drawn."""
+        flows, name = self.flows, self.name
+        first = flows.buckets[index]
+        if not first.into[name].oils:
+            return
+        filled = flows.integer()
+        flows.model.at_most(first.into[name].hours, filled * first.length)
+        most_fills = 1 + int(first.length / self.hours)
+        tankful = (self.tank.highest_level - heel_held(self.tank)) / flows.lot
+        self._at_most(first.into[name].total, filled * (most_fills * tankful))
+        drawn = NONE  # hours, in the buckets after the first
+        for last, following in zip_longest(flows.buckets[index:], flows.buckets[index + 1 :]):
+            if last is not first:
+                drawn += last.out_of[name].hours
+            spare = last.end - first.start - self.hours  # after the earliest fill has settled
+            if spare >= first.length:  # even the latest fill has settled by the end of this bucket
+                self._at_most(drawn + first.busy(name) + filled * self.hours, last.end - first.start)
+                return
+            # While nothing can have settled, the row of the following bucket implies that of this one.
+            if last is not first and (not following or following.end - first.start > self.hours):
+                length = last.end - first.end
+                self._at_most(drawn + filled * (length - min(length, max(spare, 0.0))), length)
 
-
-def _volume(flows: Flows, tank: Tank) -> float:
-    return (tank.highest_level - min(tank.heel, tank.level)) / flows.lot
-
-
-def _cycles(flows: Flows, tank: Tank) -> None:
-    """Each tankful after the first costs a settling time."""
-    name, stock = tank.name, max(0.0, tank.level - tank.heel) / flows.lot
-    sent = busy = before = NONE
-    for i, (_, end) in enumerate(flows.buckets):
-        sent += flows.sends(name, i)
-        busy += flows.filling[i].get(name, NONE) + flows.drawing[i].get(name, NONE)
-        if i % 3 == 2 or i + 1 == len(flows.buckets):
-            cycles = flows.choice(int(end / tank.settling))
-            flows.model.at_most(before, cycles)
-            flows.at_most(sent, cycles * ((tank.highest_level - tank.heel) / flows.lot) + stock, _why(tank), name)
-            flows.at_most(busy + cycles * tank.settling, end, _why(tank), name)
-            before = cycles
+    def cycles(self) -> None:
+        """Each tankful after the opening stock costs a settling time."""
+        flows, tank = self.flows, self.tank
+        stock, tankful = (tank.level - heel_held(tank)) / flows.lot, (tank.highest_level - tank.heel) / flows.lot
+        sent = busy = cycles = NONE
+        for count, bucket in enumerate(flows.buckets, 1):
+            sent += bucket.out_of[self.name].total
+            busy += bucket.busy(self.name)
+            if count % BUCKETS_FOR_A_COUNT == 0 or count == len(flows.buckets):
+                cycles = flows.counter(cycles, int(bucket.end / self.hours))
+                self._at_most(sent, cycles * tankful + stock)
+                self._at_most(busy + cycles * self.hours, bucket.end)
 
 
 def _first_feed(flows: Flows, row: Distiller, tank: Tank) -> None:
-    """Until it is empty, it is on line to its distiller. An outage of either ends that."""
-    plant, pair = flows.plant, (tank.name, row.name)
-    stock = (tank.level - tank.heel) / flows.lot
-    free_from = min([plant.horizon, *(start for name in pair for start, _ in plant.outages[name])])
-    sent = before = NONE
-    for i, (start, end) in enumerate(flows.buckets):
-        if end > free_from or stock <= 0 or tank.running or pair not in flows.flows[i]:
+    """The tank that feeds at hour 0 stays on line until it is empty, or until an outage of either."""
+    stock, why = (tank.level - tank.heel) / flows.lot, "{} must be emptied first"
+    if stock <= 0 or tank.running:
+        return
+    sent = emptied = NONE
+    for bucket in flows.buckets:
+        link = bucket.links.get((tank.name, row.name))
+        if not link or bucket.end > first_outage(flows.plant, tank.name, row.name):
             return
-        emptied, why = flows.choice(), "{} must be emptied first"
-        sent += flows.sends(tank.name, i) if tank.max_outlets > 1 else flows.totals[i][pair]
-        flows.model.at_most(before, emptied)
+        sent += bucket.out_of[tank.name].total if tank.max_outlets > 1 else link.total
+        emptied = flows.counter(emptied)
         flows.at_most(emptied * stock, sent, why, tank.name)
-        flows.at_most((1 - emptied) * (end - start), flows.hours[i][pair], why, tank.name)
-        before = emptied
+        flows.at_most((1 - emptied) * bucket.length, link.hours, why, tank.name)
