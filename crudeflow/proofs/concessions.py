@@ -4,19 +4,27 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from crudeflow.model.case import Case, Distiller, Limits, Tank, Vessel
+from crudeflow.model.case import Case
 from crudeflow.model.words import figure, listed, some
+from crudeflow.transport.limits import LOWER, UPPER
 
 Place = tuple[str | int, ...]  # the keys that lead to a field of `Case.to_data()`
 Fields = Mapping[Place, Any]
 
-_LESS = (*range(1, 40), *range(40, 101, 5))
-_MORE = (*_LESS, 125, 150, 175, 200)
-_RULE = 0.5  # giving up a rule weighs as much as moving a figure by half
+LESS = (*range(1, 40), *range(40, 101, 5))  # per cent
+MORE = (*LESS, 125, 150, 175, 200)
+NOT_ALL = LESS[:-1]  # a parcel or a lifting must hold something
+RULE_WEIGHT = 0.5  # giving up a rule weighs as much as moving a figure by half
+SHORT_HORIZON, SHORT_STEPS = 12, 16  # under these hours, a horizon is cut into so many steps in place of whole hours
+FINE_STEPS, COARSE_STEP = 48, 6  # after each so many steps of time, a step grows by so many
+HOUR_DIGITS = 6
+MOST_FEEDS_A_TANK = 4  # that are added to `max_feeds`
 
 
 @dataclass(frozen=True)
 class Concession:
+    """A concession is one change to a case. `fields` and `words` give the edits and the sentence for a step."""
+
     kind: str
     name: str  # of the equipment or crude
     steps: Sequence[float]  # rising
@@ -27,204 +35,242 @@ class Concession:
 
 
 def concessions(case: Case) -> list[Concession]:
-    kinds = (_distillers, _pipelines, _vessels, _tanks, _links, _crudes, _counts, _outages, _site_rules)
-    return [each for kind in kinds for each in kind(case) if each.steps]
+    """Returns every change that could be made to a case."""
+    top = _Field(case, "", (), case)
+    found = [each for table, changes in TABLES.items() for row in top[table].rows() for each in changes(row)]
+    found += _counts(case)
+    for row in top["outages"].rows("equipment"):
+        found += _outage(row)
+    found += _site_rules(top)
+    return [each for each in found if each.steps]
 
 
 def conceded(case: Case, fields: Fields) -> Case:
+    """Returns the case with new values in these fields."""
     data = case.to_data()
     for (*keys, last), value in fields.items():
         row: Any = data
         for key in keys:
-            row[key] = list(row[key]) if isinstance(row[key], tuple) else row[key]
+            if isinstance(row[key], tuple):
+                row[key] = list(row[key])
             row = row[key]
         row[last] = value
     return Case.from_data(data)
 
 
-def _percent(
-    kind: str, name: str, what: str, place: Place, value: float | None, sign: int, harmless: bool = True
-) -> Concession:
-    def new(step: float) -> float:
-        return float(f"{(value or 0) + sign * abs(value or 0) * step / 100:.3g}")
+@dataclass(frozen=True)
+class _Field:
+    """A field is a part of a case with its place, and the name of what it belongs to. Index it for its own parts."""
 
-    def words(step: float) -> str:
-        return f"{what} {step:g} % {'higher' if sign > 0 else 'lower'} ({figure(value or 0)} to {figure(new(step))})"
+    case: Case
+    name: str
+    place: Place
+    value: Any
 
-    steps: tuple[float, ...] = ()
-    if value:
-        steps = _MORE if sign > 0 else _LESS
-    return Concession(kind, name, steps, 100, lambda step: {place: new(step)}, words, harmless)
+    def __getitem__(self, key: Any) -> "_Field":
+        value = self.value[key] if isinstance(self.value, tuple | dict) else getattr(self.value, key)
+        return _Field(self.case, self.name, (*self.place, key), value)
+
+    def named(self, name: str) -> "_Field":
+        return replace(self, name=name)
+
+    def rows(self, naming: str = "name") -> Iterator["_Field"]:
+        """Yields the rows of a table, each named after the given field if it has one."""
+        for index, row in enumerate(self.value):
+            yield self[index].named(getattr(row, naming, self.name))
+
+    def percent(self, kind: str, sign: int, what: str = "") -> Concession:
+        """Returns the change of this figure by some per cent. `what` is its name, if that is not the row's `kind`."""
+        value, what = self.value, what or f"{self.name}'s {kind}"
+        way, steps = {LOWER: ("lower", LESS), UPPER: ("higher", MORE)}[sign]
+
+        def new(step: float) -> float:
+            return float(f"{value + sign * abs(value) * step / 100:.3g}")
+
+        def words(step: float) -> str:
+            return f"{what} {step:g} % {way} ({figure(value)} to {figure(new(step))})"
+
+        return Concession(kind, self.name, steps if value else (), 100, lambda step: {self.place: new(step)}, words)
+
+    def widened(self, kind: str, what: str) -> Iterator[Concession]:
+        """Yields the widening of each end of this range."""
+        if self.value:
+            yield self[0].percent(kind, LOWER, f"{self.name}'s lower {what}")
+            yield self[1].percent(kind, UPPER, f"{self.name}'s upper {what}")
+
+    def shifted(self, kind: str, sign: int, verb: str) -> Concession:
+        """Returns the move of this hour, as far as hour 0 or the horizon. `verb` follows the row's name."""
+        time, horizon = self.value, self.case.horizon
+        way, most = {LOWER: ("earlier", time), UPPER: ("later", horizon - time)}[sign]
+
+        def fields(step: float) -> Fields:
+            return {self.place: round(time + sign * step, HOUR_DIGITS)}
+
+        def words(step: float) -> str:
+            return f"{self.name}{verb} {figure(step)} h {way}, at hour {time + sign * step:.1f}"
+
+        return Concession(kind, self.name, _hours(self.case, most), horizon, fields, words)
+
+    def waived(self, kind: str, words: str, value: Any = None) -> Concession:
+        """Returns the change that gives up this rule. `words` follow the row's name."""
+        return Concession(
+            kind, self.name, (1,), 1 / RULE_WEIGHT, lambda _: {self.place: value}, lambda _: self.name + words
+        )
 
 
 def _hours(case: Case, most: float) -> list[float]:
-    """Whole hours, or steps of the case's grid, and coarser ones once they are many."""
-    unit, steps, count = case.time_step or (1 if case.horizon >= 12 else case.horizon / 16), [], 1
+    """Returns whole hours, or steps of the case's grid, and coarser ones once they are many."""
+    if most <= 0:
+        return []
+    unit = case.time_step or 1
+    if not case.time_step and case.horizon < SHORT_HORIZON:
+        unit = case.horizon / SHORT_STEPS
+    steps, count = [], 1
     while count * unit < most:
-        steps.append(round(count * unit, 6))
-        count += 1 if count < 48 else 6 * (count // 48)
-    return [*steps, most] if most > 0 else []
+        steps.append(round(count * unit, HOUR_DIGITS))
+        count += max(1, COARSE_STEP * (count // FINE_STEPS))
+    return [*steps, most]
 
 
-def _shift(case: Case, kind: str, name: str, what: str, place: Place, time: float, sign: int) -> Concession:
-    def words(step: float) -> str:
-        way = "later" if sign > 0 else "earlier"
-        return f"{what} {figure(step)} h {way}, at hour {time + sign * step:.1f}"
-
-    steps = _hours(case, case.horizon - time if sign > 0 else time)
-    return Concession(kind, name, steps, case.horizon, lambda step: {place: round(time + sign * step, 6)}, words)
+def _limits(row: _Field, where: str = "") -> Iterator[Concession]:
+    for quality in row.value.limits:
+        yield from row["limits"][quality].widened("limit", f"limit on {quality}{where}")
 
 
-def _waived(kind: str, name: str, words: str, place: Place, value: Any = None) -> Concession:
-    return Concession(kind, name, (1,), 1 / _RULE, lambda _: {place: value}, lambda _: words)
+def _intake(row: _Field) -> Iterator[Concession]:
+    """Yields wider limits for a tank, distiller or vessel, and each further crude, at the price of its dearest."""
+    yield from _limits(row)
+    prices = row.value.crudes
+    for crude in row.case.crudes:
+        if prices is not None and crude.name not in prices:
+            unlisted = replace(row, place=(*row.place, "crudes", crude.name))
+            yield unlisted.waived("crude", f" takes {crude.name} too", max(prices.values(), default=0))
 
 
-def _range(kind: str, name: str, what: str, place: Place, ends: Sequence[float | None] | None) -> Iterator[Concession]:
-    for i, end in enumerate(ends or ()):
-        yield _percent(kind, name, f"{name}'s {('lower', 'upper')[i]} {what}", (*place, i), end, 2 * i - 1)
+def _distiller(row: _Field) -> Iterator[Concession]:
+    yield row["min_rate"].percent("least rate", LOWER)
+    yield row["max_rate"].percent("top rate", UPPER)
+    yield from row["demand"].widened("demand", "limit on demand")
+    yield from _intake(row)
+    for cut in row.value.cut_rates:
+        yield from row["cut_rates"][cut].widened("cut rate", f"limit on its {cut} rate")
+    for mode in row.value.modes:
+        yield from _limits(row["modes"][mode], f" in mode {mode}")
+    if row.value.feeding:
+        yield row["feeding"].waived("first feed", f" need not go on feeding from {row.value.feeding}")
+    if row.value.parcels is not None:
+        yield row["parcels"].waived("parcels", "'s parcels are left to the scheduler")
 
 
-def _limits(name: str, place: Place, limits: Limits, where: str = "") -> Iterator[Concession]:
-    for quality, ends in limits.items():
-        yield from _range("limit", name, f"limit on {quality}{where}", (*place, "limits", quality), ends)
+def _pipeline(row: _Field) -> Iterator[Concession]:
+    yield row["max_rate"].percent("line rate", UPPER, f"{row.name}'s top rate")
 
 
-def _intake(case: Case, place: Place, row: Tank | Distiller | Vessel) -> Iterator[Concession]:
-    if not isinstance(row, Vessel):
-        yield from _range("demand", row.name, "limit on demand", (*place, "demand"), row.demand)
-    yield from _limits(row.name, place, row.limits)
-    if row.crudes is None:
-        return
-    cost = max(row.crudes.values(), default=0)
-    for crude in case.crudes:
-        if crude.name not in row.crudes:
-            yield _waived("crude", row.name, f"{row.name} takes {crude.name} too", (*place, "crudes", crude.name), cost)
+def _vessel(row: _Field) -> Iterator[Concession]:
+    deadline = row.value.deadline
+    yield row["arrival"].shifted("arrival", LOWER, " arrives")
+    if deadline is not None and deadline <= row.case.horizon:
+        yield row["deadline"].shifted("deadline", UPPER, "'s deadline comes")
+        yield row["deadline"].waived("no deadline", " may finish after the horizon")
+        yield row["max_rate"].percent("pumping rate", UPPER)
+        yield row["berth_time"].percent("berth time", LOWER)
+        yield row["min_rate"].percent("least rate", LOWER)
+        if row.value.lifts:
+            yield _resized(row["lifts"].percent("lifting", LOWER))
+    if row.value.berthing_hours:
+        yield row["berthing_hours"].waived("berthing hours", " may berth at any hour")
+    yield from _intake(row)
+    for parcel in row["cargo"].rows():
+        what = f"{row.name}'s cargo of {parcel.value.crude}"
+        yield _resized(parcel["quantity"].percent("cargo", UPPER, what))
+        if deadline is not None:
+            yield _resized(parcel["quantity"].percent("cargo", LOWER, what))
 
 
-def _distillers(case: Case) -> Iterator[Concession]:
-    for i, row in enumerate(case.distillers):
-        name, at = row.name, ("distillers", i)
-        yield _percent("least rate", name, f"{name}'s least rate", (*at, "min_rate"), row.min_rate, -1)
-        yield _percent("top rate", name, f"{name}'s top rate", (*at, "max_rate"), row.max_rate, 1)
-        yield from _intake(case, at, row)
-        for cut, ends in row.cut_rates.items():
-            yield from _range("cut rate", name, f"limit on its {cut} rate", (*at, "cut_rates", cut), ends)
-        for mode, own in row.modes.items():
-            yield from _limits(name, (*at, "modes", mode), own.limits, f" in mode {mode}")
-        if row.feeding:
-            yield _waived("first feed", name, f"{name} need not go on feeding from {row.feeding}", (*at, "feeding"))
-        if row.parcels is not None:
-            yield _waived("parcels", name, f"{name}'s parcels are left to the scheduler", (*at, "parcels"))
+def _resized(change: Concession) -> Concession:
+    """Marks a change in what a vessel carries, too much of which may leave the plant short of crude or of room."""
+    return replace(change, steps=NOT_ALL, harmless=False)
 
 
-def _pipelines(case: Case) -> Iterator[Concession]:
-    for i, row in enumerate(case.pipelines):
-        yield _percent("line rate", row.name, f"{row.name}'s top rate", ("pipelines", i, "max_rate"), row.max_rate, 1)
+def _tank(row: _Field) -> Iterator[Concession]:
+    yield from row["demand"].widened("demand", "limit on demand")
+    yield from _intake(row)
+    yield from row["closing_stock"].widened("closing stock", "limit on closing stock")
+    yield row["ready_at"].shifted("ready", LOWER, " is ready")
+    yield row["settling"].percent("settling time", LOWER)
+    yield row["heel"].percent("heel", LOWER)
+    yield row["capacity"].percent("capacity", UPPER)
 
 
-def _vessels(case: Case) -> Iterator[Concession]:
-    for i, row in enumerate(case.vessels):
-        name, at = row.name, ("vessels", i)
-        yield _shift(case, "arrival", name, f"{name} arrives", (*at, "arrival"), row.arrival, -1)
-        if row.deadline is not None and row.deadline <= case.horizon:
-            yield _shift(case, "deadline", name, f"{name}'s deadline comes", (*at, "deadline"), row.deadline, 1)
-            yield _waived("no deadline", name, f"{name} may finish after the horizon", (*at, "deadline"))
-            yield _percent("pumps", name, f"{name}'s pumping rate", (*at, "max_rate"), row.max_rate, 1)
-            yield _percent("berth time", name, f"{name}'s berth time", (*at, "berth_time"), row.berth_time, -1)
-            yield _percent("least rate", name, f"{name}'s least rate", (*at, "min_rate"), row.min_rate, -1)
-            lifting = _percent("lifting", name, f"{name}'s lifting", (*at, "lifts"), row.lifts, -1, harmless=False)
-            yield replace(lifting, steps=lifting.steps[:-1])
-        if row.berthing_hours:
-            yield _waived("berthing hours", name, f"{name} may berth at any hour", (*at, "berthing_hours"))
-        yield from _intake(case, at, row)
-        signs = (1,) if row.deadline is None else (1, -1)
-        for j, parcel in enumerate(row.cargo):
-            what, place = f"{name}'s cargo of {parcel.crude}", (*at, "cargo", j, "quantity")
-            for sign in signs:
-                change = _percent("cargo", name, what, place, parcel.quantity, sign, harmless=False)
-                yield replace(change, steps=_LESS[:-1])  # a parcel must hold something
+def _link(row: _Field) -> Iterator[Concession]:
+    link = row.value
+    row, route = row.named(link.sources[0]), f"from {listed(link.sources, 'or')} to {listed(link.targets, 'or')}"
+    yield row["max_rate"].percent("link rate", UPPER, f"the top rate {route}")
+    yield row["min_spell"].percent("least spell", LOWER, f"the least spell {route}")
 
 
-def _tanks(case: Case) -> Iterator[Concession]:
-    for i, row in enumerate(case.tanks):
-        name, at = row.name, ("tanks", i)
-        yield from _intake(case, at, row)
-        yield from _range("closing stock", name, "limit on closing stock", (*at, "closing_stock"), row.closing_stock)
-        yield _shift(case, "ready", name, f"{name} is ready", (*at, "ready_at"), row.ready_at, -1)
-        yield _percent("settling", name, f"{name}'s settling time", (*at, "settling"), row.settling, -1)
-        yield _percent("heel", name, f"{name}'s heel", (*at, "heel"), row.heel, -1)
-        yield _percent("capacity", name, f"{name}'s capacity", (*at, "capacity"), row.capacity, 1)
+def _crude(row: _Field) -> Iterator[Concession]:
+    yield row["usable_from"].shifted("usable", LOWER, " is usable")
 
 
-def _links(case: Case) -> Iterator[Concession]:
-    for i, row in enumerate(case.links):
-        what = f"the top rate from {listed(row.sources, 'or')} to {listed(row.targets, 'or')}"
-        yield _percent("link rate", row.sources[0], what, ("links", i, "max_rate"), row.max_rate, 1)
-        what = what.replace("top rate", "least spell", 1)
-        yield _percent("least spell", row.sources[0], what, ("links", i, "min_spell"), row.min_spell, -1)
-
-
-def _site_rules(case: Case) -> Iterator[Concession]:
-    yield _percent("berth gap", "berth_gap", "the berth gap", ("berth_gap",), case.berth_gap, -1)
-    for i, made in enumerate(case.production):
-        what = f"limit on production from hour {figure(made.start)}"
-        yield from _range("production", made.cut, what, ("production", i, "quantity"), made.quantity)
-    for i, stock in enumerate(case.stock_limits):
-        yield from _range("stock", some(stock.tanks), "limit on stock", ("stock_limits", i, "quantity"), stock.quantity)
-    for i, row in enumerate(case.restrictions):
-        name, at, when = row.equipment, ("restrictions", i), f" from hour {figure(row.start)}"
-        yield _percent("least rate", name, f"{name}'s least rate{when}", (*at, "min_rate"), row.min_rate, -1)
-        yield _percent("top rate", name, f"{name}'s top rate{when}", (*at, "max_rate"), row.max_rate, 1)
-        yield from _limits(name, at, row.limits, when)
-
-
-def _crudes(case: Case) -> Iterator[Concession]:
-    for i, row in enumerate(case.crudes):
-        yield _shift(
-            case, "usable", row.name, f"{row.name} is usable", ("crudes", i, "usable_from"), row.usable_from, -1
-        )
+def _site_rules(top: _Field) -> Iterator[Concession]:
+    yield top["berth_gap"].named("berth_gap").percent("berth gap", LOWER, "the berth gap")
+    for row in top["production"].rows("cut"):
+        yield from row["quantity"].widened("production", f"limit on production from hour {figure(row.value.start)}")
+    for row in top["stock_limits"].rows():
+        yield from row["quantity"].named(some(row.value.tanks)).widened("stock", "limit on stock")
+    for row in top["restrictions"].rows("equipment"):
+        when = f" from hour {figure(row.value.start)}"
+        yield row["min_rate"].percent("least rate", LOWER, f"{row.name}'s least rate{when}")
+        yield row["max_rate"].percent("top rate", UPPER, f"{row.name}'s top rate{when}")
+        yield from _limits(row, when)
 
 
 def _counts(case: Case) -> Iterator[Concession]:
     def more(field: str, count: int, most: int) -> Concession:
         return Concession(
-            field,
-            field,
-            range(1, most + 1),
-            max(count, 1),
-            lambda step: {(field,): count + int(step)},
-            lambda step: f"{field} is {count + step:g}, not {count}",
+            kind=field,
+            name=field,
+            steps=range(1, most + 1),
+            scale=max(count, 1),
+            fields=lambda step: {(field,): count + int(step)},
+            words=lambda step: f"{field} is {count + step:g}, not {count}",
         )
 
     yield more("berths", case.berths, len(case.vessels) - case.berths)
     if case.max_feeds is not None:
-        yield more("max_feeds", case.max_feeds, 4 * len(case.tanks))
+        yield more("max_feeds", case.max_feeds, MOST_FEEDS_A_TANK * len(case.tanks))
 
 
-def _outages(case: Case) -> Iterator[Concession]:
-    def moved(i: int, way: str, start: int, end: int, most: float) -> Concession:
-        row = case.outages[i]
+def _outage(row: _Field) -> Iterator[Concession]:
+    case, outage = row.case, row.value
+    what = "repeated outage" if outage.every else "outage"
 
-        def span(step: float) -> tuple[float, float]:
-            return round(row.start + start * step, 6), round(row.end + end * step, 6)
+    def moved(kind: str, way: str, start_sign: int, end_sign: int, steps: list[float]) -> Concession:
+        def fields(step: float) -> Fields:
+            return {
+                row["start"].place: round(outage.start + start_sign * step, HOUR_DIGITS),
+                row["end"].place: round(outage.end + end_sign * step, HOUR_DIGITS),
+            }
 
         def words(step: float) -> str:
-            first, last = span(step)
-            what = "repeated outage" if row.every else "outage"
-            return f"{row.equipment}'s {what} is {figure(step)} h {way}, from hour {first:.1f} to {last:.1f}"
+            start, end = fields(step).values()
+            return f"{row.name}'s {what} is {figure(step)} h {way}, from hour {start:.1f} to {end:.1f}"
 
-        return Concession(
-            "outage moved" if start else "outage shortened",
-            row.equipment,
-            _hours(case, most)[: None if start else -1],  # an outage must last
-            case.horizon,
-            lambda step: dict(zip((("outages", i, "start"), ("outages", i, "end")), span(step))),
-            words,
-            harmless=False,  # a distiller that is back sooner needs more crude
-        )
+        # It is not harmless: a distiller that is back sooner needs more crude.
+        return Concession(kind, row.name, steps, case.horizon, fields, words, harmless=False)
 
-    for i, row in enumerate(case.outages):
-        if row.start < case.horizon:
-            yield moved(i, "later", 1, 1, row.every or case.horizon - row.start)
-            yield moved(i, "earlier", -1, -1, row.start)
-            yield moved(i, "shorter", 0, -1, row.end - row.start)
+    if outage.start < case.horizon:
+        yield moved("outage moved", "later", 1, 1, _hours(case, outage.every or case.horizon - outage.start))
+        yield moved("outage moved", "earlier", -1, -1, _hours(case, outage.start))
+        yield moved("outage shortened", "shorter", 0, -1, _hours(case, outage.end - outage.start)[:-1])  # it must last
+
+
+TABLES = {
+    "distillers": _distiller,
+    "pipelines": _pipeline,
+    "vessels": _vessel,
+    "tanks": _tank,
+    "links": _link,
+    "crudes": _crude,
+}

@@ -2,110 +2,101 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from math import ceil, floor
+from math import ceil, floor, inf
 from time import monotonic
 
+from crudeflow.hierarchy.figures import on_site_from
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.case import Case
 from crudeflow.model.plant import Plant
 from crudeflow.model.result import Margin, Progress, Result
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import figure
+from crudeflow.proofs.repairs import Attempt
 
-Attempt = Callable[[Case, Budget], Result]  # stops at the first valid schedule
 Passes = Callable[[Case, Schedule], bool]
 LEAST_TRIAL, MOST_TRIAL = 0.5, 5.0  # seconds
 TRIALS_EACH = 5  # that the time is shared out for
-
-
-@dataclass
-class _Dial:
-    """In whole steps. Between `holds` and `fails` lie the settings that were tried in vain."""
-
-    equipment: str
-    kind: str
-    most: int
-    schedule: Schedule
-    holds: int = 0
-    fails: int | None = None
-    proof: str | None = None
-    undecided: tuple[int, ...] = ()
-
-    def next_setting(self) -> int | None:
-        """The far end first, and then the middle of the wider of the two gaps."""
-        if self.holds < self.most and self.fails is None and self.most not in self.undecided:
-            return self.most
-        top = self.fails or self.most
-        open_ones = sorted(own for own in self.undecided if self.holds < own <= top) or [top]
-        gaps = [(self.holds, open_ones[0]), (open_ones[-1], top)]
-        low, high = max(gaps, key=lambda gap: (gap[1] - gap[0]) / max(gap[1], 1))
-        return (low + high) // 2 if high - low > max(1, high / 50) else None
-
-
-def disturbed(case: Case, equipment: str, kind: str, hours: float) -> Case:
-    """A late vessel takes its deadline with it. An outage begins at hour 0."""
-    if kind == "out":
-        return case.replace(outages=[*case.outages, {"equipment": equipment, "start": 0, "end": hours}])
-    row = Plant(case).vessels[equipment]
-    late = row.replace(arrival=row.arrival + hours, deadline=row.deadline and row.deadline + hours)
-    return case.replace(vessels=[late if own is row else own for own in case.vessels])
+FINEST = 50  # a gap that is this many times smaller than its upper end is not halved
 
 
 def margins(
     case: Case, schedule: Schedule, budget: Budget, attempt: Attempt, passes: Passes, progress: Progress | None
 ) -> tuple[Margin, ...]:
-    """All are narrowed in turn, so that a run that is cut short still says something of each."""
-    step, began = case.time_step or 1.0, monotonic()
-    dials = [
-        _Dial(v.name, "late", ceil((case.horizon - v.arrival) / step), schedule)
-        for v in case.vessels
-        if not v.alongside
-    ]
-    dials += [_Dial(row.name, "out", ceil(case.horizon / step), schedule) for row in (*case.pipelines, *case.tanks)]
-    dials = [dial for dial in dials if dial.most > 0]
-    seconds = min(max(budget.left / (TRIALS_EACH * max(1, len(dials))), LEAST_TRIAL), MOST_TRIAL)
-
-    def stretch(dial: _Dial, found: Schedule) -> None:
-        """A schedule holds for as long as it does not use the equipment."""
-        uses = [move.start for move in found.movements if dial.equipment in (move.source, move.target)]
-        uses += [stay.start for stay in found.berthings if stay.vessel == dial.equipment]
-        arrival = Plant(case).vessels[dial.equipment].arrival if dial.kind == "late" else 0.0
-        setting = min(dial.most, floor((min(uses) - arrival) / step)) if uses else dial.most
-        if setting > dial.holds and passes(disturbed(case, dial.equipment, dial.kind, setting * step), found):
-            dial.holds, dial.schedule = setting, found
-
+    """Returns the margins. All are bisected in turn, so that a run that is cut short still says something of each."""
+    began, plant = monotonic(), Plant(case)
+    names = [row.name for row in case.vessels if not row.alongside and row.arrival < case.horizon]
+    searches = [_Bisection(case, plant, name, schedule, passes) for name in (*names, *plant.pipelines, *plant.tanks)]
+    seconds = min(max(budget.left / (TRIALS_EACH * len(searches)), LEAST_TRIAL), MOST_TRIAL)
     with suppress(OutOfTime, KeyboardInterrupt):
-        for dial in dials:
-            stretch(dial, schedule)
-        while turns := [(dial, setting) for dial in dials if (setting := dial.next_setting())]:
-            for dial, setting in turns:
+        for search in searches:
+            search.stretch()
+        while turns := [(search, steps) for search in searches if (steps := search.next_steps())]:
+            for search, steps in turns:
                 budget.check()
-                changed = disturbed(case, dial.equipment, dial.kind, setting * step)
-                result = attempt(changed, Budget.of(min(seconds, budget.left)))
-                if result.schedule:
-                    dial.holds, dial.schedule = setting, result.schedule
-                    stretch(dial, result.schedule)
-                elif result.status == "infeasible":
-                    dial.fails, dial.proof = setting, result.reason
-                elif "interrupted" in result.reason:
-                    raise KeyboardInterrupt
-                else:
-                    dial.undecided += (setting,)
+                outcome = search.record(steps, attempt(search.disturbed(steps), Budget.of(min(seconds, budget.left))))
                 if progress:
-                    what = f"{dial.equipment} {dial.kind} by {figure(setting * step)} h"
-                    progress(
-                        f"{monotonic() - began:6.1f} s  {what}: {'schedulable' if result.schedule else result.status}"
-                    )
-    return tuple(
-        Margin(
-            own.equipment,
-            own.kind,
-            own.holds * step,
-            own.fails and own.fails * step,
-            own.holds >= own.most,
-            own.proof,
-            own.schedule,
-        )
-        for own in dials
-    )
+                    progress(f"{monotonic() - began:6.1f} s  {outcome}")
+    return tuple(search.margin() for search in searches)
+
+
+class _Bisection:
+    """This is the search for one margin, in whole steps of time. Between `holds` and `fails` lie the undecided."""
+
+    def __init__(self, case: Case, plant: Plant, name: str, schedule: Schedule, passes: Passes) -> None:
+        self.case, self.name, self.schedule, self.passes = case, name, schedule, passes
+        self.vessel = plant.vessels.get(name)
+        self.kind = "late" if self.vessel else "out"
+        self.step, self.since = case.time_step or 1.0, on_site_from(plant, name)
+        self.holds, self.most = 0, ceil((case.horizon - self.since) / self.step)
+        self.fails: int | None = None
+        self.proof: str | None = None
+        self.undecided: list[int] = []
+
+    def disturbed(self, steps: int) -> Case:
+        """Returns the case with the vessel late, and its deadline too, or with an outage from hour 0."""
+        case, vessel, hours = self.case, self.vessel, steps * self.step
+        if not vessel:
+            return case.replace(outages=[*case.outages, {"equipment": self.name, "start": 0, "end": hours}])
+        late = vessel.replace(arrival=vessel.arrival + hours, deadline=vessel.deadline and vessel.deadline + hours)
+        return case.replace(vessels=[late if row is vessel else row for row in case.vessels])
+
+    def next_steps(self) -> int | None:
+        """Returns the far end first, and then the middle of the wider gap beside the undecided, until both are fine."""
+        if self.holds < self.most and self.fails is None and self.most not in self.undecided:
+            return self.most
+        top = self.fails or self.most
+        undecided = [steps for steps in self.undecided if self.holds < steps <= top] or [top]
+        gaps = [(self.holds, min(undecided)), (max(undecided), top)]
+        low, high = max(gaps, key=lambda gap: (gap[1] - gap[0]) / gap[1])
+        if high - low <= max(1, high / FINEST):
+            return None
+        return (low + high) // 2
+
+    def stretch(self) -> None:
+        """Raises `holds` to the hour at which the schedule first uses the equipment, if the simulator agrees."""
+        uses = [move.start for move in self.schedule.movements if self.name in (move.source, move.target)]
+        uses += [stay.start for stay in self.schedule.berthings if stay.vessel == self.name]
+        steps = floor(min(self.most, (min(uses, default=inf) - self.since) / self.step))
+        if steps > self.holds and self.passes(self.disturbed(steps), self.schedule):
+            self.holds = steps
+
+    def record(self, steps: int, result: Result) -> str:
+        """Narrows the margin by the result of a trial, and returns a line of progress."""
+        trial = f"{self.name} {self.kind} by {figure(steps * self.step)} h"
+        if result.schedule:
+            self.holds, self.schedule = steps, result.schedule
+            self.stretch()
+            return f"{trial}: schedulable"
+        if result.status == "infeasible":
+            self.fails, self.proof = steps, result.reason
+        elif "interrupted" in result.reason:  # the trial has caught Ctrl-C
+            raise KeyboardInterrupt
+        else:
+            self.undecided.append(steps)
+        return f"{trial}: {result.status}"
+
+    def margin(self) -> Margin:
+        """Returns what is known so far, in hours."""
+        holds, fails = self.holds * self.step, self.fails and self.fails * self.step
+        return Margin(self.name, self.kind, holds, fails, self.holds >= self.most, self.proof, self.schedule)
