@@ -25,6 +25,15 @@ class Holding(NamedTuple):
     free: float  # and that from which it can be filled
 
 
+class Cargo(NamedTuple):
+    """What is left on board of one parcel."""
+
+    vessel: str
+    arrival: float
+    crude: str
+    quantity: float
+
+
 class Batch(NamedTuple):
     """Oil in a line. It may come out from the hour at which its tank `opens`, and should be out when it is `due`."""
 
@@ -73,7 +82,10 @@ class Bookings:
         self.queues: dict[Path, Queue] = {}
         self.distilled: dict[str, dict[str, float]] = {name: {} for name in plant.distillers}  # by crude
         self.due = dict.fromkeys(plant.distillers, 0.0)  # the hour from which each needs its next tank
-        self.waiting = sorted(plant.vessels.values(), key=lambda row: row.arrival)
+        vessels = sorted(plant.vessels.values(), key=lambda row: row.arrival)
+        self.cargoes = [
+            Cargo(row.name, row.arrival, each.crude, each.quantity) for row in vessels for each in row.cargo
+        ]
         self.berth_free = self.lateness = 0.0
         self.flows: tuple[tuple[Path, float, float, float], ...] = ()
 
@@ -143,6 +155,8 @@ class Bookings:
         clock, batches = self.queues.get(lines, Queue())
         queue, left = [*batches, batch], batch.quantity
         clock = max(clock, self.tanks[source].ready, self.tanks[source].free)
+        if not lines:
+            clock = max(clock, self.tanks[batch.target].free)
         while left > self.tolerance:
             first = queue.pop(0)
             part = min(left, first.quantity)
@@ -201,16 +215,14 @@ class Bookings:
         spare, wait = self.room(tank) - quantity, max(0.0, self.tanks[tank].free - start)
         return self.oil_after(tank, oil, quantity) != oil, not self.is_empty(tank), wait, spare < 0, abs(spare)
 
-    def with_vessels_unloaded(self, hour: float) -> "Bookings":
-        """Returns the bookings with each vessel that has come by this hour unloaded, if its whole cargo finds room."""
-        booked = self
-        for vessel in (row for row in self.waiting if row.arrival < hour):
-            trial, left = booked.copy(), 0.0
-            trial.berth_free = max(trial.berth_free, vessel.arrival)
-            for parcel in vessel.cargo:
-                trial.berth_free, unstored = trial.store(vessel.name, parcel.crude, parcel.quantity, trial.berth_free)
-                left += unstored
-            if left <= self.tolerance:
-                trial.berth_free += self.plant.case.berth_gap
-                trial.waiting, booked = [row for row in booked.waiting if row is not vessel], trial
-        return booked
+    def unload_until(self, hour: float) -> None:
+        """Unloads the cargoes that have come by this hour, in order, for as long as they find room."""
+        while self.cargoes and self.cargoes[0].arrival < hour:
+            cargo, *later = self.cargoes
+            start = max(self.berth_free, cargo.arrival)
+            self.berth_free, left = self.store(cargo.vessel, cargo.crude, cargo.quantity, start)
+            if left > self.tolerance:
+                self.cargoes = [cargo._replace(quantity=left), *later]
+                return
+            self.cargoes = later
+            self.berth_free += self.plant.case.berth_gap * all(each.vessel != cargo.vessel for each in later)

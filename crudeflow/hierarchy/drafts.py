@@ -1,6 +1,8 @@
 """Wu's two levels as a source of drafts: parcels from the transportation problem, and then lots that realise them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
 from random import Random
 
 from crudeflow.hierarchy.lot_sizing import LotSizing
@@ -9,12 +11,12 @@ from crudeflow.hierarchy.parcels import RefiningSchedule
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
-from crudeflow.model.plan import Guide, Pace, Parcels
+from crudeflow.model.plan import Guide, Lot, Pace, Parcels
 from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import until
 
-CAUTIONS = (2.5, 1.6, 1.0, 0.5, 0.2, 0.0)  # about the hours at which crude can be had; see `Supply`
+CAUTIONS = (2.5, 1.6, 1.0, 0.5, 0.2, 0.0)
 USUAL_CAUTION = 2  # its place
 SHAKE_CHANCE = 0.4  # that a later draft has shaken prices
 ADJUST_CHANCE = 0.7  # left as assigned, the parcels use up what is in the charging tanks, which a tight plant needs
@@ -27,6 +29,27 @@ def is_fed_tank_by_tank(plant: Plant) -> bool:
     is_settled = all(tank and not tank.running for tank in feeders)
     has_storage = 0 < len(plant.charging_tanks) < len(plant.tanks)
     return is_settled and has_storage and all(row.max_inlets == 1 for row in plant.case.distillers)
+
+
+class CautiousSupply(Supply):
+    """Its hours are a planner's estimates. A `caution` of 1 allows in full for unloading and for filling a tank."""
+
+    def __init__(self, plant: Plant, caution: float) -> None:
+        super().__init__(plant)
+        fill_hours = plant.usual_lot / max((line.max_rate for line in plant.case.pipelines), default=inf)
+        self.lots = [self._delayed(lot, caution, fill_hours) for lot in self.lots]
+
+    def _delayed(self, lot: Lot, caution: float, fill_hours: float) -> Lot:
+        plant, delay = self.plant, fill_hours * (lot.place not in self.plant.charging_tanks)
+        if vessel := plant.vessels.get(lot.place):
+            delay += vessel.quantity / plant.pumping_rate(vessel.name)
+        hours = {name: hour + caution * delay for name, hour in lot.available.items()}
+        takers = (
+            name
+            for name in hours
+            if hours[name] < plant.horizon and plant.meets(lot.crude, plant.distillers[name].limits)
+        )
+        return replace(lot, available={name: hours[name] for name in takers})
 
 
 class Drafts:
@@ -62,7 +85,7 @@ class Drafts:
         rng, is_later = self.rng, self.count > 0
         shaker = rng if is_later and rng.random() < SHAKE_CHANCE else None
         for caution in CAUTIONS[USUAL_CAUTION - is_later * rng.randint(0, USUAL_CAUTION) :]:
-            refining = RefiningSchedule(Supply(self.plant, caution), self.paces, self.objective, shaker)
+            refining = RefiningSchedule(CautiousSupply(self.plant, caution), self.paces, self.objective, shaker)
             if refining.covers_the_rates():
                 break
         if not is_later or rng.random() < ADJUST_CHANCE:

@@ -46,7 +46,7 @@ class LotSizing:
             finished += (self._closed(booked) for booked in beam if not booked.due)
             children = [child for booked in beam if booked.due for child in self._children(booked)]
             if not children:
-                return min(finished or beam, key=lambda booked: booked.lateness)
+                return min(finished or map(self._closed, beam), key=lambda booked: booked.lateness)
             self.drafts_scored += len(children)
             scored = {round(self._score(child), 6): child for child in children}
             order = sorted(scored, key=lambda score: NOISE * self.rng.random() - score)
@@ -54,7 +54,7 @@ class LotSizing:
 
     def _children(self, booked: Bookings) -> list[Bookings]:
         urgent = sorted(booked.due, key=booked.due.__getitem__)
-        booked = booked.with_vessels_unloaded(booked.due[urgent[0]])
+        booked.unload_until(booked.due[urgent[0]])
         served = urgent[: 1 + (self.rng.random() < SECOND_CHANCE)]
         return [child for distiller in served for child in self.lots.feeds(booked, distiller)]
 
@@ -73,15 +73,16 @@ class LotSizing:
             booked.queues[lines] = Queue(0.0, tuple(batches))
         return booked
 
-    def _drawbacks(self, booked: Bookings, tank: str, crude: str, quantity: float) -> tuple[bool, float]:
+    def _drawbacks(self, booked: Bookings, tank: str, crude: str, quantity: float) -> tuple[bool, bool, float]:
         oil = booked.oil_after(tank, crude, quantity)
         has_a_use = any(blend.accepts(row, oil) for row in self.plant.case.distillers)
         fits = booked.room(tank) >= quantity and blend.accepts(self.plant.tanks[tank], oil) and has_a_use
-        return not fits, booked.tanks[tank].free + self.rng.random()
+        is_stocked = self.plant.tanks[tank].level > self.plant.tanks[tank].heel and booked.tanks[tank].free <= 0
+        return not fits, is_stocked, booked.tanks[tank].free + self.rng.random()
 
     def _closed(self, booked: Bookings) -> Bookings:
         """Pushes out of the lines what is still due, with any crude that is left."""
-        booked = booked.with_vessels_unloaded(self.plant.horizon).copy()
+        booked.unload_until(self.plant.horizon)
         for lines, (tank, *_) in self.tanks_of.items():
             left = sum(batch.quantity for batch in booked.queues[lines].batches if batch.due < inf)
             for source in self.lots.stocked(booked, tank, lines):

@@ -12,7 +12,7 @@ from crudeflow.model import blend
 from crudeflow.model.case import Limits
 from crudeflow.model.operations import Path
 from crudeflow.model.plan import Parcels
-from crudeflow.model.plant import Plant, Span
+from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
 from crudeflow.petri.evaluator.evaluator import paths_of
 
 TANKS_TRIED = 3  # empty ones, for one lot
@@ -43,6 +43,7 @@ class Lots:
     def __init__(self, plant: Plant, parcels: Mapping[str, Parcels], rng: Random) -> None:
         self.plant, self.parcels, self.rng = plant, parcels, rng
         self.blenders, self.foresight = blend.blenders(plant), rng.uniform(*FORESIGHT)
+        self.least_lot = max([LEAST_LOT * plant.usual_lot, *(line.min_batch for line in plant.case.pipelines)])
         self.totals = {name: sum(quantity for _, quantity in parcels[name]) for name in parcels}
         hours = {name: plant.hours_in_service(name, 0, plant.horizon) for name in parcels}
         self.rates = {name: total / hours[name] for name, total in self.totals.items() if total}
@@ -58,9 +59,8 @@ class Lots:
 
     def feed(self, booked: Bookings, distiller: str, tank: str, quantity: float) -> None:
         """Books a feed. In an overlap each tank gives half."""
-        rate, overlap, fed = self.rates[distiller], self.plant.distillers[distiller].overlap, booked.fed(distiller)
-        goes_on, hour = fed + quantity + booked.tolerance < self.totals[distiller], booked.due[distiller]
-        head, tail = rate * overlap / 2 * (fed > 0), rate * overlap / 2 * goes_on
+        rate, fed, hour = self.rates[distiller], booked.fed(distiller), booked.due.pop(distiller)
+        head, tail = rate * self._lead(distiller, fed), rate * self._lead(distiller, fed + quantity)
         booked.need_by(tank, hour)
         booked.lateness += max(0.0, head + tail - quantity) / rate
         for part, share in ((head, 1 / 2), (quantity - head - tail, 1), (tail, 1 / 2)):
@@ -70,9 +70,17 @@ class Lots:
         booked.distilled[distiller] = blend.amounts(
             [*booked.distilled[distiller].items(), (booked.tanks[tank].oil, quantity)]
         )
-        booked.due[distiller] = end_of_work(0.0, (fed + quantity) / rate, self.plant.outages[distiller]) - overlap / 2
-        if not goes_on:
-            del booked.due[distiller]
+        if fed + quantity + booked.tolerance < self.totals[distiller]:
+            booked.due[distiller] = self._hour_of(distiller, fed + quantity) - tail / rate
+
+    def _hour_of(self, distiller: str, fed: float) -> float:
+        return end_of_work(0.0, fed / self.rates[distiller], self.plant.outages[distiller])
+
+    def _lead(self, distiller: str, fed: float) -> float:
+        """Returns half the overlap at a change of tank after this much feed. There is none beside a stop."""
+        half, hour = self.plant.distillers[distiller].overlap / 2, self._hour_of(distiller, fed)
+        stops = [(-inf, 0.0), *self.plant.outages[distiller], (self.plant.horizon + half - TIME_TOLERANCE, inf)]
+        return half * all(end <= hour - half or hour + half <= start for start, end in stops)
 
     def feeds(self, booked: Bookings, distiller: str) -> Iterator[Bookings]:
         """Yields the bookings with one more feed for a distiller."""
@@ -82,7 +90,9 @@ class Lots:
         for tank in tanks[: TANKS_TRIED + sum(not booked.is_empty(name) for name in tanks)]:
             outage = min((start for start, end in plant.outages[tank] if end > due), default=inf)
             most = min(need.left, (outage - due - plant.distillers[distiller].overlap) * self.rates[distiller])
-            yield from self._feed_if_fit(booked, need, tank, self._trimmed(min(most, booked.tanks[tank].stock), need))
+            yield from self._feed_if_fit(
+                booked, need, tank, self._trimmed(min(most, booked.tanks[tank].stock), need, tank)
+            )
             for lines in self.sources[tank]:
                 yield from self._pumped(self._restocked(booked, need, tank, lines), need, tank, lines, most)
 
@@ -93,9 +103,7 @@ class Lots:
             ends = zip((crude for crude, _ in parcels), accumulate(quantity for _, quantity in parcels))
             crude, end = next((crude, end) for crude, end in ends if end - fed > booked.tolerance)
         overlap = self.plant.distillers[distiller].overlap * self.rates[distiller]
-        return Need(
-            distiller, crude, end - fed, min(end - fed, max(LEAST_LOT * self.plant.usual_lot, LEAST_OVERLAPS * overlap))
-        )
+        return Need(distiller, crude, end - fed, min(end - fed, max(self.least_lot, LEAST_OVERLAPS * overlap)))
 
     def _suits(self, booked: Bookings, tank: str, need: Need) -> bool:
         if booked.is_awaited(tank):
@@ -109,10 +117,13 @@ class Lots:
     def _takes(self, need: Need, oil: str) -> bool:
         return oil == need.crude or (not need.crude and blend.accepts(self.plant.distillers[need.distiller], oil))
 
-    def _trimmed(self, size: float, need: Need) -> float:
-        """Returns a lot's size, made smaller if it would leave too little of its parcel."""
-        if self.plant.quantity_tolerance / 10 < need.left - size < need.least:
-            return need.left - need.least
+    def _trimmed(self, size: float, need: Need, tank: str) -> float:
+        """Returns a lot's size, made smaller if it would leave too little of its parcel or is no whole packets."""
+        if need.left - size <= self.plant.quantity_tolerance / 10:
+            return size
+        size = min(size, need.left - need.least)
+        if packet := self.plant.tanks[tank].packet:
+            return size // packet * packet
         return size
 
     def _feed_if_fit(self, booked: Bookings, need: Need, tank: str, size: float) -> Iterator[Bookings]:
@@ -147,6 +158,7 @@ class Lots:
     def _pumped(self, booked: Bookings, need: Need, tank: str, lines: Path, most: float) -> Iterator[Bookings]:
         """Tries the largest lot that can be pumped and settled in time, and some smaller ones."""
         sources = [name for name in self.stocked(booked, tank, lines) if self._takes(need, booked.tanks[name].oil)]
+        sources = [name for name in sources if blend.accepts(self.plant.tanks[tank], booked.tanks[name].oil)]
         if not sources:
             return
         due, holding = booked.last_fill_for(tank, booked.due[need.distiller]), booked.tanks[tank]
@@ -157,7 +169,7 @@ class Lots:
         in_time = max(need.least, booked.top_rates[path] * open_hours(opens, due, booked.outages[path]))
         largest = min(most, holding.stock + min(in_time, booked.room(tank), sum(stock for _, stock in stocks)))
         for shares in SMALLER_LOTS:
-            size = self._trimmed(largest * self.rng.uniform(*shares), need)
+            size = self._trimmed(largest * self.rng.uniform(*shares), need, tank)
             if size > max(need.least - booked.tolerance, holding.stock + booked.tolerance):
                 filled = booked.copy()
                 for source, quantity in self._draws(booked, need, tank, stocks, size - holding.stock):

@@ -3,14 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
-from math import inf
 from random import Random
 
 from crudeflow.hierarchy.sequence import Sequencer
 from crudeflow.hierarchy.supply import Supply
-from crudeflow.model.blend import shares
 from crudeflow.model.budget import Budget
-from crudeflow.model.plan import Lot, Pace, Parcels, Plan, merged, unit_cost
+from crudeflow.model.plan import Lot, Pace, Parcels, merged, unit_cost
 from crudeflow.transport.assignment import assign
 
 Choice = tuple[Parcels, dict[Lot, float]]

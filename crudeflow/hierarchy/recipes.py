@@ -11,6 +11,7 @@ from crudeflow.model.plant import Plant
 
 CLEARANCE = 1e-6  # by which a recipe keeps inside a limit, as a share of the crudes' range
 PASSES = 3  # over the limits
+LEAST_SHARE = 0.2  # of the largest oil's, below which an oil is left for a later lot
 LEAST_WEIGHT = 0.7  # of the random factor on each oil
 
 Recipe = dict[str, float]  # the quantity of each oil
@@ -34,6 +35,8 @@ def catching_up(
         crude = blend.main_crude(oil)
         owed = max(due.get(crude, 0.0) - distilled.get(crude, 0.0), CLEARANCE * quantity)
         weights[oil] = owed * rng.uniform(LEAST_WEIGHT, 1)
+    least = LEAST_SHARE * max(weights.values())
+    weights = {oil: weight * (weight >= least) for oil, weight in weights.items()}
     return {oil: quantity * weight / sum(weights.values()) for oil, weight in weights.items()}
 
 

@@ -105,7 +105,7 @@ class _RowReader:
         else:
             operation = self.row.insert(self.row.count)
             operation.count, operation.rate, operation.adapts = len(routes), rate, False
-            operation.start = start
+            operation.start, operation.outgoing_share = start, 0.0  # it keeps nothing back unless an overlap follows
             operation.earliest = 0.0 if follows else start
             for place, (route, stream) in enumerate(zip(routes, streams)):
                 operation.routes[place], operation.shares[place] = route, stream.share
@@ -115,10 +115,12 @@ class _RowReader:
         self.last, self.ended = operation, end
         self.moved += rate * (end - start)
         operation.end, operation.moved, operation.played_rate = end, self.moved, rate
-        if self.lane.vessel is None:
-            operation.until = end
-        else:
+        if self.lane.vessel is not None:
             operation.quantity = self.moved
+        elif self.lane.continuous:
+            operation.until = end
+        else:  # a batch keeps its size if it is held up
+            operation.quantity = operation.moved = rate * (end - operation.start)
 
 
 def _same(rate: float, other: float) -> bool:
