@@ -19,7 +19,7 @@ from crudeflow.hierarchy.guide import guide_for
 from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Guide
 from crudeflow.model.plant import Plant
-from crudeflow.search.chain import Chain
+from crudeflow.search.chain import Chain, Problem
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 PLANTS = (CASES / "site-month-inline.json", "site-month-mixed", CASES / "site-quarter-inline.json")
@@ -39,7 +39,7 @@ def with_prices(guide: Guide, kind: str, rng: Random) -> Guide:
 
 
 def events_to_full_rate(seed: int, case: Case, guide: Guide, kind: str) -> float:
-    chain = Chain(Plant(case), case.objective, seed, with_prices(guide, kind, Random(seed)))
+    chain = Chain(Problem(case, case.objective, with_prices(guide, kind, Random(seed))), seed)
     while (events := chain.annealer.work / 1000) < MOST_EVENTS:
         if chain.score.violation <= 0 and chain.score.values[0] < 1e-6:
             return events

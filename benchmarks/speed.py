@@ -10,7 +10,7 @@ from crudeflow import load_case
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.search.chain import Chain
+from crudeflow.search.chain import Chain, Problem
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 PLANTS = ("site-jetty-inline", CASES / "site-buoy-inline.json", CASES / "site-trunk-charging.json", "calder")
@@ -21,7 +21,7 @@ def main() -> None:
     print("| plant | days | plans a second | events in a play |\n|---|--:|--:|--:|")
     for case in map(load_case, PLANTS):
         plant, budget = Plant(case), Budget.of(600)
-        chain = Chain(plant, case.objective, 1, guide_for(plant, case.objective, budget))
+        chain = Chain(Problem(case, case.objective, guide_for(plant, case.objective, budget)), 1)
         began = process_time()
         chain.run(EVENTS, budget)
         seconds, plays = process_time() - began, chain.annealer.plays

@@ -16,6 +16,8 @@ class Patch:
     firsts: Ints
     ends: Ints
     equipment: Long  # a bit for each source and target that it involves
+    start: float  # of the first operation that it involves
+    end: float
     rise: float  # in cost
     allowance: float  # the rise that annealing would accept from it
 
@@ -27,6 +29,8 @@ class Patch:
     def take(self, old: Plan, new: Plan) -> None:
         """Becomes the difference between two plans."""
         self.equipment = 0
+        self.start = NEVER
+        self.end = 0.0
         for lane in range(len(old.rows)):
             old_row = old.rows[lane]
             new_row = new.rows[lane]
@@ -60,12 +64,19 @@ class Patch:
 
     def _involve(self, operation: Operation) -> None:
         bit: Long = 1
+        if operation.start < NEVER:
+            self.start = min(self.start, operation.start)
+            self.end = max(self.end, operation.end)
         for place in range(operation.count):
             route = operation.routes[place]
             self.equipment |= bit << (route.source.index % EQUIPMENT_BITS)
             self.equipment |= bit << (route.target.index % EQUIPMENT_BITS)
 
-    def clashes_with(self, other: "Patch") -> bool:  # cpdef
+    def touches(self, other: "Patch") -> bool:
+        """Returns whether both involve the same equipment, and the same hours."""
+        return self.equipment & other.equipment != 0 and self.start <= other.end and other.start <= self.end
+
+    def clashes_with(self, other: "Patch") -> bool:
         """Returns whether both replace the same operation, or add theirs at the same place."""
         for lane in range(len(self.firsts)):
             first = max(self.firsts[lane], other.firsts[lane])
@@ -122,7 +133,7 @@ class Neighbourhood:
         self.count = min(self.count + 1, len(self.patches) - 1)
 
     def score_pairs(self) -> None:  # cpdef
-        """Plays together each two moves that involve the same equipment. Others are taken to be independent."""
+        """Plays together each two moves that touch and could pay. Others are taken to be independent."""
         for place in range(self.count):
             self.chosen[place] = 0
         for first in range(self.count):
@@ -136,7 +147,7 @@ class Neighbourhood:
         other = self.patches[second]
         if one.clashes_with(other):
             return NEVER
-        if not one.equipment & other.equipment:
+        if not one.touches(other) or one.rise + other.rise > one.allowance + other.allowance:
             return 0.0
         self.chosen[first] = self.chosen[second] = 1
         rise = self.rise_of_chosen(one.allowance + other.allowance)

@@ -21,10 +21,10 @@ from crudeflow.search.neighbourhood import Neighbourhood
 from crudeflow.solve.operators import EVENTS_PER_MILLISECOND
 from crudeflow.solve.retiming import Retimer
 
-MOST_MOVES = 40  # in a master
-DRAWS = 10  # the moves that are scored, for each that the master keeps
+MOST_MOVES = 60  # in a master
+DRAWS = 3  # the moves that are scored, for each that the master keeps
 STRIDE = 14.0  # operations that start between two masters
-EFFORT = 0.5  # of a run of annealing, since a sweep of masters tries many more moves
+EFFORT = 0.25  # of a run of annealing, since a sweep of masters tries many more moves
 ROUNDS = 3  # of one master
 MASTER_WORK = 3 * EVENTS_PER_MILLISECOND
 LP_SHARE = 0.2  # of the work
