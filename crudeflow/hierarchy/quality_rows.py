@@ -113,7 +113,8 @@ class Qualities:
         """Splits a whole feed by its sources, if any tank or mode has limits or a demand, and adds those limits."""
         row, plant = feed.row, self.plant
         tanks = [plant.tanks[name] for name in plant.feed_tanks[row.name]]
-        if not any(rule.limits for rule in (*tanks, *row.modes.values())) and not any(tank.demand for tank in tanks):
+        by_mode = any(mode.limits for mode in row.modes.values())
+        if not by_mode and not any(tank.limits or tank.demand for tank in tanks):
             return
         parts = {source: cp.Variable(len(feed.lots), nonneg=True) for source in plant.sources[row.name]}
         self.constraints.append(sum(parts.values()) == feed.by_lot)

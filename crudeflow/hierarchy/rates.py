@@ -163,7 +163,7 @@ class RateModel(Buckets):
 
         It is signed to be minimised.
         """
-        priced = [
+        priced: list[tuple[Any, Any]] = [
             (np.array([unit_cost(self.plant, metric, feed.name, crude) for crude in feed.crudes]), feed.by_lot)
             for feed in self.supplied
         ]

@@ -122,12 +122,12 @@ def _hidden(flows: Flows) -> float:
 
 
 def _prices_at(matrices: Matrices, values: Vector, budget: Budget) -> Vector:
-    """Returns the rows' duals with the integers fixed at these values, or none if that LP fails."""
+    """Returns the rows' duals with the integers fixed at these values, or zeros if that LP fails."""
     highs, columns = Highs(matrices), np.flatnonzero(matrices.binary)
     fixed = np.round(values[columns])
     highs.set_bounds(columns, fixed, fixed)
     if highs.solve(Budget.of(budget.left + 1)).status != "optimal":  # a proof in hand is worth a further second
-        return np.zeros(0)
+        return np.zeros_like(matrices.row_low)
     return highs.row_prices()
 
 
@@ -136,7 +136,7 @@ def _because(flows: Flows, prices: Vector) -> str:
 
     Outages come first, and then the limits that bind in most rows.
     """
-    binding = Counter(flows.limits[row] for row in np.flatnonzero(np.abs(prices) > NOISE) if row in flows.limits)
+    binding = Counter(limit for row, limit in flows.limits.items() if abs(prices[row]) > NOISE)
     if not binding:
         return ""
     groups = defaultdict(list)
