@@ -10,11 +10,11 @@ from typing import Any
 
 from benchmarks.command import HERE, SEEDS, all_solved, figure, losses, path_of, row_of, solved
 from crudeflow import load_case, simulate
+from crudeflow.formulations.catalogue import GRID, POOLS
 from crudeflow.formulations.pooling.bilinear import globally, made_exact
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.solve.specialists import GRID, POOLS
 
 Row = dict[str, str]
 Results = dict[tuple[Any, ...], dict[str, Any]]

@@ -5,12 +5,13 @@ python -m benchmarks.specialists
 
 from contextlib import suppress
 
+from crudeflow.solve.method import Solvers
+
 from crudeflow import load_case, solve
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure
 from crudeflow.run.state import Run
-from crudeflow.solve.method import Solvers
 
 RUNS = (
     ("the search by lots", "wu", 3),

@@ -11,7 +11,7 @@ def starved():
 
 
 def only_misses(monkeypatch, *schedules, obstacle=None):
-    def carry_out(run, name, solvers=None):
+    def carry_out(run, name):
         run.obstacle = obstacle
         for schedule in schedules:
             run.offer_miss(schedule, "stand-in")

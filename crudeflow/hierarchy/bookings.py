@@ -196,7 +196,7 @@ class Bookings:
     def store(self, source: str, oil: str, quantity: float, start: float) -> tuple[float, float]:
         """Puts oil into the storage tanks that are linked to its source. Returns the end, and what found no room."""
         while quantity > self.tolerance and (tanks := list(self._storage_for(oil, self.plant.targets[source]))):
-            tank = min(tanks, key=lambda name: self._drawbacks(name, oil, quantity, start))
+            _, tank = min((self._drawbacks(name, oil, quantity, start), name) for name in tanks)
             part = min(quantity, self.room(tank))
             start = self.flow((source, tank), max(start, self.tanks[tank].free), part)
             self.add(tank, oil, part)
@@ -210,7 +210,7 @@ class Bookings:
             if has_room and self.room(name) > 0 and blend.accepts(self.plant.tanks[name], oil):
                 yield name
 
-    def _drawbacks(self, tank: str, oil: str, quantity: float, start: float) -> Sequence[float]:
+    def _drawbacks(self, tank: str, oil: str, quantity: float, start: float) -> tuple[float, ...]:
         """Ranks first an empty tank that keeps the oil pure, is free early, and fits it best."""
         spare, wait = self.room(tank) - quantity, max(0.0, self.tanks[tank].free - start)
         return self.oil_after(tank, oil, quantity) != oil, not self.is_empty(tank), wait, spare < 0, abs(spare)

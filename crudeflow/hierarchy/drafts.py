@@ -57,7 +57,7 @@ class Drafts:
 
     def __init__(self, plant: Plant, objective: Sequence[str], guide: Guide, rng: Random) -> None:
         self.plant, self.objective, self.guide, self.rng = plant, objective, guide, rng
-        self.paces = {name: self._even_pace(name, pace.total) for name, pace in guide.paces.items()}
+        self.paces = {name: self._even_pace(name, total) for name, total in guide.totals.items()}
         self.count = self.work = 0
 
     def _even_pace(self, distiller: str, total: float) -> Pace:

@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
 from math import inf
 
 from crudeflow.hierarchy.figures import on_site_from, total_feed
@@ -12,7 +11,7 @@ from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Sum
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
-from crudeflow.model.plan import Guide, Lot, Pace, unit_cost
+from crudeflow.model.plan import Guide, Lot, Parcels, unit_cost
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread, takes
 from crudeflow.transport.limits import closed, signed
@@ -35,12 +34,12 @@ FEED_STEPS = ((1.0, PLANNED), (0.1, 0.5), (0.2, 0.2), (0.5, 0.05))  # shares of 
 
 
 def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
-    """Returns the planned feeds and liftings, and the price of each crude in each of `BUCKETS` equal time buckets."""
+    """Returns the planned feeds and their blends, and the price of each crude, in `BUCKETS` equal time buckets."""
     planner = _Planner(plant)
     feeds, liftings = planner.rates(objective, budget)
-    paces = {name: Pace(planner.times, (0.0, *accumulate(by_bucket))) for name, by_bucket in feeds.items()}
-    prices = planner.prices(feeds, liftings, budget) or [{}]
-    return Guide(paces, planner.times[: len(prices)], tuple(prices), liftings)
+    prices, recipes = planner.prices(feeds, liftings, budget)
+    totals = {name: sum(by_bucket) for name, by_bucket in feeds.items()}
+    return Guide(totals, planner.times[: len(prices)], tuple(prices), recipes)
 
 
 def _top_rate(plant: Plant, distiller: str) -> float:
@@ -193,8 +192,11 @@ class _Planner:
 
     def prices(
         self, feeds: dict[str, list[float]], liftings: dict[str, float], budget: Budget
-    ) -> list[dict[str, float]] | None:
-        """Returns the crudes' prices. A crude is dear if more of it would leave room to a limit, or feed to spare."""
+    ) -> tuple[list[dict[str, float]], dict[str, Parcels]]:
+        """Returns the crudes' prices, and the blends at those prices.
+
+        A crude is dear if more of it would leave room to a limit, or feed to spare.
+        """
         table = TransportTable(self.plant, self.times, self.arrivals, self.unit)
         model, worth = table.model, []
         for excess, blend in self._production(table):
@@ -209,4 +211,9 @@ class _Planner:
                 steps = {model.variable(0.0, share * planned / self.unit): price for share, price in FEED_STEPS}
                 model.equal(feed, Sum.of(steps))
                 worth += [step * price for step, price in steps.items()]
-        return table.prices(Sum.of(worth + table.headroom), budget)
+        highs = Highs(model.matrices(Sum.of(worth + table.headroom) * -1))
+        solution = highs.solve(budget)
+        if solution.status != "optimal" or solution.values is None:
+            return [{}], dict.fromkeys(feeds, ())
+        recipes = {name: tuple(zip(table.blends(name, solution.values), feeds[name])) for name in feeds}
+        return table.prices(highs.reduced_costs()), recipes

@@ -6,7 +6,7 @@ satisfies these constraints, which makes the LP a source of bounds and proofs to
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from math import inf
 from typing import Any, NamedTuple
@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from crudeflow.hierarchy.buckets import SHORTEST_BUCKET, Buckets, Feed, per_bucket
+from crudeflow.hierarchy.buckets import Buckets, Feed, per_bucket
 from crudeflow.hierarchy.figures import feed_capacity, heel_held, total_feed
 from crudeflow.hierarchy.quality_rows import Qualities
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import terms
-from crudeflow.model.plan import Pace, unit_cost
+from crudeflow.model.plan import unit_cost
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread
 from crudeflow.model.words import some
@@ -207,33 +207,3 @@ def _cuts(plant: Plant) -> list[frozenset[str]]:
     ]
     cuts = [*(frozenset([line]) for line in plant.pipelines), *last, frozenset().union(*last)]
     return [cut for cut in dict.fromkeys(cuts) if cut]
-
-
-def best_paces(supply: Supply, objective: Sequence[str], budget: Budget) -> dict[str, Pace] | None:
-    """Returns the steadiest rates among those best for the objective, or None if no rates keep the plant running."""
-    model = RateModel(supply, budget)
-    rules, paces = model.floors(), None
-    for cost in _ranked_costs(model, objective):
-        least = model.minimise(cost, rules)
-        if least is None:
-            break
-        rules.append(cost <= least + ROUNDING * abs(least))
-        paces = {}
-        for feed in model.feeds:
-            fed = np.cumsum(np.clip(feed.by_bucket.value * model.unit, 0, model.most(feed)))
-            paces[feed.name] = Pace(tuple(model.times), (0.0, *fed.tolist()))
-    return paces
-
-
-def _ranked_costs(model: RateModel, objective: Sequence[str]) -> Iterator[Any]:
-    """Yields the objectives up to the throughput, and then the distance of the feeds from steady rates."""
-    for metric in [*objective, "throughput"]:
-        cost, _ = model.cost(metric)
-        if cost is not None:
-            yield cost
-            if "throughput" in terms(metric):
-                break
-    yield sum(
-        cp.norm1(feed.by_bucket - feed.total * feed.hours / max(feed.hours.sum(), SHORTEST_BUCKET))
-        for feed in model.feeds
-    )

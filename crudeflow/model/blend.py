@@ -5,7 +5,6 @@ from math import inf
 
 from crudeflow.model.case import Distiller, Limits, Tank, Vessel
 from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
-from crudeflow.model.restrictions import widest
 
 TRACE = 1e-9  # a share that is only rounding
 
@@ -105,11 +104,6 @@ def feed_limits(plant: Plant, tank: str, row: Distiller) -> Limits:
     """All that holds for a tank while it feeds a distiller alone."""
     mode = row.modes.get(row.mode_of(tank) or "")
     return jointly(row.limits, plant.tanks[tank].limits, mode.limits if mode else {})
-
-
-def loosest_limits(plant: Plant, row: Distiller) -> Limits:
-    """What holds for a distiller's feed whichever tank gives it."""
-    return widest([feed_limits(plant, tank, row) for tank in plant.feed_tanks[row.name]] or [row.limits])
 
 
 def blenders(plant: Plant) -> list[str]:

@@ -1,9 +1,9 @@
 """What the stages hand to each other: lots of crude, rates, refining plans and detailed operations."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from crudeflow.model.blend import margin, price
@@ -38,36 +38,22 @@ class Pace:
     def total(self) -> float:
         return self.fed[-1]
 
-    @property
-    def rates(self) -> list[float]:
-        return [(q - p) / (b - a) for (a, b), (p, q) in zip(pairwise(self.times), pairwise(self.fed))]
-
     def fed_by(self, time: float) -> float:
-        return _between(self.times, self.fed, bisect_right(self.times, time), time)
-
-    def rate_at(self, time: float) -> float:
-        i = min(bisect_right(self.times, time), len(self.times) - 1)
-        return (self.fed[i] - self.fed[i - 1]) / (self.times[i] - self.times[i - 1])
-
-    def time_of(self, fed: float) -> float:
-        return _between(self.fed, self.times, bisect_left(self.fed, fed), fed)
-
-
-def _between(xs: tuple[float, ...], ys: tuple[float, ...], i: int, x: float) -> float:
-    if i == 0 or i == len(xs):
-        return ys[-1 if i else 0]
-    return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
+        after = bisect_right(self.times, time)
+        if after == len(self.times):
+            return self.total
+        share = (time - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
+        return self.fed[after - 1] + share * (self.fed[after] - self.fed[after - 1])
 
 
 @dataclass(frozen=True)
 class Guide:
     """What the upper level tells the search: how fast to distil, and which crude to spend and which to save."""
 
-    paces: dict[str, Pace]
+    totals: dict[str, float]  # what each distiller is to run
     times: tuple[float, ...]  # the starts of the time buckets
     prices: tuple[dict[str, float], ...]  # of each crude in each bucket, from 0 for the most plentiful to 1
-    liftings: dict[str, float] = field(default_factory=dict)  # what each vessel is to load
-    recipes: dict[str, Parcels] = field(default_factory=dict)  # each distiller's blend in each bucket
+    recipes: dict[str, Parcels]  # each distiller's feed in each bucket
 
     def prices_at(self, time: float) -> dict[str, float]:
         return self.prices[max(0, bisect_right(self.times, time) - 1)]

@@ -59,7 +59,7 @@ class SearchLoop:
             run.notices.append(UNCOMPILED)
         with run.stage("guide"):
             guide = guide_for(run.plant, run.objective, run.budget)
-            planned = run.plant.amount(sum(pace.total for pace in guide.paces.values()) + sum(guide.liftings.values()))
+            planned = run.plant.amount(sum(guide.totals.values()))
             run.outcomes["guide"] = f"rates for {planned}, and a price for each crude"
         self.chain = Chain(Problem(run.plant.written, run.ranking, guide, run.precedent), run.seed)
         self.partner: Partner | None = None

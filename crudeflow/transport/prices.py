@@ -5,10 +5,8 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
-from crudeflow.milp.highs import Highs
-from crudeflow.milp.model import Model, Sum
-from crudeflow.model.blend import jointly
-from crudeflow.model.budget import Budget
+from crudeflow.milp.model import Model, Sum, Vector
+from crudeflow.model.blend import jointly, mixed
 from crudeflow.model.case import Distiller, Limits
 from crudeflow.model.plant import Plant
 from crudeflow.transport.limits import excesses
@@ -117,12 +115,13 @@ class TransportTable:
         """Returns what a distiller takes in each bucket."""
         return [total_of(self.cells[distiller, bucket]) for bucket in range(len(self.buckets))]
 
-    def prices(self, worth: Sum, budget: Budget) -> list[dict[str, float]] | None:
-        """Returns what one more unit of each crude in each bucket adds to the most worth, from 0 for the least to 1."""
-        highs = Highs(self.model.matrices(worth * -1))
-        if highs.solve(budget).status != "optimal":
-            return None
-        duals = highs.reduced_costs()
+    def blends(self, distiller: str, values: Vector) -> list[str]:
+        """Returns the oil that a distiller runs in each bucket of a solution."""
+        cells = (self.cells[distiller, bucket] for bucket in range(len(self.buckets)))
+        return [mixed((crude, quantity.at(values)) for crude, quantity in cell) for cell in cells]
+
+    def prices(self, duals: Vector) -> list[dict[str, float]]:
+        """Returns the price of each crude in each bucket, from 0 for the least to 1, given the reduced costs."""
         tables = []
         for columns in self.purchases:
             prices: dict[str, float] = {}

@@ -6,25 +6,23 @@ from random import Random
 import pytest
 
 from crudeflow import load_case
+from crudeflow.hierarchy.drafts import CautiousSupply, Drafts
+from crudeflow.hierarchy.guide import guide_for
 from crudeflow.hierarchy.parcels import RefiningSchedule
-from crudeflow.hierarchy.rates import best_paces
-from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from tests.tiny import UNHURRIED
 
 
 def upper_level(name):
-    case = load_case(name)
-    supply = Supply(Plant(case), caution=0.5)
-    return RefiningSchedule(supply, best_paces(supply, case.objective, Budget.of(UNHURRIED)), case.objective)
+    plant = Plant(case := load_case(name))
+    drafts = Drafts(plant, case.objective, guide_for(plant, case.objective, Budget.of(UNHURRIED)), Random(0))
+    return RefiningSchedule(CautiousSupply(plant, 0.5), drafts.paces, case.objective)
 
 
 def test_rates():
-    paces = upper_level("wu").paces
-    assert 96 in paces["D1"].times
-    for name, rate in {"D1": 375, "D2": 230, "D3": 500}.items():
-        assert paces[name].rates == pytest.approx([rate] * len(paces[name].rates))
+    totals = {name: pace.total for name, pace in upper_level("wu").paces.items()}
+    assert totals == pytest.approx({"D1": 375 * 240, "D2": 230 * 240, "D3": 500 * 240})
 
 
 def test_assignment():
@@ -44,7 +42,7 @@ def test_assignment():
 def test_final_parcels():
     refining = upper_level("wu")
     refining.adjust(Budget.of(UNHURRIED), Random(0), sweeps=1)
-    parcels = {name: [(crude, round(q)) for crude, q in own] for name, own in refining.plan().parcels.items()}
+    parcels = {name: [(crude, round(q)) for crude, q in own] for name, own in refining.parcels().items()}
     assert parcels == {
         "D1": [("#3", 27_000), ("#1", 63_000)],
         "D2": [("#2", 55_200)],
@@ -63,14 +61,14 @@ def test_no_feed_is_planned_during_an_outage():
 
 def test_adjusted_parcels_never_use_crude_before_it_comes():
     refining = upper_level("coast-30d")
-    before = sum(map(len, refining.plan().parcels.values()))
+    before = sum(map(len, refining.parcels().values()))
     refining.adjust(Budget.of(UNHURRIED), Random(0), sweeps=4)
-    plan, lots = refining.plan(), refining.supply.lots
-    assert sum(map(len, plan.parcels.values())) < before
-    for time in plan.paces["CDU1"].times[1:]:
+    plan, lots = refining.parcels(), refining.supply.lots
+    assert sum(map(len, plan.values())) < before
+    for time in range(12, 721, 12):
         used = Counter()
-        for name, parcels in plan.parcels.items():
-            fed = plan.paces[name].fed_by(time)
+        for name, parcels in plan.items():
+            fed = refining.paces[name].fed_by(time)
             for crude, quantity in parcels:
                 used[crude] += max(0, min(fed, quantity))
                 fed -= quantity

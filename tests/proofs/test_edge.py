@@ -8,7 +8,6 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from crudeflow.proofs.necessary import impossibility
 from crudeflow.proofs.timed.proof import Trial, disproof
-from crudeflow.solve.settings import PATIENCE
 from tests import tiny
 from tests.known import KNOWN, known, known_case
 
@@ -65,8 +64,7 @@ def test_check_shows_how_far_an_impossible_plant_runs():
 
 
 @pytest.mark.slow
-def test_margins_lie_between_a_schedule_and_a_proof(tune, brief_formulations):
-    tune(PATIENCE, fruitless_passes=2, fruitless_lots=2, opening_passes=2)
+def test_margins_lie_between_a_schedule_and_a_proof(brief_formulations):
     case = tiny.case(D={"overlap": 0})
     margins = {own.equipment: own for own in check(case, time_limit=tiny.UNHURRIED, margins=True).margins}
     assert margins["V"].unlimited

@@ -18,7 +18,6 @@ import pytest
 
 import crudeflow
 from crudeflow.cli import main
-from crudeflow.solve.settings import PATIENCE, Tries
 
 NAMES = """Case Disturbances InputError Result Risk Schedule Simulation Violation advance check load_case load_schedule
 pareto replan save simulate solve stress"""
@@ -35,11 +34,8 @@ SOLVED = "optimal feasible"
 
 
 @pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch, tune, brief_formulations):
+def in_a_copy(tmp_path, monkeypatch, brief_formulations):
     monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "files", tmp_path / "files"))
-    few = Tries(2, 1, 2)
-    tune(PATIENCE, first_objective=few, later_objective=few, vessel_cost=few, trade_offs=2)
-    tune(PATIENCE, lots_short_of_bound=2)
 
 
 def has(item, names, what):

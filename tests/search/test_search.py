@@ -17,7 +17,7 @@ from crudeflow.hierarchy.guide import guide_for
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from crudeflow.petri.evaluator.replay import Evaluation
-from crudeflow.search.chain import Chain
+from crudeflow.search.chain import Chain, Problem
 from crudeflow.search.compiled import IS_COMPILED, UNCOMPILED
 from crudeflow.search.partner import Partner, Request
 from crudeflow.solve import search_loop
@@ -25,12 +25,12 @@ from tests.known import known, known_case
 from tests.tiny import UNHURRIED
 
 
-def guide_of(case):
-    return guide_for(Plant(case), case.objective, Budget.of(UNHURRIED))
+def problem_of(case):
+    return Problem(case, case.objective, guide_for(Plant(case), case.objective, Budget.of(UNHURRIED)))
 
 
 def chain_for(case, seed=1):
-    return Chain(Plant(case), case.objective, seed, guide_of(case))
+    return Chain(problem_of(case), seed)
 
 
 def run_until(chain, is_enough, most_work):
@@ -90,8 +90,8 @@ def test_a_rate_comes_down_where_the_crude_is_short():
 def test_the_second_process_does_what_the_first_would():
     case = known_case("site-jetty-inline")
     partner, chain = (
-        Partner(case, case.objective, "seed", guide_of(case)),
-        Chain(Plant(case), case.objective, "seed", guide_of(case), hasty=False),
+        Partner(problem_of(case), "seed"),
+        Chain(problem_of(case), "seed", hasty=False),
     )
     chain.run(20_000, Budget.of(UNHURRIED))
     try:
@@ -129,7 +129,7 @@ def test_without_a_compiler_the_same_files_give_the_same_schedule_and_say_how_to
     assert metrics == pytest.approx(compiled.metrics)
 
 
-def test_a_chosen_sampler_takes_over_the_windows(tune):
+def test_a_chosen_sampler_is_used_by_auto(tune):
     class Counting(dimod.RandomSampler):
         def sample(self, bqm, **parameters):
             calls.append(len(bqm))

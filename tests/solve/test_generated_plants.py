@@ -6,7 +6,6 @@ import pytest
 
 from benchmarks.unseen import generated
 from crudeflow import Case, load_case, simulate, solve
-from crudeflow.solve.settings import PATIENCE, Tries
 from tests.tiny import UNHURRIED
 
 KINDS = {
@@ -20,11 +19,6 @@ KINDS = {
 }
 SAMPLE = (108, 117, 128, 135, 140, 153, 164, 178)
 SCALED = {"quantity", "capacity", "heel", "min_rate", "max_rate", "min_batch", "packet"}
-
-
-@pytest.fixture(autouse=True)
-def few_attempts(tune):
-    tune(PATIENCE, lots_short_of_bound=6, first_objective=Tries(4, 0, 2))
 
 
 def share_of_hidden(seed):

@@ -3,11 +3,11 @@
 import pytest
 
 from crudeflow import Case, simulate, solve
+from crudeflow.formulations import catalogue
 from crudeflow.model.features import EVERY_RULE, FIRST_RULES, unhonoured
 from crudeflow.model.plant import Plant
 from crudeflow.solve.chain import METHODS as NAMES
 from crudeflow.solve.methods import METHODS
-from crudeflow.solve.settings import PATIENCE, Tries
 from tests.tiny import UNHURRIED
 
 # D takes up to 10 an hour for 24 h. F1 holds 150, and the line brings the other 90 from P to F2.
@@ -49,9 +49,9 @@ def farms(**changes):
     return Case.from_data(FARMS | rows | changes)
 
 
-@pytest.fixture(autouse=True)
-def little_patience(tune, brief_formulations):
-    tune(PATIENCE, vessel_cost=Tries(1, 0, 2), other_ties=Tries(1, 0, 2))
+pytestmark = pytest.mark.usefixtures("brief_formulations")
+FORMULATIONS = {name: catalogue.slots_named(name) for name in ("priority-slots", "unit-slots", "events")}
+FORMULATIONS |= {"campaigns": catalogue.CAMPAIGNS, "rules": catalogue.RULES}
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -60,7 +60,7 @@ def test_a_method_honours_a_rule_or_refuses_it_by_name(method, rule):
     changes, most = RULES[rule]
     case = farms(**changes)
     result = solve(case, objective="throughput", method=method, time_limit=UNHURRIED)
-    if METHODS[method].refused(Plant(case)):
+    if method in FORMULATIONS and FORMULATIONS[method].refused(Plant(case)):
         assert (result.status, result.schedule) == ("unknown", None)
         assert "cannot honour" in result.reason and rule in result.reason
     else:
@@ -75,9 +75,8 @@ def test_every_method_gives_the_proof_for_an_impossible_plant(method):
     assert result.status == "infeasible" and "short by 50 t" in result.reason
 
 
-def test_the_table_has_every_name_and_the_general_methods_honour_all():
+def test_the_table_has_every_name():
     assert set(METHODS) == set(NAMES)
-    assert all(METHODS[name].honours == EVERY_RULE for name in ("auto", "petri", "benders", "milp"))
     assert FIRST_RULES <= EVERY_RULE
 
 

@@ -53,8 +53,6 @@ ON_GRID = {
     "objective": ["throughput", "tank_switches"],
 }
 
-pytestmark = pytest.mark.usefixtures("short_opening")
-
 
 def front(data, **options):
     """The result and its points, once each has passed the simulator and none covers another."""
@@ -80,10 +78,8 @@ def test_one_objective_has_one_best():
     assert front(DIRTY_TANK, objective="tank_switches")[1] == [(1,)]
 
 
-def test_weighted_sums_give_a_front_on_the_time_grid():
-    result, points = front(ON_GRID, seed=1)
-    assert points == [(60, 2), (50, 1), (30, 0)]
-    assert "search" not in [stage.name for stage in result.stages]
+def test_a_front_on_the_time_grid():
+    assert front(ON_GRID, seed=1)[1] == [(60, 2), (50, 1), (30, 0)]
 
 
 def test_a_seed_repeats():

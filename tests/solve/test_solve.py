@@ -1,25 +1,21 @@
 import random
-from importlib import import_module
 
 import pytest
 
 from benchmarks.features import FEATURES
 from benchmarks.plants import LAYOUTS, plant
 from crudeflow import Case, InputError, Schedule, load_case, simulate, solve
+from crudeflow.hierarchy.drafts import Drafts
 from crudeflow.model.budget import Budget, OutOfTime
-from crudeflow.model.plan import Detail
 from crudeflow.model.plant import Plant
 from crudeflow.petri.snakes_net.net import PlantNet
 from crudeflow.petri.snakes_net.replay import fire
-from crudeflow.solve.passes import Search
+from crudeflow.search.chain import Chain
 from crudeflow.solve.retiming import Retimer
-from crudeflow.solve.settings import PATIENCE, Tries
 from tests import tiny
 from tests.tiny import UNHURRIED
 
 RUNNING = {"running": True, "settling": 0, "contents": {"B": 100}}
-
-pytestmark = pytest.mark.usefixtures("short_opening")
 
 
 def solved(case, **options):
@@ -74,8 +70,7 @@ def test_wu_with_one_more_rule(feature):
     assert throughput == pytest.approx(265_200) or (feature == "time_step" and throughput > 265_200)  # it widens rates
 
 
-def test_rates_come_down_where_the_search_cannot_keep_up(tune):
-    tune(PATIENCE, first_objective=Tries(8, 2, 2), lots_short_of_bound=6)
+def test_rates_come_down_where_the_search_cannot_keep_up():
     # T2 holds at most 100 by hour 4 and has settled at 13, so T1's 100 must last longer than at full rate.
     case = tiny.case(T2={"settling": 7.6}, T1={"settling": 30})
     result = solved(case, objective="throughput")
@@ -138,16 +133,16 @@ def test_a_draft_that_fails_the_simulator_never_leaves(monkeypatch):
 
     def spoilt(*draft):
         drafts.append(draft)
-        if len(drafts) > 5:
+        if len(drafts) == 5:
             raise KeyboardInterrupt
         return tiny.schedule(second=None)
 
-    monkeypatch.setattr(Detail, "schedule", spoilt)
-    monkeypatch.setattr(import_module(Search.__module__), "schedule_to", spoilt)
+    monkeypatch.setattr(Chain, "schedule", spoilt)
+    monkeypatch.setattr(Drafts, "next", spoilt)
     monkeypatch.setattr(Retimer, "improved", lambda *_: None)
     result = solve(tiny.case(), method="petri", time_limit=UNHURRIED)
     assert (result.status, result.schedule) == ("unknown", None)
-    assert "the simulator refused" in result.reason
+    assert result.closest.violations
 
 
 @pytest.mark.parametrize("options", [{"objective": "speed"}, {"method": "magic"}, {"time_limit": float("nan")}])

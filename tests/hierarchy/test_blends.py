@@ -6,17 +6,17 @@ import pytest
 
 from benchmarks.plants import plant
 from crudeflow import Case, Schedule, check, load_case, simulate
+from crudeflow.hierarchy.drafts import Drafts
+from crudeflow.hierarchy.guide import guide_for
+from crudeflow.hierarchy.recipes import within_limits
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.petri.lots.batches import Composer
-from crudeflow.petri.lots.search import Tactics, realise
-from crudeflow.petri.lots.site import Site
 from crudeflow.proofs.necessary import impossibility
 from crudeflow.run.state import Run
-from crudeflow.solve.method import Solvers
-from crudeflow.solve.papers.plans import Planner
+from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.prover import Prover
+from crudeflow.solve.retiming import Retimer
 from tests import tiny
 
 CRUDES = [
@@ -48,17 +48,15 @@ def new_run(case, objective=("throughput",)):
     return Run(Plant(case), objective, Budget.of(tiny.UNHURRIED), 0, None)
 
 
-def realised(case, first_will_do=True):
+def realised(case):
     run = new_run(case)
-    run.first_will_do = first_will_do
-    solvers = Solvers(run)
-    solvers.prover.check_supply()
-    for _ in range(2):
-        solvers.lots.attempt(solvers.lots.tactics, run.budget)
-        if run.done:
-            break
-    assert run.best, run.obstacle
+    carry_out(run, "petri")
     return run
+
+
+def drafts_of(case):
+    plant = Plant(case)
+    return Drafts(plant, case.objective, guide_for(plant, case.objective, Budget.of(tiny.UNHURRIED)), Random(0))
 
 
 def bound(case, metric):
@@ -68,31 +66,29 @@ def bound(case, metric):
 
 
 @pytest.mark.parametrize(
-    ("held", "stock", "added"),
+    ("held", "wanted", "added"),
     [
-        ((None, 0), {"A": 99, "B": 99}, {"A": 50, "B": 50}),  # the recipe is off spec, so it stops at the limit
-        (("B", 20), {"A": 99, "B": 99}, {"A": 60, "B": 40}),  # the heel counts
-        ((None, 0), {"A": 30, "B": 99}, {"A": 30, "B": 30}),  # a smaller lot rather than one off spec
-        (("B", 20), {"A": 10, "B": 99}, None),
+        (("", 0), {"A": 20, "B": 80}, {"A": 50, "B": 50}),  # the recipe is off spec, so it stops at the limit
+        (("B", 20), {"A": 20, "B": 80}, {"A": 60, "B": 40}),  # the heel counts
+        (("", 0), {"A": 70, "B": 30}, {"A": 70, "B": 30}),
     ],
 )
-def test_a_lot_is_as_near_to_its_recipe_as_limits_and_stock_allow(held, stock, added):
-    found = Composer(Plant(blender())).additions(held, stock, 100, {"A": 0.2, "B": 0.8}, {"sulfur": (None, 2)})
-    assert found == (added and pytest.approx(added))
+def test_a_lot_is_as_near_to_its_recipe_as_the_limits_allow(held, wanted, added):
+    assert within_limits(Plant(blender()), wanted, held, {"sulfur": (None, 2)}) == pytest.approx(added, abs=1e-3)
 
 
 def test_recipes_are_on_spec_and_within_the_supply():
-    run = new_run(load_case("blend-10d"))
-    plan, case = Planner(run).first(), run.plant.case
+    run = new_run(case := load_case("blend-10d"))
+    recipes = drafts_of(case).guide.recipes
     for row in case.distillers:
-        assert sum(quantity for _, quantity in plan.parcels[row.name]) == pytest.approx(row.max_rate * case.horizon)
-        for oil, _ in plan.parcels[row.name]:
+        assert sum(quantity for _, quantity in recipes[row.name]) == pytest.approx(row.max_rate * case.horizon)
+        for oil, _ in recipes[row.name]:
             assert blend.accepts(row, oil) and blend.on_spec(run.plant, oil, row.limits)
     parcels = [p for rows in ([v.cargo for v in case.vessels], [case.pipelines[0].linefill]) for r in rows for p in r]
     supply = blend.amounts(
         [*((p.crude, p.quantity) for p in parcels), *(c for t in case.tanks for c in t.contents.items())]
     )
-    used = blend.amounts(parcel for own in plan.parcels.values() for parcel in own)
+    used = blend.amounts(parcel for own in recipes.values() for parcel in own)
     assert all(quantity <= supply[crude] + 1e-3 for crude, quantity in used.items())
 
 
@@ -131,7 +127,7 @@ def test_generated_plants_run_at_full_rate(seed):
     data, hidden = plant(seed, days=10, distillers=2, blending=True)
     known = simulate(case := Case.from_data(data), Schedule.from_data(hidden))
     assert not known.violations
-    assert realised(case, False).best.metrics["throughput"] == pytest.approx(known.metrics["throughput"])
+    assert realised(case).best.metrics["throughput"] == pytest.approx(known.metrics["throughput"])
 
 
 @pytest.mark.parametrize("seed", [3, 7, 8, 9])
@@ -140,9 +136,9 @@ def test_retiming_keeps_blends_on_spec(seed):
     for row in data["crudes"]:  # sour crude pays, so retiming presses against the limits
         row["margin"] = row["qualities"]["sulfur"]
     run = new_run(Case.from_data(data), ["margin"])
-    draft = realise(Site(run.plant), Planner(run).first(), Tactics(), Random(0), run.budget).details[0]
-    before = simulate(run.plant.case, draft.schedule()).metrics["margin"]
-    list(Solvers(run).general.retimer.stretches(draft.schedule(), run.budget))
+    draft = realised(run.plant.case).best
+    before = draft.metrics["margin"]
+    list(Retimer(run).stretches(draft.schedule, run.budget))
     assert run.best.metrics["margin"] >= before - 1e-3
 
 
@@ -224,7 +220,9 @@ def test_a_limit_that_need_not_bind_proves_nothing(case):
     assert not impossibility(Plant(case))
 
 
-def test_a_first_feed_for_which_the_plan_has_no_rate_is_an_obstacle():
-    run = new_run(blender(LOW, D={"min_rate": 0}))
-    outcome = realise(Site(run.plant), Planner(run).first(), Tactics(), run.rng, run.budget)
-    assert "cannot go on from its first tank" in outcome.obstacle.message
+@pytest.mark.parametrize("name", ["wu", "coast-30d-tight", "blend-10d"])
+def test_some_draft_is_valid_and_at_full_rate_without_any_search(name):
+    drafts = drafts_of(case := load_case(name))
+    replays = (simulate(case, drafts.next(4, Budget.of(tiny.UNHURRIED))) for _ in range(8))
+    valid = next(replay for replay in replays if not replay.violations)
+    assert valid.metrics["throughput"] == pytest.approx(Plant(case).full_rate())

@@ -1,6 +1,5 @@
 """Plants laid out as real refineries are, and situations that schedulers have reported."""
 
-from importlib import import_module
 from itertools import groupby
 
 import pytest
@@ -11,7 +10,6 @@ from crudeflow.model.plant import Plant
 from crudeflow.run.engines import milp
 from crudeflow.run.state import Run
 from crudeflow.search.chain import Chain
-from crudeflow.solve.general import General
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.search_loop import STALL, Stall
@@ -105,26 +103,6 @@ def test_a_distiller_fed_straight_from_a_line_of_several_crudes():
         assert solve(case, objective="throughput", method=method).metrics["throughput"] == pytest.approx(170)
 
 
-def reason_for(case):
-    run = new_run(case)
-    General(run).carry_on(milp)
-    assert not run.best
-    return run.obstacle
-
-
-@pytest.mark.slow
-def test_the_reason_for_unknown_says_what_each_tank_holds():
-    """T2 is full and settled, but too sour."""
-    case = tiny.case(T2={"contents": {"B": 120}}, D={"overlap": 0, "limits": {"sulfur": [None, 2]}}, horizon=30)
-    assert reason_for(case).endswith("when D has no feed (T1: nothing to draw; T2: 120 t settled, with sulfur 3)")
-
-
-def test_the_reason_for_unknown_names_a_total_that_is_missed():
-    """T1 cannot be left with so much."""
-    reason = reason_for(tiny.case(D={"min_rate": 10}, T1={"closing_stock": [115, None]}))
-    assert reason.startswith("the search reached the horizon, but T1 was") and reason.endswith("off its closing stock")
-
-
 def test_a_run_without_a_schedule_goes_on_until_its_time_is_up(monkeypatch):
     passes = []
 
@@ -135,8 +113,6 @@ def test_a_run_without_a_schedule_goes_on_until_its_time_is_up(monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(Chain, "run", count)
-    monkeypatch.setattr(Chain, "stuck_at", lambda _: 0.0)
-    monkeypatch.setattr(import_module("crudeflow.solve.methods"), "_take_turns", lambda *_: None)
     result = check(known_case("site-jetty-header"), time_limit=UNHURRIED, repairs=False)
     assert (result.status, len(passes)) == ("unknown", 500)
 
@@ -167,10 +143,10 @@ def test_retiming_mends_a_draft_that_owes_a_closing_stock():
 
 def test_retiming_follows_the_mixing_law_to_a_better_margin():
     run = new_run(known_case("four-running-tanks"))
-    general = General(run)
-    general.open(run.budget)
-    first = run.best
-    list(general.retimer.stretches(first.schedule, run.budget))
+    run.first_will_do = True
+    carry_out(run, "petri")
+    first, run.first_will_do = run.best, False
+    list(Retimer(run).stretches(first.schedule, run.budget))
     assert run.best.metrics["margin"] > first.metrics["margin"] + 10
 
 
