@@ -81,6 +81,7 @@ class Bookings:
         }
         self.queues: dict[Path, Queue] = {}
         self.distilled: dict[str, dict[str, float]] = {name: {} for name in plant.distillers}  # by crude
+        self.astray: dict[str, float] = {}  # what each has run ahead of its parcels
         self.due = dict.fromkeys(plant.distillers, 0.0)  # the hour from which each needs its next tank
         vessels = sorted(plant.vessels.values(), key=lambda row: row.arrival)
         self.cargoes = [
@@ -99,6 +100,7 @@ class Bookings:
         other = copy(self)
         other.tanks, other.queues = dict(self.tanks), dict(self.queues)
         other.distilled, other.due = dict(self.distilled), dict(self.due)
+        other.astray = dict(self.astray)
         return other
 
     def schedule(self) -> Schedule:
@@ -171,13 +173,14 @@ class Bookings:
         if lines:
             self.queues[lines] = Queue(clock, tuple(queue))
 
-    def opening(self, path: Path, ready: float) -> float:
-        """Returns the hour from which oil that is ready at an hour could come out of a path's lines."""
+    def opening(self, path: Path, ready: float) -> tuple[float, float]:
+        """Returns the hour from which new oil could come out of a path's lines, and how late the oil before it is."""
         clock, batches = self.queues.get(path[1:-1], Queue())
-        clock = max(clock, ready)
+        clock, lateness = max(clock, ready), 0.0
         for batch in batches:
             clock = end_of_work(max(clock, batch.opens), batch.quantity / self.top_rates[path], self.outages[path])
-        return clock
+            lateness += max(0.0, clock - batch.due)
+        return clock, lateness
 
     def need_by(self, tank: str, hour: float) -> None:
         """Books how late a tank is for a feed from this hour, or lets its batches that are still in a line do so."""

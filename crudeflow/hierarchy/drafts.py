@@ -1,26 +1,27 @@
 """Wu's two levels as a source of drafts: parcels from the transportation problem, and then lots that realise them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from math import inf
 from random import Random
 
+from crudeflow.hierarchy.guide import guide_for
 from crudeflow.hierarchy.lot_sizing import LotSizing
 from crudeflow.hierarchy.lots import Lots
 from crudeflow.hierarchy.parcels import RefiningSchedule
+from crudeflow.hierarchy.recipes import in_turn
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
-from crudeflow.model.plan import Guide, Lot, Pace, Parcels
+from crudeflow.model.plan import Guide, Pace, Parcels
 from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import until
 
-CAUTIONS = (2.5, 1.6, 1.0, 0.5, 0.2, 0.0)
+CAUTIONS = (1.6, 1.1, 0.7, 0.45, 0.2, 0.0)
 USUAL_CAUTION = 2  # its place
 SHAKE_CHANCE = 0.4  # that a later draft has shaken prices
 ADJUST_CHANCE = 0.7  # left as assigned, the parcels use up what is in the charging tanks, which a tight plant needs
 SWEEPS = 3
+EASES = (0.0, 0.03, 0.1, 0.4)
 
 
 def is_fed_tank_by_tank(plant: Plant) -> bool:
@@ -31,33 +32,14 @@ def is_fed_tank_by_tank(plant: Plant) -> bool:
     return is_settled and has_storage and all(row.max_inlets == 1 for row in plant.case.distillers)
 
 
-class CautiousSupply(Supply):
-    """Its hours are a planner's estimates. A `caution` of 1 allows in full for unloading and for filling a tank."""
-
-    def __init__(self, plant: Plant, caution: float) -> None:
-        super().__init__(plant)
-        fill_hours = plant.usual_lot / max((line.max_rate for line in plant.case.pipelines), default=inf)
-        self.lots = [self._delayed(lot, caution, fill_hours) for lot in self.lots]
-
-    def _delayed(self, lot: Lot, caution: float, fill_hours: float) -> Lot:
-        plant, delay = self.plant, fill_hours * (lot.place not in self.plant.charging_tanks)
-        if vessel := plant.vessels.get(lot.place):
-            delay += vessel.quantity / plant.pumping_rate(vessel.name)
-        hours = {name: hour + caution * delay for name, hour in lot.available.items()}
-        takers = (
-            name
-            for name in hours
-            if hours[name] < plant.horizon and plant.meets(lot.crude, plant.distillers[name].limits)
-        )
-        return replace(lot, available={name: hours[name] for name in takers})
-
-
 class Drafts:
     """The first draft has the best parcels for the objective. Later ones vary them."""
 
     def __init__(self, plant: Plant, objective: Sequence[str], guide: Guide, rng: Random) -> None:
-        self.plant, self.objective, self.guide, self.rng = plant, objective, guide, rng
+        self.plant, self.objective, self.rng = plant, objective, rng
         self.paces = {name: self._even_pace(name, total) for name, total in guide.totals.items()}
+        self.total = sum(guide.totals.values())
+        self.guides = {0.0: guide}  # by caution
         self.count = self.work = 0
 
     def _even_pace(self, distiller: str, total: float) -> Pace:
@@ -67,27 +49,58 @@ class Drafts:
         hours = [plant.hours_in_service(distiller, 0, time) for time in times]
         return Pace(tuple(times), tuple(total * each / (hours[-1] or 1) for each in hours))
 
-    def next(self, width: int, budget: Budget) -> Schedule | None:
-        """Returns a schedule that keeps levels, times and qualities as far as a beam of this width could."""
-        lots = Lots(self.plant, self._parcels(budget), self.rng)
-        self.count += 1
-        if not lots.rates:
+    def next(self, width: int, budget: Budget, may_ease: bool = False) -> Schedule | None:
+        """Returns a schedule that keeps levels, times and qualities as far as a beam of this width could.
+
+        If it `may_ease`, a later draft often runs below the planned rates, which leaves crude and time to spare.
+        """
+        if self.total <= 0:
             return None
-        sizing = LotSizing(lots)
+        parcels = self._parcels(budget)
+        if may_ease and self.count:
+            ease = self.rng.choice(EASES)
+            parcels = {name: self._eased(name, planned, ease) for name, planned in parcels.items()}
+        self.count += 1
+        if not any(parcels.values()):
+            return None
+        sizing = LotSizing(Lots(self.plant, parcels, self.rng))
         booked = sizing.draft(width, budget)
         self.work += sizing.drafts_scored
         return until(booked.schedule(), self.plant.horizon)
 
+    def _eased(self, distiller: str, parcels: Parcels, ease: float) -> Parcels:
+        """Returns parcels that are cut short, by this share of the way to the distiller's least rate."""
+        total, least = sum(size for _, size in parcels), self.plant.least_fed(distiller, 0, self.plant.horizon)
+        if self.plant.distillers[distiller].parcels is not None:
+            return parcels
+        return in_turn(parcels, total - ease * max(0.0, total - max(least, total / 2)))
+
     def _parcels(self, budget: Budget) -> dict[str, Parcels]:
-        """Returns a refining schedule that is as cautious as the rates allow. Blends come from the rate LP."""
-        if blend.blenders(self.plant):
-            return self.guide.recipes
-        rng, is_later = self.rng, self.count > 0
-        shaker = rng if is_later and rng.random() < SHAKE_CHANCE else None
-        for caution in CAUTIONS[USUAL_CAUTION - is_later * rng.randint(0, USUAL_CAUTION) :]:
-            refining = RefiningSchedule(CautiousSupply(self.plant, caution), self.paces, self.objective, shaker)
-            if refining.covers_the_rates():
+        """Returns a refining schedule that counts on the cargoes as late as the rates allow."""
+        first = USUAL_CAUTION - self.rng.randint(0, USUAL_CAUTION) * (self.count > 0)
+        plan = self._recipes if blend.blenders(self.plant) else self._refining_schedule
+        for caution in CAUTIONS[first:]:
+            parcels = plan(caution, budget)
+            if not self.plant.exceeds(self.total, sum(size for each in parcels.values() for _, size in each)):
                 break
-        if not is_later or rng.random() < ADJUST_CHANCE:
+        return parcels
+
+    def cautious_plant(self, caution: float) -> Plant:
+        """Returns the plant with its vessels later, by the hours that a usual lot of feed lasts, times the caution."""
+        case = self.plant.case
+        delay = caution * self.plant.usual_lot * len(self.paces) * case.horizon / self.total
+        vessels = tuple(row.model_copy(update={"arrival": row.arrival + delay}) for row in case.vessels)
+        return Plant(case.model_copy(update={"vessels": vessels}))
+
+    def _recipes(self, caution: float, budget: Budget) -> dict[str, Parcels]:
+        if caution not in self.guides:
+            self.guides[caution] = guide_for(self.cautious_plant(caution), self.objective, budget)
+        return self.guides[caution].recipes
+
+    def _refining_schedule(self, caution: float, budget: Budget) -> dict[str, Parcels]:
+        rng, is_first = self.rng, not self.count
+        shaker = None if is_first or rng.random() > SHAKE_CHANCE else rng
+        refining = RefiningSchedule(Supply(self.cautious_plant(caution)), self.paces, self.objective, shaker)
+        if refining.covers_the_rates() and (is_first or rng.random() < ADJUST_CHANCE):
             refining.adjust(budget, rng, SWEEPS)
         return refining.parcels()

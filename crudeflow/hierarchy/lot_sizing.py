@@ -10,11 +10,14 @@ from crudeflow.model.operations import Path
 
 # The terms of a draft's score, in usual lots.
 LATENESS = 5.0  # for an hour
-RISK = 3.0
-BLOCKED_TANK = 0.5
+ASTRAY = 2.0  # for a lot of crude that is run ahead of the plan
 NOISE = 0.1
-PRUDENCE = (0.3, 1.0)  # the range of a factor on the risk, the blocked tanks and the line's time
+# These are weighed by a draft's prudence, as the line's time is.
+RISK = 6.0
+BLOCKED_TANK = 0.5
+PRUDENCE = (0.3, 1.0)
 
+RETREATS = 3  # at one spot, each further back and with a wider beam. A draft that is late already makes no more
 FAIR_LOT = 0.6  # of a usual one
 SECOND_CHANCE = 0.3  # that the second most urgent distiller may go first
 
@@ -34,25 +37,43 @@ class LotSizing:
             lines: [name for name in lots.rates if set(tanks) & set(self.plant.feed_tanks[name])]
             for lines, tanks in self.tanks_of.items()
         }
+        self.paths = {
+            lines: (lots.sources[tank][lines][0], *lines, tank) for lines, (tank, *_) in self.tanks_of.items()
+        }
         self.drafts_scored = 0
 
     def draft(self, width: int, budget: Budget) -> Bookings:
         """Returns the least late bookings that reach the horizon, or else those that got furthest."""
         empty = Bookings(self.plant)
         empty.due = dict.fromkeys(self.lots.rates, 0.0)
-        beam, finished = [self._opening(empty.copy()) for _ in range(width)], list[Bookings]()
-        while True:
+        layers = [[self._opening(empty.copy()) for _ in range(width)]]
+        retreats, trouble, allowed = 0, 0, 0.0  # at one spot, its layer, and the lateness that is put up with
+        while layers[-1][0].due:
             budget.check()
-            finished += (self._closed(booked) for booked in beam if not booked.due)
-            children = [child for booked in beam if booked.due for child in self._children(booked)]
-            if not children:
-                return min(finished or map(self._closed, beam), key=lambda booked: booked.lateness)
-            self.drafts_scored += len(children)
-            scored = {round(self._score(child), 6): child for child in children}
-            order = sorted(scored, key=lambda score: NOISE * self.rng.random() - score)
-            beam = [scored[score] for score in order[:width]]
+            beam = self._next_beam(layers[-1], width * (1 + retreats))
+            is_in_trouble = not beam or beam[0].lateness > allowed
+            if is_in_trouble and retreats < RETREATS:
+                retreats, trouble = retreats + 1, max(trouble, len(layers))
+                del layers[max(1, len(layers) - retreats * (2 + len(self.lots.rates))) :]
+            elif beam:
+                layers.append(beam)
+                allowed = max(allowed, beam[0].lateness)
+                retreats *= allowed > 0 or len(layers) <= trouble + len(self.lots.rates)
+            else:
+                break
+        return min(map(self._closed, layers[-1]), key=lambda booked: (len(booked.due), booked.lateness))
+
+    def _next_beam(self, beam: list[Bookings], width: int) -> list[Bookings]:
+        """Returns the best of the bookings that have one more feed, or are complete."""
+        children = [child for booked in beam for child in self._children(booked)]
+        self.drafts_scored += len(children)
+        scored = {round(self._score(child), 6): child for child in children}
+        order = sorted(scored, key=lambda score: NOISE * self.rng.random() - score)
+        return [scored[score] for score in order[:width]]
 
     def _children(self, booked: Bookings) -> list[Bookings]:
+        if not booked.due:
+            return [booked]
         urgent = sorted(booked.due, key=booked.due.__getitem__)
         booked.unload_until(booked.due[urgent[0]])
         served = urgent[: 1 + (self.rng.random() < SECOND_CHANCE)]
@@ -97,13 +118,18 @@ class LotSizing:
         progress = sum(map(booked.fed, self.lots.rates)) / self.plant.usual_lot
         strain = BLOCKED_TANK * sum(not booked.is_empty(name) for name in self.lots.sources)
         strain += sum(self._strain(booked, lines) for lines in self.tanks_of)
-        return progress - self.prudence * strain - LATENESS * booked.lateness
+        lateness = booked.lateness + sum(booked.opening(path, 0.0)[1] for path in self.paths.values())
+        return (
+            progress
+            - self.prudence * strain
+            - LATENESS * lateness
+            - ASTRAY * sum(booked.astray.values()) / self.plant.usual_lot
+        )
 
     def _strain(self, booked: Bookings, lines: Path) -> float:
         """Returns the lots that are distilled before the next can be pumped, and the risk that it comes too late."""
-        tanks, rates = self.tanks_of[lines], self.lots.rates
-        path = (self.lots.sources[tanks[0]][lines][0], *lines, tanks[0])
-        opens, outages = booked.opening(path, 0.0), [span for name in lines for span in self.plant.outages[name]]
+        tanks, path, rates = self.tanks_of[lines], self.paths[lines], self.lots.rates
+        opens, outages = booked.opening(path, 0.0)[0], [span for name in lines for span in self.plant.outages[name]]
         starts = sorted(max(opens, booked.tanks[name].free) for name in tanks if booked.is_empty(name)) or [opens]
         urgent = sorted(booked.due.keys() & self.served[lines], key=lambda name: (booked.due[name], name))
         cover = self.fair_hours  # the hours of feed that the line can bring each of the next distillers in time
@@ -112,5 +138,5 @@ class LotSizing:
             for before in range(place, -1, -1):
                 demand += rates[urgent[before]]
                 cover = min(cover, open_hours(starts[before], due, outages) * booked.top_rates[path] / demand)
-        demand = sum(rates.values()) / len(self.tanks_of)
-        return demand * starts[0] / self.plant.usual_lot + RISK * (1 - cover / self.fair_hours) ** 2
+        distilled = sum(rates.values()) / len(self.tanks_of) * starts[0]
+        return distilled / self.plant.usual_lot + RISK * (1 - cover / self.fair_hours) ** 2

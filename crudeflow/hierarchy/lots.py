@@ -1,13 +1,13 @@
 """The ways to give a distiller one more feed: from a tank's stock, or from a lot that is pumped into a tank."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import accumulate
 from math import inf
 from random import Random
 from typing import NamedTuple
 
 from crudeflow.hierarchy.bookings import Batch, Bookings, Queue, end_of_work
-from crudeflow.hierarchy.recipes import catching_up, in_turn, within_limits
+from crudeflow.hierarchy.recipes import Recipe, in_turn, owed, within_limits
 from crudeflow.model import blend
 from crudeflow.model.case import Limits
 from crudeflow.model.operations import Path
@@ -16,11 +16,16 @@ from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
 from crudeflow.petri.evaluator.evaluator import paths_of
 
 TANKS_TRIED = 3  # empty ones, for one lot
-LEAST_LOT = 0.05  # of a usual one
+LEAST_LOT = (0.04, 0.2)  # of a usual one; each draft draws its own
 LEAST_OVERLAPS = 1.5  # for which a lot must last
-SMALLER_LOTS = ((1.0, 1.0), (0.6, 1.0), (0.2, 0.7))  # the ranges in which sizes are drawn, as shares of the largest
-FORESIGHT = (1.0, 4.0)  # the lots of the planned feed that a recipe looks ahead
-LEAD = 0.2  # of a lot's hours of feed, by which its crude should be ready before it is due
+SMALLER_LOTS = ((1.0, 1.0), (0.6, 1.0), (0.2, 0.7))  # the ranges of the sizes, as shares of the most that is in time
+OUT_OF_TURN_CHANCE = 0.5  # that the crude of a later parcel is tried too
+FORESIGHT = (1.0, 3.0)  # the lots of the planned feed that a recipe looks ahead
+LEAD = (0.0, 0.3)  # of a lot's hours of feed, by which its sources must be ready before it is due
+DRAIN_CHANCE = 0.2  # that a recipe favours the source with the least stock, which makes room for a cargo
+DREGS = 1e-4  # of a usual lot. No less is drawn from a tank, or left in one
+
+Stocks = list[tuple[str, float]]  # sources, and what each holds
 
 
 class Need(NamedTuple):
@@ -42,8 +47,10 @@ class Lots:
 
     def __init__(self, plant: Plant, parcels: Mapping[str, Parcels], rng: Random) -> None:
         self.plant, self.parcels, self.rng = plant, parcels, rng
-        self.blenders, self.foresight = blend.blenders(plant), rng.uniform(*FORESIGHT)
-        self.least_lot = max([LEAST_LOT * plant.usual_lot, *(line.min_batch for line in plant.case.pipelines)])
+        self.blenders = blend.blenders(plant)
+        self.least_lot = max(
+            [rng.uniform(*LEAST_LOT) * plant.usual_lot, *(line.min_batch for line in plant.case.pipelines)]
+        )
         self.totals = {name: sum(quantity for _, quantity in parcels[name]) for name in parcels}
         hours = {name: plant.hours_in_service(name, 0, plant.horizon) for name in parcels}
         self.rates = {name: total / hours[name] for name, total in self.totals.items() if total}
@@ -51,10 +58,9 @@ class Lots:
         for source, *lines, target in paths_of(plant):
             if target in self.sources and source in plant.tanks and source not in self.sources:
                 self.sources[target].setdefault(tuple(lines), []).append(source)
+        direct = {source for routes in self.sources.values() for sources in routes.values() for source in sources}
         self.upstream = [
-            name
-            for name in plant.tanks
-            if not self.sources.keys() & {name, *plant.targets[name]} and plant.tanks.keys() & set(plant.targets[name])
+            name for name in plant.tanks if name not in direct and not direct.isdisjoint(plant.targets[name])
         ]
 
     def feed(self, booked: Bookings, distiller: str, tank: str, quantity: float) -> None:
@@ -70,6 +76,9 @@ class Lots:
         booked.distilled[distiller] = blend.amounts(
             [*booked.distilled[distiller].items(), (booked.tanks[tank].oil, quantity)]
         )
+        planned = blend.amounts(in_turn(self.parcels[distiller], fed + quantity))
+        ahead = (run - planned.get(crude, 0.0) for crude, run in booked.distilled[distiller].items())
+        booked.astray[distiller] = sum(max(0.0, each) for each in ahead)
         if fed + quantity + booked.tolerance < self.totals[distiller]:
             booked.due[distiller] = self._hour_of(distiller, fed + quantity) - tail / rate
 
@@ -84,7 +93,13 @@ class Lots:
 
     def feeds(self, booked: Bookings, distiller: str) -> Iterator[Bookings]:
         """Yields the bookings with one more feed for a distiller."""
-        plant, need, due = self.plant, self._need(booked, distiller), booked.due[distiller]
+        first, *later = self._needs(booked, distiller)
+        yield from self._feeds_for(booked, first)
+        if later and self.plant.distillers[distiller].parcels is None and self.rng.random() < OUT_OF_TURN_CHANCE:
+            yield from self._feeds_for(booked, self.rng.choice(later))
+
+    def _feeds_for(self, booked: Bookings, need: Need) -> Iterator[Bookings]:
+        plant, distiller, due = self.plant, need.distiller, booked.due[need.distiller]
         tanks = [name for name in plant.feed_tanks[distiller] if self._suits(booked, name, need)]
         tanks.sort(key=lambda name: (booked.is_empty(name), booked.tanks[name].free, self.rng.random()))
         for tank in tanks[: TANKS_TRIED + sum(not booked.is_empty(name) for name in tanks)]:
@@ -96,14 +111,17 @@ class Lots:
             for lines in self.sources[tank]:
                 yield from self._pumped(self._restocked(booked, need, tank, lines), need, tank, lines, most)
 
-    def _need(self, booked: Bookings, distiller: str) -> Need:
-        fed, parcels = booked.fed(distiller), self.parcels[distiller]
-        crude, end = None, self.totals[distiller]
-        if distiller not in self.blenders:
-            ends = zip((crude for crude, _ in parcels), accumulate(quantity for _, quantity in parcels))
-            crude, end = next((crude, end) for crude, end in ends if end - fed > booked.tolerance)
-        overlap = self.plant.distillers[distiller].overlap * self.rates[distiller]
-        return Need(distiller, crude, end - fed, min(end - fed, max(self.least_lot, LEAST_OVERLAPS * overlap)))
+    def _needs(self, booked: Bookings, distiller: str) -> list[Need]:
+        """Returns what is left of the next parcel of each crude, in their order, or of all the feed for a blend."""
+        left: dict[str | None, float] = {}
+        planned = defaultdict[str, float](float)
+        for crude, quantity in self.parcels[distiller] * (distiller not in self.blenders):
+            planned[crude] += quantity
+            if (rest := planned[crude] - booked.distilled[distiller].get(crude, 0.0)) > booked.tolerance:
+                left.setdefault(crude, rest)
+        least = max(self.least_lot, LEAST_OVERLAPS * self.plant.distillers[distiller].overlap * self.rates[distiller])
+        left = left or {None: self.totals[distiller] - booked.fed(distiller)}
+        return [Need(distiller, crude, quantity, min(quantity, least)) for crude, quantity in left.items()]
 
     def _suits(self, booked: Bookings, tank: str, need: Need) -> bool:
         if booked.is_awaited(tank):
@@ -156,36 +174,53 @@ class Lots:
         return booked
 
     def _pumped(self, booked: Bookings, need: Need, tank: str, lines: Path, most: float) -> Iterator[Bookings]:
-        """Tries the largest lot that can be pumped and settled in time, and some smaller ones."""
-        sources = [name for name in self.stocked(booked, tank, lines) if self._takes(need, booked.tanks[name].oil)]
-        sources = [name for name in sources if blend.accepts(self.plant.tanks[tank], booked.tanks[name].oil)]
-        if not sources:
-            return
+        """Tries the largest lot that can be pumped and settled in time, some smaller ones, and a tankful."""
         due, holding = booked.last_fill_for(tank, booked.due[need.distiller]), booked.tanks[tank]
-        latest = max(booked.tanks[sources[0]].ready, due - LEAD * booked.room(tank) / self.rates[need.distiller])
-        stocks = [(name, booked.tanks[name].stock) for name in sources if booked.tanks[name].ready <= latest]
-        path = (sources[0], *lines, tank)
-        opens = max(booked.opening(path, booked.tanks[sources[0]].ready), holding.free)
+        if not (stocks := self._stocks(booked, need, tank, lines, due)):
+            return
+        path = (stocks[0][0], *lines, tank)
+        opens = max(booked.opening(path, booked.tanks[path[0]].ready)[0], holding.free)
         in_time = max(need.least, booked.top_rates[path] * open_hours(opens, due, booked.outages[path]))
-        largest = min(most, holding.stock + min(in_time, booked.room(tank), sum(stock for _, stock in stocks)))
-        for shares in SMALLER_LOTS:
-            size = self._trimmed(largest * self.rng.uniform(*shares), need, tank)
+        largest = min(most, holding.stock + min(booked.room(tank), sum(stock for _, stock in stocks)))
+        sizes = [min(largest, holding.stock + in_time) * self.rng.uniform(*shares) for shares in SMALLER_LOTS]
+        for size in dict.fromkeys(self._trimmed(size, need, tank) for size in (*sizes, largest)):
             if size > max(need.least - booked.tolerance, holding.stock + booked.tolerance):
                 filled = booked.copy()
                 for source, quantity in self._draws(booked, need, tank, stocks, size - holding.stock):
                     filled.add(tank, booked.tanks[source].oil, quantity)
                     filled.pump(source, lines, Batch(tank, quantity, holding.free))
-                yield from self._feed_if_fit(filled, need, tank, min(size, filled.tanks[tank].stock))
+                pumped = self._trimmed(min(size, filled.tanks[tank].stock), need, tank)
+                yield from self._feed_if_fit(filled, need, tank, pumped)
 
-    def _draws(
-        self, booked: Bookings, need: Need, tank: str, stocks: list[tuple[str, float]], quantity: float
-    ) -> Parcels:
+    def _stocks(self, booked: Bookings, need: Need, tank: str, lines: Path, due: float) -> Stocks:
+        """Returns the sources whose oil may go into the lot and is ready in good time, or else the first that is."""
+        holdings = ((name, booked.tanks[name]) for name in self.stocked(booked, tank, lines))
+        row = self.plant.tanks[tank]
+        usable = [
+            (name, each) for name, each in holdings if self._takes(need, each.oil) and blend.accepts(row, each.oil)
+        ]
+        latest = due - self.rng.uniform(*LEAD) * booked.room(tank) / self.rates[need.distiller]
+        return [(name, each.stock) for name, each in usable if each.ready <= max(latest, usable[0][1].ready)]
+
+    def _draws(self, booked: Bookings, need: Need, tank: str, stocks: Stocks, quantity: float) -> Parcels:
         """Returns the sources of a lot, and the quantity from each."""
         if need.crude:
             return in_turn(stocks, quantity)
-        oils = {name: booked.tanks[name].oil for name, _ in stocks}
-        planned = in_turn(self.parcels[need.distiller], booked.fed(need.distiller) + self.foresight * quantity)
-        recipe = catching_up(oils.values(), planned, booked.distilled[need.distiller], quantity, self.rng)
-        recipe = within_limits(self.plant, recipe, booked.held(tank), self._limits(need, tank))
-        parts = (in_turn((each for each in stocks if oils[each[0]] == oil), part) for oil, part in recipe.items())
-        return tuple(draw for draws in parts for draw in draws if draw[1] > self.plant.quantity_tolerance)
+        by_oil = defaultdict[str, Stocks](list)
+        for name, stock in stocks:
+            by_oil[booked.tanks[name].oil].append((name, stock))
+        at_hand = {oil: sum(stock for _, stock in sources) for oil, sources in by_oil.items()}
+        recipe = self._recipe(booked, need, tank, at_hand, quantity)
+        dregs, held = DREGS * self.plant.usual_lot, dict(stocks)
+        draws = dict(draw for oil, part in recipe.items() for draw in in_turn(by_oil[oil], part))
+        draws |= {name: held[name] for name, drawn in draws.items() if held[name] - drawn < dregs}
+        return tuple((name, draws[name]) for name in held if draws.get(name, 0.0) >= min(dregs, held[name]))
+
+    def _recipe(self, booked: Bookings, need: Need, tank: str, at_hand: Recipe, quantity: float) -> Recipe:
+        ahead = booked.fed(need.distiller) + self.rng.uniform(*FORESIGHT) * quantity
+        wanted = owed(at_hand, in_turn(self.parcels[need.distiller], ahead), booked.distilled[need.distiller])
+        if self.rng.random() < DRAIN_CHANCE:
+            scarcest = min(at_hand, key=lambda oil: at_hand[oil] * self.rng.random())
+            wanted[scarcest] += 2 * min(1.0, at_hand[scarcest] / quantity)
+        wanted = {oil: quantity * weight / sum(wanted.values()) for oil, weight in wanted.items()}
+        return within_limits(self.plant, wanted, at_hand, booked.held(tank), self._limits(need, tank))

@@ -70,9 +70,14 @@ class RefiningSchedule:
         left, lots = self._left(), {}
         for lot in self.supply.lots:
             quantity = left[lot] if left[lot] > self.tolerance / 100 else 0
-            available = {name: time for name, time in lot.available.items() if name in self.free}
+            available = {
+                name: time for name, time in lot.available.items() if name in self.free and self._is_on_spec(lot, name)
+            }
             lots[replace(lot, quantity=quantity, available=available)] = lot
         return lots
+
+    def _is_on_spec(self, lot: Lot, distiller: str) -> bool:
+        return self.plant.meets(lot.crude, self.plant.distillers[distiller].limits)
 
     def parcels(self) -> dict[str, Parcels]:
         return {name: self.choices[name][0] for name in self.paces}
@@ -118,7 +123,11 @@ class RefiningSchedule:
         }
 
     def _left_for(self, name: str) -> dict[Lot, float]:
-        return {lot: q for lot, q in self._left().items() if name in lot.available and q > self.tolerance / 100}
+        return {
+            lot: q
+            for lot, q in self._left().items()
+            if name in lot.available and self._is_on_spec(lot, name) and q > self.tolerance / 100
+        }
 
     def _sequencer(self, name: str, lots: Mapping[Lot, float]) -> Sequencer:
         return Sequencer(name, self.paces[name], lots, self.tolerance)

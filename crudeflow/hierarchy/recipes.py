@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import accumulate, product
-from random import Random
+
+import numpy as np
 
 from crudeflow.model import blend
 from crudeflow.model.case import Limits
 from crudeflow.model.plan import Parcels
 from crudeflow.model.plant import Plant
 
-CLEARANCE = 1e-6  # by which a recipe keeps inside a limit, as a share of the crudes' range
-PASSES = 3  # over the limits
-LEAST_SHARE = 0.2  # of the largest oil's, below which an oil is left for a later lot
-LEAST_WEIGHT = 0.7  # of the random factor on each oil
+CLEARANCE = 1e-4  # by which a recipe keeps inside a limit, as a share of the crudes' range
+WHOLE_LOT, HARD = 1e2, 1e5  # the weights on the lot's size and on the limits, against that on each share
+NEARLY = 1e-3  # a lot that falls short by less is scaled up
 
 Recipe = dict[str, float]  # the quantity of each oil
 
@@ -26,33 +26,33 @@ def in_turn(stocks: Iterable[tuple[str, float]], quantity: float) -> Parcels:
     )
 
 
-def catching_up(
-    oils: Iterable[str], planned: Parcels, distilled: Mapping[str, float], quantity: float, rng: Random
-) -> Recipe:
-    """Returns a recipe that takes each oil roughly in proportion to what the plan still owes of its main crude."""
-    due, weights = blend.amounts(planned), {}
-    for oil in oils:
-        crude = blend.main_crude(oil)
-        owed = max(due.get(crude, 0.0) - distilled.get(crude, 0.0), CLEARANCE * quantity)
-        weights[oil] = owed * rng.uniform(LEAST_WEIGHT, 1)
-    least = LEAST_SHARE * max(weights.values())
-    weights = {oil: weight * (weight >= least) for oil, weight in weights.items()}
-    return {oil: quantity * weight / sum(weights.values()) for oil, weight in weights.items()}
+def owed(oils: Iterable[str], planned: Parcels, distilled: Mapping[str, float]) -> Recipe:
+    """Returns a share for each oil, in proportion to what the planned feed still owes of its main crude."""
+    due = blend.amounts(planned)
+    crudes = {oil: blend.main_crude(oil) for oil in oils}
+    weights = {oil: max(due.get(crude, 0) - distilled.get(crude, 0), blend.TRACE) for oil, crude in crudes.items()}
+    return {oil: weight / sum(weights.values()) for oil, weight in weights.items()}
 
 
-def within_limits(plant: Plant, recipe: Recipe, held: tuple[str, float], limits: Limits) -> Recipe:
-    """Shifts a recipe towards the oil that best meets each limit in turn, given what the tank holds already."""
-    quantity = sum(recipe.values())
-    for _, (quality, bounds), sign in product(range(PASSES), limits.items(), (-1, 1)):
-        if (limit := bounds[sign > 0]) is None:
-            continue
-        law = plant.law(quality)
-        oils = filter(None, (*recipe, held[0]))
-        excesses = {oil: sign * law.excess(blend.shares(oil), limit) / law.spread + CLEARANCE for oil in oils}
-        excess = sum(part * excesses[oil] for oil, part in recipe.items())
-        best = min(recipe, key=excesses.__getitem__)
-        over, most_gain = excess + held[1] * excesses.get(held[0], 0.0), excess - quantity * excesses[best]
-        if 0 < over <= most_gain:
-            recipe = {oil: part * (1 - over / most_gain) for oil, part in recipe.items()}
-            recipe[best] += quantity * over / most_gain
-    return recipe
+def within_limits(plant: Plant, wanted: Recipe, stocks: Recipe, held: tuple[str, float], limits: Limits) -> Recipe:
+    """Returns the nearest recipe that the stocks and the limits allow, given what the tank holds already.
+
+    It is a non-negative least squares problem in the shares, with a slack for each stock and limit.
+    """
+    from scipy.optimize import nnls  # it is slow to load, and most plants do without it
+
+    quantity, oils = sum(wanted.values()), list(wanted)
+    rows, tops = list(np.eye(len(oils))), [min(1.0, stocks[oil] / quantity) for oil in oils]
+    for (quality, bounds), sign in product(limits.items(), (-1, 1)):
+        if (limit := bounds[sign > 0]) is not None:
+            law = plant.law(quality)
+            excesses = [sign * law.excess(blend.shares(oil or oils[0]), limit) / law.spread for oil in (*oils, held[0])]
+            rows.append(np.array(excesses[:-1]) + CLEARANCE)
+            tops.append(-(excesses[-1] + CLEARANCE) * held[1] / quantity)
+    soft = np.vstack([np.eye(len(oils)), np.full(len(oils), WHOLE_LOT)])
+    matrix = np.block([[soft, np.zeros((len(soft), len(rows)))], [HARD * np.array(rows), HARD * np.eye(len(rows))]])
+    shares, _ = nnls(matrix, [*(wanted[oil] / quantity for oil in oils), WHOLE_LOT, *(HARD * top for top in tops)])
+    parts = {oil: quantity * share for oil, share in zip(oils, shares.tolist())}
+    if sum(parts.values()) > (1 - NEARLY) * quantity:
+        parts = {oil: part * quantity / sum(parts.values()) for oil, part in parts.items()}
+    return parts

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 EVENTS_PER_MILLISECOND = 500
 EVENTS_PER_LOT = 100
-BEAM_WIDTH = 3
+BEAM_WIDTH = 2
 PARCELS = "parcels"
 FIRST_SHARE, LEAST_SHARE, MOST_SHARE = 0.4, 0.05, 1.5  # of the work of annealing
 RISE, FALL = 2.0, 0.7  # of a share, after a step that gained and after one that did not
@@ -100,7 +100,7 @@ class RefiningPlans(Operator):
                 run.plant, run.objective, chain.problem.guide, Random(run.seed)
             )
             work = drafts.work
-            if draft := drafts.next(BEAM_WIDTH * luby(drafts.count + 1), run.budget):
+            if draft := drafts.next(BEAM_WIDTH * luby(drafts.count + 1), run.budget, may_ease=not run.best):
                 run.try_out(draft, PARCELS)
                 chain.start_from(draft, PARCELS)
             run.outcomes[PARCELS] = f"{counted(drafts.count, 'refining schedule')} cut into lots"

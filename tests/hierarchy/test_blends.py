@@ -50,6 +50,7 @@ def new_run(case, objective=("throughput",)):
 
 def realised(case):
     run = new_run(case)
+    run.persistent = True
     carry_out(run, "petri")
     return run
 
@@ -94,7 +95,7 @@ def test_recipes_are_on_spec_and_within_the_supply():
 
 def test_linefill_becomes_part_of_a_blend():
     best = realised(blender()).best
-    assert best.simulation.distilled["D"] == pytest.approx({"A": 100, "B": 100})
+    assert best.simulation.distilled["D"] == pytest.approx({"A": 100, "B": 100}, abs=0.05)
 
 
 def test_a_sour_heel_takes_sweet_crude_to_mend():

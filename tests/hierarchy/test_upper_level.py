@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from crudeflow import load_case
-from crudeflow.hierarchy.drafts import CautiousSupply, Drafts
+from crudeflow.hierarchy.drafts import Drafts
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.hierarchy.parcels import RefiningSchedule
 from crudeflow.model.budget import Budget
@@ -17,7 +17,7 @@ from tests.tiny import UNHURRIED
 def upper_level(name):
     plant = Plant(case := load_case(name))
     drafts = Drafts(plant, case.objective, guide_for(plant, case.objective, Budget.of(UNHURRIED)), Random(0))
-    return RefiningSchedule(CautiousSupply(plant, 0.5), drafts.paces, case.objective)
+    return RefiningSchedule(Supply(drafts.cautious_plant(0.2)), drafts.paces, case.objective)
 
 
 def test_rates():
