@@ -81,7 +81,7 @@ class Bookings:
         }
         self.queues: dict[Path, Queue] = {}
         self.distilled: dict[str, dict[str, float]] = {name: {} for name in plant.distillers}  # by crude
-        self.astray: dict[str, float] = {}  # what each has run ahead of its parcels
+        self.waste: dict[str, float] = {}  # a cost for each, on how it has cut its parcels
         self.due = dict.fromkeys(plant.distillers, 0.0)  # the hour from which each needs its next tank
         vessels = sorted(plant.vessels.values(), key=lambda row: row.arrival)
         self.cargoes = [
@@ -100,7 +100,7 @@ class Bookings:
         other = copy(self)
         other.tanks, other.queues = dict(self.tanks), dict(self.queues)
         other.distilled, other.due = dict(self.distilled), dict(self.due)
-        other.astray = dict(self.astray)
+        other.waste = dict(self.waste)
         return other
 
     def schedule(self) -> Schedule:

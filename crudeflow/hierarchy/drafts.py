@@ -18,9 +18,12 @@ from crudeflow.model.splices import until
 
 CAUTIONS = (1.6, 1.1, 0.7, 0.45, 0.2, 0.0)
 USUAL_CAUTION = 2  # its place
-SHAKE_CHANCE = 0.4  # that a later draft has shaken prices
-ADJUST_CHANCE = 0.7  # left as assigned, the parcels use up what is in the charging tanks, which a tight plant needs
+SHAKE_CHANCE = 0.3  # that a later draft has shaken prices
+ADJUST_CHANCE = 0.8  # left as assigned, the parcels use up what is in the charging tanks, which a tight plant needs
 SWEEPS = 3
+PRUDENT, BOLD = (0.3, 1.0), (0.05, 0.3)
+BEAM_LOTS = 60  # the beam's width times the lots of feed, within these widths
+LEAST_WIDTH, MOST_WIDTH = 2, 8
 EASES = (0.0, 0.03, 0.1, 0.4)
 
 
@@ -49,23 +52,24 @@ class Drafts:
         hours = [plant.hours_in_service(distiller, 0, time) for time in times]
         return Pace(tuple(times), tuple(total * each / (hours[-1] or 1) for each in hours))
 
-    def next(self, width: int, budget: Budget, may_ease: bool = False) -> Schedule | None:
-        """Returns a schedule that keeps levels, times and qualities as far as a beam of this width could.
+    def next(self, effort: float, budget: Budget, best_throughput: float | None = None) -> Schedule | None:
+        """Returns a schedule that keeps levels, times and qualities as far as a beam search could.
 
-        If it `may_ease`, a later draft often runs below the planned rates, which leaves crude and time to spare.
+        While no schedule is known, later drafts often run below the planned rates, which leaves time to spare.
+        Once one at those rates is known, they are bolder.
         """
-        if self.total <= 0:
+        if self.total <= 0 or not any((parcels := self._parcels(budget)).values()):
             return None
-        parcels = self._parcels(budget)
-        if may_ease and self.count:
+        prudence = self.rng.uniform(*PRUDENT)
+        if best_throughput is None and self.count:
             ease = self.rng.choice(EASES)
             parcels = {name: self._eased(name, planned, ease) for name, planned in parcels.items()}
-        self.count += 1
-        if not any(parcels.values()):
-            return None
-        sizing = LotSizing(Lots(self.plant, parcels, self.rng))
-        booked = sizing.draft(width, budget)
-        self.work += sizing.drafts_scored
+        elif best_throughput and not self.plant.exceeds(self.total, best_throughput):
+            prudence = self.rng.uniform(*BOLD)
+        sizing = LotSizing(Lots(self.plant, parcels, prudence, self.rng))
+        width = min(max(LEAST_WIDTH, BEAM_LOTS * self.plant.usual_lot / self.total), MOST_WIDTH)
+        booked = sizing.draft(round(width * effort), budget)
+        self.count, self.work = self.count + 1, self.work + sizing.drafts_scored
         return until(booked.schedule(), self.plant.horizon)
 
     def _eased(self, distiller: str, parcels: Parcels, ease: float) -> Parcels:

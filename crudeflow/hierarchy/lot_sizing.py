@@ -10,12 +10,10 @@ from crudeflow.model.operations import Path
 
 # The terms of a draft's score, in usual lots.
 LATENESS = 5.0  # for an hour
-ASTRAY = 2.0  # for a lot of crude that is run ahead of the plan
 NOISE = 0.1
 # These are weighed by a draft's prudence, as the line's time is.
 RISK = 6.0
 BLOCKED_TANK = 0.5
-PRUDENCE = (0.3, 1.0)
 
 RETREATS = 3  # at one spot, each further back and with a wider beam. A draft that is late already makes no more
 FAIR_LOT = 0.6  # of a usual one
@@ -27,7 +25,6 @@ class LotSizing:
 
     def __init__(self, lots: Lots) -> None:
         self.lots, self.plant, self.rng = lots, lots.plant, lots.rng
-        self.prudence = self.rng.uniform(*PRUDENCE)
         self.fair_hours = FAIR_LOT * self.plant.usual_lot * len(lots.rates) / sum(lots.rates.values())
         self.tanks_of: dict[Path, list[str]] = {}  # by the lines that fill them
         for tank, routes in lots.sources.items():
@@ -119,12 +116,7 @@ class LotSizing:
         strain = BLOCKED_TANK * sum(not booked.is_empty(name) for name in self.lots.sources)
         strain += sum(self._strain(booked, lines) for lines in self.tanks_of)
         lateness = booked.lateness + sum(booked.opening(path, 0.0)[1] for path in self.paths.values())
-        return (
-            progress
-            - self.prudence * strain
-            - LATENESS * lateness
-            - ASTRAY * sum(booked.astray.values()) / self.plant.usual_lot
-        )
+        return progress - self.lots.prudence * strain - LATENESS * lateness - sum(booked.waste.values())
 
     def _strain(self, booked: Bookings, lines: Path) -> float:
         """Returns the lots that are distilled before the next can be pumped, and the risk that it comes too late."""

@@ -23,6 +23,8 @@ OUT_OF_TURN_CHANCE = 0.5  # that the crude of a later parcel is tried too
 FORESIGHT = (1.0, 3.0)  # the lots of the planned feed that a recipe looks ahead
 LEAD = (0.0, 0.3)  # of a lot's hours of feed, by which its sources must be ready before it is due
 DRAIN_CHANCE = 0.2  # that a recipe favours the source with the least stock, which makes room for a cargo
+ASTRAY = 2.0  # the waste in a lot of crude that is run ahead of the plan
+PART_TANK = 0.6  # and in the part of a tankful that a parcel will leave unused, if a draft has no prudence
 DREGS = 1e-4  # of a usual lot. No less is drawn from a tank, or left in one
 
 Stocks = list[tuple[str, float]]  # sources, and what each holds
@@ -45,8 +47,9 @@ def open_hours(start: float, end: float, outages: list[Span]) -> float:
 class Lots:
     """Each distiller runs its parcels at one rate. One that blends only aims at the crudes in them."""
 
-    def __init__(self, plant: Plant, parcels: Mapping[str, Parcels], rng: Random) -> None:
-        self.plant, self.parcels, self.rng = plant, parcels, rng
+    def __init__(self, plant: Plant, parcels: Mapping[str, Parcels], prudence: float, rng: Random) -> None:
+        """`prudence`, from 0 to 1, sets time to spare against large lots."""
+        self.plant, self.parcels, self.prudence, self.rng = plant, parcels, prudence, rng
         self.blenders = blend.blenders(plant)
         self.least_lot = max(
             [rng.uniform(*LEAST_LOT) * plant.usual_lot, *(line.min_batch for line in plant.case.pipelines)]
@@ -76,11 +79,19 @@ class Lots:
         booked.distilled[distiller] = blend.amounts(
             [*booked.distilled[distiller].items(), (booked.tanks[tank].oil, quantity)]
         )
-        planned = blend.amounts(in_turn(self.parcels[distiller], fed + quantity))
-        ahead = (run - planned.get(crude, 0.0) for crude, run in booked.distilled[distiller].items())
-        booked.astray[distiller] = sum(max(0.0, each) for each in ahead)
+        booked.waste[distiller] = self._waste(booked, distiller)
         if fed + quantity + booked.tolerance < self.totals[distiller]:
             booked.due[distiller] = self._hour_of(distiller, fed + quantity) - tail / rate
+
+    def _waste(self, booked: Bookings, distiller: str) -> float:
+        """Returns a cost, in usual lots, for straying from the parcels and for remainders that take a further tank."""
+        planned = blend.amounts(in_turn(self.parcels[distiller], booked.fed(distiller)))
+        ahead = sum(max(0.0, run - planned.get(crude, 0.0)) for crude, run in booked.distilled[distiller].items())
+        tankful = max(
+            self.plant.tanks[name].capacity - self.plant.tanks[name].heel for name in self.plant.feed_tanks[distiller]
+        )
+        unused = sum((booked.tolerance - need.left) / (tankful or 1) % 1 for need in self._needs(booked, distiller))
+        return ASTRAY * ahead / self.plant.usual_lot + PART_TANK * (1 - self.prudence) * unused
 
     def _hour_of(self, distiller: str, fed: float) -> float:
         return end_of_work(0.0, fed / self.rates[distiller], self.plant.outages[distiller])

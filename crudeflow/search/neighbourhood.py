@@ -1,6 +1,7 @@
 """Scores moves alone and in pairs, for the Benders master, and plays any set of them together."""
 
 from crudeflow.petri.evaluator.constants import CHECKPOINT, NEVER, Floats, Ints, Long, floats, ints
+from crudeflow.petri.evaluator.lane import Lane
 from crudeflow.petri.evaluator.plan import Operation, Plan, Row
 from crudeflow.search.annealer import Annealer
 
@@ -26,23 +27,26 @@ class Patch:
         self.firsts = ints(lanes)
         self.ends = ints(lanes)
 
-    def take(self, old: Plan, new: Plan) -> None:
+    def take(self, old: Plan, new: Plan, lanes: list[Lane]) -> None:
         """Becomes the difference between two plans."""
         self.equipment = 0
         self.start = NEVER
         self.end = 0.0
-        for lane in range(len(old.rows)):
-            old_row = old.rows[lane]
-            new_row = new.rows[lane]
-            self._take_row(lane, old_row, new_row)
+        for lane in lanes:
+            self._take_row(
+                lane.index, old.rows[lane.index], new.rows[lane.index], lane.saved_lanes[CHECKPOINT].following
+            )
 
-    def _take_row(self, lane: int, old: Row, new: Row) -> None:
+    def _take_row(self, lane: int, old: Row, new: Row, begun: int) -> None:
+        """A patch that changes one of the operations that have begun holds them all, so that no other shifts them."""
         first: int = 0
         end = old.count
         new_end = new.count
         while first < min(end, new_end) and self._is_same(old.operations[first], new.operations[first]):
             first += 1
-        while first < min(end, new_end) and self._is_same(old.operations[end - 1], new.operations[new_end - 1]):
+        while max(first, begun) < min(end, new_end) and self._is_same(
+            old.operations[end - 1], new.operations[new_end - 1]
+        ):
             end -= 1
             new_end -= 1
         row = self.plan.rows[lane]
@@ -111,7 +115,7 @@ class Neighbourhood:
             patch.allowance = annealer.temperature * annealer.dice.exponential()
             patch.rise = annealer.rise(patch.allowance + CEILING)
             if patch.rise < NEVER:
-                patch.take(annealer.current, annealer.candidate)
+                patch.take(annealer.current, annealer.candidate, annealer.game.lanes)
                 self._rank(patch)
 
     def _rank(self, patch: Patch) -> None:

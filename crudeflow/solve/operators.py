@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 EVENTS_PER_MILLISECOND = 500
 EVENTS_PER_LOT = 100
-BEAM_WIDTH = 2
 PARCELS = "parcels"
 FIRST_SHARE, LEAST_SHARE, MOST_SHARE = 0.4, 0.05, 1.5  # of the work of annealing
 RISE, FALL = 2.0, 0.7  # of a share, after a step that gained and after one that did not
@@ -35,7 +34,7 @@ class Operator(ABC):
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.share = FIRST_SHARE
+        self.share, self.has_gained = FIRST_SHARE, False
         self.work = self.last_work = self.last_at = 0.0
 
     @cached_property
@@ -59,7 +58,8 @@ class Operator(ABC):
         before, chain_before = self.run.best, chain.headway_at
         self.last_work = self._step(chain) + 1
         self.work, self.last_at = self.work + self.last_work, chain.annealer.work
-        if self.run.gained_on(before, ties=False) or chain.headway_at > chain_before:
+        self.has_gained = self.run.gained_on(before, ties=False) or chain.headway_at > chain_before
+        if self.has_gained:
             self.share = min(MOST_SHARE, max(FIRST_SHARE, RISE * self.share))
         else:
             self.share = max(LEAST_SHARE, FALL * self.share)
@@ -99,8 +99,8 @@ class RefiningPlans(Operator):
             drafts = self.drafts = self.drafts or Drafts(
                 run.plant, run.objective, chain.problem.guide, Random(run.seed)
             )
-            work = drafts.work
-            if draft := drafts.next(BEAM_WIDTH * luby(drafts.count + 1), run.budget, may_ease=not run.best):
+            work, fed = drafts.work, run.best.metrics["throughput"] if run.best else None
+            if draft := drafts.next(luby(drafts.count + 1), run.budget, fed):
                 run.try_out(draft, PARCELS)
                 chain.start_from(draft, PARCELS)
             run.outcomes[PARCELS] = f"{counted(drafts.count, 'refining schedule')} cut into lots"

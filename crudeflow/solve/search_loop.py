@@ -85,9 +85,11 @@ class SearchLoop:
         return self.chain.annealer.work + sum(operator.work for operator in self.operators)
 
     def open(self) -> None:
-        """Takes any operator's first draft and anneals briefly, before the slower operators have loaded."""
+        """Takes an operator's first drafts while they gain, and anneals briefly, before the slower ones load."""
         if operator := self._next_operator():
             operator.apply(self.chain)
+            while operator.has_gained and operator.supports() and self.run.budget.left:
+                operator.apply(self.chain)
         while self.work < WORK.opening and self.run.budget.left and not (self.run.done or self._has_stalled()):
             self._anneal(WORK.opening_round)
             self._note_gain()
@@ -133,6 +135,9 @@ class SearchLoop:
             self.prover.start_refuting(self.chain.builder.furthest_hour)
         if self.work > WORK.before_bound and (run.best or self.prover.refutation) and not run.proved(run.objective[0]):
             self.prover.check_supply()
+        elif self.work - self.gained_at > WORK.before_bound and run.best and not run.done:
+            self.prover.check_supply()
+            self.prover.tighten()
 
     # Operators
 

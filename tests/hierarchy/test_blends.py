@@ -224,6 +224,6 @@ def test_a_limit_that_need_not_bind_proves_nothing(case):
 @pytest.mark.parametrize("name", ["wu", "coast-30d-tight", "blend-10d"])
 def test_some_draft_is_valid_and_at_full_rate_without_any_search(name):
     drafts = drafts_of(case := load_case(name))
-    replays = (simulate(case, drafts.next(4, Budget.of(tiny.UNHURRIED))) for _ in range(8))
+    replays = (simulate(case, drafts.next(1, Budget.of(tiny.UNHURRIED))) for _ in range(8))
     valid = next(replay for replay in replays if not replay.violations)
     assert valid.metrics["throughput"] == pytest.approx(Plant(case).full_rate())
