@@ -8,50 +8,73 @@ from scipy import sparse
 
 from crudeflow.milp.model import Matrices, Vector
 
+Columns = NDArray[np.intp]
+
+PASSES = 3
+FIXED = 1e-9  # a column with a narrower range is fixed
+REDUNDANCY = 1e-7  # a row that cannot be broken by more is dropped
+FEASIBILITY = 1e-6
+
 
 @dataclass(frozen=True)
 class Restriction:
     model: Matrices
-    kept: NDArray[np.intp]
+    kept: Columns
     fixed: Vector
 
     def whole(self, values: Vector) -> Vector:
+        """Returns a solution of the small model in the columns of the whole one."""
         full = self.fixed.copy()
         full[self.kept] = values
         return full
 
 
-def restricted(model: Matrices, columns: NDArray[np.intp], values: Vector) -> Restriction | None:
-    """None if the fixed values break a row.
+def restricted(model: Matrices, columns: Columns, values: Vector) -> Restriction | None:
+    """Fixes some columns and presolves: fixed columns and redundant rows go, and singleton rows become bounds.
 
+    Returns None if the fixed values break a row.
     HiGHS's presolve does more, but its warm re-solves return to the whole model, and a dive makes dozens of them.
     """
-    low, high, matrix = model.low.copy(), model.high.copy(), sparse.csr_array(model.matrix)
+    low, high = model.low.copy(), model.high.copy()
     low[columns] = high[columns] = values
-    row_low, row_high, kept = model.row_low, model.row_high, np.arange(len(low))
-    for last in (False, False, True):
-        free = high[kept] - low[kept] > 1e-9
+    matrix = sparse.csr_array(model.matrix)
+    row_low, row_high = model.row_low, model.row_high
+    kept = np.arange(len(low))
+    for passes_left in reversed(range(PASSES)):
+        free = high[kept] - low[kept] > FIXED
         shift = matrix @ np.where(free, 0, low[kept])
-        matrix, kept, row_low, row_high = matrix[:, free], kept[free], row_low - shift, row_high - shift
-        plus, minus = matrix.maximum(0).copy(), matrix.minimum(0).copy()
-        for part in (plus, minus):
-            part.eliminate_zeros()  # scipy 1.15 keeps them, and times an open bound they are NaN
-        least, most = plus @ low[kept] + minus @ high[kept], plus @ high[kept] + minus @ low[kept]
-        if np.any(least > row_high + 1e-6) or np.any(most < row_low - 1e-6):
+        matrix = matrix[:, free]
+        kept = kept[free]
+        row_low = row_low - shift
+        row_high = row_high - shift
+        least, most = _activity(matrix, low[kept], high[kept])
+        if np.any(least > row_high + FEASIBILITY) or np.any(most < row_low - FEASIBILITY):
             return None
-        needed = (least < row_low - 1e-7) | (most > row_high + 1e-7)
-        if not last:  # a row in one variable is a bound on it
+        needed = (least < row_low - REDUNDANCY) | (most > row_high + REDUNDANCY)
+        if passes_left:
             single = np.flatnonzero(needed & (np.diff(matrix.indptr) == 1))
-            column, weight = kept[matrix.indices[matrix.indptr[single]]], matrix.data[matrix.indptr[single]]
-            ends = np.sort([row_low[single] / weight, row_high[single] / weight], axis=0)
-            np.maximum.at(low, column, np.where(model.binary[column], np.ceil(ends[0] - 1e-6), ends[0]))
-            np.minimum.at(high, column, np.where(model.binary[column], np.floor(ends[1] + 1e-6), ends[1]))
-            if np.any(low > high + 1e-6):
+            entry = matrix.indptr[single]
+            column = kept[matrix.indices[entry]]
+            lower, upper = np.sort([row_low[single], row_high[single]] / matrix.data[entry], axis=0)
+            np.maximum.at(low, column, np.where(model.binary[column], np.ceil(lower - FEASIBILITY), lower))
+            np.minimum.at(high, column, np.where(model.binary[column], np.floor(upper + FEASIBILITY), upper))
+            if np.any(low > high + FEASIBILITY):
                 return None
             needed[single] = False
-        matrix, row_low, row_high = matrix[needed], row_low[needed], row_high[needed]
+        matrix = matrix[needed]
+        row_low = row_low[needed]
+        row_high = row_high[needed]
     fixed = low.copy()
     fixed[kept] = 0
     offset = model.offset + float(model.cost @ fixed)
     small = Matrices(model.cost[kept], matrix, row_low, row_high, low[kept], high[kept], model.binary[kept], offset)
     return Restriction(small, kept, fixed)
+
+
+def _activity(matrix: sparse.csr_array, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+    """Returns the least and most that each row can sum to within the columns' bounds."""
+    plus = matrix.maximum(0).copy()
+    minus = matrix.minimum(0).copy()
+    for part in (plus, minus):
+        part.eliminate_zeros()  # scipy 1.15 keeps them, and times an open bound they are NaN
+    return plus @ low + minus @ high, plus @ high + minus @ low

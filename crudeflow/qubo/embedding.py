@@ -8,10 +8,6 @@ import dimod
 from crudeflow.model.errors import InputError, Problem
 
 
-def is_structured(sampler: Any) -> bool:
-    return isinstance(sampler, dimod.Structured)
-
-
 class Embedded:
     """Each variable is a chain of qubits. `cap` is a size of full QUBO that fits."""
 
@@ -21,8 +17,9 @@ class Embedded:
         except ImportError:
             cause = "a sampler with a fixed graph needs an embedding; install crudeflow[dwave]"
             raise InputError([Problem(cause, place="sampler")]) from None
-        self.composite, self.cap = EmbeddingComposite(sampler), max(2, int(sqrt(len(sampler.nodelist))))
-        self.parameters: dict[str, list[str]] = {"num_reads": []} if "num_reads" in sampler.parameters else {}
+        self.composite = EmbeddingComposite(sampler)
+        self.cap = max(2, int(sqrt(len(sampler.nodelist))))
+        self.parameters = {"num_reads"}.intersection(sampler.parameters)
 
     def sample(self, model: dimod.BinaryQuadraticModel, **options: Any) -> dimod.SampleSet:
         from dwave.embedding.chain_strength import uniform_torque_compensation
@@ -32,7 +29,10 @@ class Embedded:
 
 
 def in_range(model: dimod.BinaryQuadraticModel) -> dimod.BinaryQuadraticModel:
-    """In spins, within 1, with the same best state. A field beyond all its couplings would only drown the others."""
+    """Returns the model in spins, with coefficients within 1 and the same best state.
+
+    A field beyond all its couplings is cut down, since it would only drown the others.
+    """
     spins = model.change_vartype("SPIN", inplace=False)
     usual = max((abs(bias) for bias in spins.quadratic.values()), default=1.0)
     for variable in spins.variables:

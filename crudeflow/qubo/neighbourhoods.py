@@ -11,56 +11,72 @@ from crudeflow.qubo.subproblem import Point
 
 Families = Sequence[Sequence[Sequence[int]]]  # each a list of groups of columns; the first is in order of time
 
+FIRST_SHARE = 0.3  # of the binaries, that a neighbourhood frees at first,
+FIRST_SIZE = 400  # up to so many
+LEAST_SHARE = 0.01
+SIZE_NOISE = (0.7, 1.4)
+LONG_DIVE = 6  # steps
+GROWTH = 1.15
+SHRINKAGE = 0.93
+DISAGREEMENT_NOISE = 0.3
+DIFFUSION_STEPS = 12
+TIE_BREAK = 1e-15
+
 
 class Neighbourhoods:
-    """Each kind grows when it holds nothing better, and shrinks when dives in it go on long and fail."""
+    """There is a kind for each family, one by the relaxation and one by the rows. Each adapts its own size."""
 
     def __init__(self, model: Matrices, families: Families, rng: np.random.Generator) -> None:
         place = np.cumsum(model.binary) - 1
-        self.families = [[place[list(group)] for group in family] for family in families if len(family)]
-        self.model, self.rng, self.size = model, rng, int(model.binary.sum())
-        self.shares = np.full(len(self.families) + 2, min(0.3, 400 / max(1, self.size)))
+        self.families = [[place[list(group)] for group in family] for family in families if family]
+        self.binary = model.binary
+        self.rng = rng
+        self.size = int(model.binary.sum())
+        self.shares = np.full(len(self.families) + 2, min(FIRST_SHARE, FIRST_SIZE / self.size))
         self.pattern = sparse.csr_array(model.matrix != 0).astype(float)
-        self.kind = 0
 
     def draw(self, centre: Vector, root: Point) -> NDArray[np.bool_]:
+        """Returns the binaries that are free in a neighbourhood of a random kind."""
         self.kind = int(self.rng.integers(len(self.shares)))
-        wanted = self.size * self.shares[self.kind] * self.rng.uniform(0.7, 1.4)
+        wanted = self.size * self.shares[self.kind] * self.rng.uniform(*SIZE_NOISE)
         free = np.zeros(self.size, bool)
-        if self.kind < len(self.families):
-            groups = self.families[self.kind]
-            if self.kind == 0:  # a window, and at times a second one to trade with
-                middles = self.rng.uniform(0, len(groups), self.rng.integers(1, 3))
-                order = np.argsort(np.abs(np.arange(len(groups))[:, None] - middles).min(axis=1))
-            else:
-                order = self.rng.permutation(len(groups))
-            for i in order:
-                free[groups[i]] = True
-                if free.sum() >= wanted:
-                    break
-        elif self.kind == len(self.families):
-            free[np.argsort(self._disagreement(centre, root))[: int(wanted) + 2]] = True
+        if self.kind >= len(self.families):
+            ranks = self._agreement(centre, root) if self.kind == len(self.families) else self._distance()
+            free[np.argsort(ranks)[: int(wanted) + 2]] = True
+            return free
+        groups = self.families[self.kind]
+        if self.kind == 0:  # a window, and at times a second one to trade with
+            middles = self.rng.uniform(0, len(groups), self.rng.integers(1, 2, endpoint=True))
+            order = np.argsort(np.abs(np.arange(len(groups))[:, None] - middles).min(axis=1))
         else:
-            free[np.argsort(self._distance())[: int(wanted) + 2]] = True
+            order = self.rng.permutation(len(groups))
+        for i in order:
+            free[groups[i]] = True
+            if free.sum() >= wanted:
+                break
         return free
 
-    def learn(self, gained: bool, steps: int) -> None:
-        if not gained:
-            self.shares[self.kind] = np.clip(self.shares[self.kind] * (1.15 if steps < 6 else 0.93), 0.01, 1)
+    def failed(self, steps: int) -> None:
+        """Grows the last kind if it plainly held nothing better, and shrinks it if the dive went on long."""
+        factor = GROWTH
+        if steps >= LONG_DIVE:
+            factor = SHRINKAGE
+        self.shares[self.kind] = np.clip(self.shares[self.kind] * factor, LEAST_SHARE, 1)
 
-    def _disagreement(self, centre: Vector, root: Point) -> Vector:
-        """Least where the relaxation would have it otherwise, and then where its reduced costs mind least."""
+    def _agreement(self, centre: Vector, root: Point) -> Vector:
+        """Returns ranks that are least where the relaxation disagrees, and then where its reduced costs mind least."""
         assert root.x is not None and root.cut
         prices = np.abs(root.cut.slope)
-        doubt = prices / (prices.mean() or 1) - 2 * np.abs(root.x - centre) - 0.5 * centre
-        return np.asarray(doubt + 0.3 * self.rng.standard_normal(self.size))
+        agreement = prices / (prices.mean() or 1) - 2 * np.abs(root.x - centre) - centre / 2
+        return np.asarray(agreement + DISAGREEMENT_NOISE * self.rng.standard_normal(self.size))
 
     def _distance(self) -> Vector:
-        """From a random binary, by diffusion through the rows. It needs no knowledge of the model."""
+        """Ranks by distance from two random binaries, by diffusion through the rows, which works for any model."""
         pattern = self.pattern
-        heat = np.zeros(len(self.model.cost))
-        heat[self.rng.choice(np.flatnonzero(self.model.binary), 2)] = 1
-        lengths, uses = np.maximum(1, pattern.sum(axis=1)), np.maximum(1, pattern.sum(axis=0))
-        for _ in range(12):
+        heat = np.zeros(len(self.binary))
+        heat[self.rng.choice(np.flatnonzero(self.binary), 2)] = 1
+        lengths = np.maximum(1, pattern.sum(axis=1))
+        uses = np.maximum(1, pattern.sum(axis=0))
+        for _ in range(DIFFUSION_STEPS):
             heat = pattern.T @ (pattern @ heat / lengths) / uses
-        return np.asarray(-heat[self.model.binary] + 1e-15 * self.rng.random(self.size))
+        return TIE_BREAK * self.rng.random(self.size) - heat[self.binary]

@@ -5,10 +5,12 @@ from typing import Any
 
 import dimod
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from crudeflow.milp.model import Vector
+from crudeflow.milp.restriction import Columns
+
+NOISE = 1e-12  # of the largest linear term; a flip that gains less is none
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Qubo:
 
     @classmethod
     def of_squares(cls, linear: Vector, rows: Any, targets: Vector, weights: Vector) -> "Qubo":
-        """`linear @ x` plus the weighted squares of `rows @ x - targets`."""
+        """Returns the QUBO of `linear @ x` plus the weighted squares of `rows @ x - targets`."""
         if sparse.issparse(rows):
             gram = rows.T @ sparse.diags_array(weights) @ rows
             coupling = sparse.csr_array(2 * (gram - sparse.diags_array(gram.diagonal())))
@@ -38,33 +40,39 @@ class Qubo:
         return float(self.offset + self.linear @ x + x @ (self.coupling @ x) / 2)
 
     def impacts(self, x: Vector) -> Vector:
-        """The change of energy from flipping each variable alone."""
+        """Returns the change of energy from flipping each variable alone."""
         return np.asarray((1 - 2 * x) * (self.linear + self.coupling @ x))
 
-    def clamped(self, free: NDArray[np.intp], x: Vector) -> "Qubo":
-        """The QUBO in some variables, with the others held at `x`."""
+    def clamped(self, free: Columns, x: Vector) -> "Qubo":
+        """Returns the QUBO in some variables, with the others held at `x`."""
         held = x.copy()
         held[free] = 0
         rows = self.coupling[free]
         inner = rows[:, free]
-        return Qubo(
-            self.linear[free] + rows @ held, inner.toarray() if sparse.issparse(inner) else inner, self.energy(held)
-        )
+        if sparse.issparse(inner):
+            inner = inner.toarray()
+        return Qubo(self.linear[free] + rows @ held, inner, self.energy(held))
 
     def descend(self, x: Vector) -> Vector:
-        """Flip the best single variable until none helps."""
-        x, field = x.copy(), self.linear + self.coupling @ x
-        noise, coupling = 1e-12 * np.abs(self.linear).max(initial=0), self.coupling
-        while x.size and (gains := (1 - 2 * x) * field)[i := int(gains.argmin())] < -noise:
+        """Returns a local minimum by steepest descent: the best single variable is flipped until none helps."""
+        x = x.copy()
+        coupling = self.coupling
+        field = self.linear + coupling @ x
+        noise = NOISE * np.abs(self.linear).max()
+        while True:
+            impacts = (1 - 2 * x) * field
+            i = impacts.argmin()
+            if not impacts[i] < -noise:
+                return x
             if isinstance(coupling, np.ndarray):
                 field += (1 - 2 * x[i]) * coupling[i]
             else:
                 row = slice(coupling.indptr[i], coupling.indptr[i + 1])
                 field[coupling.indices[row]] += (1 - 2 * x[i]) * coupling.data[row]
             x[i] = 1 - x[i]
-        return x
 
     def model(self) -> dimod.BinaryQuadraticModel:
+        """Returns it as dimod's samplers take it."""
         if isinstance(self.coupling, np.ndarray):
             rows, columns = np.nonzero(np.triu(self.coupling))
             pairs = (rows, columns, self.coupling[rows, columns])

@@ -12,7 +12,7 @@ import numpy as np
 
 from crudeflow.milp.model import Vector
 from crudeflow.model.errors import InputError, Problem, unknown
-from crudeflow.qubo.embedding import Embedded, is_structured
+from crudeflow.qubo.embedding import Embedded
 from crudeflow.qubo.quadratic import Qubo
 
 NAMED = {
@@ -22,11 +22,20 @@ NAMED = {
     "random": "dwave.samplers:RandomSampler",
 }
 READS = 6
+SWEEPS = 60
+SEEDS = 2**31 - 1
+# Tabu stops on a clock unless told otherwise, and then its seed would not repeat.
+TABU = {"timeout": None, "num_restarts": 0, "num_reads": 4, "lower_bound_z": 2000, "coefficient_z_first": 20}
+# An anneal ends at a tenth of a small field: the linear terms' lower quartile, and a trace of the mean field.
+SMALL_QUANTILE = 0.25
+SMALL_SHARE = 1e-3
+LAST_BETA = 10
+EXACT_CAP = 16  # variables, for dimod's solver that tries every state
 USUAL_CAP = 200  # variables, for a sampler that is not one of dwave-samplers' own
 
 
 class Cooling(NamedTuple):
-    """Of an anneal that starts from all zeros."""
+    """The schedule of an anneal that starts from all zeros."""
 
     reads: int
     sweeps: int
@@ -34,7 +43,7 @@ class Cooling(NamedTuple):
 
 
 class SamplerFailure(Exception):
-    """In the middle of a run, as when a service goes away."""
+    """A sampler failed in the middle of a run, as when a service goes away."""
 
 
 class Sampler:
@@ -43,23 +52,34 @@ class Sampler:
 
         After so many `calls`, random states stand in for its samples.
         """
-        self.sampler = _created(sampler) if isinstance(sampler, str | type) else sampler
-        self.name = sampler if isinstance(sampler, str) else type(self.sampler).__name__
-        if not callable(getattr(self.sampler, "sample", None)):
+        self.name = sampler
+        if isinstance(sampler, str | type):
+            sampler = _created(sampler)
+        if not isinstance(self.name, str):
+            self.name = type(sampler).__name__
+        if not callable(getattr(sampler, "sample", None)):
             raise InputError([Problem(f"{self.name} is not a dimod sampler", place="sampler")])
-        ours = type(self.sampler).__module__.startswith("dwave.samplers")
-        cap = cap or (sys.maxsize if ours else USUAL_CAP)
-        self.cap = min(cap, 16) if isinstance(self.sampler, dimod.ExactSolver) else cap
-        if is_structured(self.sampler):
-            self.sampler = Embedded(self.sampler)
-        self.cap = min(self.cap, self.sampler.cap) if isinstance(self.sampler, Embedded) else self.cap
-        self.calls, self.most_calls, self.counting = 0, calls, Lock()
-        self.known = set(getattr(self.sampler, "parameters", ()))
-        self.turn: AbstractContextManager[Any] = nullcontext() if ours else Lock()  # others may be unsafe in threads
+        self.cap = cap or USUAL_CAP
+        self.turn: AbstractContextManager[Any] = Lock()  # a sampler may be unsafe in threads
+        if type(sampler).__module__.startswith("dwave.samplers"):
+            self.cap = cap or sys.maxsize
+            self.turn = nullcontext()
+        if isinstance(sampler, dimod.ExactSolver):
+            self.cap = min(self.cap, EXACT_CAP)
+        if isinstance(sampler, dimod.Structured):
+            sampler = Embedded(sampler)
+            self.cap = min(self.cap, sampler.cap)
+        self.sampler = sampler
+        self.known = set(getattr(sampler, "parameters", ()))
+        self.calls = 0
+        self.most_calls = calls
+        self.counting = Lock()
 
     def sample(self, qubo: Qubo, rng: np.random.Generator, cooling: Cooling | None = None) -> list[Vector]:
-        """The distinct samples, lowest energy first."""
-        reads = cooling.reads if cooling else READS
+        """Returns the distinct samples, lowest energy first."""
+        reads = READS
+        if cooling:
+            reads = cooling.reads
         with self.counting:
             if self.calls >= self.most_calls:
                 return list(rng.integers(2, size=(reads, qubo.size)).astype(float))
@@ -67,7 +87,7 @@ class Sampler:
         options = self._options(qubo, rng, reads, cooling)
         try:
             with self.turn:
-                found = self.sampler.sample(qubo.model(), **{k: v for k, v in options.items() if k in self.known})
+                found = self.sampler.sample(qubo.model(), **options)
             if not len(found):
                 raise ValueError("it gave no sample")
             columns = [found.variables.index(i) for i in range(qubo.size)]
@@ -77,24 +97,31 @@ class Sampler:
         return list({row.tobytes(): row.astype(float) for row in found.record.sample[best][:, columns]}.values())
 
     def _options(self, qubo: Qubo, rng: np.random.Generator, reads: int, cooling: Cooling | None) -> dict[str, Any]:
-        options: dict[str, Any] = {"num_reads": reads, "seed": int(rng.integers(2**31 - 1)), "num_sweeps": 60}
-        if "tenure" in self.known:  # tabu stops on a clock unless told otherwise, and then its seed would not repeat
-            options |= {"timeout": None, "num_restarts": 0, "num_reads": 4, "lower_bound_z": 2000}
-            options |= {"coefficient_z_first": 20}
+        """Returns those of our parameters that the sampler knows."""
+        options: dict[str, Any] = {"num_reads": reads, "seed": int(rng.integers(SEEDS)), "num_sweeps": SWEEPS}
+        if "tenure" in self.known:
+            options |= TABU
         if "beta_range" in self.known and cooling:
-            options |= {"num_sweeps": cooling.sweeps, "beta_range": [1 / heat for heat in cooling.heat]}
-            return options | {"initial_states": (np.zeros((reads, qubo.size), np.int8), range(qubo.size))}
-        if "beta_range" in self.known:
-            fields = np.abs(qubo.linear) + np.abs(qubo.coupling).sum(axis=1)
-            small = np.quantile(np.abs(qubo.linear), 0.25) + 1e-3 * fields.mean() or 1.0
-            options["beta_range"] = (min(1 / (fields.max() or 1.0), 1 / small), 10 / small)
-        if "initial_states" in self.known:  # dimod draws them far more slowly
+            options["num_sweeps"] = cooling.sweeps
+            options["beta_range"] = [1 / heat for heat in cooling.heat]
+            options["initial_states"] = (np.zeros((reads, qubo.size), np.int8), range(qubo.size))
+        elif "initial_states" in self.known:  # dimod draws them far more slowly
             states = rng.integers(2, size=(options["num_reads"], qubo.size), dtype=np.int8)
             options["initial_states"] = (states, range(qubo.size))
-        return options
+        if "beta_range" in self.known and not cooling:
+            options["beta_range"] = _beta_range(qubo)
+        return {name: value for name, value in options.items() if name in self.known}
+
+
+def _beta_range(qubo: Qubo) -> tuple[float, float]:
+    """Returns the first and last inverse temperature of an anneal, from the largest field and a small one."""
+    fields = np.abs(qubo.linear) + np.abs(qubo.coupling).sum(axis=1)
+    small = np.quantile(np.abs(qubo.linear), SMALL_QUANTILE) + SMALL_SHARE * fields.mean() or 1.0
+    return 1 / max(fields.max(), small), LAST_BETA / small
 
 
 def _created(name: str | type) -> Any:
+    """Returns an instance of a sampler's class, which may be given by name."""
     if isinstance(name, str) and ":" not in NAMED.get(name, name):
         raise InputError([Problem(f"{unknown('sampler', name, NAMED)} (or give module:Class)", place="sampler")])
     try:

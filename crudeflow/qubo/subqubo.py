@@ -1,48 +1,44 @@
 """Minimising a QUBO of any size on a sampler that takes only so many variables."""
 
-from collections.abc import Callable
+from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
 
 from crudeflow.milp.model import Vector
+from crudeflow.milp.restriction import Columns
 from crudeflow.model.budget import Budget
 from crudeflow.qubo.quadratic import Qubo
 from crudeflow.qubo.samplers import Sampler
 
-Grouping = Callable[[Qubo, Vector, int], list[NDArray[np.intp]]]
+PASSES = 3  # over all the groups
 
 
-def by_impact(qubo: Qubo, x: Vector, cap: int) -> list[NDArray[np.intp]]:
-    """Variables whose flips change the energy alike go together."""
-    return np.array_split(np.argsort(qubo.impacts(x), kind="stable"), -(-qubo.size // cap))
+def by_impact(qubo: Qubo, x: Vector, cap: int) -> list[Columns]:
+    """Returns groups of up to `cap` variables whose flips change the energy alike."""
+    return np.array_split(np.argsort(qubo.impacts(x), kind="stable"), ceil(qubo.size / cap))
 
 
-def minimise(
-    qubo: Qubo,
-    start: Vector,
-    sampler: Sampler,
-    rng: np.random.Generator,
-    budget: Budget,
-    grouping: Grouping = by_impact,
-    passes: int = 3,
-) -> list[Vector]:
-    """Local minima. Each group in turn is sampled with the rest clamped, and single flips finish the job."""
-    if not qubo.size:
-        return [start]
+def minimise(qubo: Qubo, start: Vector, sampler: Sampler, rng: np.random.Generator, budget: Budget) -> list[Vector]:
+    """Returns local minima by the subQUBO method.
+
+    Each group in turn is sampled with the rest clamped, and steepest descent finishes the job.
+    """
     if qubo.size <= sampler.cap:
         return [qubo.descend(sample) for sample in sampler.sample(qubo, rng)]
-    found = [best := qubo.descend(start)]
-    energy = qubo.energy(best)
-    for _ in range(passes):
-        before = energy
-        for group in grouping(qubo, best, sampler.cap):
+    best = qubo.descend(start)
+    least = qubo.energy(best)
+    found = [best]
+    for _ in range(PASSES):
+        before = least
+        for group in by_impact(qubo, best, sampler.cap):
             budget.check()
             x = best.copy()
             x[group] = sampler.sample(qubo.clamped(group, best), rng)[0]
-            if (own := qubo.energy(x := qubo.descend(x))) <= energy:
-                found.append(best := x)
-                energy = own
-        if energy >= before:
+            x = qubo.descend(x)
+            if (energy := qubo.energy(x)) <= least:
+                best = x
+                least = energy
+                found.append(x)
+        if least >= before:
             break
     return found[::-1]

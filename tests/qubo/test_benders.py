@@ -22,13 +22,14 @@ from crudeflow.qubo.master import Master
 from crudeflow.qubo.outcome import Outcome
 from crudeflow.qubo.samplers import Sampler
 from crudeflow.qubo.subproblem import Cut, Subproblem
+from tests.qubo.oracle import exact_benders, solve_master
 from tests.tiny import UNHURRIED
 
 SEEDS = range(30)
 LOOPS = {
-    "exact": lambda model, outcome, **options: classic(model, outcome, unhurried(), **options),
-    "slack": lambda model, outcome, **options: classic(model, outcome, unhurried(), Sampler(), rounds=6, **options),
-    "dive": lambda model, outcome, **options: dive(model, outcome, unhurried(), Sampler(), patience=2, **options),
+    "exact": lambda model, outcome, seed=0, start=None: exact_benders(model, outcome, unhurried(), start),
+    "slack": lambda model, outcome, seed=0, start=None: classic(model, outcome, unhurried(), Sampler(), seed, 6, start),
+    "dive": lambda model, outcome, seed=0, start=None: dive(model, outcome, unhurried(), Sampler(), seed, 2, start),
 }
 
 
@@ -198,7 +199,7 @@ def test_the_ground_state_of_the_slack_encoding_is_the_masters_optimum(sums, cut
     master.add(cut)
     lowest = dimod.ExactSolver().sample(slack_encoding.encode(master, 0, 7, bits=3).model()).first
     assert ([lowest.sample[0], lowest.sample[1]], lowest.energy) == (ground, pytest.approx(cost))
-    assert master.solve(unhurried()).values == pytest.approx([*ground, cost])
+    assert solve_master(master, unhurried()).values == pytest.approx([*ground, cost])
 
 
 @pytest.fixture
