@@ -25,7 +25,7 @@ def main(seconds: str = "10") -> None:
         for method, formulation in FORMULATIONS.items():
             slots = formulation(Operations(Plant(case)), number)
             slots.break_symmetry()
-            model, began = slots.model.matrices(slots.cost("margin")[0]), perf_counter()
+            model, began = slots.matrices("margin"), perf_counter()
             solution = Highs(model, integer=True, **PLAIN_BRANCHING).solve(Budget.of(float(seconds)))
             taken = f"{perf_counter() - began:.1f}" + "*" * (solution.status == "stopped")
             figures = ["none", "", ""]

@@ -102,7 +102,7 @@ def test_published_plants(name, least):
 def test_odd_solutions_on_random_ports_pass_the_simulator_at_the_same_profit(method, seed):
     case, budget = random_port(seed).replace(time_step=None), Budget.of(UNHURRIED)
     slots = FORMULATIONS[method](Operations(Plant(case)), 3)
-    cost, products = slots.cost("profit")
+    cost, products = slots.cost_terms("profit")
     model = slots.model.matrices(cost)
     noise = 0.1 * np.random.default_rng(seed).normal(size=len(model.cost))
     shaken = replace(model, cost=model.cost + noise * np.isfinite(model.high))
@@ -146,6 +146,6 @@ def test_a_sequence_that_can_only_be_mixed_off_spec_is_a_step_and_never_a_schedu
     run = Run(Plant(case), ["throughput"], Budget.of(UNHURRIED), 0, None)
     search = slot_search.SlotSearch(run, "priority-slots")
     slots = search._slots(2, True)
-    search._repair(slots, Highs(search._linear(slots), integer=True).solve(run.budget).values)
+    search._repair(slots, Highs(search._matrices(slots), integer=True).solve(run.budget).values)
     assert search.best.off_spec and not run.best
     assert [fault.rule for fault in simulate(case, slots.schedule(search.best.values)).violations] == ["quality"]

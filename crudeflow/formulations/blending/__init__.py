@@ -1,1 +1,1 @@
-"""The mixing of oil in tanks, as the time grid and the slot models both state it."""
+"""The mixing of oil in tanks, as the time grid, the slot models and the campaign model all state it."""

@@ -1,12 +1,15 @@
 """The oils that a blending model tells apart, and where each can get to."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache, partial
 
 from crudeflow.milp.model import Model, Sum
+from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits, Tank
 from crudeflow.model.plant import Plant
 
 Flow = dict[str, Sum]  # by component
+ROUNDING = 1e-6  # of a limit; a quality so near it is on it
 
 
 class Components:
@@ -14,78 +17,93 @@ class Components:
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.shares: dict[str, dict[str, float]] = {}
-        self._qualities: dict[tuple[str, str], float] = {}
+        self.shares: dict[str, Mapping[str, float]] = {}  # of the crudes in each component
         self.opening: dict[str, str] = {}  # by tank
-        self.held: dict[str, list[str]] = {name: [] for name in plant.equipment}
-        for tank in plant.case.tanks:
+        self.held: dict[str, list[str]] = {name: [] for name in plant.equipment}  # all that can ever be there
+        self.quality = cache(partial(blend.quality, plant))
+        case = plant.case
+        self.all_oil = sum(tank.level for tank in case.tanks) + sum(vessel.quantity for vessel in case.vessels)
+        for tank in case.tanks:
             if shares := {crude: quantity / tank.level for crude, quantity in tank.contents.items() if quantity}:
-                name = self.opening[tank.name] = next(iter(shares)) if len(shares) == 1 else f"\0{tank.name}"
-                self._place(name, shares, tank.name)
-        for row in plant.case.vessels:
-            for parcel in row.cargo:
-                self._place(parcel.crude, {parcel.crude: 1.0}, row.name)
-        for line in plant.case.pipelines:
+                oil = next(iter(shares))
+                if len(shares) > 1:
+                    oil = blend.Blend(f"\0{tank.name}")
+                    oil.shares = shares
+                self.opening[tank.name] = oil
+                self._place(oil, tank.name)
+        for vessel in case.vessels:
+            for parcel in vessel.cargo:
+                self._place(parcel.crude, vessel.name)
+        for line in case.pipelines:
             for parcel in line.linefill:
-                self._place(parcel.crude, {parcel.crude: 1.0}, line.name)
+                self._place(parcel.crude, line.name)
 
-    def _place(self, component: str, shares: dict[str, float], name: str) -> None:
-        self.shares[component] = shares
+    def _place(self, component: str, name: str) -> None:
+        """Notes that a component can be in this equipment, and in all downstream that admits it."""
+        self.shares[component] = blend.shares(component)
         if component not in self.held[name]:
             self.held[name].append(component)
             for target in self.plant.targets[name]:
                 if self.admits(target, component):
-                    self._place(component, shares, target)
+                    self._place(component, target)
 
     def admits(self, name: str, component: str) -> bool:
-        row, crudes = self.plant.equipment[name], self.shares[component]
-        if isinstance(row, Tank) and not row.mixing and len(crudes) > 1:
-            return False
-        return not isinstance(row, Tank | Distiller) or row.crudes is None or all(c in row.crudes for c in crudes)
+        row = self.plant.equipment[name]
+        return not isinstance(row, Tank | Distiller) or blend.accepts(row, component)
 
     def blends(self, name: str) -> bool:
-        """Whether what this tank sends depends on what it got."""
+        """Returns whether this is a tank in which what it sends depends on what it got."""
         return name in self.plant.tanks and self.plant.tanks[name].mixing and len(self.held[name]) > 1
 
-    def runs(self, name: str) -> bool:
-        """Whether a model may fill and draw this tank at once. A blend would then drift, which none follows."""
-        return self.plant.tanks[name].running and not self.blends(name)
+    def takes_turns(self, name: str) -> bool:
+        """Returns whether this is a tank that a model may not fill and draw at once.
+
+        A running tank that blends is one too, since its blend would drift, which no model follows.
+        """
+        return name in self.plant.tanks and (not self.plant.tanks[name].running or self.blends(name))
 
     def priced(self, flow: Flow, prices: Mapping[str, float] | None) -> Sum:
-        means = {
-            c: sum(share * prices.get(crude, 0) for crude, share in self.shares[c].items()) for c in flow if prices
-        }
-        return Sum.of(flow[c] * price for c, price in means.items() if price)
-
-    def quality(self, component: str, quality: str) -> float:
-        if (component, quality) not in self._qualities:
-            self._qualities[component, quality] = self.plant.quality(self.shares[component], quality)
-        return self._qualities[component, quality]
-
-    def usable_from(self, component: str) -> float:
-        return max(self.plant.crudes[crude].usable_from for crude in self.shares[component])
+        """Returns the cost of a flow at these prices for its crudes."""
+        return Sum.of(part * price for c, part in flow.items() if (price := blend.price(c, prices)))
 
     def excesses(self, flow: Flow, limits: Limits) -> list[tuple[Sum, float]]:
-        """For each limit that the oil could break: a sum that is positive if it does, and its largest weight."""
+        """Returns, for each limit that the oil could break, a sum that is positive if it does, and its top weight."""
         found = []
-        for quality, (low, high) in limits.items():
-            for sign, limit in ((-1, low), (1, high)):
-                over = {c: sign * (self.quality(c, quality) - limit) for c in flow} if limit is not None else {}
-                over = {c: 0 if abs(value) < 1e-6 * abs(limit or 0) else value for c, value in over.items()}  # rounding
-                if (worst := max(over.values(), default=0)) > 0:
-                    scale = max(map(abs, over.values()))
-                    found.append((Sum.of(flow[c] * (over[c] / scale) for c in flow), worst / scale))
+        for quality, sign, limit in one_sided(limits):
+            over = {c: sign * (self.quality(c, quality) - limit) for c in flow}
+            over = {c: value for c, value in over.items() if abs(value) >= ROUNDING * abs(limit)}
+            if (worst := max(over.values(), default=0)) > 0:
+                scale = max(map(abs, over.values()))
+                found.append((Sum.of(flow[c] * (over[c] / scale) for c in over), worst / scale))
         return found
 
-    def hold(self, model: Model, flow: Flow, limits: Limits) -> None:
-        for excess, _ in self.excesses(flow, limits):
-            model.at_most(excess, 0)
+    def hold(self, model: Model, flow: Flow, *tables: Limits) -> None:
+        """Adds the rows that keep a flow within these limits."""
+        for limits in tables:
+            for excess, _ in self.excesses(flow, limits):
+                model.at_most(excess, 0)
 
     def load(self, flow: Flow, quality: str, limit: float) -> Sum:
-        """The share of a distiller's capacity that a feed takes up under derating, as a quantity."""
+        """Returns how much of a distiller's capacity a feed takes up under derating, as a quantity."""
         return Sum.of(part * (self.quality(c, quality) / limit) for c, part in flow.items())
 
 
-def pooled(flows: list[Flow]) -> Flow:
-    names = dict.fromkeys(component for flow in flows for component in flow)
-    return {c: Sum.of(flow[c] for flow in flows if c in flow) for c in names}
+def one_sided(limits: Limits) -> Iterator[tuple[str, int, float]]:
+    """Yields each limit that is set, with its quality and a sign: -1 for a lower limit, and 1 for an upper one."""
+    for quality, ends in limits.items():
+        for sign, limit in zip((-1, 1), ends):
+            if limit is not None:
+                yield quality, sign, limit
+
+
+def pooled(flows: Iterable[Flow]) -> Flow:
+    """Returns the sum of some flows, by component."""
+    parts: dict[str, list[Sum]] = {}
+    for flow in flows:
+        for component, part in flow.items():
+            parts.setdefault(component, []).append(part)
+    return {component: Sum.of(parts[component]) for component in parts}
+
+
+def total(flow: Flow) -> Sum:
+    return Sum.of(flow.values())

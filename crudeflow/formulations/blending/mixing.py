@@ -1,37 +1,62 @@
 """The law of mixing, restored by successive LP once a model's binaries are fixed."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from crudeflow.formulations.base import ZERO, is_on
+from crudeflow.formulations.blending.components import Flow
+from crudeflow.formulations.matrices import with_fixed, with_rows, with_slacks
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.model.budget import Budget
 
 MOST_STEPS = 70
 EXACT = 2e-7  # of a share; the format allows 1e-5 on qualities
-NOTHING = 1e-7  # in the model's units, where the largest tank is 100
+# In the model's units, where the largest tank is 100:
+NOTHING = 1e-7
+LEAST_FLOW = 100 * NOTHING  # whose composition counts
+TOLERANCE = 1e-6  # on a linearised row, and on a step's gain
+NO_VIOLATION = 1e-8
+NO_MOVE = 1e-9
+STALLED = 1e-4  # a move so small, at the top penalty, ends the steps
+
+# The penalty on breaking the linearised law, in the objective's largest slope:
+FIRST_PENALTY = 5.0
+PENALTY_GROWTH = 4
+TOP_PENALTY = 2e4
+
+FIRST_RADIUS = 20.0
+RADIUS_GROWTH = 1.5
+AT_THE_EDGE = 0.99  # of the radius
+LATE_STEP = 25  # after it, every radius shrinks, so that the steps converge
+LATE_SHRINKAGE = 0.8
 
 
 class Split(NamedTuple):
     """While `used` is 1, `part` has the composition of `whole`. Both list the same components in the same order."""
 
-    part: dict[str, Sum]
-    whole: dict[str, Sum]
+    part: Flow
+    whole: Flow
     used: Sum
+
+    @classmethod
+    def of(cls, flow: Flow, whole: Flow, used: Sum) -> "Split":
+        return cls({component: flow.get(component, ZERO) for component in whole}, whole, used)
 
 
 class Product(NamedTuple):
-    """A term of the objective."""
+    """A bilinear term of the objective."""
 
     a: Sum
     b: Sum
 
 
 class _Rows:
+    """Some sums as a sparse matrix and constants."""
+
     def __init__(self, sums: Sequence[Sum], size: int) -> None:
         starts = np.cumsum([0, *(len(each.weights) for each in sums)])
         columns = np.array([column for each in sums for column in each.weights], np.int32)
@@ -44,101 +69,118 @@ class _Rows:
 
 
 class Law:
-    """The splits that are in use, or `every` one, as arrays with a row for each component."""
+    """The law of mixing for some splits, as arrays with a row for each component of each."""
 
-    def __init__(self, splits: Sequence[Split], values: Vector, every: bool = False) -> None:
-        live = [split for split in splits if every or split.used.at(values) > 0.5]
-        self.parts = _Rows([each for split in live for each in split.part.values()], len(values))
-        self.wholes = _Rows([each for split in live for each in split.whole.values()], len(values))
-        owner = np.repeat(np.arange(len(live)), [len(split.part) for split in live])
-        self.size = len(owner)
-        self.sums = sparse.csr_array((np.ones(self.size), (owner, np.arange(self.size))), shape=(len(live), self.size))
+    def __init__(self, splits: Sequence[Split], columns: int) -> None:
+        self.parts = _Rows([each for split in splits for each in split.part.values()], columns)
+        self.wholes = _Rows([each for split in splits for each in split.whole.values()], columns)
+        owner = np.repeat(np.arange(len(splits)), [len(split.part) for split in splits])
+        self.size = size = len(owner)
+        self.sums = sparse.csr_array((np.ones(size), (owner, np.arange(size))), shape=(len(splits), size))
         self.totals = self.sums.T @ self.sums
 
+    @classmethod
+    def in_use(cls, splits: Sequence[Split], values: Vector) -> "Law":
+        return cls([split for split in splits if is_on(split.used, values)], len(values))
+
     def errors(self, x: Vector) -> tuple[Vector, Vector]:
-        """How far each share of each flow is from its source's, and the quantity of that flow."""
-        parts, wholes = self.parts.at(x), self.wholes.at(x)
-        flows, levels = self.totals @ parts, self.totals @ wholes
-        errors = parts / np.maximum(flows, NOTHING) - wholes / np.maximum(levels, NOTHING)
-        return np.where(flows > 100 * NOTHING, errors, 0), flows
+        """Returns how far each share of each flow is from its source's, and the quantity of that flow."""
+        parts = self.parts.at(x)
+        wholes = self.wholes.at(x)
+        flows = self.totals @ parts
+        errors = parts / np.maximum(flows, NOTHING) - wholes / np.maximum(self.totals @ wholes, NOTHING)
+        return np.where(flows > LEAST_FLOW, errors, 0), flows
 
     def linearised(self, x: Vector) -> tuple[sparse.csr_array, Vector]:
-        """Rows for `part = share * flow + drawn * (whole - share * level)`, and their right-hand sides."""
+        """Returns rows for `part = share * flow + drawn * (whole - share * level)`, and their right-hand sides."""
         wholes = np.maximum(self.wholes.at(x), 0)
-        levels, filled = self.totals @ wholes, self.totals @ wholes > NOTHING
-        shares = sparse.diags_array(wholes / np.maximum(levels, NOTHING))
-        drawn = sparse.diags_array(np.clip(self.totals @ self.parts.at(x) / np.maximum(levels, NOTHING), 0, 1))
-        apart = sparse.diags_array(filled * 1.0) @ (sparse.eye_array(self.size) - shares @ self.totals)
+        levels = np.maximum(self.totals @ wholes, NOTHING)
+        shares = sparse.diags_array(wholes / levels)
+        drawn = sparse.diags_array(np.clip(self.totals @ self.parts.at(x) / levels, 0, 1))
+        apart = sparse.diags_array((levels > NOTHING) * 1.0) @ (sparse.eye_array(self.size) - shares @ self.totals)
         rows = apart @ self.parts.matrix - drawn @ apart @ self.wholes.matrix
         return sparse.csr_array(rows), drawn @ apart @ self.wholes.constants - apart @ self.parts.constants
 
 
 def discrepancy(splits: Sequence[Split], values: Vector) -> float:
-    """As Chen, Grossmann and Zheng measure it: the root of the squared errors in shares, over the number of draws."""
-    law = Law(splits, values)
+    """Returns Chen, Grossmann and Zheng's measure: the root of the squared errors in shares, for each draw."""
+    law = Law.in_use(splits, values)
     errors, flows = law.errors(values)
-    return float(np.linalg.norm(errors)) / max(1, int(np.count_nonzero(law.sums @ flows > 100 * NOTHING)))
+    return float(np.linalg.norm(errors) / max(1, np.sum(law.sums @ flows > LEAST_FLOW)))
 
 
-def tangent(model: Matrices, splits: Sequence[Split], values: Vector) -> Matrices:
-    """The model with the law as it holds near `values`, so a new draw gets the blend that its tank has there."""
-    rows, sides = Law(splits, values, every=True).linearised(values)
-    return replace(
-        model,
-        matrix=sparse.vstack([model.matrix, rows]),
-        row_low=np.append(model.row_low, sides - 1e-6),
-        row_high=np.append(model.row_high, sides + 1e-6),
-    )
+def linearised(model: Matrices, splits: Sequence[Split], values: Vector) -> Matrices:
+    """Returns the model with the law as it holds near `values`, so a new draw gets the blend of its tank there."""
+    rows, sides = Law(splits, len(values)).linearised(values)
+    return with_rows(model, rows, sides - TOLERANCE, sides + TOLERANCE)
 
 
 def exactly_mixed(
     model: Matrices, values: Vector, splits: Sequence[Split], budget: Budget, products: Sequence[Product] = ()
 ) -> Vector | None:
-    """A local optimum near `values`, with the same binaries, that obeys the law. None if the steps reach none.
+    """Returns a local optimum near `values`, with the same binaries, that obeys the law, or None if none is reached.
 
-    Each step imposes the law's tangent, at a price for breaking it. A flow that turns back has its stride halved.
+    This is penalty successive linear programming: each step imposes the linearised law, at a price for breaking it,
+    within a trust region on each flow and level.
     """
-    size, law = len(values), Law(splits, values)
-    a, b = (_Rows([product[i] for product in products], size) for i in (0, 1))
-    strides = sparse.vstack([law.sums @ law.parts.matrix, law.sums @ law.wholes.matrix, a.matrix], format="csr")
-    fixed, breaches = np.round(values), sparse.hstack([sparse.eye_array(law.size), -sparse.eye_array(law.size)])
-    slopes = model.cost + a.matrix.T @ b.at(values) + b.matrix.T @ a.at(values)
-    scale = np.abs(slopes[~model.binary]).max(initial=0) or 1.0
-    lp = Highs(
-        Matrices(
-            cost=np.zeros(size + 2 * law.size),
-            matrix=sparse.hstack([model.matrix, sparse.csr_array((len(model.row_low), 2 * law.size))]),
-            row_low=model.row_low,
-            row_high=model.row_high,
-            low=np.append(np.where(model.binary, fixed, model.low), np.zeros(2 * law.size)),
-            high=np.append(np.where(model.binary, fixed, model.high), np.full(2 * law.size, np.inf)),
-            binary=np.zeros(size + 2 * law.size, bool),
-        ),
-    )
-    x, best, least, price = values, None, np.inf, 5.0
-    reach, last = np.full(strides.shape[0], 20.0), np.zeros(strides.shape[0])
+    size = len(values)
+    law = Law.in_use(splits, values)
+    a = _Rows([product.a for product in products], size)
+    b = _Rows([product.b for product in products], size)
+
+    def gradient(x: Vector) -> Vector:
+        return np.asarray(model.cost + a.matrix.T @ b.at(x) + b.matrix.T @ a.at(x))
+
+    trusted = sparse.vstack([law.sums @ law.parts.matrix, law.sums @ law.wholes.matrix, a.matrix], format="csr")
+    violations = sparse.hstack([sparse.eye_array(law.size), -sparse.eye_array(law.size)])
+    scale = np.abs(gradient(values)[~model.binary]).max(initial=0) or 1.0
+    lp = Highs(with_slacks(with_fixed(model, model.binary, values), 2 * law.size))
+    region = _TrustRegion(trusted.shape[0])
+    x = values
+    best = None
+    least = np.inf
+    penalty = FIRST_PENALTY
     for step in range(MOST_STEPS):
-        (rows, sides), now = law.linearised(x), strides @ x
-        added = sparse.block_array([[rows, breaches], [strides, None]], format="csr")
-        lp.replace_rows(len(model.row_low), added, np.append(sides, now - reach), np.append(sides, now + reach))
-        slopes = model.cost + a.matrix.T @ b.at(x) + b.matrix.T @ a.at(x)
-        lp.set_cost(np.append(slopes / scale, np.full(2 * law.size, price)))
+        rows, sides = law.linearised(x)
+        now = trusted @ x
+        added = sparse.block_array([[rows, violations], [trusted, None]], format="csr")
+        low = np.append(sides, now - region.radius)
+        lp.replace_rows(len(model.row_low), added, low, np.append(sides, now + region.radius))
+        slopes = gradient(x)
+        lp.set_cost(np.append(slopes / scale, np.full(2 * law.size, penalty)))
         if (answer := lp.solve(budget).values) is None:
             break
         lp.set(presolve="off")
-        foreseen, x = slopes @ (x - answer[:size]) / scale, answer[:size]
-        move = strides @ x - now
-        reach = np.where(move * last < 0, np.minimum(reach, np.abs(move)) / 2, reach) * (0.8 if step > 25 else 1)
-        reach = np.maximum(np.where((move * last > 0) & (np.abs(move) > 0.99 * reach), 1.5 * reach, reach), 1e-6)
-        last = np.where(np.abs(move) > 1e-9, move, last)
+        gain = slopes @ (x - answer[:size]) / scale
+        x = answer[:size]
+        move = trusted @ x - now
+        region.adapt(move, step)
         errors, flows = law.errors(x)
-        exact = np.all(np.abs(errors) * np.minimum(flows, 1) <= EXACT)
-        if exact and (cost := float(model.cost @ x + a.at(x) @ b.at(x))) < least:
-            best, least = x, cost
-        if exact and step and abs(foreseen) < 1e-6:
-            break
-        if answer[size:].sum() > 1e-8:
-            if price > 1e4 and np.abs(move).max(initial=0) < 1e-4:
+        if np.all(np.abs(errors) * np.minimum(flows, 1) <= EXACT):
+            if (cost := float(model.cost @ x + a.at(x) @ b.at(x))) < least:
+                best = x
+                least = cost
+            if step and abs(gain) < TOLERANCE:
                 break
-            price = min(4 * price, 2e4)
+        if answer[size:].sum() > NO_VIOLATION:
+            if penalty == TOP_PENALTY and np.all(np.abs(move) < STALLED):
+                break
+            penalty = min(PENALTY_GROWTH * penalty, TOP_PENALTY)
     return best
+
+
+class _TrustRegion:
+    def __init__(self, size: int) -> None:
+        self.radius = np.full(size, FIRST_RADIUS)
+        self.last_move = np.zeros(size)
+
+    def adapt(self, move: Vector, step: int) -> None:
+        """Halves the radius of a quantity that turns back, and widens that of one that presses on at the edge."""
+        length = np.abs(move)
+        onward = move * self.last_move
+        radius = np.where(onward < 0, np.minimum(self.radius, length) / 2, self.radius)
+        if step > LATE_STEP:
+            radius *= LATE_SHRINKAGE
+        radius[(onward > 0) & (length > AT_THE_EDGE * radius)] *= RADIUS_GROWTH
+        self.radius = np.maximum(radius, TOLERANCE)
+        self.last_move = np.where(length > NO_MOVE, move, self.last_move)

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from crudeflow.formulations.blending.components import Components, Flow, pooled
+from crudeflow.formulations.base import ZERO, Formulation
+from crudeflow.formulations.blending.components import Flow, pooled, total
 from crudeflow.formulations.blending.mixing import Split
-from crudeflow.milp.model import Model, Sum
+from crudeflow.milp.model import Sum
 from crudeflow.model.case import Limits, Tank
 
 
@@ -16,55 +17,82 @@ class Draw(NamedTuple):
 
 
 class TankContents:
-    """Linear, so a blend may leave in any proportions. `splits` lists where the law of mixing is still due."""
+    """The rows are linear, so a blend may leave in any proportions until the law of mixing is restored."""
 
-    def __init__(self, model: Model, components: Components, tank: Tank, unit: float) -> None:
-        self.model, self.components, self.tank = model, components, tank
-        self.blends = components.blends(tank.name)
-        # Otherwise the levels are of drawable oil, since a heel takes the colour of what comes in.
-        self.base = 0.0 if self.blends else min(tank.heel, tank.level) / unit
-        self.room, self.heel = tank.capacity / unit - self.base, tank.heel / unit - self.base
+    def __init__(self, plan: Formulation, tank: Tank) -> None:
+        self.plan = plan
+        self.model = plan.model
+        self.tank = tank
+        self.blends = plan.components.blends(tank.name)
+        self.floor = min(tank.heel, tank.level) / plan.unit  # the level never falls below it
+        # Unless it blends, the levels are of drawable oil, since a heel counts as the crude that comes in.
+        self.base = 0.0 if self.blends else self.floor
+        self.room = tank.capacity / plan.unit - self.base
+        self.heel = tank.heel / plan.unit - self.base
         self.short = tank.level < tank.heel
-        opening = components.opening.get(tank.name)
-        self.levels: Flow = {opening: Sum(constant=tank.level / unit - self.base)} if opening else {}
-        self.splits: list[Split] = []
+        self.levels: Flow = {}
+        if opening := plan.components.opening.get(tank.name):
+            self.levels[opening] = Sum(constant=tank.level / plan.unit - self.base)
 
     @property
     def level(self) -> Sum:
-        return Sum.of(self.levels.values()) + self.base
+        return total(self.levels) + self.base
 
-    def step(self, gets: Flow, draws: Sequence[Draw], binary: Callable[[], Sum], most: float) -> None:
-        """`most` bounds what a running tank can get in this step."""
-        model, before, sent = self.model, self.levels, pooled([draw.flow for draw in draws])
-        if not gets and not sent:
-            return
-        self.levels = {c: model.variable(0, self.room) for c in before | gets | sent}
+    def step(
+        self, gets: Flow, draws: Sequence[Draw], binary: Callable[[], Sum], most: float, hours: float = 0.0
+    ) -> list[Split]:
+        """Adds a step's balances and costs, and returns the draws on which the law of mixing is still due.
+
+        `most` bounds what a running tank can get in this step, and the stock is held for so many `hours`.
+        """
+        plan = self.plan
+        before = self.levels
+        level = self.level
+        sent = pooled(draw.flow for draw in draws)
+        splits = []
+        if gets or sent:
+            self._balance(gets, sent, draws)
+            if self.blends:
+                splits = self._blend(before, draws)
+            elif len(self.levels) > 1:
+                self._segregate(pooled([before, gets]), sent, binary, most)
+        plan.costs["assignment_cost"].append(plan.components.priced(gets, self.tank.crudes) * plan.unit)
+        if price := self.tank.holding_cost * hours * plan.unit:
+            plan.costs["holding_cost"].append((level + self.level) * (price / 2))
+        return splits
+
+    def _balance(self, gets: Flow, sent: Flow, draws: Sequence[Draw]) -> None:
+        before = self.levels
+        self.levels = {c: self.model.variable(0, self.room) for c in before | gets | sent}
         for c, level in self.levels.items():
-            model.equal(level, before.get(c, Sum()) + gets.get(c, Sum()) - sent.get(c, Sum()))
-        total = Sum.of(self.levels.values())
+            self.model.equal(level, before.get(c, ZERO) + gets.get(c, ZERO) - sent.get(c, ZERO))
         if self.short:  # its heel fills before anything is drawn
             for draw in draws:
-                model.at_most(draw.used * self.heel, total)
-        if self.blends:
-            model.between(0 if self.short else self.heel, total, self.room)
-            self._blend(before, draws)
-        elif len(self.levels) > 1:
-            held = {c: binary() for c in self.levels}
-            model.equal(Sum.of(held.values()), 1)
-            for c, level in self.levels.items():
-                if self.tank.running:
-                    model.at_most(before.get(c, Sum()) + gets.get(c, Sum()), held[c] * (self.room + most))
-                    model.at_most(level, held[c] * self.room)
-                else:
-                    model.at_most(level + sent.get(c, Sum()), held[c] * self.room)
+                self.model.at_most(draw.used * self.heel, total(self.levels))
 
-    def _blend(self, before: Flow, draws: Sequence[Draw]) -> None:
-        """What stays behind is the same blend, so it meets the same limits. That rules out most false solutions."""
-        for draw in draws:
+    def _segregate(self, passing: Flow, sent: Flow, binary: Callable[[], Sum], most: float) -> None:
+        """Allows one component in a step. `passing` is what it held before and what it gets."""
+        model = self.model
+        held = {c: binary() for c in self.levels}
+        model.equal(total(held), 1)
+        for c, level in self.levels.items():
+            if self.tank.running:
+                model.at_most(passing.get(c, ZERO), held[c] * (self.room + most))
+            else:
+                level += sent.get(c, ZERO)
+            model.at_most(level, held[c] * self.room)
+
+    def _blend(self, before: Flow, draws: Sequence[Draw]) -> list[Split]:
+        """Holds what stays behind to the draws' limits, as it is the same blend. That rules out most false optima."""
+        model = self.model
+        model.between(0 if self.short else self.heel, total(self.levels), self.room)
+        splits = []
+        for flow, used, tables in draws:
             if len(before) > 1:
-                self.splits.append(Split({c: draw.flow.get(c, Sum()) for c in before}, before, draw.used))
-            if barred := [level for c, level in self.levels.items() if c not in draw.flow]:
-                self.model.at_most(Sum.of(barred), (1 - draw.used) * self.room)
-            for limits in draw.limits:
-                for excess, worst in self.components.excesses(self.levels, limits):
-                    self.model.at_most(excess, (1 - draw.used) * (worst * self.room))
+                splits.append(Split.of(flow, before, used))
+            if barred := [level for c, level in self.levels.items() if c not in flow]:
+                model.at_most(Sum.of(barred), (1 - used) * self.room)
+            for limits in tables:
+                for excess, worst in self.plan.components.excesses(self.levels, limits):
+                    model.at_most(excess, (1 - used) * (worst * self.room))
+        return splits

@@ -1,75 +1,100 @@
 """The blend for one pipeline batch under the business rules. It looks no further than the tank that it fills."""
 
-from crudeflow.formulations.business_rules.yard import MOMENT, Yard
+from crudeflow.formulations.blending.components import one_sided
+from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Model, Sum
 from crudeflow.model.budget import Budget
+from crudeflow.model.case import Distiller
+
+# A source gives at least a part in so many of:
+PART_OF_LEAST_BATCH = 100
+PART_OF_BATCH = 200
+# Weights, where a unit that is pumped has 1:
+DOWNGRADE = 0.5
+FULLNESS = 0.01
+
+
+def feed_limits(row: Distiller, mode: str | None) -> list[tuple[str, int, float]]:
+    """Returns a distiller's limits and those of a mode, as `one_sided` gives them."""
+    limits = list(one_sided(row.limits))
+    if mode:
+        limits += one_sided(row.modes[mode].limits)
+    return limits
 
 
 def blend_batch(yard: Yard, line: str, tank: str, most: float, downgrade: bool, budget: Budget) -> dict[str, float]:
-    """What to draw from each tank: up to `most` in all, within the limits, and with little derating. May be empty."""
+    """Returns what to draw from each tank, if any: up to `most` in all, within limits, and with little derating."""
     plant = yard.plant
-    sources = [
-        name
-        for name in plant.sources[line]
-        if name != tank and yard.drawable(name) > _least(yard, line) / 100 and yard.takes(tank, yard.shares[name])
-        if downgrade or not yard.price(tank, yard.shares[name])
-    ]
-    inlets = plant.pipelines[line].max_inlets if plant.tanks[tank].mixing else 1
-    while sources and most >= _least(yard, line):
-        draws = _solve(yard, line, tank, sources, most, budget)
-        total, smallest = sum(draws.values()), min(draws, key=draws.__getitem__, default="")
-        if not draws or (len(draws) <= inlets and draws[smallest] > total / 200):
+    row = plant.pipelines[line]
+    least = max(row.min_batch, plant.sliver / 2, row.max_rate * MOMENT)
+    sources = [name for name in plant.sources[line] if _may_send(yard, name, tank, least, downgrade)]
+    inlets = row.max_inlets if plant.tanks[tank].mixing else 1
+    while sources and most >= least:
+        draws = _solve(yard, line, tank, sources, least, most, budget)
+        if not draws:
+            break
+        smallest = min(draws, key=draws.__getitem__)
+        if len(draws) <= inlets and draws[smallest] > sum(draws.values()) / PART_OF_BATCH:
             return draws
         sources.remove(smallest)
     return {}
 
 
-def _least(yard: Yard, line: str) -> float:
-    row = yard.plant.pipelines[line]
-    return max(row.min_batch, yard.plant.sliver / 2, row.max_rate * MOMENT)
+def _may_send(yard: Yard, source: str, tank: str, least: float, downgrade: bool) -> bool:
+    if source == tank or yard.drawable(source) <= least / PART_OF_LEAST_BATCH:
+        return False
+    return yard.takes(tank, yard.shares[source]) and (downgrade or not yard.price(tank, yard.shares[source]))
 
 
-def _solve(yard: Yard, line: str, tank: str, sources: list[str], most: float, budget: Budget) -> dict[str, float]:
-    plant, model = yard.plant, Model()
+def _solve(
+    yard: Yard, line: str, tank: str, sources: list[str], least: float, most: float, budget: Budget
+) -> dict[str, float]:
+    """Returns the draws of the best blend of these sources, by a small MILP."""
+    plant = yard.plant
     hours = yard.open_for(line, tank, *sources)
-    rate = min(plant.pipelines[line].max_rate, yard.link_rate(line, tank))
-    if rate * hours < _least(yard, line):
+    pumpable = min(plant.pipelines[line].max_rate, yard.link_rate(line, tank)) * hours
+    if pumpable < least:
         return {}
+    model = Model()
     draws = {}
     for name in sources:
         top = min(yard.drawable(name), yard.link_rate(name, line) * hours)
-        packet = plant.tanks[name].packet
-        draws[name] = (
-            Sum({model.column(0, int(top / packet + 1e-9), True): packet}) if packet else model.variable(0, top)
-        )
+        if packet := plant.tanks[name].packet:
+            draws[name] = Sum({model.column(0, int(top / packet + ROUNDING), binary=True): packet})
+        else:
+            draws[name] = model.variable(0, top)
     total = Sum.of(draws.values())
-    model.between(_least(yard, line), total, min(most, rate * hours))
-    held = yard.level[tank] if plant.tanks[tank].mixing else 0
-
-    def over(quality: str, limit: float) -> Sum:
-        """By how much the filled tank passes a limit, times its level."""
-        added = (draw * (plant.quality(yard.shares[name], quality) - limit) for name, draw in draws.items())
-        return Sum.of([*added, held * (plant.quality(yard.shares[tank], quality) - limit)])
-
-    lost = model.variable()
-    for row in (plant.distillers[name] for name in plant.targets[tank] if name in plant.distillers):
-        mode = row.mode_of(tank)
-        for quality, (low, high) in (*row.limits.items(), *(row.modes[mode].limits.items() if mode else ())):
-            if low is not None:
-                model.at_most(0, over(quality, low))
-            if high is not None:
-                model.at_most(over(quality, high), 0)
-        for quality, limit in row.derating.items():
-            model.at_most(over(quality, limit) * (1 / limit), lost)
-    # Among equal blends, drain the fullest tanks: they are the ones that would keep a vessel waiting.
-    fullness = Sum.of(draw * (yard.level[name] / plant.tanks[name].capacity) for name, draw in draws.items())
-    priced = Sum.of(draw for name, draw in draws.items() if yard.price(tank, yard.shares[name]))
-    objective = lost - total + priced * 0.5 - fullness * 0.01
-    solver = Highs(model.matrices(objective), integer=True, mip_feasibility_tolerance=1e-9, **PLAIN_BRANCHING)
+    model.between(least, total, min(most, pumpable))
+    objective = _limit_blend(model, yard, tank, draws) - total
+    for name, draw in draws.items():
+        if yard.price(tank, yard.shares[name]):
+            objective += draw * DOWNGRADE
+        # Among equal blends, drain the fullest tanks: they are the ones that would keep a vessel waiting.
+        objective -= draw * (yard.level[name] / plant.tanks[name].capacity) * FULLNESS
+    solver = Highs(model.matrices(objective), integer=True, mip_feasibility_tolerance=ROUNDING, **PLAIN_BRANCHING)
     solution = solver.solve(budget)
     if solution.interrupted:
         raise KeyboardInterrupt
-    if (values := solution.values) is None:
+    if solution.values is None:
         return {}
-    return {name: draw.at(values) for name, draw in draws.items() if draw.at(values) > 1e-9 * most}
+    return {name: drawn for name, draw in draws.items() if (drawn := draw.at(solution.values)) > ROUNDING * most}
+
+
+def _limit_blend(model: Model, yard: Yard, tank: str, draws: dict[str, Sum]) -> Sum:
+    """Keeps the filled tank within its distillers' limits, and returns the feed that derating would lose."""
+    plant = yard.plant
+    held = yard.level[tank] if plant.tanks[tank].mixing else 0
+    parts: dict[str, Sum | float] = {**draws, tank: held}
+
+    def over(quality: str, limit: float) -> Sum:
+        """Returns by how much the filled tank passes a limit, times its level."""
+        return Sum.of(part * (plant.quality(yard.shares[name], quality) - limit) for name, part in parts.items())
+
+    lost = model.variable()
+    for row in filter(None, map(plant.distillers.get, plant.targets[tank])):
+        for quality, sign, limit in feed_limits(row, row.mode_of(tank)):
+            model.at_most(over(quality, limit) * sign, 0)
+        for quality, limit in row.derating.items():
+            model.at_most(over(quality, limit) * (1 / limit), lost)
+    return lost

@@ -5,13 +5,15 @@ whenever something ends, they feed from the fullest tank, pump for the mode that
 """
 
 from collections.abc import Container
-from itertools import product
+from itertools import chain, product
 from math import inf
+from typing import NamedTuple
 
-from crudeflow.formulations.business_rules.batches import blend_batch
+from crudeflow.formulations.business_rules.batches import blend_batch, feed_limits
 from crudeflow.formulations.business_rules.jetty import Jetty
-from crudeflow.formulations.business_rules.yard import MOMENT, Yard
+from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
 from crudeflow.model.budget import Budget
+from crudeflow.model.case import Distiller
 from crudeflow.model.features import first_rules_but
 from crudeflow.model.mixing import shares_of
 from crudeflow.model.plan import schedule_of
@@ -19,17 +21,38 @@ from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
 from crudeflow.model.schedule import Schedule
 
 DAY = 24.0
-Zone = tuple[str, str | None]  # a distiller and one of its modes, if it has any
+DIGITS = 9  # to which two line-ups assure the same feed
 # The rules keep a limit by waiting, so they cannot keep one that forbids waiting.
 HONOURS = first_rules_but(
-    *("time_step", "max_feeds", "linefill on pipelines", "min_rate on pipelines", "min_rate on links"),
-    *("demand on tanks", "closing_stock on tanks", "limits on tanks", "may_pause on vessels", "alongside on vessels"),
-    *("min_rate on distillers", "overlap on distillers", "feeding on distillers", "parcels on distillers"),
+    "time_step",
+    "max_feeds",
+    "linefill on pipelines",
+    "min_rate on pipelines",
+    "min_rate on links",
+    "demand on tanks",
+    "closing_stock on tanks",
+    "limits on tanks",
+    "may_pause on vessels",
+    "alongside on vessels",
+    "min_rate on distillers",
+    "overlap on distillers",
+    "feeding on distillers",
+    "parcels on distillers",
     "demand on distillers",
 )
 
 
+class Zone(NamedTuple):
+    """A distiller in one of its modes, if it has any, with the tanks that feed it then."""
+
+    distiller: str
+    mode: str | None
+    tanks: tuple[str, ...]
+    top_rate: float
+
+
 def misfits(plant: Plant) -> list[str]:
+    """Returns what puts a plant's layout beyond the business rules."""
     features = {
         "a layout other than port tanks, a pipeline and feed tanks": not _has_two_farms(plant),
         "distillers without a top rate": not all(row.max_rate for row in plant.case.distillers),
@@ -52,37 +75,41 @@ def _has_two_farms(plant: Plant) -> bool:
     return bool(plant.pipelines) and all(in_stages)
 
 
+def _zones(plant: Plant, row: Distiller) -> list[Zone]:
+    tanks = plant.feed_tanks[row.name]
+    return [
+        Zone(row.name, mode, tuple(tank for tank in tanks if row.mode_of(tank) == mode), row.max_rate or 0)
+        for mode in row.modes or (None,)
+    ]
+
+
 class RuleScheduler:
     def __init__(self, plant: Plant, budget: Budget) -> None:
-        self.plant, self.budget, self.yard = plant, budget, Yard(plant)
+        self.plant = plant
+        self.budget = budget
+        self.yard = Yard(plant)
         self.jetty = Jetty(self.yard)
-        self.top = {name: row.max_rate or 0 for name, row in plant.distillers.items()}
-        self.zones: dict[Zone, list[str]] = {
-            (name, mode): [tank for tank in plant.feed_tanks[name] if row.mode_of(tank) == mode]
-            for name, row in plant.distillers.items()
-            for mode in row.modes or (None,)
-        }
-        self.line_ups = [
-            zones
-            for zones in product(*([zone for zone in self.zones if zone[0] == name] for name in plant.distillers))
-            if any(
-                all(mode is None or entry.get(name, mode) == mode for name, mode in zones)
-                for entry in plant.case.mode_combinations or ({},)
-            )
-        ]
+        by_distiller = [_zones(plant, row) for row in plant.case.distillers]
+        self.zones = list(chain(*by_distiller))
+        self.line_ups = list(filter(self._is_allowed, product(*by_distiller)))
         self.today: tuple[Zone, ...] = ()
         self.midnight = 0.0
-        # Each distiller's mode, and since when.
-        self.running: dict[str, tuple[str | None, float]] = {
-            row.name: (row.mode, -row.mode_hours) for row in plant.case.distillers if row.mode
-        }
+        # By distiller:
+        self.mode = {row.name: row.mode for row in plant.case.distillers}
+        self.mode_since = {row.name: -row.mode_hours for row in plant.case.distillers}
         self.last_tank: dict[str, str] = {}
+
+    def _is_allowed(self, line_up: tuple[Zone, ...]) -> bool:
+        return any(
+            all(mode is None or entry.get(name, mode) == mode for name, mode, _, _ in line_up)
+            for entry in self.plant.case.mode_combinations or ({},)
+        )
 
     def schedule(self) -> Schedule:
         plant, yard = self.plant, self.yard
         while yard.now < plant.horizon - MOMENT:
             self.budget.check()
-            if yard.now >= self.midnight - 1e-9:
+            if not yard.is_ahead(self.midnight):
                 self.midnight += DAY
                 self.today = max(filter(self._may_start, self.line_ups), key=self._merit, default=())
             for zone in self.today:
@@ -93,72 +120,69 @@ class RuleScheduler:
             self._top_up()
             self.jetty.work()
             yard.advance(self._next_event())
-        flows = ((flow.source, flow.target, flow.start, flow.end, flow.quantity) for flow in yard.flows)
-        return schedule_of(flows, self.jetty.stays.values())
+        return schedule_of(yard.flows, self.jetty.stays.values())
 
     def _next_event(self) -> float:
         plant, yard = self.plant, self.yard
         times = [self.midnight, *yard.ready.values(), *(flow.end for flow in yard.outgoing.values())]
         times += [row.arrival for row in plant.case.vessels] + [stay.end for stay in self.jetty.stays.values()]
-        times += [time for own in plant.outages.values() for span in own for time in span]
+        times += [time for spans in plant.outages.values() for span in spans for time in span]
         times += [row.usable_from for row in plant.case.crudes]
-        return min(time for time in times if time > yard.now + 1e-9)
+        return min(filter(yard.is_ahead, times))
 
     def _may_start(self, line_up: tuple[Zone, ...]) -> bool:
-        for name, new in line_up:
-            old, since = self.running.get(name, (None, 0))
+        """Returns whether each change of mode keeps the least run and the barred successions."""
+        for name, new, _, _ in line_up:
+            old = self.mode[name]
             modes = self.plant.distillers[name].modes
             if old and new and old != new:
-                too_soon = self.yard.now < since + modes[old].min_run - 1e-9
+                too_soon = self.yard.is_ahead(self.mode_since[name] + modes[old].min_run)
                 if too_soon or old in modes[new].never_after:
                     return False
         return True
 
     def _merit(self, line_up: tuple[Zone, ...]) -> tuple[float, bool, float]:
-        """The feed that stock assures until the modes may change again; then no change; then the longest cover."""
+        """Ranks by the feed that stock assures until the modes may change again, then no change, then cover."""
         feed = 0.0
         for zone in line_up:
-            name, mode = zone
-            new = mode and self.running.get(name, (None,))[0] != mode
-            hours = max(DAY, self.plant.distillers[name].modes[mode].min_run) if mode and new else DAY
+            hours = DAY
+            if zone.mode and zone.mode != self.mode[zone.distiller]:
+                hours = max(DAY, self.plant.distillers[zone.distiller].modes[zone.mode].min_run)
             hours = min(hours, self.plant.horizon - self.yard.now)
-            feed += self.top[name] * min(1, self._assured(zone) / hours)
-        return round(feed, 9), line_up == self.today, min(map(self._cover, line_up))
+            feed += zone.top_rate * min(1, self._assured(zone) / hours)
+        return round(feed, DIGITS), line_up == self.today, min(map(self._cover, line_up))
 
     def _assured(self, zone: Zone) -> float:
-        """Hours of feed from the zone's tanks, up to the first gap."""
-        yard, hours = self.yard, 0.0
-        for tank in sorted(self.zones[zone], key=yard.ready.__getitem__):
-            if yard.ready[tank] <= yard.now + hours + 1e-9 and self._feed_rate(zone, tank):
-                hours += yard.stock(tank) / self.top[zone[0]]
+        """Returns the hours of feed from the zone's tanks, up to the first gap."""
+        yard = self.yard
+        hours = 0.0
+        for tank in sorted(zone.tanks, key=yard.ready.__getitem__):
+            if not yard.is_ahead(yard.ready[tank] - hours) and self._feed_rate(zone, tank):
+                hours += yard.stock(tank) / zone.top_rate
         return hours
 
     def _cover(self, zone: Zone) -> float:
-        """Hours of feed in the zone's tanks, settled or not."""
-        return (
-            sum(self.yard.stock(tank) for tank in self.zones[zone] if self._feed_rate(zone, tank)) / self.top[zone[0]]
-        )
+        """Returns the hours of feed in the zone's tanks, settled or not."""
+        return sum(self.yard.stock(tank) for tank in zone.tanks if self._feed_rate(zone, tank)) / zone.top_rate
 
     def _feed_rate(self, zone: Zone, tank: str) -> float:
-        """The derated top rate, or 0 if the distiller may not have what the tank holds."""
-        plant, (name, mode), oil = self.plant, zone, self.yard.shares[tank]
-        row = plant.distillers[name]
-        for quality, (low, high) in (*row.limits.items(), *(row.modes[mode].limits.items() if mode else ())):
+        """Returns the derated top rate, or 0 if the distiller may not have what the tank holds."""
+        plant, yard = self.plant, self.yard
+        oil = yard.shares[tank]
+        row = plant.distillers[zone.distiller]
+        for quality, sign, limit in feed_limits(row, zone.mode):
             value = plant.quality(oil, quality)
-            slack = RELATIVE_TOLERANCE / 2 * abs(value)
-            if (low is not None and value < low - slack) or (high is not None and value > high + slack):
+            if sign * (value - limit) > RELATIVE_TOLERANCE / 2 * abs(value):
                 return 0
-        if any(plant.crudes[crude].usable_from > self.yard.now + 1e-9 for crude in oil):
-            return 0
-        if row.crudes is not None and not oil.keys() <= row.crudes.keys():
+        if not yard.allows(row.name, oil) or any(yard.is_ahead(plant.crudes[crude].usable_from) for crude in oil):
             return 0
         excess = max([1.0, *(plant.quality(oil, quality) / limit for quality, limit in row.derating.items())])
-        return min(self.top[name] / excess, self.yard.link_rate(tank, name))
+        return min(zone.top_rate / excess, yard.link_rate(tank, row.name))
 
     def _feed(self, zone: Zone) -> None:
-        """From the tank in use until it is empty, which frees it for a whole batch, and then from the fullest."""
-        yard, (name, mode) = self.yard, zone
-        tanks = [t for t in self.zones[zone] if yard.drawable(t) > self.top[name] * MOMENT and self._feed_rate(zone, t)]
+        """Feeds from the tank in use until it is empty, which frees it for a whole batch, and then from the fullest."""
+        yard, name = self.yard, zone.distiller
+        tanks = [t for t in zone.tanks if yard.drawable(t) > zone.top_rate * MOMENT and self._feed_rate(zone, t)]
         if name in yard.incoming or not tanks:
             return
         tank = max(tanks, key=lambda tank: (tank == self.last_tank.get(name), yard.drawable(tank)))
@@ -167,42 +191,53 @@ class RuleScheduler:
         if hours >= MOMENT:
             yard.move(tank, name, rate * hours, hours, yard.shares[tank])
             self.last_tank[name] = tank
-            if name not in self.running or self.running[name][0] != mode:
-                self.running[name] = (mode, yard.now)
+            if self.mode[name] != zone.mode:
+                self.mode[name] = zone.mode
+                self.mode_since[name] = yard.now
 
     def _pump(self, line: str) -> None:
-        """Today's modes get what they need until the line next opens. Then the zone with the least cover is filled."""
+        """Gives today's modes what they need until the line next opens, and then fills the zone with least cover."""
         yard = self.yard
         reopens = next((end for _, end in self.plant.outages[line] if end > yard.now), yard.now)
         wait = min(reopens + DAY / 2, self.plant.horizon) - yard.now
         zones = sorted(self.zones, key=self._cover)
         short = [zone for zone in zones if zone in self.today and self._cover(zone) < wait]
-        left = self.plant.horizon - yard.now
         # A crude of another grade costs money, so it goes only to a mode that is about to run out.
-        tries = [(zone, downgrade) for zone in short for downgrade in (False, True)]
-        for zone, downgrade in tries + [(zone, False) for zone in zones if self._cover(zone) < left]:
-            tanks = [tank for tank in self.zones[zone] if tank in self.plant.targets[line]]
-            for tank in sorted(tanks, key=yard.room, reverse=True):
-                most = min(yard.room(tank), self._allowance(line, zone, tank, wait if zone in short else inf))
+        for zone, downgrade in product(short, (False, True)):
+            if self._fill(line, zone, wait, downgrade):
+                return
+        for zone in zones:
+            if self._cover(zone) < self.plant.horizon - yard.now and zone not in short and self._fill(line, zone, inf):
+                return
+
+    def _fill(self, line: str, zone: Zone, wait: float, downgrade: bool = False) -> bool:
+        """Sends a batch to the zone's emptiest tank that can have one, and returns whether it did."""
+        yard = self.yard
+        for tank in sorted(zone.tanks, key=yard.room, reverse=True):
+            if tank in self.plant.targets[line]:
+                most = min(yard.room(tank), self._allowance(line, zone, tank, wait))
                 if draws := blend_batch(yard, line, tank, most, downgrade, self.budget):
                     self._send(line, tank, draws)
-                    return
+                    return True
+        return False
 
     def _allowance(self, line: str, zone: Zone, tank: str, wait: float) -> float:
-        """A batch must not keep a running distiller waiting for its tank, nor leave another without the line."""
-        yard, row, top = self.yard, self.plant.pipelines[line], self.top[zone[0]]
+        """Returns the largest batch that keeps no running distiller waiting for its tank, nor another for the line."""
         if zone not in self.today:
             return inf
-        usual = max(
-            row.min_batch, self.plant.sliver, *(self.plant.tanks[t].packet or 0 for t in self.plant.sources[line])
-        )
-        hours = self._cover(zone) - yard.stock(tank) / top - self.plant.tanks[tank].settling
-        if self.plant.tanks[tank].settling and hours < 0:  # it must stop to settle anyway, so make the stop count
-            return inf if yard.stock(tank) < top * DAY else 0
-        return max(usual, min(hours * row.max_rate, (wait - self._cover(zone)) * top))
+        plant, top = self.plant, zone.top_rate
+        row = plant.pipelines[line]
+        stock = self.yard.stock(tank)
+        settling = plant.tanks[tank].settling
+        hours = self._cover(zone) - stock / top - settling
+        if settling and hours < 0:  # it must stop to settle anyway, so make the stop count
+            return inf if stock < top * DAY else 0
+        packets = (plant.tanks[name].packet or 0 for name in plant.sources[line])
+        return max(row.min_batch, plant.sliver, *packets, min(hours * row.max_rate, (wait - self._cover(zone)) * top))
 
     def _send(self, line: str, tank: str, draws: dict[str, float]) -> None:
-        yard, total = self.yard, sum(draws.values())
+        yard = self.yard
+        total = sum(draws.values())
         hours = total / min(self.plant.pipelines[line].max_rate, yard.link_rate(line, tank))
         hours = max(hours, *(quantity / yard.link_rate(name, line) for name, quantity in draws.items()))
         oil = shares_of((yard.shares[name], quantity) for name, quantity in draws.items())
@@ -211,17 +246,25 @@ class RuleScheduler:
         yard.move(line, tank, total, hours, oil)
 
     def _top_up(self) -> None:
-        """While no line can deliver, an idle feed tank empties into a linked one of its zone, to make room."""
-        plant, yard = self.plant, self.yard
-        closed = min(
-            next((end for start, end in plant.outages[line] if start <= yard.now + 1e-9 < end), yard.now)
-            for line in plant.pipelines
-        )
-        hours = min(closed, self.midnight) - yard.now
-        for zone, tanks in self.zones.items():
-            for a, b in product(tanks, tanks) if zone not in self.today and hours >= MOMENT else ():
-                if (a, b) in plant.links and yard.takes(b, yard.shares[a]) and not plant.tanks[b].settling:
-                    span = min(hours, yard.open_for(a, b))
-                    quantity = min(yard.drawable(a), yard.room(b), yard.link_rate(a, b) * max(span, MOMENT))
-                    if quantity >= plant.sliver and span >= MOMENT and self._feed_rate(zone, a):
-                        yard.move(a, b, quantity, max(MOMENT, quantity / yard.link_rate(a, b)), yard.shares[a])
+        """Empties an idle feed tank into a linked one of its zone, to make room, while no line can deliver."""
+        yard = self.yard
+        hours = min([self.midnight, *map(self._reopening, self.plant.pipelines)]) - yard.now
+        for zone in self.zones:
+            for source, target in product(zone.tanks, repeat=2):
+                if zone not in self.today and (source, target) in self.plant.links:
+                    self._transfer(zone, source, target, min(hours, yard.open_for(source, target)))
+
+    def _reopening(self, line: str) -> float:
+        """Returns the end of a line's present outage, or else the present hour."""
+        now = self.yard.now
+        return next((end for start, end in self.plant.outages[line] if start <= now + ROUNDING < end), now)
+
+    def _transfer(self, zone: Zone, source: str, target: str, hours: float) -> None:
+        yard = self.yard
+        oil = yard.shares[source]
+        if hours < MOMENT or self.plant.tanks[target].settling or not yard.takes(target, oil):
+            return
+        rate = yard.link_rate(source, target)
+        quantity = min(yard.drawable(source), yard.room(target), rate * hours)
+        if quantity >= self.plant.sliver and self._feed_rate(zone, source):
+            yard.move(source, target, quantity, max(MOMENT, quantity / rate), oil)

@@ -1,17 +1,18 @@
 """The tanks as the business rules see them: what each holds, what it is doing, and the flows ordered so far."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 from crudeflow.model.mixing import shares_of
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.reach import takes
 
 MOMENT = 100 * TIME_TOLERANCE  # nothing shorter is ordered
+ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
-class Pumping:
+class Pumping(NamedTuple):
     source: str
     target: str
     start: float
@@ -23,7 +24,8 @@ class Yard:
     """A flow is booked when it starts, so `level` and `shares` are what a tank will have once its flows end."""
 
     def __init__(self, plant: Plant) -> None:
-        self.plant, self.now = plant, 0.0
+        self.plant = plant
+        self.now = 0.0
         self.level = {name: row.level for name, row in plant.tanks.items()}
         self.shares = {name: shares_of([(row.contents, 1)]) for name, row in plant.tanks.items()}
         self.ready = {name: row.ready_at for name, row in plant.tanks.items()}
@@ -31,48 +33,56 @@ class Yard:
         self.outgoing: dict[str, Pumping] = {}
         self.flows: list[Pumping] = []
 
+    def is_ahead(self, time: float) -> bool:
+        return time > self.now + ROUNDING
+
     def advance(self, time: float) -> None:
         self.now = time
-        self.incoming = {name: flow for name, flow in self.incoming.items() if flow.end > time + 1e-9}
-        self.outgoing = {name: flow for name, flow in self.outgoing.items() if flow.end > time + 1e-9}
+        self.incoming = {name: flow for name, flow in self.incoming.items() if self.is_ahead(flow.end)}
+        self.outgoing = {name: flow for name, flow in self.outgoing.items() if self.is_ahead(flow.end)}
 
     def to_come(self, flow: Pumping | None) -> float:
+        """Returns what a flow has yet to move."""
         return flow.quantity * (flow.end - self.now) / (flow.end - flow.start) if flow else 0
 
     def open_for(self, *names: str) -> float:
-        """Hours until one of these goes out of service, or the horizon ends."""
-        stops = (start for name in names for start, end in self.plant.outages[name] if end > self.now + 1e-9)
+        """Returns the hours until one of these goes out of service, or the horizon ends."""
+        stops = (start for name in names for start, end in self.plant.outages[name] if self.is_ahead(end))
         return max(0, min(stops, default=self.plant.horizon) - self.now)
 
     def link_rate(self, source: str, target: str) -> float:
         return self.plant.links[source, target].max_rate or inf
 
     def stock(self, name: str) -> float:
-        """Above the heel, counting what it is about to get and what it has yet to send."""
+        """Returns a tank's oil above the heel, counting what it is about to get and what it has yet to send."""
         return max(0, self.level[name] + self.to_come(self.outgoing.get(name)) - self.plant.tanks[name].heel)
 
     def drawable(self, name: str) -> float:
-        if name in self.outgoing or self.ready[name] > self.now + 1e-9 or self.open_for(name) < MOMENT:
+        if name in self.outgoing or self.is_ahead(self.ready[name]) or self.open_for(name) < MOMENT:
             return 0
         return max(0, self.stock(name) - self.to_come(self.incoming.get(name)))
 
     def room(self, name: str) -> float:
-        """What it can be given now."""
+        """Returns what a tank can be given now."""
         if name in self.incoming or (name in self.outgoing and not self._runs(name)) or self.open_for(name) < MOMENT:
             return 0
         return self.plant.tanks[name].capacity - self.level[name] - self.to_come(self.outgoing.get(name))
 
     def takes(self, name: str, oil: Mapping[str, float]) -> bool:
         row = self.plant.tanks[name]
-        if row.crudes is not None and not oil.keys() <= row.crudes.keys():
-            return False
         empty = self.stock(name) <= self.plant.quantity_tolerance / 2
-        return row.mixing or (len(oil) == 1 and (empty or oil.keys() == self.shares[name].keys()))
+        segregated = len(oil) == 1 and (empty or oil.keys() == self.shares[name].keys())
+        return self.allows(name, oil) and (row.mixing or segregated)
+
+    def allows(self, name: str, oil: Mapping[str, float]) -> bool:
+        """Returns whether a tank's or distiller's list of crudes has all those of an oil."""
+        return all(takes(self.plant, name, crude) for crude in oil)
 
     def price(self, name: str, oil: Mapping[str, float]) -> float:
         return sum((self.plant.tanks[name].crudes or {}).get(crude, 0) * share for crude, share in oil.items())
 
     def move(self, source: str, target: str, quantity: float, hours: float, oil: Mapping[str, float]) -> None:
+        """Orders a flow that starts now."""
         flow = Pumping(source, target, self.now, self.now + hours, quantity)
         self.flows.append(flow)
         self.outgoing[source] = self.incoming[target] = flow
@@ -86,6 +96,6 @@ class Yard:
                 self.ready[target] = max(self.ready[target], flow.end + row.settling)
 
     def _runs(self, name: str) -> bool:
-        """Filling and drawing at once is used only where it cannot change what the tank sends."""
+        """Returns whether a tank may be filled and drawn at once, with no change in what it sends."""
         row = self.plant.tanks[name]
         return row.running and len({*(row.crudes or self.plant.crudes), *row.contents}) == 1

@@ -6,6 +6,7 @@ HiGHS spends seconds on cuts and sub-MIPs there, and takes no priorities. Decidi
 from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,89 +15,123 @@ from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget
 
-Node = tuple[float, Vector | None, Vector, Vector]  # objective, values, and bounds on the binaries
+HINT_SHARES = (1, 0.6)  # the first dive starts from all the hints, or else from the earlier ones
+FIRST_EFFORT = 10  # times the usual LPs, while there is no solution
+ROUND_UP = 0.4  # above this, a binary is tried at 1 first
+NEAR_EQUAL = 0.25  # of the gap; a step that costs less is taken without a look at the other
+TOLERANCE = 1e-7
+
+
+class Node(NamedTuple):
+    objective: float
+    values: Vector | None  # None if it is infeasible or not yet solved
+    low: Vector  # of the binaries
+    high: Vector
 
 
 class OrderedBranching:
+    """Best-first branch and bound with dives, on the LP of HiGHS."""
+
     def __init__(self, model: Matrices, order: Sequence[int], hints: Mapping[int, float], gap: float, limit: Budget):
         """`order` lists every binary, and `hints` guess some. Differences within `gap` do not count."""
-        self.model, self.order, self.gap, self.limit = model, np.array(order, np.intp), gap, limit
-        self.lp, self.solves = Highs(model, simplex_scale_strategy=0), 0
+        self.model = model
+        self.order = np.array(order, np.intp)
+        self.gap = gap
+        self.limit = limit
+        self.lp = Highs(model, simplex_scale_strategy=0)
+        self.solves = 0
         self.columns = sparse.csc_array(model.matrix)[:, self.order]
-        self.low, self.high = model.low[self.order], model.high[self.order]
+        self.low = model.low[self.order]
+        self.high = model.high[self.order]
         self.best: Vector | None = None
         self.value = np.inf
-        root = self.bound, self.relaxed, low, high = self._solve(self.low, self.high)
+        self.root = self._solve(self.low, self.high)
         self.lp.set(presolve="off")
-        self.hints = np.array([hints.get(int(column), np.nan) for column in self.order])
-        self.waiting: list[tuple[float, int, Node]] = [(self.bound, 0, root)]
+        self.hints = np.array([hints.get(column, np.nan) for column in order])
+        self.waiting = [(self.root.objective, 0, self.root)]
         self.numbers = count(1)
-        if hints and self.relaxed is not None:
-            self._follow_hints(len(hints), low, high)
+        if hints and self.root.values is not None:
+            self._follow_hints(self.root)
 
-    def _follow_hints(self, number: int, low: Vector, high: Vector) -> None:
-        """The first dive starts from all the hints, or else from the earlier ones, if that costs nothing."""
+    def _follow_hints(self, root: Node) -> None:
+        """Puts a node with hints fixed first in the queue, if fixing them costs nothing."""
         known = ~np.isnan(self.hints)
-        for share in (1, 0.6):
-            kept = known & (np.cumsum(known) <= share * number)
-            node = self._solve(np.where(kept, self.hints, low), np.where(kept, self.hints, high))
-            if node[0] <= self.bound + self.gap:
+        for share in HINT_SHARES:
+            kept = known & (np.cumsum(known) <= share * known.sum())
+            node = self._solve(np.where(kept, self.hints, root.low), np.where(kept, self.hints, root.high))
+            if node.objective <= root.objective + self.gap:
                 heappush(self.waiting, (-np.inf, 0, node))
                 break
 
     def search(self, most_solves: int, budget: Budget) -> None:
-        """Dives, each from the best node left. Until there is a solution, it allows itself ten times the work."""
-        while self.waiting and self.value > self.bound + 2 * self.gap:
-            if self.solves > 10 * most_solves or (
-                self.best is not None and (self.solves > most_solves or not budget.left)
-            ):
+        """Dives, each time from the best node left, until the gap is closed or so many LPs are solved."""
+        while self.waiting and self.value > self.root.objective + 2 * self.gap:
+            if self.solves > FIRST_EFFORT * most_solves:
                 return
-            node = heappop(self.waiting)[2]
-            if node[0] < self.value - self.gap:
-                self._dive(node if node[1] is not None else self._solve(*node[2:]))
+            if self.best is not None and (self.solves > most_solves or not budget.left):
+                return
+            *_, node = heappop(self.waiting)
+            if node.objective < self.value - self.gap:
+                if node.values is None:
+                    node = self._solve(node.low, node.high)
+                self._dive(node)
 
     def _dive(self, node: Node) -> None:
         gap = self.gap
-        while (
-            node[1] is not None and node[0] < self.value - gap and (i := self._doubtful(node[1], node[0])) is not None
-        ):
-            first = self.hints[i] if not np.isnan(self.hints[i]) else float(node[1][self.order[i]] > 0.4)
+        while node.values is not None and node.objective < self.value - gap:
+            if (i := self._first_fractional(node.values, node.objective)) is None:
+                return
+            first = self.hints[i]
+            if np.isnan(first):
+                first = float(node.values[self.order[i]] > ROUND_UP)
             child = self._solve(*_fixed(node, i, first))
-            other: Node = (node[0], None, *_fixed(node, i, 1 - first))
-            if child[0] > node[0] + gap / 4:
-                child, other = sorted((child, self._solve(*other[2:])), key=lambda each: each[0])
-            if other[0] < np.inf:  # among near equals, the deepest comes first
-                heappush(self.waiting, (round(other[0] / gap) * gap, -next(self.numbers), other))
+            other = Node(node.objective, None, *_fixed(node, i, 1 - first))
+            if child.objective > node.objective + gap * NEAR_EQUAL:
+                other = self._solve(other.low, other.high)
+                if other.objective < child.objective:
+                    child, other = other, child
+            if other.objective < np.inf:  # among near equals, the deepest comes first
+                heappush(self.waiting, (round(other.objective / gap) * gap, -next(self.numbers), other))
             node = child
 
     def _solve(self, low: Vector, high: Vector) -> Node:
         changed = np.flatnonzero((low != self.low) | (high != self.high))
         self.lp.set_bounds(self.order[changed], low[changed], high[changed])
-        self.low, self.high, self.solves = low, high, self.solves + 1
+        self.low = low
+        self.high = high
+        self.solves += 1
         solution = self.lp.solve(self.limit)
-        return solution.objective, solution.values, low, high
+        return Node(solution.objective, solution.values, low, high)
 
-    def _doubtful(self, values: Vector, objective: float) -> int | None:
-        """The first binary that cannot simply be rounded. If there is none, the rounded point is a solution."""
-        model, columns, x = self.model, self.columns, values.copy()
-        sums, own = model.matrix @ x, x[self.order]
-        for i in np.flatnonzero(np.abs(own - np.round(own)) > 1e-7):
+    def _first_fractional(self, values: Vector, objective: float) -> int | None:
+        """Returns the first binary that cannot simply be rounded. If there is none, it keeps the rounded solution."""
+        model, columns = self.model, self.columns
+        x = values.copy()
+        sums = model.matrix @ x
+        binaries = x[self.order]
+        for i in np.flatnonzero(np.abs(binaries - np.round(binaries)) > TOLERANCE):
+            column = self.order[i]
             entries = slice(columns.indptr[i], columns.indptr[i + 1])
-            rows, weights = columns.indices[entries], columns.data[entries]
+            rows = columns.indices[entries]
             for whole in (0.0, 1.0):
-                moved = sums[rows] + weights * (whole - own[i])
-                fits = (moved <= model.row_high[rows] + 1e-7).all() and (moved >= model.row_low[rows] - 1e-7).all()
-                if fits and model.cost[self.order[i]] * (whole - own[i]) < self.gap / 4:
-                    sums[rows], x[self.order[i]] = moved, whole
+                change = whole - x[column]
+                moved = sums[rows] + columns.data[entries] * change
+                fits = (model.row_low[rows] - TOLERANCE <= moved) & (moved <= model.row_high[rows] + TOLERANCE)
+                if fits.all() and model.cost[column] * change < self.gap * NEAR_EQUAL:
+                    sums[rows] = moved
+                    x[column] = whole
                     break
             else:
                 return int(i)
-        if (value := objective + float(model.cost @ (x - values))) < self.value:
-            self.best, self.value = x, value
+        if (value := objective + model.cost.dot(x - values)) < self.value:
+            self.best = x
+            self.value = value
         return None
 
 
 def _fixed(node: Node, i: int, value: float) -> tuple[Vector, Vector]:
-    low, high = node[2].copy(), node[3].copy()
+    """Returns a node's bounds with one more binary fixed."""
+    low = node.low.copy()
+    high = node.high.copy()
     low[i] = high[i] = value
     return low, high

@@ -2,26 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
 from math import inf
+from typing import NamedTuple
 
-from crudeflow.formulations.blending.components import Flow
+from crudeflow.formulations.base import ROUNDING, ZERO, Formulation
+from crudeflow.formulations.blending.components import Flow, pooled, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import TankContents
-from crudeflow.formulations.slots.operations import Haul, Operations
-from crudeflow.milp.model import Model, Sum
+from crudeflow.formulations.slots.operations import TRICKLE, Haul, Operations
+from crudeflow.milp.model import Sum
+from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 
-ONE = Sum(constant=1.0)
 SPARE_HOURS = 0.3  # of a line, which the coarse periods are loath to count on
+TURNDOWN = 3  # of a feed that overlaps: halved, it still gives a quarter of the total
 
 
-@dataclass(frozen=True)
-class Consignment:
+class Batch(NamedTuple):
     """An operation in a period."""
 
     flow: Flow
@@ -29,132 +29,149 @@ class Consignment:
     hours: Sum
 
 
-class Frame:
+class Frame(Formulation):
+    """The first `detailed` periods have binaries and can be run as they stand. The others are coarse."""
+
     def __init__(self, plant: Plant, times: Sequence[float], detailed: int, budget: Budget) -> None:
+        self.operations = operations = Operations(plant, alone=True)
+        super().__init__(operations.components)
         self.budget = budget  # a large plant's model takes seconds to build
-        self.plant, self.times, self.detailed, self.model = plant, times, detailed, Model()
+        self.times = times
+        self.detailed = detailed
+        self.periods = range(len(times) - 1)
+        self.inlets = operations.inlets
+        self.outlets = operations.outlets
+        self.carriers = operations.carriers()
         self._in_service = cache(plant.hours_in_service)
-        self.periods, self.operations = range(len(times) - 1), Operations(plant, alone=True)
-        self.components, self.carriers = self.operations.components, self.operations.carriers()
-        self.unit = max(tank.capacity for tank in plant.case.tanks) / 100
-        self.costs: dict[str, list[Sum]] = defaultdict(list)
-        self.strain: list[Sum] = []  # quantities that a good plan keeps small, though no metric counts them
+        self.penalties: list[Sum] = []  # quantities that a good plan keeps small, though no metric counts them
         self.choices: dict[tuple[object, ...], Sum] = {}  # the binaries, under keys that hold from stretch to stretch
-        self.splits: list[list[Split]] = [[] for _ in self.periods]
-        self.levels: dict[str, list[Flow]] = {}
         self.stocks: dict[str, TankContents] = {}
-        self.modes: dict[str, list[dict[str, Sum]]] = {}
-        self.on_line: dict[str, list[dict[Haul, Sum]]] = {}  # at the end of each period, where that matters
-        self.berthed: dict[str, list[Sum]] = {}
-        self.claims: list[list[Sum]] = [[] for _ in self.periods]  # on a berth, which one may leave to the next
-        self.gone: dict[str, list[Sum]] = {}
+        self.splits: dict[int, list[Split]] = defaultdict(list)  # by period
+        self.claims: dict[int, Sum] = defaultdict(Sum)  # on a berth, which one vessel may leave to the next
+        # By equipment and period:
+        self.levels: dict[tuple[str, int], Flow] = {}
+        self.berthed: dict[tuple[str, int], Sum] = defaultdict(Sum)
+        self.gone: dict[tuple[str, int], Sum] = defaultdict(Sum)
+        self.on_line: dict[tuple[Haul, int], Sum] = defaultdict(Sum)  # at the period's end, where that matters
+        self.modes: dict[int, dict[str, Flow]] = defaultdict(dict)  # by period, distiller and mode
         self.batches = [self._batches(t) for t in self.periods]
 
     def choice(self, t: int, *key: object) -> Sum:
+        """Returns the binary with this key in a detailed period, or a new fraction in a coarse one."""
         if t >= self.detailed:
             return self.model.variable(0, 1)
-        if (self.times[t], *key) not in self.choices:
-            self.choices[self.times[t], *key] = Sum({self.model.column(0, 1, binary=True): 1.0})
-        return self.choices[self.times[t], *key]
+        key = (self.times[t], *key)
+        if key not in self.choices:
+            self.choices[key] = self.binary()
+        return self.choices[key]
 
-    def colour(self, t: int, tank: str) -> Sum:
+    def new_choice(self, t: int, tank: str) -> Sum:
         return self.choice(t, tank, self.model.size)
 
+    def length(self, t: int) -> float:
+        return self.times[t + 1] - self.times[t]
+
     def open_hours(self, names: Iterable[str], t: int, since: float = 0.0) -> float:
+        """Returns the fewest hours that any of this equipment is in service in a period, from an hour on."""
         start = max(since, self.times[t])
         return min(self._in_service(name, start, self.times[t + 1]) for name in names)
 
     def in_turn(self, row: Distiller) -> bool:
-        """Whether the order of its feeds matters. It then runs on, and changes tank at most once in a period."""
-        return bool(row.overlap or row.feeding or self.plant.case.max_feeds is not None)
+        """Returns whether the order of its feeds matters. It then runs on, and changes tank once a period at most."""
+        return bool(row.overlap or row.feeding or self.case.max_feeds is not None)
 
-    def _floor(self, op: Haul) -> float:
-        """The least rate. Where a break would matter, an operation must not hide one by carrying nothing."""
-        if (row := self.plant.distillers.get(op.target)) and self.in_turn(row):
-            return max(op.min_rate, (row.max_rate or 0) / 3 if row.overlap else op.most / self.plant.horizon / 50)
-        if op.parcel is not None and not self.plant.vessels[op.source].may_pause:
-            return max(op.min_rate, op.most / self.plant.horizon / 50)
+    def _least_rate(self, op: Haul) -> float:
+        """Returns the least rate. Where a break would matter, an operation must not hide one by carrying nothing."""
+        row = self.plant.distillers.get(op.target)
+        if row and row.overlap:
+            return max(op.min_rate, (row.max_rate or 0) / TURNDOWN)
+        if (row and self.in_turn(row)) or self.operations.must_not_pause(op):
+            return max(op.min_rate, op.most / self.case.horizon / TRICKLE)
         return op.min_rate
 
-    def _batches(self, t: int) -> dict[Haul, Consignment]:
+    def _batches(self, t: int) -> dict[Haul, Batch]:
         self.budget.check()
-        batches, loads = {}, defaultdict(list)
+        batches = {}
+        loads: dict[str, dict[Haul, Sum]] = defaultdict(dict)
         for op, carrier in self.carriers.items():
-            hours, carried = self.open_hours(op.path, t, op.earliest), self._carried(op, t)
+            hours = self.open_hours(op.path, t, op.earliest)
+            carried = self._carried(op, t)
             if carried and self._may_run(op, t, hours):
                 batches[op] = self._batch(op, t, carried, hours)
-                loads[carrier].append((op, batches[op].hours))
-        for own in loads.values():
-            self._share_hours(own, t)
+                loads[carrier][op] = batches[op].hours
+        for load in loads.values():
+            self._share_hours(load, t)
         return batches
 
     def _carried(self, op: Haul, t: int) -> list[str]:
         if op.target not in self.plant.distillers:
-            return list(op.components)
+            return op.components
         due = self.times[t] + TIME_TOLERANCE if t < self.detailed else self.times[t + 1]
-        return [c for c in op.components if self.components.usable_from(c) <= due]
-
-    def _whole(self, t: int) -> bool:
-        """Whether an operation takes the whole of this period."""
-        return t < self.detailed and bool(self.plant.case.time_step)
+        return [c for c in op.components if blend.usable_from(self.plant, c) <= due]
 
     def _may_run(self, op: Haul, t: int, hours: float) -> bool:
-        if hours <= TIME_TOLERANCE:
-            return False
-        if t < self.detailed and op.parcel is None and op.earliest > self.times[t] + TIME_TOLERANCE:
-            return False
-        return not self._whole(t) or hours >= self.times[t + 1] - self.times[t] - TIME_TOLERANCE
+        if t < self.detailed:
+            if op.parcel is None and op.earliest > self.times[t] + TIME_TOLERANCE:
+                return False
+            if self.case.time_step and hours < self.length(t) - TIME_TOLERANCE:
+                return False
+        return hours > TIME_TOLERANCE
 
-    def _batch(self, op: Haul, t: int, carried: list[str], hours: float) -> Consignment:
-        model, plant, fine = self.model, self.plant, t < self.detailed
-        most = min(op.max_rate * hours, op.most if fine else inf) / self.unit
+    def _batch(self, op: Haul, t: int, carried: list[str], hours: float) -> Batch:
+        model = self.model
+        detailed = t < self.detailed
+        most = min(op.max_rate * hours, op.most if detailed else inf) / self.unit
         flow = {c: model.variable(0, most) for c in carried}
-        quantity, pace = Sum.of(flow.values()), self.unit / op.max_rate
-        floor = self._floor(op)
-        throttled = op.target in plant.distillers or floor > op.min_rate
-        taken = model.variable(0, hours) if throttled else quantity * pace
-        if self._whole(t):
+        quantity = total(flow)
+        taken = at_top_rate = quantity * (self.unit / op.max_rate)
+        least = self._least_rate(op)
+        if op.target in self.plant.distillers or least > op.min_rate:
+            taken = model.variable(0, hours)
+        if detailed and self.case.time_step:  # it takes the whole period
             taken = self.choice(t, op.path, op.parcel, "runs") * hours
-        batch = Consignment(flow, quantity, Sum() if op.source in plant.pipelines else taken)
-        for limits in op.limits:
-            self.components.hold(model, flow, limits)
-        if throttled or self._whole(t):
-            model.at_most(quantity * pace, batch.hours)
-            if floor:
-                model.at_most(batch.hours * (floor / self.unit), quantity)
-        if fine and op.source in plant.tanks and (packet := plant.tanks[op.source].packet):
-            bits = range(int(most * self.unit / packet + 1e-9).bit_length())
-            model.equal(quantity, Sum.of(self.choice(t, op.path, i) * (2**i * packet / self.unit) for i in bits))
-        hourly = sum(plant.links[pair].hourly_cost for pair in pairwise(op.path))
-        self.costs["connection_cost"].append(batch.hours * hourly)
-        return batch
+        throttled = taken is not at_top_rate
+        if op.source in self.plant.pipelines:  # it is pushed out by other operations, in their hours
+            taken = ZERO
+        self.components.hold(model, flow, *op.limits)
+        if throttled:
+            model.at_most(at_top_rate, taken)
+            if least:
+                model.at_most(taken * (least / self.unit), quantity)
+        if detailed:
+            self._in_packets(op, t, quantity, most)
+        self.costs["connection_cost"].append(taken * self.operations.hourly_cost(op))
+        return Batch(flow, quantity, taken)
 
-    def _share_hours(self, own: list[tuple[Haul, Sum]], t: int) -> None:
-        """One carrier does these operations, each for so many hours, one after another."""
-        model, first = self.model, own[0][0]
-        hours = max(self.open_hours(op.path, t, op.earliest) for op, _ in own)
-        busy = Sum.of(taken for _, taken in own)
+    def _in_packets(self, op: Haul, t: int, quantity: Sum, most: float) -> None:
+        """Makes a quantity a whole number of its source's packets, written in binary digits."""
+        if (tank := self.plant.tanks.get(op.source)) and tank.packet:
+            bits = range(int(most * self.unit / tank.packet + ROUNDING).bit_length())
+            packets = (self.choice(t, op.path, i) * (2**i * tank.packet / self.unit) for i in bits)
+            self.model.equal(quantity, Sum.of(packets))
+
+    def _share_hours(self, load: dict[Haul, Sum], t: int) -> None:
+        """Lets one carrier do these operations, each for so many hours, one after another."""
+        model = self.model
+        first = next(iter(load))
+        hours = max(self.open_hours(op.path, t, op.earliest) for op in load)
+        busy = Sum.of(load.values())
         model.at_most(busy, hours)
         if t < self.detailed:
-            for since in sorted({op.earliest for op, _ in own if op.earliest > self.times[t] + TIME_TOLERANCE}):
-                model.at_most(Sum.of(taken for op, taken in own if op.earliest >= since), self.times[t + 1] - since)
+            for since in sorted({op.earliest for op in load if op.earliest > self.times[t] + TIME_TOLERANCE}):
+                model.at_most(Sum.of(load[op] for op in load if op.earliest >= since), self.times[t + 1] - since)
         elif first.pipes:
-            self.strain.append(model.excess(busy - hours * (1 - SPARE_HOURS)) * (first.max_rate / self.unit))
+            self.penalties.append(model.excess(busy - hours * (1 - SPARE_HOURS)) * (first.max_rate / self.unit))
 
-    def of(self, operations: Iterable[Haul], t: int) -> list[Consignment]:
+    def running(self, operations: Iterable[Haul], t: int) -> dict[Haul, Batch]:
+        """Returns the batches of those operations that can run in a period."""
         self.budget.check()
-        return [self.batches[t][op] for op in operations if op in self.batches[t]]
+        return {op: self.batches[t][op] for op in operations if op in self.batches[t]}
 
-    def moved(self, operations: Iterable[Haul], t: int) -> Sum:
-        return Sum.of(batch.quantity for batch in self.of(operations, t))
+    def flow(self, operations: Iterable[Haul], t: int) -> Flow:
+        return pooled(batch.flow for batch in self.running(operations, t).values())
 
-    def switch(self, name: str, own: list[Haul], t: int) -> Sum:
-        """A binary that must be 1 for any of these operations to move oil."""
-        most = min(self.plant.tanks[name].capacity, max(op.max_rate * self.open_hours(op.path, t) for op in own))
-        used = self.choice(t, name, own[0].path if len(own) == 1 else self.carriers[own[0]], own[0].target == name)
-        self.model.at_most(self.moved(own, t), used * (most / self.unit))
-        return used
+    def moved(self, operations: Sequence[Haul], *periods: int) -> Sum:
+        return Sum.of(batch.quantity for t in periods for batch in self.running(operations, t).values())
 
-    def within(self, bounds: tuple[float | None, float | None], quantity: Sum) -> None:
-        low, high = (bound and bound / self.unit for bound in bounds)
-        self.model.between(low, quantity, high)
+    def busy(self, operations: Iterable[Haul], t: int) -> Sum:
+        return Sum.of(batch.hours for batch in self.running(operations, t).values())

@@ -1,71 +1,83 @@
 """Vessels and berths in the campaign model."""
 
 from itertools import pairwise
-from math import inf
 
+from crudeflow.formulations.base import ZERO
 from crudeflow.formulations.campaigns.frame import Frame
 from crudeflow.milp.model import Sum
 from crudeflow.model.case import Vessel
 from crudeflow.model.plant import TIME_TOLERANCE
 
-# Strains for each unit of cargo that a vessel at the berth fails to unload, and that is still aboard after a stretch:
-DAWDLING, ABOARD = 0.3, 0.1
+LEAST_CALL = 50  # a vessel unloads a part in so many of its cargo in the period in which it berths
+# Penalties on each unit of cargo:
+DAWDLING = 0.3  # that a vessel at the berth could have unloaded
+ABOARD = 0.1  # that is still aboard after the detailed periods
+AT_THE_BERTH = 0.5  # the same, further, if the vessel has berthed: it could hold the berth for good
 
 
 def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
-    model, name, cargo = plan.model, vessel.name, vessel.quantity / plan.unit
-    own, deadline = plan.operations.outlets[name], plan.plant.deadline(name)
-    begun, gone, stayed = Sum(constant=alongside), Sum(), Sum()
-    hands_over = plan.plant.case.berths == 1 and not any(v.berth_time for v in plan.plant.case.vessels)
-    sent = [Sum() for _ in vessel.cargo]
-    plan.berthed[name], plan.gone[name] = [], []
+    model, name = plan.model, vessel.name
+    cargo = vessel.quantity / plan.unit
+    outlets = plan.outlets[name]
+    begun = Sum(constant=alongside)
+    gone = stayed = ZERO
+    sent = [ZERO] * len(vessel.cargo)  # so far, by parcel
     for t in plan.periods:
-        start, end = max(plan.times[t], vessel.arrival), plan.times[t + 1]
+        start = max(plan.times[t], vessel.arrival)
+        end = plan.times[t + 1]
         if start >= end - TIME_TOLERANCE:
-            plan.berthed[name].append(Sum())
-            plan.gone[name].append(Sum())
             continue
-        sent = [total + plan.moved((op for op in own if op.parcel == p), t) for p, total in enumerate(sent)]
-        was_begun, was_gone, moved = begun, gone, plan.moved(own, t)
+        sent = [before + plan.moved([op for op in outlets if op.parcel == p], t) for p, before in enumerate(sent)]
+        unloaded = Sum.of(sent)
+        was_gone = gone
         if t < plan.detailed:
-            begun, gone = plan.choice(t, name, "begun"), plan.choice(t, name, "gone")
-            for early, late in ((was_begun, begun), (was_gone, gone), (gone, begun)):
-                model.at_most(early, late)
-            stayed += (here := begun - was_gone) * (end - start)
-            busy = Sum.of(batch.hours for batch in plan.of(own, t))
-            model.at_most(busy, here * (end - start))
-            model.at_most((begun - was_begun) * (cargo / 50), moved)
-            _limit_idling(plan, vessel, (begun - gone) * (end - start) - busy)
-            plan.claims[t].append(begun - was_begun + model.excess(was_begun - gone) if hands_over else here)
-            model.at_most(gone * cargo, Sum.of(sent))
-            model.at_most(Sum.of(sent), begun * cargo)
+            begun, gone, here = _presence(plan, vessel, t, end - start, begun, gone)
+            stayed += here * (end - start)
+            model.at_most(gone * cargo, unloaded)
+            model.at_most(unloaded, begun * cargo)
             if vessel.berth_time:
                 model.at_most(gone * vessel.berth_time, stayed)
             _parcels_in_order(plan, vessel, sent, t)
-            if t == plan.detailed - 1 and end < plan.plant.horizon:  # it could hold the berth for good
-                plan.strain.append((begun * cargo - Sum.of(sent)) * 0.5 + (cargo - Sum.of(sent)) * ABOARD)
+            if t == plan.detailed - 1 and end < plan.case.horizon:
+                plan.penalties.append((begun * cargo - unloaded) * AT_THE_BERTH + (cargo - unloaded) * ABOARD)
         else:
-            begun = gone = Sum.of(sent) * (1 / cargo)
-            here = moved * (plan.unit / plan.plant.pumping_rate(name) / (end - start))
-        plan.berthed[name].append(here)
-        plan.gone[name].append(gone)
-        if deadline < inf and (end >= deadline - TIME_TOLERANCE):
+            begun = gone = unloaded * (1 / cargo)
+            here = plan.moved(outlets, t) * (plan.unit / plan.plant.pumping_rate(name) / (end - start))
+        plan.berthed[name, t] = here
+        plan.gone[name, t] = gone
+        if end >= plan.plant.deadline(name) - TIME_TOLERANCE:
             model.at_most(1, gone)
         overdue = max(0, end - max(start, vessel.arrival + vessel.laytime))
         hourly = (1 - begun) * vessel.waiting_cost + here * vessel.berth_cost
-        plan.costs["vessel_cost"].append(
-            hourly * (end - start) + (1 - (gone + was_gone) * 0.5) * (vessel.demurrage * overdue)
-        )
-    for total, parcel in zip(sent, vessel.cargo):
-        model.at_most(total, parcel.quantity / plan.unit)
+        demurrage = (1 - (gone + was_gone) * 0.5) * (vessel.demurrage * overdue)
+        plan.costs["vessel_cost"].append(hourly * (end - start) + demurrage)
+    for unloaded, parcel in zip(sent, vessel.cargo):
+        model.at_most(unloaded, parcel.quantity / plan.unit)
     plan.costs["vessel_cost"].append(begun * vessel.fee)
 
 
-def _limit_idling(plan: Frame, vessel: Vessel, idle: Sum) -> None:
+def _presence(plan: Frame, vessel: Vessel, t: int, hours: float, was_begun: Sum, was_gone: Sum) -> tuple[Sum, Sum, Sum]:
+    """Returns whether a vessel has berthed by a detailed period's end, has gone by then, and is alongside in it."""
+    model, case = plan.model, plan.case
+    outlets = plan.outlets[vessel.name]
+    begun = plan.choice(t, vessel.name, "begun")
+    gone = plan.choice(t, vessel.name, "gone")
+    for early, late in ((was_begun, begun), (was_gone, gone), (gone, begun)):
+        model.at_most(early, late)
+    here = begun - was_gone
+    busy = plan.busy(outlets, t)
+    model.at_most(busy, here * hours)
+    model.at_most((begun - was_begun) * (vessel.quantity / plan.unit / LEAST_CALL), plan.moved(outlets, t))
+    idle = (begun - gone) * hours - busy
     if not vessel.may_pause:
-        plan.model.at_most(idle, 0)
-    elif own := plan.operations.outlets[vessel.name]:  # it keeps the berth from others
-        plan.strain.append(plan.model.excess(idle) * (DAWDLING * own[0].max_rate / plan.unit))
+        model.at_most(idle, 0)
+    elif outlets:  # it keeps the berth from others
+        plan.penalties.append(model.excess(idle) * (DAWDLING * outlets[0].max_rate / plan.unit))
+    if case.berths == 1 and not any(other.berth_time for other in case.vessels):  # it can hand over within a period
+        plan.claims[t] += begun - was_begun + model.excess(was_begun - gone)
+    else:
+        plan.claims[t] += here
+    return begun, gone, here
 
 
 def _parcels_in_order(plan: Frame, vessel: Vessel, sent: list[Sum], t: int) -> None:
@@ -75,14 +87,13 @@ def _parcels_in_order(plan: Frame, vessel: Vessel, sent: list[Sum], t: int) -> N
         plan.model.at_most(sent[p + 1], emptied * (then.quantity / plan.unit))
 
 
-def add_berths(plan: Frame) -> None:
-    case = plan.plant.case
-    queue = sorted(case.vessels, key=lambda vessel: vessel.arrival)
-    for t in range(plan.detailed):
-        plan.model.at_most(Sum.of(plan.claims[t]), case.berths)
-        if not case.arrival_order:
-            continue
-        for i, second in enumerate(queue):
-            for first in (v for v in queue[:i] if v.arrival < second.arrival and plan.berthed[second.name][t].weights):
-                ahead = plan.berthed[first.name][t] + (plan.gone[first.name][t - 1] if t else 0)
-                plan.model.at_most(plan.berthed[second.name][t], ahead)
+def add_berths(plan: Frame, t: int) -> None:
+    plan.model.at_most(plan.claims[t], plan.case.berths)
+    if not plan.case.arrival_order:
+        return
+    queue = sorted(plan.case.vessels, key=lambda vessel: vessel.arrival)
+    for second in queue:
+        here = plan.berthed[second.name, t]
+        for first in queue:
+            if first.arrival < second.arrival and here.weights:
+                plan.model.at_most(here, plan.berthed[first.name, t] + plan.gone[first.name, t - 1])

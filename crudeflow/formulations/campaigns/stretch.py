@@ -6,76 +6,89 @@ from random import Random
 
 import numpy as np
 
+from crudeflow.formulations.base import SEEDS
 from crudeflow.formulations.blending.mixing import exactly_mixed
 from crudeflow.formulations.campaigns.branch_order import OrderedBranching
 from crudeflow.formulations.campaigns.frame import Frame
+from crudeflow.formulations.campaigns.history import TRACE
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.model.budget import Budget
 
-SOLVES = 40  # LPs for a search, and four times as many where feed would be lost
+# LPs for a search:
+SOLVES = 40
+FURTHER_SOLVES = 160  # in all, where feed would be lost
+FRESH_SOLVES = 120  # for the fresh search beside it
 GAP = 0.15  # in hundredths of the largest tank
-CRUMB = 2e-3  # hours
+NOISE = 1e-4  # on the costs, without which every step would wander among equal optima
+LEAST_NOISE = 0.2  # as a share of that
+FALLBACK = {"mip_max_nodes": 100, "mip_max_improving_sols": 2}
+FALLBACK_SHARE = 0.3  # of the time left
+BRIEF = 2e-3  # hours
 
 Choices = dict[tuple[object, ...], float]
 
 
 class Stretch:
     def __init__(self, plan: Frame, model: Matrices, limit: Budget) -> None:
-        self.plan, self.model, self.limit = plan, model, limit
+        self.plan = plan
+        self.model = model
+        self.limit = limit
         # Modes decide the most, so they come first; the rest goes by time.
         keys = sorted(plan.choices, key=lambda k: (k[1] not in plan.plant.distillers, k[0], isinstance(k[1], tuple)))
         self.columns = {key: next(iter(plan.choices[key].weights)) for key in keys}
-        self.hopeless = False
 
     def search(self, earlier: Choices, feeds: Sum, share: Budget, rng: Random, pool: Executor) -> list[Vector]:
-        """Starts from the choices of the stretch before. Where that loses `feeds`, a fresh search runs beside it."""
+        """Returns linear solutions, starting from the choices of the stretch before.
+
+        Where that loses `feeds`, a fresh search runs beside it.
+        """
         hints = {column: earlier[key] for key, column in self.columns.items() if key in earlier}
-        plunges = [first := self._plunge(hints, rng.randrange(2**31), SOLVES, share)]
-        if first.relaxed is None:
-            self.hopeless = True
-        elif share.left and (first.best is None or feeds.at(first.best) - feeds.at(first.relaxed) > GAP):
-            second = pool.submit(self._plunge, {}, rng.randrange(2**31), 3 * SOLVES, share)
-            first.search(4 * SOLVES, share)
-            plunges.append(second.result())
-        return [plunge.best for plunge in plunges if plunge.best is not None]
-
-    def _plunge(self, hints: dict[int, float], seed: int, solves: int, share: Budget) -> OrderedBranching:
-        # Without a little noise every step would wander among equal optima.
-        noise = 1e-4 * np.random.default_rng(seed).uniform(0.2, 1, len(self.model.cost))
-        model = replace(self.model, cost=self.model.cost + noise)
-        plunge = OrderedBranching(model, list(self.columns.values()), hints, GAP, self.limit)
-        plunge.search(solves, share)
-        return plunge
-
-    def branch(self) -> list[Vector]:
-        """Where hard rules defeat the dives, HiGHS's heuristics may still find a way."""
-        if self.hopeless:
+        first = self._branch(hints, rng.randrange(SEEDS), SOLVES, share)
+        if first.root.values is None:
             return []
-        solver = Highs(self.model, integer=True, mip_max_nodes=100, mip_max_improving_sols=2)
-        if (solution := solver.solve(self.limit.share(0.3))).interrupted:
+        searches = [first]
+        if share.left and (first.best is None or feeds.at(first.best) - feeds.at(first.root.values) > GAP):
+            second = pool.submit(self._branch, {}, rng.randrange(SEEDS), FRESH_SOLVES, share)
+            first.search(FURTHER_SOLVES, share)
+            searches.append(second.result())
+        return [search.best for search in searches if search.best is not None] or self._fall_back()
+
+    def _branch(self, hints: dict[int, float], seed: int, solves: int, share: Budget) -> OrderedBranching:
+        noise = NOISE * np.random.default_rng(seed).uniform(LEAST_NOISE, 1, len(self.model.cost))
+        model = replace(self.model, cost=self.model.cost + noise)
+        search = OrderedBranching(model, list(self.columns.values()), hints, GAP, self.limit)
+        search.search(solves, share)
+        return search
+
+    def _fall_back(self) -> list[Vector]:
+        """Returns what HiGHS's heuristics find. They may find a way where hard rules defeat the dives."""
+        solution = Highs(self.model, integer=True, **FALLBACK).solve(self.limit.share(FALLBACK_SHARE))
+        if solution.interrupted:
             raise KeyboardInterrupt
         return [] if solution.values is None else [solution.values]
 
     def settle(self, linear: Vector, periods: int) -> Vector | None:
-        """Exactly mixed in the first periods. Choices in the later ones give way if they must."""
-        plan, firm = self.plan, self.model.binary.copy()
-        splits = [split for own in plan.splits[:periods] for split in own]
+        """Returns a solution that is exactly mixed in the first periods. Later choices give way if they must."""
+        plan = self.plan
+        firm = self.model.binary.copy()
+        splits = [split for t in range(periods) for split in plan.splits[t]]
         firm[[column for key, column in self.columns.items() if key[0] not in plan.times[:periods]]] = False
         for model in (self.model, replace(self.model, binary=firm)):
-            values, high = exactly_mixed(model, linear, splits, self.limit), model.high.copy()
-            while values is not None and (crumbs := self._crumbs(values, periods)):
-                high[crumbs] = 0
+            values = exactly_mixed(model, linear, splits, self.limit)
+            high = model.high.copy()
+            while values is not None and (brief := self._too_brief(values, periods)):
+                high[brief] = 0
                 values = exactly_mixed(replace(model, high=high), values, splits, self.limit)
             if values is not None:
                 return values
         return None
 
-    def _crumbs(self, values: Vector, periods: int) -> list[int]:
-        """The flows that would be too brief for a movement, but too large to leave out."""
-        least = self.plan.plant.quantity_tolerance / self.plan.unit / 10
-        batches = (batch for own in self.plan.batches[:periods] for batch in own.values())
-        brief = (b for b in batches if b.hours.weights and b.hours.at(values) < CRUMB and b.quantity.at(values) > least)
+    def _too_brief(self, values: Vector, periods: int) -> list[int]:
+        """Returns the flows that would be too brief for a movement, but too large to leave out."""
+        least = self.plan.plant.quantity_tolerance / self.plan.unit / TRACE
+        settled = (batch for batches in self.plan.batches[:periods] for batch in batches.values())
+        brief = (b for b in settled if b.hours.weights and b.hours.at(values) < BRIEF and b.quantity.at(values) > least)
         return [column for batch in brief for column in batch.quantity.weights]
 
     def choices(self, values: Vector) -> Choices:

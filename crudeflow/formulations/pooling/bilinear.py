@@ -8,18 +8,28 @@ import numpy as np
 import pyscipopt
 from scipy import sparse
 
+from crudeflow.formulations.matrices import with_fixed, with_rows, with_slacks
 from crudeflow.formulations.pooling.model import Product
 from crudeflow.milp.highs import Highs, Solution
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget
 
 NEWTON_STEPS = 6
+NEWTON_FEASIBILITY = 1e-10
+EXACT = 1e-11  # on a product
+SCIP_INFINITY = 1e19  # a bound beyond it is none
+SCIP_OPTIONS = {
+    "numerics/feastol": 1e-7,
+    "propagating/obbt/freq": -1,
+    "heuristics/mpec/freq": -1,
+    "separating/maxroundsroot": 8,
+}
 
 
 def globally(
     model: Matrices, products: Sequence[Product], to_beat: float, gap: float, nodes: int, budget: Budget
 ) -> Solution:
-    """The best below `to_beat`. The status is 'infeasible' if there is none."""
+    """Returns the best solution below `to_beat`, by spatial branch and bound. It is 'infeasible' if there is none."""
     budget.check()
     scip = pyscipopt.Model()
     scip.hideOutput()
@@ -31,48 +41,46 @@ def globally(
     for start, end, low, high in zip(rows.indptr, rows.indptr[1:], model.row_low, model.row_high):
         value = pyscipopt.quicksum(w * columns[i] for i, w in zip(rows.indices[start:end], rows.data[start:end]))
         scip.addCons(pyscipopt.ExprCons(value, low if isfinite(low) else None, high if isfinite(high) else None))
-    for product in products:
-        scip.addCons(columns[product.value] == columns[product.share] * columns[product.whole])
-    scip.setParams({"limits/time": budget.left, "limits/gap": gap, "limits/nodes": nodes, "numerics/feastol": 1e-7})
-    scip.setParams({"propagating/obbt/freq": -1, "heuristics/mpec/freq": -1, "separating/maxroundsroot": 8})
+    for value, share, whole in products:
+        scip.addCons(columns[value] == columns[share] * columns[whole])
+    scip.setParams(SCIP_OPTIONS | {"limits/time": budget.left, "limits/gap": gap, "limits/nodes": nodes})
     if isfinite(to_beat):
         scip.setObjlimit(to_beat - model.offset)
     scip.optimize()
     status = scip.getStatus()
     if status == "infeasible":
         return Solution("infeasible", bound=to_beat)
-    bound = scip.getDualbound() + model.offset if abs(scip.getDualbound()) < 1e19 else -np.inf
-    solution = Solution("optimal" if status in ("optimal", "gaplimit") else "stopped", bound=min(bound, to_beat))
-    if scip.getNSols():
-        values = np.array([scip.getVal(column) for column in columns])
-        solution = replace(solution, values=values, objective=float(model.cost @ values + model.offset))
-    return replace(solution, interrupted=status == "userinterrupt")
+    bound = -np.inf
+    if abs(scip.getDualbound()) < SCIP_INFINITY:
+        bound = min(scip.getDualbound() + model.offset, to_beat)
+    solution = Solution(
+        "optimal" if status in ("optimal", "gaplimit") else "stopped",
+        bound=bound,
+        interrupted=status == "userinterrupt",
+    )
+    if not scip.getNSols():
+        return solution
+    values = np.array([scip.getVal(column) for column in columns])
+    return replace(solution, values=values, objective=float(model.cost @ values + model.offset))
 
 
 def made_exact(model: Matrices, products: Sequence[Product], values: Vector, budget: Budget) -> Vector:
-    """The nearest point, with the same binaries, at which rows and products hold to rounding."""
-    value, share, whole = np.array(products, np.intp).reshape(-1, 3).T
-    size, count, eye = len(values), len(value), sparse.identity(len(values), format="csr")
-    rounded = np.round(values)
-    low, high = np.where(model.binary, rounded, model.low), np.where(model.binary, rounded, model.high)
+    """Returns the nearest point, with the same binaries, at which rows and products hold to rounding.
+
+    Each Newton step is an LP that makes the least move onto the linearised products.
+    """
+    value, share, whole = np.array(products, np.intp).reshape(-1, len(Product._fields)).T
+    size = len(values)
+    eye = sparse.eye_array(size, format="csr")
+    moving = with_slacks(with_fixed(model, model.binary, values), 2 * size)
     for _ in range(NEWTON_STEPS):
-        weights = np.concatenate([np.ones(count), -values[whole], -values[share]])
-        tangents = sparse.csr_array(
-            (weights, (np.tile(np.arange(count), 3), np.concatenate([value, share, whole]))), (count, size)
-        )
-        ends = -values[share] * values[whole]
-        nearest = Matrices(
-            cost=np.concatenate([np.zeros(size), np.ones(2 * size)]),
-            matrix=sparse.bmat([[model.matrix, None, None], [tangents, None, None], [eye, eye, -eye]]),
-            row_low=np.concatenate([model.row_low, ends, values]),
-            row_high=np.concatenate([model.row_high, ends, values]),
-            low=np.concatenate([low, np.zeros(2 * size)]),
-            high=np.concatenate([high, np.full(2 * size, np.inf)]),
-            binary=np.zeros(3 * size, bool),
-        )
-        if (found := Highs(nearest, primal_feasibility_tolerance=1e-10).solve(budget).values) is None:
+        linearised = eye[value] - sparse.diags_array(values[whole]) @ eye[share]
+        linearised -= sparse.diags_array(values[share]) @ eye[whole]
+        sides = np.append(-values[share] * values[whole], values)
+        nearest = with_rows(moving, sparse.block_array([[linearised, None, None], [eye, eye, -eye]]), sides, sides)
+        if (found := Highs(nearest, primal_feasibility_tolerance=NEWTON_FEASIBILITY).solve(budget).values) is None:
             break
         values = found[:size]
-        if np.abs(values[value] - values[share] * values[whole]).max(initial=0) < 1e-11:
+        if np.all(np.abs(values[value] - values[share] * values[whole]) < EXACT):
             break
     return values

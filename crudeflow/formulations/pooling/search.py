@@ -1,15 +1,15 @@
 """Blending tanks on a time grid: the relaxation on HiGHS says when each fills, and SCIP finds the exact blends."""
 
 from contextlib import suppress
-from dataclasses import replace
 from math import inf
 
 import numpy as np
 
+from crudeflow.formulations.matrices import with_fixed
 from crudeflow.formulations.pooling.bilinear import globally, made_exact
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
-from crudeflow.milp.model import Matrices, Vector
+from crudeflow.milp.model import Matrices
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import sense
 from crudeflow.model.words import counted
@@ -17,19 +17,34 @@ from crudeflow.run.state import Run
 
 FIRST_ROUNDS = 6  # before SCIP gets the whole model
 ROUNDS = 60
-FIRST_SHARE = 0.35  # of the time left
+# Shares of the time left:
+FIRST_SHARE = 0.35  # for the first rounds
 WHOLE_SHARE = 0.55
+LAST_SHARE = 0.9  # for the other rounds
+MASTER_SHARE = 0.5  # for one relaxation
+QUICK_SHARE = 0.1  # for SCIP with all binaries fixed
+TURNS_SHARE = 0.25  # for SCIP with only the tanks' turns fixed
+# Seconds beyond a deadline:
+MASTER_GRACE = 0.1
+NEWTON_GRACE = 0.5
+
 GAP = 1e-3  # a smaller gain is not sought
 MASTER_GAP = 3e-3
+QUICK_TRIES = 2  # of the relaxation's best solutions
 QUICK_NODES = 30
 NODES = 400
-LEEWAY = 2e-4
+NO_LIMIT = -1  # on SCIP's nodes
+LEEWAY = 2e-4  # of a bound, for what the format's tolerances and the junctions' volume could add
 
 
 class PoolingSearch:
+    """A decomposition into a MILP master and exact subproblems, with a no-good cut for each set of turns tried."""
+
     def __init__(self, run: Run) -> None:
-        self.run, self.metric, self.pooling = run, run.objective[0], Pooling(run.plant)
-        self.model, self.modes = self.pooling.matrices(self.metric), np.array(self.pooling.modes, np.intp)
+        self.run = run
+        self.metric = run.objective[0]
+        self.pooling = Pooling(run.plant)
+        self.model = self.pooling.matrices(self.metric)
         self.rounds = 0
         self.unsettled = inf  # the least bound among the turns that were cut off without being solved to the end
 
@@ -41,23 +56,24 @@ class PoolingSearch:
         return cost - GAP * abs(cost)
 
     def solve(self) -> None:
-        """Where a few rounds do not close the gap, the relaxation is loose, and SCIP may do better on the whole."""
+        """Goes a few rounds. If the gap stays open, the relaxation is loose, and SCIP may do better on the whole."""
         run = self.run
         master = Highs(self.model, integer=True, mip_rel_gap=MASTER_GAP, **PLAIN_BRANCHING)
         master.set(mip_improving_solution_save=True)
         with run.stage("pooling"):
             if self._go_rounds(master, FIRST_ROUNDS, run.budget.share(FIRST_SHARE)):
                 return
-            if self._is_closed(self._exactly(self.model, -1, run.budget.share(WHOLE_SHARE)).bound):
+            if self._is_closed(self._exactly(self.model, NO_LIMIT, run.budget.share(WHOLE_SHARE)).bound):
                 return
-            self._go_rounds(master, ROUNDS, run.budget.share(0.9))
+            self._go_rounds(master, ROUNDS, run.budget.share(LAST_SHARE))
 
     def _go_rounds(self, master: Highs, most: int, budget: Budget) -> bool:
-        """Whether the gap was closed."""
+        """Solves master and subproblems in turn, and returns whether that closed the gap."""
         while self.rounds < most and budget.left:
             self.rounds += 1
             self.run.outcomes["pooling"] = f"{counted(self.rounds, 'round')} of relaxation and exact blends"
-            relaxed = master.solve(Budget(min(budget.deadline + 0.1, self.run.budget.share(0.5).deadline)))
+            deadline = min(budget.deadline + MASTER_GRACE, self.run.budget.share(MASTER_SHARE).deadline)
+            relaxed = master.solve(Budget(deadline))
             if relaxed.interrupted:
                 raise KeyboardInterrupt
             if self._is_closed(min(relaxed.bound, self.unsettled)):
@@ -70,7 +86,7 @@ class PoolingSearch:
         return False
 
     def _is_closed(self, bound: float) -> bool:
-        """The bound is eased for what the format's tolerances and the junctions' volume could add."""
+        """Hands a bound to the run, and returns whether it leaves no gain worth seeking."""
         bound = min(bound, self.to_beat)
         if np.isfinite(bound):
             self.run.raise_bound(self.metric, sense(self.metric) * (bound - LEEWAY * abs(bound)))
@@ -79,29 +95,31 @@ class PoolingSearch:
         return closed
 
     def _try_turns(self, master: Highs, relaxed: Solution) -> None:
-        """First with the relaxation's own links, which is quick, then with any. These turns are then cut off."""
+        """Seeks exact blends for the relaxation's turns, and then cuts those turns off.
+
+        It first keeps the relaxation's own links, which is quick, and then allows any.
+        """
         assert relaxed.values is not None
-        for values in master.incumbents()[:2] or [relaxed.values]:
-            self._exactly(
-                self._fixed(np.flatnonzero(self.model.binary), values), QUICK_NODES, self.run.budget.share(0.1)
-            )
-        exact = self._exactly(self._fixed(self.modes, relaxed.values), NODES, self.run.budget.share(0.25))
-        self.unsettled = min(self.unsettled, max(exact.bound, relaxed.bound) if exact.bound < self.to_beat else inf)
-        filling, row = np.round(relaxed.values[self.modes]), np.zeros(len(self.model.cost))
-        row[self.modes] = 1 - 2 * filling
+        model, modes, budget = self.model, self.pooling.modes, self.run.budget
+        for values in master.incumbents()[:QUICK_TRIES] or [relaxed.values]:
+            self._exactly(with_fixed(model, model.binary, values), QUICK_NODES, budget.share(QUICK_SHARE))
+        exact = self._exactly(with_fixed(model, modes, relaxed.values), NODES, budget.share(TURNS_SHARE))
+        if exact.bound < self.to_beat:
+            self.unsettled = min(self.unsettled, max(exact.bound, relaxed.bound))
+        filling = np.round(relaxed.values[modes])
+        row = np.zeros(len(model.cost))
+        row[modes] = 1 - 2 * filling
         master.add_row(row, 1 - filling.sum(), inf)
 
-    def _fixed(self, columns: np.ndarray, values: Vector) -> Matrices:
-        low, high = self.model.low.copy(), self.model.high.copy()
-        low[columns] = high[columns] = np.round(values[columns])
-        return replace(self.model, low=low, high=high)
-
     def _exactly(self, model: Matrices, nodes: int, budget: Budget) -> Solution:
+        """Solves a model with its products on SCIP, and offers the run what it finds."""
         products = self.pooling.products
         solution = globally(model, products, self.to_beat, GAP / 2, nodes, budget)
         if solution.values is not None:
             with suppress(OutOfTime):
-                values = made_exact(self.model, products, solution.values, Budget.of(self.run.budget.left + 0.5))
+                values = made_exact(
+                    self.model, products, solution.values, Budget.of(self.run.budget.left + NEWTON_GRACE)
+                )
                 self.run.try_out(self.pooling.schedule(values), "pooling")
         if solution.interrupted:
             raise KeyboardInterrupt

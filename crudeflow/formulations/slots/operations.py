@@ -1,7 +1,7 @@
 """What the continuous-time models schedule: operations, and which of them exclude each other."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise, product
 from math import inf
@@ -14,21 +14,29 @@ from crudeflow.model.features import first_rules_but
 from crudeflow.model.plant import Plant
 
 MOST_OPERATIONS = 400
+# A flow with no limit on its rate still takes these hours, or a part in so many of the horizon if that is less.
+QUICKEST_HOURS = 0.25
+QUICKEST_PARTS = 200
+TRICKLE = 50  # an operation that may not hide a break moves at least a part in so many of what it could
 HONOURS = first_rules_but(
-    *("time_step", "linefill on pipelines", "packet on tanks"),
-    *("overlap on distillers", "parcels on distillers", "modes on distillers"),
+    "time_step",
+    "linefill on pipelines",
+    "packet on tanks",
+    "overlap on distillers",
+    "parcels on distillers",
+    "modes on distillers",
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Haul:
-    """A flow from a tank, or from one parcel of a vessel, through any pipelines to a tank or distiller."""
+    """A possible operation: a flow from a tank or a vessel's parcel, through any pipelines, to a tank or distiller."""
 
     path: tuple[str, ...]
     pipes: tuple[str, ...]
     parcel: int | None
-    components: tuple[str, ...]
-    limits: tuple[Limits, ...]  # those that it must meet by itself
+    components: list[str]
+    limits: list[Limits]  # those that it must meet by itself
     earliest: float
     min_rate: float
     max_rate: float
@@ -44,165 +52,192 @@ class Haul:
 
 
 def misfits(plant: Plant) -> list[str]:
+    """Returns what puts a plant's size beyond the slot models."""
     return [f"more than {MOST_OPERATIONS} operations"] if len(Operations(plant).all) > MOST_OPERATIONS else []
 
 
 class Operations:
+    """Lists a plant's possible operations.
+
+    With `alone`, a feed meets the distiller's limits and least rate by itself, whatever its inlets.
+    """
+
     def __init__(self, plant: Plant, alone: bool = False) -> None:
-        """With `alone`, a feed meets the distiller's limits and least rate by itself, whatever its inlets."""
-        self.plant, self.components, self.alone = plant, Components(plant), alone
-        self.all_oil = sum(t.level for t in plant.case.tanks) + sum(v.quantity for v in plant.case.vessels)
-        self.all = [
-            operation
-            for name in (*plant.vessels, *plant.tanks)
-            for path in self._paths((name,))
-            for parcel in self._parcels(name)
-            if (operation := self._operation(path, parcel))
-        ]
-        self.holdups: dict[tuple[str, ...], float] = {}
+        self.plant = plant
+        self.components = Components(plant)
+        self.blenders = {name for name, row in plant.distillers.items() if row.max_inlets > 1 and not alone}
+        self.all = list(filter(None, self._candidates()))
+        self.holdups: dict[tuple[str, ...], float] = {}  # by route, for those with linefill
         if any(line.linefill for line in plant.case.pipelines):
             self._add_linefill()
         self.inlets = {name: [op for op in self.all if name in op.path[1:]] for name in plant.equipment}
         self.outlets = {name: [op for op in self.all if name in op.path[:-1]] for name in plant.equipment}
 
-    def _paths(self, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    def _candidates(self) -> Iterator[Haul | None]:
+        for vessel in self.plant.case.vessels:
+            for path in self._paths(vessel.name):
+                for p, parcel in enumerate(vessel.cargo):
+                    yield self._operation(path, p, [parcel.crude], [], vessel.arrival, parcel.quantity)
+        for tank in self.plant.case.tanks:
+            for path in self._paths(tank.name):
+                yield self._operation(path, None, self.components.held[tank.name], [tank.limits], tank.ready_at, inf)
+
+    def _paths(self, *path: str) -> Iterator[tuple[str, ...]]:
+        """Yields the ways on from a path, through any pipelines, to other equipment."""
         for name in self.plant.targets[path[-1]]:
             if name in path:
                 continue
             if name in self.plant.pipelines:
-                yield from self._paths((*path, name))
+                yield from self._paths(*path, name)
             else:
                 yield (*path, name)
 
-    def _parcels(self, source: str) -> Sequence[int | None]:
-        if source in self.plant.vessels:
-            return range(len(self.plant.vessels[source].cargo))
-        return [None]
-
-    def _operation(self, path: tuple[str, ...], parcel: int | None) -> Haul | None:
-        plant, source, target = self.plant, path[0], path[-1]
-        if parcel is not None and not self.components.admits(target, plant.vessels[source].cargo[parcel].crude):
-            return None
-        if parcel is None:
-            tank = plant.tanks[source]
-            held, earliest, limits = self.components.held[source], tank.ready_at, [tank.limits]
-        else:
-            vessel = plant.vessels[source]
-            held, earliest, limits = [vessel.cargo[parcel].crude], vessel.arrival, []
-        if (row := plant.distillers.get(target)) and (row.max_inlets == 1 or self.alone):
-            limits.append(row.limits)
-        if row and row.modes:
-            if not (mode := row.mode_of(source)):
+    def _operation(
+        self,
+        path: tuple[str, ...],
+        parcel: int | None,
+        held: list[str],
+        limits: list[Limits],
+        earliest: float,
+        supply: float,
+    ) -> Haul | None:
+        """Returns the operation along a path for what its source holds, or None if it could never run."""
+        plant, components = self.plant, self.components
+        if row := plant.distillers.get(path[-1]):
+            if row.name not in self.blenders:
+                limits.append(row.limits)
+            if mode := row.mode_of(path[0]):
+                limits.append(row.modes[mode].limits)
+            elif row.modes:
                 return None
-            limits.append(row.modes[mode].limits)
-        sizes = [plant.tanks[name].capacity for name in path if name in plant.tanks and not self.components.runs(name)]
-        if parcel is not None:
-            sizes.append(vessel.cargo[parcel].quantity)
-        most = min([*sizes, self.all_oil])
+        capacities = (plant.tanks[name].capacity for name in path if components.takes_turns(name))
+        most = min(supply, components.all_oil, *capacities)
         least, top = self._rates(path, most)
-        carried = tuple(c for c in held if self.components.admits(target, c))
+        carried = [c for c in held if components.admits(path[-1], c)]
         if not carried or earliest >= plant.horizon or least > top:
             return None
         most = min(most, top * (plant.horizon - earliest))
-        return Haul(path, path[1:-1], parcel, carried, tuple(limits), earliest, least, top, most)
+        return Haul(path, path[1:-1], parcel, carried, limits, earliest, least, top, most)
 
     def _rates(self, path: tuple[str, ...], most: float) -> tuple[float, float]:
-        """The least and top rate along a path, for a quantity of up to `most`."""
+        """Returns the least and top rate along a path, for a quantity of up to `most`."""
         plant = self.plant
-        rows = [*(plant.links[pair] for pair in pairwise(path)), *(plant.equipment[name] for name in path)]
-        row = plant.distillers.get(path[-1])
-        least = max(
-            vars(each).get("min_rate", 0) for each in rows if each is not row or row.max_inlets == 1 or self.alone
-        )
-        top = min(vars(each).get("max_rate") or inf for each in rows)
-        if top == inf:  # a flow with no limit still takes some time
-            top = max(most / min(0.25, plant.horizon / 200), least)
+        rows = [*map(plant.links.get, pairwise(path)), *map(plant.equipment.get, path)]
+        top = min(getattr(row, "max_rate", None) or inf for row in rows)
+        if path[-1] in self.blenders:  # its least rate holds for all its feeds together
+            rows.pop()
+        least = max(getattr(row, "min_rate", 0) for row in rows)
+        if top == inf:
+            top = max(most / min(QUICKEST_HOURS, plant.horizon / QUICKEST_PARTS), least)
         return least, top
 
     def _add_linefill(self) -> None:
-        """Operations that end in a line and begin in one. Such a line has one route, and one rate for all its oil."""
-        plant, routes, claimed = self.plant, defaultdict(list), set[str]()
+        """Adds operations that end in a line and begin in one. Such a line has one route, and one rate for all."""
+        plant = self.plant
+        routes = defaultdict(list)
         for op in self.all:
             routes[op.pipes].append(op)
         self.all = []
-        for pipes, own in sorted(routes.items(), key=lambda route: -len(route[1])):
-            if not (holdup := sum(plant.pipelines[name].holdup for name in pipes)):
-                self.all += own
+        claimed: set[str] = set()
+        for pipes, direct in sorted(routes.items(), key=lambda route: -len(route[1])):  # the most used first
+            holdup = sum(plant.pipelines[name].holdup for name in pipes)
+            if not holdup:
+                self.all += direct
             elif claimed.isdisjoint(pipes):
                 claimed.update(pipes)
                 self.holdups[pipes] = holdup
-                rate = min(op.max_rate for op in own)
-                through = [replace(op, max_rate=rate) for op in own if op.target in plant.tanks]
-                if through:
-                    self.all += [*through, *self._into_line(through, holdup), *self._out_of_line(pipes, rate, holdup)]
+                self.all += self._on_route(pipes, direct)
 
-    def _into_line(self, through: list[Haul], holdup: float) -> Iterator[Haul]:
-        """From each source, the pure crudes that may stand in the line."""
+    def _on_route(self, pipes: tuple[str, ...], direct: list[Haul]) -> list[Haul]:
+        """Returns the operations through a route with linefill, then those into it, and those out of it."""
+        plant, components, holdup = self.plant, self.components, self.holdups[pipes]
+        rate = min(op.max_rate for op in direct)
+        found = [replace(op, max_rate=rate) for op in direct if op.target in plant.tanks]
+        if not found:
+            return []
+        for op in {(op.source, op.parcel): op for op in found}.values():
+            if still := self._may_stand(op):
+                found.append(replace(op, path=(op.source, *pipes), components=still, most=holdup))
+        for name in plant.targets[pipes[-1]]:
+            if name in plant.tanks:
+                held = [c for c in components.held[pipes[-1]] if components.admits(name, c)]
+                found.append(Haul((*pipes, name), pipes, None, held, [], 0, 0, rate, holdup))
+        return found
+
+    def _may_stand(self, op: Haul) -> list[str]:
+        """Returns the pure crudes of an operation's source that may stand still in a line."""
         crudes = self.plant.crudes
-        for op in {(op.source, op.parcel): op for op in through}.values():
-            held = self.components.held[op.source] if op.parcel is None else op.components
-            still = [c for c in held if c in crudes and not crudes[c].keep_moving]
-            if still and not self.components.blends(op.source):
-                yield replace(op, path=(op.source, *op.pipes), components=tuple(still), most=holdup)
-
-    def _out_of_line(self, pipes: tuple[str, ...], rate: float, holdup: float) -> Iterator[Haul]:
-        for name in self.plant.targets[pipes[-1]]:
-            if name in self.plant.tanks:
-                held = [c for c in self.components.held[pipes[-1]] if self.components.admits(name, c)]
-                yield Haul((*pipes, name), pipes, None, tuple(held), (), 0, 0, rate, holdup)
+        if self.components.blends(op.source):
+            return []
+        held = self.components.held[op.source] if op.parcel is None else op.components
+        return [c for c in held if c in crudes and not crudes[c].keep_moving]
 
     def carriers(self) -> dict[Haul, str]:
-        """The distiller, or group of berths and lines, that does each operation. Feeds come straight from tanks."""
-        plant, groups, needs = self.plant, nx.utils.UnionFind(), {}
+        """Returns the distiller, or group of berths and lines, that does each operation.
+
+        A feed has one only if it comes straight from a tank.
+        """
+        groups = nx.utils.UnionFind()
+        needs = {}
         for op in self.all:
-            if op.target not in plant.distillers:
+            if op.target not in self.plant.distillers:
                 shared = list(op.pipes)
                 if op.parcel is not None:
-                    shared.insert(0, "\0berth" if plant.case.berths == 1 else op.source)
+                    shared.append("\0berth" if self.plant.case.berths == 1 else op.source)
                 needs[op] = shared or ["\0".join(op.path)]
-                groups.union(*needs[op])
             elif op.parcel is None and not op.pipes:
                 needs[op] = [op.target]
+            groups.union(*needs.get(op, ()))
         names = {name: min(group) for group in groups.to_sets() for name in group}
-        return {op: names.get(own[0], own[0]) for op, own in needs.items()}
+        return {op: names[needed[0]] for op, needed in needs.items()}
 
-    def crews(self) -> dict[str, list[Haul]]:
-        """By equipment, operations that may run at once only if they start and end together."""
-        plant, crews = self.plant, {}
-        for name, row in plant.equipment.items():
+    def synchronised(self) -> dict[str, list[Haul]]:
+        """Returns, by equipment, the operations that may run at once only if they start and end together."""
+        groups = {}
+        for name, tank in self.plant.tanks.items():
             inlets, outlets = self.inlets[name], self.outlets[name]
-            if name in plant.distillers and row.max_inlets > 1 and len(inlets) > 1:
-                crews[name] = inlets
-            elif name in plant.tanks and self.components.runs(name):
-                crews[name] = inlets + outlets
-            elif name in plant.tanks:
-                crowded = [
-                    own for own, cap in ((inlets, row.max_inlets), (outlets, row.max_outlets)) if 1 < cap < len(own)
-                ]
-                if crowded:
-                    crews[name] = [op for own in crowded for op in own]
-        return crews
+            if not self.components.takes_turns(name):
+                groups[name] = inlets + outlets
+                continue
+            for side, cap in ((inlets, tank.max_inlets), (outlets, tank.max_outlets)):
+                if 1 < cap < len(side):
+                    groups.setdefault(name, []).extend(side)
+        for name, row in self.plant.distillers.items():
+            if row.max_inlets > 1 and len(self.inlets[name]) > 1:
+                groups[name] = self.inlets[name]
+        return groups
 
     def exclusions(self) -> nx.Graph:
-        """An edge joins two operations that never run at once."""
-        plant, graph = self.plant, nx.Graph()
-        graph.add_nodes_from(range(len(self.all)))
+        """Returns a graph on the operations' numbers, in which an edge joins two that never run at once."""
         number = {op: i for i, op in enumerate(self.all)}
-        pairs: list[tuple[Haul, Haul]] = []
-        for name, row in plant.equipment.items():
-            inlets, outlets = self.inlets[name], self.outlets[name]
-            on_the_way = name in plant.vessels or name in plant.pipelines
+        graph = nx.empty_graph(len(self.all))
+        for name, row in self.plant.equipment.items():
+            pairs: list[tuple[Haul, Haul]] = []
             if row.max_inlets == 1:
-                pairs += (pair for pair in combinations(inlets, 2) if not (on_the_way and self._follow(*pair)))
-            if row.max_outlets == 1 or name not in plant.tanks:
-                pairs += (pair for pair in combinations(outlets, 2) if not (on_the_way and self._follow(*pair)))
-            if name in plant.tanks and not self.components.runs(name):
-                pairs += product(inlets, outlets)
-        graph.add_edges_from((number[a], number[b]) for a, b in pairs)
+                pairs += combinations(self.inlets[name], 2)
+            if row.max_outlets == 1 or name not in self.plant.tanks:
+                pairs += combinations(self.outlets[name], 2)
+            if self.components.takes_turns(name):
+                pairs += product(self.inlets[name], self.outlets[name])
+            if name in self.plant.vessels or name in self.plant.pipelines:
+                pairs = [pair for pair in pairs if not self._follow(*pair)]
+            graph.add_edges_from((number[a], number[b]) for a, b in pairs)
         return graph
 
     def _follow(self, a: Haul, b: Haul) -> bool:
-        """The clock alone orders a vessel's parcels, and the vessels at a single berth. So they can share a slot."""
+        """Returns whether the clock alone orders two operations, so that they can share a slot.
+
+        It does so for a vessel's parcels, and for the vessels at a single berth.
+        """
         if a.parcel is None or b.parcel is None:
             return False
         return a.parcel != b.parcel if a.source == b.source else self.plant.case.berths == 1
+
+    def hourly_cost(self, op: Haul) -> float:
+        return sum(self.plant.links[pair].hourly_cost for pair in pairwise(op.path))
+
+    def min_batch(self, op: Haul) -> float:
+        return max((self.plant.pipelines[name].min_batch for name in op.pipes), default=0)
+
+    def must_not_pause(self, op: Haul) -> bool:
+        return op.parcel is not None and not self.plant.vessels[op.source].may_pause

@@ -1,0 +1,40 @@
+"""Copies of a model's matrices with fixed columns or further rows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from crudeflow.milp.model import Matrices, Vector
+
+
+def with_fixed(model: Matrices, columns: Any, values: Vector) -> Matrices:
+    """Returns the model with some integer columns, given as a list or a mask, fixed at their rounded `values`."""
+    low = model.low.copy()
+    high = model.high.copy()
+    low[columns] = high[columns] = np.round(values[columns])
+    return replace(model, low=low, high=high)
+
+
+def with_rows(model: Matrices, rows: Any, low: ArrayLike, high: ArrayLike) -> Matrices:
+    return replace(
+        model,
+        matrix=sparse.vstack([model.matrix, rows]),
+        row_low=np.append(model.row_low, low),
+        row_high=np.append(model.row_high, high),
+    )
+
+
+def with_slacks(model: Matrices, count: int) -> Matrices:
+    """Returns the model with so many further columns, which are in no row yet and are the only ones to cost 1."""
+    return Matrices(
+        cost=np.append(np.zeros_like(model.cost), np.ones(count)),
+        matrix=sparse.hstack([model.matrix, sparse.csr_array((len(model.row_low), count))]),
+        row_low=model.row_low,
+        row_high=model.row_high,
+        low=np.append(model.low, np.zeros(count)),
+        high=np.append(model.high, np.full(count, np.inf)),
+        binary=np.zeros(len(model.cost) + count, bool),
+    )
