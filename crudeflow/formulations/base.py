@@ -23,7 +23,7 @@ Bounds = tuple[float | None, float | None] | None
 TimedFlow = tuple[str, str, float, float, float]  # source, target, start, end and quantity
 
 
-class Formulation:
+class PlantModel:
     """A linear model of a plant, which a subclass builds in steps: periods or slots."""
 
     def __init__(self, components: Components) -> None:

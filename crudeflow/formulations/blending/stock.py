@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from crudeflow.formulations.base import ZERO, Formulation
+from crudeflow.formulations.base import ZERO, PlantModel
 from crudeflow.formulations.blending.components import Flow, pooled, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.milp.model import Sum
@@ -19,7 +19,7 @@ class Draw(NamedTuple):
 class TankContents:
     """The rows are linear, so a blend may leave in any proportions until the law of mixing is restored."""
 
-    def __init__(self, plan: Formulation, tank: Tank) -> None:
+    def __init__(self, plan: PlantModel, tank: Tank) -> None:
         self.plan = plan
         self.model = plan.model
         self.tank = tank

@@ -6,7 +6,7 @@ from functools import cache
 from math import inf
 from typing import NamedTuple
 
-from crudeflow.formulations.base import ROUNDING, ZERO, Formulation
+from crudeflow.formulations.base import ROUNDING, ZERO, PlantModel
 from crudeflow.formulations.blending.components import Flow, pooled, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import TankContents
@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     hours: Sum
 
 
-class Frame(Formulation):
+class Frame(PlantModel):
     """The first `detailed` periods have binaries and can be run as they stand. The others are coarse."""
 
     def __init__(self, plant: Plant, times: Sequence[float], detailed: int, budget: Budget) -> None:

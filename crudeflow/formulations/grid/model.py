@@ -10,7 +10,7 @@ from math import ceil, floor, inf
 
 import numpy as np
 
-from crudeflow.formulations.base import ONE, ZERO, Formulation, Pair, is_on, service_changes
+from crudeflow.formulations.base import ONE, ZERO, Pair, PlantModel, is_on, service_changes
 from crudeflow.formulations.blending.components import Components, Flow, pooled, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
@@ -76,7 +76,7 @@ def _times(plant: Plant, periods: int) -> list[float]:
     return times
 
 
-class Grid(Formulation):
+class Grid(PlantModel):
     """It is `exact` if every schedule is one of its solutions.
 
     With `tally`, a link whose binaries only set its least rate and cost has a number of periods instead.

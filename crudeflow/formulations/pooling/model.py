@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import NamedTuple
 
-from crudeflow.formulations.base import ZERO, Formulation, Pair
+from crudeflow.formulations.base import ZERO, Pair, PlantModel
 from crudeflow.formulations.blending.components import Components, Flow, one_sided, pooled, total
 from crudeflow.milp.model import Sum, Vector
 from crudeflow.model import blend
@@ -84,7 +84,7 @@ def misfits(plant: Plant) -> list[str]:
     return [fault for fault, found in faults.items() if found]
 
 
-class Pooling(Formulation):
+class Pooling(PlantModel):
     """A source-based formulation of multiperiod pooling. Quantities are in units of the largest blending tank."""
 
     def __init__(self, plant: Plant) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from crudeflow.formulations.base import ONE, ROUNDING, ZERO, Formulation
+from crudeflow.formulations.base import ONE, ROUNDING, ZERO, PlantModel
 from crudeflow.formulations.blending.components import Flow, pooled, total
 from crudeflow.formulations.blending.mixing import Product, Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
@@ -52,7 +52,7 @@ def summed(cells: list[Cell]) -> Cell:
     )
 
 
-class Slots(Formulation):
+class Slots(PlantModel):
     """Times are in ticks, which are hundredths of the horizon, and quantities in hundredths of the largest tank."""
 
     def __init__(self, operations: Operations, count: int) -> None:
