@@ -21,6 +21,7 @@ import numpy as np
 from benchmarks.heuristics import ENDLESS, genetic, rounding, tabu
 from benchmarks.whole_qubo import GROUPINGS, whole_qubo
 from crudeflow import Case, InputError, load_case, simulate
+from crudeflow.formulations.catalogue import GRID
 from crudeflow.formulations.grid.model import Grid
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Vector
@@ -31,7 +32,6 @@ from crudeflow.qubo.dives import dive
 from crudeflow.qubo.outcome import Outcome
 from crudeflow.qubo.samplers import Sampler
 from crudeflow.qubo.subproblem import Point
-from crudeflow.solve.specialists import GRID
 
 CASES = ("terminal-01", "terminal-04", "terminal-09", "terminal-13")
 Method = Callable[[Matrices, Outcome, Budget, int], object]  # the last is the seed

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from crudeflow.formulations import campaigns
+from crudeflow.formulations.base import EARLY_OBJECTIVE_SHARE
 from crudeflow.formulations.business_rules import scheduler
 from crudeflow.formulations.campaigns.search import CampaignSearch
 from crudeflow.formulations.grid import model as grid
-from crudeflow.formulations.grid.search import EARLY_OBJECTIVE_SHARE, GridSearch
+from crudeflow.formulations.grid.search import GridSearch
 from crudeflow.formulations.pooling import model as pooling
 from crudeflow.formulations.simplified_plant import SimplifiedPlant
 from crudeflow.formulations.slots import operations

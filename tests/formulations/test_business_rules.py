@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.arrivals import arrivals
 from crudeflow import Case, check, load_case, solve
+from crudeflow.formulations.catalogue import RULES
 from crudeflow.model.plant import Plant
 from crudeflow.proofs.grade_room import grade_room, grades
-from crudeflow.solve.specialists import RULES
 from tests import tiny
 
 

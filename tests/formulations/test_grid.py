@@ -7,6 +7,7 @@ import pytest
 
 from crudeflow import Case, load_case, simulate, solve
 from crudeflow.formulations.blending.mixing import exactly_mixed
+from crudeflow.formulations.catalogue import GRID
 from crudeflow.formulations.grid.model import Grid
 from crudeflow.formulations.grid.search import GridSearch
 from crudeflow.milp.highs import Highs
@@ -15,7 +16,6 @@ from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
 from crudeflow.qubo.subproblem import Subproblem
 from crudeflow.run.state import Run
-from crudeflow.solve.specialists import GRID
 from tests import tiny
 from tests.ports import random_port
 from tests.tiny import UNHURRIED

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from crudeflow import Case, simulate, solve
+from crudeflow.formulations.catalogue import POOLS
 from crudeflow.formulations.pooling.bilinear import globally, made_exact
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.milp.highs import Highs
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.solve.specialists import POOLS
 from crudeflow.solve.strict_plant import Ending, StrictPlant
 from tests import tiny
 from tests.known import known, known_case
