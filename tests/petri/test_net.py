@@ -43,8 +43,9 @@ def test_net_and_simulator_agree_on_generated_plants(seed):
 def test_the_last_marking_is_the_closing_stock():
     net = PlantNet(Plant(tiny.case()))
     assert fire(net, tiny.schedule())[1] is None
-    assert net.token("stock", "S").level == pytest.approx(70)
-    assert [(oil.main, quantity) for oil, quantity in net.token("linefill", "L")] == [("B", pytest.approx(20))]
+    assert net.token("stock", "S").batches == [({"B": 1}, pytest.approx(70))]
+    assert net.token("linefill", "L").batches == [({"B": 1}, pytest.approx(20))]
+    assert net.token("feed", "D") == pytest.approx(200)
 
 
 def test_a_blocked_firing_says_why():

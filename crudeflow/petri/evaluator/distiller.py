@@ -238,6 +238,7 @@ class Distiller(Node):
         tank = self.feeding
         now = self.tally.now
         if tank is not None and not (self.tally.at_horizon() or tank.is_down_at(now) or self.is_down_at(now)):
+            self.tally.subject = self.index
             self.tally.over_quantity(INITIAL_FEED, tank.level_now() - tank.heel)
 
     def close(self) -> None:

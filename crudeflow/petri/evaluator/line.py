@@ -82,6 +82,12 @@ class Line(Node):
             self._pop(self.rate_out * hours)
         self._show_outlet()
 
+    def skip_trace(self, quantity: float) -> None:  # cpdef
+        while self.batch_count > 1 and self.quantities[0] <= quantity:
+            self.quantities[1] += self.quantities[0]
+            self._drop_first()
+        self._show_outlet()
+
     def _push(self, oil: Oil, quantity: float) -> None:
         if self.batch_count:
             last = self.batch_count - 1
@@ -98,14 +104,17 @@ class Line(Node):
     def _pop(self, quantity: float) -> None:
         while self.batch_count and quantity >= self.quantities[0] - 2 * INSTANT * self.rate_out:
             quantity -= self.quantities[0]
-            self.batch_count -= 1
-            spent = self.batches[0]
-            for place in range(self.batch_count):
-                self.batches[place] = self.batches[place + 1]
-                self.quantities[place] = self.quantities[place + 1]
-            self.batches[self.batch_count] = spent
+            self._drop_first()
         if self.batch_count:
             self.quantities[0] -= quantity
+
+    def _drop_first(self) -> None:
+        self.batch_count -= 1
+        spent = self.batches[0]
+        for place in range(self.batch_count):
+            self.batches[place] = self.batches[place + 1]
+            self.quantities[place] = self.quantities[place + 1]
+        self.batches[self.batch_count] = spent
 
     # Rules
 

@@ -91,7 +91,7 @@ class Marking:
 
     date: int  # the next in the calendar
     alarmed: NodeSet
-    drifting: NodeSet  # upstream first
+    drifting: NodeSet  # each after the node that made it drift
     touched: NodeSet  # at this moment
     stamp: Long  # counts the changes of flows and regimes
     touched_links: list[Link]
@@ -280,6 +280,7 @@ class Marking:
                 if link.source.touched and link.source.passes_on:
                     self._refresh(link.source)
             node.gather()
+        self.tally.subject = node.index
         node.emit()
         if node.alarm < NEVER:
             for place in range(self.alarmed.count):
@@ -301,6 +302,7 @@ class Marking:
             if link.has_begun and not link.users:
                 link.least_spell()
             if link.quantity_before > 0 and not link.source.outlet_count:
+                self.tally.subject = link.source.index
                 link.source.spell_out_ends(link.quantity_before)
         for distiller in self.distillers:
             feeds = False
@@ -325,6 +327,22 @@ class Marking:
             for place in range(node.outlet_count):
                 link = node.outlets[place]
                 self._spread_drift(link.target)
+
+    def sort_drift(self) -> None:  # cpdef
+        """Lists each drifting node after all that feed it, which matters where two running tanks' oils meet."""
+        self.drifting.count = 0
+        for node in self.nodes:
+            self._list_drift(node)
+        for node in self.nodes:
+            node.refreshed = False
+
+    def _list_drift(self, node: Node) -> None:
+        if node.drifting and not node.refreshed:
+            node.refreshed = True
+            for place in range(node.inlet_count):
+                link = node.inlets[place]
+                self._list_drift(link.source)
+            self.drifting.add(node)
 
     def next_event(self) -> float:  # cpdef
         """Returns the next hour at which the plant changes by itself."""
@@ -398,6 +416,7 @@ class Marking:
                 link = node.inlets[inlet]
                 self._close_spell(link)
         for node in self.nodes:
+            self.tally.subject = node.index
             node.close()
         for production in self.productions:
             self._production(production)
@@ -444,6 +463,8 @@ class Marking:
             total += tank.level_now()
         excess = max(limit.low - total, total - limit.high)
         if excess > self.tally.quantity_tolerance:
+            tank = limit.tanks[0]
+            self.tally.subject = tank.index
             self.tally.violate(STOCK, excess / self.tally.usual_rate * (hours + 1) / STOCK_HOURS)
 
     def _mode_combinations(self, hours: float) -> None:
@@ -456,6 +477,7 @@ class Marking:
                 mode = distiller.current_mode()
                 allowed = self.combinations[row * width + place]
                 if mode >= 0 and allowed >= 0 and mode != allowed:
+                    self.tally.subject = distiller.index
                     wrong += 1
             fewest = min(fewest, wrong)
         self.tally.over_time(MODE, hours * fewest)

@@ -150,6 +150,9 @@ class Node:
     def emit(self) -> None:
         """Works out what it sends from now on, and until when."""
 
+    def skip_trace(self, quantity: float) -> None:  # cpdef
+        """Goes on to its next oil, if no more than this quantity is left of the one that it would send."""
+
     def sends_drift(self) -> bool:
         """Returns whether what it sends changes from moment to moment, given whether what it receives does."""
         return False
@@ -159,6 +162,7 @@ class Node:
         hours = self.tally.now - self.since
         if hours <= 0:
             return
+        self.tally.subject = self.index
         if hours > self.tally.time_tolerance:
             self._outage(hours)
             self._inlets_and_outlets(hours)
@@ -383,6 +387,7 @@ class Link:
         hours = self.tally.now - self.since
         self.spell_quantity += self.flowing * hours
         self.since = self.tally.now
+        self.tally.subject = self.source.index
         if self.hourly_cost + self.cost > 0:
             self.tally.book(CONNECTION_COST, (self.hourly_cost + self.cost * self.flowing) * hours)
         if hours > self.tally.time_tolerance:
@@ -393,10 +398,12 @@ class Link:
     def begin_spell(self) -> None:
         self.spell_quantity = self.sent_in_spell()
         self.spell_start = self.since = self.tally.now
+        self.tally.subject = self.target.index
         self.target.spell_in_begins(self)
 
     def end_spell(self) -> None:
         self.least_spell()
+        self.tally.subject = self.source.index
         self.source.spell_out_ends(self.spell_quantity)
         self.target.spell_in_ends(self)
 
@@ -408,4 +415,5 @@ class Link:
         if missing <= 0 or self.tally.at_horizon():
             return
         if not (self.source.is_down_at(now) or self.target.is_down_at(now)):
+            self.tally.subject = self.target.index
             self.tally.over_time(MIN_SPELL, min(missing, now - self.spell_start + missing / 4))

@@ -1,17 +1,48 @@
-"""Measures a schedule as it is written: nothing waits, and nothing stops at a heel or brim."""
+"""Plays a schedule as it is written: nothing waits, and nothing stops at a heel or brim."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from crudeflow.model.metrics import COSTS, METRICS
-from crudeflow.model.operations import moments
-from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
-from crudeflow.model.schedule import Movement, Schedule
-from crudeflow.petri.evaluator.constants import BERTH, HORIZON, LINK, MEASURES, RULES, TIME_STEP
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.schedule import Schedule
+from crudeflow.petri.evaluator.constants import MEASURES, NEVER, RULES
+from crudeflow.petri.evaluator.line import Line
+from crudeflow.petri.evaluator.oil import Oil
 from crudeflow.petri.evaluator.opening import Opening
 from crudeflow.petri.evaluator.tally import Tally
-from crudeflow.petri.evaluator.vessel import Vessel
+from crudeflow.petri.evaluator.tank import Tank
+from crudeflow.petri.evaluator.timetable import LineUp, Rates, Timetable
+
+Shares = Mapping[str, float]  # by crude
+NO_SHARE = 1e-14  # what rounding leaves of a crude that has gone
+SAME_OIL = 1e-9  # the share in which two oils may differ and be one batch
+
+
+class Stock(NamedTuple):
+    """A tank at one moment. An empty one keeps the shares that it had last."""
+
+    level: float
+    shares: Shares
+    ready: float  # the hour from which it has settled
+    sent: float  # since hour 0
+
+
+class Batch(NamedTuple):
+    """One oil in a pipeline."""
+
+    shares: Shares
+    quantity: float
+
+
+def main_crude(shares: Shares) -> str:
+    """Returns the largest component of an oil, or an empty name if there is no oil."""
+    return max(shares, key=shares.__getitem__, default="")
+
+
+def is_same_oil(first: Shares, second: Shares) -> bool:
+    return 1 - sum(min(share, second.get(crude, 0.0)) for crude, share in first.items()) <= SAME_OIL
 
 
 @dataclass(frozen=True)
@@ -30,100 +61,95 @@ class Evaluation:
 
 def evaluate(plant: Plant, schedule: Schedule) -> Evaluation:
     """Returns the metrics of any schedule, and the size of each violation."""
-    return _Replay(plant, schedule).run()
+    timetable, replay = Timetable(plant, schedule), Replay(plant, plant.quantity_tolerance)
+    for flaw in timetable.flaws:
+        replay.tally.violations[RULES.index(flaw.rule)] += flaw.hours
+    rates: Rates = {}
+    for line_up in timetable.line_ups:
+        replay.switch(rates, line_up)
+        replay.run_until(line_up.end)
+        rates = line_up.rates
+        for name, hour in timetable.sailings.items():
+            if hour == line_up.end:
+                replay.vessels[name].leave(hour)
+    replay.marking.close()
+    return Evaluation.of(replay.tally)
 
 
-class _Replay:
-    def __init__(self, plant: Plant, schedule: Schedule) -> None:
-        self.plant, self.schedule = plant, schedule
-        self.opening = Opening(plant, strict=False)
-        self.violations = self.opening.tally.violations
-        self.movements = [move for move in schedule.movements if self._is_admitted(move)]
-        self.stays = dict(self._stays())
+class Replay:
+    """Moves a plant's marking by given line-ups, and reads it by name.
 
-    def _is_admitted(self, move: Movement) -> bool:
-        plant, hours = self.plant, move.end - move.start
-        if abs(move.quantity) <= plant.quantity_tolerance:
-            return False
-        outside = max(-move.start, move.end - plant.horizon)
-        if (move.source, move.target) not in plant.links:
-            self.violations[LINK] += max(abs(hours), TIME_TOLERANCE)
-        elif move.quantity < 0 or hours <= TIME_TOLERANCE or outside > TIME_TOLERANCE:
-            self.violations[HORIZON] += max(outside, -hours, TIME_TOLERANCE)
-        else:
-            self._check_grid(move.start, move.end)
-            return True
-        return False
+    A parcel or batch that ends within a `trace` of a change of line-up is taken to end with it.
+    """
 
-    def _check_grid(self, *hours: float) -> None:
-        step = self.plant.case.time_step
-        for hour in hours if step else ():
-            assert step
-            if (distance := abs(hour - round(hour / step) * step)) > TIME_TOLERANCE:
-                self.violations[TIME_STEP] += distance
-
-    def _stays(self) -> Iterator[tuple[str, Span]]:
-        plant = self.plant
-        self.violations[BERTH] += sum(stay.vessel not in plant.vessels for stay in self.schedule.berthings)
-        for name, row in plant.vessels.items():
-            given = [(stay.start, stay.end) for stay in self.schedule.berthings if stay.vessel == name]
-            work = [move for move in self.movements if name in (move.source, move.target)]
-            unfinished = row.quantity - sum(move.quantity for move in work) > plant.quantity_tolerance
-            if given:
-                start, end = given[0]
-                self._check_grid(start, end)
-                self.violations[BERTH] += len(given) - 1 + (not work and not row.alongside)
-            elif work:
-                start, end = min(move.start for move in work), max(move.end for move in work)
-            else:
-                continue
-            late = max((move.end for move in work), default=end) - end if unfinished else end - plant.horizon
-            self.violations[BERTH] += late * (late > TIME_TOLERANCE)
-            yield name, (start, float("inf") if unfinished else min(end, plant.horizon))
-
-    def run(self) -> Evaluation:
-        marking, horizon = self.opening.marking, self.plant.horizon
-        hours = [hour for move in self.movements for hour in (move.start, move.end)]
-        moment = moments([*hours, *(hour for stay in self.stays.values() for hour in stay)], horizon)
-        changes = defaultdict[float, list[tuple[bool, Movement]]](list)
-        for move in self.movements:
-            changes[moment[move.start]].append((True, move))
-            changes[moment[move.end]].append((False, move))
-        for hour in sorted({0.0, horizon, *moment.values()}):
-            while (event := marking.next_event()) < hour - TIME_TOLERANCE / 100:
-                marking.advance(event)
-                marking.fire()
-            marking.advance(hour)
-            if hour < horizon:
-                self._switch(changes[hour], moment)
-            self._move_vessels(hour, moment)
-            if hour < horizon:
-                marking.fire()
-        marking.close()
-        return Evaluation.of(marking.tally)
-
-    def _switch(self, changes: list[tuple[bool, Movement]], moment: dict[float, float]) -> None:
-        for starts, move in changes:
-            link, hours = self.opening.links[move.source, move.target], moment[move.end] - moment[move.start]
-            if hours > 0 and starts:
-                self.opening.marking.add_flow(link, move.quantity / hours)
-            elif hours > 0:
-                self.opening.marking.remove_flow(link, move.quantity / hours)
-
-    def _move_vessels(self, hour: float, moment: dict[float, float]) -> None:
-        vessels = [
-            (vessel, self.stays.get(self.plant.case.vessels[vessel.index].name))
-            for vessel in self.opening.marking.vessels
-        ]
-        vessels.sort(key=lambda pair: pair[0].arrival)
-        for vessel, stay in vessels:
+    def __init__(self, plant: Plant, trace: float) -> None:
+        opening = Opening(plant, strict=False)
+        self.marking, self.tally, self.nodes, self.links = opening.marking, opening.tally, opening.nodes, opening.links
+        self.crudes, self.trace = opening.columns.crudes, trace
+        self.tanks = {name: node for name, node in self.nodes.items() if isinstance(node, Tank)}
+        self.lines = {name: node for name, node in self.nodes.items() if isinstance(node, Line)}
+        self.vessels = dict(zip(plant.vessels, self.marking.vessels))
+        for vessel in self.marking.vessels:
             vessel.stay_is_given = True
-            if stay and stay[1] < float("inf") and moment[stay[1]] == hour and moment[stay[0]] < hour:
-                self._touch(vessel).leave(hour)
-        for vessel, stay in vessels:
-            if stay and moment[stay[0]] == hour and vessel.berthed_at > hour:
-                self._touch(vessel).come_alongside(hour)
 
-    def _touch(self, vessel: Vessel) -> Vessel:
-        self.opening.marking.touch(vessel)
-        return vessel
+    def restore(self, slot: int) -> None:
+        self.marking.restore(slot)
+        self._settle()
+
+    def _settle(self) -> None:
+        """Ends the period of every node, so that all of the marking and the tally is up to date."""
+        for node in self.marking.nodes:
+            self.marking.touch(node)
+
+    def switch(self, before: Rates, line_up: LineUp) -> None:
+        """Berths a line-up's vessels and changes to its rates. A pair that has no link carries nothing."""
+        for name in line_up.berthing:
+            if self.vessels[name].berthed_at >= NEVER:
+                self.vessels[name].come_alongside(line_up.start)
+        for pair, rate in before.items():
+            if pair in self.links and line_up.rates.get(pair) != rate:
+                self.marking.remove_flow(self.links[pair], rate)
+        for pair, rate in line_up.rates.items():
+            if pair in self.links and before.get(pair) != rate:
+                self.marking.add_flow(self.links[pair], rate)
+        self.fire()
+
+    def fire(self) -> None:
+        self.marking.fire()
+        self.marking.sort_drift()
+
+    def run_until(self, end: float) -> None:
+        while self.step(end, self.marking.next_event()):
+            self.fire()
+
+    def step(self, end: float, event: float) -> bool:
+        """Advances to an event, or to the end if that is no more than a trace later. Returns whether hours are left."""
+        left = end - event
+        if left > TIME_TOLERANCE or left * max(node.rate_out for node in self.marking.nodes) > self.trace:
+            end = min(end, event)
+        self.marking.advance(end)
+        self._settle()
+        for node in (*self.vessels.values(), *self.lines.values()):
+            node.skip_trace(self.trace)
+        return end == event and left > 0
+
+    def shares(self, oil: Oil) -> Shares:
+        return {crude: share for crude, share in zip(self.crudes, memoryview(oil.values)) if share > NO_SHARE}
+
+    def stock(self, name: str) -> Stock:
+        tank = self.tanks[name]
+        shares = self.shares(tank.oil)
+        if tank.crude >= 0 and not (tank.mixing and shares):
+            shares = {self.crudes[tank.crude]: 1.0}
+        return Stock(tank.level, shares, tank.ready, tank.total_sent)
+
+    def linefill(self, name: str) -> list[Batch]:
+        """Returns a pipeline's batches, outlet end first."""
+        line, batches = self.lines[name], list[Batch]()
+        for place in range(line.batch_count):
+            batch = Batch(self.shares(line.batches[place]), line.quantities[place])
+            if batches and (batch.quantity <= self.trace or is_same_oil(batch.shares, batches[-1].shares)):
+                batches[-1] = Batch(batches[-1].shares, batches[-1].quantity + batch.quantity)
+            else:
+                batches.append(batch)
+        return batches

@@ -2,7 +2,7 @@
 
 import cython
 
-from crudeflow.petri.evaluator.constants import INSTANT, MEASURES, NEVER, RULES, Floats, floats
+from crudeflow.petri.evaluator.constants import INSTANT, MEASURES, NEVER, RULES, Floats, Ints, floats, ints
 
 if not cython.compiled:
     from math import ceil, floor
@@ -29,6 +29,8 @@ class Tally:
     faults: float  # the cost so far of the violations and the urgent metrics; it never falls
     first_violation: float  # its hour
     feeds: int
+    subject: int  # the node that is being measured
+    culprits: Ints  # the node that last broke each rule
 
     def __init__(self) -> None:
         self.rule_count = len(RULES)
@@ -40,7 +42,8 @@ class Tally:
         self.metrics = floats(len(MEASURES))
         self.faults = 0.0
         self.first_violation = NEVER
-        self.feeds = 0
+        self.feeds = self.subject = 0
+        self.culprits = ints(len(RULES))
 
     def copy_from(self, other: "Tally") -> None:
         self.now = other.now
@@ -54,6 +57,7 @@ class Tally:
 
     def violate(self, rule: int, hours: float) -> None:
         self.violations[rule] += hours
+        self.culprits[rule] = self.subject
         self.faults += self.penalties[rule] * hours
         self.first_violation = min(self.first_violation, self.now)
 

@@ -121,13 +121,15 @@ class Vessel(Node):
         self.moved += (self.rate_in + self.rate_out) * hours
         self.pumped_until = self.tally.now
         self.tally.book(LIFTED, self.rate_in * hours)
-        reached = self.moved + 2 * INSTANT * self.rate_out
-        while self.parcel + 1 < len(self.parcels) and reached >= self.parcel_ends[self.parcel]:
-            self.parcel += 1
-            self.sent = self.parcels[self.parcel]
+        self.skip_trace(2 * INSTANT * self.rate_out)
         if self.is_finished() and not self.stay_is_given and self.left_at >= NEVER:
             due = self.tally.step_after(self.berthed_at + self.berth_time)
             self.leave(max(self.tally.now, min(due, self.tally.horizon)))
+
+    def skip_trace(self, quantity: float) -> None:  # cpdef
+        while self.parcel + 1 < len(self.parcels) and self.moved + quantity >= self.parcel_ends[self.parcel]:
+            self.parcel += 1
+            self.sent = self.parcels[self.parcel]
 
     def start_pumping(self) -> None:
         if self.berthed_at < NEVER:
@@ -146,6 +148,7 @@ class Vessel(Node):
 
     def come_alongside(self, hour: float) -> None:  # cpdef
         self.berthed_at = hour
+        self.tally.subject = self.index
         self.tally.over_time(BERTH, min(self._first_berthing_from(hour), self.tally.horizon + 1) - hour)
         if self.needs_berth:
             self.berth = self.port.first_free()
@@ -153,6 +156,7 @@ class Vessel(Node):
 
     def leave(self, hour: float) -> None:  # cpdef
         self.left_at = hour
+        self.tally.subject = self.index
         if self.berth >= 0:
             self.port.free_from[self.berth] = hour + self.port.gap
         self.tally.over_time(BERTH, min(self.berthed_at + self.berth_time, self.tally.horizon) - hour)

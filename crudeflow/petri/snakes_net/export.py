@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from xml.etree import ElementTree as xml
 
 from crudeflow.model.words import figure
-from crudeflow.petri.snakes_net.net import CLOCK, VALVES, Key, PlantNet
+from crudeflow.petri.snakes_net.net import CLOCK, VALVES, Contents, Key, PlantNet
 
 CONTINUOUS = ("clock", "stock", "linefill", "feed")
 
@@ -23,14 +23,21 @@ def _arcs(built: PlantNet) -> Iterator[tuple[str, str, int]]:
 
 def _contents(built: PlantNet, key: Key) -> str:
     token = built.token(*key)
-    if key[0] == "stock":
-        return ", ".join(f"{figure(token.level * share)} {crude}" for crude, share in token.oil.shares.items())
-    if key[0] == "linefill":
-        return ", ".join(f"{figure(quantity)} {oil.main}" for oil, quantity in token)
-    return ""
+    if not isinstance(token, Contents):
+        return ""
+    parts = ((quantity * share, crude) for shares, quantity in token.batches for crude, share in shares.items())
+    return ", ".join(f"{figure(quantity)} {crude}" for quantity, crude in parts)
+
+
+def _kind(key: Key) -> str:
+    if key[0] in CONTINUOUS:
+        return "continuous"
+    return "discrete"
 
 
 def pnml(built: PlantNet) -> bytes:
+    """Returns the net and its marking as a PNML file."""
+
     def text(parent: xml.Element, tag: str, value: str) -> None:
         xml.SubElement(xml.SubElement(parent, tag), "text").text = value
 
@@ -43,7 +50,7 @@ def pnml(built: PlantNet) -> bytes:
         text(node, "name", built.labels[place.name])
         text(node, "initialMarking", str(len(place.tokens)))
         details = xml.SubElement(node, "toolspecific", tool="crudeflow", version="1")
-        xml.SubElement(details, "kind").text = "continuous" if key[0] in CONTINUOUS else "discrete"
+        xml.SubElement(details, "kind").text = _kind(key)
         xml.SubElement(details, "marking").text = _contents(built, key)
     for transition in built.transitions.values():
         text(xml.SubElement(page, "transition", id=transition.name), "name", built.labels[transition.name])
@@ -55,21 +62,26 @@ def pnml(built: PlantNet) -> bytes:
     return bytes(xml.tostring(root, encoding="utf-8", xml_declaration=True))
 
 
+def _quoted(*lines: str) -> str:
+    escaped = (line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines if line)
+    return '"' + "\\n".join(escaped) + '"'
+
+
+def _dot_place(built: PlantNet, key: Key) -> str:
+    place = built.places[key]
+    rings, marking = 1, "•" * len(place.tokens)
+    if key[0] in CONTINUOUS:
+        rings, marking = 2, _contents(built, key)
+    return f"  {place.name} [peripheries={rings}, label={_quoted(built.labels[place.name], marking)}];"
+
+
 def dot(built: PlantNet) -> str:
-    """The clock and the line-up touch nearly every transition, so they and their arcs are left out."""
-
-    def quoted(*lines: str) -> str:
-        escaped = (line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines if line)
-        return '"' + "\\n".join(escaped) + '"'
-
+    """Returns the net as a Graphviz file, without the clock and the line-up, which touch nearly every transition."""
     hidden = {built.places[key].name for key in (CLOCK, VALVES)}
     rows = ["digraph plant {", "  rankdir=LR;", '  node [fontname="Helvetica", fontsize=10];']
-    for key, place in built.places.items():
-        if place.name not in hidden:
-            rings, marking = (2, _contents(built, key)) if key[0] in CONTINUOUS else (1, "•" * len(place.tokens))
-            rows.append(f"  {place.name} [peripheries={rings}, label={quoted(built.labels[place.name], marking)}];")
+    rows += [_dot_place(built, key) for key, place in built.places.items() if place.name not in hidden]
     for transition in built.transitions.values():
-        rows.append(f"  {transition.name} [shape=box, height=0.25, label={quoted(built.labels[transition.name])}];")
+        rows.append(f"  {transition.name} [shape=box, height=0.25, label={_quoted(built.labels[transition.name])}];")
     arcs = dict.fromkeys((source, target) for source, target, _ in _arcs(built) if hidden.isdisjoint((source, target)))
     for source, target in arcs:
         if (target, source) not in arcs:

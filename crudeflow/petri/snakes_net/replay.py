@@ -3,12 +3,10 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import hour
-from crudeflow.petri.game.guards import Blocked, Guards
-from crudeflow.petri.game.line_up import LineUp
-from crudeflow.petri.game.replay import check_times, line_ups
+from crudeflow.petri.evaluator.timetable import LineUp, Rates, Timetable
+from crudeflow.petri.snakes_net.guards import Blocked
 from crudeflow.petri.snakes_net.net import CLOCK, VALVES, Key, PlantNet, label
 
 
@@ -18,8 +16,8 @@ class Firing(NamedTuple):
 
 
 def fire(net: PlantNet, schedule: Schedule) -> tuple[list[Firing], str | None]:
-    """The firings, and what blocked the sequence, if anything did. The net is left in its last marking."""
-    sequence = _FiringSequence(net, schedule)
+    """Returns the firings, and what blocked the sequence, if anything did. The net is left in its last marking."""
+    sequence = _FiringSequence(net, Timetable(net.plant, schedule))
     try:
         sequence.run()
     except Blocked as blocked:
@@ -29,84 +27,72 @@ def fire(net: PlantNet, schedule: Schedule) -> tuple[list[Firing], str | None]:
 
 
 class _FiringSequence:
-    def __init__(self, net: PlantNet, schedule: Schedule) -> None:
-        self.net, self.plant, self.schedule = net, net.plant, schedule
+    def __init__(self, net: PlantNet, timetable: Timetable) -> None:
+        self.net, self.timetable = net, timetable
         self.firings: list[Firing] = []
         self.trying: Key = ()
-        moves = (move for move in schedule.movements if abs(move.quantity) > self.plant.quantity_tolerance)
-        self.sailings = {
-            name: move.end for move in sorted(moves, key=lambda m: m.end) for name in (move.source, move.target)
-        }
-        self.sailings |= {stay.vessel: stay.end for stay in schedule.berthings}
-        self.alongside: list[str] = []
 
     @property
     def time(self) -> float:
-        return float(self.net.token(*CLOCK).marking.time)
+        return float(self.net.token(*CLOCK).time)
 
     def run(self) -> None:
-        self._check_orders()
-        for line_up, end in line_ups(self.plant, self.schedule):
-            self._clear(line_up)
-            try:
-                self._line_up(line_up)
-            except Blocked:
-                Guards(self.net.board, self.net.token(*CLOCK).marking, line_up).hours()  # it knows the rule's name
-                raise
-            self._fire(("flow",), line_up, end)
-        self._clear(LineUp({}))
+        for flaw in self.timetable.flaws:
+            if flaw.rule != "link":  # the net shows that itself, at its hour
+                raise Blocked(f"{flaw.equipment} {flaw.text}")
+        for name, row in self.net.plant.vessels.items():
+            if row.alongside:
+                self._fire(("berth", name))
+        for line_up in self.timetable.line_ups:
+            self._clear(line_up.rates)
+            self._line_up(line_up)
+            self._fire(("flow",), line_up)
+        self._clear({})
         self._fire(("finish",))
 
-    def _check_orders(self) -> None:
-        plant, stays = self.plant, self.schedule.berthings
-        check_times(self.net.board, self.schedule)
-        for stay in stays:
-            if stay.vessel not in plant.vessels or sum(other.vessel == stay.vessel for other in stays) > 1:
-                raise Blocked("berth", stay.vessel, "is no vessel, or berths twice")
-            moves = [move for move in self.schedule.movements if stay.vessel in (move.source, move.target)]
-            moves = [move for move in moves if abs(move.quantity) > plant.quantity_tolerance]
-            start = 0.0 if plant.vessels[stay.vessel].alongside else stay.start
-            if any(move.start < start - TIME_TOLERANCE or move.end > stay.end + TIME_TOLERANCE for move in moves):
-                raise Blocked("berth", stay.vessel, "moves oil while it is not alongside")
-
-    def _fire(self, key: Key, line_up: LineUp | None = None, until: float = 0.0) -> None:
+    def _fire(self, key: Key, line_up: LineUp | None = None) -> None:
         self.trying, time = key, self.time
-        if key not in self.net.transitions:
-            raise Blocked("link", key[1], f"has no link to {key[-1]}")
-        self.net.fire(key, line_up, until)
+        self.net.fire(key, line_up)
         self.firings.append(Firing(time, self.net.transitions[key].name))
 
     def _holds(self, *place: str) -> bool:
         return place in self.net.places and self.net.token(*place) is not None
 
-    def _clear(self, line_up: LineUp) -> None:
-        """Stops what the next line-up does not have, and sees off the vessels that are done."""
-        for pair in sorted(self.net.token(*VALVES) - line_up.rates.keys()):
-            self._fire(("stop", *pair))
-            if self._holds("filling", pair[1]) and pair[1] not in line_up.into:
+    def _clear(self, rates: Rates) -> None:
+        """Stops the links that the next rates leave out, and sees off the vessels that are due to sail."""
+        filled = {target for _, target in rates}
+        for source, target in sorted(self.net.token(*VALVES) - rates.keys()):
+            self._fire(("stop", source, target))
+            if self._holds("filling", target) and target not in filled:
                 with suppress(Blocked):  # it closes with the last of its inlets
-                    self._fire(("close", pair[1]))
-        marking = self.net.token(*CLOCK).marking
-        for name in list(self.alongside):
-            if marking.queues.get(name):  # it keeps its berth to the end
-                continue
-            if self.sailings.get(name, 0.0) <= self.time + TIME_TOLERANCE:
+                    self._fire(("close", target))
+        time = self.time
+        for name, sailing in self.timetable.sailings.items():
+            if sailing == time:
                 self._fire(("sail", name))
-                self.alongside.remove(name)
-            elif self.time >= self.plant.horizon:
-                raise Blocked("berth", name, "stays beyond the horizon")
 
     def _line_up(self, line_up: LineUp) -> None:
-        vessels = self.plant.vessels
-        there = [name for name, row in vessels.items() if row.alongside and not self.time]
-        for name in dict.fromkeys([*there, *line_up.berthing, *line_up.out, *line_up.into]):
-            if name in vessels and name not in self.alongside:
-                self._fire(("berth", name))
-                self.alongside.append(name)
-        for source, target in sorted(line_up.rates.keys() - self.net.token(*VALVES)):
-            if self._holds("settling", source):
-                self._fire(("settle", source))
-            for state, step in (("ready", "open"), ("settling", "reopen")):
-                if self._holds(state, target):
-                    self._fire((step, target))
-            self._fire(("start", source, target))
+        """Berths the vessels and starts the links that are new in a line-up."""
+        starting = sorted(line_up.rates.keys() - self.net.token(*VALVES))
+        for source, target in starting:
+            if (source, target) not in self.net.plant.links:
+                self.trying = ("start", source, target)
+                raise Blocked(f"{source} has no link to {target}")
+        try:
+            for name in line_up.berthing:
+                if self._holds("at sea", name):
+                    self._fire(("berth", name))
+            for source, target in starting:
+                self._start(source, target)
+        except Blocked:
+            self.net.guards.flow(self.net.token(*CLOCK), line_up)  # it says which rule the missing token stands for
+            raise
+
+    def _start(self, source: str, target: str) -> None:
+        if self._holds("settling", source):
+            self._fire(("settle", source))
+        if self._holds("ready", target):
+            self._fire(("open", target))
+        if self._holds("settling", target):
+            self._fire(("reopen", target))
+        self._fire(("start", source, target))
