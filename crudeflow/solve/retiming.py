@@ -1,25 +1,41 @@
-"""The best flows and times for given line-ups: one LP, repeated on the tangent of the mixing law."""
+"""The best flows and times for given line-ups, by successive linear programming on the mixing law."""
 
 from collections.abc import Iterator, Sequence
 from math import inf
 
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices
+from crudeflow.milp.periods.dates import is_on_grid
 from crudeflow.milp.periods.frame import Freedom
-from crudeflow.milp.periods.model import PeriodModel
-from crudeflow.milp.periods.outline import Interval, outline
-from crudeflow.milp.periods.steadiness import feed_left
+from crudeflow.milp.periods.model import PeriodModel, Stretch
+from crudeflow.milp.periods.outline import Interval, Outliner
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import COUNTS, terms
 from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
-from crudeflow.petri.game.board import Board
-from crudeflow.petri.game.marking import Marking
 from crudeflow.run.state import TIES, Run
 from crudeflow.search.ranking import usual_lot, usual_steps
-from crudeflow.solve.settings import SIZES, TANGENT
 
-Stretch = tuple[Marking, Marking]
+BLENDED_PERIODS = 64  # in one LP, on a plant that blends
+UNBLENDED_PERIODS = 400
+
+FIRST_TRUST_REGION = 0.5  # lots
+LEAST_TRUST_REGION = 0.01  # of a first step
+RETREAT = 1 / 8  # of the trust region, after a step that could not be made valid
+SHRINK = 0.15  # of the trust region at each step. The linearisation's error falls with its square
+MOST_STEPS = 8
+LP_TOLERANCE = 1e-9
+NO_VIOLATION = 1e-6  # lots or hours
+HEADWAY = 0.7  # the most of a violation that one step may leave
+
+FIRST_WEIGHT = 3e3  # of a usual step in the first objective
+LEAST_WEIGHT = 0.05
+AFTER_A_COUNT, AFTER_A_QUANTITY = 5, 100  # by how much an objective outweighs the next
+CHOICE_HOURS, CHOICE_SHARE = 6.0, 1 / 4  # the time that one choice is about, and the most of the horizon
+
+ROWS_PER_MILLISECOND = 25  # in building a model
+ITERATION_MILLISECONDS = 0.03
+ITERATED_ROWS_PER_MILLISECOND = 50_000
 
 # A draft may break these, and the LP mends what it can.
 SOFT = (
@@ -29,53 +45,46 @@ SOFT = (
 
 
 def ranked_weights(plant: Plant, objective: Sequence[str]) -> dict[str, float]:
-    """One sum in which an objective outweighs the next: a count by a few times, and a quantity by far."""
-    steps = usual_steps(plant, usual_lot(plant), min(plant.horizon / 4, 6.0)) | {"throughput": usual_lot(plant)}
-    weights, weight = dict[str, float](), TANGENT.first_weight
+    """Returns weights by which an objective outweighs the next: a count by a few times, and a quantity by far."""
+    lot = usual_lot(plant)
+    steps = usual_steps(plant, lot, min(plant.horizon * CHOICE_SHARE, CHOICE_HOURS)) | {"throughput": lot}
+    weights, weight = dict[str, float](), FIRST_WEIGHT
     for metric in dict.fromkeys([*objective, *TIES]):
         if parts := {name: sign for name, sign in terms(metric).items() if steps[name]}:
+            sizes = [steps[name] for name in parts]
             for name, sign in parts.items():
-                weights[name] = weights.get(name, 0.0) + sign * weight / max(steps[part] for part in parts)
-            weight *= min(steps[part] for part in parts) / max(steps[part] for part in parts)
-            weight = max(TANGENT.least_weight, weight / (5 if metric in COUNTS else 100))
+                weights[name] = weights.get(name, 0.0) + sign * weight / max(sizes)
+            weight *= min(sizes) / max(sizes)
+            weight = max(LEAST_WEIGHT, weight / (AFTER_A_COUNT if metric in COUNTS else AFTER_A_QUANTITY))
     return weights
 
 
 class Retimer:
+    """The flow LP of one run. Its `reach` is the trust region of a first step, in lots."""
+
     def __init__(self, run: Run) -> None:
-        self.run, self.board, self.lot = run, Board(run.plant, lenient=True), usual_lot(run.plant)
+        self.run, self.plant, self.lot = run, run.plant, usual_lot(run.plant)
+        self.outline = Outliner(run.plant).outline
         self.weights = ranked_weights(run.plant, run.objective)
         case = run.plant.case
         self.blends = any(row.mixing for row in case.tanks) or any(row.max_inlets > 1 for row in case.pipelines)
-        self.reach = TANGENT.first_reach if self.blends else inf
-        self.periods = SIZES.blended_periods if self.blends else SIZES.unblended_periods
+        self.reach, self.periods = inf, UNBLENDED_PERIODS
+        if self.blends:
+            self.reach, self.periods = FIRST_TRUST_REGION, BLENDED_PERIODS
         self.work = 0.0
 
     def count(self, matrices: Matrices, iterations: int) -> None:
-        """Roughly in milliseconds, but counted, so that a seed repeats."""
+        """Adds a solve to the work, which is roughly in milliseconds, but counted, so that a seed repeats."""
         rows = len(matrices.row_low)
-        self.work += rows / 25 + iterations * (0.03 + rows / 50_000)
-
-    def snapped(self, draft: Schedule, budget: Budget) -> Schedule:
-        """With its events on whole time steps, if the plant has them and such times are found. It branches."""
-        times = (time for move in draft.movements for time in (move.start, move.end))
-        if not self.run.plant.case.time_step or all(map(self._on_grid, times)):
-            return draft
-        with self.run.stage("retiming"):
-            freedom = Freedom(reach=self.reach, soft=SOFT, snap=True, locked=self.run.locked)
-            model = PeriodModel(self.board, outline(self.board, draft), self.lot, freedom)
-            highs = Highs(model.matrices(self.weights), integer=True, mip_max_nodes=SIZES.window_nodes)
-            solution = highs.solve(budget)
-            if solution.interrupted:
-                raise KeyboardInterrupt
-        return draft if solution.values is None else model.schedule(solution.values)
+        self.work += rows / ROWS_PER_MILLISECOND
+        self.work += iterations * (ITERATION_MILLISECONDS + rows / ITERATED_ROWS_PER_MILLISECOND)
 
     def stretches(self, schedule: Schedule, budget: Budget, method: str = "petri") -> Iterator[None]:
-        """Retimes one at each step, from the end, where totals are due. It offers what it finds."""
-        run, end = self.run, self.run.plant.horizon
+        """Retimes one stretch at each step, from the end, where totals are due. It offers the run what it finds."""
+        run, end = self.run, self.plant.horizon
         while end > 0:
             with run.stage("retiming"):
-                intervals = [own for own in outline(self.board, schedule, [end]) if own.start < end - 1e-9]
+                intervals = [interval for interval in self.outline(schedule, [end]) if interval.middle < end]
                 stretch = self.stretch(intervals, len(intervals) - self.periods, len(intervals))
                 better = self.improved(schedule, stretch, budget, method)
             if not better and not run.best:
@@ -85,24 +94,20 @@ class Retimer:
                 yield
 
     def stretch(self, intervals: Sequence[Interval], first: int, last: int) -> Stretch:
-        """Of at least these intervals, and of whole time steps."""
+        """Returns the states at the ends of the least stretch of whole time steps that has these intervals."""
         first, last = max(0, first), min(len(intervals), last)
-        while first > 0 and not self._on_grid(intervals[first].start):
+        while first > 0 and not is_on_grid(self.plant, intervals[first].start):
             first -= 1
-        while last < len(intervals) and not self._on_grid(intervals[last - 1].end):
+        while last < len(intervals) and not is_on_grid(self.plant, intervals[last - 1].end):
             last += 1
         return intervals[first].before, intervals[last - 1].after
 
-    def _on_grid(self, time: float) -> bool:
-        return self.board.on_grid(time - self.board.moment) <= time + self.board.moment
-
     def improved(self, schedule: Schedule, stretch: Stretch, budget: Budget, method: str = "petri") -> Schedule | None:
-        """A bold step, and if that cannot be made valid a timid one. Steps go on for as long as they gain."""
-        run, found = self.run, None
-        reach = self.reach
-        while reach > TANGENT.least_reach:
+        """Returns a valid schedule, if it finds one. Steps go on while they gain, and shrink where they fail."""
+        run, found, trust_region = self.run, None, self.reach
+        while trust_region > LEAST_TRUST_REGION:
             before = run.best
-            valid = self.settled(found or schedule, stretch, reach, budget, method)
+            valid = self.settled(found or schedule, stretch, trust_region, budget, method)
             if valid and run.best is not before:
                 found = valid
                 if not self.blends or run.first_will_do or not run.gained_on(before):
@@ -110,31 +115,30 @@ class Retimer:
             elif valid or not self.blends:
                 return found or valid
             else:
-                reach /= 8
+                trust_region *= RETREAT
         return found
 
     def settled(self, draft: Schedule, stretch: Stretch, reach: float, budget: Budget, method: str) -> Schedule | None:
-        """Ever shorter steps, until the simulator passes the schedule."""
+        """Takes ever shorter steps from a draft, and returns the first schedule that the simulator passes."""
         run, worst = self.run, inf
-        for _ in range(TANGENT.most):
-            intervals = outline(self.board, draft, [marking.time for marking in stretch])
-            model = PeriodModel(
-                self.board, intervals, self.lot, Freedom(reach=reach, soft=SOFT, locked=run.locked), stretch
-            )
-            matrices = model.matrices(self.weights, TANGENT.steadiness, feed_left(model.frame) * -TANGENT.feed_left)
-            highs = Highs(matrices, primal_feasibility_tolerance=1e-9)
+        for _ in range(MOST_STEPS):
+            intervals = self.outline(draft, [state.time for state in stretch])
+            freedom = Freedom(trust_region=reach, soft=SOFT, locked=run.locked)
+            model = PeriodModel(self.plant, intervals, self.lot, freedom, stretch)
+            matrices = model.matrices(self.weights, tidy=True)
+            highs = Highs(matrices, primal_feasibility_tolerance=LP_TOLERANCE)
             values = highs.solve(budget).values
             self.count(matrices, highs.iterations)
             run.outcomes["retiming"] = "quantities and times by LP, for fixed line-ups"
             if values is None:
                 return None
-            draft, breach = model.schedule(values), max(model.breaches(values).values(), default=0.0)
-            if breach < 1e-6:
+            draft, violation = model.schedule(values), max(model.violations(values).values(), default=0.0)
+            if violation < NO_VIOLATION:
                 if run.try_out(draft, method):
                     return draft
-                reach = min(reach, TANGENT.first_reach) * TANGENT.shrink
-            elif breach > 0.7 * worst or not self.blends:
+                reach = min(reach, FIRST_TRUST_REGION) * SHRINK
+            elif violation > HEADWAY * worst or not self.blends:
                 return None
             else:
-                worst = breach
+                worst = violation
         return None

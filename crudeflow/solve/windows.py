@@ -7,66 +7,80 @@ from random import Random
 import numpy as np
 
 from crudeflow.milp.model import Vector
+from crudeflow.milp.periods.dates import next_step
 from crudeflow.milp.periods.frame import Freedom
-from crudeflow.milp.periods.model import PeriodModel
-from crudeflow.milp.periods.outline import Interval, outline
+from crudeflow.milp.periods.model import PeriodModel, Stretch
+from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.budget import Budget
 from crudeflow.model.result import improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
 from crudeflow.run.engines import Engine, Task
-from crudeflow.solve.retiming import SOFT, Retimer, Stretch
-from crudeflow.solve.settings import SIZES
+from crudeflow.solve.retiming import SOFT, Retimer
+
+SIZES = (60, 120, 250)  # free links times periods
+FEWEST_PERIODS, MOST_PERIODS = 3, 12
+FEWEST_TANKS = 2
+SPARE_PERIODS = 3  # for operations that the schedule does not have yet
+MARGIN = 12  # periods on each side of a window whose flows and times may follow
+AT_THE_END = 0.7  # the chance of a window at the horizon, where totals are due, while no schedule is valid
+IDLE_HANDICAP = 0.4  # in the draw of tanks, for one that the window does not use
 
 
 class Windows:
+    """A large neighbourhood search on the period model, with free line-ups for some tanks in some periods."""
+
     def __init__(self, retimer: Retimer, rng: Random) -> None:
-        self.retimer, self.run, self.board, self.rng = retimer, retimer.run, retimer.board, rng
+        self.retimer, self.run, self.plant, self.rng = retimer, retimer.run, retimer.plant, rng
         self.tried = 0
 
     def step(self, schedule: Schedule, engine: Engine, budget: Budget, origin: str = "petri") -> None:
-        """One window at random. The schedule may be a draft that owes totals."""
+        """Solves one window, chosen at random. The schedule may be a draft that owes totals."""
         run, retimer = self.run, self.retimer
         with run.stage("line-ups"):
             self.tried += 1
             run.outcomes["line-ups"] = counted(self.tried, "window")
-            intervals = outline(self.board, schedule)
-            first, last, tanks = self._window(intervals)
-            margin = SIZES.window_margin
-            stretch = retimer.stretch(intervals, first - margin, last + margin if run.best else len(intervals))
+            intervals = retimer.outline(schedule)
+            size = self.rng.choice(SIZES)
+            first, last = self._window(len(intervals))
+            tanks = self._tanks(intervals[first:last], size)
+            stretch = retimer.stretch(intervals, first - MARGIN, last + MARGIN if run.best else len(intervals))
             start, end = intervals[first].start, intervals[last - 1].end
             freedom = Freedom(end - start, retimer.reach, (start, end), tanks, SOFT, locked=run.locked)
-            intervals = outline(self.board, schedule, [start, end, *self._cuts(intervals[first:last])])
-            model = PeriodModel(self.board, intervals, retimer.lot, freedom, stretch)
+            intervals = retimer.outline(schedule, [start, end, *self._cuts(intervals[first:last])])
+            model = PeriodModel(self.plant, intervals, retimer.lot, freedom, stretch)
             self._solve(model, engine, stretch, budget, origin)
 
-    def _window(self, intervals: Sequence[Interval]) -> tuple[int, int, set[str]]:
-        """Some periods and some tanks, starting from those in use in one period."""
-        rng, plant = self.rng, self.run.plant
-        size, middle = rng.choice(SIZES.windows), rng.randrange(len(intervals))
-        periods = min(len(intervals), rng.randint(3, 12))
-        first = min(max(0, middle - periods // 2), len(intervals) - periods)
-        if not self.run.best and rng.random() < 0.7:
-            first = len(intervals) - periods
-        window = intervals[first : first + periods]
-        busy = {name for interval in window for pair in interval.line_up.rates for name in pair}
-        here = {name for interval in window for name in interval.alongside}
+    def _window(self, count: int) -> tuple[int, int]:
+        """Returns the first of some neighbouring intervals, and the one after the last."""
+        middle = self.rng.randrange(count)
+        periods = min(count, self.rng.randint(FEWEST_PERIODS, MOST_PERIODS))
+        first = min(max(0, middle - periods // 2), count - periods)
+        if not self.run.best and self.rng.random() < AT_THE_END:
+            first = count - periods
+        return first, first + periods
+
+    def _tanks(self, window: Sequence[Interval], size: int) -> set[str]:
+        """Returns as many tanks as a model of this size has room for, preferring those that the window uses."""
+        plant = self.plant
+        idle = plant.tanks.keys() - {name for interval in window for pair in interval.rates for name in pair}
+        joined = {*plant.pipelines, *plant.distillers, *(name for interval in window for name in interval.alongside)}
         tanks, links = set[str](), 0
-        for name in sorted(plant.tanks, key=lambda name: rng.random() + (0.0 if name in busy else 0.4)):
-            ends = (*plant.sources[name], *plant.targets[name])
-            links += sum(own in tanks or own in here or own not in (*plant.tanks, *plant.vessels) for own in ends)
-            if len(tanks) >= 2 and links * (periods + SIZES.spare_periods) > size:
+        for name in sorted(plant.tanks, key=lambda name: self.rng.random() + IDLE_HANDICAP * (name in idle)):
+            links += sum(end in tanks or end in joined for end in (*plant.sources[name], *plant.targets[name]))
+            if len(tanks) >= FEWEST_TANKS and links * (len(window) + SPARE_PERIODS) > size:
                 break
             tanks.add(name)
-        return first, first + periods, tanks
+        return tanks
 
     def _cuts(self, window: Sequence[Interval]) -> list[float]:
-        """Spare periods, for operations that the schedule does not have yet."""
-        board, start, end = self.board, window[0].start, window[-1].end
-        cuts = [board.on_grid(self.rng.uniform(start, end)) for _ in range(SIZES.spare_periods)]
-        opens = (board.plant.next_berthing(row.name, max(start, row.arrival))[0] for row in board.case.vessels)
-        arrivals = map(board.on_grid, (*(row.arrival for row in board.case.vessels), *filter(isfinite, opens)))
-        return [time for time in (*cuts, *arrivals) if start < time < end]
+        """Returns the hours at which spare periods begin: some at random, and those at which a vessel could berth."""
+        plant, start, end = self.plant, window[0].start, window[-1].end
+        hours = [self.rng.uniform(start, end) for _ in range(SPARE_PERIODS)]
+        for row in plant.case.vessels:
+            hours += [row.arrival, plant.next_berthing(row.name, max(start, row.arrival))[0]]
+        cuts = (next_step(plant, hour) for hour in hours if isfinite(hour))
+        return [hour for hour in cuts if start < hour < end]
 
     def _solve(self, model: PeriodModel, engine: Engine, stretch: Stretch, budget: Budget, origin: str) -> None:
         """Settles each draft whose line-ups differ from those that it had."""

@@ -1,6 +1,6 @@
 """Which crudes flow along each link in each period.
 
-A blend is its composition in the given schedule plus a shift, on the tangent of the mixing law. That is exact
+A blend is its composition in the given schedule plus a shift, by the linearised mixing law. That is exact
 for the given flows, and near them right to first order. Single crudes are exact for any flows.
 """
 
@@ -10,14 +10,15 @@ from typing import Literal, NamedTuple
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.frame import NO, YES, Flag, Period, PeriodFrame
+from crudeflow.milp.periods.outline import TRACE
 from crudeflow.model.mixing import kept, kept_in_outflow
-from crudeflow.petri.game.line_up import Streams
-from crudeflow.petri.game.marking import Pair
-from crudeflow.petri.game.oil import ROUNDING
+from crudeflow.petri.evaluator.replay import SAME_OIL, is_same_oil, main_crude
+from crudeflow.petri.evaluator.timetable import Pair
 
 Crudes = dict[str, Sum]
 Moment = Literal["mean", "start", "end"]  # of a period. They differ only below a tank that mixes while it runs
 EMPTY = 1e-7  # lots
+DIFFERENCE = 1e-5  # the relative step by which the mixing law is differentiated
 
 
 class ShiftedBlend(NamedTuple):
@@ -25,9 +26,18 @@ class ShiftedBlend(NamedTuple):
     shift: Crudes
 
     def part(self, flow: Sum, was: float) -> Crudes:
-        """Of a flow that was so much."""
+        """Returns the crudes in a flow that was so much."""
         crudes = {crude: flow * share for crude, share in self.shares.items()}
-        return added([crudes, scaled(self.shift, was)]) if was and self.shift else crudes
+        if was and self.shift:
+            return added([crudes, scaled(self.shift, was)])
+        return crudes
+
+    @classmethod
+    def of(cls, shares: Mapping[str, float], surplus: Crudes, quantity: float) -> "ShiftedBlend":
+        """Returns the blend of so much oil, which holds a surplus of each crude beyond these shares."""
+        if quantity > EMPTY:
+            return cls(shares, scaled(surplus, 1 / quantity))
+        return cls(shares, {})
 
 
 @dataclass
@@ -64,7 +74,7 @@ def worth(crudes: Crudes, values: Mapping[str, float]) -> Sum:
 
 
 def _beyond(crudes: Crudes, shares: Mapping[str, float], total: Sum) -> Crudes:
-    """What some oil holds beyond these shares of it."""
+    """Returns what some oil holds beyond these shares of it."""
     if len({*crudes, *shares}) == 1:
         return {}
     return added([crudes, {crude: total * -share for crude, share in shares.items()}])
@@ -74,31 +84,30 @@ class Stocks:
     """What the tanks, lines and vessels hold between two periods."""
 
     def __init__(self, frame: PeriodFrame) -> None:
-        marking, lot, tanks = frame.opening, frame.lot, frame.plant.tanks
-        self.surplus: dict[str, Crudes] = {name: {} for name, tank in tanks.items() if tank.mixing}  # see `_beyond`
-        self.holds: dict[str, dict[str, Flag]] = {
-            name: {marking.tanks[name].oil.main: YES} for name, tank in tanks.items() if not tank.mixing
-        }
+        self.surplus: dict[str, Crudes] = {}  # in each mixing tank, beyond the shares that it had
+        self.holds: dict[str, dict[str, Flag]] = {}  # the crude of each other tank
+        for name, stock in frame.opening.tanks.items():
+            if frame.plant.tanks[name].mixing:
+                self.surplus[name] = {}
+            else:
+                self.holds[name] = {main_crude(stock.shares): YES}
         self.lines: dict[str, Line] = {}
-        for name in frame.plant.pipelines:
-            if name in marking.queues:
-                line = self.lines[name] = Line([], 0.0)
-                for oil, quantity in marking.queues[name]:
-                    line.batches.append(LineBatch(ShiftedBlend(oil.shares, {}), Sum(constant=line.holdup), line.holdup))
-                    line.holdup += quantity / lot
+        for name, batches in frame.opening.lines.items():
+            line = self.lines[name] = Line([], 0.0)
+            for shares, quantity in batches:
+                line.batches.append(LineBatch(ShiftedBlend(shares, {}), Sum(constant=line.holdup), line.holdup))
+                line.holdup += quantity / frame.lot
 
 
 class Contents:
-    """Of one period. Making it moves the stocks on to the period's end."""
+    """The crudes that flow in one period. Making it moves the stocks on to the period's end."""
 
     def __init__(self, frame: PeriodFrame, period: Period, stocks: Stocks) -> None:
         self.frame, self.period, self.plant, self.stocks = frame, period, frame.plant, stocks
-        interval = period.was
-        self.streams = Streams(frame.board, interval.before, interval.line_up, interval.hours)
-        self.stirred = {
-            name for name in stocks.surplus if name in interval.line_up.gets and name in interval.line_up.sends
-        }
-        self.moments: tuple[Moment, ...] = ("start", "end") if self.stirred else ("mean",)
+        self.stirred = stocks.surplus.keys() & period.was.sent.keys() & period.was.received.keys()
+        self.moments: tuple[Moment, ...] = ("mean",)
+        if self.stirred:
+            self.moments = ("start", "end")
         self.surplus, self.held = dict(stocks.surplus), dict(stocks.holds)
         self.parcels: dict[str, dict[int, Flag]] = {}  # which of its parcels a vessel is at
         self.unloaded: dict[str, dict[int, Sum]] = {}
@@ -110,123 +119,138 @@ class Contents:
         self._move_on()
 
     def sent(self, name: str, moment: Moment = "mean") -> dict[Pair, Crudes]:
-        """By link."""
+        """Returns the crudes on each link out of a piece of equipment."""
         passes_on = name in self.plant.pipelines and name not in self.stocks.lines
         if name not in self.stirred and not passes_on:
             moment = "mean"
         if (name, moment) not in self._sent:
-            self._sent[name, moment] = self._by_link(
-                name, ShiftedBlend(self.streams.leaving(name).shares, {})
-            )  # in a ring
-            self._sent[name, moment] = self._passed_on(name, moment) if passes_on else self._from_stock(name, moment)
+            # In a ring, the oil that was sent stands in until the ring has been worked round.
+            self._sent[name, moment] = self._by_link(name, ShiftedBlend(self.oil_of(name), {}))
+            self._sent[name, moment] = self._from_source(name, moment)
         return self._sent[name, moment]
 
+    def oil_of(self, name: str) -> Mapping[str, float]:
+        """Returns the oil that a piece of equipment sent in the given schedule, or would have."""
+        interval, state = self.period.was, self.period.was.before
+        if name in interval.sent:
+            return interval.sent[name]
+        if name in state.tanks:
+            return state.tanks[name].shares
+        if name in state.lines:
+            return state.lines[name][0].shares
+        if name in self.plant.vessels:
+            return {self.plant.vessels[name].cargo[state.parcel(name)].crude: 1.0}
+        return {}
+
     def leaving(self, name: str, moment: Moment = "mean") -> Crudes:
+        if name not in self.period.out:
+            return {}
         return added(list(self.sent(name, moment).values()))
 
     def arriving(self, name: str, moment: Moment = "mean") -> Crudes:
         return added([self.sent(pair[0], moment)[pair] for pair in self.period.into.get(name, ())])
 
     def values(self, name: str, quality: str) -> dict[str, float]:
-        """For each crude, on the tangent of the quality's law at the oil that this equipment got."""
-        law = self.plant.law(quality)
-        if name in self.period.was.line_up.into:
-            return law.tangent(self.streams.arriving(name).shares)
-        return law.values
+        """Returns a quality's value for each crude, linearised at the oil that this equipment got."""
+        return self.plant.law(quality).tangent(self.period.was.received.get(name, {}))
 
     def holds(self, name: str) -> dict[str, Flag]:
-        """The crude of a tank that does not mix, once any fill of this period has begun."""
+        """Returns the crude of a tank that does not mix, once any fill of this period has begun."""
         if name not in self._holds:
             self._holds[name] = self.held[name]
-            if name in self.period.into and self.period.free:
-                self._holds[name] = self.frame.one_of([*self.held[name], *self.arriving(name)])
-            elif name in self.period.into:
-                self._holds[name] = {self.period.was.after.tanks[name].oil.main: YES}
+            if name in self.period.into:
+                was = main_crude(self.period.was.after.tanks[name].shares)
+                self._holds[name] = self.frame.choice(self.period, [*self.held[name], *self.arriving(name)], was)
         return self._holds[name]
 
-    def _was(self, rate: float | None) -> float:
-        return (rate or 0.0) * self.period.was.hours / self.frame.lot
+    def _was(self, pairs: list[Pair]) -> float:
+        """Returns the lots that these links carried in the given schedule."""
+        return self.period.was.moved(pairs) / self.frame.lot
 
     def _by_link(self, name: str, blend: ShiftedBlend) -> dict[Pair, Crudes]:
-        period, rates = self.period, self.period.was.line_up.rates
-        return {pair: blend.part(period.flow[pair], self._was(rates.get(pair))) for pair in period.out[name]}
+        return {pair: blend.part(self.period.flow[pair], self._was([pair])) for pair in self.period.out[name]}
 
-    def _from_stock(self, name: str, moment: Moment) -> dict[Pair, Crudes]:
+    def _from_source(self, name: str, moment: Moment) -> dict[Pair, Crudes]:
         if name in self.plant.vessels:
             return self._from_vessel(name)
         if name in self._fronts:
             return self._by_link(name, self._fronts[name].blend)
+        if name in self.plant.pipelines:
+            return self._passed_on(name, moment)
+        if name in self.stirred:
+            return self._by_link(name, self._stirred(name, moment))
         if name in self.surplus:
-            return self._by_link(name, self._stirred(name, moment) if name in self.stirred else self._blend_in(name))
-        holds = self.holds(name) if self.plant.tanks[name].running else self.held[name]
+            return self._by_link(name, self._blend_in(name))
+        holds = self.held[name]
+        if self.plant.tanks[name].running:
+            holds = self.holds(name)
         return {pair: self.frame.split(self.period.flow[pair], holds) for pair in self.period.out[name]}
 
     def _from_vessel(self, name: str) -> dict[Pair, Crudes]:
-        board, period = self.frame.board, self.period
-        cargo, marking = board.cargo[name], period.was.before
-        gone = name not in marking.alongside and name not in marking.waiting
-        place = len(cargo) - (1 if gone else max(1, len(board.queue(marking, name))))
-        parcels = self.parcels[name] = self.frame.one_of(range(len(cargo)) if period.free else [place])
-        parts = {pair: self.frame.split(period.flow[pair], parcels) for pair in period.out[name]}
-        self.unloaded[name] = {i: Sum.of(own[i] for own in parts.values()) for i in parcels}
-        return {pair: added([{cargo[i].oil.main: own[i]} for i in own]) for pair, own in parts.items()}
+        period, cargo = self.period, self.plant.vessels[name].cargo
+        parcels = self.parcels[name] = self.frame.choice(period, range(len(cargo)), period.was.before.parcel(name))
+        flows = {pair: self.frame.split(period.flow[pair], parcels) for pair in period.out[name]}
+        self.unloaded[name] = {i: Sum.of(parts[i] for parts in flows.values()) for i in parcels}
+        return {pair: added([{cargo[i].crude: parts[i]} for i in parts]) for pair, parts in flows.items()}
 
     def _passed_on(self, name: str, moment: Moment) -> dict[Pair, Crudes]:
-        """By a line without linefill."""
+        """Returns what a line without linefill sends."""
         frame, outlets = self.frame, self.period.out[name]
         arriving = self.arriving(name, moment)
         if len(outlets) == 1:
             return {outlets[0]: arriving}
-        if not self.period.free and name in self.period.was.line_up.gets:
+        if not self.period.free and name in self.period.was.received:
             return self._by_link(name, self._entering(name, moment))
         # Exact if one outlet is in use at a time.
         sent = {pair: frame.split(self.period.flow[pair], dict.fromkeys(arriving, YES)) for pair in outlets}
         for crude, quantity in arriving.items():
-            frame.model.equal(Sum.of(own[crude] for own in sent.values()), quantity)
+            frame.model.equal(Sum.of(crudes[crude] for crudes in sent.values()), quantity)
         return sent
 
     def _entering(self, name: str, moment: Moment) -> ShiftedBlend:
-        shares, was = self.streams.arriving(name).shares, self._was(self.period.was.line_up.gets[name])
+        shares = self.period.was.received[name]
         surplus = _beyond(self.arriving(name, moment), shares, self.period.gets[name])
-        return ShiftedBlend(shares, scaled(surplus, 1 / was) if was > EMPTY else {})
+        return ShiftedBlend.of(shares, surplus, self._was(self.period.into[name]))
 
     def _blend_in(self, name: str) -> ShiftedBlend:
-        """A mixing tank at the period's start."""
+        """Returns the blend in a mixing tank at the period's start."""
         stock = self.period.was.before.tanks[name]
-        level = stock.level / self.frame.lot
-        return ShiftedBlend(stock.oil.shares, scaled(self.surplus[name], 1 / level) if level > EMPTY else {})
+        return ShiftedBlend.of(stock.shares, self.surplus[name], stock.level / self.frame.lot)
 
     def _stirred(self, name: str, moment: Moment) -> ShiftedBlend:
-        if self.period.was.before.tanks[name].level <= self.frame.board.crumb:
+        """Returns what a mixing tank sends while it is being filled."""
+        if self.period.was.before.tanks[name].level <= TRACE * self.plant.quantity_tolerance:
             return self._entering(name, moment)
         old = self._blend_in(name)
         if moment == "start":
             return old
         new = self._entering(name, "mean")
-        share, change = self._tangent(kept if moment == "end" else kept_in_outflow, name)
+        share, change = self._linearised(kept if moment == "end" else kept_in_outflow, name)
         crudes = dict.fromkeys([*old.shares, *new.shares])
         gaps = {crude: old.shares.get(crude, 0.0) - new.shares.get(crude, 0.0) for crude in crudes}
         shares = {crude: new.shares.get(crude, 0.0) + share * gap for crude, gap in gaps.items()}
-        turned = {crude: change * gap for crude, gap in gaps.items() if abs(gap) > ROUNDING}
+        turned = {crude: change * gap for crude, gap in gaps.items() if abs(gap) > SAME_OIL}
         shift = added([scaled(old.shift, share), scaled(new.shift, 1 - share), turned])
-        return ShiftedBlend(shares, {crude: self.frame.named(own) for crude, own in shift.items()})
+        return ShiftedBlend(shares, {crude: self.frame.named(part) for crude, part in shift.items()})
 
-    def _tangent(self, law: Callable[[float, float, float], float], name: str) -> tuple[float, Sum]:
-        """The share of old oil as it was, and its change with the tank's level and flows."""
-        period, line_up = self.period, self.period.was.line_up
+    def _linearised(self, law: Callable[[float, float, float], float], name: str) -> tuple[float, Sum]:
+        """Returns the share of old oil as it was, and its change with the tank's level and flows."""
+        period = self.period
         level = period.was.before.tanks[name].level / self.frame.lot
-        point = [level, self._was(line_up.gets[name]), self._was(line_up.sends[name])]
+        point = [level, self._was(period.into[name]), self._was(period.out[name])]
+        steps = [max(DIFFERENCE * value, EMPTY) for value in point]
+        if point[-1] > steps[-1]:  # sending more could take the tank below empty
+            steps[-1] *= -1
         share, changes = law(*point), []
         for i, variable in enumerate((period.opening[name], period.gets[name], period.sends[name])):
-            step = max(1e-5 * point[i], 1e-7) * (-1 if i == 2 and point[i] > 1e-6 else 1)  # never below empty
             moved = list(point)
-            moved[i] += step
-            changes.append((variable - point[i]) * ((law(*moved) - share) / step))
+            moved[i] += steps[i]
+            changes.append((variable - point[i]) * ((law(*moved) - share) / steps[i]))
         return share, Sum.of(changes)
 
     def _front(self, line: Line) -> LineBatch:
-        """The batches leave a line in the periods in which they did."""
-        slack = 2 * self.frame.board.crumb / self.frame.lot
+        """Returns the batch at a line's outlet. The batches leave it in the periods in which they did."""
+        slack = 2 * TRACE * self.plant.quantity_tolerance / self.frame.lot
         self.frame.rule = "linefill"
         while line.front + 1 < len(line.batches) and line.batches[line.front + 1].was <= line.was_moved + slack:
             line.front += 1
@@ -248,17 +272,18 @@ class Contents:
         frame, period = self.frame, self.period
         before, after = period.was.before.tanks[name], period.was.after.tanks[name]
         if name not in period.into:
-            surplus = scaled(self.surplus[name], after.level / before.level if before.level > 0 else 1.0)
+            surplus = self.surplus[name]
+            if before.level > 0:
+                surplus = scaled(surplus, after.level / before.level)
         else:
-            held = {crude: period.opening[name] * share for crude, share in before.oil.shares.items()}
-            gone = scaled(self.leaving(name), -1.0) if name in period.out else {}
-            held = added([held, self.surplus[name], self.arriving(name), gone])
-            surplus = _beyond(held, after.oil.shares, period.closing[name])
+            held = {crude: period.opening[name] * share for crude, share in before.shares.items()}
+            held = added([held, self.surplus[name], self.arriving(name), scaled(self.leaving(name), -1.0)])
+            surplus = _beyond(held, after.shares, period.closing[name])
             size = self.plant.tanks[name].capacity / frame.lot
-            surplus = {crude: self._bounded(own, size) for crude, own in surplus.items()}
-        if period.free:  # far from the given flows, the tangent could take out what was never put in
-            for crude, own in surplus.items():
-                frame.at_most(0.0, own + period.closing[name] * after.oil.shares.get(crude, 0.0))
+            surplus = {crude: self._bounded(part, size) for crude, part in surplus.items()}
+        if period.free:  # far from the given flows, the linearisation could take out what was never put in
+            for crude, part in surplus.items():
+                frame.at_most(0.0, part + period.closing[name] * after.shares.get(crude, 0.0))
         return surplus
 
     def _bounded(self, value: Sum, size: float) -> Sum:
@@ -268,13 +293,11 @@ class Contents:
 
     def _pump(self, name: str, line: Line) -> None:
         frame, period = self.frame, self.period
-        was, last = self._was(period.was.line_up.gets.get(name)), line.batches[-1].blend
-        shares = self.streams.arriving(name).shares if was else last.shares
-        if was and 1 - sum(min(share, last.shares.get(crude, 0.0)) for crude, share in shares.items()) > ROUNDING:
-            shift = {crude: self._bounded(own, 1.0) for crude, own in self._entering(name, "mean").shift.items()}
-            line.batches.append(
-                LineBatch(ShiftedBlend(shares, shift), line.moved + line.holdup, line.was_moved + line.holdup)
-            )
+        was, last = self._was(period.into[name]), line.batches[-1].blend
+        if was and not is_same_oil(period.was.received[name], last.shares):
+            shares, shift = self._entering(name, "mean")
+            blend = ShiftedBlend(shares, {crude: self._bounded(part, 1.0) for crude, part in shift.items()})
+            line.batches.append(LineBatch(blend, line.moved + line.holdup, line.was_moved + line.holdup))
         else:  # more of the last batch, which is one oil from end to end
             frame.rule = "linefill"
             due, arriving = last.part(period.gets[name], was), self.arriving(name)
@@ -285,6 +308,7 @@ class Contents:
 
 
 def contents_of(frame: PeriodFrame) -> tuple[list[Contents], Stocks]:
+    """Returns the contents of each period, and the stocks after the last."""
     stocks = Stocks(frame)
     contents = [Contents(frame, period, stocks) for period in frame.periods]
     frame.rule = "linefill"

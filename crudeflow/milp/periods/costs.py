@@ -1,19 +1,20 @@
 """The metrics in the period model, each up to a constant. They steer a solver; only the simulator's are reported."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.contents import Contents, worth
-from crudeflow.milp.periods.frame import NO, YES, Flag, Period, is_constant
+from crudeflow.milp.periods.frame import NO, YES, Flag, Period, PeriodFrame, is_constant, sides
 from crudeflow.milp.periods.states import States
-from crudeflow.petri.game.marking import Pair
+from crudeflow.petri.evaluator.replay import main_crude
+from crudeflow.petri.evaluator.timetable import Pair
 
 Choice = dict[str, Flag]
 
 
 def throughput(states: States) -> Sum:
-    return Sum.of(states.total(name, sent=False) for name in states.plant.distillers) * states.frame.lot
+    return Sum.of(map(states.fed, states.plant.distillers)) * states.frame.lot
 
 
 def lifted(states: States) -> Sum:
@@ -21,33 +22,26 @@ def lifted(states: States) -> Sum:
 
 
 def margin(states: States) -> Sum:
-    feeds = (contents.arriving(name) for contents in states.contents for name in states.plant.distillers)
-    return Sum.of(worth(feed, states.frame.board.margins) for feed in feeds) * states.frame.lot
+    margins = {name: row.margin for name, row in states.plant.crudes.items()}
+    return Sum.of(states.received(name, margins) for name in states.plant.distillers) * states.frame.lot
 
 
 def assignment_cost(states: States) -> Sum:
     prices = {name: getattr(row, "crudes", None) for name, row in states.plant.equipment.items()}
-    priced = {name: table for name, table in prices.items() if table and any(table.values())}
-    parts = (worth(contents.arriving(name), table) for contents in states.contents for name, table in priced.items())
-    return Sum.of(parts) * states.frame.lot
-
-
-def _spells(states: States, price: Callable[[str], float]) -> Sum:
-    return Sum.of(flag * price(target) for begins in states.begins for (_, target), flag in begins.items())
+    return Sum.of(states.received(name, table) for name, table in prices.items() if table) * states.frame.lot
 
 
 def transfers(states: States) -> Sum:
-    return _spells(states, lambda target: target not in states.plant.distillers)
+    return states.spells_into(states.plant.equipment.keys() - states.plant.distillers)
 
 
 def tank_switches(states: States) -> Sum:
-    """A distiller that comes back to the same tank after a pause is charged too."""
-    return _spells(states, lambda target: target in states.plant.distillers)
+    """Returns the new feed spells, so a distiller that comes back to the same tank after a pause is charged too."""
+    return states.spells_into(states.plant.distillers)
 
 
 def switch_cost(states: States) -> Sum:
-    distillers = states.plant.distillers
-    return _spells(states, lambda target: distillers[target].switch_cost if target in distillers else 0.0)
+    return Sum.of(states.spells_into([name]) * row.switch_cost for name, row in states.plant.distillers.items())
 
 
 def tanks_used(states: States) -> Sum:
@@ -56,45 +50,54 @@ def tanks_used(states: States) -> Sum:
         for (source, target), on in period.on.items():
             if target in states.plant.distillers and source in states.plant.tanks:
                 feeds.setdefault(source, []).append(on)
-    return Sum.of(
-        states.frame.any_of(own) for name, own in feeds.items() if name not in states.frame.opening.feed_tanks
-    )
+    frame = states.frame
+    return Sum.of(frame.any_of(flags) for name, flags in feeds.items() if name not in frame.opening.feed_tanks)
 
 
 def _crude_of(contents: Contents, source: str) -> Choice:
-    """A blend keeps the name that it had."""
+    """Returns the crude that a source sends. A blend keeps the name that it had."""
     if source in contents.held:
         return contents.held[source]
-    return {contents.streams.leaving(source).main: YES}
+    return {main_crude(contents.oil_of(source)): YES}
 
 
 def _succession(states: States, first: str | None, starts: list[dict[Pair, Flag]]) -> Iterator[Choice]:
-    """The latest crude before the first period, and then after each in which one of these links may start."""
+    """Yields the latest crude before the first period, and then after each in which one of these links may start."""
     frame, latest = states.frame, {first or "": YES}
     yield latest
-    for contents, own in zip(states.contents, starts):
-        offers = [(c, flag + own[pair] - 1) for pair in own for c, flag in _crude_of(contents, pair[0]).items()]
-        offers = [(crude, flag) for crude, flag in offers if frame.model.top(flag) > 0.5]
-        if certain := [crude for crude, flag in offers if is_constant(flag)]:
-            latest = {certain[-1]: YES}
-        elif offers:
-            before, some = latest, Sum.of(own.values())
-            latest = {crude: frame.model.variable(0.0, 1.0) for crude in dict.fromkeys([*before, *dict(offers)])}
-            frame.model.at_most(1.0, Sum.of(latest.values()))
-            for crude, flag in offers:
-                frame.model.at_most(flag, latest[crude])
-            for crude, flag in before.items():
-                frame.model.at_most(flag - some, latest[crude])
-        else:
-            continue
-        yield latest
+    for contents, flags in zip(states.contents, starts):
+        offers = [
+            (crude, offer)
+            for (source, _), start in flags.items()
+            for crude, held in _crude_of(contents, source).items()
+            if frame.may_be_set(offer := held + start - 1)
+        ]
+        if offers:
+            latest = _latest(frame, latest, offers, Sum.of(flags.values()))
+            yield latest
 
 
-def _changes(states: States, crudes: list[Choice], price: Callable[[str, str], float]) -> Sum:
+def _latest(frame: PeriodFrame, before: Choice, offers: list[tuple[str, Flag]], starts: Sum) -> Choice:
+    """Returns the crude that is offered, or the one before if no link starts."""
+    if certain := [crude for crude, flag in offers if is_constant(flag)]:
+        return {certain[-1]: YES}
+    latest = {crude: frame.model.variable(0.0, 1.0) for crude in dict.fromkeys([*before, *dict(offers)])}
+    frame.model.at_most(1.0, Sum.of(latest.values()))
+    for crude, flag in offers:
+        frame.model.at_most(flag, latest[crude])
+    for crude, flag in before.items():
+        frame.model.at_most(flag - starts, latest[crude])
+    return latest
+
+
+def _changes(states: States, crudes: Iterable[Choice], price: Callable[[str, str], float]) -> Sum:
+    """Returns the cost of the changes in a series of crudes."""
     costs = []
     for before, after in pairwise(crudes):
-        for crude, flag in after.items() if after is not before else ():
-            prices = {old: cost for old in before if old and old != crude and (cost := price(old, crude))}
+        if after is before:
+            continue
+        for crude, flag in after.items():
+            prices = {old: cost for old in before if old not in ("", crude) and (cost := price(old, crude))}
             if prices:
                 due = Sum.of(before[old] * cost for old, cost in prices.items()) - (1 - flag) * max(prices.values())
                 costs.append(states.frame.model.excess(due))
@@ -105,7 +108,7 @@ def changeovers(states: States) -> Sum:
     counts = []
     for name, feed in states.frame.opening.feeds.items():
         starts = [{pair: flag for pair, flag in begins.items() if pair[1] == name} for begins in states.begins]
-        counts.append(_changes(states, list(_succession(states, feed.crude, starts)), lambda old, new: 1.0))
+        counts.append(_changes(states, _succession(states, feed.crude, starts), lambda old, new: 1.0))
     return Sum.of(counts)
 
 
@@ -115,16 +118,18 @@ def _listed(table: Mapping[str, Mapping[str, float]]) -> Callable[[str, str], fl
 
 def pipeline_mixing(states: States) -> Sum:
     costs, price = [], _listed(states.plant.case.mixing_costs.pipeline)
-    for name, last in states.frame.opening.entered.items():
+    for name in states.plant.pipelines:
+        last = states.frame.opening.entered.get(name)
         starts = [{pair: period.on[pair] for pair in period.into.get(name, ())} for period in states.periods]
-        costs.append(_changes(states, list(_succession(states, last, starts)), price))
+        costs.append(_changes(states, _succession(states, last, starts), price))
     return Sum.of(costs)
 
 
 def tank_mixing(states: States) -> Sum:
     first, price = states.contents[0].held, _listed(states.plant.case.mixing_costs.tank)
     return Sum.of(
-        _changes(states, [first[name], *(own.holds(name) for own in states.contents)], price) for name in first
+        _changes(states, [first[name], *(contents.holds(name) for contents in states.contents)], price)
+        for name in first
     )
 
 
@@ -155,13 +160,11 @@ def target_cost(states: States) -> Sum:
     costs = []
     for name, row in states.plant.distillers.items():
         for quality, target in row.targets.items():
-            for period, contents in states.with_contents():
-                if name in period.into:
-                    value = worth(contents.arriving(name), contents.values(name, quality))
-                    ends = ((sign, end) for sign, end in zip((-1, 1), target.range) if end is not None)
-                    misses = (states.frame.model.excess((value - period.gets[name] * end) * sign) for sign, end in ends)
-                    costs.append(Sum.of(misses) * (target.cost * states.frame.lot))
-    return Sum.of(costs)
+            for period, contents in states.receiving(name):
+                value = worth(contents.arriving(name), contents.values(name, quality))
+                for sign, end in sides(target.range):
+                    costs.append(states.frame.model.excess((value - period.gets[name] * end) * sign) * target.cost)
+    return Sum.of(costs) * states.frame.lot
 
 
 def holding_cost(states: States) -> Sum:
@@ -169,7 +172,7 @@ def holding_cost(states: States) -> Sum:
 
 
 def _holding(states: States, period: Period) -> Sum:
-    """The tangent of hours times level."""
+    """Returns the linearisation of hours times level."""
     interval, hourly, was = period.was, [], 0.0
     for name, tank in states.plant.tanks.items():
         if tank.holding_cost:

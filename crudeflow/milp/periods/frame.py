@@ -1,24 +1,27 @@
 """The periods, with their times, flows and line-ups as variables, and the means to write a rule against them."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import ceil, floor, inf
+from math import inf
 from typing import TypeVar
 
 from crudeflow.milp.model import Model, Sum
+from crudeflow.milp.periods.dates import dates
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.case import Case
-from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.model.fields import Range
+from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
 from crudeflow.model.schedule import Movement
-from crudeflow.petri.game.board import Board
-from crudeflow.petri.game.marking import Pair
+from crudeflow.petri.evaluator.timetable import Pair
 
 Key = TypeVar("Key")
 Flag = Sum  # 0 or 1, be it a constant or a variable
 NO, YES = Sum(), Sum(constant=1.0)
 ROUNDING = 1e-9
 BRIEFEST = 0.01  # hours
+HALF = 0.5  # a flag above it is set
+LONGEST_SUM = 2  # variables, beyond which a running total gets one of its own
 
 
 @dataclass(frozen=True)
@@ -26,18 +29,19 @@ class Freedom:
     """How far a solution may depart from the schedule that the model is built around."""
 
     slide: float = inf  # hours by which an event may move; with 0 the periods are a time grid
-    reach: float = inf  # lots by which a flow may change, within which the tangent of the mixing law is trusted
+    trust_region: float = inf  # lots by which a flow may change, within which the linearised mixing law holds
     window: tuple[float, float] = (0.0, 0.0)  # the hours whose line-ups are free
     equipment: Collection[str] | None = None  # the only links that are free there are those of this equipment
     soft: Collection[str] = ()  # the rules that may be broken, at a price
-    snap: bool = False  # on a plant with a time step, line-ups change after any whole number of steps
     locked: Sequence[Movement] = ()  # these keep their hours and rates
 
 
 @dataclass
 class Period:
+    """An interval of the given schedule, with variables for what may change in it."""
+
     was: Interval
-    board: Board  # with the rates and limits in force
+    plant: Plant  # with the rates and limits in force
     free: bool
     start: Sum
     end: Sum
@@ -61,29 +65,32 @@ class Period:
         return self.drawn.get(vessel) or self.filled.get(vessel, NO)
 
     def pumped(self, vessel: str) -> Sum:
-        """Out of it, or into it."""
+        """Returns what goes out of a vessel, or into it."""
         return self.sends.get(vessel) or self.gets.get(vessel, NO)
+
+    def outage(self, *names: str) -> Span | None:
+        """Returns an outage that any of this equipment was in, if there is one."""
+        spans = (span for name in names for span in self.plant.outages[name])
+        return next((span for span in spans if span[0] <= self.was.start + TIME_TOLERANCE < span[1]), None)
 
 
 class PeriodFrame:
-    """Quantities are in lots. The intervals are those of a whole schedule, or of a stretch of it."""
+    """The variables for the intervals of a schedule, or of a stretch of it. Quantities are in lots."""
 
-    def __init__(self, board: Board, intervals: Sequence[Interval], lot: float, freedom: Freedom) -> None:
-        self.board, self.plant, self.lot, self.freedom = board, board.plant, lot, freedom
+    def __init__(self, plant: Plant, intervals: Sequence[Interval], lot: float, freedom: Freedom) -> None:
+        self.plant, self.lot, self.freedom = plant, lot, freedom
         self.opening, self.closing = intervals[0].before, intervals[-1].after
-        self.at_horizon = self.closing.time >= self.plant.horizon - board.moment
+        self.at_horizon = self.closing.time >= plant.horizon - TIME_TOLERANCE
         self.model = Model()
         self.rule = ""  # whose rows are being written
-        self.breaches: dict[str, list[Sum]] = {}
-        case = board.case
+        self.violations: dict[str, list[Sum]] = {}
+        case = plant.case
         self.all_oil = (sum(row.level for row in case.tanks) + sum(row.brings for row in case.vessels)) / lot
         self.periods: list[Period] = []
-        times = self._times(intervals)
-        for i, interval in enumerate(intervals):
-            free = freedom.window[0] < (interval.start + interval.end) / 2 < freedom.window[1]
-            self.periods.append(Period(interval, board.at(interval.start), free, times[i], times[i + 1]))
-        window = [period.was for period in self.periods if period.free]
-        self.callers = self._callers(window) if window else []
+        for interval, (start, end) in zip(intervals, pairwise(self._times(intervals))):
+            free = freedom.window[0] < interval.middle < freedom.window[1]
+            self.periods.append(Period(interval, plant.at(interval.start + TIME_TOLERANCE), free, start, end))
+        self.callers = self._callers([period.was for period in self.periods if period.free])
         levels = {name: Sum(constant=stock.level / lot) for name, stock in self.opening.tanks.items()}
         for period in self.periods:
             if period.free:  # a period of no length could carry a line-up that never happens
@@ -93,83 +100,88 @@ class PeriodFrame:
             period.closing = levels = self._levels(period)
 
     def _times(self, intervals: Sequence[Interval]) -> list[Sum]:
-        first, last = self.opening.time, self.closing.time
-        # The events that the rest of a schedule still depends on stay where they are.
-        latest = last if self.at_horizon else last - memory(self.board.case)
+        first, last, slide = self.opening.time, self.closing.time, self.freedom.slide
+        latest = last
+        if not self.at_horizon:  # the events that the rest of a schedule still depends on stay where they are
+            latest -= memory(self.plant.case)
+        pinned = dates(self.plant) + [hour for move in self.freedom.locked for hour in (move.start, move.end)]
         times = [Sum(constant=first)]
-        lock_times = [time for move in self.freedom.locked for time in (move.start, move.end)]
-        step, snap = self.board.case.time_step, self.freedom.snap
-        for interval, following in pairwise(intervals):
-            held = any(abs(interval.end - time) <= TIME_TOLERANCE for time in lock_times)
-            if held or self.board.next_date(interval.start) <= interval.end + self.board.moment:
-                times.append(Sum(constant=interval.end))
-            elif step and snap and interval.differs_from(following):
-                times.append(Sum({self.model.column(ceil(first / step), floor(last / step), binary=True): step}))
-            elif self.freedom.slide and (snap or not step) and interval.end < latest:
-                low, high = interval.end - self.freedom.slide, interval.end + self.freedom.slide
-                times.append(self.model.variable(max(first, low), min(last, high)))
+        for interval in intervals:
+            end = interval.end
+            is_pinned = end >= latest or any(abs(end - hour) <= TIME_TOLERANCE for hour in pinned)
+            if is_pinned or not slide or self.plant.case.time_step:
+                times.append(Sum(constant=end))
             else:
-                times.append(Sum(constant=interval.end))
-        times.append(Sum(constant=last))
-        for earlier, later in pairwise(times):
-            self.at_most(earlier, later)
+                times.append(self.model.variable(max(first, end - slide), min(last, end + slide)))
+            self.at_most(times[-2], times[-1])
         return times
 
     def _callers(self, window: list[Interval]) -> list[str]:
-        """The vessels that could be alongside in the window."""
-        marking, vessels = window[0].before, self.plant.vessels
-        return [*marking.alongside, *(name for name in marking.waiting if vessels[name].arrival < window[-1].end)]
+        """Returns the vessels that could be alongside in the window."""
+        if not window:
+            return []
+        state, vessels = window[0].before, self.plant.vessels
+        return [*state.alongside, *(name for name in state.waiting if vessels[name].arrival < window[-1].end)]
 
     def _is_locked(self, period: Period, pair: Pair) -> bool:
-        middle = (period.was.start + period.was.end) / 2
-        return any((own.source, own.target) == pair and own.start < middle < own.end for own in self.freedom.locked)
+        moves = (move for move in self.freedom.locked if (move.source, move.target) == pair)
+        return any(move.start < period.was.middle < move.end for move in moves)
 
-    def _is_free(self, period: Period, pair: Pair) -> bool:
-        if not period.free or any(self.board.down(name, period.was.start) for name in pair):
-            return False
-        if any(name in self.plant.vessels and name not in self.callers for name in pair):
-            return False
-        equipment = self.freedom.equipment
-        return equipment is None or all(name in equipment or name not in self.plant.tanks for name in pair)
+    def _may_join(self, name: str) -> bool:
+        """Returns whether the links of a piece of equipment are free in the window."""
+        if name in self.plant.vessels:
+            return name in self.callers
+        return name not in self.plant.tanks or self.freedom.equipment is None or name in self.freedom.equipment
 
     def _line_up(self, period: Period) -> None:
-        rates = period.was.line_up.rates
-        for pair in dict.fromkeys([*rates, *(self.plant.links if period.free else ())]):
-            locked = self._is_locked(period, pair)
-            free = not locked and self._is_free(period, pair)
-            if not free and pair not in rates:
-                continue
-            was = rates.get(pair, 0.0) * period.was.hours / self.lot
-            reach = inf if free else self.freedom.reach
-            top = max(was, min(was + reach, self._most(period, pair)))
-            period.flow[pair] = self.model.variable(max(0.0, was - reach), top)
-            period.on[pair] = self.flag() if free else YES
-            self.at_most(period.flow[pair], period.on[pair] * top)
-            if locked:
-                self.model.equal(period.flow[pair], self.at_rate(period, rates[pair]))
-            period.out.setdefault(pair[0], []).append(pair)
-            period.into.setdefault(pair[1], []).append(pair)
-        for name, pairs in period.into.items():
-            period.gets[name] = Sum.of(period.flow[pair] for pair in pairs)
-            period.filled[name] = self.any_of(period.on[pair] for pair in pairs)
-        for name, pairs in period.out.items():
-            period.sends[name] = Sum.of(period.flow[pair] for pair in pairs)
-            period.drawn[name] = self.any_of(period.on[pair] for pair in pairs)
-        period.alongside = dict.fromkeys(sorted(period.was.alongside), YES)
+        period.alongside = dict.fromkeys(period.was.alongside, YES)
+        for pair in period.was.rates:
+            self._link(period, pair)
+        if period.free:
+            for pair in self.plant.links:
+                if pair not in period.on:
+                    self._link(period, pair)
+        self._add_up(period, period.into, period.gets, period.filled)
+        self._add_up(period, period.out, period.sends, period.drawn)
         if period.free:
             period.alongside |= {name: self.flag() for name in self.callers}
 
+    def _link(self, period: Period, pair: Pair) -> None:
+        """Adds a link's flow and flag, if it was in use or is free."""
+        locked = self._is_locked(period, pair)
+        free = period.free and not locked and all(map(self._may_join, pair)) and not period.outage(*pair)
+        if not free and pair not in period.was.rates:
+            return
+        was = period.was.moved([pair]) / self.lot
+        change = inf if free else self.freedom.trust_region
+        top = max(was, min(was + change, self._most(period, pair)))
+        period.flow[pair], period.on[pair] = self.model.variable(max(0.0, was - change), top), YES
+        if free:
+            period.on[pair] = self.flag()
+            self.at_most(period.flow[pair], period.on[pair] * top)
+        if locked:
+            self.model.equal(period.flow[pair], self.at_rate(period, period.was.rates[pair]))
+        period.out.setdefault(pair[0], []).append(pair)
+        period.into.setdefault(pair[1], []).append(pair)
+
+    def _add_up(
+        self, period: Period, links: dict[str, list[Pair]], flows: dict[str, Sum], in_use: dict[str, Flag]
+    ) -> None:
+        for name, pairs in links.items():
+            flows[name] = Sum.of(period.flow[pair] for pair in pairs)
+            in_use[name] = self.any_of(period.on[pair] for pair in pairs)
+
     def _most(self, period: Period, pair: Pair) -> float:
-        """A bound on a flow, which keeps the rows that depend on a flag tight."""
+        """Returns a bound on a flow, which keeps the rows that depend on a flag tight."""
         most, hours = self.all_oil * self.lot, self.model.top(period.hours)
         for name in pair:
-            row, tank = period.board.plant.equipment[name], self.plant.tanks.get(name)
+            row, tank = period.plant.equipment[name], self.plant.tanks.get(name)
             if tank and not tank.running:
                 most = min(most, tank.highest_level)
             if rate := getattr(row, "max_rate", None):
                 most = min(most, rate * hours)
-        if (link := self.plant.links.get(pair)) and link.max_rate:
-            most = min(most, link.max_rate * hours)
+        if rate := self.plant.links[pair].max_rate:
+            most = min(most, rate * hours)
         return most / self.lot
 
     def _levels(self, period: Period) -> dict[str, Sum]:
@@ -185,12 +197,12 @@ class PeriodFrame:
         return levels
 
     def at_most(self, small: Sum | float, large: Sum | float, when: Iterable[Flag] = ()) -> None:
-        """A row of the current rule, which holds if all the flags are set."""
+        """Adds a row of the current rule, which holds if all the flags are set."""
         unset = []
         for flag in when:
             if not is_constant(flag):
                 unset.append(1 - flag)
-            elif flag.constant < 0.5:
+            elif flag.constant < HALF:
                 return
         gap = Sum.of((small, large * -1))
         if (top := self.model.top(gap)) <= ROUNDING:
@@ -198,16 +210,16 @@ class PeriodFrame:
         if unset:
             gap -= Sum.of(unset) * top
         if self.rule in self.freedom.soft:
-            self.breaches.setdefault(self.rule, []).append(breach := self.model.variable())
-            gap -= breach
+            self.violations.setdefault(self.rule, []).append(violation := self.model.variable())
+            gap -= violation
         self.model.between(None, gap, 0.0)
 
     def equal(self, a: Sum | float, b: Sum | float, when: Sequence[Flag] = ()) -> None:
         self.at_most(a, b, when)
         self.at_most(b, a, when)
 
-    def within(self, value: Sum, bounds: tuple[float | None, float | None] | None) -> None:
-        """The bounds are in the case's unit."""
+    def within(self, value: Sum, bounds: Range | None) -> None:
+        """Keeps a quantity within bounds that are in the case's unit."""
         low, high = bounds or (None, None)
         if low:
             self.at_most(low / self.lot, value)
@@ -221,15 +233,18 @@ class PeriodFrame:
         return Sum({self.model.column(0.0, 1.0, binary=True): 1.0})
 
     def named(self, value: Sum) -> Sum:
-        """One variable in place of a sum that would otherwise grow from period to period."""
-        if len(value.weights) <= 2:
+        """Returns one variable in place of a sum that would otherwise grow from period to period."""
+        if len(value.weights) <= LONGEST_SUM:
             return value
         variable = self.model.variable(-self.model.top(value * -1), self.model.top(value))
         self.model.equal(variable, value)
         return variable
 
+    def may_be_set(self, flag: Flag) -> bool:
+        return self.model.top(flag) > HALF
+
     def any_of(self, flags: Iterable[Flag]) -> Flag:
-        possible = [flag for flag in flags if not is_constant(flag) or flag.constant > 0.5]
+        possible = [flag for flag in flags if not is_constant(flag) or flag.constant > HALF]
         if any(is_constant(flag) for flag in possible):
             return YES
         if len(possible) <= 1:
@@ -241,13 +256,13 @@ class PeriodFrame:
         return some
 
     def rises(self, before: Flag, after: Flag) -> Flag:
-        """Whether a flag is set that was not."""
-        if after is before:
+        """Returns whether a flag is set that was not."""
+        if after is before or is_set(before):
             return NO
         if is_constant(before):
-            return NO if before.constant > 0.5 else after
+            return after
         if is_constant(after):
-            return 1 - before if after.constant > 0.5 else NO
+            return self.either(after, 1 - before, NO)
         rise = self.model.variable(0.0, 1.0)
         self.model.at_most(after - before, rise)
         self.model.at_most(rise, after)
@@ -262,8 +277,14 @@ class PeriodFrame:
         self.model.equal(Sum.of(flags.values()), 1.0)
         return flags
 
+    def choice(self, period: Period, keys: Iterable[Key], was: Key) -> dict[Key, Flag]:
+        """Returns flags for one of these keys if the period is free, and else for the one that it had."""
+        if period.free:
+            return self.one_of(keys)
+        return {was: YES}
+
     def split(self, quantity: Sum, choice: Mapping[Key, Flag]) -> dict[Key, Sum]:
-        """All of a quantity goes to the key that is chosen."""
+        """Returns each key's part of a quantity, all of which goes to the key that is chosen."""
         if len(choice) == 1:
             return dict.fromkeys(choice, quantity)
         top = self.model.top(quantity)
@@ -274,8 +295,11 @@ class PeriodFrame:
         return parts
 
     def either(self, flag: Flag, then: Sum, otherwise: Sum) -> Sum:
+        """Returns the first value if the flag is set, and else the second."""
+        if is_set(flag):
+            return then
         if is_constant(flag):
-            return then if flag.constant > 0.5 else otherwise
+            return otherwise
         top = max(self.model.top(then), self.model.top(otherwise))
         bottom = -max(self.model.top(then * -1), self.model.top(otherwise * -1))
         value = self.model.variable(bottom, top)
@@ -290,12 +314,22 @@ def is_constant(value: Sum) -> bool:
     return not any(value.weights.values())
 
 
+def is_set(flag: Flag) -> bool:
+    """Returns whether a flag is set in every solution."""
+    return flag.constant > HALF and is_constant(flag)
+
+
 def flag_of(truth: bool) -> Flag:
-    return YES if truth else NO
+    return Sum(constant=float(truth))
+
+
+def sides(bounds: Range) -> Iterator[tuple[int, float]]:
+    """Yields the ends that a range has, each with the sign of a step beyond it."""
+    return ((sign, end) for sign, end in zip((-1, 1), bounds) if end is not None)
 
 
 def memory(case: Case) -> float:
-    """The hours for which an event can bind later ones."""
+    """Returns the hours for which an event can bind later ones."""
     hours = [row.settling for row in case.tanks] + [row.berth_time for row in case.vessels]
     hours += [case.berth_gap, *(row.min_spell for row in case.links)]
     for row in case.distillers:

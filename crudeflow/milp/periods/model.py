@@ -5,71 +5,67 @@ from collections.abc import Mapping, Sequence
 
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.milp.periods.costs import METRICS
-from crudeflow.milp.periods.frame import NO, Freedom, Period, PeriodFrame
-from crudeflow.milp.periods.outline import Interval
+from crudeflow.milp.periods.frame import HALF, Freedom, PeriodFrame
+from crudeflow.milp.periods.outline import Interval, State
 from crudeflow.milp.periods.seam import seam
 from crudeflow.milp.periods.states import States
-from crudeflow.milp.periods.steadiness import unsteadiness
+from crudeflow.milp.periods.steadiness import feed_left, unsteadiness
 from crudeflow.milp.rules import RULES
 from crudeflow.model.plan import Stay, schedule_of, whole_stays
+from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
-from crudeflow.petri.game.board import Board
-from crudeflow.petri.game.marking import Marking
 
-BREACH = 1e5  # the cost of a lot by which a soft rule is broken
+Stretch = tuple[State, State]
+PENALTY = 1e5  # for a lot by which a soft rule is broken
+STEADINESS = 0.01  # the weight of a lot at an uneven rate
+FEED_LEFT = 0.004  # that of a lot in the feed tanks at the horizon, which is worth no uneven rate
 NO_TIME = 1e-7  # hours
 
 
 class PeriodModel:
-    """With a `stretch`, the intervals before its first marking and after its second stay as they are.
-
-    Unless it is `sewn` to them, it may end in a state that does not suit the later ones.
-    """
+    """The rules over a stretch of a schedule. The intervals before and after the stretch stay as they are."""
 
     def __init__(
-        self,
-        board: Board,
-        intervals: Sequence[Interval],
-        lot: float,
-        freedom: Freedom,
-        stretch: tuple[Marking, Marking] | None = None,
-        sewn: bool = True,
+        self, plant: Plant, intervals: Sequence[Interval], lot: float, freedom: Freedom, stretch: Stretch
     ) -> None:
-        start, end = (stretch[0].time, stretch[1].time) if stretch else (0.0, board.plant.horizon)
-        inside = [interval for interval in intervals if start < (interval.start + interval.end) / 2 < end]
-        self.outside = [interval for interval in intervals if not start < (interval.start + interval.end) / 2 < end]
-        self.frame = PeriodFrame(board, inside, lot, freedom)
+        start, end = stretch[0].time, stretch[1].time
+        inside = [interval for interval in intervals if start < interval.middle < end]
+        self.outside = [interval for interval in intervals if not start < interval.middle < end]
+        self.frame = PeriodFrame(plant, inside, lot, freedom)
         self.states = States(self.frame)
         for self.frame.rule, rows in RULES:
             rows(self.states)
-        if stretch and sewn and not self.frame.at_horizon:
+        if not self.frame.at_horizon:
             seam(self.states, stretch[1])
         self.frame.rule = ""
 
-    def matrices(self, weights: Mapping[str, float], steadiness: float = 0.0, more: Sum = NO) -> Matrices:
-        """The weights are on one unit of each metric, signed to be minimised."""
-        costs = [METRICS[metric](self.states) * weight for metric, weight in weights.items() if weight]
-        costs += [Sum.of(own) * BREACH for own in self.frame.breaches.values()]
-        if steadiness:
-            costs.append(unsteadiness(self.frame) * steadiness)
-        return self.frame.model.matrices(Sum.of([*costs, more]))
+    def matrices(self, weights: Mapping[str, float], tidy: bool = False) -> Matrices:
+        """Returns the model with these weights on one unit of each metric, signed to be minimised.
 
-    def breaches(self, values: Vector) -> dict[str, float]:
-        """The worst of each soft rule, in lots or hours."""
-        return {rule: max(breach.at(values) for breach in own) for rule, own in self.frame.breaches.items()}
+        A `tidy` model breaks ties in favour of steady rates, and then of feed left at the horizon.
+        """
+        costs = [METRICS[metric](self.states) * weight for metric, weight in weights.items() if weight]
+        costs += [Sum.of(sizes) * PENALTY for sizes in self.frame.violations.values()]
+        if tidy:
+            costs += [unsteadiness(self.frame) * STEADINESS, feed_left(self.frame) * -FEED_LEFT]
+        return self.frame.model.matrices(Sum.of(costs))
+
+    def violations(self, values: Vector) -> dict[str, float]:
+        """Returns the worst violation of each soft rule, in lots or hours."""
+        return {rule: max(size.at(values) for size in sizes) for rule, sizes in self.frame.violations.items()}
 
     def given_line_ups(self) -> dict[int, float]:
-        """The columns of the free links and berths, with the values that they had."""
+        """Returns the columns of the free links and berths, with the values that they had."""
         values: dict[int, float] = {}
         for period in self.frame.periods:
             for pair, on in period.on.items():
-                values |= dict.fromkeys(on.weights, float(pair in period.was.line_up.rates))
+                values |= dict.fromkeys(on.weights, float(pair in period.was.rates))
             for name, alongside in period.alongside.items():
                 values |= dict.fromkeys(alongside.weights, float(name in period.was.alongside))
         return values
 
     def neighbourhoods(self) -> list[list[list[int]]]:
-        """Families of groups of the free links' columns: by period, in order, and by equipment."""
+        """Returns families of groups of the free links' columns: by period, in order, and by equipment."""
         by_period, by_equipment = [], defaultdict[str, list[int]](list)
         for period in self.frame.periods:
             by_period.append([column for on in period.on.values() for column in on.weights])
@@ -78,23 +74,16 @@ class PeriodModel:
                     by_equipment[name] += on.weights
         return [[group for group in family if group] for family in (by_period, by_equipment.values())]
 
-    def _steady_runs(self) -> list[list[Period]]:
-        """When snapping, a rate may change only where the line-up does."""
-        runs: list[list[Period]] = []
-        for period in self.frame.periods:
-            if self.frame.freedom.snap and runs and not period.was.differs_from(runs[-1][-1].was):
-                runs[-1].append(period)
-            else:
-                runs.append([period])
-        return runs
-
     def schedule(self, values: Vector) -> Schedule:
-        flows = [flow for interval in self.outside for flow in interval.flows()]
-        pieces = [stay for interval in self.outside for stay in interval.stays()]
-        for run in self._steady_runs():
-            period, start, end = run[0], run[0].start.at(values), run[-1].end.at(values)
+        """Returns the whole schedule, with this solution in place of the stretch."""
+        flows, stays = [], []
+        for interval in self.outside:
+            flows += [(*pair, interval.start, interval.end, interval.moved([pair])) for pair in interval.rates]
+            stays += [Stay(name, interval.start, interval.end) for name in interval.alongside]
+        for period in self.frame.periods:
+            start, end = period.start.at(values), period.end.at(values)
             if end - start > NO_TIME:
-                for pair in (pair for pair, on in period.on.items() if on.at(values) > 0.5):
-                    flows.append((*pair, start, end, sum(own.flow[pair].at(values) for own in run) * self.frame.lot))
-                pieces += [Stay(name, start, end) for name, flag in period.alongside.items() if flag.at(values) > 0.5]
-        return schedule_of(flows, whole_stays(pieces).values())
+                in_use = (pair for pair, on in period.on.items() if on.at(values) > HALF)
+                flows += [(*pair, start, end, period.flow[pair].at(values) * self.frame.lot) for pair in in_use]
+                stays += [Stay(name, start, end) for name, flag in period.alongside.items() if flag.at(values) > HALF]
+        return schedule_of(flows, whole_stays(stays).values())

@@ -7,6 +7,7 @@ from crudeflow.milp.rules import distillers, links, modes, port, qualities, tank
 
 RULES: tuple[tuple[str, Callable[[States], None]], ...] = (
     ("rate", links.rates),
+    ("rate", links.pump_rates),
     ("inlets", links.inlets),
     ("outlets", links.outlets),
     ("outage", links.outages),
@@ -25,6 +26,7 @@ RULES: tuple[tuple[str, Callable[[States], None]], ...] = (
     ("closing_stock", tanks.closing_stock),
     ("demand", tanks.demand),
     ("berth", port.berths),
+    ("berth", port.arrival_order),
     ("berth", port.berth_gaps),
     ("berth", port.berthing_hours),
     ("berth", port.stays),
@@ -43,7 +45,8 @@ RULES: tuple[tuple[str, Callable[[States], None]], ...] = (
     ("mode", modes.combinations),
     ("crude", qualities.allowed_crudes),
     ("usable_from", qualities.usable_from),
-    ("quality", qualities.limits),
+    ("quality", qualities.tank_limits),
+    ("quality", qualities.intake_limits),
     ("derating", qualities.derating),
     ("cut_rate", qualities.cut_rates),
 )

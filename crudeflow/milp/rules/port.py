@@ -1,23 +1,33 @@
 """The rules on vessels and berths."""
 
-from itertools import permutations
+from itertools import chain, permutations
 from math import inf
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.frame import NO, YES, flag_of
-from crudeflow.milp.periods.states import States
+from crudeflow.milp.periods.states import States, Visit
+from crudeflow.model.plant import TIME_TOLERANCE
 
 
 def berths(states: States) -> None:
-    frame, vessels, receipts = states.frame, states.plant.vessels, states.frame.board.receipts
+    frame, vessels = states.frame, states.plant.vessels
     for period in states.periods:
-        taken = Sum.of(flag for name, flag in period.alongside.items() if name not in receipts)
+        taken = Sum.of(flag for name, flag in period.alongside.items() if vessels[name].needs_berth)
         frame.at_most(taken, states.plant.case.berths)
         for name in (*period.drawn, *period.filled):
             if name in vessels:
                 frame.at_most(period.pumps(name), period.alongside.get(name, NO))
-    queue = [name for name in states.visits if name not in receipts]
-    for first, second in permutations(queue, 2) if states.plant.case.arrival_order else ():
+
+
+def _at_berths(states: States) -> dict[str, Visit]:
+    return {name: visit for name, visit in states.visits.items() if states.plant.vessels[name].needs_berth}
+
+
+def arrival_order(states: States) -> None:
+    frame, vessels = states.frame, states.plant.vessels
+    if not states.plant.case.arrival_order:
+        return
+    for first, second in permutations(_at_berths(states), 2):
         if vessels[first].arrival < vessels[second].arrival and second not in frame.opening.alongside:
             frame.at_most(states.visits[first].start, states.visits[second].start)
 
@@ -27,14 +37,16 @@ def berth_gaps(states: States) -> None:
     frame, case = states.frame, states.plant.case
     if not case.berth_gap and not case.taken_berths:
         return
-    visits = {name: visit for name, visit in states.visits.items() if name not in frame.board.receipts}
+    visits = _at_berths(states)
     for i, period in enumerate(states.periods, 1):
         comes = frame.any_of(visit.berthed[i] - visit.berthed[i - 1] for visit in visits.values())
         gaps = [(name, YES, Sum(constant=end)) for name, end in frame.opening.gaps.items()]
-        gaps += [(name, own.berthed[i] - own.alongside[i], own.end + case.berth_gap) for name, own in visits.items()]
-        taken = [visit.alongside[i] for visit in visits.values()]
+        taken = []
+        for vessel, visit in visits.items():
+            gaps.append((vessel, visit.berthed[i] - visit.alongside[i], visit.end + case.berth_gap))
+            taken.append(visit.alongside[i])
         for name, left, end in gaps:
-            if case.berths > 1 and period.was.before.gaps.get(name, 0.0) > period.was.start + frame.board.moment:
+            if case.berths > 1 and period.was.before.gaps.get(name, 0.0) > period.was.start + TIME_TOLERANCE:
                 taken.append(left)
             else:
                 frame.at_most(end, period.start, when=[comes, left])
@@ -47,7 +59,7 @@ def berthing_hours(states: States) -> None:
     for name in (name for name in states.visits if name in states.plant.berthing_hours):
         berthed = states.visits[name].berthed
         for period, before, now in zip(states.periods, berthed, berthed[1:], strict=False):
-            opens, closes = states.plant.next_berthing(name, period.was.start - frame.board.moment)
+            opens, closes = states.plant.next_berthing(name, period.was.start - TIME_TOLERANCE)
             if opens == inf:
                 frame.at_most(now, before)
             else:
@@ -74,23 +86,22 @@ def cargo(states: States) -> None:
         if name in states.plant.lifters:
             frame.at_most(states.pumped(name), visit.aboard)
             continue
-        queue = frame.board.queue(frame.opening, name)
-        sizes = [0.0] * (len(frame.board.cargo[name]) - len(queue)) + [part / frame.lot for _, part in queue]
+        sizes = [left / frame.lot for left in frame.opening.aboard[name]]
         taken: list[list[Sum]] = [[] for _ in sizes]
         for contents in states.contents:
             for place, at in contents.parcels.get(name, {}).items():
-                if place and (not taken[place] or at.weights or contents.period.free):
-                    frame.at_most(sum(sizes[:place]), Sum.of(q for own in taken[:place] for q in own), when=[at])
+                if place and (not taken[place] or contents.period.free):
+                    frame.at_most(sum(sizes[:place]), Sum.of(chain(*taken[:place])), when=[at])
             for place, quantity in contents.unloaded.get(name, {}).items():
                 taken[place].append(quantity)
-        for own, size in zip(taken, sizes):
-            frame.at_most(Sum.of(own), size)
+        for parts, size in zip(taken, sizes):
+            frame.at_most(Sum.of(parts), size)
 
 
 def deadlines(states: States) -> None:
     frame = states.frame
     for name, visit in states.visits.items():
-        deadline = frame.board.deadlines[name]
+        deadline = states.plant.deadline(name)
         if deadline < inf and (frame.at_horizon or deadline < frame.closing.time):
             frame.at_most(visit.end, deadline)
             frame.at_most(visit.aboard, states.pumped(name))

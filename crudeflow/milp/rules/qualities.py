@@ -1,20 +1,23 @@
 """The rules on which oil may go where."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from crudeflow.milp.periods.contents import Contents, Crudes, worth
-from crudeflow.milp.periods.frame import NO, Flag
+from crudeflow.milp.periods.frame import Flag, sides
 from crudeflow.milp.periods.states import States
 from crudeflow.model.case import Limits
+from crudeflow.model.laws import BlendingLaw
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
 
 STIRRED_MARGIN = 2e-4  # of a quality's range: a checker that integrates a running tank in steps is less exact
+LEEWAY = 0.9 * RELATIVE_TOLERANCE  # within which a crude counts as on a limit, since the format lets it pass
 
 
 def allowed_crudes(states: States) -> None:
-    lists = {name: getattr(row, "crudes", None) for name, row in states.plant.equipment.items()}
-    for period, contents in states.with_contents():
-        for name in period.into:
-            if (allowed := lists.get(name)) is not None:
+    for name, row in states.plant.equipment.items():
+        if (allowed := getattr(row, "crudes", None)) is not None:
+            for _, contents in states.receiving(name):
                 for crude, quantity in contents.arriving(name).items():
                     if crude not in allowed:
                         states.frame.at_most(quantity, 0.0)
@@ -22,59 +25,78 @@ def allowed_crudes(states: States) -> None:
 
 def usable_from(states: States) -> None:
     """A crude stays out of the periods that began too early for it, and the others do not move forward."""
-    frame = states.frame
-    for period, contents in states.with_contents() if frame.board.embargoes else ():
-        for name in states.plant.distillers:
+    embargoes = {row.name: row.usable_from for row in states.plant.case.crudes if row.usable_from}
+    if not embargoes:
+        return
+    for name in states.plant.distillers:
+        for period, contents in states.receiving(name):
             for crude, quantity in contents.arriving(name).items():
-                usable = frame.board.embargoes.get(crude, 0.0)
-                if usable > period.was.start + frame.board.moment:
-                    frame.at_most(quantity, 0.0)
+                usable = embargoes.get(crude, 0.0)
+                if usable > period.was.start + TIME_TOLERANCE:
+                    states.frame.at_most(quantity, 0.0)
                 else:
-                    frame.at_most(usable, period.start, when=[period.filled.get(name, NO)])
+                    states.frame.at_most(usable, period.start, when=[period.filled[name]])
 
 
-def limits(states: States) -> None:
-    for i, (period, contents) in enumerate(states.with_contents()):
+def tank_limits(states: States) -> None:
+    for contents in states.contents:
+        for name, tank in contents.period.plant.tanks.items():
+            if tank.limits:
+                for moment in contents.moments:
+                    _within(contents, name, contents.leaving(name, moment), tank.limits)
+
+
+def intake_limits(states: States) -> None:
+    """These are the limits on what a lifting vessel or a distiller gets, and those of a distiller's modes."""
+    for turn, contents in enumerate(states.contents, 1):
         for moment in contents.moments:
             for name, vessel in states.plant.lifters.items():
-                if name in period.into:
-                    _within(states, contents, name, contents.arriving(name, moment), vessel.limits, [])
-            for name, tank in period.board.plant.tanks.items():
-                if tank.limits and name in period.out:
-                    _within(states, contents, name, contents.leaving(name, moment), tank.limits, [])
-            for name, row in period.board.plant.distillers.items():
-                if name not in period.into:
-                    continue
+                _within(contents, name, contents.arriving(name, moment), vessel.limits)
+            for name, row in contents.period.plant.distillers.items():
                 feed = contents.arriving(name, moment)
-                _within(states, contents, name, feed, row.limits, [])
-                for mode, flag in states.turns[name][i + 1].mode.items():
+                _within(contents, name, feed, row.limits)
+                for mode, flag in states.turns[name][turn].mode.items():
                     if mode:
-                        _within(states, contents, name, feed, row.modes[mode].limits, [flag])
+                        _within(contents, name, feed, row.modes[mode].limits, [flag])
 
 
-def _within(states: States, contents: Contents, name: str, oil: Crudes, limits: Limits, when: Sequence[Flag]) -> None:
-    assays = states.frame.board.assays
-    spec = assays.spec(limits)
-    excesses = {crude: spec.excess(assays.pure[crude]) for crude in oil if crude}
-    for i in range(len(spec.bounds)):
-        if any(own[i] > 0 for own in excesses.values()):
-            margin = _margin(states, contents, name)
-            states.frame.at_most(worth(oil, {crude: own[i] + margin for crude, own in excesses.items()}), 0.0, when)
+@lru_cache
+def _excesses(law: BlendingLaw, sign: int, limit: float) -> dict[str, float]:
+    """Returns how far each crude is beyond a limit, as a share of the crudes' range. It blends linearly."""
+    excesses = {}
+    for crude in law.values:
+        excess = sign * law.excess({crude: 1.0}, limit)
+        if 0 < excess <= LEEWAY * abs(limit) / law.slope(limit):
+            excess = 0.0
+        excesses[crude] = excess / law.spread
+    return excesses
 
 
-def _margin(states: States, contents: Contents, name: str) -> float:
-    drifts = contents.stirred and contents.streams.stirred_above(name)
-    return STIRRED_MARGIN if drifts and states.frame.freedom.reach else 0.0
+def _within(contents: Contents, name: str, oil: Crudes, limits: Limits, when: Sequence[Flag] = ()) -> None:
+    margin = _margin(contents, name)
+    for quality, bounds in limits.items():
+        for sign, limit in sides(bounds):
+            every = _excesses(contents.plant.law(quality), sign, limit)
+            excesses = {crude: every[crude] for crude in oil if crude}
+            if max(excesses.values(), default=0.0) > 0:
+                values = {crude: excess + margin for crude, excess in excesses.items()}
+                contents.frame.at_most(worth(oil, values), 0.0, when)
+
+
+def _margin(contents: Contents, name: str) -> float:
+    if name in contents.period.was.drifting and contents.frame.freedom.trust_region:
+        return STIRRED_MARGIN
+    return 0.0
 
 
 def derating(states: States) -> None:
     frame = states.frame
     for name, row in states.plant.distillers.items():
         for quality, limit in row.derating.items():
-            for period, contents in states.with_contents():
-                for moment in contents.moments if name in period.into else ():
+            for period, contents in states.receiving(name):
+                for moment in contents.moments:
                     burden = worth(contents.arriving(name, moment), contents.values(name, quality)) * (1 / limit)
-                    frame.at_most(burden, frame.at_rate(period, period.board.plant.distillers[name].max_rate or 0.0))
+                    frame.at_most(burden, frame.at_rate(period, period.plant.distillers[name].max_rate or 0.0))
 
 
 def cut_rates(states: States) -> None:
@@ -82,10 +104,10 @@ def cut_rates(states: States) -> None:
     for name, row in states.plant.distillers.items():
         for cut, (low, high) in row.cut_rates.items():
             yields = states.plant.yields(cut)
-            for period, contents in states.with_contents():
-                margin = _margin(states, contents, name) * max(yields.values())
-                for moment in contents.moments if name in period.into else ():
-                    draw, spare = worth(contents.arriving(name, moment), yields), period.gets[name] * margin
+            for period, contents in states.receiving(name):
+                spare = period.gets[name] * (_margin(contents, name) * max(yields.values()))
+                for moment in contents.moments:
+                    draw = worth(contents.arriving(name, moment), yields)
                     if low:
                         frame.at_most(frame.at_rate(period, low), draw - spare, when=[period.filled[name]])
                     if high is not None:

@@ -3,17 +3,18 @@
 from math import ceil
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.frame import NO, YES, Flag, is_constant
+from crudeflow.milp.periods.frame import NO, YES, Flag, flag_of, is_constant
 from crudeflow.milp.periods.states import States
-from crudeflow.petri.game.marking import Pair
+from crudeflow.petri.evaluator.timetable import Pair
 
 
 def capacity(states: States) -> None:
-    for period in states.periods:
-        for name, tank in states.plant.tanks.items():
-            if name in period.gets:
-                for level in (period.opening, period.closing) if tank.level > tank.capacity else (period.closing,):
-                    states.frame.at_most(level[name], tank.capacity / states.frame.lot, when=[period.filled[name]])
+    frame = states.frame
+    for name, tank in states.plant.tanks.items():
+        for period, _ in states.receiving(name):
+            if tank.level > tank.capacity:
+                frame.at_most(period.opening[name], tank.capacity / frame.lot, when=[period.filled[name]])
+            frame.at_most(period.closing[name], tank.capacity / frame.lot, when=[period.filled[name]])
 
 
 def heel(states: States) -> None:
@@ -27,18 +28,17 @@ def heel(states: States) -> None:
 
 
 def fill_and_draw(states: States) -> None:
-    for period in states.periods:
-        for name, tank in states.plant.tanks.items():
-            if not tank.running and name in period.filled and name in period.drawn:
+    for name, tank in states.plant.tanks.items():
+        for period, _ in states.receiving(name):
+            if not tank.running and name in period.drawn:
                 states.frame.at_most(period.filled[name] + period.drawn[name], 1.0)
 
 
 def settling(states: States) -> None:
     frame = states.frame
     for name, tank in states.plant.tanks.items():
-        opening = (YES, Sum(constant=frame.opening.tanks[name].ready))
         fills: list[tuple[Flag, Sum]] = []  # that a draw may have to wait for, and until when
-        waits = [opening]
+        waits = [(YES, Sum(constant=frame.opening.tanks[name].ready))]
         for period in states.periods:
             if drawn := period.drawn.get(name):
                 for filled, ready in (*waits, *fills):
@@ -46,16 +46,16 @@ def settling(states: States) -> None:
                 if is_constant(drawn):
                     waits, fills = [], []
             if tank.settling and (filling := period.filled.get(name)):
-                fills = [*([] if is_constant(filling) else fills), (filling, period.end + tank.settling)]
+                if is_constant(filling):
+                    fills = []
+                fills.append((filling, period.end + tank.settling))
 
 
 def segregation(states: States) -> None:
     frame = states.frame
-    for period, contents in states.with_contents():
-        for name, before in contents.held.items():
-            if name not in period.into:
-                continue
-            holds = contents.holds(name)
+    for name in states.stocks.holds:
+        for period, contents in states.receiving(name):
+            before, holds = contents.held[name], contents.holds(name)
             for crude, quantity in contents.arriving(name).items():
                 frame.at_most(quantity, 0.0, when=[1 - holds.get(crude, NO)])
             for crude, flag in holds.items():
@@ -66,19 +66,18 @@ def segregation(states: States) -> None:
 
 def packet(states: States) -> None:
     for name, tank in states.plant.tanks.items():
-        for target in states.plant.targets[name] if tank.packet else ():
-            _packets(states, (name, target), (tank.packet or 0.0) / states.frame.lot)
+        if tank.packet:
+            for target in states.plant.targets[name]:
+                _packets(states, (name, target), tank.packet / states.frame.lot)
 
 
 def _packets(states: States, pair: Pair, size: float) -> None:
     """Whenever a spell ends, the link has carried a whole number of packets in all."""
-    frame, spell = states.frame, states.frame.opening.spells.get(pair)
-    first = pair in states.periods[0].was.line_up.rates
-    was = (spell.quantity if spell else frame.board.sent_before(frame.opening, pair[0]) * first) / frame.lot
-    sent, before, free = Sum(constant=was), YES if was else NO, False
+    frame, was = states.frame, states.sent_in_spell(pair)
+    sent, before, free = Sum(constant=was), flag_of(was > 0), False
 
     def whole(ends: Flag) -> None:
-        if is_constant(ends) and ends.constant < 0.5:
+        if not frame.may_be_set(ends):
             return
         count = Sum(constant=round(was / size))
         if free:
@@ -89,7 +88,7 @@ def _packets(states: States, pair: Pair, size: float) -> None:
     for period in states.periods:
         on = period.on.get(pair, NO)
         whole(before - on)
-        was += period.was.line_up.rates.get(pair, 0.0) * period.was.hours / frame.lot
+        was += period.was.moved([pair]) / frame.lot
         sent, before, free = frame.named(sent + period.flow.get(pair, NO)), on, free or period.free
     if frame.at_horizon:
         whole(before)
@@ -104,12 +103,12 @@ def stock_limits(states: States) -> None:
 
 
 def closing_stock(states: States) -> None:
-    for name, tank in states.plant.tanks.items() if states.frame.at_horizon else ():
-        states.frame.within(states.periods[-1].closing[name], tank.closing_stock)
+    if states.frame.at_horizon:
+        for name, tank in states.plant.tanks.items():
+            states.frame.within(states.periods[-1].closing[name], tank.closing_stock)
 
 
 def demand(states: States) -> None:
-    frame = states.frame
-    for name, tank in states.plant.tanks.items() if frame.at_horizon else ():
-        if tank.demand:
-            frame.within(states.total(name) + frame.opening.tanks[name].sent / frame.lot, tank.demand)
+    for name, tank in states.plant.tanks.items():
+        if tank.demand and states.frame.at_horizon:
+            states.frame.within(states.sent(name), tank.demand)

@@ -110,7 +110,7 @@ class Timetable:
     def _line_ups(self, movements: list[Movement]) -> Iterator[LineUp]:
         moment = self._moment
         starting = defaultdict[float, list[Movement]](list)
-        for move in movements:
+        for move in sorted(movements, key=lambda move: move.end):
             starting[moment[move.start]].append(move)
         running: list[Movement] = []
         for start, end in pairwise(sorted({0.0, self.plant.horizon, *moment.values()})):

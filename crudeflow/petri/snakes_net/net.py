@@ -138,7 +138,7 @@ class PlantNet:
         self._cycle(shut, flowing)
         free = {shut: 1, ("free outlets", source): 1, ("free inlets", target): 1}
         needed = (("ready", source), ("alongside", source), ("filling", target), ("alongside", target))
-        reads = {place: 1 for place in needed if place in self.places}
+        reads: Weights = {place: 1 for place in needed if place in self.places}
         self._transition(("start", *pair), free, {flowing: 1}, reads, [VALVES])
         self._transition(("stop", *pair), {flowing: 1}, free, coloured=[VALVES])
 
