@@ -329,7 +329,10 @@ class Marking:
                 self._spread_drift(link.target)
 
     def sort_drift(self) -> None:  # cpdef
-        """Lists each drifting node after all that feed it, which matters where two running tanks' oils meet."""
+        """Orders the drifting nodes for `end_drift`, which matters where two running tanks' oils meet.
+
+        A node comes after those that send it drifting oil, and before a line whose batch it must still read.
+        """
         self.drifting.count = 0
         for node in self.nodes:
             self._list_drift(node)
@@ -337,12 +340,18 @@ class Marking:
             node.refreshed = False
 
     def _list_drift(self, node: Node) -> None:
-        if node.drifting and not node.refreshed:
-            node.refreshed = True
-            for place in range(node.inlet_count):
-                link = node.inlets[place]
+        if node.refreshed or not node.drifting:
+            return
+        node.refreshed = True
+        for place in range(node.inlet_count):
+            link = node.inlets[place]
+            if link.source.sends_drift():
                 self._list_drift(link.source)
-            self.drifting.add(node)
+        if not node.sends_drift():
+            for place in range(node.outlet_count):
+                link = node.outlets[place]
+                self._list_drift(link.target)
+        self.drifting.add(node)
 
     def next_event(self) -> float:  # cpdef
         """Returns the next hour at which the plant changes by itself."""
