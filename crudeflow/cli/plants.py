@@ -50,7 +50,7 @@ def net(
     blocked = None
     if schedule:
         sequence, blocked = fire(built, schedule)
-        write(path := out / "firings.json", as_json({"format": 1, "firings": [own._asdict() for own in sequence]}))
+        write(path := out / "firings.json", as_json({"format": 1, "firings": [each._asdict() for each in sequence]}))
         files.append(path)
         firings = len(sequence)
         facts |= {"status": "invalid" if blocked else "valid", "firings": firings, "reason": blocked}

@@ -16,6 +16,7 @@ from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.petri.highs_calls import checked, new_highs, run_highs
 
 _STATUS = highspy.HighsModelStatus
+POLL_SECONDS = 0.05
 # Sequencing models have weak relaxations, on which cuts, strong branching and sub-MIPs cost more than they save.
 PLAIN_BRANCHING = {
     "mip_heuristic_run_rins": False,
@@ -60,7 +61,7 @@ class Highs:
             checked(self.highs.setOptionValue(name, value))
 
     def restart(self, **options: Any) -> None:
-        """With nothing kept from the last solve."""
+        """Sets these options, and keeps nothing from the last solve."""
         self.highs.clearSolver()
         self.set(**options)
 
@@ -75,7 +76,7 @@ class Highs:
         checked(self.highs.addRow(low, high, len(columns), columns, weights[columns]))
 
     def replace_rows(self, first: int, rows: Any, low: Vector, high: Vector) -> None:
-        """From row `first` on. If there are as many as before, the basis is kept."""
+        """Replaces the rows from `first` on. If there are as many as before, the basis is kept."""
         old, basis = np.arange(first, self.highs.getNumRow(), dtype=np.int32), self.highs.getBasis()
         checked(self.highs.deleteRows(len(old), old))
         checked(self.highs.addRows(len(low), low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data))
@@ -83,7 +84,7 @@ class Highs:
             self.highs.setBasis(basis)
 
     def incumbents(self) -> list[Vector]:
-        """Of the last search, best first. Needs the option `mip_improving_solution_save`."""
+        """Returns the solutions of the last search, best first. It needs the option `mip_improving_solution_save`."""
         return [np.array(found.col_value) for found in reversed(self.highs.getSavedMipSolutions())]
 
     def start_from(self, columns: NDArray[np.intp], values: Vector) -> None:
@@ -100,11 +101,13 @@ class Highs:
 
     def dual_ray(self) -> Vector | None:
         _, found, ray = self.highs.getDualRay()
-        return np.array(ray) if found else None
+        if found:
+            return np.array(ray)
+        return None
 
     @property
     def iterations(self) -> int:
-        """Of the last solve. They measure work in a way that repeats, which seconds do not."""
+        """Returns the iterations of the last solve. They measure work in a way that repeats, which seconds do not."""
         return max(0, int(self.highs.getInfoValue("simplex_iteration_count")[1]))
 
     def solve(self, budget: Budget) -> Solution:
@@ -116,12 +119,16 @@ class Highs:
             return Solution("infeasible", bound=np.inf)
         if status == _STATUS.kSolveError:
             return Solution("stopped", interrupted=interrupted)
-        optimal, self._solution = status == _STATUS.kOptimal, self.highs.getSolution()
-        objective = self.highs.getObjectiveValue()
-        bound = self.highs.getInfo().mip_dual_bound if self.integer else objective if optimal else -np.inf
-        if optimal or (self.integer and self.highs.getInfo().primal_solution_status == 2):
-            values = np.array(self._solution.col_value)
-            return Solution("optimal" if optimal else "stopped", values, objective, bound, interrupted)
+        self._solution, objective = self.highs.getSolution(), self.highs.getObjectiveValue()
+        bound = objective
+        if self.integer:
+            bound = self.highs.getInfo().mip_dual_bound
+        if status == _STATUS.kOptimal:
+            return Solution("optimal", np.array(self._solution.col_value), objective, bound, interrupted)
+        if not self.integer:
+            return Solution("stopped")
+        if self.highs.getInfo().primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
+            return Solution("stopped", np.array(self._solution.col_value), objective, bound, interrupted)
         return Solution("stopped", bound=bound, interrupted=interrupted)
 
     @property
@@ -149,14 +156,14 @@ class Highs:
             try:
                 if interrupted or not budget.left:
                     self.highs.cancelSolve()
-                finished.wait(0.05)
+                finished.wait(POLL_SECONDS)
             except KeyboardInterrupt:
                 interrupted = True
         return statuses[-1], interrupted
 
 
 def side_by_side(first: Highs, second: Highs, budget: Budget, rivals: bool) -> list[Solution]:
-    """Two searches at once. If they are `rivals` on one model, the second counts only if the first is cut short.
+    """Runs two searches at once. If they are `rivals` on one model, the second counts only if the first is cut short.
 
     So what is returned never depends on which was quicker.
     """
@@ -164,12 +171,13 @@ def side_by_side(first: Highs, second: Highs, budget: Budget, rivals: bool) -> l
     with ThreadPoolExecutor(1) as pool:
         other = pool.submit(second.solve, beside)
         try:
-            own = first.solve(budget)
-            if rivals and own.status != "stopped":
-                return [own]
-            beside.deadline = 0 if own.interrupted else beside.deadline
+            solution = first.solve(budget)
+            if rivals and solution.status != "stopped":
+                return [solution]
+            if solution.interrupted:
+                beside.deadline = 0
             with suppress(OutOfTime):
-                return [own, other.result()]
-            return [own]
+                return [solution, other.result()]
+            return [solution]
         finally:
             beside.deadline = 0

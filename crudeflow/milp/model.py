@@ -27,7 +27,9 @@ class Sum:
             if isinstance(part, Sum):
                 for column, weight in part.weights.items():
                     total.weights[column] = total.weights.get(column, 0.0) + weight
-            total.constant += part.constant if isinstance(part, Sum) else part
+                total.constant += part.constant
+            else:
+                total.constant += part
         return total
 
     def __add__(self, other: "Sum | float") -> "Sum":
@@ -70,6 +72,8 @@ class Matrices:
 
 
 class Model:
+    """Collects columns and rows, and hands them over as matrices."""
+
     def __init__(self) -> None:
         self._columns: list[tuple[float, float, bool]] = []
         self._bounds: list[tuple[float, float]] = []
@@ -99,13 +103,16 @@ class Model:
         return Sum({self.column(low, high): 1.0})
 
     def top(self, value: Sum) -> float:
-        """The most that the columns' bounds allow."""
+        """Returns the most that the columns' bounds allow."""
         columns = self._columns
         return value.constant + sum([w * columns[i][1 if w > 0 else 0] for i, w in value.weights.items() if w])
 
     def between(self, low: float | None, value: Sum, high: float | None) -> None:
         weights = {column: weight for column, weight in value.weights.items() if weight}
-        low, high = -inf if low is None else low, inf if high is None else high
+        if low is None:
+            low = -inf
+        if high is None:
+            high = inf
         self.row(list(weights), list(weights.values()), low - value.constant, high - value.constant)
 
     def at_most(self, small: Sum | float, large: Sum | float) -> None:
@@ -115,7 +122,7 @@ class Model:
         self.between(0, Sum.of((a, b * -1)), 0)
 
     def excess(self, value: Sum) -> Sum:
-        """Equal to max(0, value) when it is minimised."""
+        """Returns a variable that is max(0, value) when it is minimised."""
         self.at_most(value, over := self.variable())
         return over
 

@@ -8,12 +8,20 @@ from math import inf
 
 from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import Plant
+from crudeflow.model.reach import takes
 from crudeflow.model.result import Condition
 from crudeflow.model.words import figure, listed
-from crudeflow.petri import tokens
+
+
+def distillable_from(plant: Plant, distiller: Distiller, crude: str) -> float:
+    """Returns the hour from which a distiller may have a crude, which is infinite if it never may."""
+    if takes(plant, distiller.name, crude):
+        return plant.crudes[crude].usable_from
+    return inf
 
 
 def lemma(plant: Plant) -> list[Condition]:
+    """Returns the lemma's conditions, each with whether the plant meets it."""
     if not plant.distillers:
         return []
     rates = {name: _top_rate(plant, row) for name, row in plant.distillers.items()}
@@ -46,14 +54,18 @@ def _tank_sizes(
     smallest = min((tank.capacity - tank.heel for tank in tanks[: len(sizes)]), default=0)
     formula = f"{len(lots)} x {figure(settling)} h of settling x its top rate"
     needs = listed(f"{plant.amount(lot)} for {name}" for name, lot in lots.items())
-    found = f"too small: {listed(small)}" if small else f"the smallest that counts takes {plant.amount(smallest)}"
+    found = f"the smallest that counts takes {plant.amount(smallest)}"
+    if small:
+        found = f"too small: {listed(small)}"
     return Condition("tank sizes", bool(tanks) and not small, f"each takes a lot ({formula}): {needs}; {found}")
 
 
 def _pipeline_rate(plant: Plant, tanks: list[Tank], demand: float) -> Condition:
     inlets = {source for tank in tanks for source in plant.sources[tank.name]}
     line_rate = sum(line.max_rate for name, line in plant.pipelines.items() if name in inlets)
-    piped = f"the lines carry {plant.amount(line_rate)}/h" if line_rate else "no pipeline limits the charging tanks"
+    piped = "no pipeline limits the charging tanks"
+    if line_rate:
+        piped = f"the lines carry {plant.amount(line_rate)}/h"
     return Condition(
         "pipeline rate",
         (line_rate or inf) >= demand,
@@ -62,7 +74,7 @@ def _pipeline_rate(plant: Plant, tanks: list[Tank], demand: float) -> Condition:
 
 
 def _opening_stock(plant: Plant, lots: dict[str, float]) -> Condition:
-    """`lots` has the fastest distiller first."""
+    """Returns the condition on settled crude at hour 0. The fastest distiller comes first in `lots`."""
     order = list(lots)
     stocks = _settled_stocks(plant, order)
     wanted = lots | {order[0]: 2 * lots[order[0]]}
@@ -75,20 +87,17 @@ def _opening_stock(plant: Plant, lots: dict[str, float]) -> Condition:
 
 
 def _settled_stocks(plant: Plant, order: list[str]) -> dict[str, float]:
-    """Settled crude by distiller. A tank counts for the one that it feeds, or else for the fastest that takes it, but
-    those with nothing come first."""
+    """Returns the settled crude for each distiller.
+
+    A tank counts for the one that it feeds, or else for the fastest that takes it, but those with nothing come first.
+    """
     stocks = dict.fromkeys(order, 0.0)
-    fed = {row.feeding: name for name, row in plant.distillers.items()}
+    fed = {row.feeding: [name] for name, row in plant.distillers.items()}
     for name in sorted(plant.charging_tanks, key=lambda name: name not in fed):
         tank = plant.tanks[name]
-        candidates = [fed[name]] if name in fed else order
-        takers = [
-            d
-            for d in candidates
-            if name in plant.feed_tanks[d] and tank.crude
-            if not tokens.distillable_from(plant, plant.distillers[d], tank.crude)
-        ]
-        if takers and not tank.ready_at:
-            taker = min(takers, key=lambda d: stocks[d] > 0)
-            stocks[taker] += max(0, tokens.drawable(tank, tank.level))
+        if not tank.crude or tank.ready_at:
+            continue
+        linked = (plant.distillers[each] for each in fed.get(name, order) if name in plant.feed_tanks[each])
+        if takers := [row.name for row in linked if not distillable_from(plant, row, tank.crude)]:
+            stocks[min(takers, key=lambda taker: stocks[taker] > 0)] += max(0, tank.level - tank.heel)
     return stocks

@@ -1,24 +1,20 @@
-"""The net and the period model admit every valid schedule, and each refuses a breach of any rule by its name."""
+"""The period model admits every valid schedule, and refuses a violation of any rule by its name."""
 
 from functools import partial
 
 import pytest
 
+from benchmarks.graphs import small_graph
 from benchmarks.refineries import generated_refinery
 from benchmarks.unseen import generated
 from crudeflow import simulate
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.periods.frame import Freedom
 from crudeflow.milp.periods.model import PeriodModel
-from crudeflow.milp.periods.outline import outline
+from crudeflow.milp.periods.outline import Outliner
 from crudeflow.milp.rules import RULES
 from crudeflow.model.budget import Budget
-from crudeflow.model.metrics import COSTS, COUNTS
 from crudeflow.model.plant import Plant
-from crudeflow.petri.game.board import Board
-from crudeflow.petri.game.closing import closing_metrics
-from crudeflow.petri.game.guards import Blocked
-from crudeflow.petri.game.replay import replay
 from tests import tiny
 from tests.known import KNOWN, known
 from tests.sim.test_rules import ALLOWED, BREACHES
@@ -36,44 +32,48 @@ NO_PERIODS = ("horizon", "link", "time_step")
 OF_LINE_UPS = [row for row in BREACHES if "berthings" not in row[4] and "berth_time" not in row[3].get("V", {})]
 
 
-def model_of(case, schedule, freedom, cuts=()):
+def model_of(case, schedule, freedom):
     plant = Plant(case)
-    board = Board(plant, lenient=True)
-    return PeriodModel(board, outline(board, schedule, cuts), plant.usual_lot, freedom)
+    intervals = Outliner(plant).outline(schedule)
+    return PeriodModel(plant, intervals, plant.usual_lot, freedom, (intervals[0].before, intervals[-1].after))
 
 
 def broken_rules(case, schedule):
     """Those of the model, with the schedule's own line-ups, times and flows."""
-    model = model_of(case, schedule, Freedom(slide=0, reach=0, soft=ALL_RULES))
+    model = model_of(case, schedule, Freedom(slide=0, trust_region=0, soft=ALL_RULES))
     solution = Highs(model.matrices({})).solve(Budget.of(UNHURRIED))
     assert solution.status == "optimal"
-    return {rule for rule, size in model.breaches(solution.values).items() if size > 2e-4}
+    return {rule for rule, size in model.violations(solution.values).items() if size > 2e-4}
 
 
 @pytest.mark.parametrize("name", WITH_SCHEDULES)
-def test_a_valid_schedule_is_a_run_of_the_net_and_a_solution_of_the_model(name):
+def test_a_valid_schedule_is_a_solution_of_the_model(name):
     make, key = WITH_SCHEDULES[name]
-    case, schedule = make(key)
-    plant = Plant(case)
-    metrics, truth = closing_metrics(plant, replay(plant, schedule)), simulate(case, schedule).metrics
-    for metric in ("throughput", "lifted", "margin", "transfers", "holding_cost", "connection_cost"):
-        assert metrics[metric] == pytest.approx(truth[metric], rel=1e-4, abs=1e-3), metric
-    assert broken_rules(case, schedule) == set()
+    assert broken_rules(*make(key)) == set()
 
 
 @pytest.mark.parametrize(("plant", "moves"), ALLOWED)
-def test_both_admit_what_is_only_just_allowed(plant, moves):
-    case, schedule = tiny.case(**plant), tiny.schedule(**moves)
-    metrics, truth = closing_metrics(Plant(case), replay(Plant(case), schedule)), simulate(case, schedule).metrics
-    assert [metrics[name] for name in (*COUNTS, *COSTS)] == [truth[name] for name in (*COUNTS, *COSTS)]
-    assert broken_rules(case, schedule) == set()
+def test_the_model_admits_what_is_only_just_allowed(plant, moves):
+    assert broken_rules(tiny.case(**plant), tiny.schedule(**moves)) == set()
 
 
-@pytest.mark.parametrize(("rule", "equipment", "time", "plant", "moves"), OF_LINE_UPS)
-def test_the_net_refuses_a_breach(rule, equipment, time, plant, moves):
-    with pytest.raises(Blocked) as blocked:
-        replay(Plant(tiny.case(**plant)), tiny.schedule(**moves))
-    assert blocked.value.rule == ("berth" if rule == "cargo" else rule)  # an empty vessel has left
+@pytest.mark.parametrize("seed", range(100, 130))
+def test_an_outline_ends_with_the_simulators_stocks_and_any_stretch_of_it_fits_the_rest(seed):
+    case, schedule = small_graph(seed)
+    plant, timeline = Plant(case), simulate(case, schedule).timeline
+    outliner = Outliner(plant)
+    outliner.outline(schedule, [case.horizon / 3])  # it must leave nothing behind
+    intervals = outliner.outline(schedule)
+    for name, stock in intervals[-1].after.tanks.items():
+        truth = timeline.tank_at(name, case.horizon)
+        for crude in plant.crudes:
+            held, due = (each.level * each.shares.get(crude, 0.0) for each in (stock, truth))
+            assert held == pytest.approx(due, abs=2e-3 * plant.tanks[name].capacity)
+    for first, last in zip(intervals[::3], intervals[2::3]):
+        freedom = Freedom(slide=0, trust_region=0, soft={*ALL_RULES, "seam"})
+        model = PeriodModel(plant, intervals, plant.usual_lot, freedom, (first.before, last.after))
+        values = Highs(model.matrices({})).solve(Budget.of(UNHURRIED)).values
+        assert model.violations(values).get("seam", 0.0) < 1e-6
 
 
 @pytest.mark.parametrize(

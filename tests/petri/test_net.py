@@ -1,5 +1,6 @@
 import json
 import random
+from functools import cache
 from xml.etree import ElementTree
 
 import pytest
@@ -7,14 +8,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.agreement import mutated
+from benchmarks.graphs import small_graph
 from benchmarks.plants import plant
 from crudeflow import Case, Schedule, load_case, simulate
 from crudeflow.model.plant import Plant
+from crudeflow.petri.evaluator.constants import RULES
+from crudeflow.petri.evaluator.timetable import LineUp
 from crudeflow.petri.snakes_net.export import dot, pnml
+from crudeflow.petri.snakes_net.guards import REASONS, Blocked
 from crudeflow.petri.snakes_net.net import PlantNet
 from crudeflow.petri.snakes_net.replay import fire
 from tests import tiny
 from tests.known import KNOWN, known
+from tests.sim.test_rules import BREACHES
+
+graph = cache(small_graph)
 
 
 def agree(case, schedule):
@@ -38,6 +46,81 @@ def test_net_and_simulator_agree_on_generated_plants(seed):
     case = Case.from_data(data)
     assert agree(case, Schedule.from_data(hidden))
     agree(case, Schedule.from_data(mutated(data, hidden, random.Random(seed))))
+
+
+def with_a_slip_in_port(schedule, rng):
+    stays = [dict(stay) for stay in schedule["berthings"]]
+    stay, hours = rng.choice(stays), rng.choice([-4, -1, -0.5, 0.5, 1, 4])
+    for end in rng.choice([["start"], ["end"], ["start", "end"]]):
+        stay[end] += hours
+    return schedule | {"berthings": stays}
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 39), st.integers(0, 10**6))
+def test_net_and_simulator_agree_on_valid_and_damaged_schedules_under_random_rules(plant_seed, seed):
+    case, schedule = graph(plant_seed)
+    assert agree(case, schedule)
+    data, rng = schedule.to_data(), random.Random(seed)
+    agree(case, Schedule.from_data(mutated({"distillers": []} | case.to_data(), data, rng)))
+    if schedule.berthings:
+        agree(case, Schedule.from_data(with_a_slip_in_port(data, rng)))
+
+
+def test_a_vessel_may_have_its_time_alongside_until_the_horizon_while_nothing_flows():
+    case = tiny.case(V={"berth_time": 14}, D={"min_rate": 0, "feeding": None})
+    assert agree(case, tiny.schedule_of([("V", "S", 6, 8, 60)], [("V", 6, 20)]))
+
+
+@pytest.mark.parametrize("start", [-1, 0, 6, 7])
+def test_a_vessel_berths_between_hour_0_and_its_first_movement(start):
+    assert agree(tiny.case(V={"arrival": 0}), tiny.schedule([("V", start, 8)])) == (start in (0, 6))
+
+
+@pytest.mark.parametrize("trace", [-1e-4, 1e-4, 1e-2])
+def test_a_trace_of_the_wrong_crude_at_an_interface_blocks_nothing(trace):
+    """The line's A goes to T1, and the B behind it to T2, which holds B."""
+    linefill = [{"crude": "A", "quantity": 10 + trace}, {"crude": "B", "quantity": 10}]
+    case = tiny.case(L={"linefill": linefill}, T2={"contents": {"B": 5}}, D={"min_rate": 0, "feeding": None})
+    moves = [("S", "L", 0, 1, 20), ("L", "T1", 0, 0.5, 10), ("L", "T2", 0.5, 1, 10)]
+    assert agree(case, tiny.schedule_of(moves)) == (abs(trace) < 1e-3)
+
+
+@pytest.mark.parametrize("limit", [2.72, 2.74])
+def test_two_running_tanks_may_feed_one_distiller(limit):
+    """Each is flushed twice over, which takes its sulfur to 3 - 2 / e² = 2.729."""
+    running = {"table": "tanks", "capacity": 60, "contents": {"A": 50}, "mixing": True, "running": True}
+    case = tiny.case(
+        P=running,
+        Q=running,
+        S={"contents": {"B": 200}, "max_outlets": 2},
+        D={"min_rate": 0, "overlap": 0, "feeding": None, "max_inlets": 2, "limits": {"sulfur": [None, limit]}},
+        more_links=[{"from": "S", "to": ["P", "Q"]}, {"from": ["P", "Q"], "to": "D"}],
+    )
+    schedule = tiny.schedule_of((*pair, 0, 20, 100) for pair in ("SP", "SQ", "PD", "QD"))
+    assert agree(case, schedule) == (limit > 2.73)
+    net = PlantNet(Plant(case))
+    if fire(net, schedule)[1] is None:
+        assert net.token("feed", "D") == pytest.approx(200)
+
+
+def test_every_rule_that_a_play_measures_has_a_reason():
+    assert set(RULES) - set(REASONS) == {"horizon", "link", "time_step"}
+
+
+@pytest.mark.parametrize(("rule", "equipment", "time", "plant", "moves"), BREACHES)
+def test_a_blocked_firing_names_the_equipment(rule, equipment, time, plant, moves):
+    _, blocked = fire(PlantNet(Plant(tiny.case(**plant))), tiny.schedule(**moves))
+    assert f": {equipment} " in blocked or rule in ("production", "max_feeds")
+
+
+def test_a_refused_firing_changes_nothing():
+    net = PlantNet(Plant(tiny.case()))
+    net.fire(("start", "T1", "D"))
+    with pytest.raises(Blocked, match="T1 is at its heel"):
+        net.fire(("flow",), LineUp(0, 11, {("T1", "D"): 10}, []))
+    net.fire(("flow",), LineUp(0, 4, {("T1", "D"): 10}, []))
+    assert net.token("stock", "T1").batches == [({"A": 1}, pytest.approx(60))]
 
 
 def test_the_last_marking_is_the_closing_stock():

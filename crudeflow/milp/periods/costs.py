@@ -5,8 +5,9 @@ from itertools import pairwise
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.contents import Contents, worth
-from crudeflow.milp.periods.frame import NO, YES, Flag, Period, PeriodFrame, is_constant, sides
+from crudeflow.milp.periods.frame import NO, YES, Flag, Period, PeriodFrame, is_constant
 from crudeflow.milp.periods.states import States
+from crudeflow.petri.evaluator.columns import sides
 from crudeflow.petri.evaluator.replay import main_crude
 from crudeflow.petri.evaluator.timetable import Pair
 

@@ -4,14 +4,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from crudeflow.model.case import Distiller
-from crudeflow.model.plan import Parcels, merged
 from crudeflow.model.plant import TIME_TOLERANCE
+from crudeflow.petri.evaluator.opening import parcels_of
 from crudeflow.petri.evaluator.timetable import LineUp
-
-
-def parcels_of(row: Distiller) -> Parcels:
-    """Returns a distiller's given parcels, with neighbours of one crude as one."""
-    return merged(tuple((parcel.crude, parcel.quantity) for parcel in row.parcels or ()))
 
 
 @dataclass
@@ -27,6 +22,7 @@ class Feed:
     on_first_tank: bool  # the tank that fed it at hour 0 has not stopped
     mode: str | None
     mode_since: float
+    crudes: list[str]  # of its parcels
     due: list[float]  # what is left of each parcel
     parcel: int = -1  # that of its latest spell
     total: float = 0.0
@@ -43,6 +39,7 @@ class Feed:
             on_first_tank=bool(row.feeding),
             mode=row.mode,
             mode_since=-row.mode_hours,
+            crudes=[crude for crude, _ in parcels_of(row)],
             due=[quantity for _, quantity in parcels_of(row)],
         )
 
@@ -74,11 +71,11 @@ class Feed:
 
     def _book_parcel(self, crude: str, quantity: float, is_new: bool) -> None:
         """A new spell belongs to the latest parcel or the next, and an older one to the last of its crude so far."""
-        places = [place for place, parcel in enumerate(parcels_of(self.row)) if parcel[0] == crude]
+        places = range(self.parcel, -1, -1)
         if is_new:
-            places = [place for place in places if self.parcel <= place <= self.parcel + 1]
-        else:
-            places = [place for place in places if place <= self.parcel]
-        if places:
-            self.due[places[-1]] -= quantity
-            self.parcel = max(self.parcel, places[-1])
+            places = range(self.parcel, self.parcel + 2)
+        for place in places:
+            if 0 <= place < len(self.crudes) and self.crudes[place] == crude:
+                self.due[place] -= quantity
+                self.parcel = max(self.parcel, place)
+                return

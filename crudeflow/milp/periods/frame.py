@@ -1,6 +1,6 @@
 """The periods, with their times, flows and line-ups as variables, and the means to write a rule against them."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
@@ -321,11 +321,6 @@ def is_set(flag: Flag) -> bool:
 
 def flag_of(truth: bool) -> Flag:
     return Sum(constant=float(truth))
-
-
-def sides(bounds: Range) -> Iterator[tuple[int, float]]:
-    """Yields the ends that a range has, each with the sign of a step beyond it."""
-    return ((sign, end) for sign, end in zip((-1, 1), bounds) if end is not None)
 
 
 def memory(case: Case) -> float:

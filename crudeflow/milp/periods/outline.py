@@ -1,6 +1,6 @@
 """A schedule, valid or not, as the evaluator plays it: intervals of constant flows, and the states between them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from math import inf
@@ -112,7 +112,7 @@ class Outliner:
         sent = {source: replay.shares(nodes[source].sent) for source, _ in line_up.rates}
         received = {target: replay.shares(nodes[target].received) for _, target in line_up.rates}
         drifting = [name for name in received if nodes[name].drifting]
-        flushed = max(shortest, min((hours for name in drifting for hours in self._flushes(name)), default=inf))
+        flushed = max(shortest, min(map(self._hours_of_one_oil, drifting), default=inf))
         replay.step(line_up.end, min([before.time + flushed, *(nodes[name].alarm for name in sent)]))
         for name in drifting:
             received[name] = replay.shares(nodes[name].average)
@@ -121,7 +121,7 @@ class Outliner:
         after = self._read(before, [*sent, *received])
         self._follow_spells(before, after, line_up.rates, sent)
         coming = [name for name in line_up.berthing if name in before.waiting]
-        self._berth(after, coming + [name for name in (*sent, *received) if name in self.plant.vessels], before.time)
+        self._berth(after, [*coming, *sent, *received], before.time)
         alongside = sorted(after.alongside)
         self._sail(after)
         return Interval(before, after, line_up.rates, alongside, sent, received, drifting)
@@ -132,19 +132,23 @@ class Outliner:
             return self.plant.tanks[name].mixing
         return name in self.plant.pipelines and not self.plant.pipelines[name].linefill
 
-    def _flushes(self, name: str) -> Iterator[float]:
-        """Yields the hours for which each running tank may feed this equipment before the order of its oil matters."""
+    def _hours_of_one_oil(self, name: str) -> float:
+        """Returns the hours for which the mean of the drifting oil that reaches this equipment may stand for it."""
+        tanks = [self.replay.tanks[source] for source in self._drifting_into(name) if source in self.plant.tanks]
+        if not self._minds_order(name, len(tanks)):
+            return inf
+        flows = ((tank.level, tank.rate_in, tank.rate_out) for tank in tanks if tank.level > self.replay.trace)
+        return min((hours_until_kept(LEAST_KEPT, *figures) for figures in flows), default=inf)
+
+    def _drifting_into(self, name: str) -> list[str]:
+        """Returns the equipment upstream whose changing oil reaches this one at once."""
         replay, above = self.replay, [name]
         for taker in above:
             for source in self.plant.sources[taker]:
                 drifts = replay.links[source, taker].users and replay.nodes[source].drifting
                 if drifts and self._passes_drift(source) and source not in above:
                     above.append(source)
-        tanks = [replay.tanks[source] for source in above[1:] if source in replay.tanks]
-        if self._minds_order(name, len(tanks)):
-            for tank in tanks:
-                if tank.level > replay.trace:
-                    yield hours_until_kept(LEAST_KEPT, tank.level, tank.rate_in, tank.rate_out)
+        return above[1:]
 
     def _minds_order(self, name: str, running_tanks: int) -> bool:
         if row := self.plant.distillers.get(name):
@@ -156,17 +160,16 @@ class Outliner:
     def _read(self, before: State, names: list[str]) -> State:
         """Returns the state now, given that only this equipment has changed."""
         replay = self.replay
-        lines = {name: replay.lines[name].last_crude for name in names if name in replay.lines}
-        return replace(
-            before,
-            time=replay.tally.now,
-            tanks=before.tanks | {name: replay.stock(name) for name in names if name in replay.tanks},
-            lines=before.lines | {name: replay.linefill(name) for name in lines if replay.lines[name].volume},
-            entered=before.entered | {name: replay.crudes[crude] for name, crude in lines.items() if crude >= 0},
-            aboard=before.aboard | {name: self._aboard(name) for name in names if name in replay.vessels},
-            produced=[production.made for production in replay.marking.productions],
-            feed_spells=replay.tally.feeds,
-        )
+        state = replace(before, time=replay.tally.now, feed_spells=replay.tally.feeds)
+        state.produced = [production.made for production in replay.marking.productions]
+        state.tanks = before.tanks | {name: replay.stock(name) for name in names if name in replay.tanks}
+        state.aboard = before.aboard | {name: self._aboard(name) for name in names if name in replay.vessels}
+        for name, line in replay.lines.items():
+            if name in names and line.volume:
+                state.lines = state.lines | {name: replay.linefill(name)}
+            if line.last_crude >= 0:
+                state.entered = state.entered | {name: replay.crudes[line.last_crude]}
+        return state
 
     def _aboard(self, name: str) -> list[float]:
         row, vessel = self.plant.vessels[name], self.replay.vessels[name]
@@ -189,11 +192,12 @@ class Outliner:
             after.feed_tanks = after.feed_tanks.union(new)
 
     def _berth(self, state: State, names: list[str], hour: float) -> None:
-        """Notes that these vessels are alongside, from this hour unless they were before."""
+        """Notes that the vessels among this equipment are alongside, from this hour unless they were before."""
         state.alongside = dict(state.alongside)
         for name in names:
-            since, _ = state.alongside.get(name, (hour, False))
-            state.alongside[name] = Call(since, self.replay.vessels[name].pumped_until >= 0)
+            if vessel := self.replay.vessels.get(name):
+                since, _ = state.alongside.get(name, (hour, False))
+                state.alongside[name] = Call(since, vessel.pumped_until >= 0)
         state.waiting = [name for name in state.waiting if name not in state.alongside]
 
     def _sail(self, state: State) -> None:

@@ -2,7 +2,6 @@
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.contents import worth
-from crudeflow.milp.periods.feeds import parcels_of
 from crudeflow.milp.periods.frame import NO, Flag, Period, PeriodFrame, flag_of
 from crudeflow.milp.periods.states import States
 from crudeflow.model.case import Distiller
@@ -41,7 +40,9 @@ def production(states: States) -> None:
             continue
         low, high = row.quantity
         if end > frame.closing.time + TIME_TOLERANCE:
-            low, high = low and min(low, was), None if high is None else was
+            low = low and min(low, was)
+            if high is not None:
+                high = was
         made, yields = [Sum(constant=before / frame.lot)], states.plant.yields(row.cut)
         for period, contents in zip(states.periods, states.contents):
             if start <= period.was.middle < end:
@@ -134,13 +135,13 @@ def parcels(states: States) -> None:
             for place, flag in latest.items():
                 frame.at_most(sum(due[:place]), Sum.of(had[:place]), when=[flag, 1 - two])
             for crude, quantity in contents.arriving(name).items():
-                _book(frame, quantity, _takers(frame, row, crude, latest), had)
+                _book(frame, quantity, _takers(frame, name, crude, latest), had)
         _parcel_totals(frame, name, had)
 
 
-def _takers(frame: PeriodFrame, row: Distiller, crude: str, latest: dict[int, Flag]) -> dict[int, Flag]:
+def _takers(frame: PeriodFrame, name: str, crude: str, latest: dict[int, Flag]) -> dict[int, Flag]:
     """Returns the parcels that a crude may count for."""
-    places = (place for place, parcel in enumerate(parcels_of(row)) if parcel[0] == crude)
+    places = (place for place, given in enumerate(frame.opening.feeds[name].crudes) if given == crude)
     flags = {place: latest.get(place, NO) + latest.get(place + 1, NO) for place in places}
     return {place: flag for place, flag in flags.items() if frame.may_be_set(flag)}
 

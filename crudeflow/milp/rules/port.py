@@ -81,21 +81,25 @@ def stays(states: States) -> None:
 
 
 def cargo(states: States) -> None:
-    frame = states.frame
     for name, visit in states.visits.items():
         if name in states.plant.lifters:
-            frame.at_most(states.pumped(name), visit.aboard)
-            continue
-        sizes = [left / frame.lot for left in frame.opening.aboard[name]]
-        taken: list[list[Sum]] = [[] for _ in sizes]
-        for contents in states.contents:
-            for place, at in contents.parcels.get(name, {}).items():
-                if place and (not taken[place] or contents.period.free):
-                    frame.at_most(sum(sizes[:place]), Sum.of(chain(*taken[:place])), when=[at])
-            for place, quantity in contents.unloaded.get(name, {}).items():
-                taken[place].append(quantity)
-        for parts, size in zip(taken, sizes):
-            frame.at_most(Sum.of(parts), size)
+            states.frame.at_most(states.pumped(name), visit.aboard)
+        else:
+            _parcels_in_order(states, name)
+
+
+def _parcels_in_order(states: States, name: str) -> None:
+    frame = states.frame
+    sizes = [left / frame.lot for left in frame.opening.aboard[name]]
+    taken: list[list[Sum]] = [[] for _ in sizes]
+    for contents in states.contents:
+        for place, at in contents.parcels.get(name, {}).items():
+            if place and (not taken[place] or contents.period.free):
+                frame.at_most(sum(sizes[:place]), Sum.of(chain(*taken[:place])), when=[at])
+        for place, quantity in contents.unloaded.get(name, {}).items():
+            taken[place].append(quantity)
+    for parts, size in zip(taken, sizes):
+        frame.at_most(Sum.of(parts), size)
 
 
 def deadlines(states: States) -> None:

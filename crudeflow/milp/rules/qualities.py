@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from crudeflow.milp.periods.contents import Contents, Crudes, worth
-from crudeflow.milp.periods.frame import Flag, sides
+from crudeflow.milp.periods.frame import Flag
 from crudeflow.milp.periods.states import States
 from crudeflow.model.case import Limits
 from crudeflow.model.laws import BlendingLaw
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
+from crudeflow.petri.evaluator.columns import sides
 
 STIRRED_MARGIN = 2e-4  # of a quality's range: a checker that integrates a running tank in steps is less exact
 LEEWAY = 0.9 * RELATIVE_TOLERANCE  # within which a crude counts as on a limit, since the format lets it pass

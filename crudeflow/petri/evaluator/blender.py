@@ -14,6 +14,8 @@ LEAST_SHARE = 0.01  # of a route that has no least rate
 MOST_ROWS = 40
 CLEARANCE = 1e-7  # by which a blend aims to be inside a limit, as a share of the crudes' range
 ROUNDING = 1e-10
+NO_DIRECTION = 1e-14  # a squared length
+STEPS_PER_ROUTE = 3  # of the active-set method
 
 
 class Blender:
@@ -222,9 +224,9 @@ class Blender:
         self.shares[0] = 1 - self.shares[1]
 
     def _nearest(self) -> None:
-        """An active-set method: it meets the worst row, moving only along those that it has met already."""
+        """Finds the nearest shares by an active-set method: it meets the worst row, and keeps those already met."""
         active = 0
-        for _ in range(3 * self.count):
+        for _ in range(STEPS_PER_ROUTE * self.count):
             excess = self._worst()
             if excess <= ROUNDING:
                 return
@@ -277,7 +279,7 @@ class Blender:
         square = 0.0
         for place in range(self.count):
             square += self.direction[place] * self.direction[place]
-        if square < ROUNDING * 1e-4:
+        if square < NO_DIRECTION:
             return 0.0
         return sqrt(square)
 

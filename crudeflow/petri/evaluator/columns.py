@@ -1,12 +1,24 @@
 """The columns of the oil vector: one for each property of the crudes that some rule or metric needs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from crudeflow.model.case import Distiller, Limits, PowerIndex
+from crudeflow.model.fields import Range
 from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
-from crudeflow.petri.evaluator.constants import CRUDE, CUT_RATE, NEVER, QUALITY, USABLE_FROM
+from crudeflow.petri.evaluator.constants import CRUDE, CUT_RATE, NEVER, POWER, QUALITY, USABLE_FROM, VISCOSITY
 from crudeflow.petri.evaluator.oil import Limit, Oil, Quality
+
+
+def given_or(value: float | None, default: float) -> float:
+    if value is None:
+        return default
+    return value
+
+
+def sides(bounds: Range) -> Iterator[tuple[int, float]]:
+    """Yields the ends that a range has, each with the sign of a step beyond it."""
+    return ((sign, end) for sign, end in zip((-1, 1), bounds) if end is not None)
 
 
 class Columns:
@@ -26,6 +38,12 @@ class Columns:
             self.table.append(row)
         return self.table.index(row)
 
+    def column_if_any(self, values: Mapping[str, float]) -> int:
+        """Returns the column with these values, or -1 if all are 0."""
+        if any(values.values()):
+            return self.column(values)
+        return -1
+
     def oil(self, quantities: Mapping[str, float]) -> Oil:
         oil, total = Oil(len(self.table), len(self.crudes)), sum(quantities.values()) or 1.0
         parts = [(self.crudes.index(crude), quantity / total) for crude, quantity in quantities.items()]
@@ -42,9 +60,7 @@ class Columns:
         found = []
         for name, bounds in limits.items():
             law = self.plant.law(name)
-            for side, bound in zip((-1, 1), bounds):
-                if bound is None:
-                    continue
+            for side, bound in sides(bounds):
                 level = law.index(bound + side * self.tolerance * abs(bound))
                 if any(side * (index - level) > 0 for index in law.indices.values()):
                     found.append(Limit(QUALITY, *self._of_quality(name), level, side / law.spread, False))
@@ -54,22 +70,18 @@ class Columns:
         found = []
         for cut, bounds in row.cut_rates.items():
             yields = self.plant.yields(cut)
-            for side, bound in zip((-1, 1), bounds):
-                if bound is not None:
-                    level, scale = bound * (1 + side * self.tolerance), side / (max(yields.values()) or 1.0)
-                    found.append(Limit(CUT_RATE, self.column(yields), self.ones, level, scale, True))
+            for side, bound in sides(bounds):
+                level, scale = bound * (1 + side * self.tolerance), side / (max(yields.values()) or 1.0)
+                found.append(Limit(CUT_RATE, self.column(yields), self.ones, level, scale, True))
         return found
 
     def quality(self, name: str, low: float | None, high: float | None, cost: float = 0.0) -> Quality:
-        rule = self.plant.case.blending.get(name)
-        index = rule.index if rule and not is_derived(self.plant.case, name) else None
-        if isinstance(index, PowerIndex):
-            quality = Quality(*self._of_quality(name), index.power, index.offset, False)
-        else:
-            quality = Quality(*self._of_quality(name), 0.0, 0.0, bool(index))
-        quality.low = -NEVER if low is None else low
-        quality.high = NEVER if high is None else high
-        quality.cost = cost
+        quality, rule = Quality(*self._of_quality(name)), self.plant.case.blending.get(name)
+        if rule and rule.index and not is_derived(self.plant.case, name):
+            quality.law = VISCOSITY
+            if isinstance(rule.index, PowerIndex):
+                quality.law, quality.power, quality.offset = POWER, rule.index.power, rule.index.offset
+        quality.low, quality.high, quality.cost = given_or(low, -NEVER), given_or(high, NEVER), cost
         return quality
 
     def bans(self, name: str, hour: float) -> list[Limit]:
@@ -83,8 +95,3 @@ class Columns:
             for rule, crudes in barred.items()
             if crudes
         ]
-
-    def price(self, name: str) -> int:
-        """Returns the column of what a piece of equipment pays for each crude, or -1 if it pays nothing."""
-        prices = getattr(self.plant.equipment[name], "crudes", None) or {}
-        return self.column(prices) if any(prices.values()) else -1

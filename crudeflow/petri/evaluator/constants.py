@@ -12,6 +12,7 @@ FUTILE = 2e18  # the hour from which an operation could start, if waiting would 
 INSTANT = 1e-8  # hours between events that count as one
 BRIEFEST = 2e-4  # hours that a movement must last for the format to tell its ends apart
 TRACE = 1e-6  # a smaller share of a crude breaks no rule
+BARELY_BEGUN = 0.25  # the share of a least spell or batch that counts as missing, if dropping it is nearer
 WIDEST = 6  # the most routes in one operation
 LEAST_OVERLAP_SHARE = 0.25  # of the feed, from each of the two tanks
 MOST_OVERLAP_SHARE = 0.75
@@ -37,6 +38,8 @@ MEASURES = (
 THROUGHPUT, LIFTED, SHORTFALL, MARGIN, CHANGEOVERS, TANK_SWITCHES, TANKS_USED, TRANSFERS = range(8)
 ASSIGNMENT_COST, PIPELINE_MIXING, TANK_MIXING, VESSEL_COST, CONNECTION_COST, SWITCH_COST = range(8, 14)
 HOLDING_COST, TARGET_COST, OPERATIONS = range(14, 17)
+
+LINEAR, POWER, VISCOSITY = range(3)  # the laws by which a quality blends
 
 BUCKETS = 64  # of the horizon, at whose ends a play notes its faults
 OPENING, CHECKPOINT = range(2)  # the markings that can be saved

@@ -285,10 +285,7 @@ class Distiller(Node):
                 if spell.source == self.outgoing:
                     continue
             if source >= 0 and spell.source != source:
-                self.tally.book(TANK_SWITCHES, 1.0)
-                self.tally.book(SWITCH_COST, self.switch_cost)
-                if self.overlap > 0 and end >= 0:
-                    self._overlap(end, spell)
+                self._switch_tanks(end, spell)
             if crude >= 0 and spell.crude != crude:
                 self.tally.book(CHANGEOVERS, 1.0)
             source = spell.source
@@ -296,6 +293,12 @@ class Distiller(Node):
             end = spell.end
         if self.outgoing >= 0 and handed_over < 2:
             self.tally.violate(OVERLAP, self.overlap)
+
+    def _switch_tanks(self, old_end: float, new: Spell) -> None:
+        self.tally.book(TANK_SWITCHES, 1.0)
+        self.tally.book(SWITCH_COST, self.switch_cost)
+        if self.overlap > 0 and old_end >= 0:
+            self._overlap(old_end, new)
 
     def _opening_overlap(self, spell: Spell) -> bool:
         """Measures a spell of the overlap that is under way at hour 0. Returns whether it is one of the two."""
@@ -392,7 +395,9 @@ class Distiller(Node):
     def need_of(self, oil: Oil) -> float:
         """Returns how much of this oil its parcels still call for, or NEVER if it takes that oil without parcels."""
         if not self.has_parcels:
-            return NEVER if self.wants(oil) else 0.0
+            if self.wants(oil):
+                return NEVER
+            return 0.0
         need = 0.0
         for parcel in range(self.parcel_count):
             if oil.is_pure(self.parcel_crudes[parcel]):

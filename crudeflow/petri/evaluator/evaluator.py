@@ -14,13 +14,14 @@ from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.game import Game
 from crudeflow.petri.evaluator.lane import Lane
 from crudeflow.petri.evaluator.line import Line
-from crudeflow.petri.evaluator.node import Link
+from crudeflow.petri.evaluator.node import Link, Node
 from crudeflow.petri.evaluator.opening import SLOTS, Opening
 from crudeflow.petri.evaluator.plan import Plan, Route
 from crudeflow.petri.evaluator.tank import Tank
 from crudeflow.petri.evaluator.vessel import Vessel
 
 QUICKEST_FILL = 1 / 200  # the share of the horizon in which a route without a top rate moves a tankful
+BRISK = 4  # times the usual rate: the least for such a route
 
 
 def paths_of(plant: Plant) -> Iterator[Path]:
@@ -35,7 +36,7 @@ def paths_of(plant: Plant) -> Iterator[Path]:
 
 
 class Evaluator:
-    """It has a lane for each row that a plan of the plant can have."""
+    """Sets up a plant's game, with a lane for each row that a plan of the plant can have."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant, self.opening = plant, Opening(plant, strict=True)
@@ -52,10 +53,13 @@ class Evaluator:
         lanes = [self._lane(index, blender) for index in range(len(self.owners))]
         self.game = Game(self.opening.marking, lanes, len(plant.distillers), len(plant.distillers) + len(vessels))
         self.game.routes = list(self.routes.values())
-        feeding = (route.source for route in self.game.routes if isinstance(route.target, Distiller))
-        self.opening.marking.feed_tanks = [node for node in dict.fromkeys(feeding) if isinstance(node, Tank)]
+        self.opening.marking.feed_tanks = self._feed_tanks()
         self.game.coupled = any(row.running for row in plant.case.tanks)
         self.game.save(OPENING)
+
+    def _feed_tanks(self) -> list[Tank]:
+        feeding = (route.source for route in self.routes.values() if isinstance(route.target, Distiller))
+        return [node for node in dict.fromkeys(feeding) if isinstance(node, Tank)]
 
     def _route(self, index: int, path: Path, lane: int) -> Route:
         plant, route = self.plant, Route()
@@ -67,18 +71,22 @@ class Evaluator:
         route.source, route.target = nodes[0], nodes[-1]
         route.first, route.last = route.links[0], route.links[-1]
         route.volume = sum(line.volume for line in route.lines)
-        fed = (plant.distillers[name] for name in plant.targets[path[-1]] if name in plant.distillers)
-        route.fills_for_parcels = any(row.parcels is not None for row in fed)
+        route.fills_for_parcels = any(
+            row.parcels is not None for row in plant.case.distillers if row.name in plant.targets[path[-1]]
+        )
         route.fills_a_blend = getattr(route.target, "mixing", False) and bool(route.target.regime.aims)
-        route.nominal_rate = NEVER
-        limits = [link.max_rate for link in route.links] + [node.regime.max_rate for node in nodes]
-        if min(limits) >= NEVER:
-            sizes = [plant.tanks[name].capacity for name in path if name in plant.tanks]
-            sizes += [plant.vessels[name].quantity for name in path if name in plant.vessels]
-            hours = plant.case.time_step or min(1.0, plant.horizon * QUICKEST_FILL)
-            least = max(link.min_rate for link in route.links) + max(node.regime.min_rate for node in nodes)
-            route.nominal_rate = max(min(sizes) / hours, 4 * self.tally.usual_rate, 2 * least)
+        route.nominal_rate = self._nominal_rate(route.links, nodes)
         return route
+
+    def _nominal_rate(self, links: list[Link], nodes: list[Node]) -> float:
+        """Returns a top rate for a route, or NEVER if the case gives it one."""
+        if min([link.max_rate for link in links] + [node.regime.max_rate for node in nodes]) < NEVER:
+            return NEVER
+        sizes = [node.capacity for node in nodes if isinstance(node, Tank)]
+        sizes += [node.quantity for node in nodes if isinstance(node, Vessel)]
+        hours = self.tally.time_step or min(1.0, self.tally.horizon * QUICKEST_FILL)
+        least = max(link.min_rate for link in links) + max(node.regime.min_rate for node in nodes)
+        return max(min(sizes) / hours, BRISK * self.tally.usual_rate, 2 * least)
 
     def _relate_routes(self) -> None:
         by_end, by_start = defaultdict[object, list[Route]](list), defaultdict[object, list[Route]](list)

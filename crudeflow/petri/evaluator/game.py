@@ -256,23 +256,24 @@ class Game:
         released = False
         for place in range(self.awake_count):
             lane = self.lanes[self.awake[place]]
-            if not (lane.running and lane.is_disturbed()):
-                continue
-            operation = self._current(lane)
-            wake = lane.wake
-            rate = lane.rate
-            if self.coupled and operation.throttles and lane.is_throttled():
-                lane.release(operation)
-                lane.engage(operation)
-                released = released or abs(lane.rate - rate) > INSTANT * rate
-            else:
-                lane.retime(operation)
-            if lane.running and lane.wake <= self.tally.now + INSTANT:
-                self._interrupt(lane)
-            if lane.due <= self.tally.now + INSTANT < wake:
-                lane.wake = min(lane.wake, wake)
-            released = released or not lane.running
+            if lane.running and lane.is_disturbed() and self._follow(lane, self._current(lane)):
+                released = True
         return released
+
+    def _follow(self, lane: Lane, operation: Operation) -> bool:
+        """Retimes or throttles a running operation. Returns whether it has stopped or changed its rate."""
+        wake = lane.wake
+        rate = lane.rate
+        if self.coupled and operation.throttles and lane.is_throttled():
+            lane.release(operation)
+            lane.engage(operation)
+        else:
+            lane.retime(operation)
+        if lane.running and lane.wake <= self.tally.now + INSTANT:
+            self._interrupt(lane)
+        if lane.due <= self.tally.now + INSTANT < wake:
+            lane.wake = min(lane.wake, wake)
+        return abs(lane.rate - rate) > INSTANT * rate or not lane.running
 
     def _start(self, lane: Lane) -> bool:
         """Lets the next operation take over if it is due, or else goes on with the unfinished one."""

@@ -218,6 +218,11 @@ class Lane:
                 return
         if hours >= goal - INSTANT or hours * self.rate < LEAST_QUANTITY * tally.quantity_tolerance:
             return
+        self._slow_down(least, hours, goal)
+
+    def _slow_down(self, least: float, hours: float, goal: float) -> None:
+        """Stretches oil that would last for these hours towards the goal, as far as the least rate allows."""
+        tally = self.tally
         factor = max(least / self.rate, hours / goal)
         if tally.time_step > 0 and factor > hours / goal and hours > tally.time_step:
             factor = min(1.0, hours / tally.step_before(hours / factor))

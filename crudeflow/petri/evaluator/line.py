@@ -1,6 +1,7 @@
 """A pipeline in the token game: a queue of batches whose inlet and outlet fire together."""
 
 from crudeflow.petri.evaluator.constants import (
+    BARELY_BEGUN,
     INSTANT,
     KEEP_MOVING,
     MIN_BATCH,
@@ -138,9 +139,8 @@ class Line(Node):
     def spell_out_ends(self, quantity: float) -> None:
         if self.min_batch - quantity > self.tally.quantity_tolerance:
             # A batch that has hardly begun is nearly as easy to drop as a nearly whole one is to finish.
-            self.tally.violate(
-                MIN_BATCH, min(self.min_batch - quantity, quantity + self.min_batch / 4) / self.tally.usual_rate
-            )
+            missing = min(self.min_batch - quantity, quantity + self.min_batch * BARELY_BEGUN)
+            self.tally.violate(MIN_BATCH, missing / self.tally.usual_rate)
 
     # Guards
 

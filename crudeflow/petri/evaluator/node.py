@@ -6,6 +6,7 @@ event costs nothing at the equipment that it leaves alone. A guard returns the h
 
 from crudeflow.petri.evaluator.constants import (
     ASSIGNMENT_COST,
+    BARELY_BEGUN,
     BRIEFEST,
     CONNECTION_COST,
     HORIZON,
@@ -416,4 +417,4 @@ class Link:
             return
         if not (self.source.is_down_at(now) or self.target.is_down_at(now)):
             self.tally.subject = self.target.index
-            self.tally.over_time(MIN_SPELL, min(missing, now - self.spell_start + missing / 4))
+            self.tally.over_time(MIN_SPELL, min(missing, now - self.spell_start + missing * BARELY_BEGUN))

@@ -2,14 +2,13 @@
 
 import cython
 
-from crudeflow.petri.evaluator.constants import TRACE, Floats, floats
+from crudeflow.petri.evaluator.constants import LINEAR, POWER, TRACE, VISCOSITY, Floats, floats
 
 if not cython.compiled:
     from math import exp, fabs
 
-LINEAR = 0
-POWER = 1
-VISCOSITY = 2
+VISCOSITY_OFFSET = 0.8
+TINY = 1e-300  # keeps a negative power finite
 TIE = 5e-7  # between the shares of two crudes
 
 
@@ -98,19 +97,17 @@ class Quality:
     high: float
     cost: float
 
-    def __init__(self, column: int, weight: int, power: float, offset: float, viscosity: bool) -> None:
+    def __init__(self, column: int, weight: int) -> None:
         self.column = column
         self.weight = weight
-        self.law = VISCOSITY if viscosity else POWER if power else LINEAR
-        self.power = power
-        self.offset = offset
+        self.law = LINEAR
 
     def value(self, oil: Oil) -> float:
         if oil.values[self.weight] <= 0:
             return 0.0
         index = oil.values[self.column] / oil.values[self.weight]
         if self.law == VISCOSITY:
-            return exp(exp(index)) - 0.8
+            return exp(exp(index)) - VISCOSITY_OFFSET
         if self.law == POWER:
-            return float(max(index * self.power, 1e-300) ** (1 / self.power)) - self.offset
+            return float(max(index * self.power, TINY) ** (1 / self.power)) - self.offset
         return index

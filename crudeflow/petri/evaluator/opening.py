@@ -1,14 +1,19 @@
 """Builds a plant's marking at hour 0."""
 
 from array import array
-from collections.abc import Iterable, Mapping
-from itertools import accumulate, groupby
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
 from statistics import mean
+from typing import TypeVar
 
+from crudeflow.model.case import Distiller as DistillerRow
+from crudeflow.model.case import Production as ProductionRow
+from crudeflow.model.case import StockLimit as StockLimitRow
 from crudeflow.model.fields import Range
+from crudeflow.model.plan import Parcels, merged
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.restrictions import repeats
-from crudeflow.petri.evaluator.columns import Columns
+from crudeflow.petri.evaluator.columns import Columns, given_or
 from crudeflow.petri.evaluator.constants import NEVER, OPENING, Floats, Ints
 from crudeflow.petri.evaluator.distiller import Distiller, Mode, Production
 from crudeflow.petri.evaluator.line import Line
@@ -19,10 +24,14 @@ from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
 from crudeflow.petri.evaluator.vessel import Port, Vessel
 
+Kind = TypeVar("Kind", bound=Node)
 STRICTNESS = 0.01  # the share of the format's tolerances that the search may use
+QUANTITY_STRICTNESS = STRICTNESS * 10
 DRIFT_MARGIN = 5e-4  # of the crudes' range, so that a program that mixes in time steps also passes a day tank
 SPARE_BATCHES = 40  # that a line has room for beyond its linefill
 LEAST_BATCH_HOURS = 0.02  # of the usual rate
+BATCHES_PER_TANK = 100  # a least batch is no more than one of these
+FASTEST_PUMP = 100  # times the usual rate, for a vessel without a top rate
 SLOTS = 2
 
 
@@ -36,7 +45,19 @@ def _ints(values: Iterable[int]) -> Ints:
 
 def _ends(bounds: Range | None) -> tuple[float, float]:
     low, high = bounds or (None, None)
-    return low or 0.0, NEVER if high is None else high
+    return low or 0.0, given_or(high, NEVER)
+
+
+def _place(names: Sequence[str], name: str | None) -> int:
+    """Returns a name's place in a list, or -1 for no name."""
+    if name:
+        return names.index(name)
+    return -1
+
+
+def parcels_of(row: DistillerRow) -> Parcels:
+    """Returns a distiller's given parcels, with neighbours of one crude as one."""
+    return merged(tuple((parcel.crude, parcel.quantity) for parcel in row.parcels or ()))
 
 
 def usual_rate(plant: Plant) -> float:
@@ -58,42 +79,52 @@ class Opening:
         self.index = {name: index for index, name in enumerate(plant.equipment)}
         self.regimes = {name: regimes_of(name, index, self.columns) for name, index in self.index.items()}
         self.port = Port(self.case.berths, self.case.berth_gap)
-        self.productions = [self._production(number) for number in range(len(self.case.production))]
+        self.productions = [self._production(row) for row in self.case.production]
         self._equipment()  # only to learn which columns there are
         self.nodes, self.links = self._equipment()
+        self._add_copies()
         self.marking = self._marking()
 
     def _tally(self, strict: bool) -> Tally:
-        share = STRICTNESS if strict else 1.0
         tally = Tally()
         tally.horizon, tally.time_step = self.plant.horizon, self.case.time_step or 0.0
         tally.usual_rate = usual_rate(self.plant)
-        tally.time_tolerance = TIME_TOLERANCE * share
-        tally.rate_tolerance = RELATIVE_TOLERANCE * share
-        tally.quantity_tolerance = self.plant.quantity_tolerance * (share * 10 if strict else 1.0)
-        tally.drift_margin = DRIFT_MARGIN if strict else 0.0
+        tally.time_tolerance, tally.rate_tolerance = TIME_TOLERANCE, RELATIVE_TOLERANCE
+        tally.quantity_tolerance, tally.drift_margin = self.plant.quantity_tolerance, 0.0
+        if strict:
+            tally.time_tolerance *= STRICTNESS
+            tally.rate_tolerance *= STRICTNESS
+            tally.quantity_tolerance *= QUANTITY_STRICTNESS
+            tally.drift_margin = DRIFT_MARGIN
         return tally
 
-    def _marking(self) -> Marking:
-        nodes, links = list(self.nodes.values()), list(self.links.values())
+    def _add_copies(self) -> None:
+        """Gives each node and link a copy for each marking that can be saved."""
         copies = [self._equipment() for _ in range(SLOTS)]
         for name, node in self.nodes.items():
             node.saved_nodes = [saved[name] for saved, _ in copies]
         for pair, link in self.links.items():
             link.saved_links = [saved[pair] for _, saved in copies]
-        marking = Marking(self.tally, self.port, nodes, links)
-        marking.vessels = [node for node in nodes if isinstance(node, Vessel)]
-        marking.distillers = [node for node in nodes if isinstance(node, Distiller)]
-        marking.mixers = [node for node in nodes if isinstance(node, Tank) and node.mixing and node.running]
+
+    def _all(self, kind: type[Kind]) -> list[Kind]:
+        return [node for node in self.nodes.values() if isinstance(node, kind)]
+
+    def _marking(self) -> Marking:
+        nodes = list(self.nodes.values())
+        marking = Marking(self.tally, self.port, nodes, list(self.links.values()))
+        marking.vessels, marking.distillers = self._all(Vessel), self._all(Distiller)
+        marking.mixers = [tank for tank in self._all(Tank) if tank.mixing and tank.running]
         later = (regime for regimes in self.regimes.values() for regime in regimes[1:])
         marking.calendar = sorted(later, key=lambda regime: regime.start)
         marking.productions = self.productions
-        marking.stock_limits = [self._stock_limit(number) for number in range(len(self.case.stock_limits))]
+        marking.stock_limits = [self._stock_limit(row) for row in self.case.stock_limits]
         marking.combinations = self._combinations()
         marking.combination_count = len(self.case.mode_combinations)
-        marking.max_feeds = NEVER if self.case.max_feeds is None else self.case.max_feeds
+        marking.max_feeds = given_or(self.case.max_feeds, NEVER)
         marking.under_way = self._under_way()
         marking.snapshots = [Snapshot(nodes, self.port, len(self.productions)) for _ in range(SLOTS)]
+        if self.case.arrival_order:
+            self._queue([vessel for vessel in marking.vessels if vessel.needs_berth])
         self._take_berths(marking.vessels)
         marking.save(OPENING)
         return marking
@@ -104,45 +135,43 @@ class Opening:
         owing = {link.source: link for link in self.links.values() if link.quantity_before}
         return list(dict.fromkeys([*links, *owing.values()]))
 
+    def _queue(self, vessels: list[Vessel]) -> None:
+        """Puts each vessel behind those that arrive last before it."""
+        for vessel in vessels:
+            latest = max((other.arrival for other in vessels if other.arrival < vessel.arrival), default=None)
+            vessel.ahead = [other for other in vessels if other.arrival == latest]
+
     def _take_berths(self, vessels: list[Vessel]) -> None:
-        rows = self.case.vessels
-        for vessel, row in zip(vessels, rows):
-            earlier = [
-                (other, each) for other, each in zip(vessels, rows) if each.needs_berth and each.arrival < row.arrival
-            ]
-            if earlier and row.needs_berth and self.case.arrival_order:
-                latest = max(each.arrival for _, each in earlier)
-                vessel.ahead = [other for other, each in earlier if each.arrival == latest]
-        for vessel, row in zip(vessels, rows):
+        for vessel, row in zip(vessels, self.case.vessels):
             if row.alongside:
                 vessel.come_alongside(0.0)
         for taken in self.case.taken_berths:
             berth = min(range(self.port.berths), key=self.port.free_from.__getitem__)
             self.port.free_from[berth] = max(self.port.free_from[berth], taken.end)
 
-    def _production(self, number: int) -> Production:
-        row, production = self.case.production[number], Production()
+    def _production(self, row: ProductionRow) -> Production:
+        production = Production()
         production.column = self.columns.column(self.plant.yields(row.cut))
         production.start, production.end = self.plant.window(row)
         production.low, production.high = _ends(row.quantity)
         production.made = 0.0
         return production
 
-    def _stock_limit(self, number: int) -> StockLimit:
-        row, limit = self.case.stock_limits[number], StockLimit()
+    def _stock_limit(self, row: StockLimitRow) -> StockLimit:
+        limit = StockLimit()
         limit.tanks = [tank for name in row.tanks if isinstance(tank := self.nodes[name], Tank)]
         limit.low, limit.high = _ends(row.quantity)
         return limit
 
     def _combinations(self) -> Ints:
         return _ints(
-            list(row.modes).index(entry[row.name]) if row.name in entry else -1
+            _place(list(row.modes), entry.get(row.name))
             for entry in self.case.mode_combinations
             for row in self.case.distillers
         )
 
     def _crude(self, name: str | None) -> int:
-        return self.columns.crudes.index(name) if name else -1
+        return _place(self.columns.crudes, name)
 
     def _mixing_costs(self, table: Mapping[str, Mapping[str, float]]) -> Floats:
         crudes = self.columns.crudes
@@ -160,7 +189,8 @@ class Opening:
         nodes |= {name: self._distiller(name, tanks) for name in plant.distillers}
         for name, node in nodes.items():
             row, outages = plant.equipment[name], plant.outages[name]
-            node.index, node.regime, node.price = self.index[name], self.regimes[name][0], self.columns.price(name)
+            node.index, node.regime = self.index[name], self.regimes[name][0]
+            node.price = self.columns.column_if_any(getattr(row, "crudes", None) or {})
             node.max_inlets = row.max_inlets + bool(getattr(row, "overlap", 0))
             node.max_outlets = row.max_outlets
             node.choosy = node.choosy or bool(node.regime.bans)
@@ -175,7 +205,7 @@ class Opening:
         row, link = self.plant.links[pair], Link(nodes[pair[0]], nodes[pair[1]])
         link.min_rate, link.max_rate = row.min_rate, row.max_rate or NEVER
         link.hourly_cost, link.cost, link.min_spell = row.hourly_cost, row.cost, row.min_spell
-        link.hours_before = row.min_spell if row.spell_hours is None else row.spell_hours
+        link.hours_before = given_or(row.spell_hours, row.min_spell)
         link.has_begun = bool(row.spell_hours)
         source = self.plant.equipment[pair[0]]
         link.quantity_before = getattr(source, "packet_sent", 0.0) or getattr(source, "batch_sent", 0.0)
@@ -191,7 +221,7 @@ class Opening:
         tank.packet, tank.holding_cost = row.packet or 0.0, row.holding_cost
         tank.least_demand, tank.most_demand = _ends(row.demand)
         tank.least_closing, tank.most_closing = _ends(row.closing_stock)
-        tank.least_batch = min(LEAST_BATCH_HOURS * self.tally.usual_rate, (row.capacity - row.heel) / 100)
+        tank.least_batch = min(LEAST_BATCH_HOURS * self.tally.usual_rate, (row.capacity - row.heel) / BATCHES_PER_TANK)
         tank.least_batch = max(tank.least_batch, self.tally.quantity_tolerance)
         tank.mixing_costs = self.tank_costs
         tank.oil = tank.sent = self.columns.oil(row.contents)
@@ -200,16 +230,15 @@ class Opening:
 
     def _line(self, name: str) -> Line:
         row = self.plant.pipelines[name]
-        most_batches = len(row.linefill) + SPARE_BATCHES if row.linefill else 0
+        most_batches = len(row.linefill) + SPARE_BATCHES * bool(row.linefill)
         line = Line(self.tally, self.blank, self._degree(name), most_batches)
         line.volume, line.min_batch = row.holdup, row.min_batch
-        waxy = {crude.name: 1.0 for crude in self.case.crudes if crude.keep_moving}
-        line.waxy = self.columns.column(waxy) if waxy else -1
+        line.waxy = self.columns.column_if_any({crude.name: crude.keep_moving for crude in self.case.crudes})
         line.mixing_costs = self._mixing_costs(self.case.mixing_costs.pipeline)
-        line.last_crude = self._crude(row.linefill[-1].crude) if row.linefill else -1
+        line.last_crude = -1
         for place, parcel in enumerate(row.linefill):
             line.batches[place] = self.columns.oil({parcel.crude: 1.0})
-            line.quantities[place] = parcel.quantity
+            line.quantities[place], line.last_crude = parcel.quantity, self._crude(parcel.crude)
         line.batch_count = len(row.linefill)
         if row.linefill:
             line.sent = line.sent_average = line.batches[0]
@@ -221,7 +250,7 @@ class Opening:
         vessel.port, vessel.needs_berth, vessel.ahead = self.port, row.needs_berth, []
         vessel.arrival, vessel.deadline = row.arrival, min(plant.deadline(name), NEVER)
         vessel.quantity, vessel.lifts = row.quantity, bool(row.lifts)
-        vessel.top_rate = min(plant.pumping_rate(name), max(row.quantity, 100 * self.tally.usual_rate))
+        vessel.top_rate = min(plant.pumping_rate(name), max(row.quantity, FASTEST_PUMP * self.tally.usual_rate))
         vessel.berth_time, vessel.may_pause = row.berth_time, row.may_pause
         vessel.waiting_cost, vessel.berth_cost, vessel.fee = row.waiting_cost, row.berth_cost, row.fee
         vessel.laytime, vessel.demurrage = row.laytime, row.demurrage
@@ -265,16 +294,14 @@ class Opening:
             mode.limits, mode.min_run, mode.aims_of = self.columns.limits(given.limits), given.min_run, None
             mode.never_after = _ints(other in given.never_after for other in names)
             distiller.modes.append(mode)
-        modes = (row.mode_of(source) for source in self.index)
-        distiller.modes_by_source = _ints(names.index(mode) if mode else -1 for mode in modes)
-        distiller.mode = names.index(row.mode) if row.mode else -1
+        distiller.modes_by_source = _ints(_place(names, row.mode_of(source)) for source in self.index)
+        distiller.mode = _place(names, row.mode)
         distiller.mode_since = -row.mode_hours
 
     def _set_parcels(self, distiller: Distiller, name: str) -> None:
-        given = self.plant.distillers[name].parcels
-        runs = groupby(given or (), lambda parcel: parcel.crude)
-        parcels = [(crude, sum(parcel.quantity for parcel in run)) for crude, run in runs]
-        distiller.has_parcels = distiller.choosy = given is not None
+        row = self.plant.distillers[name]
+        parcels = parcels_of(row)
+        distiller.has_parcels = distiller.choosy = row.parcels is not None
         distiller.parcel_count = len(parcels)
         distiller.parcel_crudes = _ints(self._crude(crude) for crude, _ in parcels)
         distiller.parcel_quantities = _floats(quantity for _, quantity in parcels)

@@ -6,7 +6,8 @@ from crudeflow.petri.evaluator.node import Link, Node
 from crudeflow.petri.evaluator.oil import Limit, Oil
 
 SAME = 1e-9
-SETTING = 0.3
+SETTING = 0.3  # what one adds to an operation's intricacy
+LEAST_WEIGHT = 1e-6  # of a route, before the shares are scaled to add up to 1
 
 
 class Route:
@@ -234,7 +235,7 @@ class Operation:
         return 1 + SETTING * settings
 
     def place_of(self, route: Route) -> int:
-        """Returns the route's place among its own, or -1."""
+        """Returns a route's place in the operation, or -1."""
         for place in range(self.count):
             if self.routes[place] is route:
                 return place
@@ -267,7 +268,7 @@ class Operation:
     def normalise(self) -> None:  # cpdef
         total = 0.0
         for place in range(self.count):
-            self.shares[place] = max(self.shares[place], 1e-6)
+            self.shares[place] = max(self.shares[place], LEAST_WEIGHT)
             total += self.shares[place]
         for place in range(self.count):
             self.shares[place] /= total

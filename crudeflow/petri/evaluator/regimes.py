@@ -45,9 +45,11 @@ def _dates(plant: Plant, name: str) -> list[float]:
 
 def _limits_of_those_fed(plant: Plant, name: str) -> Limits:
     """Returns the limits that a tank's oil must meet whichever of its distillers it feeds."""
-    tables = []
-    for target in plant.targets[name] if name in plant.tanks else ():
-        if row := plant.distillers.get(target):
-            mode = row.mode_of(name)
-            tables.append(row.limits | row.modes[mode].limits if mode else row.limits)
-    return widest(tables) if tables else {}
+    fed = [plant.distillers[target] for target in plant.targets[name] if target in plant.distillers]
+    if not fed or name not in plant.tanks:
+        return {}
+    tables = [row.limits for row in fed]
+    for place, row in enumerate(fed):
+        if mode := row.mode_of(name):
+            tables[place] = row.limits | row.modes[mode].limits
+    return widest(tables)

@@ -18,6 +18,8 @@ from crudeflow.petri.evaluator.node import Node
 from crudeflow.petri.evaluator.oil import Oil
 from crudeflow.petri.evaluator.tally import Tally
 
+LEAST_LATENESS = 0.1  # the share of its overdue hours that counts for a vessel that is all but done
+
 
 class Port:
     berths: int
@@ -135,7 +137,7 @@ class Vessel(Node):
         if self.berthed_at < NEVER:
             return
         now = self.tally.now
-        earliest = self._first_berthing()
+        earliest = self._first_berthing_from(0.0)
         wanted = now - max(0.0, self.berth_time - self.quantity / self.top_rate)
         if self.waiting_cost > self.berth_cost:
             wanted = earliest
@@ -178,15 +180,11 @@ class Vessel(Node):
             return
         hours_left = (self.quantity - self.moved) / self.top_rate
         if tally.at_horizon() and self.deadline < NEVER:
-            tally.violate(
-                DEADLINE, hours_left + (tally.now - self.deadline) * min(1.0, hours_left / self._hours_needed() + 0.1)
-            )
+            undone = hours_left / (self.quantity / self.top_rate)
+            tally.violate(DEADLINE, hours_left + (tally.now - self.deadline) * min(1.0, undone + LEAST_LATENESS))
         else:
             tally.over_time(DEADLINE, tally.now + hours_left - self.deadline)
         self._pay(min(self.berthed_at, tally.now), min(tally.now + hours_left, tally.horizon))
-
-    def _hours_needed(self) -> float:
-        return self.quantity / self.top_rate
 
     # Rules
 
@@ -204,9 +202,6 @@ class Vessel(Node):
             self.limits_on_intake(self.regime.limits, hours)
 
     # Guards
-
-    def _first_berthing(self) -> float:
-        return self._first_berthing_from(0.0)
 
     def _first_berthing_from(self, hour: float) -> float:
         """Returns the first hour from this one at which it has arrived, has a berth and its turn, and may come in."""
@@ -227,7 +222,7 @@ class Vessel(Node):
             return FUTILE
         if self.berthed_at < NEVER:
             return 0.0
-        return self._first_berthing()
+        return self._first_berthing_from(0.0)
 
     def takes_from(self, source: Node) -> float:
         return self.sends_from()
