@@ -24,7 +24,7 @@ from crudeflow.model.plan import unit_cost
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread
 from crudeflow.model.words import some
-from crudeflow.petri.highs_calls import THREADS
+from crudeflow.milp.highs_calls import THREADS
 from crudeflow.transport.limits import closed
 
 OPTIONS = {

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
-from crudeflow.petri.highs_calls import checked, new_highs, run_highs
+from crudeflow.milp.highs_calls import checked, new_highs, run_highs
 
 _STATUS = highspy.HighsModelStatus
 POLL_SECONDS = 0.05

@@ -23,7 +23,7 @@ from crudeflow.model.case import Distiller, Equipment, Tank
 from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
 from crudeflow.model.reach import takes
 from crudeflow.model.words import figure, hour, listed, some, span
-from crudeflow.petri.tokens import distillable_from
+from crudeflow.petri.lemma import distillable_from
 from crudeflow.proofs.liftings import unloadable
 from crudeflow.proofs.qualities import unmet_first_feed, unmet_limits
 from crudeflow.transport.limits import closed

@@ -6,7 +6,7 @@ from functools import cached_property
 from random import Random
 from typing import TYPE_CHECKING
 
-from crudeflow.hierarchy.drafts import Drafts, is_fed_tank_by_tank
+from crudeflow.formulations.lots.drafts import Drafts, is_fed_tank_by_tank
 from crudeflow.model.result import improved_by
 from crudeflow.model.words import counted
 from crudeflow.run.engines import milp

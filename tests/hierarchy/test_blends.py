@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.plants import plant
 from crudeflow import Case, Schedule, check, load_case, simulate
-from crudeflow.hierarchy.drafts import Drafts
+from crudeflow.formulations.lots.drafts import Drafts
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.hierarchy.recipes import within_limits
 from crudeflow.model import blend

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from crudeflow import load_case
-from crudeflow.hierarchy.drafts import Drafts
+from crudeflow.formulations.lots.drafts import Drafts
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.hierarchy.parcels import RefiningSchedule
 from crudeflow.model.budget import Budget

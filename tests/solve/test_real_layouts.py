@@ -13,7 +13,6 @@ from crudeflow.search.chain import Chain
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.search_loop import STALL, Stall
-from crudeflow.solve.settings import SIZES
 from crudeflow.solve.windows import Windows
 from tests import tiny
 from tests.known import KNOWN, known, known_case
@@ -150,8 +149,8 @@ def test_retiming_follows_the_mixing_law_to_a_better_margin():
     assert run.best.metrics["margin"] > first.metrics["margin"] + 10
 
 
-def test_a_long_schedule_is_retimed_a_stretch_at_a_time(tune):
-    tune(SIZES, blended_periods=15)
+def test_a_long_schedule_is_retimed_a_stretch_at_a_time(monkeypatch):
+    monkeypatch.setattr("crudeflow.solve.retiming.BLENDED_PERIODS", 15)
     case, schedule = known("site-buoy-inline")
     run, retimer = retimer_for(case, schedule)
     offered = []

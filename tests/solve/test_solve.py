@@ -5,7 +5,7 @@ import pytest
 from benchmarks.features import FEATURES
 from benchmarks.plants import LAYOUTS, plant
 from crudeflow import Case, InputError, Schedule, load_case, simulate, solve
-from crudeflow.hierarchy.drafts import Drafts
+from crudeflow.formulations.lots.drafts import Drafts
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plant import Plant
 from crudeflow.petri.snakes_net.net import PlantNet

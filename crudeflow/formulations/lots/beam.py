@@ -6,7 +6,7 @@ from math import inf
 from random import Random
 from typing import NamedTuple
 
-from crudeflow.hierarchy.bookings import Batch, Bookings, Queue, end_of_work
+from crudeflow.formulations.lots.bookings import Batch, Bookings, Queue, end_of_work
 from crudeflow.hierarchy.recipes import Recipe, in_turn, owed, within_limits
 from crudeflow.model import blend
 from crudeflow.model.case import Limits
