@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 
 from crudeflow import Case, Schedule, load_case, solve
-from crudeflow.study.changes import spells
+from crudeflow.model.spells import spells
 from crudeflow.study.replan import replan
 
 PLANTS = ("wu", "coast-10d-tight", "blend-10d")

@@ -45,11 +45,11 @@ class Joined:
         tree, lines = ast.parse(text), text.splitlines()
         functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
         self.public |= {node for node in functions if lines[node.lineno - 1].endswith(PUBLIC)}
-        own = {ast.unparse(node.targets[0]): node.value.value for node in tree.body if _is_number(node)}
-        self.numbers[module] = own
+        numbers_here = {ast.unparse(node.targets[0]): node.value.value for node in tree.body if _is_number(node)}
+        self.numbers[module] = numbers_here
         imports = [node for node in tree.body if isinstance(node, ast.ImportFrom) and node.module in self.numbers]
         imported = {each.name: self.numbers[node.module].get(each.name) for node in imports for each in node.names}
-        numbers = _Numbers(imported | own)
+        numbers = _Numbers(imported | numbers_here)
         kept = (node for node in tree.body if not _is_number(node) and getattr(node, "module", "") not in self.modules)
         return [numbers.visit(node) for node in kept]
 

@@ -18,13 +18,13 @@ from crudeflow.hierarchy.buckets import Buckets, Feed, per_bucket
 from crudeflow.hierarchy.figures import feed_capacity, heel_held, total_feed
 from crudeflow.hierarchy.quality_rows import Qualities
 from crudeflow.hierarchy.supply import Supply
+from crudeflow.milp.highs_calls import THREADS
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import unit_cost
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread
 from crudeflow.model.words import some
-from crudeflow.milp.highs_calls import THREADS
 from crudeflow.transport.limits import closed
 
 OPTIONS = {

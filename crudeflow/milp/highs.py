@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from crudeflow.milp.highs_calls import checked, new_highs, run_highs
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
-from crudeflow.milp.highs_calls import checked, new_highs, run_highs
 
 _STATUS = highspy.HighsModelStatus
 POLL_SECONDS = 0.05

@@ -75,7 +75,8 @@ class Chain:
     def __init__(self, problem: Problem, seed: int | str, name: str = METHOD, hasty: bool = True) -> None:
         """A `hasty` chain makes its first plan as quickly as it can."""
         self.plant, self.rng, self.name, self.is_hasty = Plant(problem.case), Random(seed), name, hasty
-        self.evaluator, self.ranks = Evaluator(self.plant), ranks_of(self.plant, problem.objective)
+        self.old = problem.precedent.schedule if problem.precedent else None
+        self.evaluator, self.ranks = Evaluator(self.plant, self.old), ranks_of(self.plant, problem.objective)
         costs = CostEvaluator(_outlook_of(self.evaluator), len(self.ranks))
         self.annealer = Annealer(self.evaluator.game, costs, Dice(self.rng.randrange(2**31)), self.stride)
         self.aims = Aims(costs, self.ranks, self.rng)
@@ -144,6 +145,8 @@ class Chain:
 
     def may_beat(self, metrics: Mapping[str, float]) -> bool:
         """Returns whether the best plan is valid, and no worse than a schedule with these metrics."""
+        if self.problem.precedent:
+            metrics = self.problem.precedent.levelled(metrics)
         values = [rank.value(metrics.get(rank.metric, NEVER)) for rank in self.ranks]
         return self.score.beats(self._score(0.0, values, NEVER))
 
@@ -165,7 +168,7 @@ class Chain:
 
     @cached_property
     def _scribe(self) -> Evaluator:
-        return Evaluator(self.plant)
+        return Evaluator(self.plant, self.old)
 
     def _score(self, violation: float, values: Sequence[float], operations: float) -> Score:
         score = Score(len(self.ranks))

@@ -1,5 +1,6 @@
 """An earlier schedule that the search starts from and stays close to."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from crudeflow.model.metrics import sense
@@ -29,3 +30,7 @@ class Precedent:
 
     schedule: Schedule
     pars: dict[str, Par] = field(default_factory=dict)
+
+    def levelled(self, metrics: Mapping[str, float]) -> dict[str, float]:
+        """Returns the metrics without the gains that are too small to count."""
+        return {**metrics, **{metric: par.levelled(metrics[metric]) for metric, par in self.pars.items()}}

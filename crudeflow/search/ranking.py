@@ -69,7 +69,7 @@ def ranks_of(plant: Plant, objective: Sequence[str]) -> list[Rank]:
     steps = usual_steps(plant, rate * CHOICE_HOURS, CHOICE_HOURS)
     steps["throughput"] = steps["shortfall"] = rate * FEED_STEP_HOURS * bool(plant.distillers)
     steps["lifted"] = rate * FEED_STEP_HOURS * bool(plant.lifters)
-    steps[CHANGES] = 0.0
+    steps[CHANGES] = 1.0
     ranks = [_rank(plant, metric, steps) for metric in dict.fromkeys(objective)]
     return [rank for rank in ranks if rank.step < NEVER]
 

@@ -1,38 +1,20 @@
 """What differs between two schedules, in a scheduler's words. They are compared spell by spell."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
-from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.model.schedule import Movement, Schedule
+from crudeflow.model.plant import Plant
+from crudeflow.model.schedule import Schedule
+from crudeflow.model.spells import UNNOTICED_HOURS, UNNOTICED_SHARE, ScheduledSpell, spells
 from crudeflow.model.words import figure, listed
 
 Kind = Literal["moved", "resized", "rerouted", "dropped", "added"]
 KINDS: tuple[Kind, ...] = ("moved", "resized", "rerouted", "dropped", "added")
-UNNOTICED = 1 / 60  # hours; orders are given to the minute
 NEAR = 48.0  # hours between two spells on one route, beyond which they are different jobs
-
-
-@dataclass(frozen=True)
-class ScheduledSpell:
-    """An unbroken time during which one source sends to one target."""
-
-    movements: tuple[Movement, ...]
-    source: str
-    target: str
-    start: float
-    end: float
-    quantity: float
-
-    def sent_by(self, time: float) -> float:
-        return sum(m.quantity * min(1, max(0, (time - m.start) / (m.end - m.start))) for m in self.movements)
-
-    def to_data(self) -> dict[str, Any]:
-        return {"from": self.source, "to": self.target, "start": self.start, "end": self.end, "quantity": self.quantity}
 
 
 @dataclass(frozen=True)
@@ -51,26 +33,6 @@ class Change:
     def to_data(self) -> dict[str, Any]:
         before, after = (spell and spell.to_data() for spell in (self.before, self.after))
         return {"kind": self.kind, "before": before, "after": after, "message": self.message}
-
-
-def spells(movements: Iterable[Movement], crumb: float = 0.0) -> list[ScheduledSpell]:
-    """In order of their starts. Movements of no more than `crumb`, or of no length, are left out."""
-    groups: list[list[Movement]] = []
-    latest: dict[tuple[str, str], list[Movement]] = {}
-    for move in sorted(movements, key=lambda move: (move.start, move.end)):
-        if move.quantity <= crumb or move.end <= move.start:
-            continue
-        group = latest.get((move.source, move.target))
-        if group is None or move.start > max(m.end for m in group) + TIME_TOLERANCE:
-            groups.append(group := [])
-            latest[move.source, move.target] = group
-        group.append(move)
-    return [
-        ScheduledSpell(
-            tuple(g), g[0].source, g[0].target, g[0].start, max(m.end for m in g), sum(m.quantity for m in g)
-        )
-        for g in groups
-    ]
 
 
 def changes(case: Case, before: Schedule, after: Schedule) -> tuple[Change, ...]:
@@ -119,7 +81,7 @@ def _unlikeness(plant: Plant, a: ScheduledSpell, b: ScheduledSpell) -> tuple[int
         return None
     gap = max(a.start, b.start) - min(a.end, b.end)
     hours = abs(a.start - b.start) + abs(a.end - b.end)
-    same_size = abs(a.quantity - b.quantity) <= _speck(plant, a)
+    same_size = abs(a.quantity - b.quantity) <= _unnoticed(plant, a)
     if (a.source, a.target) == (b.source, b.target):
         if same_size:
             return 0, hours
@@ -130,8 +92,8 @@ def _unlikeness(plant: Plant, a: ScheduledSpell, b: ScheduledSpell) -> tuple[int
     return None
 
 
-def _speck(plant: Plant, spell: ScheduledSpell) -> float:
-    return max(plant.quantity_tolerance, 1e-4 * spell.quantity)
+def _unnoticed(plant: Plant, spell: ScheduledSpell) -> float:
+    return max(plant.quantity_tolerance, UNNOTICED_SHARE * spell.quantity)
 
 
 def _kind(plant: Plant, a: ScheduledSpell | None, b: ScheduledSpell | None) -> Kind | None:
@@ -139,16 +101,16 @@ def _kind(plant: Plant, a: ScheduledSpell | None, b: ScheduledSpell | None) -> K
         return "added" if a is None else "dropped"
     if (a.source, a.target) != (b.source, b.target):
         return "rerouted"
-    if abs(a.quantity - b.quantity) > _speck(plant, a):
+    if abs(a.quantity - b.quantity) > _unnoticed(plant, a):
         return "resized"
     if not _same_hours(a, b):
         return "moved"
     drift = max(abs(a.sent_by(m.end) - b.sent_by(m.end)) for m in (*a.movements, *b.movements))
-    return "moved" if drift > _speck(plant, a) + UNNOTICED * a.quantity / (a.end - a.start) else None
+    return "moved" if drift > _unnoticed(plant, a) + UNNOTICED_HOURS * a.quantity / (a.end - a.start) else None
 
 
 def _same_hours(a: ScheduledSpell, b: ScheduledSpell) -> bool:
-    return max(abs(a.start - b.start), abs(a.end - b.end)) <= UNNOTICED
+    return max(abs(a.start - b.start), abs(a.end - b.end)) <= UNNOTICED_HOURS
 
 
 def _message(case: Case, kind: Kind, a: ScheduledSpell | None, b: ScheduledSpell | None) -> str:
@@ -167,7 +129,7 @@ def _message(case: Case, kind: Kind, a: ScheduledSpell | None, b: ScheduledSpell
     now = []
     if kind == "rerouted":
         now.append(f"{b.source} to {b.target}")
-    if abs(a.quantity - b.quantity) > 1e-4 * a.quantity or kind == "resized":
+    if abs(a.quantity - b.quantity) > UNNOTICED_SHARE * a.quantity or kind == "resized":
         now.append(f"{figure(b.quantity)} {case.unit}")
     if not _same_hours(a, b):
         now.append(when(b))

@@ -45,11 +45,10 @@ class Mending(Run):
         self._counts: dict[int, tuple[Found, int]] = {}  # of changes, which are slow to work out
 
     def figures(self, found: Found) -> Mapping[str, float]:
-        levelled = {metric: par.levelled(found.metrics[metric]) for metric, par in self.precedent.pars.items()}
         if id(found) not in self._counts:
             self._counts = {key: entry for key, entry in self._counts.items() if entry[0] is self.best}
             self._counts[id(found)] = found, len(changes(self.plant.case, self.precedent.schedule, found.schedule))
-        return found.metrics | levelled | {CHANGES: self._counts[id(found)][1]}
+        return self.precedent.levelled(found.metrics) | {CHANGES: self._counts[id(found)][1]}
 
     def raise_bound(self, metric: str, value: float) -> None:
         par = self.precedent.pars.get(metric)

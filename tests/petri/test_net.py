@@ -105,7 +105,7 @@ def test_two_running_tanks_may_feed_one_distiller(limit):
 
 
 def test_every_rule_that_a_play_measures_has_a_reason():
-    assert set(RULES) - set(REASONS) == {"horizon", "link", "time_step"}
+    assert set(RULES) - set(REASONS) == {"horizon", "link", "time_step", "locked"}
 
 
 @pytest.mark.parametrize(("rule", "equipment", "time", "plant", "moves"), BREACHES)

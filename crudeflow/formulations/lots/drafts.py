@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from random import Random
 
-from crudeflow.hierarchy.guide import guide_for
-from crudeflow.formulations.lots.sizing import LotSizing
 from crudeflow.formulations.lots.beam import Lots
+from crudeflow.formulations.lots.sizing import LotSizing
+from crudeflow.hierarchy.guide import guide_for
 from crudeflow.hierarchy.parcels import RefiningSchedule
 from crudeflow.hierarchy.recipes import in_turn
 from crudeflow.hierarchy.supply import Supply

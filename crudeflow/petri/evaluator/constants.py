@@ -23,21 +23,23 @@ RULES = (
     *("min_batch", "min_spell", "mode", "outage", "outlets", "overlap", "packet", "parcels", "pause"),
     *("pipeline_balance", "production", "quality", "rate", "segregation", "settling", "stock", "time_step"),
     "usable_from",
+    "locked",  # the search's own
 )
 BERTH, CAPACITY, CARGO, CLOSING_STOCK, CRUDE, CUT_RATE, DEADLINE, DEMAND, DERATING = range(9)
 FEED_RATE, FILL_AND_DRAW, HEEL, HORIZON, INITIAL_FEED, INLETS, KEEP_MOVING, LINK, MAX_FEEDS = range(9, 18)
 MIN_BATCH, MIN_SPELL, MODE, OUTAGE, OUTLETS, OVERLAP, PACKET, PARCELS, PAUSE = range(18, 27)
 PIPELINE_BALANCE, PRODUCTION, QUALITY, RATE, SEGREGATION, SETTLING, STOCK, TIME_STEP, USABLE_FROM = range(27, 36)
+LOCKED = 36
 
-# The format's metrics that are not sums of others, and one that only the search looks at.
+# The format's metrics that are not sums of others, and two that only the search looks at.
 MEASURES = (
     *("throughput", "lifted", "shortfall", "margin", "changeovers", "tank_switches", "tanks_used", "transfers"),
     *("assignment_cost", "pipeline_mixing", "tank_mixing", "vessel_cost", "connection_cost", "switch_cost"),
-    *("holding_cost", "target_cost", "operations"),
+    *("holding_cost", "target_cost", "operations", "changes"),
 )
 THROUGHPUT, LIFTED, SHORTFALL, MARGIN, CHANGEOVERS, TANK_SWITCHES, TANKS_USED, TRANSFERS = range(8)
 ASSIGNMENT_COST, PIPELINE_MIXING, TANK_MIXING, VESSEL_COST, CONNECTION_COST, SWITCH_COST = range(8, 14)
-HOLDING_COST, TARGET_COST, OPERATIONS = range(14, 17)
+HOLDING_COST, TARGET_COST, OPERATIONS, CHANGES = range(14, 18)
 
 LINEAR, POWER, VISCOSITY = range(3)  # the laws by which a quality blends
 

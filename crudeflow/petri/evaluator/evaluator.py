@@ -8,8 +8,10 @@ from crudeflow.model.operations import Path, row_of
 from crudeflow.model.plan import Stay, schedule_of
 from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
+from crudeflow.model.spells import spells
 from crudeflow.petri.evaluator.blender import Blender
-from crudeflow.petri.evaluator.constants import MOST_OVERLAP_SHARE, NEVER, OPENING, WIDEST
+from crudeflow.petri.evaluator.commitments import Commitment
+from crudeflow.petri.evaluator.constants import CHANGES, MOST_OVERLAP_SHARE, NEVER, OPENING, WIDEST
 from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.game import Game
 from crudeflow.petri.evaluator.lane import Lane
@@ -38,7 +40,8 @@ def paths_of(plant: Plant) -> Iterator[Path]:
 class Evaluator:
     """Sets up a plant's game, with a lane for each row that a plan of the plant can have."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, old: Schedule | None = None) -> None:
+        """With an `old` schedule, a play counts its changes to it, and breaks a rule if it changes a lock."""
         self.plant, self.opening = plant, Opening(plant, strict=True)
         self.names, self.tally = list(plant.equipment), self.opening.tally
         paths = list(paths_of(plant))
@@ -55,7 +58,19 @@ class Evaluator:
         self.game.routes = list(self.routes.values())
         self.opening.marking.feed_tanks = self._feed_tanks()
         self.game.coupled = any(row.running for row in plant.case.tanks)
+        if old:
+            self._commit_to(old)
         self.game.save(OPENING)
+
+    def _commit_to(self, old: Schedule) -> None:
+        links = self.opening.links
+        moves = [move for move in old.movements if (move.source, move.target) in links]
+        for spell in spells(moves, self.plant.quantity_tolerance):
+            link = links[spell.source, spell.target]
+            link.old_spells.append(Commitment(spell.start, spell.end, spell.quantity))
+            link.locks += [Commitment(move.start, move.end, move.quantity) for move in spell.movements if move.locked]
+            self.tally.metrics[CHANGES] += 1
+        self.opening.marking.locked_links = [link for link in links.values() if link.locks]
 
     def _feed_tanks(self) -> list[Tank]:
         feeding = (route.source for route in self.routes.values() if isinstance(route.target, Distiller))

@@ -2,6 +2,7 @@
 
 from crudeflow.petri.evaluator.constants import (
     INSTANT,
+    LOCKED,
     MAX_FEEDS,
     MODE,
     NEVER,
@@ -86,6 +87,7 @@ class Marking:
     combination_count: int
     max_feeds: float
     under_way: list[Link]  # those whose spell at hour 0 owes something if it stops
+    locked_links: list[Link]
     movements: "list[tuple[Link, float, float, float]] | None"  # filled in if it is a list
     snapshots: list[Snapshot]
 
@@ -106,6 +108,7 @@ class Marking:
         self.port = port
         self.nodes = nodes
         self.links = links
+        self.locked_links = []
         self.movements = None
         self.date = self.stamp = self.touched_link_count = self.changed_link_count = 0
         self.slot = -1
@@ -376,6 +379,9 @@ class Marking:
             self._mode_combinations(hours)
         for limit in self.stock_limits:
             self._stock(limit, hours)
+        for link in self.locked_links:
+            for lock in link.locks:
+                self.tally.over_time(LOCKED, lock.hours_missed(hour - hours, hour, link.flowing))
         if self.drifting.count:
             self.end_drift()
         for place in range(self.alarmed.count - 1, -1, -1):

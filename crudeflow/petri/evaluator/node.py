@@ -4,10 +4,12 @@ A node's life is a series of periods with constant flows. It accounts for a peri
 event costs nothing at the equipment that it leaves alone. A guard returns the hour from which something is allowed.
 """
 
+from crudeflow.petri.evaluator.commitments import Commitment
 from crudeflow.petri.evaluator.constants import (
     ASSIGNMENT_COST,
     BARELY_BEGUN,
     BRIEFEST,
+    CHANGES,
     CONNECTION_COST,
     HORIZON,
     INLETS,
@@ -341,6 +343,8 @@ class Link:
     hours_before: float  # that a spell at hour 0 has lasted
     quantity_before: float  # that it has sent
     mode: int  # of the distiller that it feeds, or -1
+    old_spells: list[Commitment]
+    locks: list[Commitment]
     saved_links: "list[Link]"
 
     rate: float  # as the operations of this moment have set it
@@ -363,6 +367,8 @@ class Link:
         self.rate = self.flowing = self.since = self.spell_start = self.spell_quantity = 0.0
         self.users = self.uses = self.spell = 0
         self.mode = -1
+        self.old_spells = []
+        self.locks = []
         self.touched = self.changed = False
         self.carried = Oil(source.received.crudes, source.received.crudes)
 
@@ -407,6 +413,17 @@ class Link:
         self.tally.subject = self.source.index
         self.source.spell_out_ends(self.spell_quantity)
         self.target.spell_in_ends(self)
+        self._compare_spell()
+
+    def _compare_spell(self) -> None:
+        """Every old spell counts as a change from the start. A new one adds another, or takes one back if the same."""
+        quantity = self.spell_quantity
+        if self.spell_start <= 0:
+            quantity -= self.quantity_before
+        likeness = 0.0
+        for old in self.old_spells:
+            likeness = max(likeness, old.likeness(self.spell_start, self.tally.now, quantity))
+        self.tally.book(CHANGES, 1 - likeness)
 
     def least_spell(self) -> None:
         now = self.tally.now
