@@ -42,7 +42,7 @@ class Operator(ABC):
         return Retimer(self.run)
 
     def usual_work(self, chain: Chain) -> float:
-        return self.last_work or self.first_work * chain.score.operations
+        return self.last_work or self.first_work * max(1.0, chain.score.operations)
 
     def is_due(self, chain: Chain) -> bool:
         """Returns whether its share of the work in which annealing has made no headway pays for a step."""

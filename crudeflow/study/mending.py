@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from math import isclose
 
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Case
@@ -17,6 +18,7 @@ from crudeflow.study.advance import advance
 from crudeflow.study.changes import changes
 from crudeflow.study.commitments import with_locks
 
+DROPPED = 0.5  # by which dropping a spell is more of a change than moving it
 LOSES_A_LOCK = Violation("locked", "", 0.0, "a locked movement is changed")
 
 
@@ -42,12 +44,13 @@ class Mending(Run):
         self.persistent, self.judge = True, self._judge
         self.whole: Found | None = None
         self.on_gain: Callable[[Found], None] = lambda whole: None
-        self._counts: dict[int, tuple[Found, int]] = {}  # of changes, which are slow to work out
+        self._counts: dict[int, tuple[Found, float]] = {}  # of changes, which are slow to work out
 
     def figures(self, found: Found) -> Mapping[str, float]:
         if id(found) not in self._counts:
             self._counts = {key: entry for key, entry in self._counts.items() if entry[0] is self.best}
-            self._counts[id(found)] = found, len(changes(self.plant.case, self.precedent.schedule, found.schedule))
+            made = changes(self.plant.case, self.precedent.schedule, found.schedule)
+            self._counts[id(found)] = found, len(made) + DROPPED * sum(change.kind == "dropped" for change in made)
         return self.precedent.levelled(found.metrics) | {CHANGES: self._counts[id(found)][1]}
 
     def raise_bound(self, metric: str, value: float) -> None:
@@ -77,7 +80,7 @@ class Mending(Run):
         return with_locks(self._with_notes(spliced(self.old, self.strict.schedule(rest), self.frozen)), locked)
 
     def _with_notes(self, draft: Schedule) -> Schedule:
-        """Puts a user's own keys on the movement on the same link that has most hours in common with the old one."""
+        """Puts a user's own keys on the nearest movement on the same link, if it shares hours or its quantity."""
         moves = list(draft.movements)
         for old in (move for move in self.old.movements if move.model_extra):
             shared = {
@@ -85,6 +88,7 @@ class Mending(Run):
                 for place, move in enumerate(moves)
                 if (move.source, move.target) == (old.source, old.target)
             }
-            if shared and shared[place := max(shared, key=shared.__getitem__)] > 0:
+            place = max(shared, key=shared.__getitem__, default=None)
+            if place is not None and (shared[place] > 0 or isclose(moves[place].quantity, old.quantity)):
                 moves[place] = moves[place].model_copy(update=old.model_extra)
         return self.old.model_copy(update={"movements": tuple(moves), "berthings": draft.berthings})

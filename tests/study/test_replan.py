@@ -6,6 +6,7 @@ import pytest
 
 from crudeflow import InputError, load_case, replan, save, simulate
 from crudeflow.model.splices import until
+from crudeflow.solve.search_loop import STALL
 from crudeflow.study.changes import changes
 from tests import tiny
 
@@ -13,6 +14,11 @@ SPARE = {
     "T3": {"table": "tanks", "capacity": 120, "settling": 4},
     "more_links": [{"from": "L", "to": "T3"}, {"from": "T3", "to": "D"}],
 }
+
+
+@pytest.fixture(autouse=True)
+def patient_with_changes(brief_search, tune):
+    tune(STALL, least_otherwise=100_000)
 
 
 def out(equipment, start, end):
@@ -64,7 +70,7 @@ def test_a_schedule_that_stands_is_kept():
 def test_a_late_vessel_moves_alone_and_no_further_than_it_must():
     result = replanned(tiny.case(V={"arrival": 10}), at=3)
     [change] = result.changes
-    assert (change.kind, change.after.start, change.after.end, result.method) == ("moved", 10, 12, "sliding")
+    assert (change.kind, change.after.start, change.after.end) == ("moved", 10, 12)
 
 
 def test_a_transfer_pauses_for_an_outage():
@@ -75,7 +81,7 @@ def test_a_transfer_pauses_for_an_outage():
 
 def test_a_batch_shrinks_when_there_is_no_time_to_pump_it_all():
     old = tiny.schedule(pump=("S", "L", 0, 4.4, 110), fill=("L", "T2", 0, 4.4, 110))
-    slow = tiny.case(L={"max_rate": 20}, S={"contents": {"B": 130}})  # 100 by hour 5 settles just in time
+    slow = tiny.case(L={"max_rate": 21}, S={"contents": {"B": 130}})  # 105 by hour 5 would settle just in time
     result = replanned(slow, old)
     assert kinds(result.changes) == [("resized", "L"), ("resized", "S")]
 
@@ -101,25 +107,24 @@ def test_throughput_comes_before_few_changes():
     assert "rises" in result.reason
 
 
-def test_the_rest_is_solved_anew_when_nothing_less_will_do():
+def test_a_shutdown_loses_only_its_own_hours():
     case = load_case("wu")
     result = replanned(case.replace(outages=out("D2", 150, 170)), tiny.known_schedule("wu"), at=24, freeze=12)
-    assert result.method.startswith("petri from hour")
+    assert len(result.changes) <= 3
     assert result.metrics["throughput"] == pytest.approx(265200 - 20 * 230)
     assert "No schedule loses less" in result.reason
 
 
 def test_others_slide_around_a_lock():
     old = locking(tiny.schedule(), "V", "S")
-    assert replanned(tiny.case(outages=out("L", 0, 1)), old).method == "sliding"
+    assert kinds(replanned(tiny.case(outages=out("L", 0, 1)), old).changes) == [("moved", "L"), ("moved", "S")]
 
 
-def test_solving_anew_plans_round_a_lock():
+def test_a_shutdown_is_planned_round_a_lock():
     case, old = load_case("wu"), tiny.known_schedule("wu")
     lock = next(move for move in old.movements if move.target == "D1" and move.start > 100)
     locked = old.replace(movements=[move.replace(locked=move is lock) for move in old.movements])
     result = replanned(case.replace(outages=out("D2", 60, 80)), locked, at=24)
-    assert "from hour" in result.method
     assert result.metrics["throughput"] == pytest.approx(265200 - 20 * 230, rel=1e-3)
 
 

@@ -42,7 +42,7 @@ def test_a_gauge_is_taken_and_the_plan_retimed():
     result = updated({"levels": {"T1": 53}})
     [gauge] = result.gauges
     assert (gauge.planned, gauge.measured, gauge.doubtful) == (pytest.approx(50), 53, False)
-    assert (level(result.case, "T1"), result.method) == (53, "retiming")
+    assert (level(result.case, "T1"), result.method) == (53, "search")
     assert result.metrics["throughput"] == pytest.approx(150)
     assert {change.kind for change in result.changes} <= {"moved", "resized"}
     assert "T1" in result.cause

@@ -354,6 +354,8 @@ class Link:
     spell_start: float
     spell_quantity: float  # by the time that this movement began
     spell: int  # its place among its distiller's spells
+    matched: int  # the place of the old spell that a new one was last taken for
+    likeness: float  # of those two
     carried: Oil  # the sum of a feed spell's oil, if its source passes oil on
 
     touched: bool
@@ -365,7 +367,8 @@ class Link:
         self.target = target
         self.tally = source.tally
         self.rate = self.flowing = self.since = self.spell_start = self.spell_quantity = 0.0
-        self.users = self.uses = self.spell = 0
+        self.users = self.uses = self.spell = self.matched = 0
+        self.likeness = 0.0
         self.mode = -1
         self.old_spells = []
         self.locks = []
@@ -380,6 +383,8 @@ class Link:
         self.spell_start = other.spell_start
         self.spell_quantity = other.spell_quantity
         self.spell = other.spell
+        self.matched = other.matched
+        self.likeness = other.likeness
         if other.users and self.source.passes_on:
             self.carried.copy_from(other.carried)
 
@@ -416,14 +421,25 @@ class Link:
         self._compare_spell()
 
     def _compare_spell(self) -> None:
-        """Every old spell counts as a change from the start. A new one adds another, or takes one back if the same."""
+        """Every old spell counts as a change from the start. A new one adds 1, less its likeness to an old one."""
         quantity = self.spell_quantity
         if self.spell_start <= 0:
             quantity -= self.quantity_before
-        likeness = 0.0
-        for old in self.old_spells:
-            likeness = max(likeness, old.likeness(self.spell_start, self.tally.now, quantity))
-        self.tally.book(CHANGES, 1 - likeness)
+        gain = likeness = 0.0
+        first = self.matched
+        for place in range(first, len(self.old_spells)):
+            old = self.old_spells[place]
+            alike = old.likeness(self.spell_start, self.tally.now, quantity)
+            claimed = self.likeness * (place == first)
+            if alike - claimed > gain:
+                gain = alike - claimed
+                likeness = alike
+                self.matched = place
+            if old.start > self.tally.now:
+                break
+        if gain > 0:
+            self.likeness = likeness
+        self.tally.book(CHANGES, 1 - gain)
 
     def least_spell(self) -> None:
         now = self.tally.now
