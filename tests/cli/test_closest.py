@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 
 from crudeflow import load_schedule, save
 from crudeflow.cli.common import app
+from crudeflow.solve import procedure
+from crudeflow.solve.procedure import carry_out
 from tests import tiny
 from tests.misses import only_misses, starved
 
@@ -81,8 +83,9 @@ def test_a_run_with_nothing_leaves_an_earlier_miss_and_says_so(monkeypatch):
     assert CLOSEST.exists()
 
 
-def test_replanning_a_miss_keeps_a_copy_of_it():
+def test_replanning_a_miss_keeps_a_copy_of_it(monkeypatch):
     run("solve plant.json")
+    monkeypatch.setattr(procedure, "carry_out", carry_out)
     before = CLOSEST.read_bytes()
     assert run(f"replan plant.json {CLOSEST} --at 0").exit_code == 0
     assert Path("out", "schedule-before.json").read_bytes() == before

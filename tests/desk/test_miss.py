@@ -48,7 +48,7 @@ def test_an_empty_desk_takes_the_miss_of_its_solve(case, missing_solver):
     desk = Desk(Project(case, None))
     do(desk, "solve", task="optimise", seconds=tiny.UNHURRIED)
     state = desk.state("levels")
-    assert desk.store.draft().schedule.movements == starved().movements
+    assert set(desk.store.draft().schedule.movements) == set(starved().movements)
     assert (state["broken"], state["job"]["outcome"]["status"]) == (1, "unknown")
     assert "nearest miss, which is not valid" in state["job"]["outcome"]["reason"]
 

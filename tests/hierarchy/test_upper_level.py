@@ -9,6 +9,7 @@ from crudeflow import load_case
 from crudeflow.formulations.lots.drafts import Drafts
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.hierarchy.parcels import RefiningSchedule
+from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from tests.tiny import UNHURRIED
@@ -29,7 +30,7 @@ def test_assignment():
     assignment = upper_level("wu").assignment
 
     def by_crude(*amounts):
-        return dict(sum((Counter({lot.crude: q}) for own in amounts for lot, q in own.items()), Counter()))
+        return dict(sum((Counter({lot.crude: q}) for each in amounts for lot, q in each.items()), Counter()))
 
     assert by_crude(assignment.distilled["D1"]) == pytest.approx({"#3": 27_000, "#1": 63_000})
     assert by_crude(assignment.distilled["D2"]) == pytest.approx({"#2": 42_000, "#5": 13_200})
@@ -42,7 +43,7 @@ def test_assignment():
 def test_final_parcels():
     refining = upper_level("wu")
     refining.adjust(Budget.of(UNHURRIED), Random(0), sweeps=1)
-    parcels = {name: [(crude, round(q)) for crude, q in own] for name, own in refining.parcels().items()}
+    parcels = {name: [(crude, round(q)) for crude, q in each] for name, each in refining.parcels().items()}
     assert parcels == {
         "D1": [("#3", 27_000), ("#1", 63_000)],
         "D2": [("#2", 55_200)],

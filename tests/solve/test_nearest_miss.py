@@ -3,6 +3,7 @@
 import pytest
 
 from crudeflow import check, load_schedule, simulate, solve
+from crudeflow.model.splices import since
 from crudeflow.solve import procedure
 from crudeflow.solve.chain import new_run, verdict_of
 from crudeflow.study.optimise import optimise
@@ -93,7 +94,12 @@ def test_check_has_the_miss_too(monkeypatch):
     assert (result.status, result.closest.schedule) == ("unknown", starved())
 
 
-@pytest.mark.parametrize(("draft", "frozen"), [(tiny.schedule(), 0), (starved(), 5)])
-def test_optimising_has_no_miss_beside_a_valid_draft_or_after_frozen_hours(monkeypatch, draft, frozen):
+def test_optimising_has_no_miss_beside_a_valid_draft(monkeypatch):
     only_misses(monkeypatch, starved())
-    assert optimise(tiny.case(in_hand=1), draft, frozen, tiny.UNHURRIED, print, print).closest is None
+    assert optimise(tiny.case(in_hand=1), tiny.schedule(), 0, tiny.UNHURRIED, print, print).closest is None
+
+
+def test_the_miss_after_frozen_hours_is_joined_to_them(monkeypatch):
+    only_misses(monkeypatch, since(starved(), 5))
+    closest = optimise(tiny.case(), starved(), 5, tiny.UNHURRIED, print, print).closest
+    assert closest.violations == simulate(tiny.case(), starved()).violations

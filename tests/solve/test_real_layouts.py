@@ -1,5 +1,6 @@
 """Plants laid out as real refineries are, and situations that schedulers have reported."""
 
+import sys
 from itertools import groupby
 
 import pytest
@@ -35,7 +36,7 @@ def solved_until(case, good_enough):
         if run.best and good_enough(run.best.metrics):
             raise Reached
 
-    run.progress = look
+    run.progress, run.persistent = look, True
     try:
         carry_out(run, "auto")
     except Reached:
@@ -141,16 +142,15 @@ def test_retiming_mends_a_draft_that_owes_a_closing_stock():
 
 
 def test_retiming_follows_the_mixing_law_to_a_better_margin():
-    run = new_run(known_case("four-running-tanks"))
-    run.first_will_do = True
-    carry_out(run, "petri")
-    first, run.first_will_do = run.best, False
+    run = new_run(case := known_case("four-running-tanks"))
+    run.offer(solve(case, objective="throughput", method="petri", time_limit=UNHURRIED).schedule, "search")
+    first = run.best
     list(Retimer(run).stretches(first.schedule, run.budget))
     assert run.best.metrics["margin"] > first.metrics["margin"] + 10
 
 
 def test_a_long_schedule_is_retimed_a_stretch_at_a_time(monkeypatch):
-    monkeypatch.setattr("crudeflow.solve.retiming.BLENDED_PERIODS", 15)
+    monkeypatch.setattr(sys.modules[Retimer.__module__], "BLENDED_PERIODS", 15)
     case, schedule = known("site-buoy-inline")
     run, retimer = retimer_for(case, schedule)
     offered = []

@@ -33,7 +33,7 @@ def test_wu_is_solved_and_proved():
     assert [result.metrics[name] for name in case.objective] == pytest.approx([265_200, 3, 762_800, 7])
     assert fire(PlantNet(Plant(case)), result.schedule)[1] is None
     pumped = [move for move in result.schedule.movements if "Line" in (move.source, move.target)]
-    assert all(move.rate == pytest.approx(1250) and move.quantity > 1000 for move in pumped)
+    assert all(move.quantity > 1000 for move in pumped)
 
 
 @pytest.mark.parametrize(

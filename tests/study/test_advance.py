@@ -8,6 +8,7 @@ import pytest
 from benchmarks.features import with_features
 from benchmarks.plants import plant
 from crudeflow import Case, InputError, Schedule, advance, load_case, simulate, solve
+from crudeflow.formulations.simplified_plant import SimplifiedPlant
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
@@ -16,7 +17,6 @@ from crudeflow.proofs.necessary import impossibility
 from crudeflow.run.state import Run
 from crudeflow.sim.feed_in_hand import feed_in_hand
 from crudeflow.solve.prover import Prover
-from crudeflow.solve.strict_plant import Ending, StrictPlant
 from tests import tiny
 from tests.tiny import UNHURRIED
 
@@ -76,8 +76,8 @@ def test_no_proof_contradicts_the_rest_of_a_schedule_in_mid_overlap(name):
 
 def test_a_full_tank_that_takes_over_in_an_overlap_is_never_refilled_beyond_its_capacity():
     later = advance(tiny.case(T2={"capacity": 100}), tiny.schedule(), 9.5)
-    strict = StrictPlant(later, later, Ending(), simplified=True)
-    assert [(tank.level, tank.capacity) for tank in strict.case.tanks[1:]] == [(0, 120), (105, 100)]
+    simplified = SimplifiedPlant(later, shifts_cargoes=False)
+    assert [(tank.level, tank.capacity) for tank in simplified.case.tanks[1:]] == [(0, 120), (105, 100)]
     assert solve(later, objective="throughput", time_limit=UNHURRIED).metrics["throughput"] == pytest.approx(105)
 
 

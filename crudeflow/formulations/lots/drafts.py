@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from random import Random
 
-from crudeflow.formulations.lots.beam import Lots
+from crudeflow.formulations.lots.feeds import Lots
 from crudeflow.formulations.lots.sizing import LotSizing
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.hierarchy.parcels import RefiningSchedule

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from crudeflow.formulations.lots.beam import Lots, open_hours
+from crudeflow.formulations.lots.feeds import Lots, open_hours
 from crudeflow.formulations.lots.bookings import Batch, Bookings, Queue
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget

@@ -449,5 +449,5 @@ class Link:
         if missing <= 0 or self.tally.at_horizon():
             return
         if not (self.source.is_down_at(now) or self.target.is_down_at(now)):
-            self.tally.subject = self.target.index
+            self.tally.subject = self.source.index
             self.tally.over_time(MIN_SPELL, min(missing, now - self.spell_start + missing * BARELY_BEGUN))
