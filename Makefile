@@ -5,8 +5,8 @@ COMPILED := setup.py $(wildcard build_support/*.py crudeflow/petri/evaluator/*.p
 .PHONY: demo test test-slow test-lowest
 
 demo: .venv/compiled
-	$(BIN)/crudeflow solve wu --out out/wu
-	@echo "Open out/wu/report.html in a browser."
+	$(BIN)/crudeflow solve calder --time-limit 15 --out out/calder
+	@echo "Open out/calder/report.html in a browser."
 
 test: .venv/compiled
 	$(BIN)/ruff check .

@@ -23,12 +23,14 @@ def arrivals(seed: int) -> Case:
     for vessel in data["vessels"]:
         calls.setdefault(vessel["cargo"][0]["crude"], []).append(vessel)
     queue = []
-    for crude, own in calls.items():
-        sizes = [vessel["cargo"][0]["quantity"] for vessel in own]
+    for crude, its_calls in calls.items():
+        sizes = [vessel["cargo"][0]["quantity"] for vessel in its_calls]
         while abs(sum(drawn := rng.choices(sizes, k=len(sizes))) - sum(sizes)) > sum(sizes) / 5:
             pass
-        for i, (vessel, size) in enumerate(zip(own, drawn)):
-            queue.append(((i + rng.random()) / len(own), vessel | {"cargo": [{"crude": crude, "quantity": size}]}))
+        for i, (vessel, size) in enumerate(zip(its_calls, drawn)):
+            queue.append(
+                ((i + rng.random()) / len(its_calls), vessel | {"cargo": [{"crude": crude, "quantity": size}]})
+            )
     usual = [round(vessel["arrival"] / 24) for vessel in data["vessels"]]
     days = sorted(rng.sample(range(min(usual), max(usual) + 1), len(queue)))
     old = {vessel["name"] for vessel in data["vessels"]}

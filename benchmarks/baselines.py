@@ -142,8 +142,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for case in cases:
         grid = Grid(Plant(case), ("cost",))
         for name, method in methods(grid).items():
-            results.setdefault(name, []).append(own := measure(grid, method, options.seconds, options.seed))
-            print(f"{case.name}, {name}: {own.cost:.3f} at {own.seconds:.2f} s", file=sys.stderr)
+            results.setdefault(name, []).append(measured := measure(grid, method, options.seconds, options.seed))
+            print(f"{case.name}, {name}: {measured.cost:.3f} at {measured.seconds:.2f} s", file=sys.stderr)
     print(table([case.name for case in cases], results))
 
 

@@ -33,8 +33,11 @@ def main(*names: str) -> None:
     with sync_playwright() as driver, tempfile.TemporaryDirectory() as folder:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         for name in names or PLANTS:
-            own = TESTS / "cases" / f"{name}.json"
-            files = [shutil.copy(own, folder) if own.exists() else name, str(TESTS / "schedules" / f"{name}.json")]
+            in_tests = TESTS / "cases" / f"{name}.json"
+            files = [
+                shutil.copy(in_tests, folder) if in_tests.exists() else name,
+                str(TESTS / "schedules" / f"{name}.json"),
+            ]
             command = [sys.executable, "-m", "crudeflow", "desk", *files, "--no-browser"]
             with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as desk:
                 assert desk.stdout

@@ -163,7 +163,7 @@ def modes(case: Data, moves: list[Data], known: Simulation, rng: random.Random) 
     row = rng.choice(rows)
     tanks = _charging_tanks(case)
     halves = groupby(enumerate(tanks), lambda pair: pair[0] < len(tanks) / 2)
-    row["modes"] = {f"M{low:d}": {"tanks": [name for _, name in own], "min_run": 12} for low, own in halves}
+    row["modes"] = {f"M{low:d}": {"tanks": [name for _, name in half], "min_run": 12} for low, half in halves}
 
 
 @feature
@@ -204,9 +204,10 @@ def time_step(case: Data, moves: list[Data], known: Simulation, rng: random.Rand
         row["arrival"] = rounded(row["arrival"])
     for row in (*case["vessels"], *case["pipelines"], *case["distillers"], *case["links"]):
         ends = {row["name"]} if "name" in row else _names(row["from"])
-        own = [move for move in moves if move["to" if row in case["distillers"] else "from"] in ends]
+        its_moves = [move for move in moves if move["to" if row in case["distillers"] else "from"] in ends]
         together = [
-            [m for m in own if m["start"] <= move["start"] < m["end"]] if "name" in row else [move] for move in own
+            [m for m in its_moves if m["start"] <= move["start"] < m["end"]] if "name" in row else [move]
+            for move in its_moves
         ]
         rates = [sum(m["quantity"] / (m["end"] - m["start"]) for m in group) for group in together]
         for key, extreme in (("min_rate", min), ("max_rate", max)):
@@ -235,13 +236,16 @@ def mode_combinations(case: Data, moves: list[Data], known: Simulation, rng: ran
         return
     for row in rows:
         row["modes"] = {
-            own: {"tanks": [name for name in tanks if mode[name] == own]} for own in sorted(set(mode.values()))
+            mode_name: {"tanks": [name for name in tanks if mode[name] == mode_name]}
+            for mode_name in sorted(set(mode.values()))
         }
     seen = set()
     for time in sorted({period.start + 1e-3 for row in rows for period in known.timeline.feeds[row["name"]]}):
         feeds = [known.timeline.feed_at(row["name"], time) for row in rows]
         seen |= set(product(*([mode[tank] for tank in feed.tanks] if feed else ["M0"] for feed in feeds)))
-    case["mode_combinations"] = [{row["name"]: own for row, own in zip(rows, entry)} for entry in sorted(seen)]
+    case["mode_combinations"] = [
+        {row["name"]: mode_name for row, mode_name in zip(rows, entry)} for entry in sorted(seen)
+    ]
 
 
 @feature
@@ -268,8 +272,8 @@ def tank_totals(case: Data, moves: list[Data], known: Simulation, rng: random.Ra
 @feature
 def link_rates(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
     for link in case["links"]:
-        own = [m for m in moves if m["from"] in _names(link["from"]) and m["to"] in _names(link["to"])]
-        if (rates := [m["quantity"] / (m["end"] - m["start"]) for m in own]) and rng.random() < 0.5:
+        on_link = [m for m in moves if m["from"] in _names(link["from"]) and m["to"] in _names(link["to"])]
+        if (rates := [m["quantity"] / (m["end"] - m["start"]) for m in on_link]) and rng.random() < 0.5:
             link |= {"min_rate": 0.4 * min(rates), "max_rate": max(rates) * rng.choice([1, 1.3]), "hourly_cost": 2}
 
 
@@ -278,8 +282,8 @@ def recurring_outage(case: Data, moves: list[Data], known: Simulation, rng: rand
     for _ in range(50):
         name, every = rng.choice(case["tanks"] + case["pipelines"])["name"], rng.choice([48, 72, 168])
         starts = range(rng.randrange(2, every, 2), int(case["horizon"]), every)
-        own = [move for move in moves if name in (move["from"], move["to"])]
-        if len(starts) > 1 and not any(move["start"] < t + 4 and t < move["end"] for move in own for t in starts):
+        its_moves = [move for move in moves if name in (move["from"], move["to"])]
+        if len(starts) > 1 and not any(move["start"] < t + 4 and t < move["end"] for move in its_moves for t in starts):
             return case["outages"].append({"equipment": name, "start": starts[0], "end": starts[0] + 4, "every": every})
 
 

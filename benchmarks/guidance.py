@@ -56,7 +56,7 @@ def main(seeds: str = "5", processes: str = "2") -> None:
                 trial = partial(events_to_full_rate, case=case, guide=guide, kind=kind)
                 events = list(pool.map(trial, range(int(seeds))))
                 usual = f"{median(events):,.0f}" if median(events) < inf else f"over {MOST_EVENTS:,}"
-                cells.append(f"{usual} ({sum(own < inf for own in events)} of {seeds})")
+                cells.append(f"{usual} ({sum(count < inf for count in events)} of {seeds})")
             print(f"| {case.name} | {' | '.join(cells)} |", flush=True)
 
 

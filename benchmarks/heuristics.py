@@ -42,9 +42,9 @@ class Landscape:
         self.relaxed = Subproblem(model).solve(logic.low, logic.high, budget).x
         self.seen: dict[bytes, Graded] = {}
         rows = sparse.csr_array(logic.rows)
-        own = [slice(a, b) for a, b in zip(rows.indptr, rows.indptr[1:])]
+        row_slices = [slice(a, b) for a, b in zip(rows.indptr, rows.indptr[1:])]
         exactly_one = np.flatnonzero((logic.row_low == 1) & (logic.row_high == 1))
-        self.choices = [rows.indices[own[i]] for i in exactly_one if (rows.data[own[i]] == 1).all()]
+        self.choices = [rows.indices[row_slices[i]] for i in exactly_one if (rows.data[row_slices[i]] == 1).all()]
         self.choice = np.full(self.size, -1)  # such as the stays of one vessel, of which exactly one is taken
         for i, members in enumerate(self.choices):
             self.choice[members] = i

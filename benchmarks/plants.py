@@ -50,7 +50,7 @@ class _Draft:
         groups = [feeds[: count // 2], feeds[count // 2 :]] if self.layout == "two lines" else [feeds]
         draws = []
         for number, group in enumerate(filter(None, groups), 1):
-            draws += self.charge(number, [feed for own in group for feed in own])
+            draws += self.charge(number, [feed for unit_feeds in group for feed in unit_feeds])
         if self.layout == "three layers":
             draws = self.store("M", draws, from_vessels=False)
         self.store("S", draws, from_vessels=True) if self.layout != "jetty" else self.ship(draws)
@@ -186,25 +186,31 @@ class _Draft:
         rng, tankfuls = self.rng, list[list[Data]]()
         for draw in sorted(draws, key=lambda draw: draw["start"]):
             draw["quantity"] = draw["rate"] * (draw["end"] - draw["start"])
-            for own in tankfuls:
-                fits = sum(d["quantity"] for d in own) + draw["quantity"] < 100_000 * self.scale
-                if own[0]["crude"] == draw["crude"] and fits and 0 <= draw["start"] - own[-1]["end"] + 1e-9 < 150:
-                    own.append(draw)
+            for tankful in tankfuls:
+                fits = sum(d["quantity"] for d in tankful) + draw["quantity"] < 100_000 * self.scale
+                if (
+                    tankful[0]["crude"] == draw["crude"]
+                    and fits
+                    and 0 <= draw["start"] - tankful[-1]["end"] + 1e-9 < 150
+                ):
+                    tankful.append(draw)
                     break
             else:
                 tankfuls.append([draw])
         rate, time, fills = 6000 * self.scale, float(self.horizon), []
-        for own in reversed(tankfuls):
-            time = min(time, own[0]["start"] - 8 - rng.uniform(2, 40))
-            fills.append((start := time - sum(draw["quantity"] for draw in own) / rate, time, own))
+        for tankful in reversed(tankfuls):
+            time = min(time, tankful[0]["start"] - 8 - rng.uniform(2, 40))
+            fills.append((start := time - sum(draw["quantity"] for draw in tankful) / rate, time, tankful))
             time = start
         needs = []
-        for start, end, own in reversed(fills):
-            name = self.tank(prefix, own[0]["crude"], sum(d["quantity"] for d in own), start, own[-1]["end"], 8)
-            for draw in own:
+        for start, end, tankful in reversed(fills):
+            name = self.tank(
+                prefix, tankful[0]["crude"], sum(d["quantity"] for d in tankful), start, tankful[-1]["end"], 8
+            )
+            for draw in tankful:
                 self.move(name, draw["to"], draw["start"], draw["end"], draw["quantity"])
             if start >= 0:
-                needs.append({"to": name, "crude": own[0]["crude"], "start": start, "end": end, "rate": rate})
+                needs.append({"to": name, "crude": tankful[0]["crude"], "start": start, "end": end, "rate": rate})
         tanks = [name for name in self.tanks if name.startswith(prefix)]
         if tanks:
             self.links.append({"from": tanks, "to": self.inlets, "max_rate": self.inlet_rate})
@@ -310,9 +316,9 @@ class _BlendingDraft(_Draft):
         for row in case["crudes"]:
             row["qualities"] = {name: self.qualities[row["name"]][name] for name in names}
         for unit in self.units:
-            unit["limits"] = self.limits([own for _, to, own in self.sent if to == unit["name"]], names, two_sided)
+            unit["limits"] = self.limits([oil for _, to, oil in self.sent if to == unit["name"]], names, two_sided)
             if self.heels and not self.dedicated:  # heels carry every crude to every distiller
                 del unit["crudes"]
         for name in self.heel if rng.random() < 0.25 else ():
-            self.tanks[name]["limits"] = self.limits([own for t, _, own in self.sent if t == name], names[:1], False)
+            self.tanks[name]["limits"] = self.limits([oil for t, _, oil in self.sent if t == name], names[:1], False)
         return case, schedule

@@ -116,5 +116,5 @@ def whole_qubo(
                 trial[group] = sampler.sample(part, rng)[0]
                 trial = qubo.descend(trial)
                 land.grade(encoding.binaries(trial))
-                if (own := qubo.energy(trial)) <= energy:
-                    x, energy = trial, own
+                if (trial_energy := qubo.energy(trial)) <= energy:
+                    x, energy = trial, trial_energy

@@ -78,7 +78,8 @@ def cut_rates(case: Data, moves: list[Data], known: Simulation, rng: random.Rand
         for cut in ("naphtha", "residue"):
             yields = plant.yields(cut)
             draws = [
-                rate * sum(s * yields[c] for c, s in own.items()) for rate, own in _feeds(case, known, unit["name"])
+                rate * sum(s * yields[c] for c, s in shares.items())
+                for rate, shares in _feeds(case, known, unit["name"])
             ]
             low = 0.9 * min(draws) if rng.random() < 0.3 else None
             unit.setdefault("cut_rates", {})[cut] = [low, max(draws) * rng.uniform(1.02, 1.05)]
@@ -129,7 +130,7 @@ def stock_limits(case: Data, moves: list[Data], known: Simulation, rng: random.R
 
 def min_spells(case: Data, moves: list[Data], known: Simulation, rng: random.Random) -> None:
     for link in case["links"]:
-        sources, targets = ([own] if isinstance(own, str) else own for own in (link["from"], link["to"]))
+        sources, targets = ([ends] if isinstance(ends, str) else ends for ends in (link["from"], link["to"]))
         spells = [s for s in known.timeline.spells if s.source in sources and s.target in targets]
         hours = [s.end - s.start for s in spells if s.start > 0 and s.end < case["horizon"]]
         if hours and min(hours) >= 2 and not known.timeline.stays.keys() & sources:
@@ -178,7 +179,7 @@ def lifting(case: Data, moves: list[Data], known: Simulation, rng: random.Random
             vessel = {"name": "Export", "arrival": max(0, start - 12), "lifts": quantity, "max_rate": quantity / 5}
             vessel |= {"deadline": min(start + 30, case["horizon"]), "max_inlets": 2}
             case["vessels"].append(vessel | {"limits": {"sulfur": [None, 1.1 * sulfur]}})
-            alike = [own for own in plant.tanks if plant.sources[own] == plant.sources[name]]
+            alike = [other for other in plant.tanks if plant.sources[other] == plant.sources[name]]
             case["links"].append({"from": alike, "to": "Export"})
             case["berths"] += any(a < start + 6 and start < b for a, b in known.timeline.stays.values())
             moves.append({"from": name, "to": "Export", "start": start, "end": start + 6, "quantity": quantity})

@@ -29,18 +29,20 @@ def draft(layout: Layout, horizon: int, rng: random.Random) -> Site:
 def _operators(site: Site) -> list[Operator]:
     layout = site.layout
     feeds = [(kind, [site.unit() for _ in range(units_served(kind))]) for kind in layout.feeds]
-    units = [unit for _, own in feeds for unit in own]
+    units = [unit for _, area_units in feeds for unit in area_units]
     if "distiller outage" in layout.traits:
         site.shut_down(site.rng.choice(units))
     areas = [feeds[::2], feeds[1::2]] if layout.receipt == FORK else [feeds]
     farms = [_storage(site, f"S{number}", area) for number, area in enumerate(areas, 1)]
     operators: list[Operator] = []
     if "steady receipt" in layout.traits:
-        rate = round(site.rng.uniform(0.15, 0.3) * sum(unit.rate for _, own in areas[0] for unit in own), -1)
+        rate = round(
+            site.rng.uniform(0.15, 0.3) * sum(unit.rate for _, area_units in areas[0] for unit in area_units), -1
+        )
         operators.append(SteadyReceipt(site, farms[0], rate))
     for farm, area in zip(farms, areas):
-        for kind, own in area:
-            operators += Feed(site, farm, own).build(kind)
+        for kind, kind_units in area:
+            operators += Feed(site, farm, kind_units).build(kind)
     return operators + Receipts(site, farms, sum(unit.rate for unit in units)).build()
 
 

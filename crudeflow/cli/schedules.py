@@ -128,8 +128,10 @@ def pareto(
         assert each.schedule
         crudeflow.save(each.schedule, out / file)
         row["file"] = str(out / file)
-    own = (path.name for path in out.glob("trade-off-*.json") if re.fullmatch(r"trade-off-\d{2,}\.json", path.name))
-    if earlier := sorted(set(own) - set(files)):
+    written_here = (
+        path.name for path in out.glob("trade-off-*.json") if re.fullmatch(r"trade-off-\d{2,}\.json", path.name)
+    )
+    if earlier := sorted(set(written_here) - set(files)):
         if files:  # they would pass for a part of this front
             for file in earlier:
                 with suppress(OSError):

@@ -72,7 +72,11 @@ def _folder(given: Path | None, inputs: list[Path], case: Case, hour: float) -> 
 
     def clashes(folder: Path) -> list[Path]:
         written = [folder, *(folder / name for name in WRITTEN)]
-        return [own for own in inputs if own.exists() and any(os.path.exists(f) and own.samefile(f) for f in written)]
+        return [
+            given
+            for given in inputs
+            if given.exists() and any(os.path.exists(f) and given.samefile(f) for f in written)
+        ]
 
     if given and (clash := clashes(given)):
         raise InputError([Problem(f"would replace {clash[0]}; give each day a folder of its own", place="--out")])
@@ -108,11 +112,11 @@ def _gauges(result: Updated) -> list[tuple[str, ...]]:
     unit = result.case.unit
     return [
         (
-            own.tank,
-            f"{figure(own.planned)} {unit}",
-            f"{figure(own.measured)} {unit}",
-            f"{'+' if own.measured > own.planned else ''}{figure(own.measured - own.planned)} {unit}",
-            "too far off to believe" if own.doubtful else "",
+            gauge.tank,
+            f"{figure(gauge.planned)} {unit}",
+            f"{figure(gauge.measured)} {unit}",
+            f"{'+' if gauge.measured > gauge.planned else ''}{figure(gauge.measured - gauge.planned)} {unit}",
+            "too far off to believe" if gauge.doubtful else "",
         )
-        for own in result.gauges
+        for gauge in result.gauges
     ]

@@ -80,7 +80,7 @@ class Desk:
                 self.store.current,
                 self.store.scenarios(),
             )
-        return pulse | view(draft, tab) | {"scenario": current, "scenarios": [own._asdict() for own in scenarios]}
+        return pulse | view(draft, tab) | {"scenario": current, "scenarios": [each._asdict() for each in scenarios]}
 
     def command(self, name: str, fields: Any, seen: int) -> Data:
         """Returns what the page should know besides the new state."""
@@ -137,7 +137,7 @@ class Desk:
 
     def update(self, morning: Morning, content: bytes) -> None:
         """The upload's own name only says what kind of file it is, and is never a path."""
-        suffix = next((own for own in UPLOADS if morning.name.lower().endswith(own)), None)
+        suffix = next((ending for ending in UPLOADS if morning.name.lower().endswith(ending)), None)
         if morning.name and not suffix:
             raise InputError(f"must be one of {listed(UPLOADS)}", morning.name)
         with self.store.changing(morning.version):

@@ -54,7 +54,7 @@ class _OfMovement(Edit):
             return move, [], moves
         for alike in (_at_once, _during):  # a neighbour that it was dragged over is no part of it
             if partners := _balancing(plant, move, [other for other in moves if alike(other, move)]):
-                return move, partners, [other for other in moves if not any(other is own for own in partners)]
+                return move, partners, [other for other in moves if not any(other is partner for partner in partners)]
         return move, *taken_out(plant, moves, [((move.source, move.target), move.start, move.end)])
 
 
@@ -163,7 +163,7 @@ def _balancing(plant: Plant, move: Movement, others: list[Movement]) -> list[Mov
     partners = taken_out(plant, others, [((move.source, move.target), move.start, move.end)])[0]
     bundle = [move, *partners]
     for line in plant.pipelines:
-        surplus = sum(own.quantity * ((own.target == line) - (own.source == line)) for own in bundle)
+        surplus = sum(part.quantity * ((part.target == line) - (part.source == line)) for part in bundle)
         if abs(surplus) > plant.quantity_tolerance + 1e-5 * abs(move.quantity):
             return []
     return [other for other in others if other in partners]
@@ -200,9 +200,9 @@ def _with(draft: Draft, moves: list[Movement], touched: list[Movement]) -> Draft
     names = {name for move in touched for name in (move.source, move.target)}
     stays = [stay for stay in draft.schedule.berthings if stay.vessel not in names]
     for row in (row for row in draft.case.vessels if row.name in names):
-        if own := [move for move in moves if row.name in (move.source, move.target)]:
-            start = 0.0 if row.alongside else min(move.start for move in own)
-            end = max(min(start + row.berth_time, draft.case.horizon), *(move.end for move in own))
+        if its_moves := [move for move in moves if row.name in (move.source, move.target)]:
+            start = 0.0 if row.alongside else min(move.start for move in its_moves)
+            end = max(min(start + row.berth_time, draft.case.horizon), *(move.end for move in its_moves))
             stays.append(Berthing(vessel=row.name, start=start, end=end))
     ordered = tuple(sorted(moves, key=lambda move: (move.start, move.end)))
     return replace(draft, schedule=draft.schedule.model_copy(update={"movements": ordered, "berthings": tuple(stays)}))

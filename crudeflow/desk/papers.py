@@ -51,4 +51,6 @@ def orders(draft: Draft) -> bytes:
 
 
 def comparison(first: tuple[str, Draft], second: tuple[str, Draft]) -> bytes:
-    return comparison_page(Comparison(*(Side.given(name, own.case, own.schedule) for name, own in (first, second))))
+    return comparison_page(
+        Comparison(*(Side.given(name, draft.case, draft.schedule) for name, draft in (first, second)))
+    )

@@ -25,9 +25,11 @@ class Project:
 
     def __init__(self, case: str, schedule: Path | None) -> None:
         self.source, path = case, Path(case)
-        own = os.path.isfile(path) or (os.path.isdir(path) and any(path.glob("[Cc]ase.*")))
-        self.folder = path.resolve().parent if own else Path.cwd()
-        self.case_file = path.resolve() if own and _is_replaceable(path) else self.folder / f"{path.stem}-case.json"
+        is_users = os.path.isfile(path) or (os.path.isdir(path) and any(path.glob("[Cc]ase.*")))
+        self.folder = path.resolve().parent if is_users else Path.cwd()
+        self.case_file = (
+            path.resolve() if is_users and _is_replaceable(path) else self.folder / f"{path.stem}-case.json"
+        )
         self.schedule_source = schedule
         self.schedule_file = new_file = self.folder / f"{path.stem}-schedule.json"
         if schedule and (_is_replaceable(schedule) or schedule.suffix.lower() == ".csv"):

@@ -88,7 +88,7 @@ class Store:
             return [Scenario(*row) for row in rows]
 
     def name_of(self, scenario: int) -> str:
-        if not (names := [own.name for own in self.scenarios() if own.id == scenario]):
+        if not (names := [each.name for each in self.scenarios() if each.id == scenario]):
             raise Refusal("There is no such scenario.")
         return names[0]
 
@@ -122,9 +122,11 @@ class Store:
 
     def begin(self, name: str, draft: Draft) -> None:
         """A new scenario, which becomes the current one."""
-        taken = {own.name for own in self.scenarios()}
+        taken = {each.name for each in self.scenarios()}
         name = next(
-            own for number in range(1, len(taken) + 2) if (own := f"{name} {number}".removesuffix(" 1")) not in taken
+            candidate
+            for number in range(1, len(taken) + 2)
+            if (candidate := f"{name} {number}".removesuffix(" 1")) not in taken
         )
         scenario = self.db.execute("insert into scenarios values (null, ?, -1)", (name,)).lastrowid
         self.step(draft, "the start", scenario)

@@ -36,7 +36,7 @@ def view(draft: Draft, tab: str) -> dict[str, Any]:
     """Only the curves of one tab, which keeps an edit quick."""
     plant, simulation = Plant(draft.case), simulate(draft.case, draft.schedule)
     dated = clock.dated if (clock := Clock.of(draft.case)) else str
-    broken = sorted(simulation.violations, key=lambda own: own.time)[:MOST_VIOLATIONS]
+    broken = sorted(simulation.violations, key=lambda violation: violation.time)[:MOST_VIOLATIONS]
     return {
         "settings": page_settings(draft.case),
         "frozen": draft.frozen,
@@ -72,8 +72,10 @@ def _movements(plant: Plant, draft: Draft, simulation: Simulation) -> Iterator[d
     for spell in simulation.timeline.spells:
         spells.setdefault((spell.source, spell.target), []).append(spell)
     for move in draft.schedule.movements:
-        own = (s for s in spells.get((move.source, move.target), ()) if s.start - TIME_TOLERANCE <= move.start < s.end)
-        crudes: Mapping[str, float] = next((spell.crudes for spell in own), {})
+        hosts = (
+            s for s in spells.get((move.source, move.target), ()) if s.start - TIME_TOLERANCE <= move.start < s.end
+        )
+        crudes: Mapping[str, float] = next((spell.crudes for spell in hosts), {})
         row = move.model_dump(include={"source", "target", "start", "end", "quantity", "locked"})
         yield row | {"crude": max(crudes, key=crudes.__getitem__, default=None)}
 
@@ -86,10 +88,10 @@ def _limits(plant: Plant) -> Iterator[dict[str, Any]]:
     limited: list[Distiller | Tank | Vessel] = [*plant.case.distillers, *plant.case.tanks, *plant.lifters.values()]
     for row in rated:
         yield {"equipment": row.name, "quality": None, "low": row.min_rate, "high": row.max_rate}
-    for own in limited:
-        for quality in qualities if own.name in plant.distillers else own.limits:
-            low, high = own.limits.get(quality, (None, None))
-            yield {"equipment": own.name, "quality": quality, "low": low, "high": high}
+    for limited_row in limited:
+        for quality in qualities if limited_row.name in plant.distillers else limited_row.limits:
+            low, high = limited_row.limits.get(quality, (None, None))
+            yield {"equipment": limited_row.name, "quality": quality, "low": low, "high": high}
 
 
 def _tab(plant: Plant, simulation: Simulation, tab: str) -> dict[str, Any]:

@@ -89,7 +89,7 @@ class Limit(Edit):
     def applied(self, draft: Draft) -> Edited:
         plant, data = Plant(draft.case), draft.case.to_data()
         name = known_name(plant, self.equipment, "equipment")
-        table = next(own for own in ("vessels", "tanks", "pipelines", "distillers") if name in getattr(plant, own))
+        table = next(kind for kind in ("vessels", "tanks", "pipelines", "distillers") if name in getattr(plant, kind))
         label = f"the new limit on the {self.quality or 'rate'} of {name}"
         if not self.quality:
             return _changed(draft, table, name, label, min_rate=self.low, max_rate=self.high)

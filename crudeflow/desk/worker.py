@@ -63,7 +63,7 @@ class Task:
         result = update(draft.case, draft.schedule, time_limit=self.seconds, progress=self.say, **options)
         self.draft = Draft(result.case, result.schedule or since(draft.schedule, order["at"]))
         self.send({"best": self.draft.to_data(), "unmended": not result.schedule})
-        gauges = [(own.tank, own.planned, own.measured, own.doubtful) for own in result.gauges]
+        gauges = [(gauge.tank, gauge.planned, gauge.measured, gauge.doubtful) for gauge in result.gauges]
         return self._outcome(result) | {"news": [*result.news, *result.warnings], "gauges": gauges}
 
     def _outcome(self, result: Result) -> Data:

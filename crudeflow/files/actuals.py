@@ -39,7 +39,7 @@ def load_actuals(source: Source, case: Case, now: float, densities: Mapping[str,
             shape = record_shape(Actuals).parts["levels"]
             known = {str(name): level for name, level in levels.items() if str(name) in densities}
             data["levels"] = dict.fromkeys(map(str, levels), 0) | gauges.settled(known, shape, ("levels",), "quantity")
-            data["levels"] |= {own.location[1]: 0 for own in gauges.problems}
+            data["levels"] |= {problem.location[1]: 0 for problem in gauges.problems}
         measures.problems += gauges.problems
         complete_movements(data, measures)
         actuals = record_from(Actuals, data, measures, locate)
@@ -96,7 +96,7 @@ class _ActualsReader(TableReader):
             rows = {number: row for number, row in rows.items() if number >= header}
             names = [heading(value)[0] for value in rows[header]]
             known = [[i for i, name in enumerate(names) if name in words] for words in (_TANK_COLUMNS, _LEVEL_COLUMNS)]
-            columns = [own[0] for own in known] if [len(own) for own in known] == [1, 1] else columns
+            columns = [matches[0] for matches in known] if [len(matches) for matches in known] == [1, 1] else columns
             name, level = (sheet.cell(header, i).value for i in columns[:2])
             if str(name) not in tanks and isinstance(level, str) and level[:1].isalpha():
                 unit = heading(level)[1]

@@ -35,10 +35,12 @@ def _page(table: Table, data: dict[str, Any], clock: Clock | None) -> Page:
     for keys, value in _entries(data, table.path, []):
         if isinstance(value, str) and table.shape.words:
             continue
-        own = value if table.shape.kind == "record" else {table.heading: value}
+        fields = value if table.shape.kind == "record" else {table.heading: value}
         if table.shape.kind == "range" and value == [None, None]:
-            own = {}
-        cells = (cell for name, shape in table.fields.items() for cell in cells_for(name, shape, own.get(name), clock))
+            fields = {}
+        cells = (
+            cell for name, shape in table.fields.items() for cell in cells_for(name, shape, fields.get(name), clock)
+        )
         label = [len(rows) + 1] if table.label else []
         rows.append([*keys, *[None] * (len(table.keys) - len(keys)), *label, *cells])
     # a field that has its own sheet needs a column here only to say that it is empty

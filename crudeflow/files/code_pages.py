@@ -16,7 +16,7 @@ _SAMPLE = 200_000  # bytes
 
 def guessed(files: Iterable[bytes], name: str) -> str | None:
     """One code page for all of these that need one, so that they spell a name alike. A note shows the result."""
-    raw = b"\n".join(own for own in files if _is_legacy(own))
+    raw = b"\n".join(content for content in files if _is_legacy(content))
     cells = dict.fromkeys(cell for cell in re.split(rb'[,;:"\t\r\n]', raw) if not cell.isascii())
     if not cells:
         return None

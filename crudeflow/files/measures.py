@@ -102,8 +102,8 @@ class Measures:
         if isinstance(value, timedelta) and measure in ("time", "duration"):
             return value / timedelta(hours=1)
         if isinstance(value, str):
-            value, own = cell.notation.figure(value)
-            unit = own or unit
+            value, written_unit = cell.notation.figure(value)
+            unit = written_unit or unit
         elif not isinstance(value, int | float):
             wanted = "a number or a full date" if measure == "time" else "a number"
             raise ValueError(f"must be {wanted}, not {value}")

@@ -111,10 +111,10 @@ def complete_movements(data: Any, measures: Measures) -> None:
         names = [name for name in figures.FIGURES if row.get(name) is not None] if isinstance(row, dict) else []
         if len(names) == 3 and "rate" in names:
             shape = replace(SHAPES["movements"], parts=dict.fromkeys(names, NUMBER))
-            faults, own = len(measures.problems), measures.settled(row, shape, ("movements", i))
+            faults, settled = len(measures.problems), measures.settled(row, shape, ("movements", i))
             with suppress(TypeError, OverflowError):  # the model reports what is no number
                 try:
-                    row |= figures.completed({name: float(own[name]) for name in names})
+                    row |= figures.completed({name: float(settled[name]) for name in names})
                     del row["rate"]
                 except ValueError as error:
                     if faults == len(measures.problems):

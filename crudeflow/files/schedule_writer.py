@@ -60,7 +60,7 @@ def _page(name: str, records: Sequence[Movement | Berthing], first: list[str], c
     data, parts = [record.to_data() for record in records], SHAPES[name].parts
     written = {key: column for key, column in WRITTEN.items() if column in parts}
     fields = [*first, *(key for key in parts if key not in first and key not in written.values())]
-    own = _own_keys(name, records)
+    users_keys = _own_keys(name, records)
 
     def cells(row: dict[str, Any], key: str) -> list[Any]:
         if key in ("start", "end"):
@@ -70,12 +70,12 @@ def _page(name: str, records: Sequence[Movement | Berthing], first: list[str], c
     rows = [
         [
             *(cell for key in fields for cell in cells(row, key)),
-            *(cell_for(value) if isinstance(value := row.get(key), bool) else value for key in own),
+            *(cell_for(value) if isinstance(value := row.get(key), bool) else value for key in users_keys),
             *(row[key] for key in written),
         ]
         for row in data
     ]
-    columns = [*(column for key in fields for column in columns_of(key, parts[key])), *own, *written.values()]
+    columns = [*(column for key in fields for column in columns_of(key, parts[key])), *users_keys, *written.values()]
     choices = {key: '"yes,no"' for key in fields if parts[key].kind == "flag"}
     return Page(name, columns, rows, choices=choices, hidden=tuple(written.values()))
 
@@ -83,13 +83,13 @@ def _page(name: str, records: Sequence[Movement | Berthing], first: list[str], c
 def _own_keys(name: str, records: Sequence[Movement | Berthing]) -> list[str]:
     """The user's own keys, less those that fit no cell or would be read back as a misspelt column."""
     extras = [record.model_extra or {} for record in records]
-    own = list(dict.fromkeys(key for extra in extras for key in extra))
+    users_keys = list(dict.fromkeys(key for extra in extras for key in extra))
     known = [folded(column) for column in WANTED[name]]
-    lost = [key for key in own if get_close_matches(heading(key)[0], known, cutoff=0.85)]
-    lost += [key for key in own if any(isinstance(extra.get(key), list | dict) for extra in extras)]
+    lost = [key for key in users_keys if get_close_matches(heading(key)[0], known, cutoff=0.85)]
+    lost += [key for key in users_keys if any(isinstance(extra.get(key), list | dict) for extra in extras)]
     if lost:
         log.warning("note: sheets have no place for the keys %r of %s", lost, name)
-    return [key for key in own if key not in lost]
+    return [key for key in users_keys if key not in lost]
 
 
 def _crudes(schedule: Schedule, simulation: Simulation | None) -> list[str | None]:
@@ -104,9 +104,9 @@ def _crudes(schedule: Schedule, simulation: Simulation | None) -> list[str | Non
         if timeline.tanks.get(move.source):
             found.append(_blend(timeline.tank_at(move.source, middle).shares))
         else:
-            own = spells[move.source, move.target]
-            begun = bisect_right(own, middle, key=lambda spell: spell.start)
-            found.append(_blend(own[begun - 1].crudes) if begun and middle <= own[begun - 1].end else None)
+            on_link = spells[move.source, move.target]
+            begun = bisect_right(on_link, middle, key=lambda spell: spell.start)
+            found.append(_blend(on_link[begun - 1].crudes) if begun and middle <= on_link[begun - 1].end else None)
     return found
 
 

@@ -61,8 +61,8 @@ NUMBER, TEXT = Shape("number"), Shape("text")
 
 @cache
 def record_shape(record: type[Record]) -> Shape:
-    fields = {own.alias or name: own for name, own in record.model_fields.items()}
-    return Shape("record", {name: _shape(own.annotation) for name, own in fields.items()})
+    fields = {info.alias or name: info for name, info in record.model_fields.items()}
+    return Shape("record", {name: _shape(info.annotation) for name, info in fields.items()})
 
 
 def _shape(annotation: Any) -> Shape:

@@ -144,7 +144,7 @@ class _Outline:
         if node.id == "sequence":
             return [self.plain(item, (*location, i)) for i, item in enumerate(node.value)]
         merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
+        mapping: dict[str, Any] = {}
         for key, value in node.value:
             line = key.start_mark.line + 1
             if key.id != "scalar":
@@ -159,12 +159,12 @@ class _Outline:
             elif node.flow_style and value.value == "" and re.fullmatch(r"[\d.]+", key.value):
                 cause = f"the comma before {key.value} splits a number; write 1500 or 1.5, not 1,500 or 1,5"
                 self.problems.append(Problem(cause, line=line))
-            elif key.value in own:
+            elif key.value in mapping:
                 self.problems.append(Problem(f"'{key.value}' is given twice", line=line))
             else:
                 self.lines[*location, key.value] = line
-                own[key.value] = self.plain(value, (*location, key.value))
-        return merged | own
+                mapping[key.value] = self.plain(value, (*location, key.value))
+        return merged | mapping
 
 
 def _size(node: Any, known: dict[int, int]) -> int:

@@ -83,12 +83,12 @@ def _spelt(unit: str) -> str:
 def _quantity(value: float, unit: str, own_unit: str, density: Callable[[], float]) -> float:
     if unit == _spelt(own_unit):
         return value
-    given, own = _size(unit), _size(_spelt(own_unit))
+    given, wanted = _size(unit), _size(_spelt(own_unit))
     if not given:
         raise ValueError(f"unknown unit '{unit}'; choose from t, kt, kg, m3, km3, bbl, kbbl")
-    if not own:
+    if not wanted:
         raise ValueError(f"cannot be converted to the case's unit, '{own_unit}'; make that t, kt, m3, bbl or kbbl")
-    (size, is_mass), (own_size, own_is_mass) = given, own
+    (size, is_mass), (own_size, own_is_mass) = given, wanted
     value *= size / own_size
     if is_mass != own_is_mass:
         value = value / density() if is_mass else value * density()

@@ -77,7 +77,7 @@ def _rows(sheet: Any, formulas: Any, epoch: datetime) -> dict[int, list[Any]]:
     for number, (row, typed) in enumerate(zip(sheet.rows, formulas.rows) if formulas else _twice(sheet.rows), 1):
         if (seen := seen + len(row) + 1) > 5 * MOST_CELLS:
             raise InputError(_TOO_MANY)
-        values = [_value(cell, own, epoch) for cell, own in zip(row, typed)]
+        values = [_value(cell, typed_cell, epoch) for cell, typed_cell in zip(row, typed)]
         if any(value is not None for value in values[MOST_COLUMNS:]):
             raise InputError(f"sheet {sheet.title} is wider than the limit of {MOST_COLUMNS:,} columns")
         if any(value is not None for value in values):

@@ -46,8 +46,10 @@ class RefiningSchedule:
             list(open_lots), {n: paces[n] for n in self.free}, supply.held, lambda *pair: self.prices[pair]
         )
         for name in self.free:
-            own = {open_lots[lot]: quantity for lot, quantity in self.assignment.distilled[name].items()}
-            self.choices[name] = self._best(name, own) or self._best(name, own, 0) or self._by_arrival(name, own)
+            assigned = {open_lots[lot]: quantity for lot, quantity in self.assignment.distilled[name].items()}
+            self.choices[name] = (
+                self._best(name, assigned) or self._best(name, assigned, 0) or self._by_arrival(name, assigned)
+            )
 
     def _priced(self, rng: Random | None) -> tuple[dict[str, Prices], Prices]:
         """The unit costs of each metric, and the first of them that are not all 0."""
@@ -58,11 +60,11 @@ class RefiningSchedule:
             for metric in self.objective
             if metric not in ("throughput", "shortfall")
         }
-        prices = next((own for own in costs.values() if any(own.values())), dict.fromkeys(pairs, 0.0))
+        prices = next((table for table in costs.values() if any(table.values())), dict.fromkeys(pairs, 0.0))
         if rng:
             spread = max(map(abs, prices.values())) or 1
             prices = {pair: price + spread * rng.random() for pair, price in prices.items()}
-            costs = {metric: prices if any(own.values()) else own for metric, own in costs.items()}
+            costs = {metric: prices if any(table.values()) else table for metric, table in costs.items()}
         return costs, prices
 
     def _open_lots(self) -> dict[Lot, Lot]:
@@ -119,7 +121,7 @@ class RefiningSchedule:
 
     def _left(self) -> dict[Lot, float]:
         return {
-            lot: lot.quantity - sum(own.get(lot, 0) for _, own in self.choices.values()) for lot in self.supply.lots
+            lot: lot.quantity - sum(taken.get(lot, 0) for _, taken in self.choices.values()) for lot in self.supply.lots
         }
 
     def _left_for(self, name: str) -> dict[Lot, float]:

@@ -48,13 +48,13 @@ class Sequencer:
             if stock < least:
                 continue
             # Stopping when another crude comes in saves this one for later.
-            stops = {at - fed for c, own in self.arrivals.items() if c != crude for at, _ in own}
+            stops = {at - fed for c, its_arrivals in self.arrivals.items() if c != crude for at, _ in its_arrivals}
             lengths = sorted(length for length in {least, *stops} if least <= length < stock)
             for length in (stock, *lengths[-2:], *lengths[:1]):
                 yield fed + length, (*parcels, (crude, length))
 
     def _shifted(self, parcels: Parcels, smallest: float, price: Callable[[str], float]) -> Parcels:
-        """Start a parcel earlier where it is cheaper than the one before, or a sliver."""
+        """Starts a parcel earlier where it is cheaper than the one before, or too small."""
         sizes = [quantity for _, quantity in parcels]
         for i in reversed(range(1, len(parcels))):
             crude, before = parcels[i][0], parcels[i - 1][0]
@@ -62,10 +62,10 @@ class Sequencer:
             at_hand = sum(q for lot, q in self.lots.items() if lot.crude == before and lot.in_the_way)
             keep = max(self.first[1] if i == 1 and self.first else smallest, at_hand if wanted == inf else 0)
             starts = [sum(sizes[:k]) for k in range(len(sizes))]
-            own = [(starts[k], sizes[k]) for k, (c, _) in enumerate(parcels) if c == crude]
+            runs = [(starts[k], sizes[k]) for k, (c, _) in enumerate(parcels) if c == crude]
             shift, supplied = min(wanted, sizes[i - 1] - keep), 0.0
             for at, quantity in [*self.arrivals[crude], (self.total, 0)]:
-                used = sum(max(0, min(size, max(at, starts[i]) - start)) for start, size in own)
+                used = sum(max(0, min(size, max(at, starts[i]) - start)) for start, size in runs)
                 shift = min(shift, supplied - used + max(0, starts[i] - at))
                 supplied += quantity
             if shift > 0:
@@ -77,13 +77,13 @@ class Sequencer:
         """Takes the latest lots that are in time, which leaves the early ones to other distillers."""
         left, fed = dict(self.lots), 0.0
         for crude, quantity in parcels:
-            own = sorted(
+            of_crude = sorted(
                 (lot for lot in left if lot.crude == crude), key=lambda x: (not x.first_for, -self.usable_at[x])
             )
             end = fed + quantity
-            for stop in [*sorted(at for lot in own if fed < (at := self.usable_at[lot]) < end), end]:
+            for stop in [*sorted(at for lot in of_crude if fed < (at := self.usable_at[lot]) < end), end]:
                 wanted = stop - fed
-                for lot in own:
+                for lot in of_crude:
                     if self.usable_at[lot] <= fed + self.tolerance:
                         left[lot] -= (taken := min(left[lot], wanted))
                         wanted -= taken

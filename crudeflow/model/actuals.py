@@ -49,7 +49,7 @@ class Actuals(Record):
             if (tank := plant.tanks.get(name)) and level > MOST_OVERFULL * tank.capacity:
                 cause = f"{plant.amount(level)} cannot be in {name}, whose capacity is {plant.amount(tank.capacity)}"
                 yield Problem(cause, ("levels", name))
-        known = list(dict.fromkeys([*(own for row in plant.case.crudes for own in row.qualities), *GRAVITIES]))
+        known = list(dict.fromkeys([*(name for row in plant.case.crudes for name in row.qualities), *GRAVITIES]))
         for name, results in self.qualities.items():
             yield from _stranger("tank", name, plant.tanks, ("qualities", name))
             for quality in results:

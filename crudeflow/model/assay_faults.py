@@ -40,7 +40,9 @@ class AssayReview(Review):
             yield from ((at, row, "limits") for at, row in rows(self.case, name))
         for at, row in rows(self.case, "distillers"):
             yield from ((at, row, key) for key in ("limits", "derating", "targets"))
-            yield from (((*at, "modes", mode), table(own), "limits") for mode, own in table(row.get("modes")).items())
+            yield from (
+                ((*at, "modes", mode), table(given), "limits") for mode, given in table(row.get("modes")).items()
+            )
 
     def crude(self, at: Location, row: Row) -> None:
         if "density" in row and "api_gravity" in row:
@@ -67,13 +69,13 @@ class AssayReview(Review):
     def law(self, at: Location, quality: str, law: Row) -> None:
         if (basis := law.get("basis")) in ("mass", "volume") and basis != self.basis:
             self.needs_densities((*at, "basis"), f"blending by {basis}")
-        for own, row in self.crudes:
+        for crude_at, row in self.crudes:
             given = table(row.get("qualities"))
             if fault := _outside(law.get("index"), number(given.get(quality, 0))):
                 if quality in given:
-                    self.flag((*own, "qualities", quality), f"{figure(number(given[quality]))} is outside {fault}")
+                    self.flag((*crude_at, "qualities", quality), f"{figure(number(given[quality]))} is outside {fault}")
                 else:
-                    self.flag(own, f"has no {quality}, which would count as 0 and so be outside {fault}")
+                    self.flag(crude_at, f"has no {quality}, which would count as 0 and so be outside {fault}")
 
 
 def _outside(index: object, value: float) -> str:

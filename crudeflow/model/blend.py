@@ -31,9 +31,9 @@ def amounts(parts: Iterable[tuple[str | None, float]]) -> dict[str, float]:
 
 def mixed(parts: Iterable[tuple[str | None, float]]) -> str:
     """The blend of some quantities of oil, or the crude if there is only one."""
-    own = amounts(parts)
-    total = sum(own.values())
-    kept = {crude: own[crude] / total for crude in sorted(own) if own[crude] > TRACE * total}
+    quantities = amounts(parts)
+    total = sum(quantities.values())
+    kept = {crude: quantities[crude] / total for crude in sorted(quantities) if quantities[crude] > TRACE * total}
     if len(kept) < 2:
         return next(iter(kept), "")
     blend = Blend(" + ".join(f"{share:.9g} {crude}" for crude, share in kept.items()))

@@ -34,7 +34,9 @@ def cautions(case: Case) -> list[str]:
 
 def _missing_qualities(plant: Plant, places: dict[str, set[str]]) -> Iterator[str]:
     """Qualities that the same crudes lack share a warning."""
-    limited = {name: own for name, own in plant.limited_qualities().items() if not is_derived(plant.case, name)}
+    limited = {
+        name: limiters for name, limiters in plant.limited_qualities().items() if not is_derived(plant.case, name)
+    }
     gaps = [
         (crude, quality)
         for quality, holders in limited.items()
@@ -43,7 +45,7 @@ def _missing_qualities(plant: Plant, places: dict[str, set[str]]) -> Iterator[st
     ]
     groups: dict[tuple[str, ...], list[str]] = {}
     for quality in dict.fromkeys(quality for _, quality in gaps):
-        groups.setdefault(tuple(crude for crude, own in gaps if own == quality), []).append(quality)
+        groups.setdefault(tuple(crude for crude, lacking in gaps if lacking == quality), []).append(quality)
     for crudes, qualities in groups.items():
         holders = [name for q in qualities for name in limited[q] if any(name in places[crude] for crude in crudes)]
         lacks = f"{some(crudes)} {'has' if len(crudes) == 1 else 'have'} no {listed(qualities, 'or')}"

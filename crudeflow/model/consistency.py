@@ -161,8 +161,8 @@ class _PlantReview(Review):
         if row.get("derating") and "max_rate" not in row:
             self.flag((*at, "derating"), "needs max_rate")
         if "parcels" in row:
-            for tank, own in self.tanks.items():
-                if (tank, name) in self.pairs and (true(own.get("mixing")) or true(own.get("running"))):
+            for tank, tank_row in self.tanks.items():
+                if (tank, name) in self.pairs and (true(tank_row.get("mixing")) or true(tank_row.get("running"))):
                     self.flag((*at, "parcels"), f"needs feed tanks that neither mix nor run, but {tank} does")
         self.modes(at, row)
 
@@ -182,9 +182,9 @@ class _PlantReview(Review):
         modes = table(row.get("modes"))
         owner: dict[str, str] = {}
         for mode, value in modes.items():
-            inner, own = (*at, "modes", mode), table(value)
-            self.known(inner, own, "never_after", "mode", modes)
-            for tank in self.known(inner, own, "tanks", "tank", self.tanks):
+            inner, given = (*at, "modes", mode), table(value)
+            self.known(inner, given, "never_after", "mode", modes)
+            for tank in self.known(inner, given, "tanks", "tank", self.tanks):
                 if owner.setdefault(tank, mode) != mode:
                     self.flag((*inner, "tanks"), f"{tank} already belongs to mode {owner[tank]}")
 

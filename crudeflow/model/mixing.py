@@ -44,4 +44,4 @@ def shares_of(parts: Iterable[tuple[Mapping[str, float], float]]) -> dict[str, f
         for crude, share in shares.items():
             quantities[crude] += share * quantity
     whole = sum(quantities.values())
-    return {crude: own / whole for crude, own in quantities.items() if own > 0}
+    return {crude: part / whole for crude, part in quantities.items() if part > 0}

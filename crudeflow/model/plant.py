@@ -34,7 +34,7 @@ class Plant:
         # The smallest tank has a say, so that a huge one that stands for endless supply hides nothing.
         self.quantity_tolerance = min(1e-6 * max(capacities), 1e-3 * min(capacities))
         self.feed_tanks = {d: [t for t in self.sources[d] if t in self.tanks] for d in self.distillers}
-        self.charging_tanks = list(dict.fromkeys(tank for own in self.feed_tanks.values() for tank in own))
+        self.charging_tanks = list(dict.fromkeys(tank for tanks in self.feed_tanks.values() for tank in tanks))
         sizes = [self.tanks[name].capacity - self.tanks[name].heel for name in self.charging_tanks or self.tanks]
         self.usual_lot = median(sizes) or max(tank.capacity for tank in case.tanks)
         self.sliver = self.usual_lot / 12  # an operator would not line up a pump for less
@@ -43,7 +43,7 @@ class Plant:
         self._restricted: dict[tuple[int, ...], Plant] = {(): self}
         self._laws: dict[str, BlendingLaw] = {}
         self.berthing_hours = {
-            name: sorted(span for own in row.berthing_hours for span in repeats(own, self.horizon))
+            name: sorted(span for window in row.berthing_hours for span in repeats(window, self.horizon))
             for name, row in self.vessels.items()
             if row.berthing_hours
         }
@@ -61,7 +61,7 @@ class Plant:
         spans: dict[str, list[Span]] = {name: [] for name in self.equipment}
         for outage in self.case.outages:
             spans[outage.equipment] += repeats(outage, self.horizon)
-        return {name: joined(own) for name, own in spans.items()}
+        return {name: joined(outages) for name, outages in spans.items()}
 
     def _with_rows_of(self, case: Case) -> "Plant":
         plant = copy(self)
@@ -80,7 +80,7 @@ class Plant:
         """With the loosest rates and limits of any hour, so that what it cannot do is a proof."""
         if not self.case.restrictions:
             return self
-        phases = {id(own): own.case for own in map(self.at, (0.0, *self.changes))}
+        phases = {id(phase): phase.case for phase in map(self.at, (0.0, *self.changes))}
         return self._with_rows_of(loosened(list(phases.values())))
 
     def stretches(self, start: float, end: float) -> Iterator[tuple[float, float, "Plant"]]:
@@ -135,8 +135,8 @@ class Plant:
 
     def fed_at(self, rate: Callable[[Distiller], float], name: str, start: float, end: float) -> float:
         """What a distiller takes between two hours, at a rate that is read off its row in force."""
-        hours = ((self.hours_in_service(name, a, b), own) for a, b, own in self.stretches(start, end))
-        return sum(rate(own.distillers[name]) * each for each, own in hours if each)
+        hours = ((self.hours_in_service(name, a, b), phase) for a, b, phase in self.stretches(start, end))
+        return sum(rate(phase.distillers[name]) * each for each, phase in hours if each)
 
     def most_fed(self, name: str, start: float, end: float) -> float:
         return self.fed_at(lambda row: row.max_rate or inf, name, start, end)

@@ -39,11 +39,11 @@ def restricted(case: Case, numbers: Sequence[int]) -> Case:
     """A later row wins, rate by rate and quality by quality."""
 
     def under(row: Any) -> Any:
-        for own in (case.restrictions[i] for i in numbers):
-            if own.equipment == row.name:
-                changes: dict[str, Any] = own.model_dump(include={"min_rate", "max_rate"}, exclude_none=True)
-                if own.limits:
-                    changes["limits"] = row.limits | own.limits
+        for restriction in (case.restrictions[i] for i in numbers):
+            if restriction.equipment == row.name:
+                changes: dict[str, Any] = restriction.model_dump(include={"min_rate", "max_rate"}, exclude_none=True)
+                if restriction.limits:
+                    changes["limits"] = row.limits | restriction.limits
                 row = row.model_copy(update=changes)
         return row
 

@@ -54,9 +54,11 @@ class Schedule(_Open):
             return None
 
     def starting(self, date: datetime | None) -> "Schedule":
-        own = {key: value for key, value in (self.model_extra or {}).items() if key != "start" or not self.origin}
+        users_keys = {
+            key: value for key, value in (self.model_extra or {}).items() if key != "start" or not self.origin
+        }
         stamp = {"start": date.isoformat()} if date else {}
-        return Schedule(format=self.format, movements=self.movements, berthings=self.berthings, **stamp | own)
+        return Schedule(format=self.format, movements=self.movements, berthings=self.berthings, **stamp | users_keys)
 
     def __eq__(self, other: object) -> bool:
         """Sheets keep dates in each row instead of a start, so a schedule without one is like any other."""

@@ -17,11 +17,11 @@ def _part(schedule: Schedule, start: float, end: float) -> Schedule:
         return min(row.end, end) - max(row.start, start) > TIME_TOLERANCE
 
     movements = (
-        move.model_copy(update=own | {"quantity": move.rate * (own["end"] - own["start"])})
+        move.model_copy(update=shifted | {"quantity": move.rate * (shifted["end"] - shifted["start"])})
         if move.start < start or move.end > end
-        else move.model_copy(update=own)
+        else move.model_copy(update=shifted)
         for move in filter(within, schedule.movements)
-        for own in [times(move)]
+        for shifted in [times(move)]
     )
     berthings = (stay.model_copy(update=times(stay)) for stay in filter(within, schedule.berthings))
     return schedule.model_copy(update={"movements": tuple(movements), "berthings": tuple(berthings)})

@@ -71,8 +71,8 @@ def rates(plant: Plant, timeline: Timeline) -> list[Chart]:
 
 def _rate(plant: Plant, row: Distiller, timeline: Timeline) -> Lane:
     periods, limits = timeline.feeds[row.name], []
-    for start, end, own in plant.stretches(0, plant.horizon):
-        in_force = own.distillers[row.name]
+    for start, end, phase in plant.stretches(0, plant.horizon):
+        in_force = phase.distillers[row.name]
         limits += [Stroke("limit", start, end, limit) for limit in (in_force.max_rate, in_force.min_rate) if limit]
     top = max([0.0, *(limit.value for limit in limits), *(period.rate for period in periods)]) or 1
     allowed = " to ".join(map(brief, (row.min_rate, row.max_rate))) if row.max_rate else ""
@@ -115,10 +115,15 @@ def qualities(plant: Plant, timeline: Timeline) -> list[Chart]:
     """Of each distiller's feed, of each lifting, and of what each tank with limits sends."""
     feeds = [_feed_qualities(plant, row, timeline) for row in plant.case.distillers if timeline.feeds[row.name]]
     sendings = [lane for row in plant.case.tanks for lane in _sent_qualities(plant, row, timeline)]
-    loadings = [lane for name, own in timeline.loadings.items() if own for lane in _loaded_qualities(plant, name, own)]
-    if all(len(own) <= 2 for own in feeds):  # too few for a chart of their own
-        feeds = [[lane for own in feeds for lane in own]]
-    distillers = (chart for own in feeds for chart in charts("Distillers", own))
+    loadings = [
+        lane
+        for name, periods in timeline.loadings.items()
+        if periods
+        for lane in _loaded_qualities(plant, name, periods)
+    ]
+    if all(len(group) <= 2 for group in feeds):  # too few for a chart of their own
+        feeds = [[lane for group in feeds for lane in group]]
+    distillers = (chart for group in feeds for chart in charts("Distillers", group))
     return [*distillers, *charts("Liftings", loadings), *charts("Sent by tanks", sendings)]
 
 
@@ -147,13 +152,13 @@ def _loaded_qualities(plant: Plant, name: str, periods: Sequence[FeedPeriod]) ->
 
 
 def _sent_qualities(plant: Plant, row: Tank, timeline: Timeline) -> list[Lane]:
-    if not row.limits and not any(own.equipment == row.name for own in plant.case.restrictions):
+    if not row.limits and not any(each.equipment == row.name for each in plant.case.restrictions):
         return []
     readings = [
-        (start, end, mix_of(spell.crudes), [own.tanks[row.name].limits])
+        (start, end, mix_of(spell.crudes), [phase.tanks[row.name].limits])
         for spell in timeline.spells
         if spell.source == row.name
-        for start, end, own in plant.stretches(spell.start, spell.end)
+        for start, end, phase in plant.stretches(spell.start, spell.end)
     ]
     return [_quality(plant, row.name, quality, readings) for quality in shown_qualities(plant, row.name) if readings]
 
@@ -174,10 +179,10 @@ def _quality(
         strokes += [Stroke("target", 0, plant.horizon, end) for end in target.range if end is not None]
         notes.append(f"its target is {span(target.range)}")
     for start, end, shares, limits in readings:
-        value, ranges = plant.quality(shares, quality), [own[quality] for own in limits if quality in own]
+        value, ranges = plant.quality(shares, quality), [table[quality] for table in limits if quality in table]
         strokes.append(Stroke("value", start, end, value))
-        strokes += [Stroke("limit", start, end, limit) for own in ranges for limit in own if limit is not None]
-        tips.append("; ".join([f"{quality} {brief(value)}", *(f"must be {span(own)}" for own in ranges), *notes]))
+        strokes += [Stroke("limit", start, end, limit) for ends in ranges for limit in ends if limit is not None]
+        tips.append("; ".join([f"{quality} {brief(value)}", *(f"must be {span(ends)}" for ends in ranges), *notes]))
     low, high = min(stroke.value for stroke in strokes), max(stroke.value for stroke in strokes)
     margin = max(0.08 * (high - low), 0.01 * abs(high)) or 1  # or rounding noise would fill the lane
     lane = Lane(name, [name], 64, quality, (low - margin, high + margin), ("quality",), strokes=strokes)

@@ -68,10 +68,10 @@ def diagram(plant: Plant) -> Diagram:
             box.column = i
     heights = [sum(box.height + 12 for box in column) - 12 for column in columns]
     left, height = 0.0, max(heights)
-    for column, own in zip(columns, heights):
+    for column, column_height in zip(columns, heights):
         # Each box goes opposite its sources, so that few links cross.
         column.sort(key=lambda box: fmean([a.middle for a in box.sources if a.column < box.column] or [0]))
-        widest, top = max(box.width for box in column), (height - own) / 2
+        widest, top = max(box.width for box in column), (height - column_height) / 2
         for box in column:
             box.x, box.y = left + (widest - box.width) / 2, top
             top += box.height + 12

@@ -61,7 +61,7 @@ def least_in_hand(in_hand: Mapping[str, FeedInHand]) -> list[Figure]:
     if not hours:
         return []
     least = min(hours.values())
-    names = [name for name, own in hours.items() if own < least + 0.05]
+    names = [name for name, cover in hours.items() if cover < least + 0.05]
     who = listed(names) if len(names) <= 3 else f"{len(names)} distillers"
     return [Figure("Least feed in hand", f"{least:.1f}", "h", f"{who}, at the end")]
 
@@ -74,11 +74,11 @@ def costs(metrics: Mapping[str, float]) -> list[Bar]:
 
 def shortfall(plant: Plant, simulation: Simulation) -> list[Bar]:
     lost: dict[str, dict[str, float]] = {}
-    for name, own in simulation.shortfall_causes.items():
-        for cause, part in own.items():
+    for name, by_cause in simulation.shortfall_causes.items():
+        for cause, part in by_cause.items():
             if part > plant.quantity_tolerance:
                 lost.setdefault(cause, {})[name] = part
-    totals = {cause: sum(own.values()) for cause, own in lost.items()}
+    totals = {cause: sum(by_distiller.values()) for cause, by_distiller in lost.items()}
     return [
         Bar(
             title(cause),
@@ -109,7 +109,7 @@ def _capacity(plant: Plant, name: str) -> float:
     if name in plant.distillers:
         return plant.most_fed(name, 0, plant.horizon)
     stretches = plant.stretches(0, plant.horizon)
-    return sum(own.pipelines[name].max_rate * plant.hours_in_service(name, a, b) for a, b, own in stretches)
+    return sum(phase.pipelines[name].max_rate * plant.hours_in_service(name, a, b) for a, b, phase in stretches)
 
 
 def _berths(plant: Plant, timeline: Timeline) -> Bar:

@@ -133,7 +133,7 @@ class Gantt:
             if overlap:
                 lane.pieces.append(Piece("overlap", start, end, band, tip="Overlap: both tanks feed"))
         # A mode lasts through idle hours, until the next begins.
-        begun = [next(own) for _, own in groupby((p for p in periods if p.mode), lambda period: period.mode)]
+        begun = [next(campaign) for _, campaign in groupby((p for p in periods if p.mode), lambda period: period.mode)]
         for period, end in zip(begun, [*(later.start for later in begun[1:]), self.plant.horizon]):
             kind = "mode" if list(row.modes).index(period.mode or "") % 2 else "other mode"
             lane.pieces.append(Piece(kind, period.start, end, (0.66, 1), None, str(period.mode), f"Mode {period.mode}"))
@@ -142,11 +142,11 @@ class Gantt:
     def _bars(self, spells: Sequence[Transfer], band: Span, way: str) -> Iterator[Piece]:
         """Spells that run at once share the height."""
         for crowd in _crowds(spells):
-            own = {str(i): spell for i, spell in enumerate(crowd)}
-            tracks = _queues({key: (spell.start, spell.end) for key, spell in own.items()})
+            numbered = {str(i): spell for i, spell in enumerate(crowd)}
+            tracks = _queues({key: (spell.start, spell.end) for key, spell in numbered.items()})
             edges = [band[1] - (band[1] - band[0]) * i / len(tracks) for i in range(len(tracks) + 1)]
             for track, (top, bottom) in zip(tracks, pairwise(edges)):
-                for spell in map(own.__getitem__, track):
+                for spell in map(numbered.__getitem__, track):
                     label = f"{spell.source} →" if way == "in" else f"→ {spell.target}"
                     tip = f"{spell.source} → {spell.target}: {self._flow(spell.quantity, spell.end - spell.start)}"
                     batches = self._batches(spell)

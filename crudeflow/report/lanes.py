@@ -68,7 +68,7 @@ def charts(title: str, lanes: Sequence[Lane]) -> list[Chart]:
     tops = list(accumulate((lane.height for lane in lanes), initial=0))
     each = tops[-1] / ceil(tops[-1] / _SHEET)
     sheets = groupby(zip(lanes, tops), lambda placed: (placed[1] + placed[0].height / 2) // each)
-    return [Chart(title, [lane for lane, _ in own]) for _, own in sheets]
+    return [Chart(title, [lane for lane, _ in sheet]) for _, sheet in sheets]
 
 
 def mix_of(amounts: Mapping[str, float]) -> Mix:

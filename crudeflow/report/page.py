@@ -86,7 +86,7 @@ def trade_offs_page(case: Case, result: Result, names: Sequence[str]) -> bytes:
         return solution_page(case, result)
     plant = Plant(case)
     values = {metric: [each.metrics[metric] for each in options] for metric in result.objective}
-    varied = [metric for metric, own in values.items() if not same(min(own), max(own))]
+    varied = [metric for metric, figures in values.items() if not same(min(figures), max(figures))]
     return render(
         "trade_offs.html",
         case,

@@ -34,7 +34,9 @@ def parts(plant: Plant, simulation: Simulation, objective: Sequence[str], bound:
     timeline, violations = simulation.timeline, simulation.violations
     in_hand = feed_in_hand(plant.case, simulation)
     # Some violations belong to nothing that has a lane, so one lane shows them all.
-    overview = [Lane("All", list(dict.fromkeys(own.equipment for own in violations)), 26)] if violations else []
+    overview = (
+        [Lane("All", list(dict.fromkeys(violation.equipment for violation in violations)), 26)] if violations else []
+    )
     return Parts(
         violations=violations,
         key_figures=figures.key_figures(plant, simulation.metrics, objective, bound) + figures.least_in_hand(in_hand),

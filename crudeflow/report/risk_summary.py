@@ -19,7 +19,7 @@ def show_risk(case: Case, risk: Risk) -> None:
         ("demurrage", figure(risk.planned_demurrage), *_mean(risk.demurrage)),
     ]
     table("Over all scenarios", ("", "planned", "mean", "95 % interval"), totals, right=(1, 2, 3))
-    distillers = ((name, chance(own.starving), mean(own.starved_hours)) for name, own in risk.distillers.items())
+    distillers = ((name, chance(unit.starving), mean(unit.starved_hours)) for name, unit in risk.distillers.items())
     table("Distillers", ("distiller", "chance of starving", "mean hours starved"), distillers, right=(1, 2))
     headers: tuple[str, ...] = ("vessel", "no loss", "no starving")
     if any(row.deadline is not None for row in case.vessels):
@@ -27,10 +27,10 @@ def show_risk(case: Case, risk: Risk) -> None:
     vessels = (
         (
             name,
-            *map(_delay, (own.delay_without_loss, own.delay_without_starving, own.delay_within_deadline)),
-            chance(own.missing_deadline),
+            *map(_delay, (vessel.delay_without_loss, vessel.delay_without_starving, vessel.delay_within_deadline)),
+            chance(vessel.missing_deadline),
         )[: len(headers)]
-        for name, own in risk.vessels.items()
+        for name, vessel in risk.vessels.items()
     )
     table("Hours that one vessel may be late, with", headers, vessels, right=range(1, len(headers)))
     say("\nBrackets hold 95 % confidence intervals.", "dim")

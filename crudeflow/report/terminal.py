@@ -135,8 +135,13 @@ def show_margins(result: Result) -> None:
         say("\nMargins are measured from a schedule, and there is none.", "dim")
         return
     rows = (
-        (own.equipment, own.kind, "any" if own.unlimited else figure(own.holds), figure(own.fails) if own.fails else "")
-        for own in result.margins
+        (
+            margin.equipment,
+            margin.kind,
+            "any" if margin.unlimited else figure(margin.holds),
+            figure(margin.fails) if margin.fails else "",
+        )
+        for margin in result.margins
     )
     table("Margins, in hours", ("equipment", "", "schedulable up to", "impossible from"), rows, right=(2, 3))
     say(
@@ -170,13 +175,15 @@ def show_simulation(case: Case, simulation: Simulation) -> None:
 
 def _explanations(case: Case, simulation: Simulation) -> None:
     if causes := simulation.shortfall_causes:
-        rows = ((name, *(figure(round(part, 4)) for part in own.values())) for name, own in causes.items())
+        rows = ((name, *(figure(round(part, 4)) for part in by_cause.values())) for name, by_cause in causes.items())
         headers = ("distiller", *next(iter(causes.values())))
         table(f"Shortfall by cause ({case.unit})", headers, rows, right=range(1, len(headers)))
     runs = []
     for modes, group in groupby(enumerate(zip(*simulation.modes.values()), 1), lambda day: day[1]):
         first, *later = (number for number, _ in group)
-        runs.append((f"{first}-{later[-1]}" if later else str(first), *(", ".join(own) or "idle" for own in modes)))
+        runs.append(
+            (f"{first}-{later[-1]}" if later else str(first), *(", ".join(day_modes) or "idle" for day_modes in modes))
+        )
     table("Modes by day", ("day", *simulation.modes), runs)
 
 

@@ -37,8 +37,8 @@ class Carrier(EquipmentNode):
         return self.segments[0].quantity / self.rate_out
 
     def release(self, quantity: float) -> None:
-        crumb = self.plant.quantity_tolerance * 1e-6
-        while self.segments and quantity >= self.segments[0].quantity - crumb:
+        tolerance = self.plant.quantity_tolerance * 1e-6
+        while self.segments and quantity >= self.segments[0].quantity - tolerance:
             quantity -= self.segments.popleft().quantity
         if self.segments:
             self.segments[0].quantity -= max(quantity, 0)

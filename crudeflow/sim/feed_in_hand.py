@@ -39,7 +39,7 @@ def feed_in_hand(case: Case, simulation: Simulation) -> dict[str, FeedInHand]:
         periods = timeline.feeds[name]
         answer[name] = FeedInHand(
             tanks=tanks,
-            shared=sum(q for tank, q in tanks.items() if sum(tank in own for own in stocks.values()) > 1),
+            shared=sum(q for tank, q in tanks.items() if sum(tank in its_tanks for its_tanks in stocks.values()) > 1),
             settling=sum(q for tank, q in stocks[name].items() if tank not in settled),
             rate=periods[-1].rate if periods else row.max_rate or row.min_rate,
         )
@@ -49,8 +49,8 @@ def feed_in_hand(case: Case, simulation: Simulation) -> dict[str, FeedInHand]:
 def feed_ready(case: Case, simulation: Simulation) -> float:
     """The settled oil that some distiller could draw, and half of what has yet to settle."""
     left = feed_in_hand(case, simulation).values()
-    settled = {tank: quantity for own in left for tank, quantity in own.tanks.items()}
-    return sum(settled.values()) + max((own.settling for own in left), default=0.0) / 2
+    settled = {tank: quantity for in_hand in left for tank, quantity in in_hand.tanks.items()}
+    return sum(settled.values()) + max((in_hand.settling for in_hand in left), default=0.0) / 2
 
 
 def _settled_tanks(plant: Plant, timeline: Timeline) -> set[str]:
@@ -68,7 +68,9 @@ def _stocks(plant: Plant, timeline: Timeline) -> dict[str, dict[str, float]]:
 
     def stock(row: Distiller, name: str) -> float:
         tank, point = plant.tanks[name], timeline.tank_at(name, plant.horizon)
-        taken = name not in feeding[row.name] and sum(name in own for own in feeding.values()) >= tank.max_outlets
+        taken = (
+            name not in feeding[row.name] and sum(name in on_line for on_line in feeding.values()) >= tank.max_outlets
+        )
         barred = any(
             (row.crudes is not None and crude not in row.crudes) or plant.crudes[crude].usable_from > plant.horizon
             for crude, share in point.shares.items()

@@ -151,7 +151,7 @@ def check_mode_combinations(distillers: dict[str, DistillerNode], log: Logbook) 
         else:
             del modes[name]
         if until - time > TIME_TOLERANCE and not any(
-            all(entry.get(distiller, own) == own for distiller, own in modes.items()) for entry in allowed
+            all(entry.get(distiller, current) == current for distiller, current in modes.items()) for entry in allowed
         ):
             fed = [name for name in distillers if name in modes]
             together = listed(f"{name} in mode {modes[name]}" for name in fed)

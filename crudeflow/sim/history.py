@@ -26,11 +26,11 @@ class History:
     @cached_property
     def timeline(self) -> Timeline:
         return Timeline(
-            tanks={name: tuple(TankPoint(t, q, dict(s)) for t, q, s in own) for name, own in self.levels.items()},
+            tanks={name: tuple(TankPoint(t, q, dict(s)) for t, q, s in points) for name, points in self.levels.items()},
             feeds={name: self._periods(name) for name in self.plant.distillers},
             pipelines={
-                name: tuple(LinePoint(time, tuple(Slug(q, dict(s)) for q, s in slugs)) for time, slugs in own)
-                for name, own in self.fills.items()
+                name: tuple(LinePoint(time, tuple(Slug(q, dict(s)) for q, s in slugs)) for time, slugs in tank_fills)
+                for name, tank_fills in self.fills.items()
             },
             spells=tuple(map(self._transfer, self.spells)),
             stays=self.stays,

@@ -81,7 +81,7 @@ class EquipmentNode:
 
     def check_line_up(self) -> None:
         if self.down and (self.inflows or self.outflows):
-            start, end = next(own for own in self.plant.outages[self.name] if own[1] > self.start)
+            start, end = next(outage for outage in self.plant.outages[self.name] if outage[1] > self.start)
             message = f"{self.doing()} <when>, but is out of service from {hour(start)} to {hour(end)}"
             self.flag("outage", message, self.duration())
         if len(self.inflows) > self.max_inlets:

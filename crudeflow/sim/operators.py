@@ -44,12 +44,12 @@ class Operators:
         self.equipment = {order: order.equipment for order in orders.all}
         self.loads = {order: self._loads(order) for order in orders.flows}
         self.feeds = {name: orders.at.get(name, []) for name in self.plant.distillers}
-        self.feed_rates = {name: {order: order.rate_in(name) for order in own} for name, own in self.feeds.items()}
-        self.least_pace = {order: self._least_pace(order) for own in self.feeds.values() for order in own}
+        self.feed_rates = {name: {order: order.rate_in(name) for order in feeds} for name, feeds in self.feeds.items()}
+        self.least_pace = {order: self._least_pace(order) for feeds in self.feeds.values() for order in feeds}
         self.callers = {
             order: name for name, order in orders.berthings.items() if not self.plant.vessels[name].alongside
         }
-        self.next_feed = {one: other for own in self.feeds.values() for one, other in pairwise(own)}
+        self.next_feed = {one: other for feeds in self.feeds.values() for one, other in pairwise(feeds)}
 
     def carry_out(self, scenario: Scenario) -> "Week":
         return Week(self, scenario)
@@ -96,7 +96,7 @@ class Week:
             for order in orders.at.get(pump, ()):
                 if (load := operators.loads[order].get(pump, 0)) > share * (1 + RELATIVE_TOLERANCE):
                     self.pace[order] = min(self.pace[order], share / load)
-        self.outages = {name: own for name, own in self.plant.outages.items() if own}
+        self.outages = {name: outages for name, outages in self.plant.outages.items() if outages}
         for name, start, end in scenario.outages:
             self.outages[name] = [*self.outages.get(name, ()), (start, end)]
         self.runs: dict[Order, list[tuple[float, float, float]]] = {}  # start, end and pace

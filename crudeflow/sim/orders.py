@@ -49,8 +49,8 @@ class OrderBook:
         ]
         self.flows = self._tied(self._cut(flows))
         self.at = _by_equipment(self.flows)
-        for name, own in self.at.items():
-            self._keep_order(name, own)
+        for name, its_orders in self.at.items():
+            self._keep_order(name, its_orders)
         self.berthings: dict[str, Order] = {}
         self.sailings: dict[str, Order] = {}
         self._queue_vessels(stays)
@@ -69,12 +69,14 @@ class OrderBook:
         cuts: dict[Pair, set[float]] = defaultdict(set)
         for flow in flows:
             cuts[yard[next(iter(flow.rates))]] |= {flow.start, flow.end}
-        marks = {key: sorted(own) for key, own in cuts.items()}
+        marks = {key: sorted(hours) for key, hours in cuts.items()}
         orders: dict[tuple[float, float, Pair], Order] = {}
         for flow in flows:
             ((pair, rate),) = flow.rates.items()
-            own = marks[yard[pair]]
-            for start, end in pairwise(own[bisect_left(own, flow.start) : bisect_left(own, flow.end) + 1]):
+            yard_marks = marks[yard[pair]]
+            for start, end in pairwise(
+                yard_marks[bisect_left(yard_marks, flow.start) : bisect_left(yard_marks, flow.end) + 1]
+            ):
                 rates = orders.setdefault((start, end, route[pair]), Order(start, end)).rates
                 rates[pair] = rates.get(pair, 0) + rate
         return [orders[key] for key in sorted(orders)]
@@ -83,9 +85,9 @@ class OrderBook:
         """Where a running tank lives from hand to mouth, its fill and its draw become one order."""
         ties = [
             [order, *(other for other in needed if other.end > order.start)]
-            for name, own in _by_equipment(orders).items()
+            for name, its_orders in _by_equipment(orders).items()
             if (row := self.plant.tanks.get(name)) and row.running
-            for order, needed in self._needs(row, own)
+            for order, needed in self._needs(row, its_orders)
         ]
         leader = _groups(orders, ties)
         for order in orders:
@@ -161,7 +163,7 @@ def _groups(members: list[Member], ties: Iterable[list[Member]]) -> dict[Member,
             if group[one] is not group[other]:
                 whole = group[one] + group[other]
                 group |= dict.fromkeys(whole, whole)
-    return {member: own[0] for member, own in group.items()}
+    return {member: members[0] for member, members in group.items()}
 
 
 def _by_equipment(orders: list[Order]) -> dict[str, list[Order]]:

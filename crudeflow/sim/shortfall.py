@@ -56,13 +56,13 @@ class _Blame:
     def __init__(self, plant: Plant, timeline: Timeline, row: Distiller) -> None:
         self.plant, self.timeline, self.row, self.top = plant, timeline, row, row.max_rate or 0.0
         self.lab = Laboratory(plant.case)
-        self.unready = {name: list(own) for name, own in plant.outages.items()}
+        self.unready = {name: list(outages) for name, outages in plant.outages.items()}
         for name, tank in plant.tanks.items():
             self.unready[name].append((0, tank.ready_at))
         for spell in timeline.spells:
             if (filled := plant.tanks.get(spell.target)) and not filled.running:
                 self.unready[spell.target].append((spell.start, spell.end + filled.settling))
-        self.unready = {name: joined(own) for name, own in self.unready.items()}
+        self.unready = {name: joined(spans) for name, spans in self.unready.items()}
         self.draws: dict[str, dict[str, list[Span]]] = {name: {} for name in plant.equipment}  # by source and target
         for spell in timeline.spells:
             self.draws[spell.source].setdefault(spell.target, []).append((spell.start, spell.end))
@@ -89,8 +89,8 @@ class _Blame:
 
     def _moments(self) -> list[float]:
         plant, timeline = self.plant, self.timeline
-        times = {0.0, *plant.changes, *(time for own in self.unready.values() for span in own for time in span)}
-        times |= {time for own in timeline.feeds.values() for p in own for time in (p.start, p.end)}
+        times = {0.0, *plant.changes, *(time for spans in self.unready.values() for span in spans for time in span)}
+        times |= {time for periods in timeline.feeds.values() for p in periods for time in (p.start, p.end)}
         times |= {time for spell in timeline.spells for time in (spell.start, spell.end)}
         times |= {row.arrival for row in plant.case.vessels} | {row.usable_from for row in plant.case.crudes}
         times |= {start + self.row.modes[mode].min_run for start, mode in self.begun}
@@ -125,7 +125,7 @@ class _Blame:
             mode
             for mode in modes
             if any(
-                all(entry.get(d, own) == own for d, own in (others | {row.name: mode}).items())
+                all(entry.get(d, its_mode) == its_mode for d, its_mode in (others | {row.name: mode}).items())
                 for entry in self.plant.case.mode_combinations or ({},)
             )
         ]
@@ -154,8 +154,8 @@ class _Blame:
         if point.level - row.heel < max(self.top, row.packet or 0) or not all(self._passes(c, route) for c in crudes):
             return None
         draws = {target: span for target, spans in self.draws[name].items() if (span := _during(spans, time))}
-        if own := draws.get(self.row.name):
-            return "other" if timeline.tank_at(name, own[1]).level - row.heel >= self.top else None
+        if its_draws := draws.get(self.row.name):
+            return "other" if timeline.tank_at(name, its_draws[1]).level - row.heel >= self.top else None
         taken = len(draws) >= row.max_outlets and route[0] not in draws
         early = any(time < plant.crudes[crude].usable_from for crude in crudes)
         return "tank not ready" if taken or early or _during(self.unready[name], time) else "other"

@@ -51,13 +51,13 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
     metrics["transfers"] = len(spells) - len(feeds)
     metrics["cost"] = sum(metrics[name] for name in COSTS)
     metrics["profit"] = metrics["margin"] - metrics["cost"]
-    stocks = {name: node.stock() for own in (replay.vessels, replay.pipelines) for name, node in own.items()}
+    stocks = {name: node.stock() for carriers in (replay.vessels, replay.pipelines) for name, node in carriers.items()}
     stocks |= {name: tank.stock() for name, tank in replay.tanks.items()}
     return Simulation(
         metrics={name: _rounded(value) for name, value in metrics.items()},
         violations=tuple(sorted(log.violations, key=lambda violation: violation.time)),
         parcels=tuple(parcels),
-        closing_stock={name: {c: q for c, q in own.items() if _rounded(q)} for name, own in stocks.items()},
+        closing_stock={name: {c: q for c, q in stock.items() if _rounded(q)} for name, stock in stocks.items()},
         distilled={name: node.distilled for name, node in replay.distillers.items()},
         history=History(replay, spells, stays),
     )

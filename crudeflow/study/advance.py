@@ -42,7 +42,9 @@ def advance(case: Case, schedule: Schedule, to: float) -> Case:
         return case
     state = State(case, aligned(schedule, case), to)
     if state.broken:
-        raise InputError([Problem(f"{own.message} [{own.rule}]", place="schedule") for own in state.broken])
+        raise InputError(
+            [Problem(f"{violation.message} [{violation.rule}]", place="schedule") for violation in state.broken]
+        )
     return state.case()
 
 
@@ -95,17 +97,17 @@ class State:
     def case(self) -> Case:
         case, data = self.plant.case, self.data
         for table, change in (("tanks", self._tank), ("pipelines", self._pipeline), ("distillers", self._distiller)):
-            for row, own in zip(getattr(case, table), data.get(table, ())):
-                own |= change(row)
-        for crude, own in zip(case.crudes, data["crudes"]):
-            own["usable_from"] = self._later(crude.usable_from)
-        vessels = (own | self._vessel(row) for row, own in zip(case.vessels, data.get("vessels", ())))
-        data["vessels"] = [own for own in vessels if own["cargo"] or own["lifts"]]
+            for row, fields in zip(getattr(case, table), data.get(table, ())):
+                fields |= change(row)
+        for crude, fields in zip(case.crudes, data["crudes"]):
+            fields["usable_from"] = self._later(crude.usable_from)
+        vessels = (fields | self._vessel(row) for row, fields in zip(case.vessels, data.get("vessels", ())))
+        data["vessels"] = [fields for fields in vessels if fields["cargo"] or fields["lifts"]]
         self._name_blends()
-        gone = self.plant.vessels.keys() - {own["name"] for own in data["vessels"]}
-        data["links"] = [own for row in case.links for own in self._links(row, gone)]
-        data["outages"] = [own for row in case.outages if row.equipment not in gone for own in self._to_come(row)]
-        data["restrictions"] = [own for row in case.restrictions for own in self._to_come(row)]
+        gone = self.plant.vessels.keys() - {fields["name"] for fields in data["vessels"]}
+        data["links"] = [fields for row in case.links for fields in self._links(row, gone)]
+        data["outages"] = [fields for row in case.outages if row.equipment not in gone for fields in self._to_come(row)]
+        data["restrictions"] = [fields for row in case.restrictions for fields in self._to_come(row)]
         data["production"] = [self._production(row) for row in case.production if self.plant.window(row)[1] > self.now]
         data["taken_berths"] = [{"end": self._later(end)} for end in self._berths_taken(gone) if self._later(end)]
         if case.max_feeds is not None:
@@ -117,17 +119,19 @@ class State:
 
     def _links(self, link: Link, gone: set[str]) -> Iterator[Data]:
         """A pair whose least spell is under way gets a row of its own."""
-        sources, targets = ([name for name in own if name not in gone] for own in (link.sources, link.targets))
+        sources, targets = ([name for name in ends if name not in gone] for ends in (link.sources, link.targets))
         data = link.to_data() | {"to": targets, "spell_hours": 0 if link.min_spell else None}
         for source in list(sources) if link.min_spell else ():
             spells = [spell for spell in self._under_way(source) if spell.target in targets]
             if spells:
                 sources.remove(source)
                 yield from (
-                    data | {"from": [source], "to": [own.target], "spell_hours": self._lasted(link, own)}
-                    for own in spells
+                    data | {"from": [source], "to": [spell.target], "spell_hours": self._lasted(link, spell)}
+                    for spell in spells
                 )
-                if rest := [name for name in targets if name != source and all(own.target != name for own in spells)]:
+                if rest := [
+                    name for name in targets if name != source and all(spell.target != name for spell in spells)
+                ]:
                     yield data | {"from": [source], "to": rest}
         if any(a != b for a in sources for b in targets):
             yield data | {"from": sources}
@@ -165,12 +169,16 @@ class State:
         if not tank.mixing and len(contents) > 1:
             contents = {max(contents, key=contents.__getitem__): kept}
         settled = max([tank.ready_at, *(spell.end + tank.settling for spell in spells if spell.target == tank.name)])
-        own: Data = {"contents": contents, "last_crude": None if contents else main, "ready_at": self._later(settled)}
-        own["demand"] = _less(tank.demand, sum(spell.quantity for spell in spells if spell.source == tank.name))
+        fields: Data = {
+            "contents": contents,
+            "last_crude": None if contents else main,
+            "ready_at": self._later(settled),
+        }
+        fields["demand"] = _less(tank.demand, sum(spell.quantity for spell in spells if spell.source == tank.name))
         if tank.packet:
             sent = sum(self._sent_so_far(tank.name, tank.packet_sent)) % tank.packet
-            own["packet_sent"] = sent if self.dust < sent < tank.packet - self.dust else 0
-        return own
+            fields["packet_sent"] = sent if self.dust < sent < tank.packet - self.dust else 0
+        return fields
 
     def _pipeline(self, line: Pipeline) -> Data:
         slugs = self.timeline.pipelines[line.name][-1].contents if line.linefill else ()
@@ -179,7 +187,9 @@ class State:
         known = next((slug.shares for slug in slugs if slug.shares), None)
         known = known or {parcel.crude: 1.0 for parcel in line.linefill[:1]}
         return {
-            "linefill": [{"crude": own.shares or known, "quantity": own.quantity} for own in slugs if own.quantity > 0],
+            "linefill": [
+                {"crude": slug.shares or known, "quantity": slug.quantity} for slug in slugs if slug.quantity > 0
+            ],
             "batch_sent": max(sent, default=0) if line.min_batch else 0,
         }
 
@@ -195,21 +205,21 @@ class State:
         feeds = [spell for spell in self.timeline.spells if spell.target == row.name]
         feeds.sort(key=lambda spell: (spell.start, spell.source != row.outgoing, spell.end))
         on_line = [spell for spell in feeds if spell.end >= self.now - TIME_TOLERANCE]
-        own: Data = {"outgoing": None, "overlap_left": 0, "on_line": bool(on_line)}
-        own["demand"] = _less(row.demand, sum(spell.quantity for spell in feeds))
-        own["feeding"] = row.feeding if self._is_still_bound(row, on_line) else None
+        fields: Data = {"outgoing": None, "overlap_left": 0, "on_line": bool(on_line)}
+        fields["demand"] = _less(row.demand, sum(spell.quantity for spell in feeds))
+        fields["feeding"] = row.feeding if self._is_still_bound(row, on_line) else None
         if feeds:
             last = (on_line or feeds)[-1]
-            own |= {"last_tank": last.source, "last_crude": min(last.crudes, key=lambda c: (-last.crudes[c], c))}
+            fields |= {"last_tank": last.source, "last_crude": min(last.crudes, key=lambda c: (-last.crudes[c], c))}
         if row.overlap and len(on_line) == 2:
             ends = row.overlap_left if row.outgoing and not on_line[1].start else on_line[1].start + row.overlap
             if ends > self.now + TIME_TOLERANCE:
-                own |= {"outgoing": on_line[0].source, "overlap_left": self._later(ends)}
+                fields |= {"outgoing": on_line[0].source, "overlap_left": self._later(ends)}
         if row.modes:
-            own |= self._campaign(row)
+            fields |= self._campaign(row)
         if row.parcels is not None:
-            own["parcels"] = self._parcels_left(row.name, row.parcels)
-        return own
+            fields["parcels"] = self._parcels_left(row.name, row.parcels)
+        return fields
 
     def _is_still_bound(self, row: Distiller, on_line: Sequence[Transfer]) -> bool:
         """To the tank that was feeding at hour 0."""
@@ -238,23 +248,30 @@ class State:
             if parcel.quantity - sent > self.dust:
                 cargo.append({"crude": parcel.crude, "quantity": parcel.quantity - max(0, sent)})
             sent -= parcel.quantity
-        own: Data = {
+        fields: Data = {
             "cargo": cargo,
             "lifts": room if room > self.dust else None,
             "arrival": self._later(vessel.arrival),
         }
         if vessel.berthing_hours:
             never = {"start": self.plant.horizon, "end": self.plant.horizon}  # it lies beyond the new horizon
-            own["berthing_hours"] = [hours for row in vessel.berthing_hours for hours in self._to_come(row)] or [never]
-        own["laytime"] = max(0, vessel.laytime - max(0, self.now - vessel.arrival))
-        own["deadline"] = None if vessel.deadline is None else self._later(vessel.deadline)
+            fields["berthing_hours"] = [hours for row in vessel.berthing_hours for hours in self._to_come(row)] or [
+                never
+            ]
+        fields["laytime"] = max(0, vessel.laytime - max(0, self.now - vessel.arrival))
+        fields["deadline"] = None if vessel.deadline is None else self._later(vessel.deadline)
         if stay := self.timeline.stays.get(vessel.name):
             due = self._later(stay[0] + vessel.berth_time)
-            return own | {"alongside": True, "unloading": begun and not vessel.may_pause, "berth_time": due, "fee": 0}
+            return fields | {
+                "alongside": True,
+                "unloading": begun and not vessel.may_pause,
+                "berth_time": due,
+                "fee": 0,
+            }
         if self.plant.case.arrival_order and vessel.arrival <= self.now:
             ahead = {other.arrival for other in self.plant.case.vessels if other.arrival < vessel.arrival}
-            own["arrival"] = QUEUE_STEP * len(ahead)
-        return own
+            fields["arrival"] = QUEUE_STEP * len(ahead)
+        return fields
 
     def _to_come(self, row: Outage | Restriction | Hours) -> Iterator[Data]:
         """The hours under way, and those to come. Berthing hours still count at their last moment."""

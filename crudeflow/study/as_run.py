@@ -11,7 +11,7 @@ Pair = tuple[str, str]
 
 def with_vessels_on_time(plant: Plant, schedule: Schedule, frozen: float = 0.0) -> Schedule:
     """The turn of a vessel that is not there yet is put off until it may berth. That of one not to come is dropped."""
-    for name in dict.fromkeys(own for move in schedule.movements for own in (move.source, move.target)):
+    for name in dict.fromkeys(end for move in schedule.movements for end in (move.source, move.target)):
         moves = [move for move in schedule.movements if name in (move.source, move.target)]
         if (name in plant.equipment and name not in plant.vessels) or not moves:
             continue
@@ -54,18 +54,6 @@ def without_stoppages(plant: Plant, schedule: Schedule, now: float) -> Schedule:
         for start, end in plant.outages.get(name, ())
         if min(end, move.end, now) - max(start, move.start) > TIME_TOLERANCE
     ]
-    return _without(plant, schedule, spans)
-
-
-def within_opening_levels(plant: Plant, schedule: Schedule) -> Schedule:
-    """A tank that opens over its capacity takes nothing until it is back under."""
-    spans = []
-    for name, tank in plant.tanks.items():
-        if (over := tank.level - tank.capacity) > 0:
-            draws = sorted((move for move in schedule.movements if move.source == name), key=lambda move: move.start)
-            under = min(draws[0].start + 2 * over / draws[0].rate, draws[0].end) if draws else plant.horizon
-            fills = (move for move in schedule.movements if move.target == name and move.start < under)
-            spans += [(_pair(move), move.start, min(move.end, under)) for move in fills]
     return _without(plant, schedule, spans)
 
 

@@ -73,10 +73,10 @@ def blame(plant: Plant, violation: Violation, held: Sequence[Movement], why_held
     """Names the movement that cannot stand, and the reason."""
     time, (state, advice) = violation.time, why_held
     reason = f"{violation.message} [{violation.rule}]. {advice}"
-    own = [move for move in held if violation.equipment in (move.source, move.target)]
-    if not own:
+    involved = [move for move in held if violation.equipment in (move.source, move.target)]
+    if not involved:
         return f"A part of the schedule that {state} cannot stand: {reason}"
-    move = min(own, key=lambda m: (max(m.start - time, time + 2 * TIME_TOLERANCE - m.end, 0), m.start))
+    move = min(involved, key=lambda m: (max(m.start - time, time + 2 * TIME_TOLERANCE - m.end, 0), m.start))
     what = f"The movement of {plant.amount(move.quantity)} from {move.source} to {move.target}"
     return f"{what} from hour {hour(move.start)} to {hour(move.end)} {state}, and cannot stand: {reason}"
 

@@ -56,7 +56,7 @@ class Score(NamedTuple):
     better: str | None
 
     def cells(self) -> tuple[str, ...]:
-        a, b = ("-" if own is None else figure(own) for own in (self.a, self.b))
+        a, b = ("-" if side is None else figure(side) for side in (self.a, self.b))
         gap = ""
         if self.difference:
             sign = "+" if self.difference > 0 else ""

@@ -55,14 +55,14 @@ def _between(place: str, a: Any, b: Any) -> Iterator[Difference]:
         for key in a | b:
             yield from _between(f"{place}.{key}" if place else key, a.get(key), b.get(key))
     elif a != b:
-        yield Difference(place, *(own.short or True if isinstance(own, _Row) else own for own in (a, b)))
+        yield Difference(place, *(side.short or True if isinstance(side, _Row) else side for side in (a, b)))
 
 
 def _text(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_inner(own)}" for key, own in value.items()) or "none"
+        return ", ".join(f"{key} {_inner(item)}" for key, item in value.items()) or "none"
     if isinstance(value, list):
-        return ("; " if any(isinstance(own, dict) for own in value) else ", ").join(map(_text, value)) or "none"
+        return ("; " if any(isinstance(item, dict) for item in value) else ", ").join(map(_text, value)) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if value is None:

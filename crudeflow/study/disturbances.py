@@ -87,9 +87,9 @@ def load_disturbances(path: Path, case: Case) -> Disturbances:
                 with suppress(ValueError, TypeError, OverflowError):
                     given[name] = str(value) if isinstance(value, bool) else float(value)
         found = Disturbances(**given)
-        for own in found.problems(Plant(case)):
-            name = own.place.replace(" ", "_")
-            problems.append(Problem(own.cause, (name,), name))
+        for problem in found.problems(Plant(case)):
+            name = problem.place.replace(" ", "_")
+            problems.append(Problem(problem.cause, (name,), name))
         if problems:
             raise InputError(map(locate, problems))
         return found

@@ -62,12 +62,14 @@ def density_of_blend(plant: Plant, shares: Mapping[str, float]) -> float | None:
 def merge_blends(plant: Plant, data: Data, now: float) -> None:
     """Those in one tank become one, since traces of each would stay for ever and slow every solver."""
     for tank in data["tanks"]:
-        blends = {crude: own for crude, own in tank.get("contents", {}).items() if _MADE_HERE.fullmatch(crude)}
+        blends = {
+            crude: quantity for crude, quantity in tank.get("contents", {}).items() if _MADE_HERE.fullmatch(crude)
+        }
         if len(blends) > 1:
             total, name = sum(blends.values()), unused_name(data, "blend")
-            shares = {crude: own / total for crude, own in blends.items()}
+            shares = {crude: quantity / total for crude, quantity in blends.items()}
             add_crude(data, name, assay_of(plant, shares, now), shares)
-            tank["contents"] = {crude: own for crude, own in tank["contents"].items() if crude not in blends}
+            tank["contents"] = {crude: quantity for crude, quantity in tank["contents"].items() if crude not in blends}
             tank["contents"][name] = total
 
 
@@ -76,7 +78,9 @@ def drop_unused_blends(data: Data) -> None:
     tables = ("tanks", "pipelines", "vessels", "distillers")
     rows = [row for table in tables for row in data.get(table, ())]
     used = {crude for row in rows for crude in (*row.get("contents", ()), row.get("last_crude"))}
-    used |= {own["crude"] for row in rows for key in ("linefill", "cargo", "parcels") for own in row.get(key) or ()}
+    used |= {
+        parcel["crude"] for row in rows for key in ("linefill", "cargo", "parcels") for parcel in row.get(key) or ()
+    }
     for costs in data.get("mixing_costs", {}).values():
         used |= {crude for first, later in costs.items() for crude in (first, *later)}
     gone = {row["name"] for row in data["crudes"] if _MADE_HERE.fullmatch(row["name"])} - used

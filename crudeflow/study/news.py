@@ -48,7 +48,7 @@ class News:
         data, when = case.to_data(), _timer(case)
         data["vessels"] = data.get("vessels", [])
         for row in self.actuals.vessels:
-            old = next((own for own in case.vessels if own.name == row.name), None)
+            old = next((vessel for vessel in case.vessels if vessel.name == row.name), None)
             if row.cancelled:
                 _cancel(data, row.name)
                 self.lines.append(f"{row.name} is cancelled")
@@ -58,14 +58,14 @@ class News:
                 _add_vessel(case, data, row)
                 self.lines.append(f"{row.name} is new, and arrives at {when(row.arrival)}")
         for table, state in (("outages", "is out"), ("restrictions", "is restricted")):
-            for own in getattr(self.actuals, table):
-                data[table] = [*data.get(table, ()), own.to_data()]
-                self.lines.append(f"{own.equipment} {state} from {when(own.start)} to {when(own.end)}")
+            for entry in getattr(self.actuals, table):
+                data[table] = [*data.get(table, ()), entry.to_data()]
+                self.lines.append(f"{entry.equipment} {state} from {when(entry.start)} to {when(entry.end)}")
         return Case.from_data(data)
 
     def _change_vessel(self, case: Case, data: Data, old: Vessel, row: VesselNews) -> None:
         given, when = _given(row), _timer(case)
-        own = next(own for own in data["vessels"] if own["name"] == row.name)
+        fields = next(fields for fields in data["vessels"] if fields["name"] == row.name)
         before = old.model_dump(mode="json", by_alias=True)
         if others := [key for key in given if key != "arrival" and given[key] != before[key]]:
             self.lines.append(f"{row.name} has another {listed(others)}")
@@ -73,42 +73,44 @@ class News:
             late = f"{figure(abs(delay))} h {'later' if delay > 0 else 'earlier'}"
             self.lines.append(f"{row.name} arrives at {when(row.arrival)}, {late}")
             if delay > 0:
-                own |= {"alongside": False, "unloading": False}
+                fields |= {"alongside": False, "unloading": False}
             pumping = Plant(case).pumping_rate(row.name)
             if (
                 old.deadline is not None
                 and "deadline" not in given
                 and row.arrival + old.quantity / pumping > old.deadline
             ):
-                own["deadline"] = old.deadline + delay
-                self.warnings.append(f"{row.name} cannot meet its deadline, which is moved to {when(own['deadline'])}")
-        own |= given
+                fields["deadline"] = old.deadline + delay
+                self.warnings.append(
+                    f"{row.name} cannot meet its deadline, which is moved to {when(fields['deadline'])}"
+                )
+        fields |= given
 
     def measured(self, case: Case) -> Case:
         """The case of the morning, with the levels and the laboratory's results."""
         data, plant = case.to_data(), Plant(case)
-        for tank, own in zip(case.tanks, data["tanks"]):
+        for tank, fields in zip(case.tanks, data["tanks"]):
             if (level := self.actuals.levels.get(tank.name)) is not None:
-                self._gauge(plant, tank, own, level)
+                self._gauge(plant, tank, fields, level)
             if results := self.actuals.qualities.get(tank.name):
-                self._sample(plant, data, tank, own, results)
+                self._sample(plant, data, tank, fields, results)
         self._release(case, data)
         drop_unused_blends(data)
         return Case.from_data(data)
 
-    def _gauge(self, plant: Plant, tank: Tank, own: Data, level: float) -> None:
+    def _gauge(self, plant: Plant, tank: Tank, fields: Data, level: float) -> None:
         if level and not shares_in(tank):
             cause = f"{tank.name} has never held a crude; give the movement that filled it"
             raise InputError([Problem(cause, place=f"levels.{tank.name}")])
-        own["contents"] = {crude: share * level for crude, share in shares_in(tank).items() if level}
-        own["last_crude"] = None if level else tank.crude
+        fields["contents"] = {crude: share * level for crude, share in shares_in(tank).items() if level}
+        fields["last_crude"] = None if level else tank.crude
         self.gauges.append(gauge := Gauge(tank.name, tank.level, level, tank.capacity))
         if gauge.doubtful:
             figures = f"reads {plant.amount(level)}, where {plant.amount(tank.level)} was expected"
             self.warnings.append(f"{tank.name} {figures}; check the gauge, its unit, and the movements")
 
-    def _sample(self, plant: Plant, data: Data, tank: Tank, own: Data, results: Mapping[str, float]) -> None:
-        if not (level := sum(own.get("contents", {}).values())):
+    def _sample(self, plant: Plant, data: Data, tank: Tank, fields: Data, results: Mapping[str, float]) -> None:
+        if not (level := sum(fields.get("contents", {}).values())):
             self.warnings.append(f"{tank.name} is empty, so its laboratory results are not used")
             return
         shares, name = shares_in(tank), unused_name(data, f"{tank.name} as sampled")
@@ -122,7 +124,7 @@ class News:
                 self.lines.append(f"{tank.name} has {quality} {figure(value)}, where {expected} was expected")
                 assay["qualities"][quality] = value
         add_crude(data, name, assay, shares)
-        own["contents"] = {name: level}
+        fields["contents"] = {name: level}
         for row in data.get("distillers", ()):
             if row.get("on_line") and row.get("last_tank") == tank.name:
                 row["last_crude"] = name
@@ -130,20 +132,22 @@ class News:
     def _release(self, case: Case, data: Data) -> None:
         """From what a tank has begun, and has not the oil to finish according to its gauge."""
         heels = {row.name: row.heel for row in case.tanks}
-        stocks = {own.tank: own.measured - heels[own.tank] for own in self.gauges if own.measured < own.planned}
-        for row, own in zip(case.distillers, data.get("distillers", ())):
+        stocks = {
+            gauge.tank: gauge.measured - heels[gauge.tank] for gauge in self.gauges if gauge.measured < gauge.planned
+        }
+        for row, fields in zip(case.distillers, data.get("distillers", ())):
             if row.outgoing in stocks and stocks[row.outgoing] < row.min_rate * row.overlap_left / 4:
-                own |= {"outgoing": None, "overlap_left": 0, "feeding": None}
+                fields |= {"outgoing": None, "overlap_left": 0, "feeding": None}
                 self.warnings.append(f"{row.outgoing} is too low to see out its overlap, which is taken as over")
             if row.on_line and row.last_tank in stocks and stocks[row.last_tank] < row.min_rate * row.overlap / 4:
-                own |= {"on_line": False, "outgoing": None, "overlap_left": 0, "feeding": None}
+                fields |= {"on_line": False, "outgoing": None, "overlap_left": 0, "feeding": None}
                 if row.overlap:
                     self.warnings.append(f"{row.last_tank} is too low for an overlap, and is taken as off line")
-        for link, own in zip(case.links, data["links"]):
+        for link, fields in zip(case.links, data["links"]):
             if link.spell_hours and any(name in stocks for name in link.sources):
                 least = max([link.min_rate, *(row.min_rate for row in case.distillers if row.name in link.targets)])
                 if min(stocks.get(name, 0.0) for name in link.sources) < least * (link.min_spell - link.spell_hours):
-                    own["spell_hours"] = link.min_spell
+                    fields["spell_hours"] = link.min_spell
 
 
 def _timer(case: Case) -> Any:
@@ -155,29 +159,30 @@ def _given(row: VesselNews) -> Data:
 
 
 def _cancel(data: Data, name: str) -> None:
-    data["vessels"] = [own for own in data["vessels"] if own["name"] != name]
+    data["vessels"] = [fields for fields in data["vessels"] if fields["name"] != name]
     for table in ("outages", "restrictions"):
-        data[table] = [own for own in data.get(table, ()) if own["equipment"] != name]
+        data[table] = [fields for fields in data.get(table, ()) if fields["equipment"] != name]
     links = (
-        own | {end: [each for each in own[end] if each != name] for end in ("from", "to")} for own in data["links"]
+        fields | {end: [each for each in fields[end] if each != name] for end in ("from", "to")}
+        for fields in data["links"]
     )
-    data["links"] = [own for own in links if own["from"] and own["to"]]
+    data["links"] = [fields for fields in links if fields["from"] and fields["to"]]
 
 
 def _add_vessel(case: Case, data: Data, row: VesselNews) -> None:
     """Without `like`, it has the links of all vessels of its kind, and no terms but its own."""
-    own, models = _given(row), [other for other in case.vessels if other.name == row.like]
+    fields, models = _given(row), [other for other in case.vessels if other.name == row.like]
     if models:
         terms = {key: value for key, value in models[0].to_data().items() if key not in _OF_ONE_CALL}
         if models[0].deadline is not None and models[0].arrival > 0:  # at hour 0, it may have come long before
             terms["deadline"] = row.arrival + models[0].deadline - models[0].arrival
-        own = terms | own
+        fields = terms | fields
     else:
         models = [v for v in case.vessels if (bool(v.lifts), v.needs_berth) == (bool(row.lifts), row.needs_berth)]
     if not (links := list(_links_like(case, {other.name for other in models}, row.name))):
         cause = "has no links, as the case has no vessel of its kind left; add it to the case"
         raise InputError([Problem(cause, place=f"vessels[{row.name}]")])
-    data["vessels"].append(own)
+    data["vessels"].append(fields)
     data["links"] += links
 
 

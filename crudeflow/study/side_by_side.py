@@ -51,8 +51,8 @@ def _refining(both: Comparison) -> Iterator[tuple[str, str, str]]:
         return f"{figure(parcel.quantity)} {both.frame.unit} {parcel.crude}, {hours}"
 
     parcels = [side.simulation.parcels if side.simulation else () for side in (both.a, both.b)]
-    for name in dict.fromkeys(parcel.distiller for own in parcels for parcel in own):
-        for a, b in zip_longest(*([parcel for parcel in own if parcel.distiller == name] for own in parcels)):
+    for name in dict.fromkeys(parcel.distiller for of_side in parcels for parcel in of_side):
+        for a, b in zip_longest(*([parcel for parcel in of_side if parcel.distiller == name] for of_side in parcels)):
             yield name, text(a), text(b)
 
 
@@ -63,7 +63,7 @@ def comparison_page(both: Comparison) -> bytes:
         if side.simulation
     }
     groups = ("gantt", "levels", "rates", "qualities", "linefill")
-    paired = {group: _paired({letter: getattr(own, group) for letter, own in shown.items()}) for group in groups}
+    paired = {group: _paired({letter: getattr(side, group) for letter, side in shown.items()}) for group in groups}
     return render(
         "comparison.html",
         both.frame,
@@ -73,7 +73,7 @@ def comparison_page(both: Comparison) -> bytes:
         both=both,
         shown=shown,
         paired={"violations": (), **paired},
-        violations={letter: [(row.rule, row.message) for row in own.violations] for letter, own in shown.items()},
+        violations={letter: [(row.rule, row.message) for row in side.violations] for letter, side in shown.items()},
         moves=[(row.kind, row.message) for row in both.changes],
         refining=list(_refining(both)),
         summary=summary(both.changes),
@@ -83,8 +83,8 @@ def comparison_page(both: Comparison) -> bytes:
 def _paired(sides: dict[str, list[Chart]]) -> list[Chart]:
     """Each lane of B goes straight under the same lane of A."""
     titles: dict[str, dict[tuple[str, tuple[str, ...] | None, str], list[Lane]]] = {}
-    for letter, own in sides.items():
-        for chart in own:
+    for letter, side in sides.items():
+        for chart in side:
             if chart.title == "Violations":
                 continue
             for lane in chart.lanes:
@@ -92,5 +92,7 @@ def _paired(sides: dict[str, list[Chart]]) -> list[Chart]:
                 named = replace(lane, name=f"{letter}: {lane.name}")
                 titles.setdefault(chart.title, {}).setdefault(key, []).append(named)
     return [
-        chart for title, pairs in titles.items() for chart in charts(title, [x for own in pairs.values() for x in own])
+        chart
+        for title, pairs in titles.items()
+        for chart in charts(title, [x for pair in pairs.values() for x in pair])
     ]

@@ -107,12 +107,12 @@ def _summary(case: Case, schedule: Schedule, rows: list[dict[str, Any]], done: d
         lost_throughput=Estimate.mean([row["lost"] for row in rows]),
         demurrage=Estimate.mean([row["demurrage"] for row in rows]),
         distillers={
-            name: DistillerRisk(Estimate.chance([each > 0 for each in own]), Estimate.mean(own))
-            for name, own in hours.items()
+            name: DistillerRisk(Estimate.chance([each > 0 for each in samples]), Estimate.mean(samples))
+            for name, samples in hours.items()
         },
         vessels={
-            name: VesselRisk(**done[f"vessel {name}"], missing_deadline=Estimate.chance(own))
-            for name, own in overdue.items()
+            name: VesselRisk(**done[f"vessel {name}"], missing_deadline=Estimate.chance(samples))
+            for name, samples in overdue.items()
         },
         replanned=Estimate.chance([row["replanned"] for row in rows]) if replan else None,
         not_replanned=Estimate.chance([row["stuck"] for row in rows]) if replan else None,

@@ -130,7 +130,9 @@ def _as_run(plant: Plant, plan: Schedule, news: News, at: float) -> Schedule:
                 )
         done = with_recorded(plant, done, recorded, at)
         news.lines.append(f"{counted(len(recorded), 'movement')} took the place of planned ones")
-        if faults := [own for own in State(plant.case, done, at).broken if own.rule == "pipeline_balance"]:
+        if faults := [
+            violation for violation in State(plant.case, done, at).broken if violation.rule == "pipeline_balance"
+        ]:
             raise InputError([Problem(f"{faults[0].message}; give both ends of the transfer", place="movements")])
     return done
 
@@ -140,7 +142,9 @@ def _state(case: Case, schedule: Schedule, at: float) -> tuple[Case, list[str]]:
     if at <= TIME_TOLERANCE:
         return case, []
     state = State(case, schedule, at)
-    told = [f"Before the update, in the old case's hours: {own.message}" for own in state.broken[:MOST_TOLD]]
+    told = [
+        f"Before the update, in the old case's hours: {violation.message}" for violation in state.broken[:MOST_TOLD]
+    ]
     if (more := len(state.broken) - MOST_TOLD) > 0:
         told.append(f"Before the update, {counted(more, 'more rule')} did not hold")
     return state.case(), told

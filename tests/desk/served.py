@@ -14,14 +14,16 @@ COMMAND = [sys.executable, "-m", "crudeflow", "desk"]
 
 
 class Served:
-    def __init__(self, folder, case=None, schedule=None):
-        self.folder = folder
-        save(case or tiny.case(), folder / "case.json")
-        save(schedule or tiny.schedule(), folder / "schedule.json")
+    def __init__(self, folder, case=None, schedule=None, files=None):
+        """It opens the `files` that are in the folder already, or else saves a case and a schedule there."""
+        self.folder, self.files = folder, files or ("case.json", "schedule.json")
+        if not files:
+            save(case or tiny.case(), folder / "case.json")
+            save(schedule or tiny.schedule(), folder / "schedule.json")
         self.start()
 
     def start(self):
-        command = [*COMMAND, "case.json", "schedule.json", "--port", "0", "--no-browser"]
+        command = [*COMMAND, *self.files, "--port", "0", "--no-browser"]
         self.process = subprocess.Popen(command, cwd=self.folder, stdout=subprocess.PIPE, text=True)
         self.address = self.process.stdout.readline().strip()
         parts = urlsplit(self.address)

@@ -15,8 +15,8 @@ expect.set_options(timeout=120_000)
 @pytest.fixture(scope="module")
 def browser():
     with playwright.sync_playwright() as driver:
-        yield (own := driver.chromium.launch(executable_path=CHROMIUM, args=QUIET))
-        own.close()
+        yield (launched := driver.chromium.launch(executable_path=CHROMIUM, args=QUIET))
+        launched.close()
 
 
 @pytest.fixture

@@ -20,8 +20,8 @@ from tests.desk.served import COMMAND, Served
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    yield (own := Served(tmp_path_factory.mktemp("desk")))
-    own.kill()
+    yield (served := Served(tmp_path_factory.mktemp("desk")))
+    served.kill()
 
 
 def opened(folder):
@@ -149,7 +149,7 @@ def test_what_ifs_belong_to_their_scenario(desk):
     do(desk, "copy", name="Sour")
     do(desk, "limit", equipment="D", quality="sulfur", high=2)
     do(desk, "level", tank="S", level=100)
-    assert {own["equipment"] for own in desk.state("plant")["violations"]} == {"D"}
+    assert {violation["equipment"] for violation in desk.state("plant")["violations"]} == {"D"}
     with pytest.raises(Refusal):
         papers.file_named("schedule.xlsx", desk.store.draft())
     do(desk, "show", number=1)

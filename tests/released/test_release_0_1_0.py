@@ -55,6 +55,10 @@ def same(found, stored, what):
         for key, value in stored.items():
             assert key in found, f"{what} has no {key}"
             same(found[key], value, f"{what}: {key}")
+    elif isinstance(stored, list):
+        assert len(found) == len(stored), f"{what} has {len(found)} items, and had {len(stored)}"
+        for item, stored_item in zip(found, stored):
+            same(item, stored_item, what)
     elif isinstance(stored, int | float):
         close = isinstance(found, int | float) and math.isclose(found, stored, rel_tol=1e-6, abs_tol=1e-3)
         assert close, f"{what} is {found}, and was {stored}"

@@ -22,8 +22,8 @@ def lane(charts, name):
     return next(each for chart in charts for each in chart.lanes if each.name == name)
 
 
-def spans(own, kind):
-    return [(piece.start, piece.end) for piece in own.pieces if piece.kind == kind]
+def spans(drawn, kind):
+    return [(piece.start, piece.end) for piece in drawn.pieces if piece.kind == kind]
 
 
 def test_the_gantt_chart_shows_settling_overlap_outages_waiting_and_modes():
@@ -52,21 +52,21 @@ def test_the_linefill_is_pushed_out_by_what_enters():
 
 
 def test_a_violation_is_marked_only_where_it_can_be_seen():
-    own = shown({"D": {"limits": {"sulfur": [None, 2.5]}}, "T2": {"capacity": 75}})
+    drawn = shown({"D": {"limits": {"sulfur": [None, 2.5]}}, "T2": {"capacity": 75}})
 
     def marks(charts):
-        lanes = (each for chart in charts for each in lane_data(chart, own.violations))
+        lanes = (each for chart in charts for each in lane_data(chart, drawn.violations))
         return {each["name"]: [time for time, _ in each["violations"]] for each in lanes if each["violations"]}
 
-    assert marks(own.gantt) == {"All": [3, 11], "T2": [3], "D": [11]}
-    assert (marks(own.levels), marks(own.qualities), marks(own.rates)) == ({"T2": [3]}, {"D": [11]}, {})
+    assert marks(drawn.gantt) == {"All": [3, 11], "T2": [3], "D": [11]}
+    assert (marks(drawn.levels), marks(drawn.qualities), marks(drawn.rates)) == ({"T2": [3]}, {"D": [11]}, {})
 
 
 def test_limits_and_costs():
-    own = shown({"V": {"fee": 30}, "D": {"switch_cost": 10}}, second=("T2", "D", 11, 20, 81))
-    assert [(bar.name, bar.share) for bar in own.costs] == [("Vessel cost", 0.75), ("Switch cost", 0.25)]
-    assert [bar.value for bar in own.shortfall] == ["9 t"]
-    assert {bar.name: bar.share for bar in own.utilisation} == pytest.approx({"Berth": 0.1, "L": 0.2, "D": 0.955})
+    drawn = shown({"V": {"fee": 30}, "D": {"switch_cost": 10}}, second=("T2", "D", 11, 20, 81))
+    assert [(bar.name, bar.share) for bar in drawn.costs] == [("Vessel cost", 0.75), ("Switch cost", 0.25)]
+    assert [bar.value for bar in drawn.shortfall] == ["9 t"]
+    assert {bar.name: bar.share for bar in drawn.utilisation} == pytest.approx({"Berth": 0.1, "L": 0.2, "D": 0.955})
 
 
 def test_forty_crudes_all_look_different():

@@ -99,7 +99,7 @@ def test_advancing_remembers_least_spells_berth_gaps_and_production():
 def test_an_impossible_desk_is_proved_so_and_has_a_concession(changes, proof, repair):
     verdict = check(case := tiny.case(**changes), time_limit=UNHURRIED, repairs=False)
     assert (verdict.status, proof in verdict.reason) == ("infeasible", True), verdict.reason
-    assert any(repair in own.words(own.steps[0]) for own in concessions(case))
+    assert any(repair in concession.words(concession.steps[0]) for concession in concessions(case))
 
 
 def test_a_restriction_that_loosens_a_limit_loosens_the_proofs():

@@ -62,7 +62,7 @@ def test_simulating_in_two_parts_equals_simulating_straight_through(name):
 @pytest.mark.parametrize("name", ["wu", "wu-waxy", 1, 3, 4, 6])
 def test_no_proof_contradicts_the_rest_of_a_schedule_in_mid_overlap(name):
     case, schedule = scheduled(name)
-    periods = [period for own in simulate(case, schedule).timeline.feeds.values() for period in own]
+    periods = [period for feed in simulate(case, schedule).timeline.feeds.values() for period in feed]
     for period in sorted(periods, key=lambda period: (-len(period.tanks), period.start))[:2]:
         hour = period.start + 0.95 * (period.end - period.start)
         later = advance(case, schedule, hour)

@@ -202,8 +202,8 @@ def test_a_schedule_is_aligned_by_its_start(tmp_path):
 
 
 def test_a_start_that_is_the_users_own_key_is_kept():
-    own = tiny.schedule().replace(start="soon")
-    assert updated(schedule=own).schedule.start == "soon"
+    with_start = tiny.schedule().replace(start="soon")
+    assert updated(schedule=with_start).schedule.start == "soon"
 
 
 def test_a_case_states_its_ending():

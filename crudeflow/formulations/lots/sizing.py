@@ -2,8 +2,8 @@
 
 from math import inf
 
-from crudeflow.formulations.lots.feeds import Lots, open_hours
 from crudeflow.formulations.lots.bookings import Batch, Bookings, Queue
+from crudeflow.formulations.lots.feeds import Lots, open_hours
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.model.operations import Path
