@@ -1,10 +1,11 @@
 """What the papers' models have in common: their units, costs, and the way from a solution to a schedule."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 from crudeflow.formulations.blending.components import Components, Flow, pooled
 from crudeflow.milp.model import Matrices, Model, Sum, Vector
+from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, schedule_of, unit_cost
 from crudeflow.model.plant import Plant
@@ -14,7 +15,7 @@ LARGEST_TANK = 100  # in the models' unit of quantity
 NEGLIGIBLE = 100  # a flow so many times below the quantity tolerance is left out of a schedule
 EARLY_OBJECTIVE_SHARE = 0.6  # of the time left, for each objective but the last
 ROUNDING = 1e-9
-SEEDS = 2**31
+SEEDS = 2**31 - 1
 ZERO = Sum()
 ONE = Sum(constant=1.0)
 
@@ -84,6 +85,13 @@ class PlantModel:
         flows = [flow for flow in flows if flow[-1] > self.plant.quantity_tolerance / NEGLIGIBLE]
         senders = {flow[0] for flow in flows}
         return schedule_of(flows, (stay for stay in stays if stay.vessel in senders))
+
+
+def objectives_in_turn(metrics: Sequence[str], budget: Budget) -> Iterator[tuple[str, Budget]]:
+    """Yields each of some ranked objectives with its share of the time that is then left."""
+    for metric in metrics[:-1]:
+        yield metric, budget.share(EARLY_OBJECTIVE_SHARE)
+    yield metrics[-1], budget
 
 
 def service_changes(plant: Plant) -> set[float]:

@@ -1,7 +1,7 @@
 """The papers' models as methods: which plants each can take, which it was made for, and how it is run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from crudeflow.formulations import campaigns
@@ -15,15 +15,13 @@ from crudeflow.formulations.simplified_plant import SimplifiedPlant
 from crudeflow.formulations.slots import operations
 from crudeflow.formulations.slots.search import SlotSearch
 from crudeflow.model.budget import Budget
+from crudeflow.model.case import Case
 from crudeflow.model.features import unhonoured
-from crudeflow.model.metrics import terms
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure
 from crudeflow.run.engines import Engine, benders, milp
 from crudeflow.run.state import Found, Run
 
-GRID_PERIODS = (8, 16, 32)  # tried in turn, where a plant on slots has a holding cost
-SLOTS_SHARE = 0.3  # of the time, in that case
 OPENING_SECONDS = 5.0  # at least, for the first attack on a time grid
 FEW_CONNECTIONS = 1000  # links times periods, up to which HiGHS alone is the best opening on a grid
 MOST_LOTS = 6  # tankfuls for each distiller that the slots can hold
@@ -38,22 +36,19 @@ class Formulation:
     misfits: Callable[[Plant], list[str]]
     solve: Callable[[Run], None]
     was_made_for: Callable[[Plant, str], bool] = lambda plant, metric: False
+    stand_in: Callable[[Case], Case] = lambda case: case  # a simpler case that has the same schedules
 
     def refused(self, plant: Plant) -> list[str]:
         """Returns the rules and layouts that keep it from taking even the simplified plant."""
-        simplified = Plant(self.simplified(plant).case)
+        simplified = Plant(self.stand_in(plant.case))
         return unhonoured(simplified.case, self.honours) or self.misfits(simplified)
-
-    def simplified(self, plant: Plant) -> SimplifiedPlant:
-        return SimplifiedPlant(plant.case, shifts_cargoes=self.honours == operations.HONOURS)
 
     def take_turn(self, run: Run) -> bool:
         """Solves in a run of its own, since a model can improve only its own schedules. Returns whether it had one."""
-        simplified = self.simplified(run.plant)
-        inner = run.stand_in(simplified.case)
+        inner = run.stand_in(self.stand_in(run.plant.case))
 
         def pass_on(found: Found) -> None:
-            run.offer(simplified.schedule(found.schedule), found.method)
+            run.offer(found.schedule, found.method)
 
         inner.listener = pass_on
         try:
@@ -75,7 +70,7 @@ def _on_grid_with_both_engines(run: Run) -> None:
     if priced * run.plant.horizon / step > FEW_CONNECTIONS:
         search.by_tallies(opening)
     else:
-        search.solve(milp, opening, raced=True)
+        search.solve(milp, opening)
     for engine, share in ((benders, EARLY_OBJECTIVE_SHARE), (milp, 1)):
         if not run.done and run.budget.left:
             search.solve(engine, run.budget.share(share))
@@ -83,17 +78,6 @@ def _on_grid_with_both_engines(run: Run) -> None:
 
 def _on_slots(run: Run, name: str) -> None:
     SlotSearch(run, name).solve(run.budget)
-
-
-def _on_slots_and_grid(run: Run) -> None:
-    """Slots suit a few long operations. Holding cost is linear on the time grid, which therefore has a turn."""
-    holding = any(tank.holding_cost for tank in run.plant.case.tanks) and "holding_cost" in terms(run.objective[0])
-    if not holding or GRID.refused(run.plant):
-        _on_slots(run, "priority-slots")
-        return
-    SlotSearch(run, "priority-slots").solve(run.budget.share(SLOTS_SHARE))
-    for periods in GRID_PERIODS:
-        GridSearch(run, periods).solve(milp, run.budget.share(1 / 2))
 
 
 def _by_pooling(run: Run) -> None:
@@ -127,7 +111,7 @@ def grid_with(engine: Engine) -> Formulation:
 
 
 def slots_named(name: str) -> Formulation:
-    return Formulation(name, operations.HONOURS, operations.misfits, partial(_on_slots, name=name))
+    return replace(SLOTS, name=name, solve=partial(_on_slots, name=name))
 
 
 POOLS = Formulation(
@@ -137,7 +121,14 @@ GRID = Formulation("the time grid", grid.HONOURS, grid.misfits, _on_grid_with_bo
 CAMPAIGNS = Formulation(
     "the campaign plan", campaigns.HONOURS, campaigns.misfits, lambda run: CampaignSearch(run).solve(), _runs_campaigns
 )
-SLOTS = Formulation("the slots", operations.HONOURS, operations.misfits, _on_slots_and_grid, _has_few_lots)
+SLOTS = Formulation(
+    "the slots",
+    operations.HONOURS,
+    operations.misfits,
+    partial(_on_slots, name="priority-slots"),
+    _has_few_lots,
+    lambda case: SimplifiedPlant(case).case,
+)
 RULES = Formulation("the business rules", scheduler.HONOURS, scheduler.misfits, _by_rules)
 
 

@@ -1,4 +1,4 @@
-"""Copies of a model's matrices with fixed columns or further rows."""
+"""What the papers' searches do with a model's matrices: fix columns, branch, and cut solutions off."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from crudeflow.milp.highs import Highs, Solution
 from crudeflow.milp.model import Matrices, Vector
+from crudeflow.model.budget import Budget
 
 
 def with_fixed(model: Matrices, columns: Any, values: Vector) -> Matrices:
@@ -38,3 +40,19 @@ def with_slacks(model: Matrices, count: int) -> Matrices:
         high=np.append(model.high, np.full(count, np.inf)),
         binary=np.zeros(len(model.cost) + count, bool),
     )
+
+
+def branched(highs: Highs, budget: Budget) -> Solution:
+    """Returns the result of branch and bound, and passes Ctrl-C on."""
+    solution = highs.solve(budget)
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    return solution
+
+
+def exclude(highs: Highs, binaries: Any, values: Vector) -> None:
+    """Adds the no-good cut for these values of some binaries, which are given as a list or a mask."""
+    chosen = np.round(values[binaries])
+    row = np.zeros(len(values))
+    row[binaries] = 1 - 2 * chosen
+    highs.add_row(row, 1 - chosen.sum(), np.inf)

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from math import inf
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any
 
 import dimod
 import numpy as np
@@ -32,14 +32,6 @@ SMALL_SHARE = 1e-3
 LAST_BETA = 10
 EXACT_CAP = 16  # variables, for dimod's solver that tries every state
 USUAL_CAP = 200  # variables, for a sampler that is not one of dwave-samplers' own
-
-
-class Cooling(NamedTuple):
-    """The schedule of an anneal that starts from all zeros."""
-
-    reads: int
-    sweeps: int
-    heat: tuple[float, float]  # the first and last temperature
 
 
 class SamplerFailure(Exception):
@@ -75,16 +67,13 @@ class Sampler:
         self.most_calls = calls
         self.counting = Lock()
 
-    def sample(self, qubo: Qubo, rng: np.random.Generator, cooling: Cooling | None = None) -> list[Vector]:
+    def sample(self, qubo: Qubo, rng: np.random.Generator) -> list[Vector]:
         """Returns the distinct samples, lowest energy first."""
-        reads = READS
-        if cooling:
-            reads = cooling.reads
         with self.counting:
             if self.calls >= self.most_calls:
-                return list(rng.integers(2, size=(reads, qubo.size)).astype(float))
+                return list(rng.integers(2, size=(READS, qubo.size)).astype(float))
             self.calls += 1
-        options = self._options(qubo, rng, reads, cooling)
+        options = self._options(qubo, rng)
         try:
             with self.turn:
                 found = self.sampler.sample(qubo.model(), **options)
@@ -93,22 +82,18 @@ class Sampler:
             columns = [found.variables.index(i) for i in range(qubo.size)]
         except Exception as error:  # someone else's code, which may fail in any way
             raise SamplerFailure(f"The sampler {self.name} failed: {str(error) or type(error).__name__}") from None
-        best = np.argsort(found.record.energy, kind="stable")[:reads]
+        best = np.argsort(found.record.energy, kind="stable")[:READS]
         return list({row.tobytes(): row.astype(float) for row in found.record.sample[best][:, columns]}.values())
 
-    def _options(self, qubo: Qubo, rng: np.random.Generator, reads: int, cooling: Cooling | None) -> dict[str, Any]:
+    def _options(self, qubo: Qubo, rng: np.random.Generator) -> dict[str, Any]:
         """Returns those of our parameters that the sampler knows."""
-        options: dict[str, Any] = {"num_reads": reads, "seed": int(rng.integers(SEEDS)), "num_sweeps": SWEEPS}
+        options: dict[str, Any] = {"num_reads": READS, "seed": int(rng.integers(SEEDS)), "num_sweeps": SWEEPS}
         if "tenure" in self.known:
             options |= TABU
-        if "beta_range" in self.known and cooling:
-            options["num_sweeps"] = cooling.sweeps
-            options["beta_range"] = [1 / heat for heat in cooling.heat]
-            options["initial_states"] = (np.zeros((reads, qubo.size), np.int8), range(qubo.size))
-        elif "initial_states" in self.known:  # dimod draws them far more slowly
+        if "initial_states" in self.known:  # dimod draws them far more slowly
             states = rng.integers(2, size=(options["num_reads"], qubo.size), dtype=np.int8)
             options["initial_states"] = (states, range(qubo.size))
-        if "beta_range" in self.known and not cooling:
+        if "beta_range" in self.known:
             options["beta_range"] = _beta_range(qubo)
         return {name: value for name, value in options.items() if name in self.known}
 

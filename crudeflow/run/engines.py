@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, side_by_side
+from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo.neighbourhoods import Families
@@ -16,6 +16,8 @@ DIVE_PATIENCE = 40  # rounds of dives that gain nothing, on a large grid
 LEAST_PATIENCE, BINARIES_PER_ROUND = 3, 12  # on a smaller one
 CLASSIC_ROUNDS = 60  # of the paper's Benders loop
 WINDOW_NODES, WINDOW_GAP = 150, 0.02
+GAP = 1e-7  # relative, on a whole model
+SEEDS = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -23,9 +25,8 @@ class Task:
     model: Matrices
     families: Families
     on_solution: Callable[[Vector], bool]  # returns whether the simulator passed it
-    start: Vector | None = None  # binaries, with NaN for those that follow from the others
+    start: Vector | None = None  # binaries, of which `milp` can do without some, given as NaN
     window: bool = False  # one of many small tasks, and worth little effort
-    raced: bool = False  # by two seeds, since in a few seconds much depends on luck
 
 
 @dataclass(frozen=True)
@@ -48,16 +49,15 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
     options = run.annealing
     if options.failures:
         return Answer(None, -np.inf)
-    outcome, seed = Outcome(task.on_solution, began=run.began), run.rng.randrange(2**31)
+    outcome, seed = Outcome(task.on_solution, began=run.began), run.rng.randrange(SEEDS)
     sampler = Sampler(options.sampler, options.max_qubo or USUAL_CAP, options.max_calls - options.calls)
     try:
         with suppress(OutOfTime):
-            start = _completed(task, budget)
             if options.encoding == "rounding":
                 patience = min(DIVE_PATIENCE, LEAST_PATIENCE + int(task.model.binary.sum()) // BINARIES_PER_ROUND)
-                dive(task.model, outcome, budget, sampler, seed, patience, start, task.families)
+                dive(task.model, outcome, budget, sampler, seed, patience, task.start, task.families)
             else:
-                classic(task.model, outcome, budget, sampler, seed, rounds=CLASSIC_ROUNDS, start=start)
+                classic(task.model, outcome, budget, sampler, seed, rounds=CLASSIC_ROUNDS, start=task.start)
     except SamplerFailure as failure:
         options.failures.append(str(failure))
     finally:
@@ -68,42 +68,24 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
     return Answer(outcome.best.values if outcome.best else None, outcome.bound)
 
 
-def _completed(task: Task, budget: Budget) -> Vector | None:
-    """Returns the start, with the binaries that it leaves open rounded from an LP."""
-    if task.start is None or (known := ~np.isnan(task.start)).all():
-        return task.start
-    highs = Highs(task.model)
-    highs.set_bounds(np.flatnonzero(task.model.binary)[known], task.start[known], task.start[known])
-    values = highs.solve(budget).values
-    return None if values is None else np.round(values[task.model.binary])
-
-
 def milp(run: Run, task: Task, budget: Budget) -> Answer:
     """Solves a MILP by branch and bound on HiGHS."""
-    first = _brancher(run, task)
-    try:
-        if task.raced:
-            solutions = side_by_side(first, _brancher(run, task), budget, rivals=True)
-        else:
-            solutions = [first.solve(budget)]
-    except OutOfTime:
-        return Answer(None, -np.inf)
-    values = min(solutions, key=lambda solution: solution.objective).values
-    if values is not None and not task.on_solution(values) and not task.window:
-        values = _made_whole(task, values, budget)
-    if solutions[0].interrupted:
-        raise KeyboardInterrupt
-    return Answer(values, max(solution.bound for solution in solutions), first.iterations)
-
-
-def _brancher(run: Run, task: Task) -> Highs:
-    highs = Highs(task.model, integer=True, mip_rel_gap=1e-7, random_seed=run.rng.randrange(2**31 - 1))
+    highs = Highs(task.model, integer=True, mip_rel_gap=GAP, random_seed=run.rng.randrange(SEEDS))
     if task.window:
         highs.set(mip_max_nodes=WINDOW_NODES, mip_rel_gap=0.0, mip_abs_gap=WINDOW_GAP, **PLAIN_BRANCHING)
     if task.start is not None:
         known = ~np.isnan(task.start)
         highs.start_from(np.flatnonzero(task.model.binary)[known], task.start[known])
-    return highs
+    try:
+        solution = highs.solve(budget)
+    except OutOfTime:
+        return Answer(None, -np.inf)
+    values = solution.values
+    if values is not None and not task.on_solution(values) and not task.window:
+        values = _made_whole(task, values, budget)
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    return Answer(values, solution.bound, highs.iterations)
 
 
 def _made_whole(task: Task, values: Vector, budget: Budget) -> Vector | None:

@@ -50,14 +50,34 @@ def _decomposed(run: Run, prover: Prover, engine: Engine) -> None:
         search.leave_to(BendersMoves(run, engine.__name__))
 
 
-def _alone(run: Run, prover: Prover, formulation: Formulation) -> None:
+def _takes(run: Run, formulation: Formulation) -> bool:
+    """Returns whether a paper's model can take the plant. If it cannot, the run's obstacle says why."""
     if refused := formulation.refused(run.plant):
         run.obstacle = f"{formulation.name} cannot honour {listed(refused)}"
-        return
-    if formulation is CAMPAIGNS:  # it stops at the bound
-        prover.check_supply()
-    if not run.impossible:
-        formulation.take_turn(run)
+    return not refused
+
+
+def _search_instead(run: Run, prover: Prover, cause: str | None) -> None:
+    run.notices.append(f"The general search took over, since {cause}.")
+    run.obstacle = None
+    _petri(run, prover)
+
+
+def _on_slots(run: Run, prover: Prover, name: str) -> None:
+    slots = slots_named(name)
+    if _takes(run, slots) and not slots.take_turn(run):
+        _search_instead(run, prover, f"no exactly mixed schedule was found on {name}")
+
+
+def _in_campaigns(run: Run, prover: Prover) -> None:
+    prover.check_supply()  # the plan stops at the bound
+    if not run.impossible and not (_takes(run, CAMPAIGNS) and CAMPAIGNS.take_turn(run)):
+        _search_instead(run, prover, run.obstacle or "the campaign plan found no schedule")
+
+
+def _by_rules(run: Run, prover: Prover) -> None:
+    if _takes(run, RULES):
+        RULES.take_turn(run)
 
 
 METHODS: dict[str, Callable[[Run, Prover], None]] = {
@@ -65,7 +85,7 @@ METHODS: dict[str, Callable[[Run, Prover], None]] = {
     "petri": _petri,
     "benders": partial(_decomposed, engine=benders),
     "milp": partial(_decomposed, engine=milp),
-    **{name: partial(_alone, formulation=slots_named(name)) for name in FORMULATIONS},
-    "campaigns": partial(_alone, formulation=CAMPAIGNS),
-    "rules": partial(_alone, formulation=RULES),
+    **{name: partial(_on_slots, name=name) for name in FORMULATIONS},
+    "campaigns": _in_campaigns,
+    "rules": _by_rules,
 }

@@ -1,6 +1,7 @@
 """The law of mixing, restored by successive LP once a model's binaries are fixed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from crudeflow.formulations.base import ZERO, is_on
 from crudeflow.formulations.blending.components import Flow
-from crudeflow.formulations.matrices import with_fixed, with_rows, with_slacks
+from crudeflow.formulations.matrices import with_fixed, with_slacks
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.model.budget import Budget
@@ -69,19 +70,17 @@ class _Rows:
 
 
 class Law:
-    """The law of mixing for some splits, as arrays with a row for each component of each."""
+    """The law of mixing for the splits that a solution uses, as arrays with a row for each component of each."""
 
-    def __init__(self, splits: Sequence[Split], columns: int) -> None:
+    def __init__(self, splits: Sequence[Split], values: Vector) -> None:
+        splits = [split for split in splits if is_on(split.used, values)]
+        columns = len(values)
         self.parts = _Rows([each for split in splits for each in split.part.values()], columns)
         self.wholes = _Rows([each for split in splits for each in split.whole.values()], columns)
         owner = np.repeat(np.arange(len(splits)), [len(split.part) for split in splits])
         self.size = size = len(owner)
         self.sums = sparse.csr_array((np.ones(size), (owner, np.arange(size))), shape=(len(splits), size))
         self.totals = self.sums.T @ self.sums
-
-    @classmethod
-    def in_use(cls, splits: Sequence[Split], values: Vector) -> "Law":
-        return cls([split for split in splits if is_on(split.used, values)], len(values))
 
     def errors(self, x: Vector) -> tuple[Vector, Vector]:
         """Returns how far each share of each flow is from its source's, and the quantity of that flow."""
@@ -104,27 +103,37 @@ class Law:
 
 def discrepancy(splits: Sequence[Split], values: Vector) -> float:
     """Returns Chen, Grossmann and Zheng's measure: the root of the squared errors in shares, for each draw."""
-    law = Law.in_use(splits, values)
+    law = Law(splits, values)
     errors, flows = law.errors(values)
     return float(np.linalg.norm(errors) / max(1, np.sum(law.sums @ flows > LEAST_FLOW)))
 
 
-def linearised(model: Matrices, splits: Sequence[Split], values: Vector) -> Matrices:
-    """Returns the model with the law as it holds near `values`, so a new draw gets the blend of its tank there."""
-    rows, sides = Law(splits, len(values)).linearised(values)
-    return with_rows(model, rows, sides - TOLERANCE, sides + TOLERANCE)
-
-
 def exactly_mixed(
-    model: Matrices, values: Vector, splits: Sequence[Split], budget: Budget, products: Sequence[Product] = ()
+    model: Matrices,
+    values: Vector,
+    splits: Sequence[Split],
+    budget: Budget,
+    products: Sequence[Product] = (),
+    too_brief: Callable[[Vector], list[int]] = lambda values: [],
 ) -> Vector | None:
     """Returns a local optimum near `values`, with the same binaries, that obeys the law, or None if none is reached.
 
-    This is penalty successive linear programming: each step imposes the linearised law, at a price for breaking it,
-    within a trust region on each flow and level.
+    `too_brief` names the columns of operations that are only a solver's rounding. Those are shut, and it mixes again.
     """
+    mixed = _successive_lp(model, values, splits, budget, products)
+    high = model.high.copy()
+    while mixed is not None and (brief := too_brief(mixed)) and high[brief].any():
+        high[brief] = 0
+        mixed = _successive_lp(replace(model, high=high), mixed, splits, budget, products)
+    return mixed
+
+
+def _successive_lp(
+    model: Matrices, values: Vector, splits: Sequence[Split], budget: Budget, products: Sequence[Product]
+) -> Vector | None:
+    """Imposes the linearised law at each step, at a price for breaking it, within a trust region."""
     size = len(values)
-    law = Law.in_use(splits, values)
+    law = Law(splits, values)
     a = _Rows([product.a for product in products], size)
     b = _Rows([product.b for product in products], size)
 

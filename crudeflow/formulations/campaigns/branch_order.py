@@ -63,12 +63,12 @@ class OrderedBranching:
                 heappush(self.waiting, (-np.inf, 0, node))
                 break
 
-    def search(self, most_solves: int, budget: Budget) -> None:
+    def search(self, most_solves: int) -> None:
         """Dives, each time from the best node left, until the gap is closed or so many LPs are solved."""
         while self.waiting and self.value > self.root.objective + 2 * self.gap:
             if self.solves > FIRST_EFFORT * most_solves:
                 return
-            if self.best is not None and (self.solves > most_solves or not budget.left):
+            if self.best is not None and self.solves > most_solves:
                 return
             *_, node = heappop(self.waiting)
             if node.objective < self.value - self.gap:

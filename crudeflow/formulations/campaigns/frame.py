@@ -6,19 +6,17 @@ from functools import cache
 from math import inf
 from typing import NamedTuple
 
-from crudeflow.formulations.base import ROUNDING, ZERO, PlantModel
+from crudeflow.formulations.base import ROUNDING, PlantModel
 from crudeflow.formulations.blending.components import Flow, pooled, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import TankContents
-from crudeflow.formulations.slots.operations import TRICKLE, Haul, Operations
+from crudeflow.formulations.slots.operations import Haul, Operations
 from crudeflow.milp.model import Sum
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
-from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 
 SPARE_HOURS = 0.3  # of a line, which the coarse periods are loath to count on
-TURNDOWN = 3  # of a feed that overlaps: halved, it still gives a quarter of the total
 
 
 class Batch(NamedTuple):
@@ -52,7 +50,6 @@ class Frame(PlantModel):
         self.levels: dict[tuple[str, int], Flow] = {}
         self.berthed: dict[tuple[str, int], Sum] = defaultdict(Sum)
         self.gone: dict[tuple[str, int], Sum] = defaultdict(Sum)
-        self.on_line: dict[tuple[Haul, int], Sum] = defaultdict(Sum)  # at the period's end, where that matters
         self.modes: dict[int, dict[str, Flow]] = defaultdict(dict)  # by period, distiller and mode
         self.batches = [self._batches(t) for t in self.periods]
 
@@ -76,19 +73,6 @@ class Frame(PlantModel):
         start = max(since, self.times[t])
         return min(self._in_service(name, start, self.times[t + 1]) for name in names)
 
-    def in_turn(self, row: Distiller) -> bool:
-        """Returns whether the order of its feeds matters. It then runs on, and changes tank once a period at most."""
-        return bool(row.overlap or row.feeding or self.case.max_feeds is not None)
-
-    def _least_rate(self, op: Haul) -> float:
-        """Returns the least rate. Where a break would matter, an operation must not hide one by carrying nothing."""
-        row = self.plant.distillers.get(op.target)
-        if row and row.overlap:
-            return max(op.min_rate, (row.max_rate or 0) / TURNDOWN)
-        if (row and self.in_turn(row)) or self.operations.must_not_pause(op):
-            return max(op.min_rate, op.most / self.case.horizon / TRICKLE)
-        return op.min_rate
-
     def _batches(self, t: int) -> dict[Haul, Batch]:
         self.budget.check()
         batches = {}
@@ -96,7 +80,8 @@ class Frame(PlantModel):
         for op, carrier in self.carriers.items():
             hours = self.open_hours(op.path, t, op.earliest)
             carried = self._carried(op, t)
-            if carried and self._may_run(op, t, hours):
+            is_unsettled = t < self.detailed and op.parcel is None and op.earliest > self.times[t] + TIME_TOLERANCE
+            if carried and hours > TIME_TOLERANCE and not is_unsettled:
                 batches[op] = self._batch(op, t, carried, hours)
                 loads[carrier][op] = batches[op].hours
         for load in loads.values():
@@ -109,34 +94,18 @@ class Frame(PlantModel):
         due = self.times[t] + TIME_TOLERANCE if t < self.detailed else self.times[t + 1]
         return [c for c in op.components if blend.usable_from(self.plant, c) <= due]
 
-    def _may_run(self, op: Haul, t: int, hours: float) -> bool:
-        if t < self.detailed:
-            if op.parcel is None and op.earliest > self.times[t] + TIME_TOLERANCE:
-                return False
-            if self.case.time_step and hours < self.length(t) - TIME_TOLERANCE:
-                return False
-        return hours > TIME_TOLERANCE
-
     def _batch(self, op: Haul, t: int, carried: list[str], hours: float) -> Batch:
         model = self.model
         detailed = t < self.detailed
         most = min(op.max_rate * hours, op.most if detailed else inf) / self.unit
         flow = {c: model.variable(0, most) for c in carried}
         quantity = total(flow)
-        taken = at_top_rate = quantity * (self.unit / op.max_rate)
-        least = self._least_rate(op)
-        if op.target in self.plant.distillers or least > op.min_rate:
-            taken = model.variable(0, hours)
-        if detailed and self.case.time_step:  # it takes the whole period
-            taken = self.choice(t, op.path, op.parcel, "runs") * hours
-        throttled = taken is not at_top_rate
-        if op.source in self.plant.pipelines:  # it is pushed out by other operations, in their hours
-            taken = ZERO
+        taken = quantity * (self.unit / op.max_rate)
         self.components.hold(model, flow, *op.limits)
-        if throttled:
-            model.at_most(at_top_rate, taken)
-            if least:
-                model.at_most(taken * (least / self.unit), quantity)
+        if op.target in self.plant.distillers:  # a feed may run below its top rate
+            model.at_most(taken, taken := model.variable(0, hours))
+            if op.min_rate:
+                model.at_most(taken * (op.min_rate / self.unit), quantity)
         if detailed:
             self._in_packets(op, t, quantity, most)
         self.costs["connection_cost"].append(taken * self.operations.hourly_cost(op))

@@ -20,7 +20,7 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
     cargo = vessel.quantity / plan.unit
     outlets = plan.outlets[name]
     begun = Sum(constant=alongside)
-    gone = stayed = ZERO
+    gone = ZERO
     sent = [ZERO] * len(vessel.cargo)  # so far, by parcel
     for t in plan.periods:
         start = max(plan.times[t], vessel.arrival)
@@ -32,11 +32,8 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
         was_gone = gone
         if t < plan.detailed:
             begun, gone, here = _presence(plan, vessel, t, end - start, begun, gone)
-            stayed += here * (end - start)
             model.at_most(gone * cargo, unloaded)
             model.at_most(unloaded, begun * cargo)
-            if vessel.berth_time:
-                model.at_most(gone * vessel.berth_time, stayed)
             _parcels_in_order(plan, vessel, sent, t)
             if t == plan.detailed - 1 and end < plan.case.horizon:
                 plan.penalties.append((begun * cargo - unloaded) * AT_THE_BERTH + (cargo - unloaded) * ABOARD)
@@ -68,12 +65,10 @@ def _presence(plan: Frame, vessel: Vessel, t: int, hours: float, was_begun: Sum,
     busy = plan.busy(outlets, t)
     model.at_most(busy, here * hours)
     model.at_most((begun - was_begun) * (vessel.quantity / plan.unit / LEAST_CALL), plan.moved(outlets, t))
-    idle = (begun - gone) * hours - busy
-    if not vessel.may_pause:
-        model.at_most(idle, 0)
-    elif outlets:  # it keeps the berth from others
+    if outlets:  # while it is idle, it keeps the berth from others
+        idle = (begun - gone) * hours - busy
         plan.penalties.append(model.excess(idle) * (DAWDLING * outlets[0].max_rate / plan.unit))
-    if case.berths == 1 and not any(other.berth_time for other in case.vessels):  # it can hand over within a period
+    if case.berths == 1:  # it can hand over within a period
         plan.claims[t] += begun - was_begun + model.excess(was_begun - gone)
     else:
         plan.claims[t] += here

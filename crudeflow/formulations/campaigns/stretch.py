@@ -1,7 +1,7 @@
 """Solving one stretch of the campaign model."""
 
-from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -11,19 +11,15 @@ from crudeflow.formulations.blending.mixing import exactly_mixed
 from crudeflow.formulations.campaigns.branch_order import OrderedBranching
 from crudeflow.formulations.campaigns.frame import Frame
 from crudeflow.formulations.campaigns.history import TRACE
-from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.model.budget import Budget
 
 # LPs for a search:
 SOLVES = 40
 FURTHER_SOLVES = 160  # in all, where feed would be lost
-FRESH_SOLVES = 120  # for the fresh search beside it
 GAP = 0.15  # in hundredths of the largest tank
 NOISE = 1e-4  # on the costs, without which every step would wander among equal optima
 LEAST_NOISE = 0.2  # as a share of that
-FALLBACK = {"mip_max_nodes": 100, "mip_max_improving_sols": 2}
-FALLBACK_SHARE = 0.3  # of the time left
 BRIEF = 2e-3  # hours
 
 Choices = dict[tuple[object, ...], float]
@@ -38,35 +34,21 @@ class Stretch:
         keys = sorted(plan.choices, key=lambda k: (k[1] not in plan.plant.distillers, k[0], isinstance(k[1], tuple)))
         self.columns = {key: next(iter(plan.choices[key].weights)) for key in keys}
 
-    def search(self, earlier: Choices, feeds: Sum, share: Budget, rng: Random, pool: Executor) -> list[Vector]:
-        """Returns linear solutions, starting from the choices of the stretch before.
+    def search(self, earlier: Choices, feeds: Sum, rng: Random) -> Vector | None:
+        """Returns a linear solution, starting from the choices of the stretch before.
 
-        Where that loses `feeds`, a fresh search runs beside it.
+        Where that loses `feeds`, it searches on for longer.
         """
         hints = {column: earlier[key] for key, column in self.columns.items() if key in earlier}
-        first = self._branch(hints, rng.randrange(SEEDS), SOLVES, share)
-        if first.root.values is None:
-            return []
-        searches = [first]
-        if share.left and (first.best is None or feeds.at(first.best) - feeds.at(first.root.values) > GAP):
-            second = pool.submit(self._branch, {}, rng.randrange(SEEDS), FRESH_SOLVES, share)
-            first.search(FURTHER_SOLVES, share)
-            searches.append(second.result())
-        return [search.best for search in searches if search.best is not None] or self._fall_back()
-
-    def _branch(self, hints: dict[int, float], seed: int, solves: int, share: Budget) -> OrderedBranching:
-        noise = NOISE * np.random.default_rng(seed).uniform(LEAST_NOISE, 1, len(self.model.cost))
+        noise = NOISE * np.random.default_rng(rng.randrange(SEEDS)).uniform(LEAST_NOISE, 1, len(self.model.cost))
         model = replace(self.model, cost=self.model.cost + noise)
         search = OrderedBranching(model, list(self.columns.values()), hints, GAP, self.limit)
-        search.search(solves, share)
-        return search
-
-    def _fall_back(self) -> list[Vector]:
-        """Returns what HiGHS's heuristics find. They may find a way where hard rules defeat the dives."""
-        solution = Highs(self.model, integer=True, **FALLBACK).solve(self.limit.share(FALLBACK_SHARE))
-        if solution.interrupted:
-            raise KeyboardInterrupt
-        return [] if solution.values is None else [solution.values]
+        search.search(SOLVES)
+        if search.root.values is None:
+            return None
+        if search.best is None or feeds.at(search.best) - feeds.at(search.root.values) > GAP:
+            search.search(FURTHER_SOLVES)
+        return search.best
 
     def settle(self, linear: Vector, periods: int) -> Vector | None:
         """Returns a solution that is exactly mixed in the first periods. Later choices give way if they must."""
@@ -75,16 +57,12 @@ class Stretch:
         splits = [split for t in range(periods) for split in plan.splits[t]]
         firm[[column for key, column in self.columns.items() if key[0] not in plan.times[:periods]]] = False
         for model in (self.model, replace(self.model, binary=firm)):
-            values = exactly_mixed(model, linear, splits, self.limit)
-            high = model.high.copy()
-            while values is not None and (brief := self._too_brief(values, periods)):
-                high[brief] = 0
-                values = exactly_mixed(replace(model, high=high), values, splits, self.limit)
+            values = exactly_mixed(model, linear, splits, self.limit, too_brief=partial(self._too_brief, periods))
             if values is not None:
                 return values
         return None
 
-    def _too_brief(self, values: Vector, periods: int) -> list[int]:
+    def _too_brief(self, periods: int, values: Vector) -> list[int]:
         """Returns the flows that would be too brief for a movement, but too large to leave out."""
         least = self.plan.plant.quantity_tolerance / self.plan.unit / TRACE
         settled = (batch for batches in self.plan.batches[:periods] for batch in batches.values())

@@ -44,7 +44,6 @@ def add_tank(plan: Frame, tank: Tank) -> None:
             drawn = plan.moved(outlets, *waiting)
             if len(waiting) > 1 and drawn.weights and plan.running(inlets, s):
                 model.at_most(drawn + stock.floor, levels[s])
-    plan.within(tank.demand, plan.moved(outlets, *plan.periods))
     plan.within(tank.closing_stock, stock.level)
 
 

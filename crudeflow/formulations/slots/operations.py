@@ -1,8 +1,7 @@
 """What the continuous-time models schedule: operations, and which of them exclude each other."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations, pairwise, product
 from math import inf
 
@@ -67,9 +66,6 @@ class Operations:
         self.components = Components(plant)
         self.blenders = {name for name, row in plant.distillers.items() if row.max_inlets > 1 and not alone}
         self.all = list(filter(None, self._candidates()))
-        self.holdups: dict[tuple[str, ...], float] = {}  # by route, for those with linefill
-        if any(line.linefill for line in plant.case.pipelines):
-            self._add_linefill()
         self.inlets = {name: [op for op in self.all if name in op.path[1:]] for name in plant.equipment}
         self.outlets = {name: [op for op in self.all if name in op.path[:-1]] for name in plant.equipment}
 
@@ -130,47 +126,6 @@ class Operations:
         if top == inf:
             top = max(most / min(QUICKEST_HOURS, plant.horizon / QUICKEST_PARTS), least)
         return least, top
-
-    def _add_linefill(self) -> None:
-        """Adds operations that end in a line and begin in one. Such a line has one route, and one rate for all."""
-        plant = self.plant
-        routes = defaultdict(list)
-        for op in self.all:
-            routes[op.pipes].append(op)
-        self.all = []
-        claimed: set[str] = set()
-        for pipes, direct in sorted(routes.items(), key=lambda route: -len(route[1])):  # the most used first
-            holdup = sum(plant.pipelines[name].holdup for name in pipes)
-            if not holdup:
-                self.all += direct
-            elif claimed.isdisjoint(pipes):
-                claimed.update(pipes)
-                self.holdups[pipes] = holdup
-                self.all += self._on_route(pipes, direct)
-
-    def _on_route(self, pipes: tuple[str, ...], direct: list[Haul]) -> list[Haul]:
-        """Returns the operations through a route with linefill, then those into it, and those out of it."""
-        plant, components, holdup = self.plant, self.components, self.holdups[pipes]
-        rate = min(op.max_rate for op in direct)
-        found = [replace(op, max_rate=rate) for op in direct if op.target in plant.tanks]
-        if not found:
-            return []
-        for op in {(op.source, op.parcel): op for op in found}.values():
-            if still := self._may_stand(op):
-                found.append(replace(op, path=(op.source, *pipes), components=still, most=holdup))
-        for name in plant.targets[pipes[-1]]:
-            if name in plant.tanks:
-                held = [c for c in components.held[pipes[-1]] if components.admits(name, c)]
-                found.append(Haul((*pipes, name), pipes, None, held, [], 0, 0, rate, holdup))
-        return found
-
-    def _may_stand(self, op: Haul) -> list[str]:
-        """Returns the pure crudes of an operation's source that may stand still in a line."""
-        crudes = self.plant.crudes
-        if self.components.blends(op.source):
-            return []
-        held = self.components.held[op.source] if op.parcel is None else op.components
-        return [c for c in held if c in crudes and not crudes[c].keep_moving]
 
     def carriers(self) -> dict[Haul, str]:
         """Returns the distiller, or group of berths and lines, that does each operation.
@@ -238,6 +193,3 @@ class Operations:
 
     def min_batch(self, op: Haul) -> float:
         return max((self.plant.pipelines[name].min_batch for name in op.pipes), default=0)
-
-    def must_not_pause(self, op: Haul) -> bool:
-        return op.parcel is not None and not self.plant.vessels[op.source].may_pause

@@ -62,7 +62,6 @@ class Slots(PlantModel):
         self.outlets = operations.outlets
         self.slots = range(count)
         self.tick = self.case.horizon / END
-        self.off_spec: dict[int, str] = {}  # columns, held at 0, for how far a distiller's blended feed breaks a limit
         self.splits: list[Split] = []
         self.stays: dict[str, tuple[Sum, Sum]] = {}
         self.cells = {op: [self._cell(op) for _ in self.slots] for op in operations.all}
@@ -124,7 +123,8 @@ class Slots(PlantModel):
         flow = {c: model.variable(0, most) for c in op.components}
         cell = Cell(self.binary(), model.variable(0, END), model.variable(), flow, total(flow))
         least = op.min_rate
-        if not least and (feeds or operations.must_not_pause(op)):  # carrying nothing would hide a break
+        must_not_pause = op.parcel is not None and not self.plant.vessels[op.source].may_pause
+        if not least and (feeds or must_not_pause):  # carrying nothing would hide a break
             least = min(op.max_rate, op.most / self.case.horizon) / TRICKLE
         self.confine(cell, op.earliest / self.tick)
         model.at_most(cell.quantity, cell.used * most)
@@ -338,10 +338,7 @@ class Slots(PlantModel):
         model = self.model
         most = hours * self._rate(row.max_rate or 0)
         if row.max_inlets > 1:
-            for excess, _ in self.components.excesses(feed.flow, row.limits):
-                column = model.column(0, 0)
-                self.off_spec[column] = row.name
-                model.at_most(excess, Sum({column: 1.0}))
+            self.components.hold(model, feed.flow, row.limits)
             model.at_most(hours * self._rate(row.min_rate), feed.quantity)
             if row.max_rate:
                 model.at_most(feed.quantity, most)
