@@ -5,16 +5,19 @@ import random
 from crudeflow import Case
 
 
-def random_port(seed):
+def random_port(seed, parcels=3, feeding=True):
     rng = random.Random(seed)
     crudes = "ABC"[: rng.choice([1, 2, 3, 3])]
 
     def some(**fields):
         return {name: value for name, value in fields.items() if rng.random() < 0.3}
 
+    def cargo():
+        return [{"crude": rng.choice(crudes), "quantity": rng.randint(8, 25)} for _ in range(rng.randint(1, 3))]
+
     vessels = [
         {"name": name, "arrival": rng.choice([0, 2, 3]), "waiting_cost": 1, "fee": 3}
-        | {"cargo": [{"crude": rng.choice(crudes), "quantity": rng.randint(8, 25)} for _ in range(rng.randint(1, 3))]}
+        | {"cargo": cargo()[:parcels]}
         | some(deadline=12, berth_time=4, max_rate=20, may_pause=False, max_outlets=2, berth_cost=0.5, demurrage=2)
         for name in ("V1", "V2")
     ]
@@ -26,6 +29,8 @@ def random_port(seed):
     ]
     distiller = {"name": "D", "max_rate": 10} | some(min_rate=2, max_inlets=2, demand=[30, 90], derating={"sulfur": 2})
     distiller |= some(feeding="T1") if "heel" not in tanks[1] else {}
+    if not feeding:
+        distiller.pop("feeding", None)
     down = rng.sample(["V1", "S", "L", "T2", "D"], rng.randint(0, 2))
     return Case.from_data(
         {

@@ -8,7 +8,7 @@ from crudeflow.milp.model import Matrices, Model, Sum, Vector
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, schedule_of, unit_cost
-from crudeflow.model.plant import Plant
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Schedule
 
 LARGEST_TANK = 100  # in the models' unit of quantity
@@ -94,9 +94,12 @@ def objectives_in_turn(metrics: Sequence[str], budget: Budget) -> Iterator[tuple
     yield metrics[-1], budget
 
 
-def service_changes(plant: Plant) -> set[float]:
-    """Returns the ends of the horizon, and the hours at which an outage begins or ends."""
-    return {0.0, plant.horizon} | {time for spans in plant.outages.values() for span in spans for time in span}
+def is_available(plant: Plant, name: str, start: float, end: float) -> bool:
+    """Returns whether equipment is in service for all these hours, and if it is a vessel, in port."""
+    vessel = plant.vessels.get(name)
+    if vessel and (vessel.arrival > start + TIME_TOLERANCE or end > plant.deadline(name) + TIME_TOLERANCE):
+        return False
+    return plant.hours_in_service(name, start, end) > end - start - TIME_TOLERANCE
 
 
 def is_on(binary: Sum, values: Vector) -> bool:

@@ -39,7 +39,7 @@ class Formulation:
     stand_in: Callable[[Case], Case] = lambda case: case  # a simpler case that has the same schedules
 
     def refused(self, plant: Plant) -> list[str]:
-        """Returns the rules and layouts that keep it from taking even the simplified plant."""
+        """Returns the rules and layouts that keep it from taking the plant or its stand-in."""
         simplified = Plant(self.stand_in(plant.case))
         return unhonoured(simplified.case, self.honours) or self.misfits(simplified)
 
@@ -55,6 +55,7 @@ class Formulation:
             self.solve(inner)
         finally:
             run.obstacle = inner.obstacle or run.obstacle
+        run.first_will_do |= inner.first_will_do  # the model has closed its gap
         return bool(inner.best and run.best)
 
 
@@ -102,10 +103,6 @@ def _runs_campaigns(plant: Plant, metric: str) -> bool:
     return metric != "throughput" and any(row.modes or row.derating for row in plant.case.distillers)
 
 
-def _has_time_grid(plant: Plant, metric: str) -> bool:
-    return metric != "throughput" and bool(plant.case.time_step)
-
-
 def grid_with(engine: Engine) -> Formulation:
     return Formulation("the time grid", grid.HONOURS, grid.misfits, partial(_on_grid, engine=engine))
 
@@ -117,7 +114,9 @@ def slots_named(name: str) -> Formulation:
 POOLS = Formulation(
     "the pooling model", pooling.HONOURS, pooling.misfits, _by_pooling, lambda _, metric: metric in pooling.PRICED
 )
-GRID = Formulation("the time grid", grid.HONOURS, grid.misfits, _on_grid_with_both_engines, _has_time_grid)
+GRID = Formulation(
+    "the time grid", grid.HONOURS, grid.misfits, _on_grid_with_both_engines, lambda _, metric: metric != "throughput"
+)
 CAMPAIGNS = Formulation(
     "the campaign plan", campaigns.HONOURS, campaigns.misfits, lambda run: CampaignSearch(run).solve(), _runs_campaigns
 )

@@ -1,8 +1,6 @@
 """HiGHS, kept warm between solves."""
 
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from threading import Event, Thread
 from typing import Any, Literal
 
@@ -13,7 +11,7 @@ from scipy import sparse
 
 from crudeflow.milp.highs_calls import checked, new_highs, run_highs
 from crudeflow.milp.model import Matrices, Vector
-from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.budget import Budget
 
 _STATUS = highspy.HighsModelStatus
 POLL_SECONDS = 0.05
@@ -160,24 +158,3 @@ class Highs:
             except KeyboardInterrupt:
                 interrupted = True
         return statuses[-1], interrupted
-
-
-def side_by_side(first: Highs, second: Highs, budget: Budget, rivals: bool) -> list[Solution]:
-    """Runs two searches at once. If they are `rivals` on one model, the second counts only if the first is cut short.
-
-    So what is returned never depends on which was quicker.
-    """
-    beside = replace(budget)
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(second.solve, beside)
-        try:
-            solution = first.solve(budget)
-            if rivals and solution.status != "stopped":
-                return [solution]
-            if solution.interrupted:
-                beside.deadline = 0
-            with suppress(OutOfTime):
-                return [solution, other.result()]
-            return [solution]
-        finally:
-            beside.deadline = 0

@@ -73,10 +73,6 @@ class Qubo:
 
     def model(self) -> dimod.BinaryQuadraticModel:
         """Returns it as dimod's samplers take it."""
-        if isinstance(self.coupling, np.ndarray):
-            rows, columns = np.nonzero(np.triu(self.coupling))
-            pairs = (rows, columns, self.coupling[rows, columns])
-        else:
-            upper = sparse.triu(self.coupling, format="coo")
-            pairs = (upper.row, upper.col, upper.data)
+        upper = sparse.triu(self.coupling, format="coo")
+        pairs = (upper.row, upper.col, upper.data)
         return dimod.BinaryQuadraticModel.from_numpy_vectors(self.linear, pairs, self.offset, dimod.BINARY)

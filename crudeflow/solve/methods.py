@@ -43,8 +43,8 @@ def _petri(run: Run, prover: Prover) -> None:
 
 def _decomposed(run: Run, prover: Prover, engine: Engine) -> None:
     """Solves a terminal on its paper's time grid. Elsewhere the Benders operator improves the first schedule."""
-    grid, is_terminal = grid_with(engine), run.plant.case.time_step or not run.plant.pipelines
-    if is_terminal and not grid.refused(run.plant) and grid.take_turn(run):
+    grid = grid_with(engine)
+    if not grid.refused(run.plant) and grid.take_turn(run):
         return
     with SearchLoop(run, prover, [RefiningPlans(run), FlowLp(run)]) as search:
         search.leave_to(BendersMoves(run, engine.__name__))
@@ -57,22 +57,27 @@ def _takes(run: Run, formulation: Formulation) -> bool:
     return not refused
 
 
-def _search_instead(run: Run, prover: Prover, cause: str | None) -> None:
-    run.notices.append(f"The general search took over, since {cause}.")
+def _hand_over(run: Run, prover: Prover, method: str, cause: str | None) -> None:
+    """Leaves the rest of the time to another method, and tells the user why."""
+    run.budget.check()
+    run.notices.append(f"The method {method} took over, since {cause}.")
     run.obstacle = None
-    _petri(run, prover)
+    METHODS[method](run, prover)
 
 
 def _on_slots(run: Run, prover: Prover, name: str) -> None:
     slots = slots_named(name)
     if _takes(run, slots) and not slots.take_turn(run):
-        _search_instead(run, prover, f"no exactly mixed schedule was found on {name}")
+        _hand_over(run, prover, "petri", f"no exactly mixed schedule was found on {name}")
 
 
 def _in_campaigns(run: Run, prover: Prover) -> None:
+    if not _takes(run, CAMPAIGNS):
+        _hand_over(run, prover, "auto", run.obstacle)
+        return
     prover.check_supply()  # the plan stops at the bound
-    if not run.impossible and not (_takes(run, CAMPAIGNS) and CAMPAIGNS.take_turn(run)):
-        _search_instead(run, prover, run.obstacle or "the campaign plan found no schedule")
+    if not run.impossible and not CAMPAIGNS.take_turn(run):
+        _hand_over(run, prover, "petri", run.obstacle)
 
 
 def _by_rules(run: Run, prover: Prover) -> None:

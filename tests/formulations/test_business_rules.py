@@ -89,7 +89,7 @@ def test_other_plants_are_refused_with_the_reason():
 def test_a_month_is_no_worse_than_the_papers_rules(seed):
     result = by_rules(arrivals(seed) if seed else load_case("baranwal"))
     assert result.metrics["shortfall"] <= 22.52
-    parts = [part for own in result.simulation.shortfall_causes.values() for part in own.values()]
+    parts = [part for causes in result.simulation.shortfall_causes.values() for part in causes.values()]
     assert sum(parts) == pytest.approx(result.metrics["shortfall"], abs=1e-4)
 
 

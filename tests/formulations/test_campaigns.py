@@ -13,9 +13,8 @@ from tests.tiny import UNHURRIED
 
 
 @pytest.fixture(autouse=True)
-def impatient(monkeypatch, tune):
+def impatient(tune):
     tune(campaigns, PATIENCE=1)
-    monkeypatch.setattr(campaigns, "MENDS", 1)
 
 
 def refinery(**changes):
@@ -77,7 +76,7 @@ def test_periods_let_a_tank_settle_as_its_line_opens():
 def test_a_tank_with_two_outlets_leaves_no_binary_out_of_the_search():
     """One that the search did not decide would be rounded later, and could cancel a feed."""
     plant = Plant(load_case("baranwal"))
-    plan = Campaign(plant, campaigns.periods(plant)[:4], 3, {}, (), {}, Budget.of(UNHURRIED))
+    plan = Campaign(plant, campaigns.periods(plant)[:4], 3, {}, (), Budget.of(UNHURRIED))
     assert plan.model.matrices(plan.cost("shortfall")).binary.sum() == len(plan.choices)
 
 
@@ -88,18 +87,22 @@ def test_the_first_days_of_baranwal_lose_nothing_and_repeat():
     assert simulate(case, first.schedule).metrics["shortfall"] == pytest.approx(0, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 6, 8, 10])
+def plain_port(seed):
+    """A random port without the rules that the plan cannot honour."""
+    data = random_port(seed, parcels=1, feeding=False).to_data()
+    for row in (data, *data["vessels"], *data["distillers"]):
+        for rule in ("time_step", "max_feeds", "may_pause", "berth_time", "demand"):
+            row.pop(rule, None)
+    return Case.from_data(data)
+
+
+@pytest.mark.parametrize("seed", range(8))
 def test_the_simulator_refuses_no_plan_for_a_random_port(seed):
-    case = random_port(seed).replace(time_step=2 if seed % 2 else None)
-    result = solve(case, method="campaigns", objective="profit", time_limit=UNHURRIED)
-    assert result.schedule, result.reason
+    result = solve(plain_port(seed), method="campaigns", objective="profit", time_limit=UNHURRIED)
+    assert result.method == "campaigns", result.warnings
 
 
-def test_what_it_cannot_honour_is_refused_by_name():
-    case = tiny.case(D={"parcels": [{"crude": "A", "quantity": 100}, {"crude": "B", "quantity": 100}]})
-    assert "cannot honour parcels" in solve(case, method="campaigns", time_limit=UNHURRIED).reason
-
-
-def test_linefill_overlap_and_a_first_feed():
+def test_a_plant_that_it_cannot_honour_is_handed_over_with_the_reason():
     result = solve(tiny.case(), method="campaigns", objective="throughput", time_limit=UNHURRIED)
-    assert result.metrics["throughput"] > 180 and result.metrics["tank_switches"] >= 1
+    assert result.schedule and result.method != "campaigns"
+    assert any("the campaign plan cannot honour linefill" in warning for warning in result.warnings)

@@ -20,18 +20,18 @@ from tests import tiny
 from tests.ports import random_port
 from tests.tiny import UNHURRIED
 
-# D takes up to 10 an hour for 12 h. T1 holds 30 of A, and V brings 40 of B and then 50 of C.
+# D takes up to 10 an hour for 12 h. T1 holds 30 of A, and V brings 90 of B.
 PORT = {
     "format": 1,
     "horizon": 12,
     "time_step": 2,
-    "crudes": [{"name": "A", "margin": 1}, {"name": "B", "margin": 2}, {"name": "C", "margin": 5}],
+    "crudes": [{"name": "A", "margin": 1}, {"name": "B", "margin": 2}],
     "vessels": [
         {
             "name": "V",
             "arrival": 0,
             "max_rate": 25,
-            "cargo": [{"crude": "B", "quantity": 40}, {"crude": "C", "quantity": 50}],
+            "cargo": [{"crude": "B", "quantity": 90}],
         }
     ],
     "tanks": [{"name": "T1", "capacity": 60, "contents": {"A": 30}}, {"name": "T2", "capacity": 60}],
@@ -76,15 +76,15 @@ def test_terminals_reach_their_known_optimum(name, cost):
 @pytest.mark.parametrize(
     ("changes", "metric", "best"),
     [
-        # T1's 30 last until hour 4, T2's 40 until 8, and T1 gives 40 of C.
+        # T1's 30 last until hour 4, and the B that T2 and then T1 get keeps D at full rate.
         ({}, "throughput", 110),
         # T2 has settled only at hour 6, and T1, filled again by then, at 10.
         ({"T1": {"settling": 4}, "T2": {"settling": 4}}, "throughput", 90),
         # V gives nothing until hour 4, so T2 feeds from 6.
         ({"outages": [{"equipment": "V", "start": 0, "end": 4}]}, "throughput", 90),
         ({"outages": [{"equipment": "D", "start": 8, "end": 12}]}, "throughput", 70),
-        # No tank takes B, and C lies behind it.
-        ({"T1": {"crudes": ["A", "C"]}, "T2": {"crudes": ["C"]}}, "margin", 30),
+        # No tank takes B.
+        ({"T1": {"crudes": ["A"]}, "T2": {"crudes": ["A"]}}, "margin", 30),
     ],
 )
 def test_several_crudes_worked_by_hand(changes, metric, best):
@@ -98,25 +98,20 @@ def test_a_vessel_cannot_save_its_waiting_cost_by_berthing_idle():
 
 
 def test_the_simulator_passes_odd_solutions_of_random_ports_at_the_same_profit():
-    solved = list(filter(None, (optimised(random_port(seed), "profit", shake=seed) for seed in range(24))))
+    solved = list(
+        filter(
+            None, (optimised(random_port(seed, parcels=1, feeding=False), "profit", shake=seed) for seed in range(24))
+        )
+    )
     assert len(solved) >= 12  # some of the ports cannot be run
     assert [modelled for modelled, _ in solved] == pytest.approx([simulated for _, simulated in solved], abs=1e-2)
 
 
-@pytest.mark.parametrize("method", ["benders", "milp"])
-def test_without_a_time_step_the_grid_follows_the_events_and_proves_nothing(method, monkeypatch):
-    monkeypatch.setattr("crudeflow.formulations.grid.model.PERIODS", 5)
-    case = port(time_step=None, V={"arrival": 0.7}, outages=[{"equipment": "T2", "start": 0, "end": 1.3}])
-    grid = Grid(Plant(case), ("throughput",))
-    assert {0.7, 1.3} <= set(grid.times) and not grid.exact
-    assert solve(case, method=method, objective="throughput", time_limit=UNHURRIED).metrics["throughput"] >= 70
-
-
 def test_what_it_cannot_honour_is_refused_by_name():
-    assert GRID.refused(Plant(tiny.case())) == ["overlap on distillers"]
-    assert GRID.refused(Plant(tiny.case(S={"contents": {"A": 110}}, D={"overlap": 0}))) == [
-        "linefill of several crudes"
-    ]
+    assert {"linefill on pipelines", "overlap on distillers"} <= set(GRID.refused(Plant(tiny.case())))
+    assert GRID.refused(Plant(port(time_step=None))) == ["a plant without a time step"]
+    cargo = [{"crude": "A", "quantity": 40}, {"crude": "B", "quantity": 50}]
+    assert GRID.refused(Plant(port(V={"cargo": cargo}))) == ["cargoes of several crudes"]
 
 
 @pytest.mark.parametrize(("name", "cost"), [("terminal-01", 37.892), ("terminal-09", 104.534)])

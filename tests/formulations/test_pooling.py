@@ -7,10 +7,10 @@ from crudeflow import Case, simulate, solve
 from crudeflow.formulations.catalogue import POOLS
 from crudeflow.formulations.pooling.bilinear import globally, made_exact
 from crudeflow.formulations.pooling.model import Pooling
+from crudeflow.formulations.simplified_plant import SimplifiedPlant
 from crudeflow.milp.highs import Highs
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.solve.strict_plant import Ending, StrictPlant
 from tests import tiny
 from tests.known import known, known_case
 
@@ -73,7 +73,7 @@ def test_it_refuses_what_it_cannot_model():
 
 def test_a_buoy_line_is_like_an_empty_one_with_shifted_cargoes():
     case, schedule = known("li03-sbm")
-    simple = StrictPlant(case, case, Ending(), simplified=True).case
+    simple = SimplifiedPlant(case).case
     assert (simple.pipelines[0].linefill, simple.vessels[0].cargo[0].crude) == ((), "C2")
     before, after = simulate(case, schedule), simulate(simple, schedule)
     assert (after.violations, after.metrics["profit"]) == ((), pytest.approx(before.metrics["profit"]))

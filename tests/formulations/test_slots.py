@@ -14,7 +14,6 @@ from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Model, Sum
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.run.state import Run
 from tests import tiny
 from tests.ports import random_port
 from tests.tiny import UNHURRIED
@@ -23,9 +22,8 @@ every_formulation = pytest.mark.parametrize("method", FORMULATIONS)
 
 
 @pytest.fixture(autouse=True)
-def impatient(monkeypatch, tune):
-    tune(slot_search, PATIENCE=3)
-    monkeypatch.setattr(slot_search, "MOST_SLOTS", 5)
+def impatient(tune):
+    tune(slot_search, MOST_SLOTS=5)
 
 
 def blender(**changes):
@@ -100,7 +98,7 @@ def test_published_plants(name, least):
 @every_formulation
 @pytest.mark.parametrize("seed", range(12))
 def test_odd_solutions_on_random_ports_pass_the_simulator_at_the_same_profit(method, seed):
-    case, budget = random_port(seed).replace(time_step=None), Budget.of(UNHURRIED)
+    case, budget = random_port(seed, feeding=False).replace(time_step=None), Budget.of(UNHURRIED)
     slots = FORMULATIONS[method](Operations(Plant(case)), 3)
     cost, products = slots.cost_terms("profit")
     model = slots.model.matrices(cost)
@@ -117,35 +115,11 @@ def test_odd_solutions_on_random_ports_pass_the_simulator_at_the_same_profit(met
 @every_formulation
 def test_what_they_cannot_honour_is_refused_by_name(method):
     result = solve(tiny.case(), method=method, time_limit=UNHURRIED)
-    assert result.status == "unknown" and f"{method} cannot honour linefill on pipelines and overlap" in result.reason
+    assert result.status == "unknown" and f"{method} cannot honour linefill on pipelines" in result.reason
 
 
-def test_a_sequence_that_can_only_be_mixed_off_spec_is_a_step_and_never_a_schedule():
-    """The linear model feeds T's sweet crude, and leaves the sour cargo behind. Mixed, the feed has 2 of sulfur."""
-    case = Case.from_data(
-        {
-            "format": 1,
-            "horizon": 20,
-            "crudes": [{"name": "Sweet", "qualities": {"sulfur": 1}}, {"name": "Sour", "qualities": {"sulfur": 3}}],
-            "vessels": [
-                {
-                    "name": "V",
-                    "arrival": 0,
-                    "deadline": 2,
-                    "max_rate": 50,
-                    "cargo": [{"crude": "Sour", "quantity": 100}],
-                }
-            ],
-            "tanks": [{"name": "T", "capacity": 200, "contents": {"Sweet": 100}, "mixing": True}],
-            "distillers": [
-                {"name": "D", "max_rate": 10, "max_inlets": 2, "demand": [50, None], "limits": {"sulfur": [None, 1.5]}}
-            ],
-            "links": [{"from": "V", "to": "T"}, {"from": "T", "to": "D"}],
-        }
-    )
-    run = Run(Plant(case), ["throughput"], Budget.of(UNHURRIED), 0, None)
-    search = slot_search.SlotSearch(run, "priority-slots")
-    slots = search._slots(2, True)
-    search._repair(slots, Highs(search._matrices(slots), integer=True).solve(run.budget).values)
-    assert search.best.off_spec and not run.best
-    assert [fault.rule for fault in simulate(case, slots.schedule(search.best.values)).violations] == ["quality"]
+def test_the_search_takes_over_where_the_slots_find_no_schedule(tune):
+    tune(slot_search, MOST_SLOTS=1)  # the demand takes a fill and then a feed
+    result = solve(blender(D={"demand": [60, None]}), method="priority-slots", time_limit=UNHURRIED)
+    assert result.metrics["margin"] == pytest.approx(120, abs=1e-3) and result.method != "priority-slots"
+    assert any("no exactly mixed schedule was found on priority-slots" in warning for warning in result.warnings)

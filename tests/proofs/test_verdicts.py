@@ -93,6 +93,6 @@ def test_a_plant_can_fail_the_lemma_and_run():
 
 def test_a_rule_that_the_method_cannot_honour_is_refused_by_name():
     case = tiny.case(links=[*tiny.CASE["links"][:2], {"from": "L", "to": "D"}], D={"feeding": None})
-    result = solve(case, method="campaigns", time_limit=UNHURRIED)
+    result = solve(case, method="rules", time_limit=UNHURRIED)
     assert (result.status, result.schedule) == ("unknown", None)
-    assert "distillers that no tank feeds" in result.reason
+    assert "cannot honour linefill" in result.reason

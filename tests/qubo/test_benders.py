@@ -225,4 +225,4 @@ def test_both_encodings_schedule_a_terminal_without_branching(encoding, excess, 
 def test_a_pipeline_plant_is_scheduled_without_branching(no_branching, short_rounds):
     result = solve(load_case("small"), method="benders", time_limit=UNHURRIED)
     assert result.metrics["throughput"] == pytest.approx(60_000)
-    assert "window" in next(stage.outcome for stage in result.stages if stage.name == "line-ups")
+    assert "master" in next(stage.outcome for stage in result.stages if stage.name == "benders")

@@ -51,7 +51,7 @@ def farms(**changes):
 
 pytestmark = pytest.mark.usefixtures("brief_formulations")
 FORMULATIONS = {name: catalogue.slots_named(name) for name in ("priority-slots", "unit-slots", "events")}
-FORMULATIONS |= {"campaigns": catalogue.CAMPAIGNS, "rules": catalogue.RULES}
+FORMULATIONS["rules"] = catalogue.RULES
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -65,8 +65,7 @@ def test_a_method_honours_a_rule_or_refuses_it_by_name(method, rule):
         assert "cannot honour" in result.reason and rule in result.reason
     else:
         assert simulate(case, result.schedule).violations == ()
-        coarse = (method, rule) == ("campaigns", "overlap")  # its periods round the settling and overlap up
-        assert result.metrics["throughput"] == pytest.approx(most, rel=0.05 if coarse else 1e-6)
+        assert result.metrics["throughput"] == pytest.approx(most, rel=1e-6)
 
 
 @pytest.mark.parametrize("method", NAMES)

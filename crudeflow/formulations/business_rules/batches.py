@@ -2,6 +2,7 @@
 
 from crudeflow.formulations.blending.components import one_sided
 from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
+from crudeflow.formulations.matrices import branched
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Model, Sum
 from crudeflow.model.budget import Budget
@@ -73,9 +74,7 @@ def _solve(
         # Among equal blends, drain the fullest tanks: they are the ones that would keep a vessel waiting.
         objective -= draw * (yard.level[name] / plant.tanks[name].capacity) * FULLNESS
     solver = Highs(model.matrices(objective), integer=True, mip_feasibility_tolerance=ROUNDING, **PLAIN_BRANCHING)
-    solution = solver.solve(budget)
-    if solution.interrupted:
-        raise KeyboardInterrupt
+    solution = branched(solver, budget)
     if solution.values is None:
         return {}
     return {name: drawn for name, draw in draws.items() if (drawn := draw.at(solution.values)) > ROUNDING * most}

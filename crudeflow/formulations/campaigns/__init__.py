@@ -16,6 +16,7 @@ from crudeflow.model.plant import Plant
 HONOURS = first_rules_but(
     "time_step",
     "max_feeds",
+    "usable_from on crudes",
     "linefill on pipelines",
     "demand on tanks",
     "may_pause on vessels",
@@ -29,6 +30,8 @@ HONOURS = first_rules_but(
 
 def misfits(plant: Plant) -> list[str]:
     """Returns what puts a plant's layout beyond the campaign model."""
+    if any(len(vessel.cargo) > 1 for vessel in plant.case.vessels):
+        return ["cargoes of several parcels"]
     return [] if all(plant.feed_tanks.values()) else ["distillers that no tank feeds"]
 
 

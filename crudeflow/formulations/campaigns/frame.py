@@ -12,7 +12,6 @@ from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import TankContents
 from crudeflow.formulations.slots.operations import Haul, Operations
 from crudeflow.milp.model import Sum
-from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 
@@ -79,26 +78,19 @@ class Frame(PlantModel):
         loads: dict[str, dict[Haul, Sum]] = defaultdict(dict)
         for op, carrier in self.carriers.items():
             hours = self.open_hours(op.path, t, op.earliest)
-            carried = self._carried(op, t)
             is_unsettled = t < self.detailed and op.parcel is None and op.earliest > self.times[t] + TIME_TOLERANCE
-            if carried and hours > TIME_TOLERANCE and not is_unsettled:
-                batches[op] = self._batch(op, t, carried, hours)
+            if hours > TIME_TOLERANCE and not is_unsettled:
+                batches[op] = self._batch(op, t, hours)
                 loads[carrier][op] = batches[op].hours
         for load in loads.values():
             self._share_hours(load, t)
         return batches
 
-    def _carried(self, op: Haul, t: int) -> list[str]:
-        if op.target not in self.plant.distillers:
-            return op.components
-        due = self.times[t] + TIME_TOLERANCE if t < self.detailed else self.times[t + 1]
-        return [c for c in op.components if blend.usable_from(self.plant, c) <= due]
-
-    def _batch(self, op: Haul, t: int, carried: list[str], hours: float) -> Batch:
+    def _batch(self, op: Haul, t: int, hours: float) -> Batch:
         model = self.model
         detailed = t < self.detailed
         most = min(op.max_rate * hours, op.most if detailed else inf) / self.unit
-        flow = {c: model.variable(0, most) for c in carried}
+        flow = {c: model.variable(0, most) for c in op.components}
         quantity = total(flow)
         taken = quantity * (self.unit / op.max_rate)
         self.components.hold(model, flow, *op.limits)

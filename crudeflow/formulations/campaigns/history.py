@@ -79,12 +79,11 @@ class History:
         """Lays out one carrier's batches, one after another."""
         tanks = campaign.plant.tanks
 
-        def order(job: Booking) -> tuple[bool, float, int, float, str, bool]:
+        def order(job: Booking) -> tuple[bool, float, float, str, bool]:
             op = job.op
             return (
                 op.source not in self.berthed,
                 max(start, op.earliest),
-                op.parcel or 0,
                 -tanks[op.target].settling if op.target in tanks else 0,  # the slowest to settle is filled first
                 op.target,  # what one tank gets is one batch of the line
                 op.source != self.last_source.get(carrier),
@@ -101,10 +100,6 @@ class History:
     def _advance(self, campaign: Campaign, settled: int, values: Vector) -> None:
         """Puts the case in its state after the settled periods."""
         case = self.case
-        sent: dict[tuple[str, int | None], float] = defaultdict(float)  # by source and parcel
-        for batches in campaign.batches[:settled]:
-            for op, batch in batches.items():
-                sent[op.source, op.parcel] += batch.quantity.at(values) * campaign.unit
         trace = campaign.plant.quantity_tolerance / TRACE
         gone = {stay.vessel for stay in self.stays}
         self.case = _changed(
@@ -113,7 +108,9 @@ class History:
                 self._tank_after(tank, _contents(campaign, tank, settled - 1, values, trace)) for tank in case.tanks
             ),
             vessels=tuple(
-                self._vessel_after(vessel, sent, trace) for vessel in case.vessels if vessel.name not in gone
+                _vessel_after(campaign, vessel, settled, values, trace)
+                for vessel in case.vessels
+                if vessel.name not in gone
             ),
             links=tuple(
                 _changed(link, sources=tuple(name for name in link.sources if name not in gone)) for link in case.links
@@ -125,19 +122,17 @@ class History:
         settled = (end + tank.settling for _, target, _, end, _ in self.flows if target == tank.name)
         return _changed(tank, contents=contents, ready_at=max([tank.ready_at, *settled]))
 
-    def _vessel_after(self, vessel: Vessel, sent: dict[tuple[str, int | None], float], trace: float) -> Vessel:
-        name = vessel.name
-        cargo = []
-        for p, parcel in enumerate(vessel.cargo):
-            if (left := parcel.quantity - sent[name, p]) > trace:
-                cargo.append(_changed(parcel, quantity=left))
-        if not cargo and name in self.berthed:  # empty, but it has yet to leave
-            cargo.append(_changed(vessel.cargo[-1], quantity=trace / TOKEN_CARGO))
-        return _changed(vessel, cargo=tuple(cargo))
-
 
 def _changed(row: Row, **fields: object) -> Row:
     return row.model_copy(update=fields)
+
+
+def _vessel_after(campaign: Campaign, vessel: Vessel, settled: int, values: Vector, trace: float) -> Vessel:
+    """Returns a vessel with the cargo that it still has. An empty one keeps a token until it leaves."""
+    left = vessel.quantity - campaign.moved(campaign.outlets[vessel.name], *range(settled)).at(values) * campaign.unit
+    if left <= trace:
+        left = trace / TOKEN_CARGO
+    return _changed(vessel, cargo=(_changed(vessel.cargo[0], quantity=left),))
 
 
 def _bookings(campaign: Campaign, t: int, values: Vector) -> dict[str, list[Booking]]:

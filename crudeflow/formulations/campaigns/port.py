@@ -1,7 +1,5 @@
 """Vessels and berths in the campaign model."""
 
-from itertools import pairwise
-
 from crudeflow.formulations.base import ZERO
 from crudeflow.formulations.campaigns.frame import Frame
 from crudeflow.milp.model import Sum
@@ -20,21 +18,18 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
     cargo = vessel.quantity / plan.unit
     outlets = plan.outlets[name]
     begun = Sum(constant=alongside)
-    gone = ZERO
-    sent = [ZERO] * len(vessel.cargo)  # so far, by parcel
+    gone = unloaded = ZERO
     for t in plan.periods:
         start = max(plan.times[t], vessel.arrival)
         end = plan.times[t + 1]
         if start >= end - TIME_TOLERANCE:
             continue
-        sent = [before + plan.moved([op for op in outlets if op.parcel == p], t) for p, before in enumerate(sent)]
-        unloaded = Sum.of(sent)
+        unloaded += plan.moved(outlets, t)
         was_gone = gone
         if t < plan.detailed:
             begun, gone, here = _presence(plan, vessel, t, end - start, begun, gone)
             model.at_most(gone * cargo, unloaded)
             model.at_most(unloaded, begun * cargo)
-            _parcels_in_order(plan, vessel, sent, t)
             if t == plan.detailed - 1 and end < plan.case.horizon:
                 plan.penalties.append((begun * cargo - unloaded) * AT_THE_BERTH + (cargo - unloaded) * ABOARD)
         else:
@@ -48,8 +43,7 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
         hourly = (1 - begun) * vessel.waiting_cost + here * vessel.berth_cost
         demurrage = (1 - (gone + was_gone) * 0.5) * (vessel.demurrage * overdue)
         plan.costs["vessel_cost"].append(hourly * (end - start) + demurrage)
-    for unloaded, parcel in zip(sent, vessel.cargo):
-        model.at_most(unloaded, parcel.quantity / plan.unit)
+    model.at_most(unloaded, cargo)
     plan.costs["vessel_cost"].append(begun * vessel.fee)
 
 
@@ -73,13 +67,6 @@ def _presence(plan: Frame, vessel: Vessel, t: int, hours: float, was_begun: Sum,
     else:
         plan.claims[t] += here
     return begun, gone, here
-
-
-def _parcels_in_order(plan: Frame, vessel: Vessel, sent: list[Sum], t: int) -> None:
-    for p, (first, then) in enumerate(pairwise(vessel.cargo)):
-        emptied = plan.choice(t, vessel.name, p)
-        plan.model.at_most(emptied * (first.quantity / plan.unit), sent[p])
-        plan.model.at_most(sent[p + 1], emptied * (then.quantity / plan.unit))
 
 
 def add_berths(plan: Frame, t: int) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import ceil, inf
 
-from crudeflow.formulations.base import ROUNDING, largest_weight, service_changes
+from crudeflow.formulations.base import ROUNDING, largest_weight
 from crudeflow.formulations.campaigns import Campaign
 from crudeflow.formulations.campaigns.history import History
 from crudeflow.formulations.campaigns.stretch import Choices, Stretch
@@ -38,7 +38,8 @@ def periods(plant: Plant) -> list[float]:
     case = plant.case
     fastest = max(row.max_rate or row.min_rate for row in case.distillers)
     longest = min(plant.horizon / LEAST_PERIODS, plant.usual_lot / fastest / 2 if fastest else inf)
-    times = service_changes(plant) | {vessel.deadline for vessel in case.vessels if vessel.deadline}
+    times = {0.0, plant.horizon} | {time for spans in plant.outages.values() for span in spans for time in span}
+    times |= {vessel.deadline for vessel in case.vessels if vessel.deadline}
     for wish in _wished_ends(plant):
         if wish > 0 and min(abs(wish - time) for time in times) > longest / SHORTEST:
             times.add(wish)
@@ -46,7 +47,7 @@ def periods(plant: Plant) -> list[float]:
 
 
 def _wished_ends(plant: Plant) -> list[float]:
-    wishes = [crude.usable_from for crude in plant.case.crudes] + [tank.ready_at for tank in plant.case.tanks]
+    wishes = [tank.ready_at for tank in plant.case.tanks]
     for line in plant.pipelines:
         rests = sorted({plant.tanks[name].settling for name in plant.targets[line] if name in plant.tanks})
         wishes += [end - rest for _, end in plant.outages[line] for rest in rests]

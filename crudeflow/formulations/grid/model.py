@@ -1,6 +1,6 @@
 """The time-grid model: berthing, unloading, transfers and semi-continuous feeds, period by period.
 
-Where the case has a `time_step` and one crude, every schedule is a solution of it, so its bounds hold for them all.
+Where the case has one crude, every schedule is a solution of it, so its bounds hold for them all.
 """
 
 from collections import defaultdict
@@ -10,13 +10,12 @@ from math import ceil, floor, inf
 
 import numpy as np
 
-from crudeflow.formulations.base import ONE, ZERO, Pair, PlantModel, is_on, service_changes
+from crudeflow.formulations.base import ONE, ZERO, Pair, PlantModel, is_available, is_on
 from crudeflow.formulations.blending.components import Components, Flow, pooled, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
 from crudeflow.formulations.grid.tallies import Tally
 from crudeflow.milp.model import Sum, Vector
-from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits, Link, Pipeline, Tank, Vessel
 from crudeflow.model.features import first_rules_but
 from crudeflow.model.metrics import COUNTS, terms
@@ -24,9 +23,6 @@ from crudeflow.model.plan import Stay, stay_cost
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Schedule
 
-PERIODS = 30  # where the case has no time step
-ROUND_HOURS = (1, 2, 3, 4, 6, 8, 12, 24)  # a plant's figures tend to be whole numbers of these
-SHORTEST_PERIOD = 10 * TIME_TOLERANCE
 MOST_FLOWS = 300_000
 MOST_STAYS = 400  # for one vessel
 LEAST_CALL = 10  # quantity tolerances, that a vessel unloads if it berths
@@ -37,7 +33,14 @@ ROUNDING_CUTS = 4  # for one demand
 LEAST_REMAINDER = 1e-3  # below it, a rounding cut is ill-conditioned
 
 HONOURS = first_rules_but(
-    "packet on tanks", "min_batch on pipelines", "overlap on distillers", "parcels on distillers", "modes on distillers"
+    "usable_from on crudes",
+    "packet on tanks",
+    "linefill on pipelines",
+    "min_batch on pipelines",
+    "feeding on distillers",
+    "overlap on distillers",
+    "parcels on distillers",
+    "modes on distillers",
 )
 
 
@@ -45,10 +48,11 @@ def misfits(plant: Plant) -> list[str]:
     """Returns what puts a plant's layout or size beyond the grid."""
     case = plant.case
     held = Components(plant).held
-    periods = case.horizon / case.time_step if case.time_step else PERIODS
-    if any(line.linefill and len(held[line.name]) > 1 for line in case.pipelines):
-        return ["linefill of several crudes"]
-    if periods * sum(len(held[source]) for source, _ in plant.links) > MOST_FLOWS:
+    if not case.time_step or case.time_step > case.horizon:
+        return ["a plant without a time step"]
+    if any(len(held[vessel.name]) > 1 for vessel in case.vessels):
+        return ["cargoes of several crudes"]
+    if case.horizon / case.time_step * sum(len(held[source]) for source, _ in plant.links) > MOST_FLOWS:
         return [f"a grid of more than {MOST_FLOWS:,} flows"]
     return []
 
@@ -60,37 +64,20 @@ def _counts_spells(plant: Plant, objective: tuple[str, ...]) -> bool:
     return plant.case.max_feeds is not None or priced or not names.isdisjoint(COUNTS)
 
 
-def _times(plant: Plant, periods: int) -> list[float]:
-    """Returns the case's time steps, or else the ends of about so many periods that fit outages and arrivals."""
-    if step := plant.case.time_step:
-        return [i * step for i in range(floor((plant.horizon + TIME_TOLERANCE) / step) + 1)]
-    events = service_changes(plant) | {vessel.arrival for vessel in plant.case.vessels}
-    step = even = plant.horizon / periods
-    if ROUND_HOURS[0] < even <= ROUND_HOURS[-1]:
-        step = min(ROUND_HOURS, key=lambda hours: abs(hours - even))
-    times = [0.0]
-    for a, b in pairwise(sorted(time for time in events if time <= plant.horizon)):
-        if b - a > SHORTEST_PERIOD:
-            parts = max(1, round((b - a) / step))
-            times += [a + (b - a) * i / parts for i in range(1, parts + 1)]
-    return times
-
-
 class Grid(PlantModel):
     """It is `exact` if every schedule is one of its solutions.
 
     With `tally`, a link whose binaries only set its least rate and cost has a number of periods instead.
     """
 
-    def __init__(
-        self, plant: Plant, objective: tuple[str, ...], periods: int | None = None, tally: bool = False
-    ) -> None:
+    def __init__(self, plant: Plant, objective: tuple[str, ...], tally: bool = False) -> None:
         super().__init__(Components(plant))
         case = plant.case
-        self.times = _times(plant, periods or PERIODS)
-        self.hours = [b - a for a, b in pairwise(self.times)]
-        self.periods = range(len(self.hours))
-        self.exact = bool(case.time_step and self.hours) and len(self.components.shares) == 1
+        assert case.time_step
+        self.step = case.time_step
+        self.periods = range(floor((plant.horizon + TIME_TOLERANCE) / self.step))
+        self.times = [t * self.step for t in range(len(self.periods) + 1)]
+        self.exact = len(self.components.shares) == 1
         self.tally = tally and self.exact
         self.counts_spells = _counts_spells(plant, objective)
         self.counts_transfers = "transfers" in objective
@@ -124,11 +111,11 @@ class Grid(PlantModel):
             self.groups[key] += binary.weights
         return binary
 
-    def _in_service(self, name: str, t: int) -> float:
-        return self.plant.hours_in_service(name, self.times[t], self.times[t + 1])
-
-    def _is_down(self, pair: Pair, t: int) -> bool:
-        return any(self._in_service(name, t) < self.hours[t] - TIME_TOLERANCE for name in pair)
+    def _is_open(self, pair: Pair, t: int) -> bool:
+        """Returns whether both ends of a link are there, ready and in service for a whole period."""
+        source = self.plant.tanks.get(pair[0])
+        is_ready = not source or source.ready_at <= self.times[t] + TIME_TOLERANCE
+        return is_ready and all(is_available(self.plant, name, self.times[t], self.times[t + 1]) for name in pair)
 
     def _limits(self, pair: Pair) -> list[Limits]:
         """Returns the limits that a link's flow must meet by itself."""
@@ -139,18 +126,7 @@ class Grid(PlantModel):
             tables.append(row.limits)
         return tables
 
-    def _carries(self, source: str, target: str, component: str, t: int) -> bool:
-        plant = self.plant
-        start = self.times[t] + TIME_TOLERANCE
-        if not self.components.admits(target, component):
-            return False
-        if target in plant.distillers and start < blend.usable_from(plant, component):
-            return False
-        if vessel := plant.vessels.get(source):
-            return vessel.arrival <= start and self.times[t + 1] <= plant.deadline(source) + TIME_TOLERANCE
-        return source not in plant.tanks or plant.tanks[source].ready_at <= start
-
-    def _most(self, pair: Pair, t: int) -> float:
+    def _most(self, pair: Pair) -> float:
         """Returns the most that a link can carry in a period."""
         plant = self.plant
         rate = plant.links[pair].max_rate or inf
@@ -161,7 +137,7 @@ class Grid(PlantModel):
                 most = min(most, plant.tanks[name].capacity)
             elif name in plant.vessels:
                 most = min(most, plant.vessels[name].quantity)
-        return min(rate * self.hours[t], most) / self.unit
+        return min(rate * self.step, most) / self.unit
 
     def _is_switched(self, pair: Pair) -> bool:
         """Returns whether a rule of other equipment depends on when the link is in use."""
@@ -174,7 +150,6 @@ class Grid(PlantModel):
             or senders > plant.equipment[target].max_inlets
             or any(map(self.components.takes_turns, pair))
             or (source in plant.tanks and plant.tanks[source].level < plant.tanks[source].heel)
-            or (target in plant.distillers and plant.distillers[target].feeding == source)
             or self._is_counted(pair)
         )
 
@@ -186,12 +161,13 @@ class Grid(PlantModel):
         model = self.model
         priced = link.min_rate or link.hourly_cost
         switched = self._is_switched(pair) or (priced and not self.tally)
-        for t, hours in enumerate(self.hours):
-            least = link.min_rate * hours / self.unit
-            most = self._most(pair, t)
+        least = link.min_rate * self.step / self.unit
+        most = self._most(pair)
+        carried = [c for c in self.components.held[pair[0]] if self.components.admits(pair[1], c)]
+        for t in self.periods:
             flow = {}
-            if least <= most and not self._is_down(pair, t):
-                flow = {c: model.variable(0, most) for c in self.components.held[pair[0]] if self._carries(*pair, c, t)}
+            if least <= most and self._is_open(pair, t):
+                flow = {c: model.variable(0, most) for c in carried}
             self.components.hold(model, flow, *self._limits(pair))
             used = None
             if flow and switched:
@@ -199,27 +175,25 @@ class Grid(PlantModel):
                 model.at_most(total(flow), used * most)
                 if least:
                     model.at_most(used * least, total(flow))
-                self.costs["connection_cost"].append(used * (link.hourly_cost * hours))
+                self.costs["connection_cost"].append(used * (link.hourly_cost * self.step))
             elif len(flow) > 1:
                 model.at_most(total(flow), most)
             self.flows[pair].append(flow)
             self.open[pair].append(used)
         if priced and not switched:
-            self._count_periods(pair, link)
+            self._count_periods(pair, link, least, most)
 
-    def _count_periods(self, pair: Pair, link: Link) -> None:
+    def _count_periods(self, pair: Pair, link: Link, least: float, most: float) -> None:
         """Adds a whole number of open periods in place of a link's binaries."""
         moved = total(pooled(self.flows[pair]))
         if not moved.weights:
             return
-        least = link.min_rate * self.hours[0] / self.unit
-        most = self._most(pair, 0)
         column = self.model.column(0, len(moved.weights), binary=True)
         self.tallies[pair] = Tally(column, np.array(list(moved.weights)), least, most)
         count = Sum({column: 1.0})
         self.model.at_most(moved, count * most)
         self.model.at_most(count * least, moved)
-        self.costs["connection_cost"].append(count * (link.hourly_cost * self.hours[0]))
+        self.costs["connection_cost"].append(count * (link.hourly_cost * self.step))
 
     def _moved(self, pairs: list[Pair], *periods: int) -> Sum:
         return Sum.of(part for t in periods for pair in pairs for part in self.flows[pair][t].values())
@@ -253,12 +227,10 @@ class Grid(PlantModel):
         if not must_berth:  # it may berth only to unload
             least = min(vessel.quantity, LEAST_CALL * plant.quantity_tolerance) / self.unit
             self.model.at_most(berths * least, unloaded)
-        if len(self.components.held[name]) > 1:
-            self._parcels_in_order(vessel, usable[:-1])
 
     def _possible_stays(self, vessel: Vessel, usable: list[int]) -> list[tuple[int, int]]:
         """Returns starts and ends among the `usable` times. Of too many, the short and early ones are kept."""
-        times, last = self.times, len(self.hours)
+        times, last = self.times, len(self.periods)
         least = max(vessel.berth_time, vessel.quantity / self.plant.pumping_rate(vessel.name)) - TIME_TOLERANCE
         spans = [(s, e) for s in usable for e in usable if s < e and (times[e] - times[s] >= least or e == last)]
         if vessel.alongside:
@@ -270,14 +242,14 @@ class Grid(PlantModel):
 
     def _unloading(self, vessel: Vessel, periods: list[int]) -> Sum:
         """Lets a vessel unload only while alongside, and leave only when empty. Returns all that it unloads."""
-        model, name, last = self.model, vessel.name, len(self.hours)
+        model, name, last = self.model, vessel.name, len(self.periods)
         cargo = vessel.quantity / self.unit
         must_finish = self.plant.deadline(name) < inf
         unloaded = ZERO
         for t in periods:
             flow = self._moved(self.outlets[name], t)
             alongside = self._alongside(name, t)
-            model.at_most(flow, alongside * min(cargo, self.plant.pumping_rate(name) * self.hours[t] / self.unit))
+            model.at_most(flow, alongside * min(cargo, self.plant.pumping_rate(name) * self.step / self.unit))
             if not vessel.may_pause:
                 model.at_most(alongside * (cargo / TRICKLE / last), flow)
             model.equal(unloaded + flow, unloaded := model.variable(0, cargo))
@@ -291,24 +263,6 @@ class Grid(PlantModel):
 
     def _berthed_by(self, name: str, t: int) -> Sum:
         return Sum.of(stay for (start, _), stay in self.stays[name].items() if start <= t)
-
-    def _parcels_in_order(self, vessel: Vessel, periods: list[int]) -> None:
-        """Allows one parcel in a period, and none before the one ahead of it is out."""
-        model = self.model
-        sizes = [parcel.quantity / self.unit for parcel in vessel.cargo]
-        sent = [ZERO] * len(sizes)
-        for t in periods:
-            flows = [model.variable() for _ in sizes]
-            for i in range(1, len(sizes)):
-                begun = self._binary(t, vessel.name)
-                model.at_most(sent[i] + flows[i], begun * sizes[i])
-                for earlier in range(i):
-                    model.at_most(begun * sizes[earlier], sent[earlier])
-            sent = [before + flow for before, flow in zip(sent, flows)]
-            on_links = self._pool(self.outlets[vessel.name], t)
-            for crude, flow in pooled({parcel.crude: flow} for parcel, flow in zip(vessel.cargo, flows)).items():
-                model.equal(flow, on_links.get(crude, 0))
-        model.at_most(sent[0], sizes[0])
 
     def _berths(self, t: int) -> None:
         case = self.case
@@ -325,15 +279,11 @@ class Grid(PlantModel):
         stock = TankContents(self, tank)
         self.exact &= not stock.short
         most = self.components.all_oil / self.unit
-        for t, hours in enumerate(self.hours):
-            drawable = stock.level - stock.floor
+        for t in self.periods:
             gets = self._pool(self.inlets[name], t)
-            self.splits += stock.step(gets, self._draws(name, t), partial(self._binary, t, name), most, hours)
+            self.splits += stock.step(gets, self._draws(name, t), partial(self._binary, t, name), most, self.step)
             if self.components.takes_turns(name):
                 self._settle(tank, t)
-            for row in self.case.distillers:
-                if row.feeding == name:
-                    self._first_feed(tank, row, t, drawable)
         self.within(tank.demand, self._moved(self.outlets[name], *self.periods))
         self.within(tank.closing_stock, stock.level)
 
@@ -353,29 +303,14 @@ class Grid(PlantModel):
                 for fill, draw in product(fills, draws):
                     self.model.at_most(fill + draw, 1)
 
-    def _first_feed(self, tank: Tank, row: Distiller, t: int, drawable: Sum) -> None:
-        """Lets a feed from hour 0 stop only at the heel. Later spells of that tank are held to that too."""
-        pair = (tank.name, row.name)
-        if any(self._is_down(pair, s) for s in range(t + 1)):
-            return
-        self.exact = False
-        before, now = (used or ZERO for used in [ONE, *self.open[pair]][t : t + 2])
-        self.model.at_most(drawable, (1 - before + now) * (tank.capacity / self.unit))
-        self.model.at_most(now * (self._most(pair, t) / TRICKLE), self._moved([pair], t))
-
     def _pipeline(self, line: Pipeline) -> None:
         model, name = self.model, line.name
-        waxy = any(self.plant.crudes[parcel.crude].keep_moving for parcel in line.linefill)
-        least = line.min_rate
-        if waxy:
-            self.exact = False
-            least = max(least, line.max_rate / TRICKLE)
-        for t, hours in enumerate(self.hours):
+        scale = self.step / self.unit
+        for t in self.periods:
             moved = self._moved(self.outlets[name], t)
-            scale = hours / self.unit
-            running = ONE if waxy or not least else self._binary(t, name)
+            running = self._binary(t, name) if line.min_rate else ONE
             model.at_most(moved, running * (line.max_rate * scale))
-            model.at_most(running * (least * scale), moved)
+            model.at_most(running * (line.min_rate * scale), moved)
             gets = self._pool(self.inlets[name], t)
             sends = self._pool(self.outlets[name], t)
             for component in gets | sends:
@@ -385,14 +320,14 @@ class Grid(PlantModel):
 
     def _distiller(self, row: Distiller) -> None:
         inlets = self.inlets[row.name]
-        for t, hours in enumerate(self.hours):
+        for t in self.periods:
             feed = self._pool(inlets, t)
             self.fed[row.name].append(feed)
-            if self._in_service(row.name, t) <= TIME_TOLERANCE:
+            if self.plant.hours_in_service(row.name, self.times[t], self.times[t + 1]) <= TIME_TOLERANCE:
                 continue
-            most = row.max_rate and row.max_rate * hours
+            most = row.max_rate and row.max_rate * self.step
             if row.min_rate or most:
-                self.within((row.min_rate * hours, most), self._moved(inlets, t))
+                self.within((row.min_rate * self.step, most), self._moved(inlets, t))
             if row.max_inlets > 1:
                 self.components.hold(self.model, feed, row.limits)
             for quality, limit in row.derating.items():
@@ -410,7 +345,7 @@ class Grid(PlantModel):
                 continue
             for t, used in enumerate(self.open[pair]):
                 if used:
-                    links.append((used, self._most(pair, t)))
+                    links.append((used, self._most(pair)))
                 elif self.flows[pair][t]:  # it needs no binary to carry oil
                     return
         self.model.at_most(demand, Sum.of(used * most for used, most in links))
@@ -435,7 +370,7 @@ class Grid(PlantModel):
                 if now:
                     starts[pair[1]] += self.model.excess(now - (before or 0))
                     # An open link that carries nothing would hide a break.
-                    self.model.at_most(now * (self._most(pair, t) / SPELL_TRICKLE), self._moved([pair], t))
+                    self.model.at_most(now * (self._most(pair) / SPELL_TRICKLE), self._moved([pair], t))
         for name, spells in starts.items():
             if row := self.plant.distillers.get(name):
                 self.costs["feeds"].append(spells)
@@ -454,7 +389,7 @@ class Grid(PlantModel):
     def choices(self, schedule: Schedule) -> Vector:
         """Returns the binaries of a schedule on this grid, for a plant with one crude."""
         values = np.zeros(self.model.size)
-        step = self.hours[0]
+        step = self.step
         chosen = [self.stays[b.vessel].get((round(b.start / step), round(b.end / step))) for b in schedule.berthings]
         for move in schedule.movements:
             chosen += self.open[move.source, move.target][round(move.start / step) : round(move.end / step)]

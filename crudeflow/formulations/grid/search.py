@@ -86,5 +86,5 @@ class GridSearch:
             for _ in range(ATTEMPTS):
                 if (values := placing.place(counts, budget)) is not None:
                     run.offer(grid.schedule(values), name)
-        if run.best:
-            self.values = Grid(run.plant, run.objective).choices(run.best.schedule)
+            if run.best:
+                self.values = Grid(run.plant, run.objective).choices(run.best.schedule)

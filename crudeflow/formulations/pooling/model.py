@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import NamedTuple
 
-from crudeflow.formulations.base import ZERO, Pair, PlantModel
+from crudeflow.formulations.base import ZERO, Pair, PlantModel, is_available
 from crudeflow.formulations.blending.components import Components, Flow, one_sided, pooled, total
 from crudeflow.milp.model import Sum, Vector
 from crudeflow.model import blend
@@ -111,13 +111,7 @@ class Pooling(PlantModel):
             self._distiller(row)
 
     def _is_open(self, name: str, t: int) -> bool:
-        plant = self.plant
-        start = t * self.step
-        end = (t + 1) * self.step
-        vessel = plant.vessels.get(name)
-        if vessel and (vessel.arrival > start + TIME_TOLERANCE or end > plant.deadline(name) + TIME_TOLERANCE):
-            return False
-        return plant.hours_in_service(name, start, end) > self.step - TIME_TOLERANCE
+        return is_available(self.plant, name, t * self.step, (t + 1) * self.step)
 
     def _most(self, source: str, target: str) -> float:
         """Returns the most that a link can carry in a step."""

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from crudeflow.formulations.matrices import with_fixed
+from crudeflow.formulations.matrices import branched, exclude, with_fixed
 from crudeflow.formulations.pooling.bilinear import globally, made_exact
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
@@ -73,9 +73,7 @@ class PoolingSearch:
             self.rounds += 1
             self.run.outcomes["pooling"] = f"{counted(self.rounds, 'round')} of relaxation and exact blends"
             deadline = min(budget.deadline + MASTER_GRACE, self.run.budget.share(MASTER_SHARE).deadline)
-            relaxed = master.solve(Budget(deadline))
-            if relaxed.interrupted:
-                raise KeyboardInterrupt
+            relaxed = branched(master, Budget(deadline))
             if self._is_closed(min(relaxed.bound, self.unsettled)):
                 return True
             if relaxed.values is None or relaxed.bound >= self.to_beat:
@@ -106,10 +104,7 @@ class PoolingSearch:
         exact = self._exactly(with_fixed(model, modes, relaxed.values), NODES, budget.share(TURNS_SHARE))
         if exact.bound < self.to_beat:
             self.unsettled = min(self.unsettled, max(exact.bound, relaxed.bound))
-        filling = np.round(relaxed.values[modes])
-        row = np.zeros(len(model.cost))
-        row[modes] = 1 - 2 * filling
-        master.add_row(row, 1 - filling.sum(), inf)
+        exclude(master, modes, relaxed.values)
 
     def _exactly(self, model: Matrices, nodes: int, budget: Budget) -> Solution:
         """Solves a model with its products on SCIP, and offers the run what it finds."""

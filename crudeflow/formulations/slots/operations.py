@@ -19,7 +19,9 @@ QUICKEST_PARTS = 200
 TRICKLE = 50  # an operation that may not hide a break moves at least a part in so many of what it could
 HONOURS = first_rules_but(
     "time_step",
+    "usable_from on crudes",
     "linefill on pipelines",
+    "feeding on distillers",
     "packet on tanks",
     "overlap on distillers",
     "parcels on distillers",

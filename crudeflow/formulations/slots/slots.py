@@ -15,7 +15,6 @@ from crudeflow.formulations.blending.mixing import Product, Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
 from crudeflow.formulations.slots.operations import TRICKLE, Haul, Operations
 from crudeflow.milp.model import Sum, Vector
-from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Tank, Vessel
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, stay_cost
@@ -134,11 +133,6 @@ class Slots(PlantModel):
         if batch := operations.min_batch(op):
             model.at_most(cell.used * (batch / self.unit), cell.quantity)
         self.components.hold(model, flow, *op.limits)
-        for c in flow:
-            if feeds and (usable := blend.usable_from(self.plant, c)):
-                carried = self.binary()
-                model.at_most(flow[c], carried * most)
-                model.at_most(carried * (usable / self.tick), cell.start)
         self.costs["connection_cost"].append(cell.hours * (operations.hourly_cost(op) * self.tick))
         if op.target in self.plant.tanks:
             self.costs["transfers"].append(cell.used * (len(op.path) - 1))
@@ -265,8 +259,6 @@ class Slots(PlantModel):
             self.splits += stock.step(gets, draws, self.binary, most)
             if tank.settling:
                 settled = self._settle(tank, i, settled)
-            if not i and tank.level > tank.heel:
-                self._first_feeds(tank, stock.level)
         if tank.demand:
             drawn = summed(self.in_slot(outlets, *self.slots))
             self.within(tank.demand, drawn.quantity)
@@ -294,20 +286,6 @@ class Slots(PlantModel):
             self.costs["tanks_used"].append(used)
             for cell in self.in_slot(feeds, *self.slots):
                 self.model.at_most(cell.used, used)
-
-    def _first_feeds(self, tank: Tank, level: Sum) -> None:
-        """Gives a feed from hour 0 the first slot, and ends it at the heel, an outage or the horizon."""
-        plant, model = self.plant, self.model
-        for op in self.outlets[tank.name]:
-            row = plant.distillers.get(op.target)
-            until = min([plant.horizon, *(start for name in op.path for start, _ in plant.outages[name])])
-            if row and row.feeding == tank.name and until and not op.pipes:
-                cell = self.cells[op][0]
-                lasts = self.binary()
-                model.equal(cell.used, 1)
-                model.equal(cell.start, 0)
-                model.at_most(lasts * (until / self.tick), cell.hours)
-                model.at_most(level, lasts * (tank.capacity / self.unit) + tank.heel / self.unit)
 
     def _distiller(self, row: Distiller) -> None:
         model, name = self.model, row.name
