@@ -36,6 +36,7 @@ class Formulation:
     misfits: Callable[[Plant], list[str]]
     solve: Callable[[Run], None]
     was_made_for: Callable[[Plant, str], bool] = lambda plant, metric: False
+    left_to_search: frozenset[str] = frozenset()  # what it refuses, but its method takes by handing over
     stand_in: Callable[[Case], Case] = lambda case: case  # a simpler case that has the same schedules
 
     def refused(self, plant: Plant) -> list[str]:
@@ -118,7 +119,12 @@ GRID = Formulation(
     "the time grid", grid.HONOURS, grid.misfits, _on_grid_with_both_engines, lambda _, metric: metric != "throughput"
 )
 CAMPAIGNS = Formulation(
-    "the campaign plan", campaigns.HONOURS, campaigns.misfits, lambda run: CampaignSearch(run).solve(), _runs_campaigns
+    "the campaign plan",
+    campaigns.HONOURS,
+    campaigns.misfits,
+    lambda run: CampaignSearch(run).solve(),
+    _runs_campaigns,
+    campaigns.LEFT_TO_SEARCH,
 )
 SLOTS = Formulation(
     "the slots",
@@ -126,6 +132,7 @@ SLOTS = Formulation(
     operations.misfits,
     partial(_on_slots, name="priority-slots"),
     _has_few_lots,
+    operations.LEFT_TO_SEARCH,
     lambda case: SimplifiedPlant(case).case,
 )
 RULES = Formulation("the business rules", scheduler.HONOURS, scheduler.misfits, _by_rules)

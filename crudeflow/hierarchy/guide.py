@@ -105,7 +105,7 @@ class _Planner:
         plenty = 2 * wanted + _least_stock(plant)  # a tank that stands for endless supply would upset the LP's scale
         self.arrivals: dict[Grade, list[float]] = defaultdict(lambda: [0.0] * BUCKETS)
         for lot, takers in lots.items():
-            bucket = bisect_left(self.times, min(takers.values()) + INSTANT) - 1
+            bucket = min(bisect_left(self.times, min(takers.values()) + INSTANT), BUCKETS) - 1
             self.arrivals[Grade(lot.crude, tuple(takers))][bucket] += min(_drawable(plant, lot), plenty)
 
     def rates(self, objective: Sequence[str], budget: Budget) -> tuple[dict[str, list[float]], dict[str, float]]:

@@ -50,39 +50,25 @@ def _decomposed(run: Run, prover: Prover, engine: Engine) -> None:
         search.leave_to(BendersMoves(run, engine.__name__))
 
 
-def _takes(run: Run, formulation: Formulation) -> bool:
-    """Returns whether a paper's model can take the plant. If it cannot, the run's obstacle says why."""
+def _alone(run: Run, prover: Prover, formulation: Formulation) -> None:
+    """Runs one of the papers' models. The search takes over where the model leaves a rule to it, or finds nothing."""
     if refused := formulation.refused(run.plant):
         run.obstacle = f"{formulation.name} cannot honour {listed(refused)}"
-    return not refused
+        if formulation.left_to_search.issuperset(refused):
+            _hand_over(run, prover, "auto")
+        return
+    if formulation is CAMPAIGNS:  # it stops at the bound
+        prover.check_supply()
+    if not (run.impossible or formulation.take_turn(run)) and formulation.left_to_search:
+        _hand_over(run, prover, "petri")
 
 
-def _hand_over(run: Run, prover: Prover, method: str, cause: str | None) -> None:
+def _hand_over(run: Run, prover: Prover, method: str) -> None:
     """Leaves the rest of the time to another method, and tells the user why."""
     run.budget.check()
-    run.notices.append(f"The method {method} took over, since {cause}.")
+    run.notices.append(f"The method {method} took over, since {run.obstacle or 'the model found no schedule'}.")
     run.obstacle = None
     METHODS[method](run, prover)
-
-
-def _on_slots(run: Run, prover: Prover, name: str) -> None:
-    slots = slots_named(name)
-    if _takes(run, slots) and not slots.take_turn(run):
-        _hand_over(run, prover, "petri", f"no exactly mixed schedule was found on {name}")
-
-
-def _in_campaigns(run: Run, prover: Prover) -> None:
-    if not _takes(run, CAMPAIGNS):
-        _hand_over(run, prover, "auto", run.obstacle)
-        return
-    prover.check_supply()  # the plan stops at the bound
-    if not run.impossible and not CAMPAIGNS.take_turn(run):
-        _hand_over(run, prover, "petri", run.obstacle)
-
-
-def _by_rules(run: Run, prover: Prover) -> None:
-    if _takes(run, RULES):
-        RULES.take_turn(run)
 
 
 METHODS: dict[str, Callable[[Run, Prover], None]] = {
@@ -90,7 +76,7 @@ METHODS: dict[str, Callable[[Run, Prover], None]] = {
     "petri": _petri,
     "benders": partial(_decomposed, engine=benders),
     "milp": partial(_decomposed, engine=milp),
-    **{name: partial(_on_slots, name=name) for name in FORMULATIONS},
-    "campaigns": _in_campaigns,
-    "rules": _by_rules,
+    **{name: partial(_alone, formulation=slots_named(name)) for name in FORMULATIONS},
+    "campaigns": partial(_alone, formulation=CAMPAIGNS),
+    "rules": partial(_alone, formulation=RULES),
 }

@@ -122,4 +122,4 @@ def test_the_search_takes_over_where_the_slots_find_no_schedule(tune):
     tune(slot_search, MOST_SLOTS=1)  # the demand takes a fill and then a feed
     result = solve(blender(D={"demand": [60, None]}), method="priority-slots", time_limit=UNHURRIED)
     assert result.metrics["margin"] == pytest.approx(120, abs=1e-3) and result.method != "priority-slots"
-    assert any("no exactly mixed schedule was found on priority-slots" in warning for warning in result.warnings)
+    assert any("took over" in warning for warning in result.warnings)

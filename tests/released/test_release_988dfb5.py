@@ -79,10 +79,7 @@ def test_templates(template):
 def test_update(actuals):
     line = f"update marine.xlsx marine-schedule.json --at 24 --actuals {actuals} --time-limit 600 --out next"
     run(line, SOLVED, UPDATE_KEYS)
-    assert (
-        crudeflow.simulate(crudeflow.load_case("next/case.json"), crudeflow.load_schedule("next/schedule.json")).status
-        == "valid"
-    )
+    run("simulate next/case.json next/schedule.json", "valid")
 
 
 def test_the_desk_opens_its_stored_work():

@@ -51,7 +51,7 @@ def farms(**changes):
 
 pytestmark = pytest.mark.usefixtures("brief_formulations")
 FORMULATIONS = {name: catalogue.slots_named(name) for name in ("priority-slots", "unit-slots", "events")}
-FORMULATIONS["rules"] = catalogue.RULES
+FORMULATIONS |= {"campaigns": catalogue.CAMPAIGNS, "rules": catalogue.RULES}
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -60,12 +60,14 @@ def test_a_method_honours_a_rule_or_refuses_it_by_name(method, rule):
     changes, most = RULES[rule]
     case = farms(**changes)
     result = solve(case, objective="throughput", method=method, time_limit=UNHURRIED)
-    if method in FORMULATIONS and FORMULATIONS[method].refused(Plant(case)):
+    refused = method in FORMULATIONS and FORMULATIONS[method].refused(Plant(case))
+    if refused and not FORMULATIONS[method].left_to_search.issuperset(refused):
         assert (result.status, result.schedule) == ("unknown", None)
         assert "cannot honour" in result.reason and rule in result.reason
     else:
         assert simulate(case, result.schedule).violations == ()
         assert result.metrics["throughput"] == pytest.approx(most, rel=1e-6)
+        assert not refused or any("took over" in warning and rule in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("method", NAMES)

@@ -26,12 +26,14 @@ HONOURS = first_rules_but(
     "parcels on distillers",
     "demand on distillers",
 )
+SEVERAL_PARCELS = "cargoes of several parcels"
+LEFT_TO_SEARCH = first_rules_but("parcels on distillers") | {SEVERAL_PARCELS}
 
 
 def misfits(plant: Plant) -> list[str]:
     """Returns what puts a plant's layout beyond the campaign model."""
     if any(len(vessel.cargo) > 1 for vessel in plant.case.vessels):
-        return ["cargoes of several parcels"]
+        return [SEVERAL_PARCELS]
     return [] if all(plant.feed_tanks.values()) else ["distillers that no tank feeds"]
 
 

@@ -27,6 +27,7 @@ HONOURS = first_rules_but(
     "parcels on distillers",
     "modes on distillers",
 )
+LEFT_TO_SEARCH = frozenset({"usable_from on crudes", "feeding on distillers"})
 
 
 @dataclass(frozen=True, eq=False)
