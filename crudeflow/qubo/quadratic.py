@@ -73,6 +73,8 @@ class Qubo:
 
     def model(self) -> dimod.BinaryQuadraticModel:
         """Returns it as dimod's samplers take it."""
+        if isinstance(self.coupling, np.ndarray):
+            return dimod.BinaryQuadraticModel(self.linear, np.triu(self.coupling), self.offset, dimod.BINARY)
         upper = sparse.triu(self.coupling, format="coo")
         pairs = (upper.row, upper.col, upper.data)
         return dimod.BinaryQuadraticModel.from_numpy_vectors(self.linear, pairs, self.offset, dimod.BINARY)

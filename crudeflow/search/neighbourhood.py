@@ -93,48 +93,38 @@ class Neighbourhood:
     """The moves near the annealer's checkpoint. All costs are rises over that of its current plan."""
 
     annealer: Annealer
-    patches: list[Patch]  # the most promising first, and then a spare one
+    patches: list[Patch]
     count: int
     pairs: Floats  # a row for each patch: what two cost together beyond their sum, or NEVER if they cannot combine
     chosen: Ints  # 1 for each patch in the set that is played
 
     def __init__(self, annealer: Annealer, size: int) -> None:
         self.annealer = annealer
-        self.patches = [Patch(len(annealer.game.lanes)) for _ in range(size + 1)]
+        self.patches = [Patch(len(annealer.game.lanes)) for _ in range(size)]
         self.count = 0
         self.pairs = floats(size * size)
         self.chosen = ints(size)
 
-    def score_moves(self, draws: int) -> None:  # cpdef
-        """Plays so many random moves, and keeps the most promising."""
+    def score_moves(self) -> None:  # cpdef
+        """Plays a random move for each patch, and keeps those that are new and were not abandoned."""
         annealer = self.annealer
         self.count = 0
-        for _ in range(draws):
+        for _ in range(len(self.patches)):
             annealer.draw_move()
             patch = self.patches[self.count]
             patch.allowance = annealer.temperature * annealer.dice.exponential()
             patch.rise = annealer.rise(patch.allowance + CEILING)
             if patch.rise < NEVER:
                 patch.take(annealer.current, annealer.candidate, annealer.game.lanes)
-                self._rank(patch)
+                self.count += self._is_new(patch)
 
-    def _rank(self, patch: Patch) -> None:
-        """Moves the spare patch to its place in the order, unless it changes nothing or repeats another."""
+    def _is_new(self, patch: Patch) -> bool:
+        """Returns whether a patch changes something, and repeats none that is kept."""
         for place in range(self.count):
             other = self.patches[place]
             if other.rise == patch.rise and other.equipment == patch.equipment:
-                return
-        if not patch.equipment:
-            return
-        place = self.count
-        while place:
-            other = self.patches[place - 1]
-            if other.rise - other.allowance <= patch.rise - patch.allowance:
-                break
-            self.patches[place] = other
-            place -= 1
-        self.patches[place] = patch
-        self.count = min(self.count + 1, len(self.patches) - 1)
+                return False
+        return patch.equipment != 0
 
     def score_pairs(self) -> None:  # cpdef
         """Plays together each two moves that touch and could pay. Others are taken to be independent."""

@@ -21,12 +21,11 @@ from crudeflow.search.neighbourhood import Neighbourhood
 from crudeflow.solve.operators import EVENTS_PER_MILLISECOND
 from crudeflow.solve.retiming import Retimer
 
-MOST_MOVES = 60  # in a master
-DRAWS = 3  # the moves that are scored, for each that the master keeps
+MOST_MOVES = 80  # that are scored for one master. Scoring more against one plan gains less for the work
 STRIDE = 14.0  # operations that start between two masters
-EFFORT = 0.25  # of a run of annealing, since a sweep of masters tries many more moves
+EFFORT = 0.5  # of a run of annealing, since a sweep of masters tries many more moves
 ROUNDS = 3  # of one master
-MASTER_WORK = 3 * EVENTS_PER_MILLISECOND
+MASTER_WORK = 2 * EVENTS_PER_MILLISECOND
 LP_SHARE = 0.2  # of the work
 NODES = 20
 TOLERANCE = 1e-6
@@ -73,7 +72,7 @@ class BendersChain(Chain):
 
     def _master(self) -> MoveMaster:
         neighbourhood = self.neighbourhood
-        neighbourhood.score_moves(DRAWS * self.size)
+        neighbourhood.score_moves()
         neighbourhood.score_pairs()
         size = neighbourhood.count
         costs = np.array([patch.rise - patch.allowance for patch in neighbourhood.patches[:size]])

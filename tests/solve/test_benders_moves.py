@@ -92,7 +92,7 @@ class Counting(dimod.RandomSampler):
 @pytest.mark.parametrize(("max_qubo", "largest"), [(None, MOST_MOVES), (1, 1), (7, 7)])
 def test_a_sampler_of_ones_own_gets_no_more_variables_than_it_may(max_qubo, largest):
     improved("site-buoy-inline", 60_000, sampler=(sampler := Counting()), max_qubo=max_qubo)
-    assert max(sampler.sizes) == largest
+    assert max(sampler.sizes) <= largest
 
 
 def test_it_runs_on_a_real_annealers_graph():
