@@ -1,16 +1,18 @@
 """The rate LP's variables: each distiller's feed in each time bucket, and what it takes of each lot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from crudeflow.hierarchy.figures import outage_edges
 from crudeflow.hierarchy.supply import Supply
+from crudeflow.model import blend
 from crudeflow.model.case import Distiller
 from crudeflow.model.plan import Lot
+from crudeflow.model.plant import Plant
 
 MOST_BUCKETS = 500
 SHORTEST_BUCKET = 1e-6  # hours
@@ -22,6 +24,16 @@ def per_bucket(times: Sequence[float], figure: Callable[..., float], *arguments:
     return np.array([figure(*arguments, start, end) for start, end in pairwise(times)])
 
 
+class Need(NamedTuple):
+    """A need says how much must have been had by the end of each bucket. Its first three fields word it for a proof."""
+
+    who: str
+    of_what: str  # empty if any oil will do
+    why: str
+    quantities: Any
+    had: Any
+
+
 class Feed:
     """A feed holds the variables of one distiller: what it takes `by_bucket`, and what it takes `by_lot`."""
 
@@ -29,18 +41,20 @@ class Feed:
         plant = supply.plant
         self.row, self.name = row, row.name
         self.lots = [lot for lot in supply.lots if row.name in lot.available]
-        self.is_supplied = bool(self.lots)
         if not self.lots:  # cvxpy has no empty variable, so it gets a lot that never comes
             self.lots = [Lot(plant.case.crudes[0].name, 0.0, "", {row.name: plant.horizon}, frozenset())]
         self.crudes = [lot.crude for lot in self.lots]
-        self.hours = per_bucket(times, plant.hours_in_service, row.name)
         self.least = per_bucket(times, plant.least_fed, row.name)
-        self.by_bucket = cp.Variable(len(self.hours), nonneg=True)
+        self.by_bucket = cp.Variable(len(self.least), nonneg=True)
         self.by_lot = cp.Variable(len(self.lots), nonneg=True)
         self.so_far, self.total = cp.cumsum(self.by_bucket), cp.sum(self.by_bucket)
-        # A lot that comes inside a bucket counts from the bucket's start, as a relaxation requires.
-        self.first_bucket = np.searchsorted(times, [lot.available[row.name] for lot in self.lots], side="right") - 1
-        self.arrives = np.equal.outer(np.arange(len(self.hours)), self.first_bucket)  # by bucket and lot
+        # By bucket and lot. A lot that comes inside a bucket counts from the bucket's start, as a relaxation requires.
+        self.has_come = np.greater.outer(times[1:], [lot.available[row.name] for lot in self.lots])
+        self.times, self.draws = [0.0, plant.horizon], self.by_lot[:, None]  # by lot and period, for rows on quality
+
+    def values(self, by_crude: Mapping[str, float]) -> Any:
+        """Returns each lot's mean of a figure that is given by crude."""
+        return np.array([blend.price(oil, by_crude) for oil in self.crudes])
 
     def lots_of(self, crude: str) -> Any:
         """Returns an array that has 1 for each lot of a crude, and 0 for the others."""
@@ -48,15 +62,21 @@ class Feed:
 
 
 class Buckets:
-    """The buckets hold all the variables of the rate LP. Quantities are in `unit`s."""
+    """The buckets hold the rate LP's variables, its `rows`, and apart from them the `needs` that a proof relaxes.
 
-    def __init__(self, supply: Supply) -> None:
-        self.supply, self.plant = supply, supply.plant
-        self.unit = max(tank.capacity for tank in self.plant.case.tanks) / UNITS_IN_A_TANK
+    Quantities are in `unit`s. Every limit on quality is widened by the share `leeway` of itself.
+    """
+
+    def __init__(self, plant: Plant, leeway: float) -> None:
+        self.supply, self.plant, self.leeway = Supply(plant), plant.loosest, leeway
+        self.unit = max(tank.capacity for tank in plant.case.tanks) / UNITS_IN_A_TANK
         self.times = self._bucket_bounds()
-        self.feeds = [Feed(supply, row, self.times) for row in self.plant.case.distillers]
-        self.supplied = [feed for feed in self.feeds if feed.is_supplied]
-        self.labelled: list[tuple[str, Any]] = []
+        self.ends = self.times[1:]
+        self.feeds = [Feed(self.supply, row, self.times) for row in self.plant.case.distillers]
+        self.supplied = [feed for feed in self.feeds if feed.has_come.any()]
+        self.rows: list[Any] = []
+        self.reasons: list[tuple[str | list[str], Any]] = []
+        self.needs: list[Need] = []
 
     def _bucket_bounds(self) -> list[float]:
         """Returns the hours at which a lot comes, or an outage, a restriction or a production row begins or ends."""
@@ -68,7 +88,20 @@ class Buckets:
         inner = [time for time, following in pairwise(sorted(times)) if min(time, following - time) > SHORTEST_BUCKET]
         return [0.0, *inner[:: len(inner) // MOST_BUCKETS + 1], plant.horizon]
 
-    def label(self, why: str, constraint: Any) -> Any:
-        """Notes the words in which a constraint explains a shortage, and returns the constraint."""
-        self.labelled.append((why, constraint))
-        return constraint
+    def at(self, time: float) -> Any:
+        """Returns an array that has 1 for the first bucket that ends at this hour or later, and 0 for the others."""
+        return np.arange(len(self.ends)) == np.searchsorted(self.ends, time)
+
+    def add(self, why: str | list[str], row: Any) -> None:
+        """Adds a row, with the words in which it, or each of its entries, explains a shortage."""
+        self.rows.append(row)
+        self.reasons.append((why, row))
+
+    def need(self, who: str, of_what: str, why: str, quantities: Any, had: Any) -> None:
+        """Adds a need, unless it asks for nothing."""
+        if quantities.any():
+            self.needs.append(Need(who, of_what, why, quantities, had))
+
+    def surplus(self, need: Need) -> Any:
+        """Returns what has been had beyond a need, by the end of each bucket."""
+        return need.had - need.quantities / self.unit

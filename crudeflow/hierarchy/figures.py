@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from math import inf
 
-from crudeflow.model.case import Distiller, Equipment, Tank
+from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.petri.ports import most_inlets
 from crudeflow.transport.limits import closed
 
 MOMENT = 10 * TIME_TOLERANCE  # hours; the format's tolerances could hide anything shorter
@@ -63,11 +64,6 @@ def feed_capacity(plant: Plant, name: str, start: float, end: float) -> float:
     return plant.fed_at(lambda row: min(row.max_rate or inf, through_links), name, start, end)
 
 
-def most_inlets(row: Equipment) -> int:
-    """Returns how many sources can send to a piece of equipment at once, the outgoing tank of an overlap included."""
-    return row.max_inlets + bool(isinstance(row, Distiller) and row.overlap)
-
-
 def total_feed(row: Distiller) -> tuple[float, float]:
     """Returns the least and the most that a distiller's parcels, or else its demand, let it take in all."""
     if row.parcels is None:
@@ -100,3 +96,14 @@ def most_pumped(plant: Plant, name: str, start: float, end: float) -> float:
     if not hours:  # its rate may be infinite
         return 0.0
     return plant.pumping_rate(name) * hours
+
+
+def most_lifted(plant: Plant) -> float:
+    """Returns a bound on the metric `lifted`, from the vessels' sizes and pumps and from the oil that there is."""
+    case, horizon, loaded = plant.case, plant.horizon, 0.0
+    for name, row in plant.lifters.items():
+        loaded += min(row.quantity, most_pumped(plant, name, row.arrival, horizon))
+    oil = sum(tank.level for tank in case.tanks) + sum(row.brings for row in case.vessels if row.arrival < horizon)
+    stays = max([sum(map(heel_held, case.tanks)), *(row.quantity[0] or 0 for row in case.stock_limits)])
+    fed = sum(plant.least_fed(name, 0, horizon) for name in plant.distillers)
+    return min(loaded, max(0.0, oil - stays - fed))

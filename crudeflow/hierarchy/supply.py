@@ -1,6 +1,7 @@
 """The plant's crude as lots, each with the hour from which each distiller can have it."""
 
 from collections.abc import Iterator
+from functools import cache
 from math import ceil, inf
 
 import networkx as nx
@@ -30,7 +31,7 @@ class Supply:
         self._upstream = {name: spread([name], plant.sources) for name in self.held}
         self._links_reversed = nx.DiGraph(list(plant.links)).reverse()
         self._links_reversed.add_nodes_from(plant.distillers)
-        self._transit: dict[tuple[str, str], dict[str, float]] = {}
+        self._hours_to = cache(self._shortest_hours_to)
         self.lots = [*self._tank_lots(), *self._line_lots(), *self._vessel_lots()]
 
     def _lot(self, crude: str, quantity: float, place: str, leaves: float, first_for: str | None = None) -> Lot:
@@ -49,7 +50,7 @@ class Supply:
         in_the_way = place in plant.charging_tanks or place in plant.pipelines
         return Lot(crude, quantity, place, available, frozenset(refills), first_for, in_the_way)
 
-    def _hours_to(self, distiller: str, crude: str) -> dict[str, float]:
+    def _shortest_hours_to(self, distiller: str, crude: str) -> dict[str, float]:
         """Returns the least hours from entering each tank or line to entering a distiller, by Dijkstra's algorithm."""
 
         def crossing(_target: str, name: str, _link: object) -> float | None:
@@ -60,10 +61,7 @@ class Supply:
                 return tank.settling
             return None
 
-        if (distiller, crude) not in self._transit:
-            hours = nx.single_source_dijkstra_path_length(self._links_reversed, distiller, weight=crossing)
-            self._transit[distiller, crude] = hours
-        return self._transit[distiller, crude]
+        return dict(nx.single_source_dijkstra_path_length(self._links_reversed, distiller, weight=crossing))
 
     def _tank_lots(self) -> Iterator[Lot]:
         """Yields a lot for each crude in a tank that mixes, heel included, and one above the heel of any other."""

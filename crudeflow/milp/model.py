@@ -1,6 +1,6 @@
 """A sparse linear model that knows no solver."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -93,14 +93,12 @@ class Model:
         self._columns.append((low, high, binary))
         return len(self._columns) - 1
 
-    def row(self, columns: Sequence[int], weights: Sequence[float], low: float = -inf, high: float = inf) -> None:
-        self._indices += columns
-        self._weights += weights
-        self._starts.append(len(self._indices))
-        self._bounds.append((low, high))
-
     def variable(self, low: float = 0.0, high: float = inf) -> Sum:
         return Sum({self.column(low, high): 1.0})
+
+    def integer(self, most: int = 1) -> Sum:
+        """Returns a new integer variable from 0 to `most`."""
+        return Sum({self.column(0, most, binary=True): 1.0})
 
     def top(self, value: Sum) -> float:
         """Returns the most that the columns' bounds allow."""
@@ -109,11 +107,15 @@ class Model:
 
     def between(self, low: float | None, value: Sum, high: float | None) -> None:
         weights = {column: weight for column, weight in value.weights.items() if weight}
-        if low is None:
-            low = -inf
-        if high is None:
-            high = inf
-        self.row(list(weights), list(weights.values()), low - value.constant, high - value.constant)
+        least, most = -inf, inf
+        if low is not None:
+            least = low - value.constant
+        if high is not None:
+            most = high - value.constant
+        self._indices += weights
+        self._weights += weights.values()
+        self._starts.append(len(self._indices))
+        self._bounds.append((least, most))
 
     def at_most(self, small: Sum | float, large: Sum | float) -> None:
         self.between(None, Sum.of((small, large * -1)), 0)

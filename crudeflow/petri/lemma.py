@@ -13,9 +13,9 @@ from crudeflow.model.result import Condition
 from crudeflow.model.words import figure, listed
 
 
-def distillable_from(plant: Plant, distiller: Distiller, crude: str) -> float:
+def distillable_from(plant: Plant, distiller: str, crude: str) -> float:
     """Returns the hour from which a distiller may have a crude, which is infinite if it never may."""
-    if takes(plant, distiller.name, crude):
+    if takes(plant, distiller, crude):
         return plant.crudes[crude].usable_from
     return inf
 
@@ -51,10 +51,9 @@ def _tank_sizes(
     plant: Plant, tanks: list[Tank], sizes: list[float], lots: dict[str, float], settling: float
 ) -> Condition:
     small = [tank.name for tank, size in zip(tanks, sizes) if tank.capacity - tank.heel < size]
-    smallest = min((tank.capacity - tank.heel for tank in tanks[: len(sizes)]), default=0)
     formula = f"{len(lots)} x {figure(settling)} h of settling x its top rate"
     needs = listed(f"{plant.amount(lot)} for {name}" for name, lot in lots.items())
-    found = f"the smallest that counts takes {plant.amount(smallest)}"
+    found = "none is too small"
     if small:
         found = f"too small: {listed(small)}"
     return Condition("tank sizes", bool(tanks) and not small, f"each takes a lot ({formula}): {needs}; {found}")
@@ -97,7 +96,7 @@ def _settled_stocks(plant: Plant, order: list[str]) -> dict[str, float]:
         tank = plant.tanks[name]
         if not tank.crude or tank.ready_at:
             continue
-        linked = (plant.distillers[each] for each in fed.get(name, order) if name in plant.feed_tanks[each])
-        if takers := [row.name for row in linked if not distillable_from(plant, row, tank.crude)]:
+        linked = (each for each in fed.get(name, order) if name in plant.feed_tanks[each])
+        if takers := [each for each in linked if not distillable_from(plant, each, tank.crude)]:
             stocks[min(takers, key=lambda taker: stocks[taker] > 0)] += max(0, tank.level - tank.heel)
     return stocks

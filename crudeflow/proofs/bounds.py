@@ -1,25 +1,20 @@
-"""What holds for every schedule: that there is none, or that none beats a bound."""
+"""Bounds that no schedule beats, from the rate LP."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from math import inf
 from typing import Any
 
 import cvxpy as cp
 
 from crudeflow.hierarchy.buckets import Feed
-from crudeflow.hierarchy.figures import least_stay
+from crudeflow.hierarchy.figures import least_stay, most_lifted
 from crudeflow.hierarchy.rates import RateModel
-from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import COUNTS, sense, terms
 from crudeflow.model.plan import stay_cost
-from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
-from crudeflow.proofs.liftings import most_lifted
-from crudeflow.proofs.shortage import shortage
+from crudeflow.model.plant import Plant
 
 MOST_INTEGERS = 16  # beyond this the bounds on counts are slow to find, and seldom met
-LEEWAY = 2 * RELATIVE_TOLERANCE  # by which a proof of shortage widens the limits on quality
 HELD_SLACK, HELD_SHARE = 1e-6, 1e-9  # a metric that is held may lose this much, and this share of itself, to rounding
 DIGITS, COUNT_DIGITS = 6, 4  # of a bound, and of a bound on a count
 
@@ -28,15 +23,7 @@ class Relaxation:
     """The relaxation is the rate LP on a supply that no schedule can better. With `integers` it bounds some counts."""
 
     def __init__(self, plant: Plant, budget: Budget, integers: bool = True) -> None:
-        self.plant, self.budget, self.integers = plant, budget, integers
-
-    @cached_property
-    def model(self) -> RateModel:
-        return RateModel(Supply(self.plant), self.budget)
-
-    def shortage(self) -> str | None:
-        """Returns the proof that there is no schedule, if it finds one. Ask when there is no bound on throughput."""
-        return shortage(RateModel(self.model.supply, self.budget, LEEWAY))
+        self.plant, self.model, self.integers = plant, RateModel(plant, budget), integers
 
     def bound(self, metric: str, held: Mapping[str, float]) -> float | None:
         """Returns a bound on a metric, among the schedules that are at least as good as `held` in its metrics."""
@@ -78,7 +65,7 @@ class Relaxation:
         if metric in ("changeovers", "tank_switches"):
             return self._count(metric, rules), 1.0
         cost, unit = self.model.cost(metric)
-        if metric == "throughput" and cost is None:
+        if metric == "throughput" and cost is None:  # no crude can reach a distiller
             cost = cp.Constant(0)
         if metric == "shortfall" and cost is not None:
             rated = [feed.name for feed in self.model.feeds if feed.row.max_rate]

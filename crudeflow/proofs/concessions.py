@@ -21,7 +21,7 @@ HOUR_DIGITS = 6
 MOST_FEEDS_A_TANK = 4  # that are added to `max_feeds`
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Concession:
     """A concession is one change to a case. `fields` and `words` give the edits and the sentence for a step."""
 
@@ -38,9 +38,6 @@ def concessions(case: Case) -> list[Concession]:
     """Returns every change that could be made to a case."""
     top = _Field(case, "", (), case)
     found = [each for table, changes in TABLES.items() for row in top[table].rows() for each in changes(row)]
-    found += _counts(case)
-    for row in top["outages"].rows("equipment"):
-        found += _outage(row)
     found += _site_rules(top)
     return [each for each in found if each.steps]
 
@@ -110,6 +107,15 @@ class _Field:
             return f"{self.name}{verb} {figure(step)} h {way}, at hour {time + sign * step:.1f}"
 
         return Concession(kind, self.name, _hours(self.case, most), horizon, fields, words)
+
+    def raised(self, most: int) -> Concession:
+        """Returns the rise of this count of the case, by up to so many."""
+        count, name = self.value, self.name
+
+        def words(step: float) -> str:
+            return f"{name} is {count + step}, not {count}"
+
+        return Concession(name, name, range(1, most + 1), max(count, 1), lambda step: {self.place: count + step}, words)
 
     def waived(self, kind: str, words: str, value: Any = None) -> Concession:
         """Returns the change that gives up this rule. `words` follow the row's name."""
@@ -214,6 +220,12 @@ def _crude(row: _Field) -> Iterator[Concession]:
 
 
 def _site_rules(top: _Field) -> Iterator[Concession]:
+    case = top.case
+    yield top["berths"].named("berths").raised(len(case.vessels) - case.berths)
+    if case.max_feeds is not None:
+        yield top["max_feeds"].named("max_feeds").raised(MOST_FEEDS_A_TANK * len(case.tanks))
+    for row in top["outages"].rows("equipment"):
+        yield from _outage(row)
     yield top["berth_gap"].named("berth_gap").percent("berth gap", LOWER, "the berth gap")
     for row in top["production"].rows("cut"):
         yield from row["quantity"].widened("production", f"limit on production from hour {figure(row.value.start)}")
@@ -224,22 +236,6 @@ def _site_rules(top: _Field) -> Iterator[Concession]:
         yield row["min_rate"].percent("least rate", LOWER, f"{row.name}'s least rate{when}")
         yield row["max_rate"].percent("top rate", UPPER, f"{row.name}'s top rate{when}")
         yield from _limits(row, when)
-
-
-def _counts(case: Case) -> Iterator[Concession]:
-    def more(field: str, count: int, most: int) -> Concession:
-        return Concession(
-            kind=field,
-            name=field,
-            steps=range(1, most + 1),
-            scale=max(count, 1),
-            fields=lambda step: {(field,): count + int(step)},
-            words=lambda step: f"{field} is {count + step:g}, not {count}",
-        )
-
-    yield more("berths", case.berths, len(case.vessels) - case.berths)
-    if case.max_feeds is not None:
-        yield more("max_feeds", case.max_feeds, MOST_FEEDS_A_TANK * len(case.tanks))
 
 
 def _outage(row: _Field) -> Iterator[Concession]:

@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from math import inf
 
 from crudeflow.hierarchy.figures import opening_stock
-from crudeflow.model.case import Vessel
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import takes
 from crudeflow.model.result import Condition
-from crudeflow.model.words import hour, listed
+from crudeflow.model.words import hour, listed, some
 
 MOST_NAMED = 4  # crudes in the name of a grade
 
@@ -20,7 +19,7 @@ def grade_room(plant: Plant) -> list[Condition]:
     """
     if not any(row.modes for row in plant.case.distillers) and all(row.crudes is None for row in plant.case.tanks):
         return []
-    return [_Grade(plant.loosest, crudes).condition() for crudes in grades(plant)]
+    return [_room_for(plant.loosest, grade) for grade in grades(plant)]
 
 
 def grades(plant: Plant) -> list[list[str]]:
@@ -32,72 +31,46 @@ def grades(plant: Plant) -> list[list[str]]:
             joined = cheapest.union(*filter(cheapest.intersection, groups))
             groups = [*filter(cheapest.isdisjoint, groups), joined]
     groups.append(set(plant.crudes).difference(*groups))
-    place = list(plant.crudes).index
-    return sorted((sorted(group, key=place) for group in groups if group), key=lambda grade: place(grade[0]))
+    return sorted(sorted(group) for group in groups if group)
 
 
-class _Grade:
-    """A grade is a group of crudes, with the vessels that bring it and the distillers that can take it."""
+def _held(plant: Plant, grade: list[str], places: Iterable[str]) -> float:
+    """Returns how much of a grade these tanks, lines or vessels hold at hour 0."""
+    return sum(quantity for name in places for crude, quantity in opening_stock(plant, name) if crude in grade)
 
-    def __init__(self, plant: Plant, crudes: list[str]) -> None:
-        self.plant, self.crudes = plant, crudes
-        self.vessels = [row for row in plant.case.vessels if self._held([row.name]) and row.arrival < plant.horizon]
-        self.takers = [
-            name for name in plant.distillers if self._takes(name) and any(map(self._can_hold, plant.sources[name]))
-        ]
 
-    def _held(self, places: Iterable[str]) -> float:
-        """Returns how much of the grade these tanks, lines or vessels hold at hour 0."""
-        return sum(
-            quantity for name in places for crude, quantity in opening_stock(self.plant, name) if crude in self.crudes
-        )
+def _due(plant: Plant, name: str) -> float:
+    """Returns the hour by which a vessel leaves if it does not wait, or else at which its laytime ends."""
+    vessel = plant.vessels[name]
+    return vessel.arrival + max(vessel.quantity / plant.pumping_rate(name), vessel.berth_time, vessel.laytime)
 
-    def _takes(self, name: str) -> bool:
-        return any(takes(self.plant, name, crude) for crude in self.crudes)
 
-    def _can_hold(self, name: str) -> bool:
-        tank = self.plant.tanks.get(name)
-        return not tank or self._takes(name) or not tank.contents.keys().isdisjoint(self.crudes)
+def _room_for(plant: Plant, grade: list[str]) -> Condition:
+    """Returns whether each cargo of a grade finds room by its vessel's due hour, with the figures."""
+    case, amount = plant.case, plant.amount
+    holders = {
+        name
+        for name in plant.equipment
+        if _held(plant, grade, [name]) or any(takes(plant, name, crude) for crude in grade)
+    }
+    takers = [name for name in plant.distillers if name in holders and holders.intersection(plant.sources[name])]
+    room = sum(row.highest_level for row in case.tanks if row.name in holders)
+    room += sum(row.holdup for row in case.pipelines) + sum(row.quantity for row in plant.lifters.values())
 
-    def _room(self) -> float:
-        """Returns the capacity of the tanks that can hold the grade, of the lines and of the vessels that lift."""
-        plant = self.plant
-        room = sum(row.highest_level for row in plant.case.tanks if self._can_hold(row.name))
-        room += sum(row.holdup for row in plant.case.pipelines)
-        return room + sum(row.quantity for row in plant.lifters.values())
+    def distilled_by(time: float) -> float:
+        return sum(plant.most_fed(name, 0, time) for name in takers)
 
-    def _taken_by(self, time: float) -> float:
-        if not all(self.plant.distillers[name].max_rate for name in self.takers):
-            return inf
-        return sum(self.plant.most_fed(name, 0, time) for name in self.takers)
-
-    def _due(self, vessel: Vessel) -> float:
-        """Returns the hour by which a vessel leaves if it does not wait, or else at which its laytime ends."""
-        unloading = vessel.quantity / self.plant.pumping_rate(vessel.name)
-        return vessel.arrival + max(unloading, vessel.berth_time, vessel.laytime)
-
-    def _name(self) -> str:
-        aboard = {parcel.crude for row in self.vessels for parcel in row.cargo}
-        shipped = [crude for crude in self.crudes if crude in aboard] or self.crudes
-        if len(shipped) > MOST_NAMED:
-            shipped = [*shipped[: MOST_NAMED - 1], "others"]
-        return listed(shipped)
-
-    def condition(self) -> Condition:
-        """Returns whether each vessel's cargo finds room by its due hour, with the figures."""
-        plant, amount = self.plant, self.plant.amount
-        stock, room = self._held([*plant.tanks, *plant.pipelines]), self._room()
-        supply, late = stock, []
-        for row in sorted(self.vessels, key=self._due):
-            supply += self._held([row.name])
-            due = self._due(row)
-            most = room + self._taken_by(due)
+    supply = stock = _held(plant, grade, [*plant.tanks, *plant.pipelines])
+    late = []
+    for due, name in sorted((_due(plant, row.name), row.name) for row in case.vessels if row.arrival < plant.horizon):
+        if cargo := _held(plant, grade, [name]):
+            supply, most = supply + cargo, room + distilled_by(due)
             if due <= plant.horizon and plant.exceeds(supply, most):
-                late.append(f"{row.name} ({amount(supply - most)} too much at hour {hour(due)})")
-        taken = self._taken_by(plant.horizon)
-        take = f"up to {amount(taken)}" if taken < inf else "any amount"
-        figures = f"{amount(stock)} in stock and {amount(supply - stock)} by sea; "
-        figures += f"the distillers take {take} and there is room for {amount(room)}"
-        if late:
-            figures += f"; {listed(late)} must wait, unless an earlier vessel does"
-        return Condition(f"room for {self._name()}", not late, figures)
+                late.append(f"{name} ({amount(supply - most)} too much at hour {hour(due)})")
+    distilled = distilled_by(plant.horizon)
+    take = f"up to {amount(distilled)}" if distilled < inf else "any amount"
+    figures = f"{amount(stock)} in stock and {amount(supply - stock)} by sea; "
+    figures += f"the distillers take {take} and there is room for {amount(room)}"
+    if late:
+        figures += f"; {listed(late)} must wait, unless an earlier vessel does"
+    return Condition(f"room for {some(grade, MOST_NAMED)}", not late, figures)

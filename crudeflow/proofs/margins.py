@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from math import ceil, floor, inf
-from time import monotonic
 
 from crudeflow.hierarchy.figures import on_site_from
 from crudeflow.model.budget import Budget, OutOfTime
@@ -21,12 +20,12 @@ FINEST = 50  # a gap that is this many times smaller than its upper end is not h
 
 
 def margins(
-    case: Case, schedule: Schedule, budget: Budget, attempt: Attempt, passes: Passes, progress: Progress | None
+    case: Case, schedule: Schedule, budget: Budget, attempt: Attempt, passes: Passes, say: Progress
 ) -> tuple[Margin, ...]:
     """Returns the margins. All are bisected in turn, so that a run that is cut short still says something of each."""
-    began, plant = monotonic(), Plant(case)
+    plant = Plant(case)
     names = [row.name for row in case.vessels if not row.alongside and row.arrival < case.horizon]
-    searches = [_Bisection(case, plant, name, schedule, passes) for name in (*names, *plant.pipelines, *plant.tanks)]
+    searches = [_Bisection(plant, name, schedule, passes) for name in (*names, *plant.pipelines, *plant.tanks)]
     seconds = min(max(budget.left / (TRIALS_EACH * len(searches)), LEAST_TRIAL), MOST_TRIAL)
     with suppress(OutOfTime, KeyboardInterrupt):
         for search in searches:
@@ -34,21 +33,19 @@ def margins(
         while turns := [(search, steps) for search in searches if (steps := search.next_steps())]:
             for search, steps in turns:
                 budget.check()
-                outcome = search.record(steps, attempt(search.disturbed(steps), Budget.of(min(seconds, budget.left))))
-                if progress:
-                    progress(f"{monotonic() - began:6.1f} s  {outcome}")
+                say(search.record(steps, attempt(search.disturbed(steps), Budget.of(min(seconds, budget.left)))))
     return tuple(search.margin() for search in searches)
 
 
 class _Bisection:
     """This is the search for one margin, in whole steps of time. Between `holds` and `fails` lie the undecided."""
 
-    def __init__(self, case: Case, plant: Plant, name: str, schedule: Schedule, passes: Passes) -> None:
-        self.case, self.name, self.schedule, self.passes = case, name, schedule, passes
+    def __init__(self, plant: Plant, name: str, schedule: Schedule, passes: Passes) -> None:
+        self.case, self.name, self.schedule, self.passes = plant.written, name, schedule, passes
         self.vessel = plant.vessels.get(name)
         self.kind = "late" if self.vessel else "out"
-        self.step, self.since = case.time_step or 1.0, on_site_from(plant, name)
-        self.holds, self.most = 0, ceil((case.horizon - self.since) / self.step)
+        self.step, self.since = plant.case.time_step or 1.0, on_site_from(plant, name)
+        self.holds, self.most = 0, ceil((plant.horizon - self.since) / self.step)
         self.fails: int | None = None
         self.proof: str | None = None
         self.undecided: list[int] = []

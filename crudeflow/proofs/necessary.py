@@ -1,10 +1,8 @@
 """Conditions that every schedule needs. Each function yields the ways in which a plant fails one: each is a proof."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from math import inf
-
-import networkx as nx
 
 from crudeflow.hierarchy.figures import (
     MOMENT,
@@ -14,23 +12,20 @@ from crudeflow.hierarchy.figures import (
     heel_held,
     in_service_from,
     least_stay,
-    most_inlets,
     most_pumped,
     outage_edges,
     total_feed,
 )
-from crudeflow.model.case import Distiller, Equipment, Tank
 from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
 from crudeflow.model.reach import takes
 from crudeflow.model.words import figure, hour, listed, some, span
 from crudeflow.petri.lemma import distillable_from
-from crudeflow.proofs.liftings import unloadable
+from crudeflow.petri.ports import most_inlets
 from crudeflow.proofs.qualities import unmet_first_feed, unmet_limits
 from crudeflow.transport.limits import closed
 
 LEEWAY = 4 * RELATIVE_TOLERANCE  # the share of a rate that the format's tolerances could hide
 TRACE = 1e-3  # a smaller share of a tank's contents proves nothing
-SOURCE, SINK = 0, 1  # nodes of a flow network, unlike any name of equipment
 
 
 def impossibility(plant: Plant) -> str | None:
@@ -43,10 +38,6 @@ def impossibility(plant: Plant) -> str | None:
 
 def _short(plant: Plant, needed: float, most: float) -> str:
     return f"short by {plant.amount(needed - most)}"
-
-
-def _names(rows: Iterable[Equipment]) -> str:
-    return listed(row.name for row in rows)
 
 
 def _restricted_rates(plant: Plant) -> Iterator[str]:
@@ -101,33 +92,24 @@ def _opening_stock(plant: Plant) -> Iterator[str]:
             yield f"{rule}, but opens at {plant.amount(total)}"
 
 
-def _going_on(plant: Plant) -> Iterator[tuple[Tank, Distiller, str]]:
-    """Yields each tank that must go on feeding at hour 0, its distiller, and a clause that says so."""
+def _first_feeds(plant: Plant) -> Iterator[str]:
+    """A tank that must go on feeding must be ready, and hold oil that its distiller can take first."""
     for name, row in plant.distillers.items():
         tank = plant.tanks.get(row.feeding or "")
-        if tank and plant.exceeds(tank.level, tank.heel) and first_outage(plant, name, tank.name) >= MOMENT:
-            yield tank, row, f"{name} must go on feeding from {tank.name} at hour 0"
-
-
-def _first_feed_limits(plant: Plant) -> Iterator[str]:
-    """A tank that must go on feeding must be within its limits."""
-    for tank, row, goes_on in _going_on(plant):
-        for limit, oil in unmet_first_feed(plant, tank, row):
-            yield f"{goes_on} with {limit}, but {tank.name} holds {oil}"
-
-
-def _first_feeds(plant: Plant) -> Iterator[str]:
-    """A tank that must go on feeding must be ready, and hold crude that its distiller can take first."""
-    for tank, row, goes_on in _going_on(plant):
+        if not tank or not plant.exceeds(tank.level, tank.heel) or first_outage(plant, name, tank.name) < MOMENT:
+            continue
+        goes_on = f"{name} must go on feeding from {tank.name} at hour 0"
         but = f"{goes_on}, but {tank.name}"
         if tank.ready_at > MOMENT:
             yield f"{but} is not ready until hour {hour(tank.ready_at)}"
         for crude, quantity in tank.contents.items():
-            usable = distillable_from(plant, row, crude)
+            usable = distillable_from(plant, name, crude)
             if quantity > TRACE * tank.level and usable > MOMENT:
                 yield f"{but} holds {crude}, which {_unusable(usable)}"
         if row.parcels and most_inlets(row) == 1 and not tank.mixing and row.parcels[0].crude != tank.crude:
             yield f"{but} holds {tank.crude} and its first parcel is {row.parcels[0].crude}"
+        for limit, oil in unmet_first_feed(plant, tank, row):
+            yield f"{goes_on} with {limit}, but {tank.name} holds {oil}"
 
 
 def _unusable(until: float) -> str:
@@ -136,91 +118,18 @@ def _unusable(until: float) -> str:
     return f"is not usable until hour {hour(until)}"
 
 
-def _tanks_in_service(plant: Plant) -> Iterator[str]:
-    """At every moment each running distiller must have a source to itself, which is Hall's condition."""
-    names = [*plant.distillers, *plant.charging_tanks]
-    seen = set()
-    for start, end in pairwise(sorted({0.0, plant.horizon, *outage_edges(plant, names)})):
-        down = frozenset(name for name in names if in_service_from(plant, name, start) > start)
-        if end - start < MOMENT or down in seen:
-            continue
-        state = "in service with settled crude that suits"
-        if start:  # hour 0 asks for more, and so does not stand for later hours
-            seen.add(down)
-            state = "in service"
-        unfed, sources = _unmatched(plant, down, start)
-        if unfed:
-            yield f"{listed(unfed)} must be fed at hour {hour(start)}, but {_only(sources)} {state}"
-
-
-def _only(tanks: list[str]) -> str:
-    if not tanks:
-        return "no tank is"
-    if len(tanks) == 1:
-        return f"only {tanks[0]} is"
-    return f"only {listed(tanks)} are"
-
-
-def _unmatched(plant: Plant, down: frozenset[str], start: float) -> tuple[list[str], list[str]]:
-    """Returns the smallest group of running distillers that has too few sources, by a minimum cut, and its sources."""
-    running = [name for name, row in plant.distillers.items() if row.min_rate and name not in down]
-    graph = nx.DiGraph()
-    graph.add_nodes_from((SOURCE, SINK))
-    for name in running:
-        graph.add_edge(name, SINK, capacity=1)
-        for source in plant.sources[name]:
-            if source not in down and (start or _can_start(plant, source, plant.distillers[name])):
-                graph.add_edge(SOURCE, source, capacity=plant.equipment[source].max_outlets)
-                graph.add_edge(source, name)
-    matched, (_, beyond_cut) = nx.minimum_cut(graph, SOURCE, SINK)
-    if matched >= len(running):
-        return [], []
-    unfed = [name for name in running if name in beyond_cut]
-    return unfed, sorted(beyond_cut - {SINK, *unfed}, key=list(plant.equipment).index)
-
-
-def _can_start(plant: Plant, source: str, row: Distiller) -> bool:
-    """Tells whether a source could feed a distiller at hour 0."""
-    tank = plant.tanks.get(source)
-    if not tank:
-        return True
-    if tank.ready_at > MOMENT:
-        return False
-    if tank.settling < MOMENT:  # it could be filled in a moment
-        return True
-    usable = (quantity and distillable_from(plant, row, crude) <= MOMENT for crude, quantity in tank.contents.items())
-    return tank.level > tank.heel and any(usable)
-
-
-def _no_spare_tank(plant: Plant) -> Iterator[str]:
-    """With as many tanks as distillers that never stop, every tank is always feeding, and none can be filled."""
-    for group, sources in _never_stopping(plant):
-        tanks = [tank for tank in plant.case.tanks if tank.name in sources and _does_one_thing(tank)]
-        needed = sum(row.min_rate for row in group) * plant.horizon
-        stock = sum(tank.level - heel_held(tank) for tank in tanks)
-        if len(tanks) == len(sources) == len(group) and plant.exceeds(needed, stock):
-            yield (
-                f"{_names(group)} must get {plant.amount(needed)} by hour {hour(plant.horizon)} from {_names(tanks)}, "
-                f"with {plant.amount(stock)} in stock and no spare tank to fill meanwhile: "
-                f"{_short(plant, needed, stock)}"
-            )
-
-
-def _never_stopping(plant: Plant) -> Iterator[tuple[list[Distiller], set[str]]]:
-    """Yields groups of distillers that never stop, each with all the sources that feed the group."""
-    running = [row for row in plant.case.distillers if row.min_rate and not plant.outages[row.name]]
-    each = [set(plant.sources[row.name]) for row in running]
-    for sources in [*each, set().union(*each)]:
-        yield [row for row in running if sources.issuperset(plant.sources[row.name])], sources
-
-
-def _does_one_thing(tank: Tank) -> bool:
-    """Tells whether a tank that is feeding can neither be filled nor feed another distiller."""
-    return not tank.running and tank.max_outlets == 1
+def _sources_in_service(plant: Plant) -> Iterator[str]:
+    """At every moment a distiller that must run needs a source that is in service."""
+    for name, row in plant.distillers.items():
+        sources = plant.sources[name]
+        for start, end in pairwise(sorted(outage_edges(plant, [name, *sources]))):
+            is_down = all(in_service_from(plant, source, start) > start for source in sources)
+            if is_down and row.min_rate and plant.hours_in_service(name, start, min(end, plant.horizon)) > MOMENT:
+                yield f"{name} must be fed at hour {hour(start)}, but there is an outage of {listed(sources)}"
 
 
 def _with_deadlines(plant: Plant) -> list[str]:
-    return [name for name in plant.vessels if plant.deadline(name) < inf]
+    return [name for name in sorted(plant.vessels, key=plant.deadline) if plant.deadline(name) < inf]
 
 
 def _deadlines(plant: Plant) -> Iterator[str]:
@@ -240,21 +149,15 @@ def _deadlines(plant: Plant) -> Iterator[str]:
             yield f"{due}, but its pumps and links move at most {plant.amount(most)}: {short}"
         if deadline < plant.horizon and start + vessel.berth_time > deadline + MOMENT:
             yield f"{due}, but must stay alongside for {figure(vessel.berth_time)} h"
-        for crude in _stranded(plant, name):
-            yield f"{due}, but it has no link to a tank that takes {crude}"
-
-
-def _stranded(plant: Plant, vessel: str) -> Iterator[str]:
-    """Yields the crudes of a cargo that none of the vessel's links can take away."""
-    for parcel in plant.vessels[vessel].cargo:
-        outlets = (name not in plant.tanks or takes(plant, name, parcel.crude) for name in plant.targets[vessel])
-        if plant.exceeds(parcel.quantity, 0) and not any(outlets):
-            yield parcel.crude
+        for parcel in vessel.cargo:
+            outlets = (takes(plant, target, parcel.crude) for target in plant.targets[name])
+            if plant.exceeds(parcel.quantity, 0) and not any(outlets):
+                yield f"{due}, but it has no link to a tank that takes {parcel.crude}"
 
 
 def _berths(plant: Plant) -> Iterator[str]:
     """The stays that must lie between two hours must fit the berths, which is energetic reasoning."""
-    ships = [name for name in sorted(_with_deadlines(plant), key=plant.deadline) if plant.vessels[name].needs_berth]
+    ships = [name for name in _with_deadlines(plant) if plant.vessels[name].needs_berth]
     starts = {name: min(first_berthing(plant, name), plant.deadline(name)) for name in ships}
     for start in sorted(set(starts.values())):
         group, needed = [], 0.0
@@ -268,33 +171,10 @@ def _berths(plant: Plant) -> Iterator[str]:
             end = plant.deadline(name)
             free = plant.case.berths * (end - start)
             if needed * (1 - LEEWAY) > free + MOMENT * len(group):
-                verb = "needs" if len(group) == 1 else "need"
                 yield (
-                    f"{listed(group)} {verb} {figure(needed)} h alongside between hours {hour(start)} and {hour(end)}, "
-                    f"but the berths offer {figure(free)} h: short by {figure(needed - free)} h"
+                    f"{listed(group)} must be alongside for {figure(needed)} h between hours {hour(start)} and "
+                    f"{hour(end)}, but the berths offer {figure(free)} h: short by {figure(needed - free)} h"
                 )
-
-
-def _ullage(plant: Plant) -> float:
-    """Returns the room in all tanks at hour 0, as far as the strictest stock limit allows."""
-    barred = 0.0
-    for row in plant.case.stock_limits:
-        barred = max(barred, sum(plant.tanks[name].highest_level for name in row.tanks) - closed(row.quantity)[1])
-    return sum(tank.highest_level - tank.level for tank in plant.case.tanks) - barred
-
-
-def _room(plant: Plant) -> Iterator[str]:
-    """What must be unloaded by each deadline must fit in the tanks, or be distilled or lifted by then."""
-    for time in sorted(set(map(plant.deadline, _with_deadlines(plant)))):
-        due = [row for row in plant.case.vessels if plant.deadline(row.name) <= time and row.cargo]
-        needed = sum(row.quantity for row in due)
-        most = _ullage(plant) + sum(feed_capacity(plant, name, 0, time) for name in plant.distillers)
-        most += sum(row.quantity for row in plant.lifters.values() if row.arrival < time)
-        if plant.exceeds(needed, most):
-            yield (
-                f"{_names(due)} must unload {plant.amount(needed)} by hour {hour(time)}, but "
-                f"tanks and distillers can take at most {plant.amount(most)}: {_short(plant, needed, most)}"
-            )
 
 
 def _waxy_linefill(plant: Plant) -> Iterator[str]:
@@ -317,14 +197,10 @@ CONDITIONS = (
     _feed_totals,
     _closing_stock,
     _opening_stock,
-    _first_feeds,
     unmet_limits,
-    _first_feed_limits,
-    _tanks_in_service,
-    _no_spare_tank,
+    _first_feeds,
+    _sources_in_service,
     _deadlines,
     _berths,
-    _room,
-    unloadable,
     _waxy_linefill,
 )

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from crudeflow.formulations.lots.drafts import Drafts, is_fed_tank_by_tank
 from crudeflow.model.result import improved_by
 from crudeflow.model.words import counted
-from crudeflow.run.engines import milp
 from crudeflow.run.state import Found, Run
 from crudeflow.search.building import luby
 from crudeflow.search.chain import Chain
@@ -145,7 +144,7 @@ class MilpWindow(Operator):
 
     def _step(self, chain: Chain) -> float:
         found = self._found()
-        self.windows.step(found.schedule, milp, self.run.budget, found.method)
+        self.windows.step(found.schedule, self.run.budget, found.method)
         return self._lp_work()
 
 

@@ -1,28 +1,47 @@
 """Brings the proofs into a run: first whether there is any schedule, then a bound on each objective in turn."""
 
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cached_property
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
-from crudeflow.model.budget import OutOfTime
-from crudeflow.model.words import figure
-from crudeflow.proofs.liftings import most_lifted
+from crudeflow.hierarchy.figures import most_lifted
+from crudeflow.model.budget import Budget, OutOfTime
+from crudeflow.model.words import counted, figure, hour
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.proofs.timed.proof import disproof, trials
 from crudeflow.run.state import Run
-from crudeflow.solve.edge import Refutation
 
 if TYPE_CHECKING:
     from crudeflow.proofs.bounds import Relaxation
 
 SECONDS_TO_LOAD = 3.0  # with fewer left, the rate LP is not loaded just to improve an answer
+POLL_SECONDS = 0.05
+
+
+class _UntilAnswered(Budget):
+    """This budget is also used up once the run has a schedule, or a proof."""
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run.deadline)
+        self.run = run
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.run.best or self.run.impossible else super().left
 
 
 class Prover:
+    """The prover gives a run its proofs and bounds. Without `integers` it bounds no counts."""
+
     def __init__(self, run: Run, integers: bool = True) -> None:
         self.run, self.integers = run, integers
         self.tried: set[str] = set()
-        self.refutation: Refutation | None = None
+        self.has_checked_supply = False
+        self.refuting = _UntilAnswered(run)
+        self.pool = ThreadPoolExecutor(1)
+        self.refutation: Future[None] | None = None
 
     @cached_property
     def relaxation(self) -> "Relaxation":
@@ -31,7 +50,7 @@ class Prover:
         return Relaxation(self.run.plant, self.run.budget, self.integers)
 
     def check_conditions(self) -> None:
-        """All that needs no LP."""
+        """Checks the necessary conditions, and sets the bounds that need no LP."""
         run = self.run
         with run.stage("proofs"):
             run.impossible = impossibility(run.plant)
@@ -42,37 +61,64 @@ class Prover:
             run.raise_bound("lifted", most_lifted(run.plant))
 
     def start_refuting(self, stuck_at: float) -> None:
-        """By the relaxation in time buckets, beside whatever the run does next."""
-        if not (self.refutation or self.run.best or self.run.impossible):
-            self.refutation = Refutation(self.run, stuck_at)
+        """Starts the timed relaxation in a thread, beside the search. Once that has failed, asks the rate LP.
+
+        A plant has a schedule or a proof but never both, so the verdict does not depend on which side is quicker.
+        """
+        if self.refuting.left:
+            self.refutation = self.refutation or self.pool.submit(self._refute, stuck_at)
+            if self.refutation.done():
+                self.check_supply()
+
+    def _refute(self, stuck_at: float) -> None:
+        run = self.run
+        with suppress(OutOfTime):
+            for count, trial in enumerate(trials(run.plant, stuck_at), 1):
+                self.refuting.check()
+                if (proof := disproof(run.plant, trial, self.refuting)) and not (run.best or run.impossible):
+                    run.outcomes["relaxation"] = f"not schedulable, by its first {hour(trial.until)} h"
+                    run.impossible, run.budget.deadline = proof, 0.0
+                    return
+                run.outcomes["relaxation"] = f"no proof in {counted(count, 'trial')}"
 
     def stop_refuting(self, patiently: bool = False) -> None:
-        if self.refutation:
-            self.refutation.finish(patiently and not self.run.best)
-            if patiently and self.run.impossible and self.run.most_throughput is None:
-                self._prefer_shortage()
-
-    def _prefer_shortage(self) -> None:
-        """A plain shortage of crude is the easier proof to follow, if there is one and time to look for it."""
+        """Waits for the trials that are left, or else cancels them."""
         run = self.run
-        run.budget.deadline = run.deadline
-        if run.budget.left > SECONDS_TO_LOAD:
-            with suppress(OutOfTime), run.stage("proofs"):
-                if self.relaxation.bound("throughput", {}) is None:
-                    run.impossible = self.relaxation.shortage() or run.impossible
+        if not self.refutation:
+            return
+        try:
+            with run.stage("relaxation"):
+                while patiently and self.refuting.left and not self.refutation.done():
+                    wait([self.refutation], POLL_SECONDS)
+        finally:
+            self.refuting.deadline = 0.0
+            self.pool.shutdown()
+        self.refutation.result()
+        if patiently and run.impossible and run.most_throughput is None:
+            run.budget.deadline = run.deadline
+            if run.budget.left > SECONDS_TO_LOAD:  # a plain shortage of crude is the easier proof to follow
+                with suppress(OutOfTime):
+                    self._seek_shortage()
+
+    def _seek_shortage(self) -> None:
+        from crudeflow.proofs.shortage import shortage  # it loads cvxpy too
+
+        run = self.run
+        with run.stage("proofs"):
+            if proof := shortage(run.plant, run.budget):
+                run.impossible, run.outcomes["proofs"] = proof, "not schedulable"
 
     def check_supply(self) -> None:
-        """By the rate LP, once."""
+        """Asks the rate LP, once, for a bound on throughput or else for a proof of shortage."""
         run = self.run
-        if run.most_throughput is not None or run.impossible:
+        if self.has_checked_supply or run.most_throughput is not None or run.impossible:
             return
         with run.stage("proofs"):
             run.most_throughput = self.relaxation.bound("throughput", {})
-            if run.most_throughput is None:
-                run.impossible = self.relaxation.shortage() or run.impossible
-        if run.impossible:
-            run.outcomes["proofs"] = "not schedulable"
-        elif run.most_throughput is not None:
+        self.has_checked_supply = True
+        if run.most_throughput is None:
+            self._seek_shortage()
+        else:
             self.tighten()
 
     def finish(self) -> None:
@@ -83,7 +129,7 @@ class Prover:
             self.tighten()
 
     def tighten(self) -> None:
-        """Bound the first objective that is not proved yet, among the schedules that are best in those before it."""
+        """Bounds the first objective that is not proved yet, among the schedules that are best in those before it."""
         run = self.run
         while not run.done:
             proved = list(takewhile(run.proved, run.objective))

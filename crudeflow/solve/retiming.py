@@ -6,7 +6,7 @@ from math import inf
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices
 from crudeflow.milp.periods.dates import is_on_grid
-from crudeflow.milp.periods.frame import Freedom
+from crudeflow.milp.periods.flows import Freedom
 from crudeflow.milp.periods.model import PeriodModel, Stretch
 from crudeflow.milp.periods.outline import Interval, Outliner
 from crudeflow.model.budget import Budget

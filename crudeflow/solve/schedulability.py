@@ -85,17 +85,38 @@ def _attempt(seed: int, case: Case, budget: Budget) -> Result:
     return verdict_of(run, None)
 
 
+class _Clock:
+    """The clock of a verdict, which runs on while it is added to."""
+
+    def __init__(self, verdict: Result, progress: Progress | None) -> None:
+        self.began, self.progress = monotonic() - verdict.seconds, progress
+
+    def seconds(self) -> float:
+        return round(monotonic() - self.began, 3)
+
+    def say(self, text: str) -> None:
+        if self.progress:
+            self.progress(f"{self.seconds():6.1f} s  {text}")
+
+
 def with_repairs(case: Case, verdict: Result, time_limit: float, seed: int, progress: Progress | None) -> Result:
-    return repaired(case, verdict, time_limit, partial(_attempt, seed), progress)
+    """Adds repairs to a verdict of `infeasible`, in what it left of the time."""
+    if verdict.status != "infeasible":
+        return verdict
+    clock = _Clock(verdict, progress)
+    verdict = repaired(case, verdict, Budget(clock.began + time_limit), partial(_attempt, seed), clock.say)
+    return replace(verdict, seconds=clock.seconds())
 
 
 def with_margins(case: Case, verdict: Result, time_limit: float, seed: int, progress: Progress | None) -> Result:
+    """Adds margins to a verdict that has a schedule, in what it left of the time."""
     if not verdict.schedule:
         return verdict
-    began = monotonic() - verdict.seconds
 
     def passes(changed: Case, schedule: Schedule) -> bool:
         return not simulate(changed, schedule).violations
 
-    found = find_margins(case, verdict.schedule, Budget(began + time_limit), partial(_attempt, seed), passes, progress)
-    return replace(verdict, margins=found, seconds=round(monotonic() - began, 3))
+    clock = _Clock(verdict, progress)
+    budget = Budget(clock.began + time_limit)
+    found = find_margins(case, verdict.schedule, budget, partial(_attempt, seed), passes, clock.say)
+    return replace(verdict, margins=found, seconds=clock.seconds())

@@ -8,14 +8,14 @@ import numpy as np
 
 from crudeflow.milp.model import Vector
 from crudeflow.milp.periods.dates import next_step
-from crudeflow.milp.periods.frame import Freedom
+from crudeflow.milp.periods.flows import Freedom
 from crudeflow.milp.periods.model import PeriodModel, Stretch
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.budget import Budget
 from crudeflow.model.result import improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
-from crudeflow.run.engines import Engine, Task
+from crudeflow.run.engines import Task, milp
 from crudeflow.solve.retiming import SOFT, Retimer
 
 SIZES = (60, 120, 250)  # free links times periods
@@ -34,7 +34,7 @@ class Windows:
         self.retimer, self.run, self.plant, self.rng = retimer, retimer.run, retimer.plant, rng
         self.tried = 0
 
-    def step(self, schedule: Schedule, engine: Engine, budget: Budget, origin: str = "petri") -> None:
+    def step(self, schedule: Schedule, budget: Budget, origin: str = "petri") -> None:
         """Solves one window, chosen at random. The schedule may be a draft that owes totals."""
         run, retimer = self.run, self.retimer
         with run.stage("line-ups"):
@@ -49,7 +49,7 @@ class Windows:
             freedom = Freedom(end - start, retimer.reach, (start, end), tanks, SOFT, locked=run.locked)
             intervals = retimer.outline(schedule, [start, end, *self._cuts(intervals[first:last])])
             model = PeriodModel(self.plant, intervals, retimer.lot, freedom, stretch)
-            self._solve(model, engine, stretch, budget, origin)
+            self._solve(model, stretch, budget, origin)
 
     def _window(self, count: int) -> tuple[int, int]:
         """Returns the first of some neighbouring intervals, and the one after the last."""
@@ -82,7 +82,7 @@ class Windows:
         cuts = (next_step(plant, hour) for hour in hours if isfinite(hour))
         return [hour for hour in cuts if start < hour < end]
 
-    def _solve(self, model: PeriodModel, engine: Engine, stretch: Stretch, budget: Budget, origin: str) -> None:
+    def _solve(self, model: PeriodModel, stretch: Stretch, budget: Budget, origin: str) -> None:
         """Settles each draft whose line-ups differ from those that it had."""
         retimer, given = self.retimer, model.given_line_ups()
         columns, was = np.array(list(given), np.intp), np.array(list(given.values()))
@@ -93,8 +93,8 @@ class Windows:
         def settle(values: Vector) -> bool:
             if np.array_equal(np.round(values[columns]), was):
                 return True
-            method = improved_by(self.run.best.method if self.run.best else origin, engine.__name__)
+            method = improved_by(self.run.best.method if self.run.best else origin, "milp")
             return bool(retimer.settled(model.schedule(values), stretch, retimer.reach / 2, budget, method))
 
-        task = Task(matrices, model.neighbourhoods(), settle, start[matrices.binary], window=True)
-        retimer.count(matrices, engine(self.run, task, budget).iterations)
+        task = Task(matrices, [], settle, start[matrices.binary], window=True)
+        retimer.count(matrices, milp(self.run, task, budget).iterations)

@@ -174,9 +174,8 @@ NO_FIRST_TANK = {"feeding": None}
             "the least sulfur that can be reached is 1.",
         ),
         (
-            blender({"sulfur": [None, 2], "gravity": [37, None]}),
-            "D must be fed, but no blend of A and B meets its limits of sulfur at most 2 and gravity at least 37 "
-            "together: with sulfur at most 2, the most gravity that can be reached is 35.",
+            blender({"sulfur": [None, 2], "gravity": [37, None]}, D=NO_FIRST_TANK),
+            "because D's feed must meet its limit on sulfur and D's feed must meet its limit on gravity",
         ),
         (
             blender(T2={"limits": LOW, "demand": [10, None]}),
@@ -184,11 +183,11 @@ NO_FIRST_TANK = {"feeding": None}
         ),
         (
             blender(D={"modes": {"sweet": {"tanks": ["T1", "T2"], "limits": LOW}}}),
-            "D must be fed, but in mode sweet no blend of A and B meets the limit of sulfur at most 0.8",
+            "because D in mode sweet must meet its limit on sulfur",
         ),
         (
             blender(D=NO_FIRST_TANK, T1={"limits": LOW}, T2={"limits": {"gravity": [41, None]}}),
-            "; from T2 no blend of A and B meets the limit of gravity at least 41: the most gravity",
+            "what T2 sends must meet its limit on gravity",
         ),
         (
             blender(T1={"limits": {"sulfur": [None, 1.5]}}),

@@ -101,7 +101,7 @@ def test_two_running_tanks_may_feed_one_distiller(limit):
     assert agree(case, schedule) == (limit > 2.73)
     net = PlantNet(Plant(case))
     if fire(net, schedule)[1] is None:
-        assert net.token("feed", "D") == pytest.approx(200)
+        assert sum(dict(net.token("feed", "D")).values()) == pytest.approx(200)
 
 
 def test_every_rule_that_a_play_measures_has_a_reason():
@@ -116,19 +116,21 @@ def test_a_blocked_firing_names_the_equipment(rule, equipment, time, plant, move
 
 def test_a_refused_firing_changes_nothing():
     net = PlantNet(Plant(tiny.case()))
+    with pytest.raises(Blocked, match="T1 is not lined up with D"):
+        net.fire(("flow",), LineUp(0, 4, {("T1", "D"): 10}, []))
     net.fire(("start", "T1", "D"))
     with pytest.raises(Blocked, match="T1 is at its heel"):
         net.fire(("flow",), LineUp(0, 11, {("T1", "D"): 10}, []))
     net.fire(("flow",), LineUp(0, 4, {("T1", "D"): 10}, []))
-    assert net.token("stock", "T1").batches == [({"A": 1}, pytest.approx(60))]
+    assert net.token("stock", "T1") == (("A", pytest.approx(60)),)
 
 
 def test_the_last_marking_is_the_closing_stock():
     net = PlantNet(Plant(tiny.case()))
     assert fire(net, tiny.schedule())[1] is None
-    assert net.token("stock", "S").batches == [({"B": 1}, pytest.approx(70))]
-    assert net.token("linefill", "L").batches == [({"B": 1}, pytest.approx(20))]
-    assert net.token("feed", "D") == pytest.approx(200)
+    assert net.token("stock", "S") == (("B", pytest.approx(70)),)
+    assert net.token("linefill", "L") == (("B", pytest.approx(20)),)
+    assert dict(net.token("feed", "D")) == pytest.approx({"A": 100, "B": 100})
 
 
 def test_a_blocked_firing_says_why():

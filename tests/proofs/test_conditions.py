@@ -3,19 +3,19 @@
 import pytest
 
 from benchmarks.graphs import small_graph
-from crudeflow import simulate
+from crudeflow import Case, simulate
 from crudeflow.hierarchy import quality_rows
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
 from crudeflow.proofs.bounds import Relaxation
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.proofs.shortage import shortage
 from crudeflow.proofs.timed.proof import Trial, disproof
 from tests import tiny
 from tests.tiny import UNHURRIED
 
 SWEET = {"sulfur": [None, 0.5]}
-SECOND_DISTILLER = {"table": "distillers", "min_rate": 1, "max_rate": 1}
 
 
 def relaxation(case):
@@ -32,20 +32,46 @@ def relaxation(case):
         ),
         ({"A": {"usable_from": 3}}, "T1 holds A, which is not usable until hour 3.0"),
         ({"D": {"limits": {"sulfur": [2, None]}}}, "at hour 0 with sulfur at least 2, but T1 holds A at 1"),
-        ({"T1": {"limits": SWEET}, "T2": {"limits": SWEET}}, "; from T2 only B is at hand"),
-        ({"D": {"modes": {"sweet": {"tanks": ["T1", "T2"], "limits": SWEET}}}}, "in mode sweet no blend of A and B"),
-        (
-            {"B": {"qualities": {"sulfur": 3, "wax": 2}}, "D": {"limits": {"sulfur": [None, 1.5], "wax": [1, None]}}},
-            "together: with sulfur at most 1.5, the most wax that can be reached is 0.5",
-        ),
-        (
-            {"E": SECOND_DISTILLER, "more_links": [{"from": ["T1", "T2"], "to": "E"}]},
-            "D and E must be fed at hour 0.0, but only T1 is in service",
-        ),
     ],
 )
 def test_a_failed_condition_says_why(changes, phrase):
     assert phrase in impossibility(Plant(tiny.case(**changes)))
+
+
+@pytest.mark.parametrize(
+    ("changes", "phrase"),
+    [
+        ({"T1": {"limits": SWEET}, "T2": {"limits": SWEET}}, "what T2 sends must meet its limit on sulfur"),
+        ({"D": {"modes": {"sweet": {"tanks": ["T1", "T2"], "limits": SWEET}}}}, "D in mode sweet must meet its limit"),
+        (
+            {"B": {"qualities": {"sulfur": 3, "wax": 2}}, "D": {"limits": {"sulfur": [None, 1.5], "wax": [1, None]}}},
+            "limit on sulfur and D's feed must meet its limit on wax",
+        ),
+        ({"T2": {"demand": [210, None]}}, "T2 must send 210 t by hour 20.0 to meet demand, but at most 200 t"),
+    ],
+)
+def test_the_rate_lp_says_which_limits_leave_a_shortage(changes, phrase):
+    assert phrase in shortage(Plant(tiny.case(**changes)), Budget.of(UNHURRIED))
+
+
+def test_oil_may_go_round_through_a_line_any_number_of_times():
+    """L is flushed at once, and then carries the plant's 40 t round twelve times, as T's demand requires."""
+    case = Case.from_data(
+        {
+            "format": 1,
+            "horizon": 20,
+            "crudes": [{"name": "A"}, {"name": "B"}],
+            "tanks": [
+                {"name": "T", "capacity": 50, "contents": {"A": 39}, "demand": [500, None]}
+                | {"mixing": True, "running": True}
+            ],
+            "pipelines": [{"name": "L", "max_rate": 25, "linefill": [{"crude": "B", "quantity": 1}]}],
+            "links": [{"from": "T", "to": "L"}, {"from": "L", "to": "T"}],
+        }
+    )
+    assert simulate(case, tiny.schedule_of([("T", "L", 0, 20, 500), ("L", "T", 0, 20, 500)])).violations == ()
+    for integer in (False, True):
+        assert disproof(Plant(case), Trial(20, 4, integer), Budget.of(UNHURRIED)) is None
 
 
 def test_crude_that_comes_late_cannot_sweeten_an_earlier_feed(monkeypatch):
@@ -66,7 +92,7 @@ def test_a_plant_with_no_oil_is_short_of_all_its_feed():
         S={"contents": {}}, T1={"contents": {}}, L={"linefill": []}, vessels=[], links=tiny.CASE["links"][1:]
     )
     assert relaxation(case).bound("throughput", {}) is None
-    assert "no crude that it takes can reach it by then: short by 160 t" in relaxation(case).shortage()
+    assert "at most 0 t can be had: short by 160 t" in shortage(Plant(case), Budget.of(UNHURRIED))
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -16,8 +16,11 @@ from tests.tiny import UNHURRIED
 @pytest.mark.parametrize(
     ("name", "phrases"),
     [
-        ("wu-short-of-crude", ["D1 needs 75,000 t by hour 240.0", "74,000 t of #1 and #3", "short by 1,000 t"]),
-        ("wu-slow-line", ["D1, D2 and D3 need 234,120 t", "Line carries at most 300 t/h", "short by 23,120 t"]),
+        (
+            "wu-short-of-crude",
+            ["D1 needs 75,000 t by hour 240.0", "at most 74,000 t", "#3 runs out", "short by 1,000 t"],
+        ),
+        ("wu-slow-line", ["D3 needs 109,920 t", "Line carries at most 300 t/h", "short by 23,120 t"]),
     ],
 )
 def test_impossible_plants_name_the_cause(name, phrases):
@@ -30,6 +33,10 @@ def parcels(*rows):
     return [{"crude": crude, "quantity": quantity} for crude, quantity in rows]
 
 
+SHARING_T1 = {
+    "E": {"table": "distillers", "min_rate": 1, "max_rate": 1},
+    "more_links": [{"from": ["T1", "T2"], "to": "E"}],
+}
 W = {"table": "vessels", "arrival": 5, "deadline": 8, "max_rate": 5, "cargo": parcels(("B", 10))}
 
 
@@ -44,16 +51,17 @@ W = {"table": "vessels", "arrival": 5, "deadline": 8, "max_rate": 5, "cargo": pa
         ({"B": {"usable_from": 15}}, "D needs 120 t by hour 15.0"),
         ({"T1": {"ready_at": 2}}, "T1 is not ready until hour 2.0"),
         ({"T1": {"contents": {"A": 20}}}, "D needs 32 t by hour 4.0"),
-        ({"T1": {"contents": {}}}, "D must be fed at hour 0.0, but no tank is"),
+        ({"T1": {"contents": {}}}, "D needs 32 t by hour 4.0"),
         ({"outages": [{"equipment": tank, "start": 12, "end": 13} for tank in ("T1", "T2")]}, "at hour 12.0"),
-        ({"links": [*tiny.CASE["links"][:3], {"from": "T1", "to": "D"}]}, "no spare tank"),
+        ({"links": [*tiny.CASE["links"][:3], {"from": "T1", "to": "D"}]}, "oil must settle for 4 h in T1"),
         ({"V": {"deadline": 6}}, "move at most 30 t"),
         ({"V": {"deadline": 9}, "S": {"crudes": ["A"]}}, "no link to a tank that takes B"),
         ({"V": {"deadline": 8}, "W": W, "more_links": [{"from": "W", "to": "S"}]}, "the berths offer 3 h"),
-        ({"V": {"deadline": 20, "cargo": parcels(("B", 440))}}, "can take at most 430 t"),
+        ({"V": {"deadline": 20, "cargo": parcels(("B", 440))}}, "there is no more room in S"),
         ({"B": {"keep_moving": True}, "outages": [{"equipment": "L", "start": 0.5, "end": 2}]}, "must keep moving"),
         ({"S": {"contents": {"B": 50}}, "V": {"arrival": 30}}, "L is never left empty"),
         ({"S": {"closing_stock": [300, None]}}, "holds at most 200 t"),
+        (SHARING_T1, "E needs 4 t by hour 4.0"),
         ({"max_feeds": 0}, "max_feeds is 0"),
     ],
 )

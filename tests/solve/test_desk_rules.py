@@ -91,8 +91,8 @@ def test_advancing_remembers_least_spells_berth_gaps_and_production():
         ({"stock_limits": [{"tanks": ["S", "T1"], "quantity": [211, None]}]}, "but opens at 210 t", "limit on stock"),
         (restriction("D", 3, 5, max_rate=7), "its restrictions leave D a least rate of 8", "rate"),
         (restriction("D", 15, 17, limits={"sulfur": [None, 0.5]}), "D must be fed from hour 15.0", "limit on sulfur"),
-        (lifter(lifts=190, deadline=20), "E must load 190 t by hour 20.0", "lifting"),
-        (lifter(limits={"sulfur": [None, 2]}, deadline=20), "E must be loaded, but only B is at hand", "sulfur"),
+        (lifter(lifts=190, deadline=20), "E must load 190 t", "lifting"),
+        (lifter(limits={"sulfur": [None, 2]}, deadline=20), "E must be loaded, but no blend of B meets", "sulfur"),
         ({"V": {"deadline": 12, "berthing_hours": [{"start": 13, "end": 14}]}}, "has no berthing hours", "V"),
     ],
 )

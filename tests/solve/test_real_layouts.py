@@ -8,7 +8,6 @@ import pytest
 from crudeflow import check, simulate, solve
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.run.engines import milp
 from crudeflow.run.state import Run
 from crudeflow.search.chain import Chain
 from crudeflow.solve.procedure import carry_out
@@ -167,6 +166,6 @@ def test_windows_drop_a_needless_tank_switch():
     run, retimer = retimer_for(case, tiny.schedule(**moves))
     windows = Windows(retimer, run.rng)
     for _ in range(6):
-        windows.step(run.best.schedule, milp, run.budget)
+        windows.step(run.best.schedule, run.budget)
     feeds = [move.source for move in run.best.schedule.movements if move.target == "D"]
     assert ([tank for tank, _ in groupby(feeds)], run.best.metrics["throughput"]) == (["T1"], pytest.approx(200))

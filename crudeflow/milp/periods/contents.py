@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.frame import NO, YES, Flag, Period, PeriodFrame
+from crudeflow.milp.periods.flows import NO, Period, PeriodFlows, Sums, certain
 from crudeflow.milp.periods.outline import TRACE
 from crudeflow.model.mixing import kept, kept_in_outflow
 from crudeflow.petri.evaluator.replay import SAME_OIL, is_same_oil, main_crude
@@ -83,14 +83,14 @@ def _beyond(crudes: Crudes, shares: Mapping[str, float], total: Sum) -> Crudes:
 class Stocks:
     """What the tanks, lines and vessels hold between two periods."""
 
-    def __init__(self, frame: PeriodFrame) -> None:
+    def __init__(self, frame: PeriodFlows) -> None:
         self.surplus: dict[str, Crudes] = {}  # in each mixing tank, beyond the shares that it had
-        self.holds: dict[str, dict[str, Flag]] = {}  # the crude of each other tank
+        self.holds: dict[str, Sums] = {}  # the crude of each other tank
         for name, stock in frame.opening.tanks.items():
             if frame.plant.tanks[name].mixing:
                 self.surplus[name] = {}
             else:
-                self.holds[name] = {main_crude(stock.shares): YES}
+                self.holds[name] = certain(main_crude(stock.shares))
         self.lines: dict[str, Line] = {}
         for name, batches in frame.opening.lines.items():
             line = self.lines[name] = Line([], 0.0)
@@ -102,18 +102,18 @@ class Stocks:
 class Contents:
     """The crudes that flow in one period. Making it moves the stocks on to the period's end."""
 
-    def __init__(self, frame: PeriodFrame, period: Period, stocks: Stocks) -> None:
+    def __init__(self, frame: PeriodFlows, period: Period, stocks: Stocks) -> None:
         self.frame, self.period, self.plant, self.stocks = frame, period, frame.plant, stocks
         self.stirred = stocks.surplus.keys() & period.was.sent.keys() & period.was.received.keys()
         self.moments: tuple[Moment, ...] = ("mean",)
         if self.stirred:
             self.moments = ("start", "end")
         self.surplus, self.held = dict(stocks.surplus), dict(stocks.holds)
-        self.parcels: dict[str, dict[int, Flag]] = {}  # which of its parcels a vessel is at
+        self.parcels: dict[str, Sums] = {}  # which of its parcels a vessel is at
         self.unloaded: dict[str, dict[int, Sum]] = {}
         self._fronts = {name: self._front(line) for name, line in stocks.lines.items()}
         self._sent: dict[tuple[str, Moment], dict[Pair, Crudes]] = {}
-        self._holds: dict[str, dict[str, Flag]] = {}
+        self._holds: dict[str, Sums] = {}
         for name in period.out:
             self.sent(name)
         self._move_on()
@@ -154,7 +154,7 @@ class Contents:
         """Returns a quality's value for each crude, linearised at the oil that this equipment got."""
         return self.plant.law(quality).tangent(self.period.was.received.get(name, {}))
 
-    def holds(self, name: str) -> dict[str, Flag]:
+    def holds(self, name: str) -> Sums:
         """Returns the crude of a tank that does not mix, once any fill of this period has begun."""
         if name not in self._holds:
             self._holds[name] = self.held[name]
@@ -202,7 +202,7 @@ class Contents:
         if not self.period.free and name in self.period.was.received:
             return self._by_link(name, self._entering(name, moment))
         # Exact if one outlet is in use at a time.
-        sent = {pair: frame.split(self.period.flow[pair], dict.fromkeys(arriving, YES)) for pair in outlets}
+        sent = {pair: frame.split(self.period.flow[pair], certain(*arriving)) for pair in outlets}
         for crude, quantity in arriving.items():
             frame.model.equal(Sum.of(crudes[crude] for crudes in sent.values()), quantity)
         return sent
@@ -280,23 +280,18 @@ class Contents:
             held = added([held, self.surplus[name], self.arriving(name), scaled(self.leaving(name), -1.0)])
             surplus = _beyond(held, after.shares, period.closing[name])
             size = self.plant.tanks[name].capacity / frame.lot
-            surplus = {crude: self._bounded(part, size) for crude, part in surplus.items()}
+            surplus = {crude: frame.bounded(part, -size, size) for crude, part in surplus.items()}
         if period.free:  # far from the given flows, the linearisation could take out what was never put in
             for crude, part in surplus.items():
                 frame.at_most(0.0, part + period.closing[name] * after.shares.get(crude, 0.0))
         return surplus
-
-    def _bounded(self, value: Sum, size: float) -> Sum:
-        variable = self.frame.model.variable(-size, size)
-        self.frame.model.equal(variable, value)
-        return variable
 
     def _pump(self, name: str, line: Line) -> None:
         frame, period = self.frame, self.period
         was, last = self._was(period.into[name]), line.batches[-1].blend
         if was and not is_same_oil(period.was.received[name], last.shares):
             shares, shift = self._entering(name, "mean")
-            blend = ShiftedBlend(shares, {crude: self._bounded(part, 1.0) for crude, part in shift.items()})
+            blend = ShiftedBlend(shares, {crude: frame.bounded(part, -1.0, 1.0) for crude, part in shift.items()})
             line.batches.append(LineBatch(blend, line.moved + line.holdup, line.was_moved + line.holdup))
         else:  # more of the last batch, which is one oil from end to end
             frame.rule = "linefill"
@@ -305,15 +300,3 @@ class Contents:
                 frame.equal(due.get(crude, NO), arriving.get(crude, NO))
             frame.rule = ""
         line.moved, line.was_moved = frame.named(line.moved + period.gets[name]), line.was_moved + was
-
-
-def contents_of(frame: PeriodFrame) -> tuple[list[Contents], Stocks]:
-    """Returns the contents of each period, and the stocks after the last."""
-    stocks = Stocks(frame)
-    contents = [Contents(frame, period, stocks) for period in frame.periods]
-    frame.rule = "linefill"
-    for line in stocks.lines.values():
-        if line.front + 1 < len(line.batches):
-            frame.at_most(line.moved, line.batches[line.front + 1].position)
-    frame.rule = ""
-    return contents, stocks

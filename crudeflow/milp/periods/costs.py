@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.contents import Contents, worth
-from crudeflow.milp.periods.frame import NO, YES, Flag, Period, PeriodFrame, is_constant
-from crudeflow.milp.periods.states import States
+from crudeflow.milp.periods.flows import NO, YES, Flag, Period, is_constant
+from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.petri.evaluator.columns import sides
 from crudeflow.petri.evaluator.replay import main_crude
 from crudeflow.petri.evaluator.timetable import Pair
@@ -14,45 +14,44 @@ from crudeflow.petri.evaluator.timetable import Pair
 Choice = dict[str, Flag]
 
 
-def throughput(states: States) -> Sum:
-    return Sum.of(map(states.fed, states.plant.distillers)) * states.frame.lot
+def throughput(frame: PeriodFrame) -> Sum:
+    return Sum.of(map(frame.fed, frame.plant.distillers)) * frame.lot
 
 
-def lifted(states: States) -> Sum:
-    return Sum.of(map(states.pumped, states.plant.lifters)) * states.frame.lot
+def lifted(frame: PeriodFrame) -> Sum:
+    return Sum.of(map(frame.pumped, frame.plant.lifters)) * frame.lot
 
 
-def margin(states: States) -> Sum:
-    margins = {name: row.margin for name, row in states.plant.crudes.items()}
-    return Sum.of(states.received(name, margins) for name in states.plant.distillers) * states.frame.lot
+def margin(frame: PeriodFrame) -> Sum:
+    margins = {name: row.margin for name, row in frame.plant.crudes.items()}
+    return Sum.of(frame.received(name, margins) for name in frame.plant.distillers) * frame.lot
 
 
-def assignment_cost(states: States) -> Sum:
-    prices = {name: getattr(row, "crudes", None) for name, row in states.plant.equipment.items()}
-    return Sum.of(states.received(name, table) for name, table in prices.items() if table) * states.frame.lot
+def assignment_cost(frame: PeriodFrame) -> Sum:
+    prices = {name: getattr(row, "crudes", None) for name, row in frame.plant.equipment.items()}
+    return Sum.of(frame.received(name, table) for name, table in prices.items() if table) * frame.lot
 
 
-def transfers(states: States) -> Sum:
-    return states.spells_into(states.plant.equipment.keys() - states.plant.distillers)
+def transfers(frame: PeriodFrame) -> Sum:
+    return frame.spells_into(frame.plant.equipment.keys() - frame.plant.distillers)
 
 
-def tank_switches(states: States) -> Sum:
+def tank_switches(frame: PeriodFrame) -> Sum:
     """Returns the new feed spells, so a distiller that comes back to the same tank after a pause is charged too."""
-    return states.spells_into(states.plant.distillers)
+    return frame.spells_into(frame.plant.distillers)
 
 
-def switch_cost(states: States) -> Sum:
-    return Sum.of(states.spells_into([name]) * row.switch_cost for name, row in states.plant.distillers.items())
+def switch_cost(frame: PeriodFrame) -> Sum:
+    return Sum.of(frame.spells_into([name]) * row.switch_cost for name, row in frame.plant.distillers.items())
 
 
-def tanks_used(states: States) -> Sum:
-    feeds: dict[str, list[Flag]] = {}
-    for period in states.periods:
-        for (source, target), on in period.on.items():
-            if target in states.plant.distillers and source in states.plant.tanks:
-                feeds.setdefault(source, []).append(on)
-    frame = states.frame
-    return Sum.of(frame.any_of(flags) for name, flags in feeds.items() if name not in frame.opening.feed_tanks)
+def tanks_used(frame: PeriodFrame) -> Sum:
+    used = []
+    for name in frame.plant.charging_tanks:
+        if name not in frame.opening.feed_tanks:
+            pairs = [(name, distiller) for distiller in frame.plant.distillers]
+            used.append(frame.any_of(period.on[pair] for period in frame.periods for pair in pairs))
+    return Sum.of(used)
 
 
 def _crude_of(contents: Contents, source: str) -> Choice:
@@ -62,11 +61,11 @@ def _crude_of(contents: Contents, source: str) -> Choice:
     return {main_crude(contents.oil_of(source)): YES}
 
 
-def _succession(states: States, first: str | None, starts: list[dict[Pair, Flag]]) -> Iterator[Choice]:
+def _succession(frame: PeriodFrame, first: str | None, starts: list[dict[Pair, Flag]]) -> Iterator[Choice]:
     """Yields the latest crude before the first period, and then after each in which one of these links may start."""
-    frame, latest = states.frame, {first or "": YES}
+    latest = {first or "": YES}
     yield latest
-    for contents, flags in zip(states.contents, starts):
+    for contents, flags in zip(frame.contents, starts):
         offers = [
             (crude, offer)
             for (source, _), start in flags.items()
@@ -91,7 +90,7 @@ def _latest(frame: PeriodFrame, before: Choice, offers: list[tuple[str, Flag]], 
     return latest
 
 
-def _changes(states: States, crudes: Iterable[Choice], price: Callable[[str, str], float]) -> Sum:
+def _changes(frame: PeriodFrame, crudes: Iterable[Choice], price: Callable[[str, str], float]) -> Sum:
     """Returns the cost of the changes in a series of crudes."""
     costs = []
     for before, after in pairwise(crudes):
@@ -101,15 +100,15 @@ def _changes(states: States, crudes: Iterable[Choice], price: Callable[[str, str
             prices = {old: cost for old in before if old not in ("", crude) and (cost := price(old, crude))}
             if prices:
                 due = Sum.of(before[old] * cost for old, cost in prices.items()) - (1 - flag) * max(prices.values())
-                costs.append(states.frame.model.excess(due))
+                costs.append(frame.model.excess(due))
     return Sum.of(costs)
 
 
-def changeovers(states: States) -> Sum:
+def changeovers(frame: PeriodFrame) -> Sum:
     counts = []
-    for name, feed in states.frame.opening.feeds.items():
-        starts = [{pair: flag for pair, flag in begins.items() if pair[1] == name} for begins in states.begins]
-        counts.append(_changes(states, _succession(states, feed.crude, starts), lambda old, new: 1.0))
+    for name, feed in frame.opening.feeds.items():
+        starts = [{pair: flag for pair, flag in begins.items() if pair[1] == name} for begins in frame.begins]
+        counts.append(_changes(frame, _succession(frame, feed.crude, starts), lambda old, new: 1.0))
     return Sum.of(counts)
 
 
@@ -117,72 +116,71 @@ def _listed(table: Mapping[str, Mapping[str, float]]) -> Callable[[str, str], fl
     return lambda old, new: table.get(old, {}).get(new, 0.0)
 
 
-def pipeline_mixing(states: States) -> Sum:
-    costs, price = [], _listed(states.plant.case.mixing_costs.pipeline)
-    for name in states.plant.pipelines:
-        last = states.frame.opening.entered.get(name)
-        starts = [{pair: period.on[pair] for pair in period.into.get(name, ())} for period in states.periods]
-        costs.append(_changes(states, _succession(states, last, starts), price))
+def pipeline_mixing(frame: PeriodFrame) -> Sum:
+    costs, price = [], _listed(frame.plant.case.mixing_costs.pipeline)
+    for name in frame.plant.pipelines:
+        last = frame.opening.entered.get(name)
+        starts = [{pair: period.on[pair] for pair in period.into.get(name, ())} for period in frame.periods]
+        costs.append(_changes(frame, _succession(frame, last, starts), price))
     return Sum.of(costs)
 
 
-def tank_mixing(states: States) -> Sum:
-    first, price = states.contents[0].held, _listed(states.plant.case.mixing_costs.tank)
+def tank_mixing(frame: PeriodFrame) -> Sum:
+    first, price = frame.contents[0].held, _listed(frame.plant.case.mixing_costs.tank)
     return Sum.of(
-        _changes(states, [first[name], *(contents.holds(name) for contents in states.contents)], price)
-        for name in first
+        _changes(frame, [first[name], *(contents.holds(name) for contents in frame.contents)], price) for name in first
     )
 
 
-def vessel_cost(states: States) -> Sum:
+def vessel_cost(frame: PeriodFrame) -> Sum:
     costs = []
-    for name, visit in states.visits.items():
-        row = states.plant.vessels[name]
+    for name, visit in frame.visits.items():
+        row = frame.plant.vessels[name]
         costs += [visit.berthed[-1] * row.fee, visit.start * row.waiting_cost]
         costs.append((visit.end - visit.start) * row.berth_cost)
         if row.demurrage:
-            costs.append(states.frame.model.excess(visit.end - (row.arrival + row.laytime)) * row.demurrage)
+            costs.append(frame.model.excess(visit.end - (row.arrival + row.laytime)) * row.demurrage)
     return Sum.of(costs)
 
 
-def connection_cost(states: States) -> Sum:
-    links = states.plant.links
+def connection_cost(frame: PeriodFrame) -> Sum:
+    links = frame.plant.links
     costs = []
-    for period in states.periods:
+    for period in frame.periods:
         for pair, on in period.on.items():
             if links[pair].hourly_cost:
-                costs.append(states.frame.either(on, period.hours, NO) * links[pair].hourly_cost)
+                costs.append(frame.either(on, period.hours, NO) * links[pair].hourly_cost)
             if links[pair].cost:
-                costs.append(period.flow[pair] * (links[pair].cost * states.frame.lot))
+                costs.append(period.flow[pair] * (links[pair].cost * frame.lot))
     return Sum.of(costs)
 
 
-def target_cost(states: States) -> Sum:
+def target_cost(frame: PeriodFrame) -> Sum:
     costs = []
-    for name, row in states.plant.distillers.items():
+    for name, row in frame.plant.distillers.items():
         for quality, target in row.targets.items():
-            for period, contents in states.receiving(name):
+            for period, contents in frame.receiving(name):
                 value = worth(contents.arriving(name), contents.values(name, quality))
                 for sign, end in sides(target.range):
-                    costs.append(states.frame.model.excess((value - period.gets[name] * end) * sign) * target.cost)
-    return Sum.of(costs) * states.frame.lot
+                    costs.append(frame.model.excess((value - period.gets[name] * end) * sign) * target.cost)
+    return Sum.of(costs) * frame.lot
 
 
-def holding_cost(states: States) -> Sum:
-    return Sum.of(_holding(states, period) for period in states.periods)
+def holding_cost(frame: PeriodFrame) -> Sum:
+    return Sum.of(_holding(frame, period) for period in frame.periods)
 
 
-def _holding(states: States, period: Period) -> Sum:
+def _holding(frame: PeriodFrame, period: Period) -> Sum:
     """Returns the linearisation of hours times level."""
     interval, hourly, was = period.was, [], 0.0
-    for name, tank in states.plant.tanks.items():
+    for name, tank in frame.plant.tanks.items():
         if tank.holding_cost:
-            hourly.append((period.opening[name] + period.closing[name]) * (tank.holding_cost * states.frame.lot / 2))
+            hourly.append((period.opening[name] + period.closing[name]) * (tank.holding_cost * frame.lot / 2))
             was += tank.holding_cost * (interval.before.tanks[name].level + interval.after.tanks[name].level) / 2
     return Sum.of(hourly) * interval.hours + (period.hours - interval.hours) * was
 
 
-METRICS: dict[str, Callable[[States], Sum]] = {
+METRICS = {
     metric.__name__: metric
     for metric in (
         throughput,

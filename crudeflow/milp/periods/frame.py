@@ -1,332 +1,125 @@
-"""The periods, with their times, flows and line-ups as variables, and the means to write a rule against them."""
+"""What the rules and the costs are written against: the periods, their contents, and the states that several share."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
-from math import inf
-from typing import TypeVar
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
-from crudeflow.milp.model import Model, Sum
-from crudeflow.milp.periods.dates import dates
+from crudeflow.milp.model import Sum
+from crudeflow.milp.periods.contents import Contents, Stocks, worth
+from crudeflow.milp.periods.flows import NO, Flag, Freedom, Period, PeriodFlows, Sums, certain, flag_of
 from crudeflow.milp.periods.outline import Interval
-from crudeflow.model.case import Case
-from crudeflow.model.fields import Range
-from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
-from crudeflow.model.schedule import Movement
+from crudeflow.model.case import Distiller
+from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.timetable import Pair
 
-Key = TypeVar("Key")
-Flag = Sum  # 0 or 1, be it a constant or a variable
-NO, YES = Sum(), Sum(constant=1.0)
-ROUNDING = 1e-9
-BRIEFEST = 0.01  # hours
-HALF = 0.5  # a flag above it is set
-LONGEST_SUM = 2  # variables, beyond which a running total gets one of its own
+
+class Turn(NamedTuple):
+    """A distiller in one period."""
+
+    tank: Sums  # the source of its latest spell, if it needs overlaps
+    overlapping: Flag
+    mode: Sums
 
 
-@dataclass(frozen=True)
-class Freedom:
-    """How far a solution may depart from the schedule that the model is built around."""
+class Visit(NamedTuple):
+    """A vessel. One that never berths comes and goes at the end."""
 
-    slide: float = inf  # hours by which an event may move; with 0 the periods are a time grid
-    trust_region: float = inf  # lots by which a flow may change, within which the linearised mixing law holds
-    window: tuple[float, float] = (0.0, 0.0)  # the hours whose line-ups are free
-    equipment: Collection[str] | None = None  # the only links that are free there are those of this equipment
-    soft: Collection[str] = ()  # the rules that may be broken, at a price
-    locked: Sequence[Movement] = ()  # these keep their hours and rates
-
-
-@dataclass
-class Period:
-    """An interval of the given schedule, with variables for what may change in it."""
-
-    was: Interval
-    plant: Plant  # with the rates and limits in force
-    free: bool
+    alongside: list[Flag]  # before the first period, and then in each
+    berthed: list[Flag]  # by then
     start: Sum
     end: Sum
-    on: dict[Pair, Flag] = field(default_factory=dict)  # only the links that may be in use
-    flow: dict[Pair, Sum] = field(default_factory=dict)
-    into: dict[str, list[Pair]] = field(default_factory=dict)
-    out: dict[str, list[Pair]] = field(default_factory=dict)
-    filled: dict[str, Flag] = field(default_factory=dict)  # whether a piece of equipment gets any oil
-    drawn: dict[str, Flag] = field(default_factory=dict)
-    gets: dict[str, Sum] = field(default_factory=dict)
-    sends: dict[str, Sum] = field(default_factory=dict)
-    alongside: dict[str, Flag] = field(default_factory=dict)
-    opening: dict[str, Sum] = field(default_factory=dict)  # each tank's level
-    closing: dict[str, Sum] = field(default_factory=dict)
-
-    @property
-    def hours(self) -> Sum:
-        return self.end - self.start
-
-    def pumps(self, vessel: str) -> Flag:
-        return self.drawn.get(vessel) or self.filled.get(vessel, NO)
-
-    def pumped(self, vessel: str) -> Sum:
-        """Returns what goes out of a vessel, or into it."""
-        return self.sends.get(vessel) or self.gets.get(vessel, NO)
-
-    def outage(self, *names: str) -> Span | None:
-        """Returns an outage that any of this equipment was in, if there is one."""
-        spans = (span for name in names for span in self.plant.outages[name])
-        return next((span for span in spans if span[0] <= self.was.start + TIME_TOLERANCE < span[1]), None)
+    aboard: float  # what it has to pump, at first
 
 
-class PeriodFrame:
-    """The variables for the intervals of a schedule, or of a stretch of it. Quantities are in lots."""
+class PeriodFrame(PeriodFlows):
+    """The periods and their contents, with the variables that several rules or costs share."""
 
     def __init__(self, plant: Plant, intervals: Sequence[Interval], lot: float, freedom: Freedom) -> None:
-        self.plant, self.lot, self.freedom = plant, lot, freedom
-        self.opening, self.closing = intervals[0].before, intervals[-1].after
-        self.at_horizon = self.closing.time >= plant.horizon - TIME_TOLERANCE
-        self.model = Model()
-        self.rule = ""  # whose rows are being written
-        self.violations: dict[str, list[Sum]] = {}
-        case = plant.case
-        self.all_oil = (sum(row.level for row in case.tanks) + sum(row.brings for row in case.vessels)) / lot
-        self.periods: list[Period] = []
-        for interval, (start, end) in zip(intervals, pairwise(self._times(intervals))):
-            free = freedom.window[0] < interval.middle < freedom.window[1]
-            self.periods.append(Period(interval, plant.at(interval.start + TIME_TOLERANCE), free, start, end))
-        self.callers = self._callers([period.was for period in self.periods if period.free])
-        levels = {name: Sum(constant=stock.level / lot) for name, stock in self.opening.tanks.items()}
+        super().__init__(plant, intervals, lot, freedom)
+        self.stocks = Stocks(self)
+        self.contents = [Contents(self, period, self.stocks) for period in self.periods]
+
+    def receiving(self, name: str) -> Iterator[tuple[Period, Contents]]:
+        """Yields the periods in which a piece of equipment may get oil."""
+        return ((period, contents) for period, contents in zip(self.periods, self.contents) if name in period.into)
+
+    def received(self, name: str, values: Mapping[str, float]) -> Sum:
+        """Returns the worth of all that a piece of equipment gets, at these values for a lot of each crude."""
+        return Sum.of(worth(contents.arriving(name), values) for _, contents in self.receiving(name))
+
+    def sent(self, tank: str) -> Sum:
+        """Returns what a tank has sent by the end, since hour 0."""
+        before = self.opening.tanks[tank].sent / self.lot
+        return Sum.of(period.sends[tank] for period in self.periods) + before
+
+    def fed(self, distiller: str) -> Sum:
+        """Returns what a distiller has had by the end, since hour 0."""
+        before = self.opening.feeds[distiller].total / self.lot
+        return Sum.of(period.gets[distiller] for period in self.periods) + before
+
+    def pumped(self, vessel: str) -> Sum:
+        return Sum.of(period.pumped(vessel) for period in self.periods)
+
+    def spells_into(self, names: Collection[str]) -> Sum:
+        """Returns how many spells into this equipment begin."""
+        return Sum.of(flag for begins in self.begins for (_, target), flag in begins.items() if target in names)
+
+    def sent_in_spell(self, pair: Pair) -> float:
+        """Returns the lots that a link's spell has carried before the first period."""
+        source = self.plant.equipment[pair[0]]
+        if spell := self.opening.spells.get(pair):
+            return spell.quantity / self.lot
+        if self.opening.time > 0 or pair not in self.periods[0].was.rates:
+            return 0.0
+        return (getattr(source, "packet_sent", 0.0) or getattr(source, "batch_sent", 0.0)) / self.lot
+
+    @cached_property
+    def begins(self) -> list[dict[Pair, Flag]]:
+        """Returns the spells that begin in each period."""
+        before, begins = certain(*self.opening.spells), []
         for period in self.periods:
-            if period.free:  # a period of no length could carry a line-up that never happens
-                self.at_most(min(period.was.hours, BRIEFEST), period.hours)
-            self._line_up(period)
-            period.opening = levels
-            period.closing = levels = self._levels(period)
+            begins.append({pair: self.rises(before[pair], on) for pair, on in period.on.items()})
+            before = period.on
+        return begins
 
-    def _times(self, intervals: Sequence[Interval]) -> list[Sum]:
-        first, last, slide = self.opening.time, self.closing.time, self.freedom.slide
-        latest = last
-        if not self.at_horizon:  # the events that the rest of a schedule still depends on stay where they are
-            latest -= memory(self.plant.case)
-        pinned = dates(self.plant) + [hour for move in self.freedom.locked for hour in (move.start, move.end)]
-        times = [Sum(constant=first)]
-        for interval in intervals:
-            end = interval.end
-            is_pinned = end >= latest or any(abs(end - hour) <= TIME_TOLERANCE for hour in pinned)
-            if is_pinned or not slide or self.plant.case.time_step:
-                times.append(Sum(constant=end))
-            else:
-                times.append(self.model.variable(max(first, end - slide), min(last, end + slide)))
-            self.at_most(times[-2], times[-1])
-        return times
+    @cached_property
+    def turns(self) -> dict[str, list[Turn]]:
+        """Returns each distiller's state before the first period, and then in each."""
+        return {name: self._turns(row) for name, row in self.plant.distillers.items()}
 
-    def _callers(self, window: list[Interval]) -> list[str]:
-        """Returns the vessels that could be alongside in the window."""
-        if not window:
-            return []
-        state, vessels = window[0].before, self.plant.vessels
-        return [*state.alongside, *(name for name in state.waiting if vessels[name].arrival < window[-1].end)]
+    def _turns(self, row: Distiller) -> list[Turn]:
+        name = row.name
+        feed = self.opening.feeds[name]
+        handing_over = bool(feed.outgoing) and feed.handover > self.opening.time + TIME_TOLERANCE
+        turns = [Turn(certain(feed.tank), flag_of(handing_over), certain(feed.mode))]
+        for period in self.periods:
+            tank, _, mode = turns[-1]
+            pairs, feed, overlapping = period.into.get(name, []), period.was.after.feeds[name], NO
+            if pairs and row.overlap:
+                tank = self.choice(period, [*tank, *(source for source, _ in pairs)], feed.tank)
+                overlapping = period.inlets[name] - period.filled[name]
+            if pairs and row.modes:
+                mode = self.choice(period, [*mode, *row.modes], feed.mode)
+            turns.append(Turn(tank, overlapping, mode))
+        return turns
 
-    def _is_locked(self, period: Period, pair: Pair) -> bool:
-        moves = (move for move in self.freedom.locked if (move.source, move.target) == pair)
-        return any(move.start < period.was.middle < move.end for move in moves)
+    @cached_property
+    def visits(self) -> dict[str, Visit]:
+        opening, end = self.opening, self.closing.time
+        callers = {name for period in self.periods for name in period.alongside}
+        due = (name for name in opening.waiting if self.plant.vessels[name].arrival < end or name in callers)
+        return {name: self._visit(name) for name in (*opening.alongside, *due)}
 
-    def _may_join(self, name: str) -> bool:
-        """Returns whether the links of a piece of equipment are free in the window."""
-        if name in self.plant.vessels:
-            return name in self.callers
-        return name not in self.plant.tanks or self.freedom.equipment is None or name in self.freedom.equipment
-
-    def _line_up(self, period: Period) -> None:
-        period.alongside = dict.fromkeys(period.was.alongside, YES)
-        for pair in period.was.rates:
-            self._link(period, pair)
-        if period.free:
-            for pair in self.plant.links:
-                if pair not in period.on:
-                    self._link(period, pair)
-        self._add_up(period, period.into, period.gets, period.filled)
-        self._add_up(period, period.out, period.sends, period.drawn)
-        if period.free:
-            period.alongside |= {name: self.flag() for name in self.callers}
-
-    def _link(self, period: Period, pair: Pair) -> None:
-        """Adds a link's flow and flag, if it was in use or is free."""
-        locked = self._is_locked(period, pair)
-        free = period.free and not locked and all(map(self._may_join, pair)) and not period.outage(*pair)
-        if not free and pair not in period.was.rates:
-            return
-        was = period.was.moved([pair]) / self.lot
-        change = inf if free else self.freedom.trust_region
-        top = max(was, min(was + change, self._most(period, pair)))
-        period.flow[pair], period.on[pair] = self.model.variable(max(0.0, was - change), top), YES
-        if free:
-            period.on[pair] = self.flag()
-            self.at_most(period.flow[pair], period.on[pair] * top)
-        if locked:
-            self.model.equal(period.flow[pair], self.at_rate(period, period.was.rates[pair]))
-        period.out.setdefault(pair[0], []).append(pair)
-        period.into.setdefault(pair[1], []).append(pair)
-
-    def _add_up(
-        self, period: Period, links: dict[str, list[Pair]], flows: dict[str, Sum], in_use: dict[str, Flag]
-    ) -> None:
-        for name, pairs in links.items():
-            flows[name] = Sum.of(period.flow[pair] for pair in pairs)
-            in_use[name] = self.any_of(period.on[pair] for pair in pairs)
-
-    def _most(self, period: Period, pair: Pair) -> float:
-        """Returns a bound on a flow, which keeps the rows that depend on a flag tight."""
-        most, hours = self.all_oil * self.lot, self.model.top(period.hours)
-        for name in pair:
-            row, tank = period.plant.equipment[name], self.plant.tanks.get(name)
-            if tank and not tank.running:
-                most = min(most, tank.highest_level)
-            if rate := getattr(row, "max_rate", None):
-                most = min(most, rate * hours)
-        if rate := self.plant.links[pair].max_rate:
-            most = min(most, rate * hours)
-        return most / self.lot
-
-    def _levels(self, period: Period) -> dict[str, Sum]:
-        levels = dict(period.opening)
-        for name, tank in self.plant.tanks.items():
-            if name in period.gets or name in period.sends:
-                low, high = 0.0, tank.highest_level / self.lot
-                if "capacity" in self.freedom.soft:
-                    low, high = -self.all_oil, high + self.all_oil
-                levels[name] = self.model.variable(low, high)
-                rise = period.gets.get(name, NO) - period.sends.get(name, NO)
-                self.model.equal(levels[name], period.opening[name] + rise)
-        return levels
-
-    def at_most(self, small: Sum | float, large: Sum | float, when: Iterable[Flag] = ()) -> None:
-        """Adds a row of the current rule, which holds if all the flags are set."""
-        unset = []
-        for flag in when:
-            if not is_constant(flag):
-                unset.append(1 - flag)
-            elif flag.constant < HALF:
-                return
-        gap = Sum.of((small, large * -1))
-        if (top := self.model.top(gap)) <= ROUNDING:
-            return
-        if unset:
-            gap -= Sum.of(unset) * top
-        if self.rule in self.freedom.soft:
-            self.violations.setdefault(self.rule, []).append(violation := self.model.variable())
-            gap -= violation
-        self.model.between(None, gap, 0.0)
-
-    def equal(self, a: Sum | float, b: Sum | float, when: Sequence[Flag] = ()) -> None:
-        self.at_most(a, b, when)
-        self.at_most(b, a, when)
-
-    def within(self, value: Sum, bounds: Range | None) -> None:
-        """Keeps a quantity within bounds that are in the case's unit."""
-        low, high = bounds or (None, None)
-        if low:
-            self.at_most(low / self.lot, value)
-        if high is not None:
-            self.at_most(value, high / self.lot)
-
-    def at_rate(self, period: Period, rate: float) -> Sum:
-        return period.hours * (rate / self.lot)
-
-    def flag(self) -> Flag:
-        return Sum({self.model.column(0.0, 1.0, binary=True): 1.0})
-
-    def named(self, value: Sum) -> Sum:
-        """Returns one variable in place of a sum that would otherwise grow from period to period."""
-        if len(value.weights) <= LONGEST_SUM:
-            return value
-        variable = self.model.variable(-self.model.top(value * -1), self.model.top(value))
-        self.model.equal(variable, value)
-        return variable
-
-    def may_be_set(self, flag: Flag) -> bool:
-        return self.model.top(flag) > HALF
-
-    def any_of(self, flags: Iterable[Flag]) -> Flag:
-        possible = [flag for flag in flags if not is_constant(flag) or flag.constant > HALF]
-        if any(is_constant(flag) for flag in possible):
-            return YES
-        if len(possible) <= 1:
-            return Sum.of(possible)
-        some = self.model.variable(0.0, 1.0)
-        for flag in possible:
-            self.model.at_most(flag, some)
-        self.model.at_most(some, Sum.of(possible))
-        return some
-
-    def rises(self, before: Flag, after: Flag) -> Flag:
-        """Returns whether a flag is set that was not."""
-        if after is before or is_set(before):
-            return NO
-        if is_constant(before):
-            return after
-        if is_constant(after):
-            return self.either(after, 1 - before, NO)
-        rise = self.model.variable(0.0, 1.0)
-        self.model.at_most(after - before, rise)
-        self.model.at_most(rise, after)
-        self.model.at_most(rise, 1 - before)
-        return rise
-
-    def one_of(self, keys: Iterable[Key]) -> dict[Key, Flag]:
-        distinct = list(dict.fromkeys(keys))
-        if len(distinct) <= 1:
-            return dict.fromkeys(distinct, YES)
-        flags = {key: self.flag() for key in distinct}
-        self.model.equal(Sum.of(flags.values()), 1.0)
-        return flags
-
-    def choice(self, period: Period, keys: Iterable[Key], was: Key) -> dict[Key, Flag]:
-        """Returns flags for one of these keys if the period is free, and else for the one that it had."""
-        if period.free:
-            return self.one_of(keys)
-        return {was: YES}
-
-    def split(self, quantity: Sum, choice: Mapping[Key, Flag]) -> dict[Key, Sum]:
-        """Returns each key's part of a quantity, all of which goes to the key that is chosen."""
-        if len(choice) == 1:
-            return dict.fromkeys(choice, quantity)
-        top = self.model.top(quantity)
-        parts = {key: self.model.variable(0.0, top) for key in choice}
-        for key, flag in choice.items():
-            self.model.at_most(parts[key], flag * top)
-        self.model.equal(Sum.of(parts.values()), quantity)
-        return parts
-
-    def either(self, flag: Flag, then: Sum, otherwise: Sum) -> Sum:
-        """Returns the first value if the flag is set, and else the second."""
-        if is_set(flag):
-            return then
-        if is_constant(flag):
-            return otherwise
-        top = max(self.model.top(then), self.model.top(otherwise))
-        bottom = -max(self.model.top(then * -1), self.model.top(otherwise * -1))
-        value = self.model.variable(bottom, top)
-        rule, self.rule = self.rule, ""
-        self.equal(value, then, [flag])
-        self.equal(value, otherwise, [1 - flag])
-        self.rule = rule
-        return value
-
-
-def is_constant(value: Sum) -> bool:
-    return not any(value.weights.values())
-
-
-def is_set(flag: Flag) -> bool:
-    """Returns whether a flag is set in every solution."""
-    return flag.constant > HALF and is_constant(flag)
-
-
-def flag_of(truth: bool) -> Flag:
-    return Sum(constant=float(truth))
-
-
-def memory(case: Case) -> float:
-    """Returns the hours for which an event can bind later ones."""
-    hours = [row.settling for row in case.tanks] + [row.berth_time for row in case.vessels]
-    hours += [case.berth_gap, *(row.min_spell for row in case.links)]
-    for row in case.distillers:
-        hours += [row.overlap, *(mode.min_run for mode in row.modes.values())]
-    return max(hours)
+    def _visit(self, name: str) -> Visit:
+        call = self.opening.alongside.get(name)
+        alongside = [flag_of(bool(call)), *(period.alongside[name] for period in self.periods)]
+        berthed = [alongside[0]]
+        start = end = Sum(constant=self.closing.time)
+        for period, before, now in zip(self.periods, alongside, alongside[1:], strict=False):
+            comes = self.rises(before, now)
+            berthed.append(berthed[-1] + comes)
+            start = self.either(comes, period.start, start)
+            end = self.either(self.rises(now, before), period.start, end)
+        if call:
+            start = Sum(constant=call.since)
+        return Visit(alongside, berthed, start, end, sum(self.opening.aboard[name]) / self.lot)

@@ -1,19 +1,19 @@
 """The period model of one schedule, or of a stretch of it."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.milp.periods.costs import METRICS
-from crudeflow.milp.periods.frame import HALF, Freedom, PeriodFrame
+from crudeflow.milp.periods.flows import HALF, Freedom
+from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.milp.periods.outline import Interval, State
 from crudeflow.milp.periods.seam import seam
-from crudeflow.milp.periods.states import States
 from crudeflow.milp.periods.steadiness import feed_left, unsteadiness
 from crudeflow.milp.rules import RULES
 from crudeflow.model.plan import Stay, schedule_of, whole_stays
 from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
+from crudeflow.petri.evaluator.timetable import Pair
 
 Stretch = tuple[State, State]
 PENALTY = 1e5  # for a lot by which a soft rule is broken
@@ -32,11 +32,10 @@ class PeriodModel:
         inside = [interval for interval in intervals if start < interval.middle < end]
         self.outside = [interval for interval in intervals if not start < interval.middle < end]
         self.frame = PeriodFrame(plant, inside, lot, freedom)
-        self.states = States(self.frame)
         for self.frame.rule, rows in RULES:
-            rows(self.states)
+            rows(self.frame)
         if not self.frame.at_horizon:
-            seam(self.states, stretch[1])
+            seam(self.frame, stretch[1])
         self.frame.rule = ""
 
     def matrices(self, weights: Mapping[str, float], tidy: bool = False) -> Matrices:
@@ -44,7 +43,7 @@ class PeriodModel:
 
         A `tidy` model breaks ties in favour of steady rates, and then of feed left at the horizon.
         """
-        costs = [METRICS[metric](self.states) * weight for metric, weight in weights.items() if weight]
+        costs = [METRICS[metric](self.frame) * weight for metric, weight in weights.items() if weight]
         costs += [Sum.of(sizes) * PENALTY for sizes in self.frame.violations.values()]
         if tidy:
             costs += [unsteadiness(self.frame) * STEADINESS, feed_left(self.frame) * -FEED_LEFT]
@@ -64,16 +63,6 @@ class PeriodModel:
                 values |= dict.fromkeys(alongside.weights, float(name in period.was.alongside))
         return values
 
-    def neighbourhoods(self) -> list[list[list[int]]]:
-        """Returns families of groups of the free links' columns: by period, in order, and by equipment."""
-        by_period, by_equipment = [], defaultdict[str, list[int]](list)
-        for period in self.frame.periods:
-            by_period.append([column for on in period.on.values() for column in on.weights])
-            for pair, on in period.on.items():
-                for name in pair:
-                    by_equipment[name] += on.weights
-        return [[group for group in family if group] for family in (by_period, by_equipment.values())]
-
     def schedule(self, values: Vector) -> Schedule:
         """Returns the whole schedule, with this solution in place of the stretch."""
         flows, stays = [], []
@@ -83,7 +72,7 @@ class PeriodModel:
         for period in self.frame.periods:
             start, end = period.start.at(values), period.end.at(values)
             if end - start > NO_TIME:
-                in_use = (pair for pair, on in period.on.items() if on.at(values) > HALF)
+                in_use: list[Pair] = [pair for pair, on in period.on.items() if on.at(values) > HALF]
                 flows += [(*pair, start, end, period.flow[pair].at(values) * self.frame.lot) for pair in in_use]
                 stays += [Stay(name, start, end) for name, flag in period.alongside.items() if flag.at(values) > HALF]
         return schedule_of(flows, whole_stays(stays).values())

@@ -1,43 +1,39 @@
 """A stretch that ends before the horizon must leave the plant as the rest of the schedule expects it."""
 
-from crudeflow.milp.periods.frame import NO
+from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.milp.periods.outline import State
-from crudeflow.milp.periods.states import States
 from crudeflow.petri.evaluator.replay import main_crude
 
 NEARLY_FULL = 1 - 1e-6  # of a line's holdup
 
 
-def seam(states: States, expected: State) -> None:
+def seam(frame: PeriodFrame, expected: State) -> None:
     """Adds the rows that make the stretch end in this state."""
-    frame = states.frame
     frame.rule = "seam"
-    _tanks(states, expected)
-    _lines(states, expected)
-    for name, visit in states.visits.items():
-        frame.equal(visit.aboard - states.pumped(name), sum(expected.aboard[name]) / frame.lot)
-    for name, row in states.plant.distillers.items():
+    _tanks(frame, expected)
+    _lines(frame, expected)
+    for name, visit in frame.visits.items():
+        frame.equal(visit.aboard - frame.pumped(name), sum(expected.aboard[name]) / frame.lot)
+    for name, row in frame.plant.distillers.items():
         if row.demand or row.parcels is not None:
-            frame.equal(states.fed(name), expected.feeds[name].total / frame.lot)
+            frame.equal(frame.fed(name), expected.feeds[name].total / frame.lot)
 
 
-def _tanks(states: States, expected: State) -> None:
-    frame = states.frame
+def _tanks(frame: PeriodFrame, expected: State) -> None:
     for name, stock in expected.tanks.items():
-        tank = states.plant.tanks[name]
-        frame.equal(states.periods[-1].closing[name], stock.level / frame.lot)
+        tank = frame.plant.tanks[name]
+        frame.equal(frame.periods[-1].closing[name], stock.level / frame.lot)
         if tank.demand:
-            frame.equal(states.sent(name), stock.sent / frame.lot)
-        if not tank.mixing and stock.level > tank.heel + states.plant.quantity_tolerance:
-            frame.equal(states.stocks.holds[name].get(main_crude(stock.shares), NO), 1.0)
-        for crude, surplus in states.stocks.surplus.get(name, {}).items():
+            frame.equal(frame.sent(name), stock.sent / frame.lot)
+        if not tank.mixing and stock.level > tank.heel + frame.plant.quantity_tolerance:
+            frame.equal(frame.stocks.holds[name][main_crude(stock.shares)], 1.0)
+        for crude, surplus in frame.stocks.surplus.get(name, {}).items():
             gap = stock.shares.get(crude, 0.0) - frame.closing.tanks[name].shares.get(crude, 0.0)
             frame.equal(surplus, gap * stock.level / frame.lot)
 
 
-def _lines(states: States, expected: State) -> None:
-    frame = states.frame
-    for name, line in states.stocks.lines.items():
+def _lines(frame: PeriodFrame, expected: State) -> None:
+    for name, line in frame.stocks.lines.items():
         behind = 0.0  # what has entered after the batch
         for batch, (shares, quantity) in zip(reversed(line.batches), reversed(expected.lines[name])):
             behind += quantity / frame.lot

@@ -1,11 +1,8 @@
 """Each rule of the format as rows of the period model, under the name that its violations have."""
 
-from collections.abc import Callable
-
-from crudeflow.milp.periods.states import States
 from crudeflow.milp.rules import distillers, links, modes, port, qualities, tanks
 
-RULES: tuple[tuple[str, Callable[[States], None]], ...] = (
+RULES = (
     ("rate", links.rates),
     ("rate", links.pump_rates),
     ("inlets", links.inlets),
@@ -13,6 +10,7 @@ RULES: tuple[tuple[str, Callable[[States], None]], ...] = (
     ("outage", links.outages),
     ("time_step", links.time_step),
     ("pipeline_balance", links.pipeline_balance),
+    ("linefill", links.linefill),
     ("keep_moving", links.keep_moving),
     ("min_batch", links.min_batch),
     ("min_spell", links.min_spell),

@@ -1,66 +1,54 @@
 """The rules on distillers' modes."""
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.frame import NO, Flag, is_set
-from crudeflow.milp.periods.states import States
+from crudeflow.milp.periods.flows import NO, is_set
+from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Distiller
 
 
-def _with_modes(states: States) -> list[Distiller]:
-    return [row for row in states.plant.case.distillers if row.modes]
+def _with_modes(frame: PeriodFrame) -> list[Distiller]:
+    return [row for row in frame.plant.case.distillers if row.modes]
 
 
-def tanks_of_modes(states: States) -> None:
+def tanks_of_modes(frame: PeriodFrame) -> None:
     """Through an overlap, the outgoing tank's mode holds."""
-    frame = states.frame
-    for row in _with_modes(states):
-        for period, turn in zip(states.periods, states.turns[row.name][1:]):
+    for row in _with_modes(frame):
+        for period, turn in zip(frame.periods, frame.turns[row.name][1:]):
             for pair in period.into.get(row.name, ()):
-                in_mode = turn.mode.get(row.mode_of(pair[0]) or "", NO)
+                in_mode = turn.mode[row.mode_of(pair[0]) or ""]
                 frame.at_most(period.on[pair], in_mode, when=[1 - turn.overlapping])
-                frame.at_most(period.on[pair], in_mode, when=[1 - turn.tank.get(pair[0], NO)])
+                frame.at_most(period.on[pair], in_mode, when=[1 - turn.tank[pair[0]]])
 
 
-def changes(states: States) -> None:
-    frame = states.frame
-    for row in _with_modes(states):
-        since, turns = Sum(constant=frame.opening.feeds[row.name].mode_since), states.turns[row.name]
-        for period, before, turn in zip(states.periods, turns, turns[1:], strict=False):
-            leaves = {mode: frame.rises(turn.mode.get(mode, NO), flag) for mode, flag in before.mode.items()}
+def changes(frame: PeriodFrame) -> None:
+    for row in _with_modes(frame):
+        since, turns = Sum(constant=frame.opening.feeds[row.name].mode_since), frame.turns[row.name]
+        for period, before, turn in zip(frame.periods, turns, turns[1:], strict=False):
+            leaves = {mode: frame.rises(turn.mode[mode], flag) for mode, flag in before.mode.items()}
             for old, flag in leaves.items():
-                frame.at_most(flag, period.filled.get(row.name, NO))
+                frame.at_most(flag, period.filled[row.name])
                 if old:
                     frame.at_most(since + row.modes[old].min_run, period.start, when=[flag])
             for name, mode in row.modes.items():
                 for old in mode.never_after:
-                    frame.at_most(turn.mode.get(name, NO) + leaves.get(old, NO), 1.0)
+                    frame.at_most(turn.mode[name] + leaves.get(old, NO), 1.0)
             since = frame.either(frame.any_of(leaves.values()), period.start, since)
 
 
-def combinations(states: States) -> None:
-    frame, entries = states.frame, states.plant.case.mode_combinations
+def combinations(frame: PeriodFrame) -> None:
+    """One entry of the table covers the mode of each distiller that is fed. A fixed period takes the first one."""
+    entries = frame.plant.case.mode_combinations
     if not entries:
         return
-    for i, period in enumerate(states.periods, 1):
-        running = _running(states, i)
-        fitting = list(range(len(entries)))
-        for (name, mode), flag in running.items():
-            if is_set(flag):
-                fitting = [k for k in fitting if entries[k].get(name, mode) == mode]
+    for i, period in enumerate(frame.periods, 1):
+        running = []  # a sum that is 1 if a distiller is fed in a mode, and the entries that allow it
+        for row in _with_modes(frame):
+            for mode, flag in frame.turns[row.name][i].mode.items():
+                allowing = {k for k, entry in enumerate(entries) if entry.get(row.name, mode) == mode}
+                running.append((flag + period.filled[row.name] - 1, allowing))
+        fitting = sorted(set(range(len(entries))).intersection(*(ks for flag, ks in running if is_set(flag))))
         if not period.free:
             del fitting[1:]
         chosen = frame.one_of(fitting)
-        for (name, mode), flag in running.items():
-            frame.at_most(flag, Sum.of(chosen[k] for k in chosen if entries[k].get(name, mode) == mode))
-
-
-def _running(states: States, turn: int) -> dict[tuple[str, str], Flag]:
-    """Returns for each distiller and mode a sum that is 1 if it is fed in that mode in this turn."""
-    filled = states.periods[turn - 1].filled
-    return {
-        (name, mode): flag + filled[name] - 1
-        for name in states.plant.distillers
-        if name in filled
-        for mode, flag in states.turns[name][turn].mode.items()
-        if mode
-    }
+        for flag, allowing in running:
+            frame.at_most(flag, Sum.of(chosen[k] for k in allowing))

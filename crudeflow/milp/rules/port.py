@@ -4,41 +4,41 @@ from itertools import chain, permutations
 from math import inf
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.frame import NO, YES, flag_of
-from crudeflow.milp.periods.states import States, Visit
+from crudeflow.milp.periods.flows import NO, YES, flag_of
+from crudeflow.milp.periods.frame import PeriodFrame, Visit
 from crudeflow.model.plant import TIME_TOLERANCE
 
 
-def berths(states: States) -> None:
-    frame, vessels = states.frame, states.plant.vessels
-    for period in states.periods:
+def berths(frame: PeriodFrame) -> None:
+    vessels = frame.plant.vessels
+    for period in frame.periods:
         taken = Sum.of(flag for name, flag in period.alongside.items() if vessels[name].needs_berth)
-        frame.at_most(taken, states.plant.case.berths)
+        frame.at_most(taken, frame.plant.case.berths)
         for name in (*period.drawn, *period.filled):
             if name in vessels:
-                frame.at_most(period.pumps(name), period.alongside.get(name, NO))
+                frame.at_most(period.pumps(name), period.alongside[name])
 
 
-def _at_berths(states: States) -> dict[str, Visit]:
-    return {name: visit for name, visit in states.visits.items() if states.plant.vessels[name].needs_berth}
+def _at_berths(frame: PeriodFrame) -> dict[str, Visit]:
+    return {name: visit for name, visit in frame.visits.items() if frame.plant.vessels[name].needs_berth}
 
 
-def arrival_order(states: States) -> None:
-    frame, vessels = states.frame, states.plant.vessels
-    if not states.plant.case.arrival_order:
+def arrival_order(frame: PeriodFrame) -> None:
+    vessels = frame.plant.vessels
+    if not frame.plant.case.arrival_order:
         return
-    for first, second in permutations(_at_berths(states), 2):
+    for first, second in permutations(_at_berths(frame), 2):
         if vessels[first].arrival < vessels[second].arrival and second not in frame.opening.alongside:
-            frame.at_most(states.visits[first].start, states.visits[second].start)
+            frame.at_most(frame.visits[first].start, frame.visits[second].start)
 
 
-def berth_gaps(states: States) -> None:
+def berth_gaps(frame: PeriodFrame) -> None:
     """A berth that was free when a vessel came stays so. One that was not still counts as taken."""
-    frame, case = states.frame, states.plant.case
+    case = frame.plant.case
     if not case.berth_gap and not case.taken_berths:
         return
-    visits = _at_berths(states)
-    for i, period in enumerate(states.periods, 1):
+    visits = _at_berths(frame)
+    for i, period in enumerate(frame.periods, 1):
         comes = frame.any_of(visit.berthed[i] - visit.berthed[i - 1] for visit in visits.values())
         gaps = [(name, YES, Sum(constant=end)) for name, end in frame.opening.gaps.items()]
         taken = []
@@ -53,13 +53,12 @@ def berth_gaps(states: States) -> None:
         frame.at_most(Sum.of(taken), case.berths, when=[comes])
 
 
-def berthing_hours(states: States) -> None:
+def berthing_hours(frame: PeriodFrame) -> None:
     """A vessel that comes at a period's start does so in the hours that were open then, or else in the next."""
-    frame = states.frame
-    for name in (name for name in states.visits if name in states.plant.berthing_hours):
-        berthed = states.visits[name].berthed
-        for period, before, now in zip(states.periods, berthed, berthed[1:], strict=False):
-            opens, closes = states.plant.next_berthing(name, period.was.start - TIME_TOLERANCE)
+    for name in (name for name in frame.visits if name in frame.plant.berthing_hours):
+        berthed = frame.visits[name].berthed
+        for period, before, now in zip(frame.periods, berthed, berthed[1:], strict=False):
+            opens, closes = frame.plant.next_berthing(name, period.was.start - TIME_TOLERANCE)
             if opens == inf:
                 frame.at_most(now, before)
             else:
@@ -67,32 +66,31 @@ def berthing_hours(states: States) -> None:
                 frame.at_most(period.start, closes, when=[now - before])
 
 
-def stays(states: States) -> None:
+def stays(frame: PeriodFrame) -> None:
     """A vessel berths once, after it has arrived and to work, and leaves only when it is done."""
-    frame, final = states.frame, flag_of(states.frame.at_horizon)
-    for name, visit in states.visits.items():
-        row, berths, leaves = states.plant.vessels[name], visit.berthed[-1], visit.berthed[-1] - visit.alongside[-1]
+    final = flag_of(frame.at_horizon)
+    for name, visit in frame.visits.items():
+        row, berths, leaves = frame.plant.vessels[name], visit.berthed[-1], visit.berthed[-1] - visit.alongside[-1]
         frame.at_most(berths, 1.0)
         if name not in frame.opening.alongside:
             frame.at_most(row.arrival, visit.start, when=[berths])
-            frame.at_most(berths, Sum.of(period.pumps(name) for period in states.periods), when=[final])
+            frame.at_most(berths, Sum.of(period.pumps(name) for period in frame.periods), when=[final])
         frame.at_most(visit.start + row.berth_time, visit.end, when=[leaves])
-        frame.at_most(visit.aboard, states.pumped(name), when=[leaves])
+        frame.at_most(visit.aboard, frame.pumped(name), when=[leaves])
 
 
-def cargo(states: States) -> None:
-    for name, visit in states.visits.items():
-        if name in states.plant.lifters:
-            states.frame.at_most(states.pumped(name), visit.aboard)
+def cargo(frame: PeriodFrame) -> None:
+    for name, visit in frame.visits.items():
+        if name in frame.plant.lifters:
+            frame.at_most(frame.pumped(name), visit.aboard)
         else:
-            _parcels_in_order(states, name)
+            _parcels_in_order(frame, name)
 
 
-def _parcels_in_order(states: States, name: str) -> None:
-    frame = states.frame
+def _parcels_in_order(frame: PeriodFrame, name: str) -> None:
     sizes = [left / frame.lot for left in frame.opening.aboard[name]]
     taken: list[list[Sum]] = [[] for _ in sizes]
-    for contents in states.contents:
+    for contents in frame.contents:
         for place, at in contents.parcels.get(name, {}).items():
             if place and (not taken[place] or contents.period.free):
                 frame.at_most(sum(sizes[:place]), Sum.of(chain(*taken[:place])), when=[at])
@@ -102,22 +100,20 @@ def _parcels_in_order(states: States, name: str) -> None:
         frame.at_most(Sum.of(parts), size)
 
 
-def deadlines(states: States) -> None:
-    frame = states.frame
-    for name, visit in states.visits.items():
-        deadline = states.plant.deadline(name)
+def deadlines(frame: PeriodFrame) -> None:
+    for name, visit in frame.visits.items():
+        deadline = frame.plant.deadline(name)
         if deadline < inf and (frame.at_horizon or deadline < frame.closing.time):
             frame.at_most(visit.end, deadline)
-            frame.at_most(visit.aboard, states.pumped(name))
+            frame.at_most(visit.aboard, frame.pumped(name))
 
 
-def pause(states: States) -> None:
-    frame = states.frame
-    for name, visit in states.visits.items():
-        if states.plant.vessels[name].may_pause:
+def pause(frame: PeriodFrame) -> None:
+    for name, visit in frame.visits.items():
+        if frame.plant.vessels[name].may_pause:
             continue
         call = frame.opening.alongside.get(name)
         before, sent = flag_of(bool(call and call.begun)), NO
-        for period in states.periods:
+        for period in frame.periods:
             frame.at_most(visit.aboard, sent, when=[before - period.pumps(name)])
             before, sent = period.pumps(name), frame.named(sent + period.pumped(name))

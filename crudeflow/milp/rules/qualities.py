@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from crudeflow.milp.periods.contents import Contents, Crudes, worth
-from crudeflow.milp.periods.frame import Flag
-from crudeflow.milp.periods.states import States
+from crudeflow.milp.periods.flows import Flag
+from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Limits
 from crudeflow.model.laws import BlendingLaw
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
@@ -15,48 +15,48 @@ STIRRED_MARGIN = 2e-4  # of a quality's range: a checker that integrates a runni
 LEEWAY = 0.9 * RELATIVE_TOLERANCE  # within which a crude counts as on a limit, since the format lets it pass
 
 
-def allowed_crudes(states: States) -> None:
-    for name, row in states.plant.equipment.items():
+def allowed_crudes(frame: PeriodFrame) -> None:
+    for name, row in frame.plant.equipment.items():
         if (allowed := getattr(row, "crudes", None)) is not None:
-            for _, contents in states.receiving(name):
+            for _, contents in frame.receiving(name):
                 for crude, quantity in contents.arriving(name).items():
                     if crude not in allowed:
-                        states.frame.at_most(quantity, 0.0)
+                        frame.at_most(quantity, 0.0)
 
 
-def usable_from(states: States) -> None:
+def usable_from(frame: PeriodFrame) -> None:
     """A crude stays out of the periods that began too early for it, and the others do not move forward."""
-    embargoes = {row.name: row.usable_from for row in states.plant.case.crudes if row.usable_from}
+    embargoes = {row.name: row.usable_from for row in frame.plant.case.crudes if row.usable_from}
     if not embargoes:
         return
-    for name in states.plant.distillers:
-        for period, contents in states.receiving(name):
+    for name in frame.plant.distillers:
+        for period, contents in frame.receiving(name):
             for crude, quantity in contents.arriving(name).items():
                 usable = embargoes.get(crude, 0.0)
                 if usable > period.was.start + TIME_TOLERANCE:
-                    states.frame.at_most(quantity, 0.0)
+                    frame.at_most(quantity, 0.0)
                 else:
-                    states.frame.at_most(usable, period.start, when=[period.filled[name]])
+                    frame.at_most(usable, period.start, when=[period.filled[name]])
 
 
-def tank_limits(states: States) -> None:
-    for contents in states.contents:
+def tank_limits(frame: PeriodFrame) -> None:
+    for contents in frame.contents:
         for name, tank in contents.period.plant.tanks.items():
             if tank.limits:
                 for moment in contents.moments:
                     _within(contents, name, contents.leaving(name, moment), tank.limits)
 
 
-def intake_limits(states: States) -> None:
+def intake_limits(frame: PeriodFrame) -> None:
     """These are the limits on what a lifting vessel or a distiller gets, and those of a distiller's modes."""
-    for turn, contents in enumerate(states.contents, 1):
+    for turn, contents in enumerate(frame.contents, 1):
         for moment in contents.moments:
-            for name, vessel in states.plant.lifters.items():
+            for name, vessel in frame.plant.lifters.items():
                 _within(contents, name, contents.arriving(name, moment), vessel.limits)
             for name, row in contents.period.plant.distillers.items():
                 feed = contents.arriving(name, moment)
                 _within(contents, name, feed, row.limits)
-                for mode, flag in states.turns[name][turn].mode.items():
+                for mode, flag in frame.turns[name][turn].mode.items():
                     if mode:
                         _within(contents, name, feed, row.modes[mode].limits, [flag])
 
@@ -90,22 +90,20 @@ def _margin(contents: Contents, name: str) -> float:
     return 0.0
 
 
-def derating(states: States) -> None:
-    frame = states.frame
-    for name, row in states.plant.distillers.items():
+def derating(frame: PeriodFrame) -> None:
+    for name, row in frame.plant.distillers.items():
         for quality, limit in row.derating.items():
-            for period, contents in states.receiving(name):
+            for period, contents in frame.receiving(name):
                 for moment in contents.moments:
                     burden = worth(contents.arriving(name, moment), contents.values(name, quality)) * (1 / limit)
                     frame.at_most(burden, frame.at_rate(period, period.plant.distillers[name].max_rate or 0.0))
 
 
-def cut_rates(states: States) -> None:
-    frame = states.frame
-    for name, row in states.plant.distillers.items():
+def cut_rates(frame: PeriodFrame) -> None:
+    for name, row in frame.plant.distillers.items():
         for cut, (low, high) in row.cut_rates.items():
-            yields = states.plant.yields(cut)
-            for period, contents in states.receiving(name):
+            yields = frame.plant.yields(cut)
+            for period, contents in frame.receiving(name):
                 spare = period.gets[name] * (_margin(contents, name) * max(yields.values()))
                 for moment in contents.moments:
                     draw = worth(contents.arriving(name, moment), yields)

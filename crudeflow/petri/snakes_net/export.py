@@ -3,36 +3,19 @@
 The standard has no hybrid nets. A continuous place has one token there, and its contents go into `toolspecific`.
 """
 
-from collections.abc import Iterator
 from xml.etree import ElementTree as xml
 
 from crudeflow.model.words import figure
-from crudeflow.petri.snakes_net.net import CLOCK, VALVES, Contents, Key, PlantNet
+from crudeflow.petri.snakes_net.net import CLOCK, VALVES, Key, PlantNet
 
-CONTINUOUS = ("clock", "stock", "linefill", "feed")
-
-
-def _arcs(built: PlantNet) -> Iterator[tuple[str, str, int]]:
-    for key, transition in built.transitions.items():
-        rewritten = dict.fromkeys(built.coloured[key], 1)
-        for place, weight in {**built.inputs[key], **rewritten}.items():
-            yield built.places[place].name, transition.name, weight
-        for place, weight in {**built.outputs[key], **rewritten}.items():
-            yield transition.name, built.places[place].name, weight
+OF_OIL = ("stock", "linefill", "feed")
+CONTINUOUS = ("clock", *OF_OIL)
 
 
 def _contents(built: PlantNet, key: Key) -> str:
-    token = built.token(*key)
-    if not isinstance(token, Contents):
+    if key[0] not in OF_OIL:
         return ""
-    parts = ((quantity * share, crude) for shares, quantity in token.batches for crude, share in shares.items())
-    return ", ".join(f"{figure(quantity)} {crude}" for quantity, crude in parts)
-
-
-def _kind(key: Key) -> str:
-    if key[0] in CONTINUOUS:
-        return "continuous"
-    return "discrete"
+    return ", ".join(f"{figure(quantity)} {crude}" for crude, quantity in built.token(*key))
 
 
 def pnml(built: PlantNet) -> bytes:
@@ -50,11 +33,11 @@ def pnml(built: PlantNet) -> bytes:
         text(node, "name", built.labels[place.name])
         text(node, "initialMarking", str(len(place.tokens)))
         details = xml.SubElement(node, "toolspecific", tool="crudeflow", version="1")
-        xml.SubElement(details, "kind").text = _kind(key)
+        xml.SubElement(details, "kind").text = "continuous" if key[0] in CONTINUOUS else "discrete"
         xml.SubElement(details, "marking").text = _contents(built, key)
     for transition in built.transitions.values():
         text(xml.SubElement(page, "transition", id=transition.name), "name", built.labels[transition.name])
-    for i, (source, target, weight) in enumerate(_arcs(built)):
+    for i, ((source, target), weight) in enumerate(built.arcs.items()):
         arc = xml.SubElement(page, "arc", id=f"arc{i}", source=source, target=target)
         if weight > 1:
             text(arc, "inscription", str(weight))
@@ -76,15 +59,14 @@ def _dot_place(built: PlantNet, key: Key) -> str:
 
 
 def dot(built: PlantNet) -> str:
-    """Returns the net as a Graphviz file, without the clock and the line-up, which touch nearly every transition."""
+    """Returns the net as a Graphviz file, without the clock and the valves, which touch nearly every transition."""
     hidden = {built.places[key].name for key in (CLOCK, VALVES)}
     rows = ["digraph plant {", "  rankdir=LR;", '  node [fontname="Helvetica", fontsize=10];']
     rows += [_dot_place(built, key) for key, place in built.places.items() if place.name not in hidden]
     for transition in built.transitions.values():
         rows.append(f"  {transition.name} [shape=box, height=0.25, label={_quoted(built.labels[transition.name])}];")
-    arcs = dict.fromkeys((source, target) for source, target, _ in _arcs(built) if hidden.isdisjoint((source, target)))
-    for source, target in arcs:
-        if (target, source) not in arcs:
+    for source, target in filter(hidden.isdisjoint, built.arcs):
+        if (target, source) not in built.arcs:
             rows.append(f"  {source} -> {target};")
         elif source < target:
             rows.append(f"  {source} -> {target} [dir=both, color=gray50];")

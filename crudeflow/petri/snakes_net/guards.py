@@ -1,13 +1,15 @@
 """The guards of the net's coloured transitions. Each plays the evaluator, and refuses if that measures a violation."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import hour
 from crudeflow.petri.evaluator.constants import CHECKPOINT, OPENING, RULES
-from crudeflow.petri.evaluator.replay import Replay
-from crudeflow.petri.evaluator.timetable import LineUp, Rates
+from crudeflow.petri.evaluator.replay import Batch, Replay
+from crudeflow.petri.evaluator.timetable import LineUp, Pair, Rates
+
+Oil = tuple[tuple[str, float], ...]  # the token of a continuous place: crudes and their quantities
 
 # Where a firing breaks several rules, the first of these is reported.
 REASONS = {
@@ -63,43 +65,69 @@ class Clock:
 
 
 class Guards:
-    """A guard plays on from one saved marking and saves to the other, so that a refusal changes nothing."""
+    """A guard holds, or raises `Blocked`. It leaves the new `clock` and `tokens` for the transition's output arcs.
+
+    It plays on from one saved marking and saves to the other, so that a refusal changes nothing.
+    """
 
     def __init__(self, plant: Plant) -> None:
-        self.replay = Replay(plant, plant.quantity_tolerance)
-        self.opening = Clock(0.0, {}, OPENING)
+        self.plant, self.replay = plant, Replay(plant, plant.quantity_tolerance)
+        self.clock = Clock(0.0, {}, OPENING)
 
-    def flow(self, clock: Clock, line_up: LineUp) -> Clock:
-        """Returns the clock after a line-up has run."""
+    def oil(self) -> dict[tuple[str, str], Oil]:
+        """Returns what each tank and line holds, outlet end first, and what each distiller has had."""
+        replay, batches = self.replay, {}
+        for name in replay.tanks:
+            stock = replay.stock(name)
+            batches["stock", name] = [Batch(stock.shares, stock.level)]
+        for name, line in replay.lines.items():
+            if line.volume:
+                batches["linefill", name] = replay.linefill(name)
+        for name, distiller in zip(self.plant.distillers, replay.marking.distillers):
+            batches["feed", name] = [Batch(replay.shares(distiller.distilled), 1.0)]
+        return {
+            key: tuple((crude, quantity * share) for shares, quantity in held for crude, share in shares.items())
+            for key, held in batches.items()
+        }
+
+    def flow(self, clock: Clock, valves: frozenset[Pair], line_up: LineUp) -> bool:
+        """Lets a line-up run, if the open valves are its own."""
+        for source, target in sorted(valves ^ line_up.rates.keys()):
+            raise Blocked(f"{source} is not lined up with {target} as ordered")
+        self.play(clock, line_up)
+        self.tokens = list(self.oil().values())
+        return True
+
+    def play(self, clock: Clock, line_up: LineUp) -> None:
+        """Plays a line-up, whatever the discrete part says."""
         replay = self.replay
         replay.restore(clock.slot)
         replay.switch(clock.rates, line_up)
         replay.run_until(line_up.end)
-        clock = self._saved(Clock(line_up.end, line_up.rates, clock.slot))
+        self._save(line_up.end, line_up.rates, clock)
         replay.marking.close()
         self._refuse(LASTING)
         if all(distiller.inlet_count <= 1 for distiller in replay.marking.distillers):
             self._refuse(["overlap"])
-        return clock
 
-    def sail(self, clock: Clock, name: str) -> Clock:
-        """Returns the clock after a vessel has left."""
+    def sail(self, clock: Clock, name: str) -> bool:
+        """Lets a vessel leave."""
         self.replay.restore(clock.slot)
         self.replay.vessels[name].leave(clock.time)
-        return self._saved(clock)
+        self._save(clock.time, clock.rates, clock)
+        return True
 
-    def finish(self, clock: Clock) -> Clock:
+    def finish(self, clock: Clock) -> bool:
         """Checks the totals that are due at the horizon."""
         self.replay.restore(clock.slot)
         self.replay.marking.close()
         self._refuse(REASONS)
-        return clock
+        return True
 
-    def _saved(self, clock: Clock) -> Clock:
+    def _save(self, time: float, rates: Rates, before: Clock) -> None:
         self._refuse(REASONS)
-        slot = OPENING + CHECKPOINT - clock.slot
-        self.replay.marking.save(slot)
-        return replace(clock, slot=slot)
+        self.clock = Clock(time, rates, OPENING + CHECKPOINT - before.slot)
+        self.replay.marking.save(self.clock.slot)
 
     def _refuse(self, rules: Collection[str]) -> None:
         """Raises `Blocked` if one of these rules has been broken."""

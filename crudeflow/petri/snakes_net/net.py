@@ -5,36 +5,25 @@ continuous transition then lets the oil flow, if the evaluator measures no viola
 Python, so they and the nodes' identifiers are made of numbers and fixed words alone; users' names go into `labels`.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from types import MappingProxyType
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from snakes.nets import Expression, MultiArc, PetriNet, Place, Substitution, Transition, Value, Variable, dot
 
-from crudeflow.model.case import Tank, Vessel
+from crudeflow.model.case import Vessel
 from crudeflow.model.plant import Plant
-from crudeflow.petri.evaluator.replay import Batch
 from crudeflow.petri.evaluator.timetable import LineUp, Pair
-from crudeflow.petri.snakes_net.guards import Blocked, Clock, Guards
+from crudeflow.petri.ports import most_inlets
+from crudeflow.petri.snakes_net.guards import Blocked, Guards
 
 Key = tuple[str, ...]  # a role, then the names of its equipment
-Weights = Mapping[Key, int]
-Tokens = dict[Key, Any]
-NO_ARCS: Weights = MappingProxyType({})
 CLOCK: Key = ("clock",)
-VALVES: Key = ("line-up",)
-
-
-@dataclass(frozen=True, eq=False)
-class Contents:
-    """The token of a tank or a pipeline. A tank has one batch, and a pipeline's outlet end comes first."""
-
-    batches: list[Batch]
+VALVES: Key = ("valves",)
 
 
 class PlantNet:
-    """A plant's SNAKES net, with its places and transitions by key."""
+    """A plant's SNAKES net, with its places and transitions by key, and its arcs with their weights."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant, self.guards = plant, Guards(plant)
@@ -42,22 +31,13 @@ class PlantNet:
         self.places: dict[Key, Any] = {}
         self.transitions: dict[Key, Any] = {}
         self.labels: dict[str, str] = {}
-        self.inputs: dict[Key, Weights] = {}  # by transition, the black tokens that it takes
-        self.outputs: dict[Key, Weights] = {}
-        self.coloured: dict[Key, Sequence[Key]] = {}  # by transition, the places whose one token it rewrites
-        self._refusal: Blocked | None = None  # by the last guard
-        self._results: list[Any] = []  # of the last guard, for each of its coloured places
-        self.net.globals["enabled"], self.net.globals["result"] = self._enabled, self._result
-        opening = self._tokens(self.guards.opening)
-        for key, token in opening.items():
-            self._place(key, [token])
-        self._place(VALVES, [frozenset()])
-        self._transition(("flow",), coloured=[*opening, VALVES])
-        self._transition(("finish",), coloured=list(opening))
+        self.arcs: dict[tuple[str, str], int] = {}
+        self.net.globals["guards"] = self.guards
+        self._continuous_part()
         self._ports()
         for tank in plant.case.tanks:
             if not tank.running:
-                self._tank(tank)
+                self._tank(tank.name)
         for vessel in plant.case.vessels:
             self._vessel(vessel)
         for pair in plant.links:
@@ -73,88 +53,83 @@ class PlantNet:
         for key in others:
             self._place(key, [])
 
-    def _transition(
-        self,
-        key: Key,
-        takes: Weights = NO_ARCS,
-        gives: Weights = NO_ARCS,
-        reads: Weights = NO_ARCS,
-        coloured: Sequence[Key] = (),
-    ) -> None:
-        name, guard = f"t{len(self.transitions)}", None
-        if coloured:
-            arguments = ", ".join(f"x{i}" for i in range(len(coloured)))
-            guard = Expression(f"enabled(order, {arguments})")
-        self.net.add_transition(transition := Transition(name, guard))
-        self.transitions[key], self.labels[name], self.coloured[key] = transition, label(key), coloured
-        self.inputs[key], self.outputs[key] = {**takes, **reads}, {**gives, **reads}
-        for add, weights in ((self.net.add_input, self.inputs[key]), (self.net.add_output, self.outputs[key])):
-            for place, weight in weights.items():
-                add(self.places[place].name, name, MultiArc([Value(dot)] * weight))
-        for i, place in enumerate(coloured):
-            self.net.add_input(self.places[place].name, name, Variable(f"x{i}"))
-            self.net.add_output(self.places[place].name, name, Expression(f"result({i})"))
+    def _transition(self, key: Key, takes: Sequence[Key] = (), gives: Sequence[Key] = (), guard: str = "True") -> None:
+        """Adds a transition that takes a black token for each mention of a place, and likewise gives them."""
+        name = f"t{len(self.transitions)}"
+        self.net.add_transition(transition := Transition(name, Expression(guard)))
+        self.transitions[key], self.labels[name] = transition, label(key)
+        for place, weight in Counter(self.places[each].name for each in takes).items():
+            self.net.add_input(place, name, MultiArc([Value(dot)] * weight))
+            self.arcs[place, name] = weight
+        for place, weight in Counter(self.places[each].name for each in gives).items():
+            self.net.add_output(place, name, MultiArc([Value(dot)] * weight))
+            self.arcs[name, place] = weight
+
+    def _rewrite(self, key: Key, coloured: Key, variable: str, result: str) -> None:
+        """Lets a transition take a place's one coloured token as a variable, and put back an expression's result."""
+        place, name = self.places[coloured].name, self.transitions[key].name
+        self.net.add_input(place, name, Variable(variable))
+        self.net.add_output(place, name, Expression(result))
+        self.arcs[place, name] = self.arcs[name, place] = 1
+
+    def _continuous_part(self) -> None:
+        """Adds the clock, the set of open valves and the places that hold oil, with the transitions that play them."""
+        self._place(CLOCK, [self.guards.clock])
+        self._place(VALVES, [frozenset()])
+        self._transition(("flow",), guard="guards.flow(clock, valves, line_up)")
+        self._rewrite(("flow",), CLOCK, "clock", "guards.clock")
+        self._rewrite(("flow",), VALVES, "valves", "valves")
+        for number, (key, oil) in enumerate(self.guards.oil().items()):
+            self._place(key, [oil])
+            self._rewrite(("flow",), key, f"oil{number}", f"guards.tokens[{number}]")
+        self._transition(("finish",), guard="guards.finish(clock)")
+        self._rewrite(("finish",), CLOCK, "clock", "clock")
 
     def _ports(self) -> None:
-        """Adds the free inlets, outlets and berths. More of them than there are links would change nothing."""
+        """Adds the free inlets, outlets and berths. More of them than there are links or ships would change nothing."""
         plant = self.plant
-        self.inlets, self.outlets = dict[str, int](), dict[str, int]()
+        self.ports: Counter[Key] = Counter()
+        self.ports["free berths",] = min(plant.case.berths, sum(row.needs_berth for row in plant.case.vessels))
         for name, row in plant.equipment.items():
-            self.inlets[name] = min(row.max_inlets + bool(getattr(row, "overlap", 0)), len(plant.sources[name]))
-            self.outlets[name] = min(row.max_outlets, len(plant.targets[name]))
-            for role, count in (("free inlets", self.inlets[name]), ("free outlets", self.outlets[name])):
-                if count:
-                    self._place((role, name), [dot] * count)
-        if ships := sum(row.needs_berth for row in plant.case.vessels):
-            self._place(("free berths",), [dot] * min(ships, plant.case.berths))
+            self.ports["free inlets", name] = min(most_inlets(row), len(plant.sources[name]))
+            self.ports["free outlets", name] = min(row.max_outlets, len(plant.targets[name]))
+        for key, count in self.ports.items():
+            if count:
+                self._place(key, [dot] * count)
 
-    def _idle(self, name: str, *roles: str) -> Weights:
-        """Returns the tokens that show all of its inlets or outlets to be free."""
-        counts = {"free inlets": self.inlets[name], "free outlets": self.outlets[name]}
-        return {(role, name): counts[role] for role in roles if counts[role]}
+    def _all_of(self, *key: str) -> list[Key]:
+        """Returns all the tokens of a place of free ports, which a transition reads to know that none is in use."""
+        return [key] * self.ports[key]
 
-    def _tank(self, tank: Tank) -> None:
-        ready, filling, settling = ((role, tank.name) for role in ("ready", "filling", "settling"))
+    def _tank(self, name: str) -> None:
+        ready, filling, settling = ((role, name) for role in ("ready", "filling", "settling"))
+        inlets, outlets = self._all_of("free inlets", name), self._all_of("free outlets", name)
         self._cycle(ready, filling, settling)
-        self._transition(("open", tank.name), {ready: 1}, {filling: 1}, self._idle(tank.name, "free outlets"))
-        self._transition(("close", tank.name), {filling: 1}, {settling: 1}, self._idle(tank.name, "free inlets"))
-        self._transition(("reopen", tank.name), {settling: 1}, {filling: 1})
-        self._transition(("settle", tank.name), {settling: 1}, {ready: 1})
+        self._transition(("open", name), [ready, *outlets], [filling, *outlets])
+        self._transition(("close", name), [filling, *inlets], [settling, *inlets])
+        self._transition(("reopen", name), [settling], [filling])
+        self._transition(("settle", name), [settling], [ready])
 
     def _vessel(self, vessel: Vessel) -> None:
-        name = vessel.name
+        name, berth = vessel.name, [("free berths",)] * vessel.needs_berth
         at_sea, alongside, gone = ((role, name) for role in ("at sea", "alongside", "gone"))
+        idle = self._all_of("free inlets", name) + self._all_of("free outlets", name)
         self._cycle(at_sea, alongside, gone)
-        berth = NO_ARCS
-        if vessel.needs_berth:
-            berth = {("free berths",): 1}
-        self._transition(("berth", name), {at_sea: 1, **berth}, {alongside: 1})
-        idle = self._idle(name, "free inlets", "free outlets")
-        self._transition(("sail", name), {alongside: 1}, {gone: 1, **berth}, idle, [CLOCK])
+        self._transition(("berth", name), [at_sea, *berth], [alongside])
+        self._transition(("sail", name), [alongside, *idle], [gone, *berth, *idle], "guards.sail(clock, *names)")
+        self._rewrite(("sail", name), CLOCK, "clock", "guards.clock")
 
     def _link(self, pair: Pair) -> None:
         source, target = pair
-        shut, flowing = ("shut", *pair), ("flowing", *pair)
-        self._cycle(shut, flowing)
-        free = {shut: 1, ("free outlets", source): 1, ("free inlets", target): 1}
+        shut, flowing, start, stop = ((role, *pair) for role in ("shut", "flowing", "start", "stop"))
+        free = [shut, ("free outlets", source), ("free inlets", target)]
         needed = (("ready", source), ("alongside", source), ("filling", target), ("alongside", target))
-        reads: Weights = {place: 1 for place in needed if place in self.places}
-        self._transition(("start", *pair), free, {flowing: 1}, reads, [VALVES])
-        self._transition(("stop", *pair), {flowing: 1}, free, coloured=[VALVES])
-
-    def _tokens(self, clock: Clock) -> Tokens:
-        """Returns the continuous places' tokens, as the evaluator has them now."""
-        replay = self.guards.replay
-        tokens: Tokens = {CLOCK: clock}
-        for name in self.plant.tanks:
-            stock = replay.stock(name)
-            tokens["stock", name] = Contents([Batch(stock.shares, stock.level)])
-        for name, row in self.plant.pipelines.items():
-            if row.linefill:
-                tokens["linefill", name] = Contents(replay.linefill(name))
-        for name, distiller in zip(self.plant.distillers, replay.marking.distillers):
-            tokens["feed", name] = sum(distiller.distilled.values[: len(replay.crudes)])
-        return tokens
+        reads = [place for place in needed if place in self.places]
+        self._cycle(shut, flowing)
+        self._transition(start, [*free, *reads], [flowing, *reads])
+        self._rewrite(start, VALVES, "valves", "valves | {names}")
+        self._transition(stop, [flowing], free)
+        self._rewrite(stop, VALVES, "valves", "valves - {names}")
 
     def token(self, *key: str) -> Any:
         """Returns a place's token, or None if it is empty."""
@@ -162,45 +137,16 @@ class PlantNet:
 
     def fire(self, key: Key, line_up: LineUp | None = None) -> None:
         """Fires a transition, or raises `Blocked` if it is not enabled. Only `flow` takes a line-up."""
-        binding = {f"x{i}": self.token(*place) for i, place in enumerate(self.coloured[key])}
-        self._refusal = None
-        try:
-            self.transitions[key].fire(Substitution(**binding, order=(key, line_up)))
-        except ValueError:
-            lacking = (place for place, weight in self.inputs[key].items() if len(self.places[place].tokens) < weight)
-            raise self._refusal or Blocked(f"'{label(next(lacking))}' lacks a token") from None
-
-    def _enabled(self, order: tuple[Key, LineUp], *tokens: Any) -> bool:
-        """This is the guard of every coloured transition. It keeps the new tokens for the output arcs."""
-        key, line_up = order
-        given = dict(zip(self.coloured[key], tokens))
-        try:
-            self._results = list((given | self._rewritten(key, given, line_up)).values())
-        except Blocked as blocked:
-            self._refusal = blocked
-            return False
-        return True
-
-    def _result(self, place: int) -> Any:
-        return self._results[place]
-
-    def _rewritten(self, key: Key, tokens: Tokens, line_up: LineUp) -> Tokens:
-        """Returns the tokens that a transition changes."""
-        match key[0]:
-            case "start":
-                return {VALVES: tokens[VALVES] | {key[1:]}}
-            case "stop":
-                return {VALVES: tokens[VALVES] - {key[1:]}}
-            case "sail":
-                return {CLOCK: self.guards.sail(tokens[CLOCK], key[1])}
-            case "finish":
-                return {CLOCK: self.guards.finish(tokens[CLOCK])}
-        if strays := tokens[VALVES] ^ line_up.rates.keys():
-            source, target = min(strays)
-            raise Blocked(f"{source} is not lined up with {target} as ordered")
-        return self._tokens(self.guards.flow(tokens[CLOCK], line_up))
+        transition, binding = self.transitions[key], Substitution(names=key[1:], line_up=line_up)
+        for place, arc in transition.input():
+            if isinstance(arc, Variable):
+                [binding[arc.name]] = place.tokens
+            elif len(place.tokens) < len(arc):
+                raise Blocked(f"'{self.labels[place.name]}' lacks a token")
+        transition.fire(binding)
 
 
 def label(key: Key) -> str:
+    """Returns the name of a place or transition for a reader."""
     role, *names = key
     return f"{' to '.join(names)} {role}".strip()

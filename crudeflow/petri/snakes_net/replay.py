@@ -38,8 +38,7 @@ class _FiringSequence:
 
     def run(self) -> None:
         for flaw in self.timetable.flaws:
-            if flaw.rule != "link":  # the net shows that itself, at its hour
-                raise Blocked(f"{flaw.equipment} {flaw.text}")
+            raise Blocked(f"{flaw.equipment} {flaw.text}")
         for name, row in self.net.plant.vessels.items():
             if row.alongside:
                 self._fire(("berth", name))
@@ -73,19 +72,14 @@ class _FiringSequence:
 
     def _line_up(self, line_up: LineUp) -> None:
         """Berths the vessels and starts the links that are new in a line-up."""
-        starting = sorted(line_up.rates.keys() - self.net.token(*VALVES))
-        for source, target in starting:
-            if (source, target) not in self.net.plant.links:
-                self.trying = ("start", source, target)
-                raise Blocked(f"{source} has no link to {target}")
         try:
             for name in line_up.berthing:
                 if self._holds("at sea", name):
                     self._fire(("berth", name))
-            for source, target in starting:
+            for source, target in sorted(line_up.rates.keys() - self.net.token(*VALVES)):
                 self._start(source, target)
         except Blocked:
-            self.net.guards.flow(self.net.token(*CLOCK), line_up)  # it says which rule the missing token stands for
+            self.net.guards.play(self.net.token(*CLOCK), line_up)  # it says which rule the missing token stands for
             raise
 
     def _start(self, source: str, target: str) -> None:

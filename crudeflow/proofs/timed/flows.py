@@ -7,27 +7,20 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
-from crudeflow.hierarchy.figures import first_berthing, heel_held, most_inlets, on_site_from, opening_stock
+from crudeflow.hierarchy.figures import first_berthing, heel_held, on_site_from, opening_stock
 from crudeflow.milp.model import Model, Sum
 from crudeflow.model import blend
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread, takes
+from crudeflow.petri.ports import most_inlets, top_rate
 
 Pair = tuple[str, str]
 Oils = dict[str, Sum]
 NONE = Sum()
 SOURCE, TARGET = 0, 1  # the ends of a pair
 TRACE = 1e-3  # a smaller share of a crude could be thinned until any equipment takes it
-EARLY_TRACE = TRACE / 100  # and a smaller share than this until it may be distilled before it is usable
 ROUNDING = 1e-9  # hours
 OUTAGE = "there is an outage of {}"
-
-
-class Limit(NamedTuple):
-    """A limit says what a row stands for, in a proof's words. `phrase` has {} where the equipment belongs."""
-
-    phrase: str
-    equipment: str
 
 
 class Need(NamedTuple):
@@ -82,18 +75,15 @@ class Flows:
     def __init__(self, plant: Plant, times: Sequence[float]) -> None:
         self.plant, self.until = plant.loosest, times[-1]
         self.model, self.lot = Model(), plant.usual_lot
-        self.limits: dict[int, Limit] = {}  # by row
+        self.limits: dict[int, tuple[str, str]] = {}  # the phrase and equipment of each row that a proof can name
         self.needs: list[Need] = []
         self.opening = {name: self._opening(name) for name in plant.equipment}
         self.oils = self._oils()
         self.buckets = [Bucket(start, end) for start, end in pairwise(times)]
-        flows = {bucket: self._flows(bucket) for bucket in self.buckets}
         for bucket in self.buckets:
-            for pair, oils in flows[bucket].items():
-                bucket.links[pair] = Traffic(oils, Sum.of(oils.values()), self.model.variable(0, bucket.length))
-        for bucket in self.buckets:
+            for pair in plant.links:
+                self._add_link(bucket, pair)
             bucket.into |= self._traffic_at(bucket, TARGET)
-        for bucket in self.buckets:
             bucket.out_of |= self._traffic_at(bucket, SOURCE)
 
     def _opening(self, name: str) -> dict[str, float]:
@@ -101,11 +91,11 @@ class Flows:
         parts = opening_stock(self.plant, name)
         if tank := self.plant.tanks.get(name):
             parts = [(blend.first_oil(tank) or "", tank.level - self.idle_heel(name))]
-        oils: dict[str, float] = {}
+        oils: dict[str, float] = defaultdict(float)
         for oil, quantity in parts:
             if quantity > 0 and on_site_from(self.plant, name) < self.until:
-                oils[oil] = oils.get(oil, 0.0) + quantity
-        return {oil: quantity / self.lot for oil, quantity in oils.items()}
+                oils[oil] += quantity / self.lot
+        return oils
 
     def idle_heel(self, name: str) -> float:
         """Returns the oil in a tank that never moves."""
@@ -135,34 +125,19 @@ class Flows:
             return max(bucket.start, first_berthing(self.plant, name)), min(bucket.end, self.plant.deadline(name))
         return bucket.start, bucket.end
 
-    def _flows(self, bucket: Bucket) -> dict[Pair, Oils]:
-        """Returns a variable for each oil that can move on each link in a bucket."""
-        flows: dict[Pair, Oils] = defaultdict(dict)
-        for pair in self.plant.links:
-            source, target = pair
-            if any(start >= end for start, end in (self.window(name, bucket) for name in pair)):
-                continue
-            most = 2 * self.top_rate(pair)[0] * bucket.length / self.lot  # twice over, so that a named row binds first
-            for oil, on_site in self.oils[source].items():
-                if max(on_site, self._takes_from(oil, target)) < bucket.end:
-                    flows[pair][oil] = self.model.variable(0.0, most)
-        return flows
-
-    def _takes_from(self, oil: str, name: str) -> float:
-        """Returns the hour from which a piece of equipment may receive an oil, or infinity."""
-        if not self._takes(oil, name):
-            return inf
-        if name not in self.plant.distillers:
-            return 0.0
-        crudes = (crude for crude, share in blend.shares(oil).items() if share > EARLY_TRACE)
-        return max(self.plant.crudes[crude].usable_from for crude in crudes)
-
-    def top_rate(self, pair: Pair) -> tuple[float, str]:
-        """Returns the top rate between two pieces of equipment, and whose limit that is."""
-        rates = {name: getattr(self.plant.equipment[name], "max_rate", None) or inf for name in pair}
-        rates[f"the link from {pair[SOURCE]}"] = self.plant.links[pair].max_rate or inf
-        whose = min(rates, key=rates.__getitem__)
-        return rates[whose], whose
+    def _add_link(self, bucket: Bucket, pair: Pair) -> None:
+        """Adds a variable for each oil that can move on a link in a bucket, and one for the hours in which any does."""
+        source, target = pair
+        if any(start >= end for start, end in (self.window(name, bucket) for name in pair)):
+            return
+        top = 2 * top_rate(self.plant, pair)[0]  # twice over, so that a named row binds first
+        oils = {
+            oil: self.model.variable(0.0, top * bucket.length / self.lot)
+            for oil, on_site in self.oils[source].items()
+            if on_site < bucket.end and self._takes(oil, target)
+        }
+        if oils:
+            bucket.links[pair] = Traffic(oils, Sum.of(oils.values()), self.model.variable(0, bucket.length))
 
     def _traffic_at(self, bucket: Bucket, end: int) -> dict[str, Traffic]:
         """Returns the traffic of each source, or of each target, over all its links."""
@@ -189,10 +164,10 @@ class Flows:
         return in_use
 
     def at_most(self, small: Sum | float, large: Sum | float, phrase: str, equipment: str) -> None:
-        """Adds a row that a proof can name, unless it has no variable or no finite limit."""
+        """Adds a row that a proof can name, unless it limits nothing. `phrase` has {} where the equipment belongs."""
         gap = Sum.of((small, large * -1))
         if gap.weights and gap.constant > -inf:
-            self.limits[self.model.rows] = Limit(phrase, equipment)
+            self.limits[self.model.rows] = phrase, equipment
             self.model.between(None, gap, 0.0)
 
     def need(self, got: Sequence[Sum], quantity: float, equipment: str, verb: str, start: float, end: float) -> None:
@@ -225,10 +200,6 @@ class Flows:
 
     def counter(self, before: Sum, most: int = 1) -> Sum:
         """Returns a new integer variable, up to `most`, that is no less than the one `before` it."""
-        count = self.integer(most)
+        count = self.model.integer(most)
         self.model.at_most(before, count)
         return count
-
-    def integer(self, most: int = 1) -> Sum:
-        """Returns a new integer variable from 0 to `most`."""
-        return Sum({self.model.column(0, most, binary=True): 1.0})

@@ -13,6 +13,7 @@ from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.words import hour, listed, some
+from crudeflow.petri.ports import top_rate
 from crudeflow.proofs.timed.flows import OUTAGE, Flows
 from crudeflow.proofs.timed.rules import RULES
 from crudeflow.proofs.timed.tanks import settling_times
@@ -28,7 +29,7 @@ MOST_FIRST_FILLS = 6  # hours at which filling can begin, after which the end of
 
 MOST_FLOWS = 30_000  # links times oils times buckets; with more, an LP takes longer than it is worth
 MOST_ESTIMATED = 4 * MOST_FLOWS  # before they are counted, when every crude is taken to use every link
-SEARCH = PLAIN_BRANCHING | {"mip_rel_gap": 0.95, "mip_max_nodes": 2000}  # any bound well above 0 is a proof
+SEARCH = PLAIN_BRANCHING | {"mip_rel_gap": 0.95, "mip_max_nodes": 2000}  # any bound above 0 is a proof
 LEEWAY = 10 * RELATIVE_TOLERANCE  # the share of the needs that the format's tolerances could hide
 SLIP = 8 * TIME_TOLERANCE  # and the hours of flow, in each bucket
 NOISE = 1e-7  # a smaller value or dual is only rounding
@@ -48,9 +49,8 @@ def trials(plant: Plant, stuck_at: float) -> Iterator[Trial]:
     horizon = plant.horizon
     first = max(PAST_STUCK * stuck_at, stuck_at + max(settling_times(plant)), horizon / MOST_PARTS)
     ends = sorted({horizon, *(min(horizon, growth * first) for growth in GROWTHS)})
-    yield Trial(ends[0], LP_BUCKETS)
+    yield from (Trial(end, LP_BUCKETS) for end in ends)
     yield Trial(ends[0], FIRST_MILP_BUCKETS, integer=True)
-    yield from (Trial(end, LP_BUCKETS) for end in ends[1:])
     yield from (Trial(end, MILP_BUCKETS, integer=True) for end in ends)
     yield from (Trial(end, FINE_LP_BUCKETS) for end in ends[:2])
     yield from (Trial(end, FINE_MILP_BUCKETS, integer=True) for end in ends)
@@ -68,16 +68,17 @@ def disproof(plant: Plant, trial: Trial, budget: Budget) -> str | None:
         add_rows(flows)
     if not flows.needs:
         return None
-    matrices, hidden = flows.model.matrices(Sum.of(need.missing for need in flows.needs)), _hidden(flows)
+    hidden = _hidden(flows)
+    matrices = flows.model.matrices(Sum.of(need.missing for need in flows.needs) - hidden)
     highs = Highs(matrices, trial.integer, mip_abs_gap=hidden, **SEARCH)
     for presolve in ("on", "off"):  # a proof must not rest on presolve, which now and then cuts off a solution
         highs.restart(presolve=presolve)
         solution = highs.solve(budget)
         values = solution.values
-        if values is None or not hidden < solution.bound < np.inf:
+        if values is None or not 0 < solution.bound < np.inf:
             return None
     assert values is not None
-    short = plant.amount(solution.bound * flows.lot)
+    short = plant.amount((solution.bound + hidden) * flows.lot)
     if highs.integer:
         prices, short = _prices_at(matrices, values, budget), f"at least {short}"
     else:
@@ -91,7 +92,7 @@ def _dates(plant: Plant) -> list[float]:
     case = plant.case
     arrivals = [row.arrival for row in case.vessels]
     dates = outage_edges(plant, plant.equipment) | {*plant.changes, *arrivals, *map(plant.deadline, plant.vessels)}
-    dates |= {row.ready_at for row in case.tanks} | {row.usable_from for row in case.crudes}
+    dates |= {row.ready_at for row in case.tanks}
     fills = [0.0, *(end for outages in plant.outages.values() for _, end in outages), *arrivals]
     settled = {start + hours for start in fills[:MOST_FIRST_FILLS] for hours in settling_times(plant) if hours}
     return sorted(dates) + sorted(settled)
@@ -116,7 +117,8 @@ def _bucket_bounds(plant: Plant, trial: Trial) -> list[float]:
 def _hidden(flows: Flows) -> float:
     """Returns what the format's tolerances could hide, in lots."""
     plant, wanted = flows.plant, sum(need.quantity for need in flows.needs)
-    fastest = max((rate for rate, _ in map(flows.top_rate, plant.links) if rate < np.inf), default=0.0)
+    rates = (top_rate(plant, pair)[0] for pair in plant.links)
+    fastest = max(filter(np.isfinite, rates), default=0.0)
     slips = SLIP * fastest * len(flows.buckets)
     return (LEEWAY * wanted + 2 * plant.quantity_tolerance * len(plant.equipment) + slips) / flows.lot
 

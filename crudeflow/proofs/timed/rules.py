@@ -9,12 +9,12 @@ from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits, Pipeline, Vessel
 from crudeflow.model.plant import RELATIVE_TOLERANCE
 from crudeflow.model.words import span
-from crudeflow.proofs.timed.flows import NONE, OUTAGE, ROUNDING, SOURCE, Bucket, Flows, Oils, Traffic, together
+from crudeflow.petri.ports import top_rate
+from crudeflow.proofs.timed.flows import NONE, OUTAGE, ROUNDING, Bucket, Flows, Oils, Traffic, together
 from crudeflow.proofs.timed.tanks import tanks
 from crudeflow.transport.limits import excesses
 
 LEEWAY = 3 * RELATIVE_TOLERANCE  # the share of a limit that the format's tolerances could hide
-MOST_PASSES = 9  # the times that all the plant's oil is taken to pass through one line at most, for a big M
 TOP_RATE = "{} can go no faster"
 
 
@@ -40,27 +40,21 @@ def _within(flows: Flows, oils: Oils, limits: Limits, name: str) -> None:
 
 
 def links(flows: Flows) -> None:
-    """A link keeps to its rates, and is idle while either end is out of service."""
+    """A link keeps to its rates and its tank's limits, and is idle while either end is out of service."""
     plant = flows.plant
     for bucket in flows.buckets:
+        tanks_in_force = in_force(plant, bucket.start, bucket.end).tanks
         for pair, link in bucket.links.items():
-            top, whose = flows.top_rate(pair)
-            _no_faster(flows, whose, link, top)
+            source, _ = pair
+            rate, whose = top_rate(plant, pair)
+            _no_faster(flows, whose, link, rate)
             for name in pair:
                 if not plant.hours_in_service(name, bucket.start, bucket.end):
                     flows.at_most(link.total, 0.0, OUTAGE, name)
             if least := plant.links[pair].min_rate:
-                why = "a link from {} has a least rate"
-                flows.at_most(link.hours * (least / flows.lot), link.total, why, pair[SOURCE])
-
-
-def tank_limits(flows: Flows) -> None:
-    """What a tank sends on each link is within its limits."""
-    for bucket in flows.buckets:
-        for name, tank in in_force(flows.plant, bucket.start, bucket.end).tanks.items():
-            for target in flows.plant.targets[name]:
-                if link := bucket.links.get((name, target)):
-                    _within(flows, link.oils, tank.limits, name)
+                flows.at_most(link.hours * (least / flows.lot), link.total, "a link from {} has a least rate", source)
+            if source in tanks_in_force:
+                _within(flows, link.oils, tanks_in_force[source].limits, source)
 
 
 def pipelines(flows: Flows) -> None:
@@ -81,7 +75,6 @@ def pipelines(flows: Flows) -> None:
 def _linefill(flows: Flows, line: Pipeline, stocks: dict[Bucket, Oils]) -> None:
     """Oil takes its time through a line, and none passes what is in it at hour 0."""
     name, why = line.name, "the oil in {} must be pushed out first"
-    all_oil = sum(sum(oils.values()) for oils in flows.opening.values())
     moved = new_oil = flushed = NONE
     for bucket, stock in stocks.items():
         flows.stays_for(line.holdup / line.max_rate, name, bucket, stock, why)
@@ -90,7 +83,7 @@ def _linefill(flows: Flows, line: Pipeline, stocks: dict[Bucket, Oils]) -> None:
         new_oil += Sum.of(quantity for oil, quantity in outflow.oils.items() if oil not in flows.opening[name])
         if new_oil.weights:
             flushed = flows.counter(flushed)
-            most = min(all_oil * MOST_PASSES, line.max_rate * bucket.end / flows.lot)
+            most = line.max_rate * bucket.end / flows.lot
             flows.at_most(new_oil, flushed * most, why, name)
             flows.at_most(new_oil + flushed * (line.holdup / flows.lot), moved, why, name)
 
@@ -140,9 +133,7 @@ def distillers(flows: Flows) -> None:
             )
             _no_faster(flows, name, feed, row.max_rate)
             flows.at_most(feed.total, plant.most_fed(name, *hours) / flows.lot, TOP_RATE, name)
-            row_in_force = in_force(plant, *hours).distillers[name]
-            _feed_limits(flows, row_in_force, bucket)
-            _feed_loads(flows, row_in_force, feed)
+            _feed_limits(flows, in_force(plant, *hours).distillers[name], bucket)
         fed = Sum.of(bucket.into[name].total for bucket in flows.buckets)
         low, high = total_feed(row)
         flows.at_most(fed, high / flows.lot, "{} may take only so much", name)
@@ -167,21 +158,4 @@ def _feed_limits(flows: Flows, row: Distiller, bucket: Bucket) -> None:
         _within(flows, together(group), limits, row.name)
 
 
-def _feed_loads(flows: Flows, row: Distiller, feed: Traffic) -> None:
-    """The cuts that a feed yields, and the load by which it derates, fit in the hours in which it is fed."""
-    plant = flows.plant
-
-    def fits(load: Sum, rate: float, why: str) -> None:
-        flows.at_most(load, feed.hours * (rate * (1 + LEEWAY) / flows.lot), why, row.name)
-
-    for cut, (_, high) in row.cut_rates.items():
-        if high is not None:
-            draw = Sum.of(quantity * blend.price(oil, plant.yields(cut)) for oil, quantity in feed.oils.items())
-            fits(draw, high, "the cuts of {} are limited")
-    for quality, limit in row.derating.items():
-        if plant.law(quality).linear and row.max_rate:
-            loads = (quantity * (blend.quality(plant, oil, quality) / limit) for oil, quantity in feed.oils.items())
-            fits(Sum.of(loads), row.max_rate, "{} is derated")
-
-
-RULES = (links, tanks, tank_limits, pipelines, vessels, distillers)
+RULES = (links, tanks, pipelines, vessels, distillers)

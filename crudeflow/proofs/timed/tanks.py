@@ -49,12 +49,7 @@ def _tank(flows: Flows, tank: Tank) -> dict[Bucket, Sum]:
         for stock in stocks.values():
             _one_crude(flows, tank, stock)
     if tank.settling:
-        settling = _Settling(flows, tank)
-        for bucket in flows.buckets:
-            settling.unsettled_oil(bucket, stocks[bucket], levels[bucket])
-        for index in range(len(flows.buckets)):
-            settling.lost_hours(index)
-        settling.cycles()
+        _settling(flows, tank, stocks, levels)
     return levels
 
 
@@ -80,7 +75,7 @@ def _one_crude(flows: Flows, tank: Tank, stock: Oils) -> None:
     if len(stock) > 1:
         room = tank.highest_level / flows.lot
         below_heel = (tank.heel - heel_held(tank)) / flows.lot  # what first fills its heel may stay there
-        held = {oil: flows.integer() for oil in stock}
+        held = {oil: flows.model.integer() for oil in stock}
         flows.model.at_most(Sum.of(held.values()), 1.0)
         for oil, quantity in stock.items():
             flows.at_most(quantity, held[oil] * room + below_heel, "{} can hold only one crude at a time", tank.name)
@@ -99,58 +94,52 @@ def _totals(flows: Flows, tank: Tank, level: Sum) -> None:
         flows.at_most(level, high / flows.lot, "{} must close with less", name)
 
 
-class _Settling:
-    """These methods add the rows that follow from a tank's settling time."""
+def _settling(flows: Flows, tank: Tank, stocks: dict[Bucket, Oils], levels: dict[Bucket, Sum]) -> None:
+    """What came within the settling time before a bucket's end is still there, on top of the heel."""
+    why = f"oil must settle for {figure(tank.settling)} h in {{}}"
+    for index, bucket in enumerate(flows.buckets):
+        unsettled = flows.stays_for(tank.settling, tank.name, bucket, stocks[bucket], why)
+        if tank.mixing and tank.heel and unsettled:
+            flows.at_most(Sum.of(unsettled.values()) + heel_held(tank) / flows.lot, levels[bucket], why, tank.name)
+        if bucket.into[tank.name].oils:
+            _lost_hours(flows, tank, flows.buckets[index:], why)
+    _cycles(flows, tank, why)
 
-    def __init__(self, flows: Flows, tank: Tank) -> None:
-        self.flows, self.tank, self.name, self.hours = flows, tank, tank.name, tank.settling
-        self.why = f"oil must settle for {figure(self.hours)} h in {{}}"
 
-    def _at_most(self, small: Sum, large: Sum | float) -> None:
-        self.flows.at_most(small, large, self.why, self.name)
-
-    def unsettled_oil(self, bucket: Bucket, stock: Oils, level: Sum) -> None:
-        """What came within the settling time before a bucket's end is still there, on top of the heel."""
-        unsettled = self.flows.stays_for(self.hours, self.name, bucket, stock, self.why)
-        if self.tank.mixing and self.tank.heel and unsettled:
-            self._at_most(Sum.of(unsettled.values()) + heel_held(self.tank) / self.flows.lot, level)
-
-    def lost_hours(self, index: int) -> None:
-        """Any fill in a bucket, however small, takes the settling time out of the hours in which it can be drawn."""
-        flows, name = self.flows, self.name
-        first = flows.buckets[index]
-        if not first.into[name].oils:
+def _lost_hours(flows: Flows, tank: Tank, buckets: list[Bucket], why: str) -> None:
+    """Any fill in the first bucket, however small, takes the settling time out of the hours for drawing."""
+    name, settling, first = tank.name, tank.settling, buckets[0]
+    filled = flows.model.integer()
+    flows.model.at_most(first.into[name].hours, filled * first.length)
+    most_fills = 1 + int(first.length / settling)
+    tankful = (tank.highest_level - heel_held(tank)) / flows.lot
+    flows.at_most(first.into[name].total, filled * (most_fills * tankful), why, name)
+    drawn = NONE  # hours, in the buckets after the first
+    for last, following in zip_longest(buckets, buckets[1:]):
+        if last is not first:
+            drawn += last.out_of[name].hours
+        spare = last.end - first.start - settling  # after the earliest fill has settled
+        if spare >= first.length:  # even the latest fill has settled by the end of this bucket
+            flows.at_most(drawn + first.busy(name) + filled * settling, last.end - first.start, why, name)
             return
-        filled = flows.integer()
-        flows.model.at_most(first.into[name].hours, filled * first.length)
-        most_fills = 1 + int(first.length / self.hours)
-        tankful = (self.tank.highest_level - heel_held(self.tank)) / flows.lot
-        self._at_most(first.into[name].total, filled * (most_fills * tankful))
-        drawn = NONE  # hours, in the buckets after the first
-        for last, following in zip_longest(flows.buckets[index:], flows.buckets[index + 1 :]):
-            if last is not first:
-                drawn += last.out_of[name].hours
-            spare = last.end - first.start - self.hours  # after the earliest fill has settled
-            if spare >= first.length:  # even the latest fill has settled by the end of this bucket
-                self._at_most(drawn + first.busy(name) + filled * self.hours, last.end - first.start)
-                return
-            # While nothing can have settled, the row of the following bucket implies that of this one.
-            if last is not first and (not following or following.end - first.start > self.hours):
-                length = last.end - first.end
-                self._at_most(drawn + filled * (length - min(length, max(spare, 0.0))), length)
+        # While nothing can have settled, the row of the following bucket implies that of this one.
+        if last is not first and (not following or following.end - first.start > settling):
+            length = last.end - first.end
+            flows.at_most(drawn + filled * (length - min(length, max(spare, 0.0))), length, why, name)
 
-    def cycles(self) -> None:
-        """Each tankful after the opening stock costs a settling time."""
-        flows, tank = self.flows, self.tank
-        stock, tankful = (tank.level - heel_held(tank)) / flows.lot, (tank.highest_level - tank.heel) / flows.lot
-        sent = busy = cycles = NONE
-        for count, bucket in enumerate(flows.buckets, 1):
-            sent += bucket.out_of[self.name].total
-            busy += bucket.busy(self.name)
-            if count % BUCKETS_FOR_A_COUNT == 0 or count == len(flows.buckets):
-                cycles = flows.counter(cycles, int(bucket.end / self.hours))
-                self._at_most(sent, cycles * tankful + stock)
-                self._at_most(busy + cycles * self.hours, bucket.end)
+
+def _cycles(flows: Flows, tank: Tank, why: str) -> None:
+    """Each tankful after the opening stock costs a settling time."""
+    name = tank.name
+    stock, tankful = (tank.level - heel_held(tank)) / flows.lot, (tank.highest_level - tank.heel) / flows.lot
+    sent = busy = cycles = NONE
+    for count, bucket in enumerate(flows.buckets, 1):
+        sent += bucket.out_of[name].total
+        busy += bucket.busy(name)
+        if count % BUCKETS_FOR_A_COUNT == 0 or count == len(flows.buckets):
+            cycles = flows.counter(cycles, int(bucket.end / tank.settling))
+            flows.at_most(sent, cycles * tankful + stock, why, name)
+            flows.at_most(busy + cycles * tank.settling, bucket.end, why, name)
 
 
 def _first_feed(flows: Flows, row: Distiller, tank: Tank) -> None:
