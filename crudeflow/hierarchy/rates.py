@@ -17,7 +17,7 @@ import numpy as np
 from crudeflow.hierarchy.buckets import Buckets, Feed, per_bucket
 from crudeflow.hierarchy.figures import feed_capacity, heel_held, total_feed
 from crudeflow.hierarchy.quality_rows import add_quality_rows, off_target
-from crudeflow.milp.highs_calls import THREADS
+from crudeflow.milp.highs import THREADS
 from crudeflow.model.blend import main_crude
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import terms

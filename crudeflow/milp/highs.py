@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from crudeflow.milp.highs_calls import checked, new_highs, run_highs
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget
 
 _STATUS = highspy.HighsModelStatus
+THREADS = 1  # searches run side by side on separate threads and processes, and one thread repeats exactly
 POLL_SECONDS = 0.05
 # Sequencing models have weak relaxations, on which cuts, strong branching and sub-MIPs cost more than they save.
 PLAIN_BRANCHING = {
@@ -38,11 +38,18 @@ class Solution:
     interrupted: bool = False
 
 
+def _checked(status: Any) -> None:
+    """Raises an error for the return code by which HiGHS reports one."""
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused the model")
+
+
 class Highs:
     """Solves the LP relaxation, unless `integer` is set."""
 
     def __init__(self, model: Matrices, integer: bool = False, **options: Any) -> None:
-        self.highs = new_highs(**options)
+        self.highs = highspy.Highs()
+        self.set(output_flag=False, threads=THREADS, **options)
         lp, matrix = highspy.HighsLp(), sparse.csc_array(model.matrix)
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_, lp.col_lower_, lp.col_upper_, lp.offset_ = model.cost, model.low, model.high, model.offset
@@ -52,11 +59,11 @@ class Highs:
         if self.integer:
             lp.integrality_ = [highspy.HighsVarType(int(binary)) for binary in model.binary]
         self.size = len(model.cost)
-        checked(self.highs.passModel(lp))
+        _checked(self.highs.passModel(lp))
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
-            checked(self.highs.setOptionValue(name, value))
+            _checked(self.highs.setOptionValue(name, value))
 
     def restart(self, **options: Any) -> None:
         """Sets these options, and keeps nothing from the last solve."""
@@ -64,20 +71,20 @@ class Highs:
         self.set(**options)
 
     def set_cost(self, cost: Vector) -> None:
-        checked(self.highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), cost))
+        _checked(self.highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), cost))
 
     def set_bounds(self, columns: NDArray[np.intp], low: Vector, high: Vector) -> None:
-        checked(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
+        _checked(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
 
     def add_row(self, weights: Vector, low: float, high: float) -> None:
         columns = np.flatnonzero(weights).astype(np.int32)
-        checked(self.highs.addRow(low, high, len(columns), columns, weights[columns]))
+        _checked(self.highs.addRow(low, high, len(columns), columns, weights[columns]))
 
     def replace_rows(self, first: int, rows: Any, low: Vector, high: Vector) -> None:
         """Replaces the rows from `first` on. If there are as many as before, the basis is kept."""
         old, basis = np.arange(first, self.highs.getNumRow(), dtype=np.int32), self.highs.getBasis()
-        checked(self.highs.deleteRows(len(old), old))
-        checked(self.highs.addRows(len(low), low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data))
+        _checked(self.highs.deleteRows(len(old), old))
+        _checked(self.highs.addRows(len(low), low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data))
         if len(old) == len(low) and basis.valid:
             self.highs.setBasis(basis)
 
@@ -137,7 +144,7 @@ class Highs:
         budget.check()
         if not self.integer:
             self.set(time_limit=self.highs.getRunTime() + budget.left)  # an LP's limit counts all its runs together
-            return run_highs(self.highs), False
+            return self._run_once(), False
         # A long search runs beside the main thread, which alone hears Ctrl-C.
         self.set(time_limit=budget.left)
         self.highs.HandleUserInterrupt = True
@@ -145,7 +152,7 @@ class Highs:
 
         def search() -> None:
             try:
-                statuses.append(run_highs(self.highs))
+                statuses.append(self._run_once())
             finally:
                 finished.set()
 
@@ -158,3 +165,12 @@ class Highs:
             except KeyboardInterrupt:
                 interrupted = True
         return statuses[-1], interrupted
+
+    def _run_once(self) -> Any:
+        """Returns the model's status. After an error that is `kSolveError`, whatever an earlier run has left behind."""
+        if self.highs.run() == highspy.HighsStatus.kError:
+            # The basis may be at fault, or the host program has fixed another number of threads for the whole process.
+            self.restart(threads=0)
+            if self.highs.run() == highspy.HighsStatus.kError:
+                return _STATUS.kSolveError
+        return self.highs.getModelStatus()

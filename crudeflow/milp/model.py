@@ -1,6 +1,6 @@
 """A sparse linear model that knows no solver."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -93,6 +93,12 @@ class Model:
         self._columns.append((low, high, binary))
         return len(self._columns) - 1
 
+    def row(self, columns: Sequence[int], weights: Sequence[float], low: float = -inf, high: float = inf) -> None:
+        self._indices += columns
+        self._weights += weights
+        self._starts.append(len(self._indices))
+        self._bounds.append((low, high))
+
     def variable(self, low: float = 0.0, high: float = inf) -> Sum:
         return Sum({self.column(low, high): 1.0})
 
@@ -112,10 +118,7 @@ class Model:
             least = low - value.constant
         if high is not None:
             most = high - value.constant
-        self._indices += weights
-        self._weights += weights.values()
-        self._starts.append(len(self._indices))
-        self._bounds.append((least, most))
+        self.row(list(weights), list(weights.values()), least, most)
 
     def at_most(self, small: Sum | float, large: Sum | float) -> None:
         self.between(None, Sum.of((small, large * -1)), 0)

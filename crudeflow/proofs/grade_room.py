@@ -31,7 +31,8 @@ def grades(plant: Plant) -> list[list[str]]:
             joined = cheapest.union(*filter(cheapest.intersection, groups))
             groups = [*filter(cheapest.isdisjoint, groups), joined]
     groups.append(set(plant.crudes).difference(*groups))
-    return sorted(sorted(group) for group in groups if group)
+    place = list(plant.crudes).index
+    return sorted((sorted(group, key=place) for group in groups if group), key=lambda grade: place(grade[0]))
 
 
 def _held(plant: Plant, grade: list[str], places: Iterable[str]) -> float:

@@ -182,7 +182,7 @@ NO_FIRST_TANK = {"feeding": None}
             "T2 must send 10 t, but no blend of A and B meets its limit of sulfur at most 0.8",
         ),
         (
-            blender(D={"modes": {"sweet": {"tanks": ["T1", "T2"], "limits": LOW}}}),
+            blender(D=NO_FIRST_TANK | {"modes": {"sweet": {"tanks": ["T1", "T2"], "limits": LOW}}}),
             "because D in mode sweet must meet its limit on sulfur",
         ),
         (

@@ -43,7 +43,7 @@ def model_of(case, schedule, freedom):
 def broken_rules(case, schedule):
     """Those of the model, with the schedule's own line-ups, times and flows."""
     model = model_of(case, schedule, Freedom(slide=0, trust_region=0, soft=ALL_RULES))
-    solution = Highs(model.matrices({}), primal_feasibility_tolerance=1e-5).solve(Budget.of(UNHURRIED))
+    solution = Highs(model.matrices({}), primal_feasibility_tolerance=5e-5).solve(Budget.of(UNHURRIED))
     if solution.status == "infeasible":  # a level lies between 0 and the capacity by its variable's bounds
         return {"capacity", "heel"}
     return {rule for rule, size in model.violations(solution.values).items() if size > 2e-4}

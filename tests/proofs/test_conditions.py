@@ -100,6 +100,7 @@ def test_nothing_cuts_off_the_hidden_schedule_of_a_random_graph(seed):
     case, hidden = small_graph(seed)
     plant, metrics = Plant(case), simulate(case, hidden).metrics
     assert impossibility(plant) is None
+    assert shortage(plant, Budget.of(UNHURRIED)) is None
     assert disproof(plant, Trial(case.horizon, 6), Budget.of(UNHURRIED)) is None
     for metric in ("throughput", "profit", "lifted"):
         bound = relaxation(case).bound(metric, {})

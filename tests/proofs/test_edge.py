@@ -7,6 +7,7 @@ from crudeflow import Case, check, load_case, simulate
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.proofs.shortage import shortage
 from crudeflow.proofs.timed.proof import Trial, disproof
 from tests import tiny
 from tests.known import KNOWN, known, known_case
@@ -45,6 +46,7 @@ def test_no_proof_against_a_plant_that_fits_its_schedule_exactly(source):
     assert simulate(tight, schedule).violations == ()
     plant, budget = Plant(tight), Budget.of(tiny.UNHURRIED)
     assert impossibility(plant) is None
+    assert shortage(plant, budget) is None
     for trial in (Trial(case.horizon, 8), Trial(case.horizon / 4, 12), Trial(case.horizon / 8, 3, integer=True)):
         assert disproof(plant, trial, budget) is None
 

@@ -292,7 +292,9 @@ class Contents:
         if was and not is_same_oil(period.was.received[name], last.shares):
             shares, shift = self._entering(name, "mean")
             blend = ShiftedBlend(shares, {crude: frame.bounded(part, -1.0, 1.0) for crude, part in shift.items()})
-            line.batches.append(LineBatch(blend, line.moved + line.holdup, line.was_moved + line.holdup))
+            # Rounding in a schedule's rates lets what a line holds in the replay stray from its holdup.
+            ahead = sum(batch.quantity for batch in period.was.before.lines[name]) / frame.lot
+            line.batches.append(LineBatch(blend, line.moved + line.holdup, line.was_moved + ahead))
         else:  # more of the last batch, which is one oil from end to end
             frame.rule = "linefill"
             due, arriving = last.part(period.gets[name], was), self.arriving(name)
