@@ -60,7 +60,7 @@ def ranked_weights(plant: Plant, objective: Sequence[str]) -> dict[str, float]:
 
 
 class Retimer:
-    """The flow LP of one run. Its `reach` is the trust region of a first step, in lots."""
+    """The flow LP of one run. Its `trust_region` is that of a first step, in lots."""
 
     def __init__(self, run: Run) -> None:
         self.run, self.plant, self.lot = run, run.plant, usual_lot(run.plant)
@@ -68,9 +68,9 @@ class Retimer:
         self.weights = ranked_weights(run.plant, run.objective)
         case = run.plant.case
         self.blends = any(row.mixing for row in case.tanks) or any(row.max_inlets > 1 for row in case.pipelines)
-        self.reach, self.periods = inf, UNBLENDED_PERIODS
+        self.trust_region, self.periods = inf, UNBLENDED_PERIODS
         if self.blends:
-            self.reach, self.periods = FIRST_TRUST_REGION, BLENDED_PERIODS
+            self.trust_region, self.periods = FIRST_TRUST_REGION, BLENDED_PERIODS
         self.work = 0.0
 
     def count(self, matrices: Matrices, iterations: int) -> None:
@@ -104,7 +104,7 @@ class Retimer:
 
     def improved(self, schedule: Schedule, stretch: Stretch, budget: Budget, method: str = "petri") -> Schedule | None:
         """Returns a valid schedule, if it finds one. Steps go on while they gain, and shrink where they fail."""
-        run, found, trust_region = self.run, None, self.reach
+        run, found, trust_region = self.run, None, self.trust_region
         while trust_region > LEAST_TRUST_REGION:
             before = run.best
             valid = self.settled(found or schedule, stretch, trust_region, budget, method)
@@ -118,12 +118,14 @@ class Retimer:
                 trust_region *= RETREAT
         return found
 
-    def settled(self, draft: Schedule, stretch: Stretch, reach: float, budget: Budget, method: str) -> Schedule | None:
+    def settled(
+        self, draft: Schedule, stretch: Stretch, trust_region: float, budget: Budget, method: str
+    ) -> Schedule | None:
         """Takes ever shorter steps from a draft, and returns the first schedule that the simulator passes."""
         run, worst = self.run, inf
         for _ in range(MOST_STEPS):
             intervals = self.outline(draft, [state.time for state in stretch])
-            freedom = Freedom(trust_region=reach, soft=SOFT, locked=run.locked)
+            freedom = Freedom(trust_region=trust_region, soft=SOFT, locked=run.locked)
             model = PeriodModel(self.plant, intervals, self.lot, freedom, stretch)
             matrices = model.matrices(self.weights, tidy=True)
             highs = Highs(matrices, primal_feasibility_tolerance=LP_TOLERANCE)
@@ -136,7 +138,7 @@ class Retimer:
             if violation < NO_VIOLATION:
                 if run.try_out(draft, method):
                     return draft
-                reach = min(reach, FIRST_TRUST_REGION) * SHRINK
+                trust_region = min(trust_region, FIRST_TRUST_REGION) * SHRINK
             elif violation > HEADWAY * worst or not self.blends:
                 return None
             else:

@@ -46,7 +46,7 @@ class Windows:
             tanks = self._tanks(intervals[first:last], size)
             stretch = retimer.stretch(intervals, first - MARGIN, last + MARGIN if run.best else len(intervals))
             start, end = intervals[first].start, intervals[last - 1].end
-            freedom = Freedom(end - start, retimer.reach, (start, end), tanks, SOFT, locked=run.locked)
+            freedom = Freedom(end - start, retimer.trust_region, (start, end), tanks, SOFT, locked=run.locked)
             intervals = retimer.outline(schedule, [start, end, *self._cuts(intervals[first:last])])
             model = PeriodModel(self.plant, intervals, retimer.lot, freedom, stretch)
             self._solve(model, stretch, budget, origin)
@@ -94,7 +94,7 @@ class Windows:
             if np.array_equal(np.round(values[columns]), was):
                 return True
             method = improved_by(self.run.best.method if self.run.best else origin, "milp")
-            return bool(retimer.settled(model.schedule(values), stretch, retimer.reach / 2, budget, method))
+            return bool(retimer.settled(model.schedule(values), stretch, retimer.trust_region / 2, budget, method))
 
         task = Task(matrices, [], settle, start[matrices.binary], window=True)
         retimer.count(matrices, milp(self.run, task, budget).iterations)

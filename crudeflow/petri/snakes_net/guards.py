@@ -91,7 +91,7 @@ class Guards:
         }
 
     def flow(self, clock: Clock, valves: frozenset[Pair], line_up: LineUp) -> bool:
-        """Lets a line-up run, if the open valves are its own."""
+        """Lets a line-up run, if just the valves of its links are open."""
         for source, target in sorted(valves ^ line_up.rates.keys()):
             raise Blocked(f"{source} is not lined up with {target} as ordered")
         self.play(clock, line_up)
