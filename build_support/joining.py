@@ -27,6 +27,15 @@ class _Numbers(ast.NodeTransformer):
         return ast.Constant(value) if isinstance(value, int | float) else node
 
 
+def _set_defaults(node: ast.ClassDef) -> None:
+    """Moves the default values of a class's attributes into its constructor, since a C field cannot have one."""
+    for field in node.body:
+        if isinstance(field, ast.AnnAssign) and field.value:
+            constructor = next(each for each in node.body if getattr(each, "name", "") == "__init__")
+            constructor.body[:0] = ast.parse(f"self.{ast.unparse(field.target)} = {ast.unparse(field.value)}").body
+            field.value = None
+
+
 class Joined:
     """The modules must be given in an order in which each imports only those before it."""
 
@@ -45,6 +54,9 @@ class Joined:
         tree, lines = ast.parse(text), text.splitlines()
         functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
         self.public |= {node for node in functions if lines[node.lineno - 1].endswith(PUBLIC)}
+        for node in tree.body:
+            if isinstance(node, ast.ClassDef):
+                _set_defaults(node)
         numbers_here = {ast.unparse(node.targets[0]): node.value.value for node in tree.body if _is_number(node)}
         self.numbers[module] = numbers_here
         imports = [node for node in tree.body if isinstance(node, ast.ImportFrom) and node.module in self.numbers]

@@ -128,6 +128,23 @@ def _sources_in_service(plant: Plant) -> Iterator[str]:
                 yield f"{name} must be fed at hour {hour(start)}, but there is an outage of {listed(sources)}"
 
 
+def _no_spare_tank(plant: Plant) -> Iterator[str]:
+    """With as many tanks as distillers that never stop, every tank is always feeding, and none can be filled."""
+    running = [row for row in plant.case.distillers if row.min_rate and not plant.outages[row.name]]
+    each = [set(plant.sources[row.name]) for row in running]
+    for sources in [*each, set().union(*each)]:
+        group = [row for row in running if sources.issuperset(plant.sources[row.name])]
+        tanks = [row for row in plant.case.tanks if row.name in sources and not row.running and row.max_outlets == 1]
+        needed = sum(row.min_rate for row in group) * plant.horizon
+        stock = sum(tank.level - heel_held(tank) for tank in tanks)
+        if len(tanks) == len(sources) == len(group) and plant.exceeds(needed, stock):
+            yield (
+                f"{listed(row.name for row in group)} must get {plant.amount(needed)} by hour {hour(plant.horizon)} "
+                f"from {listed(sorted(sources))}, with {plant.amount(stock)} in stock and no spare tank to fill "
+                f"meanwhile: {_short(plant, needed, stock)}"
+            )
+
+
 def _with_deadlines(plant: Plant) -> list[str]:
     return [name for name in sorted(plant.vessels, key=plant.deadline) if plant.deadline(name) < inf]
 
@@ -177,6 +194,28 @@ def _berths(plant: Plant) -> Iterator[str]:
                 )
 
 
+def _ullage(plant: Plant) -> float:
+    """Returns the room in all tanks at hour 0, as far as the strictest stock limit allows."""
+    barred = 0.0
+    for row in plant.case.stock_limits:
+        barred = max(barred, sum(plant.tanks[name].highest_level for name in row.tanks) - closed(row.quantity)[1])
+    return sum(tank.highest_level - tank.level for tank in plant.case.tanks) - barred
+
+
+def _room(plant: Plant) -> Iterator[str]:
+    """What must be unloaded by each deadline must fit in the tanks, or be distilled or lifted by then."""
+    for time in sorted(set(map(plant.deadline, _with_deadlines(plant)))):
+        due = [row for row in plant.case.vessels if plant.deadline(row.name) <= time and row.cargo]
+        needed = sum(row.quantity for row in due)
+        most = _ullage(plant) + sum(feed_capacity(plant, name, 0, time) for name in plant.distillers)
+        most += sum(row.quantity for row in plant.lifters.values() if row.arrival < time)
+        if plant.exceeds(needed, most):
+            yield (
+                f"{listed(row.name for row in due)} must unload {plant.amount(needed)} by hour {hour(time)}, but "
+                f"tanks and distillers can take at most {plant.amount(most)}: {_short(plant, needed, most)}"
+            )
+
+
 def _waxy_linefill(plant: Plant) -> Iterator[str]:
     """Linefill that must keep moving must be out before its pipeline first goes out of service."""
     for name, line in plant.pipelines.items():
@@ -200,7 +239,9 @@ CONDITIONS = (
     unmet_limits,
     _first_feeds,
     _sources_in_service,
+    _no_spare_tank,
     _deadlines,
     _berths,
+    _room,
     _waxy_linefill,
 )

@@ -35,9 +35,9 @@ class Annealer:
     editor: Editor
     moves: Moves
 
-    temperature: float
+    temperature: float = 0.0
     frontier: float  # the hour to which plans are played
-    slack: float  # by which the faults may rise before a play is abandoned, since other costs may fall
+    slack: float = 2.0  # by which the faults may rise before a play is abandoned, since other costs may fall
 
     stride: float  # operations that start between two checkpoints
     hour: float  # of the checkpoint
@@ -55,8 +55,8 @@ class Annealer:
     contender_score: Score
 
     faults: Floats  # of the current plan, by the end of each time bucket
-    plays: Long
-    work: Long  # in events
+    plays: Long = 0
+    work: Long = 0  # in events
 
     def __init__(self, game: Game, costs: CostEvaluator, dice: Dice, stride: float) -> None:
         self.game = game
@@ -71,10 +71,7 @@ class Annealer:
         self.fallback = Plan(len(game.lanes))
         self.editor.plan = self.candidate
         self.frontier = game.tally.horizon
-        self.temperature = 0.0
-        self.slack = 2.0
         self.faults = floats(BUCKETS + 1)
-        self.plays = self.work = 0
 
     def take_up(self, plan: Plan, mending: bool) -> None:  # cpdef
         """Starts afresh from a plan, which the planner completes up to the frontier."""

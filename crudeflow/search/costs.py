@@ -20,19 +20,17 @@ class Score:
     """What is kept of a play."""
 
     violations: Floats
-    violation: float  # their sum
+    violation: float = NEVER  # their sum
     values: Floats  # of the ranked objectives, in usual steps. Less is better
     ranks: int
-    operations: float
-    cost: float
-    faults: float
+    operations: float = 0.0
+    cost: float = NEVER
+    faults: float = 0.0
 
     def __init__(self, ranks: int) -> None:
         self.violations = floats(len(RULES))
         self.values = floats(ranks)
         self.ranks = ranks
-        self.violation = self.cost = NEVER
-        self.operations = self.faults = 0.0
 
     def copy_from(self, other: "Score") -> None:  # cpdef
         for rule in range(len(self.violations)):
@@ -74,12 +72,12 @@ class CostEvaluator:
     goals: Floats
     holds: Floats  # the penalty on each rank's excess over its goal
     first_holds: Floats
-    reached: int  # the leading ranks whose goals some valid plan has met
-    first_penalty: float
-    demanded: int  # a rank that is to be bettered at any price, or -1
-    tolerated: float  # hours of violation
-    most_rise: float  # of a penalty, as a factor on the first
-    operation_cost: float
+    reached: int = 0  # the leading ranks whose goals some valid plan has met
+    first_penalty: float = 0.0
+    demanded: int = -1  # a rank that is to be bettered at any price, or -1
+    tolerated: float = 0.0  # hours of violation
+    most_rise: float = 1.0  # of a penalty, as a factor on the first
+    operation_cost: float = 0.0
 
     def __init__(self, outlook: Outlook, ranks: int) -> None:
         self.tally = outlook.marking.tally
@@ -92,10 +90,6 @@ class CostEvaluator:
         self.goals = floats(ranks)
         self.holds = floats(ranks)
         self.first_holds = floats(ranks)
-        self.reached = 0
-        self.demanded = -1
-        self.first_penalty = self.operation_cost = self.tolerated = 0.0
-        self.most_rise = 1.0
 
     def read(self, score: Score) -> None:
         """Fills in a score from the tally of a closed play."""

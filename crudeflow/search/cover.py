@@ -13,12 +13,11 @@ class Stock:
 
     tank: Tank
     routes: list[Route]
-    is_stranded: bool  # nothing may take its oil
+    is_stranded: bool = False  # nothing may take its oil
 
     def __init__(self, tank: Tank, routes: list[Route]) -> None:
         self.tank = tank
         self.routes = routes
-        self.is_stranded = False
 
 
 class Cover:

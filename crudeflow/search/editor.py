@@ -16,13 +16,13 @@ class Editor:
     game: Game
     dice: Dice
     plan: Plan
-    precedent: Plan | None  # whose operations a move may put back
+    precedent: Plan | None = None  # whose operations a move may put back
     now: float  # the checkpoint's hour
     soon: float  # the end of the stretch in which operations are picked
     frontier: float  # the hour to which plans are played
     nearby_lanes: Ints
     nearby_places: Ints  # -1 for a lane without an operation in the stretch
-    nearby_count: int
+    nearby_count: int = 0
 
     lane: Lane
     row: Row
@@ -34,10 +34,8 @@ class Editor:
     def __init__(self, game: Game, dice: Dice) -> None:
         self.game = game
         self.dice = dice
-        self.precedent = None
         self.nearby_lanes = ints(MOST_NEARBY)
         self.nearby_places = ints(MOST_NEARBY)
-        self.nearby_count = 0
 
     def survey(self, plan: Plan) -> None:
         """Lists the operations that run in the stretch, and the lanes that could have one."""

@@ -94,14 +94,13 @@ class Neighbourhood:
 
     annealer: Annealer
     patches: list[Patch]
-    count: int
+    count: int = 0
     pairs: Floats  # a row for each patch: what two cost together beyond their sum, or NEVER if they cannot combine
     chosen: Ints  # 1 for each patch in the set that is played
 
     def __init__(self, annealer: Annealer, size: int) -> None:
         self.annealer = annealer
         self.patches = [Patch(len(annealer.game.lanes)) for _ in range(size)]
-        self.count = 0
         self.pairs = floats(size * size)
         self.chosen = ints(size)
 

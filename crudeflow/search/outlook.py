@@ -16,19 +16,18 @@ STRANDED = 0.3  # for each hour of feed that a tank could hold, if nothing may t
 class Outlook:
     marking: Marking
     prices: Floats  # the upper level's, of each crude
-    price_weight: float  # for an hour of feed of the dearest crude
-    cover_weight: float  # for the root of the hours of feed that a distiller has at hand
+    price_weight: float = 0.0  # for an hour of feed of the dearest crude
+    cover_weight: float = 0.0  # for the root of the hours of feed that a distiller has at hand
     cover: Cover
     ullage: Ullage
-    ullage_weight: float  # for an hour of feed that is in the way of a cargo
-    closing_weight: float  # for one that a tank is from its closing stock, just before the horizon
+    ullage_weight: float = 0.0  # for an hour of feed that is in the way of a cargo
+    closing_weight: float = 0.0  # for one that a tank is from its closing stock, just before the horizon
 
     def __init__(self, cover: Cover, ullage: Ullage) -> None:
         self.marking = cover.marking
         self.prices = floats(cover.crudes)
         self.cover = cover
         self.ullage = ullage
-        self.price_weight = self.cover_weight = self.ullage_weight = self.closing_weight = 0.0
 
     def cost(self) -> float:
         """Returns the cost of the crude distilled and of oil in the way, less the worth of the feed at hand."""

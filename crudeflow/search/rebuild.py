@@ -35,9 +35,9 @@ class Rebuilder(Planner):
     cover: Cover
     stops: Stops
     prices: Floats  # a row of crudes for each time bucket
-    bucket_hours: float
-    bucket_count: int
-    price_weight: float
+    bucket_hours: float = NEVER
+    bucket_count: int = 0
+    price_weight: float = 0.0
     length_weight: float  # for a duration that is shorter by the factor e
     unlike_weight: float  # for mixing crudes from the two ends of a limited quality in a tank
     need_weight: float  # for an oil that is needed later by the factor e
@@ -45,13 +45,13 @@ class Rebuilder(Planner):
     tank_mixing_weight: float
     notice: float  # the hours before its oil is needed from which a transfer may cost mixing
     spares_tanks: bool  # that holds for mixing in tanks, and not only in lines
-    candidates: int  # for each route that an operation of the lane can have
+    candidates: int = 1  # for each route that an operation of the lane can have
     limits: list[Limit]  # one for each quality that is limited anywhere
-    fill_below: float  # a transfer that nothing presses for goes only to a tank that is emptier
+    fill_below: float = 0.5  # a transfer that nothing presses for goes only to a tank that is emptier
 
     trial: Operation
     usable: Ints  # places among the lane's routes
-    usable_count: int
+    usable_count: int = 0
     undrawn: int  # how many of those, from the first on, no trial has had yet
     hours: float  # for which the trial could run
     first_part: float  # the trial's quantity, if other oil must follow it into its target
@@ -60,13 +60,8 @@ class Rebuilder(Planner):
         self.limits = limits
         self.cover = cover
         self.stops = Stops(dice, cover)
-        self.candidates = 1
         self.dice = dice
         self.prices = floats(0)
-        self.bucket_hours = NEVER
-        self.bucket_count = self.usable_count = 0
-        self.price_weight = 0.0
-        self.fill_below = 0.5
         self.trial = Operation()
         self.usable = ints(most_routes)
 

@@ -20,13 +20,12 @@ class Stops:
 
     dice: Dice
     cover: Cover
-    early_change: float  # the chance that a transfer leaves the last of its target's room to the oil in its lines
-    punctuality: float  # the chance that it stops in time for its target to settle
+    early_change: float = 0.0  # the chance that a transfer leaves the last of its target's room to the oil in its lines
+    punctuality: float = 0.0  # the chance that it stops in time for its target to settle
 
     def __init__(self, dice: Dice, cover: Cover) -> None:
         self.dice = dice
         self.cover = cover
-        self.early_change = self.punctuality = 0.0
 
     def choose(self, lane: Lane, proposal: Operation) -> None:
         route = proposal.routes[0]

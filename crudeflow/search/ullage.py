@@ -31,7 +31,7 @@ class Ullage:
     marking: Marking
     cargoes: list[Cargo]  # by arrival
     tanks: list[Tank]  # of any cargo
-    foresight: float  # the hours in which a cargo's weight falls by the factor e
+    foresight: float = 1.0  # the hours in which a cargo's weight falls by the factor e
     free: Floats  # by node, after the parcels so far
     crudes: Ints
 
@@ -39,7 +39,6 @@ class Ullage:
         self.marking = marking
         self.cargoes = cargoes
         self.tanks = list(dict.fromkeys([tank for cargo in cargoes for tank in cargo.tanks]))
-        self.foresight = 1.0
         self.free = floats(len(marking.nodes))
         self.crudes = ints(len(marking.nodes))
 

@@ -122,11 +122,12 @@ class Prover:
             self.tighten()
 
     def finish(self) -> None:
-        """Bounds what the method has left unproved, if there is time."""
+        """Bounds what the method has left unproved, or seeks a proof if it has no schedule."""
         run = self.run
         if run.wants_supply or not run.best or (not run.done and run.budget.left > SECONDS_TO_LOAD):
             self.check_supply()
             self.tighten()
+        self.start_refuting(run.plant.horizon)
 
     def tighten(self) -> None:
         """Bounds the first objective that is not proved yet, among the schedules that are best in those before it."""

@@ -253,7 +253,7 @@ class SearchLoop:
 
     def _has_stalled(self) -> bool:
         """Nothing has been gained for a good while, and for as long as it took to come this far."""
-        if self.run.persistent and not self.run.best:
+        if not self.run.best and (self.run.persistent or self.chain.annealer.work < self._patience()):
             return False
         if self.work - self.gained_at < max(self._patience(), self.gained_at * (not self.run.done)):
             return False

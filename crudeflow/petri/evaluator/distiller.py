@@ -82,14 +82,13 @@ class Distiller(Node):
     mode: int
     mode_since: float
     spells: list[Spell]  # the log only grows in a play, so a saved marking needs just its length
-    spell_count: int
+    spell_count: int = 0
     order: Ints
 
     def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
         super().__init__(tally, blank, degree)
         self.distilled = Oil(blank.size, blank.crudes)
         self.spells = []
-        self.spell_count = 0
         self.order = ints(0)
 
     def copy_from(self, other: Node) -> None:

@@ -23,21 +23,21 @@ class Game:
     proposal: Operation
 
     plan: Plan
-    extending: bool  # the planner adds operations to a row that runs out too soon
-    mending: bool  # and replaces those that cannot serve
-    edited: bool  # the play has changed the plan
+    extending: bool = False  # the planner adds operations to a row that runs out too soon
+    mending: bool = False  # and replaces those that cannot serve
+    edited: bool = False  # the play has changed the plan
     faults: Floats  # the tally's, at the last event in each time bucket
     ceilings: Floats
-    cutoff: float  # a play is abandoned if its faults are further above a bucket's ceiling
-    buckets_per_hour: float
-    events: int  # in the last play
+    cutoff: float = NEVER  # a play is abandoned if its faults are further above a bucket's ceiling
+    buckets_per_hour: float = 0.0
+    events: int = 0  # in the last play
     resumed_at: float
 
     awake: Ints  # the lanes that may have work, and then how many they are and the next vessel's lane
     saved_awake: list[Ints]
-    awake_count: int
+    awake_count: int = 0
     next_vessel: int
-    slot: int
+    slot: int = -1
 
     def __init__(self, marking: Marking, lanes: list[Lane], first_vessel: int, first_transfer: int) -> None:
         self.marking = marking
@@ -48,13 +48,8 @@ class Game:
         self.planner = Planner()
         self.proposal = Operation()
         self.plan = Plan(len(lanes))
-        self.extending = self.mending = self.edited = False
         self.faults = floats(BUCKETS + 1)
         self.ceilings = floats(BUCKETS + 1)
-        self.cutoff = NEVER
-        self.buckets_per_hour = 0.0
-        self.events = self.awake_count = 0
-        self.slot = -1
         self.awake = ints(len(lanes) + 2)
         self.saved_awake = [ints(len(lanes) + 2), ints(len(lanes) + 2)]
         for index in [*range(first_vessel), *range(first_transfer, len(lanes))]:

@@ -28,49 +28,41 @@ class Lane:
     blender: Blender
     routes: list[Route]
     width: int  # the most routes that can run at once
-    vessel: Vessel | None
-    distiller: Distiller | None
-    overlap: float
+    vessel: Vessel | None = None
+    distiller: Distiller | None = None
+    overlap: float = 0.0
     continuous: bool  # it is meant to run without a break
     saved_lanes: "list[Lane]"
 
-    position: int  # of the operation that it started last, or -1
-    following: int  # the place of the next
-    unfinished: bool  # the operation at `position` may go on
-    running: bool
-    wake: float
-    due: float  # the hour from which the next operation should take over
-    stop: float  # the hour beyond which this one cannot run
-    at_outage: bool  # a tank's outage sets that hour, and not a quantity
-    since: float
-    moved: float  # by the operation, until `since`
-    rate: float
+    position: int = -1  # of the operation that it started last, or -1
+    following: int = 0  # the place of the next
+    unfinished: bool = False  # the operation at `position` may go on
+    running: bool = False
+    wake: float = 0.0
+    due: float = NEVER  # the hour from which the next operation should take over
+    stop: float = NEVER  # the hour beyond which this one cannot run
+    at_outage: bool = False  # a tank's outage sets that hour, and not a quantity
+    since: float = 0.0
+    moved: float = 0.0  # by the operation, until `since`
+    rate: float = 0.0
     engaged: list[Route]
     flows: Floats
-    engaged_count: int
-    stopped_at: float
-    outgoing: Route | None  # during an overlap
-    outgoing_rate: float
-    outgoing_left: float  # what it could still give, at `since`
-    outgoing_share: float
-    overlap_end: float
+    engaged_count: int = 0
+    stopped_at: float = -1.0
+    outgoing: Route | None = None  # during an overlap
+    outgoing_rate: float = 0.0
+    outgoing_left: float = 0.0  # what it could still give, at `since`
+    outgoing_share: float = 0.0
+    overlap_end: float = 0.0
 
-    stamp: Long  # the marking's, when it was last timed
-    changed: bool
+    stamp: Long = -1  # the marking's, when it was last timed
+    changed: bool = False
 
     def __init__(self, index: int, marking: Marking, blender: Blender) -> None:
         self.index = index
         self.marking = marking
         self.tally = marking.tally
         self.blender = blender
-        self.vessel = self.distiller = self.outgoing = None
-        self.overlap = self.wake = self.since = self.moved = self.rate = 0.0
-        self.outgoing_rate = self.outgoing_left = self.outgoing_share = self.overlap_end = 0.0
-        self.position = self.stamp = -1
-        self.following = self.engaged_count = 0
-        self.unfinished = self.running = self.at_outage = self.changed = False
-        self.due = self.stop = NEVER
-        self.stopped_at = -1.0
         self.engaged = [None] * WIDEST  # type: ignore[list-item]
         self.flows = floats(WIDEST)
 

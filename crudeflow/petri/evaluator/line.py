@@ -27,7 +27,7 @@ class Line(Node):
 
     batches: list[Oil]  # outlet end first
     quantities: Floats
-    batch_count: int
+    batch_count: int = 0
     last_crude: int  # that went in, or -1
 
     def __init__(self, tally: Tally, blank: Oil, degree: int, most_batches: int) -> None:
@@ -35,7 +35,6 @@ class Line(Node):
         self.passes_on = True
         self.batches = [Oil(blank.size, blank.crudes) for _ in range(most_batches)]
         self.quantities = floats(most_batches)
-        self.batch_count = 0
         self.sent = self.received
         self.sent_average = self.average
 

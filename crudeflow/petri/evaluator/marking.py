@@ -29,11 +29,10 @@ class NodeSet:
     """A list with room for every node, so that adding one allocates nothing."""
 
     members: list[Node]
-    count: int
+    count: int = 0
 
     def __init__(self, nodes: list[Node]) -> None:
         self.members = list(nodes)
-        self.count = 0
 
     def add(self, node: Node) -> None:
         self.members[self.count] = node
@@ -88,20 +87,20 @@ class Marking:
     max_feeds: float
     under_way: list[Link]  # those whose spell at hour 0 owes something if it stops
     locked_links: list[Link]
-    movements: "list[tuple[Link, float, float, float]] | None"  # filled in if it is a list
+    movements: "list[tuple[Link, float, float, float]] | None" = None  # filled in if it is a list
     snapshots: list[Snapshot]
 
-    date: int  # the next in the calendar
+    date: int = 0  # the next in the calendar
     alarmed: NodeSet
     drifting: NodeSet  # each after the node that made it drift
     touched: NodeSet  # at this moment
-    stamp: Long  # counts the changes of flows and regimes
+    stamp: Long = 0  # counts the changes of flows and regimes
     touched_links: list[Link]
-    touched_link_count: int
+    touched_link_count: int = 0
     changed: NodeSet  # since the last save or restore
     changed_links: list[Link]
-    changed_link_count: int
-    slot: int  # that was last saved or restored
+    changed_link_count: int = 0
+    slot: int = -1  # that was last saved or restored
 
     def __init__(self, tally: Tally, port: Port, nodes: list[Node], links: list[Link]) -> None:
         self.tally = tally
@@ -109,9 +108,6 @@ class Marking:
         self.nodes = nodes
         self.links = links
         self.locked_links = []
-        self.movements = None
-        self.date = self.stamp = self.touched_link_count = self.changed_link_count = 0
-        self.slot = -1
         self.alarmed = NodeSet(nodes)
         self.drifting = NodeSet(nodes)
         self.touched = NodeSet(nodes)

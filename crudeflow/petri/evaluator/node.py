@@ -53,51 +53,45 @@ class Node:
     tally: Tally
     max_inlets: int
     max_outlets: int
-    price: int  # the column of its cost for each unit received, or -1
-    passes_on: bool  # what it sends can change while it sends
-    choosy: bool  # there is oil that it does not accept
-    slows: bool  # its top rate depends on the oil
+    price: int = -1  # the column of its cost for each unit received, or -1
+    passes_on: bool = False  # what it sends can change while it sends
+    choosy: bool = False  # there is oil that it does not accept
+    slows: bool = False  # its top rate depends on the oil
     outage_starts: Floats
     outage_ends: Floats
-    outage_count: int
+    outage_count: int = 0
     saved_nodes: "list[Node]"
 
     regime: Regime
-    since: float
-    alarm: float  # the hour at which what it sends changes
-    rate_in: float
-    rate_out: float
+    since: float = 0.0
+    alarm: float = NEVER  # the hour at which what it sends changes
+    rate_in: float = 0.0
+    rate_out: float = 0.0
     inlets: "list[Link]"
     outlets: "list[Link]"
-    inlet_count: int
-    outlet_count: int
+    inlet_count: int = 0
+    outlet_count: int = 0
     received: Oil
     sent: Oil
-    drifting: bool  # what it receives or sends changes from moment to moment
+    drifting: bool = False  # what it receives or sends changes from moment to moment
     earlier: Oil  # what it received when such a period began
     average: Oil  # and on average over the period
     sent_average: Oil
 
-    touched: bool
-    stamp: Long  # the marking's count of changes, at its own last one
-    changed: bool  # since the marking was saved or restored
-    refreshed: bool
-    claims_in: int  # scratch, while an operation is tested
-    claims_out: int
-    uses: int
+    touched: bool = False
+    stamp: Long = 0  # the marking's count of changes, at its own last one
+    changed: bool = False  # since the marking was saved or restored
+    refreshed: bool = False
+    claims_in: int = 0  # scratch, while an operation is tested
+    claims_out: int = 0
+    uses: int = 0
 
     def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
         self.tally = tally
-        self.price = -1
-        self.stamp = 0
-        self.passes_on = self.choosy = self.slows = self.drifting = self.touched = self.changed = self.refreshed = False
         self.outage_starts = self.outage_ends = floats(0)
-        self.since = self.rate_in = self.rate_out = 0.0
-        self.alarm = NEVER
         nothing: list[Link] = [None] * degree  # type: ignore[list-item]
         self.inlets = list(nothing)
         self.outlets = list(nothing)
-        self.inlet_count = self.outlet_count = self.claims_in = self.claims_out = self.uses = self.outage_count = 0
         self.received = Oil(blank.size, blank.crudes)
         self.earlier = Oil(blank.size, blank.crudes)
         self.average = Oil(blank.size, blank.crudes)
@@ -342,37 +336,32 @@ class Link:
     has_begun: bool  # the case says that a spell is under way
     hours_before: float  # that a spell at hour 0 has lasted
     quantity_before: float  # that it has sent
-    mode: int  # of the distiller that it feeds, or -1
+    mode: int = -1  # of the distiller that it feeds, or -1
     old_spells: list[Commitment]
     locks: list[Commitment]
     saved_links: "list[Link]"
 
-    rate: float  # as the operations of this moment have set it
-    users: int
-    flowing: float  # the rate of the movement that is under way
-    since: float
-    spell_start: float
-    spell_quantity: float  # by the time that this movement began
-    spell: int  # its place among its distiller's spells
-    matched: int  # the place of the old spell that a new one was last taken for
-    likeness: float  # of those two
+    rate: float = 0.0  # as the operations of this moment have set it
+    users: int = 0
+    flowing: float = 0.0  # the rate of the movement that is under way
+    since: float = 0.0
+    spell_start: float = 0.0
+    spell_quantity: float = 0.0  # by the time that this movement began
+    spell: int = 0  # its place among its distiller's spells
+    matched: int = 0  # the place of the old spell that a new one was last taken for
+    likeness: float = 0.0  # of those two
     carried: Oil  # the sum of a feed spell's oil, if its source passes oil on
 
-    touched: bool
-    changed: bool
-    uses: int
+    touched: bool = False
+    changed: bool = False
+    uses: int = 0
 
     def __init__(self, source: Node, target: Node) -> None:
         self.source = source
         self.target = target
         self.tally = source.tally
-        self.rate = self.flowing = self.since = self.spell_start = self.spell_quantity = 0.0
-        self.users = self.uses = self.spell = self.matched = 0
-        self.likeness = 0.0
-        self.mode = -1
         self.old_spells = []
         self.locks = []
-        self.touched = self.changed = False
         self.carried = Oil(source.received.crudes, source.received.crudes)
 
     def copy_from(self, other: "Link") -> None:

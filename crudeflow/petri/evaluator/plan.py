@@ -279,11 +279,10 @@ class Row:
     """One lane's operations in order. Spare ones are kept behind them, so that an edit allocates nothing."""
 
     operations: list[Operation]
-    count: int
+    count: int = 0
 
     def __init__(self) -> None:
         self.operations = []
-        self.count = 0
 
     def insert(self, place: int) -> Operation:  # cpdef
         """Returns a new gap, put at that place."""

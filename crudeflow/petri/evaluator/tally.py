@@ -23,13 +23,13 @@ class Tally:
     penalties: Floats  # for an hour of each rule
     urgencies: Floats  # the weights of the metrics that count as faults
 
-    now: float
+    now: float = 0.0
     violations: Floats
     metrics: Floats
-    faults: float  # the cost so far of the violations and the urgent metrics; it never falls
-    first_violation: float  # its hour
-    feeds: int
-    subject: int  # the node that is being measured
+    faults: float = 0.0  # the cost so far of the violations and the urgent metrics; it never falls
+    first_violation: float = NEVER  # its hour
+    feeds: int = 0
+    subject: int = 0  # the node that is being measured
     culprits: Ints  # the node that last broke each rule
 
     def __init__(self) -> None:
@@ -37,12 +37,8 @@ class Tally:
         self.measure_count = len(MEASURES)
         self.penalties = floats(len(RULES))
         self.urgencies = floats(len(MEASURES))
-        self.now = 0.0
         self.violations = floats(len(RULES))
         self.metrics = floats(len(MEASURES))
-        self.faults = 0.0
-        self.first_violation = NEVER
-        self.feeds = self.subject = 0
         self.culprits = ints(len(RULES))
 
     def copy_from(self, other: "Tally") -> None:

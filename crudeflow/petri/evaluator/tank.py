@@ -47,8 +47,8 @@ class Tank(Node):
     oil: Oil
     crude: int  # the one that it holds or held last, or -1
     ready: float
-    total_sent: float
-    has_fed: bool
+    total_sent: float = 0.0
+    has_fed: bool = False
     opening: Oil  # of a period in which it was filled and drawn
     outflow: Oil  # the mean of such a period
 
@@ -57,8 +57,6 @@ class Tank(Node):
         self.oil = self.sent = Oil(blank.size, blank.crudes)
         self.opening = Oil(blank.size, blank.crudes)
         self.outflow = self.sent_average = Oil(blank.size, blank.crudes)
-        self.total_sent = 0.0
-        self.has_fed = False
 
     def copy_from(self, other: Node) -> None:
         tank: Tank = other  # type: ignore[assignment]

@@ -48,7 +48,7 @@ class Vessel(Node):
 
     port: Port
     needs_berth: bool
-    stay_is_given: bool  # by a schedule that is being replayed
+    stay_is_given: bool = False  # by a schedule that is being replayed
     arrival: float
     deadline: float
     quantity: float
@@ -68,23 +68,17 @@ class Vessel(Node):
     parcels: list[Oil]
     parcel_ends: Floats  # the quantity unloaded when each parcel is out
 
-    moved: float
-    parcel: int
-    berth: int  # -1 without one
-    berthed_at: float
-    left_at: float
-    pumped_until: float  # negative before it has begun
+    moved: float = 0.0
+    parcel: int = 0
+    berth: int = -1  # -1 without one
+    berthed_at: float = NEVER
+    left_at: float = NEVER
+    pumped_until: float = -1.0  # negative before it has begun
 
     def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
         super().__init__(tally, blank, degree)
         self.passes_on = True
-        self.stay_is_given = False
         self.parcels = []
-        self.moved = 0.0
-        self.parcel = 0
-        self.berth = -1
-        self.berthed_at = self.left_at = NEVER
-        self.pumped_until = -1.0
 
     def copy_from(self, other: Node) -> None:
         vessel: Vessel = other  # type: ignore[assignment]
