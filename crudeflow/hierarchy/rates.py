@@ -33,6 +33,7 @@ OPTIONS = {
     "mip_rel_gap": 0.0,  # with integers, only a finished search gives a bound
     "mip_max_nodes": 200,
 }
+RUNS_OUT = "there is no more of "
 LONGEST_SOLVE = 1e9  # seconds, in place of no limit
 
 
@@ -63,7 +64,7 @@ class RateModel(Buckets):
             self.add(f"{name} is never left empty", cp.sum(stays) >= quantity / self.unit)
         for why, quantity in self._kept_back():
             self.add(why, cp.sum(taken) <= max(0, self.all_oil - quantity) / self.unit)
-        runs_out = [f"{main_crude(lot.crude)} runs out" for lot in lots]
+        runs_out = [RUNS_OUT + main_crude(lot.crude) for lot in lots]
         self.add(runs_out, taken <= np.array([lot.quantity for lot in lots]) / self.unit)
 
     def _kept_back(self) -> Iterator[tuple[str, float]]:

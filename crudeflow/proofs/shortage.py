@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from crudeflow.hierarchy.buckets import Need
-from crudeflow.hierarchy.rates import RateModel
+from crudeflow.hierarchy.rates import RUNS_OUT, RateModel
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
 from crudeflow.model.words import hour, listed, some
@@ -60,6 +60,9 @@ def _because(model: RateModel) -> str:
     reasons: list[str] = []
     for why, row in model.reasons:
         reasons.extend(np.broadcast_to(why, row.shape)[np.abs(row.dual_value) > LEAST_PRICE])
-    if not reasons:
+    clauses = [why for why in dict.fromkeys(reasons) if not why.startswith(RUNS_OUT)]
+    if crudes := {why.removeprefix(RUNS_OUT) for why in reasons if why.startswith(RUNS_OUT)}:
+        clauses.append(RUNS_OUT + listed(sorted(crudes)))
+    if not clauses:
         return ""
-    return f", because {some(list(dict.fromkeys(reasons)), MOST_REASONS)}"
+    return f", because {some(clauses, MOST_REASONS)}"

@@ -11,6 +11,7 @@ from crudeflow.petri.evaluator.evaluator import Evaluator
 from crudeflow.petri.evaluator.lane import Lane
 from crudeflow.petri.evaluator.plan import Operation, Plan, Row
 
+LEAST_HOURS = 6e-3  # a batch is slowed to last so long, since a play starts nothing much briefer
 FIELDS = (
     "rate",
     "earliest",
@@ -121,6 +122,7 @@ class _RowReader:
             operation.until = end
         else:  # a batch keeps its size if it is held up
             operation.quantity = operation.moved = rate * (end - operation.start)
+            operation.rate = min(rate, operation.quantity / LEAST_HOURS)
 
 
 def _same(rate: float, other: float) -> bool:

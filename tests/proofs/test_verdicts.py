@@ -18,7 +18,7 @@ from tests.tiny import UNHURRIED
     [
         (
             "wu-short-of-crude",
-            ["D1 needs 75,000 t by hour 240.0", "at most 74,000 t", "#3 runs out", "short by 1,000 t"],
+            ["D1 needs 75,000 t by hour 240.0", "at most 74,000 t", "no more of #1 and #3", "short by 1,000 t"],
         ),
         ("wu-slow-line", ["D3 needs 109,920 t", "Line carries at most 300 t/h", "short by 23,120 t"]),
     ],

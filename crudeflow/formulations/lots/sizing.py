@@ -47,6 +47,8 @@ class LotSizing:
         retreats, trouble, allowed = 0, 0, 0.0  # at one spot, its layer, and the lateness that is put up with
         while layers[-1][0].due:
             budget.check()
+            if allowed > self.fair_hours:  # the draft is too late to be worth a wide beam
+                width, retreats = 1, RETREATS
             beam = self._next_beam(layers[-1], width * (1 + retreats))
             is_in_trouble = not beam or beam[0].lateness > allowed
             if is_in_trouble and retreats < RETREATS:

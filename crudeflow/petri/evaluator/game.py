@@ -8,7 +8,7 @@ from crudeflow.petri.evaluator.tally import Tally
 
 MOST_PASSES = 4  # over the lanes at one moment, where running tanks tie them together
 MOST_PROPOSALS = 3  # for one lane in one pass
-EVENTS_PER_LANE = 2000  # a play with more has a pump that starts and stops without end
+EVENTS_PER_LANE = 120  # in a bucket of the horizon. A play with more has a pump that starts and stops without end
 
 
 class Game:
@@ -32,6 +32,8 @@ class Game:
     buckets_per_hour: float = 0.0
     events: int = 0  # in the last play
     resumed_at: float
+    burst_events: int  # those in the last bucket's length of time
+    burst_end: float
 
     awake: Ints  # the lanes that may have work, and then how many they are and the next vessel's lane
     saved_awake: list[Ints]
@@ -94,6 +96,7 @@ class Game:
         self.edited = False
         self.events = 0
         self.resumed_at = tally.now
+        self.burst_end = -1.0
         for bucket in range(BUCKETS + 1):
             self.faults[bucket] = 0.0
         if not self._resume():
@@ -119,7 +122,11 @@ class Game:
         self.faults[bucket] = self.tally.faults
         if self.tally.faults > self.ceilings[bucket] + self.cutoff:
             return True
-        return self.events > EVENTS_PER_LANE * (self.awake_count + 1)
+        if self.tally.now > self.burst_end:
+            self.burst_end = self.tally.now + self.tally.horizon / BUCKETS
+            self.burst_events = 0
+        self.burst_events += 1
+        return self.burst_events > EVENTS_PER_LANE * (self.awake_count + 1)
 
     def close(self) -> None:  # cpdef
         """Ends the play, so that the tally is complete."""
