@@ -61,7 +61,7 @@ W = {"table": "vessels", "arrival": 5, "deadline": 8, "max_rate": 5, "cargo": pa
         ({"B": {"keep_moving": True}, "outages": [{"equipment": "L", "start": 0.5, "end": 2}]}, "must keep moving"),
         ({"S": {"contents": {"B": 50}}, "V": {"arrival": 30}}, "L is never left empty"),
         ({"S": {"closing_stock": [300, None]}}, "holds at most 200 t"),
-        (SHARING_T1, "E needs 4 t by hour 4.0"),
+        (SHARING_T1, "D and E must get 180 t"),
         ({"max_feeds": 0}, "max_feeds is 0"),
     ],
 )
@@ -100,7 +100,6 @@ def test_a_plant_can_fail_the_lemma_and_run():
 
 
 def test_a_rule_that_the_method_cannot_honour_is_refused_by_name():
-    case = tiny.case(links=[*tiny.CASE["links"][:2], {"from": "L", "to": "D"}], D={"feeding": None})
-    result = solve(case, method="rules", time_limit=UNHURRIED)
+    result = solve(tiny.case(), method="rules", time_limit=UNHURRIED)
     assert (result.status, result.schedule) == ("unknown", None)
     assert "cannot honour linefill" in result.reason

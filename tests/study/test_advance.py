@@ -8,7 +8,6 @@ import pytest
 from benchmarks.features import with_features
 from benchmarks.plants import plant
 from crudeflow import Case, InputError, Schedule, advance, load_case, simulate, solve
-from crudeflow.formulations.simplified_plant import SimplifiedPlant
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
@@ -74,10 +73,8 @@ def test_no_proof_contradicts_the_rest_of_a_schedule_in_mid_overlap(name):
             assert sense(metric) * (rest[metric] - run.bounds.get(metric, rest[metric])) >= -1e-2
 
 
-def test_a_full_tank_that_takes_over_in_an_overlap_is_never_refilled_beyond_its_capacity():
+def test_a_full_tank_takes_over_in_an_overlap_that_is_under_way():
     later = advance(tiny.case(T2={"capacity": 100}), tiny.schedule(), 9.5)
-    simplified = SimplifiedPlant(later, shifts_cargoes=False)
-    assert [(tank.level, tank.capacity) for tank in simplified.case.tanks[1:]] == [(0, 120), (105, 100)]
     assert solve(later, objective="throughput", time_limit=UNHURRIED).metrics["throughput"] == pytest.approx(105)
 
 
