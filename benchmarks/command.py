@@ -1,11 +1,10 @@
-"""Runs of the command line, several at a time."""
+"""Runs of the command line, and the cells of their tables."""
 
 import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from math import inf
 from pathlib import Path
 from time import perf_counter
@@ -15,7 +14,6 @@ from crudeflow.model.metrics import sense
 
 HERE = Path(__file__).parent
 SEEDS = (1, 2, 3)
-BRIEF = 10  # seconds. A run that is no longer has the machine to itself
 
 
 def path_of(case: str) -> str:
@@ -32,16 +30,6 @@ def solved(case: str, seconds: float, seed: int, *options: str) -> dict[str, Any
     result = dict(json.loads(done.stdout), wall=perf_counter() - began)
     print(case, seed, *options, f"{result['wall']:.1f} s", json.dumps(result["metrics"]), file=sys.stderr)
     return result
-
-
-def all_solved(
-    runs: Sequence[tuple[Any, ...]], alone: Collection[tuple[Any, ...]] = ()
-) -> dict[tuple[Any, ...], dict[str, Any]]:
-    """Each is the arguments of `solved`. The long ones run two at a time, unless they are to be `alone`."""
-    results = {run: solved(*run) for run in runs if run[1] <= BRIEF or run in alone}
-    long = sorted((run for run in runs if run not in results), key=lambda run: -run[1])
-    with ThreadPoolExecutor(2) as pool:
-        return results | dict(zip(long, pool.map(lambda run: solved(*run), long)))
 
 
 def losses(result: dict[str, Any], objective: Sequence[str]) -> list[float]:

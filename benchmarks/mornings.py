@@ -15,7 +15,7 @@ from crudeflow import Case, Schedule, advance, load_case, simulate, solve, updat
 from crudeflow.model.splices import until
 
 ROOT = Path(__file__).parents[1]
-PLANTS = ("site-month-inline", "site-month-mixed", "site-quarter-inline")
+PLANTS = ("site-month-inline", "site-month-mixed")
 WINDOW = 14 * 24  # hours that each plan looks ahead
 GAUGE_ERROR, LATE, TWO_DAYS = 0.003, 6.0, 48.0
 

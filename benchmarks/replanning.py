@@ -1,4 +1,4 @@
-"""Replanning the ten-day plants after one mishap each, known at hour 12.
+"""Replanning some plants after one mishap each, known at hour 12.
 
 python -m benchmarks.replanning [SECONDS [CASE ...]]
 """
@@ -10,7 +10,7 @@ from crudeflow import Case, Schedule, load_case, solve
 from crudeflow.model.spells import spells
 from crudeflow.study.replan import replan
 
-PLANTS = ("wu", "coast-10d-tight", "blend-10d")
+PLANTS = ("wu", "coast-10d-tight", "calder")
 NOW = 12
 
 
@@ -28,8 +28,8 @@ def mishaps(case: Case, schedule: Schedule) -> Iterator[tuple[str, Case]]:
         outage = {"equipment": name, "start": fill.start, "end": fill.start + hours}
         yield f"{name} out for {hours} h", case.replace(outages=[*data.get("outages", ()), outage])
 
-    cargo = [{"crude": largest["cargo"][0]["crude"], "quantity": 20000}]
-    extra = {"name": "Extra", "arrival": 150, "deadline": 220, "max_rate": 6000, "cargo": cargo}
+    cargo = [{"crude": largest["cargo"][0]["crude"], "quantity": round(sizes[largest["name"]] / 5)}]
+    extra = largest | {"name": "Extra", "arrival": 0.45 * case.horizon, "deadline": 0.9 * case.horizon, "cargo": cargo}
     links = [
         row | {"from": [*row["from"], "Extra"]} if largest["name"] in row["from"] else row for row in data["links"]
     ]
@@ -37,18 +37,19 @@ def mishaps(case: Case, schedule: Schedule) -> Iterator[tuple[str, Case]]:
 
 
 def main(seconds: str = "10", *names: str) -> None:
-    print("| plant | mishap | seconds | throughput kept | bound | movements | changes | by |")
-    print("|---|---|---:|---:|---:|---:|---:|---|")
+    print("| plant | mishap | seconds | throughput kept | bound | vessel cost | spells | changes |")
+    print("|---|---|" + "--:|" * 6)
     for name in names or PLANTS:
         case = load_case(name)
-        schedule = solve(case, objective="throughput").schedule
+        schedule = solve(case, time_limit=float(seconds), seed=1).schedule
         assert schedule
         for mishap, changed in mishaps(case, schedule):
             new = replan(changed, schedule, at=NOW, time_limit=float(seconds))
             cells = ["", "", "", "", new.status]
             if new.schedule and new.bound:
+                counts = str(len(spells(schedule.movements))), str(len(new.changes))
                 shares = (f"{value / new.throughput_before:.2%}" for value in (new.metrics["throughput"], new.bound))
-                cells = [*shares, str(len(spells(schedule.movements))), str(len(new.changes)), str(new.method)]
+                cells = [*shares, f"{new.metrics['vessel_cost']:,.0f}", *counts]
             print(f"| {name} | {mishap} | {new.seconds:.1f} | {' | '.join(cells)} |", flush=True)
 
 

@@ -30,13 +30,16 @@ def script(name: str, *arguments: str) -> Callable[[], None]:
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "machine": machine,
-    **{group: script("known_cases", group) for group in ("plants", "terminals", "blending", "records")},
+    **{group: script("known_cases", group) for group in ("plants", "papers")},
     "annealing": script("annealing"),
+    "baselines": lambda: importlib.import_module("benchmarks.baselines").main([]),
     "formulations": script("formulations", "5"),
-    "arrivals": script("arrivals", "30"),
-    "unseen": script("unseen", "6000", "6199", "30", "2"),
-    "graphs": script("unseen", "8000", "8199", "3", "2", "graphs"),
-    **{name: script(name) for name in ("guidance", "speed", "scaling", "mornings", "desk", "simulator")},
+    "unseen": script("unseen", "7000", "7099", "30", "2"),
+    "graphs": script("unseen", "8200", "8399", "3", "2", "graphs"),
+    **{
+        name: script(name)
+        for name in ("lots", "guidance", "speed", "scaling", "replanning", "mornings", "desk", "simulator")
+    },
 }
 
 
@@ -50,7 +53,7 @@ def main(*names: str) -> None:
         lines = text.getvalue().splitlines(keepends=True)
         if name in ("unseen", "graphs"):  # only the totals go on the page
             lines = lines[-1:]
-        page = DOCS / ("baselines.md" if name == "annealing" else "benchmarks.md")
+        page = DOCS / ("baselines.md" if name in ("annealing", "baselines") else "benchmarks.md")
         before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
         page.write_text(before + mark + "".join(lines) + rest[rest.index("<!-- end -->") :], encoding="utf-8")
 
