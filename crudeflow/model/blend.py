@@ -66,10 +66,6 @@ def usable_from(plant: Plant, oil: str) -> float:
     return max(plant.crudes[crude].usable_from for crude in shares(oil))
 
 
-def keeps_moving(plant: Plant, oil: str) -> bool:
-    return any(plant.crudes[crude].keep_moving for crude in shares(oil))
-
-
 def accepts(row: Tank | Distiller | Vessel, oil: str) -> bool:
     if isinstance(row, Tank) and not row.mixing and isinstance(oil, Blend):
         return False

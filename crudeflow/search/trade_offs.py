@@ -13,7 +13,7 @@ def _covers(one: Sequence[float], other: Sequence[float]) -> bool:
 class TradeOffChain(Chain):
     """Each run starts from one of its trade-offs, with random weights on the objectives."""
 
-    effort_share = 0.5
+    effort_share = 0.25
 
     def __init__(self, problem: Problem, seed: int) -> None:
         super().__init__(problem, seed)

@@ -5,14 +5,19 @@ from contextlib import suppress
 
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.model.budget import OutOfTime
+from crudeflow.model.case import Case
+from crudeflow.model.changed_case import ChangedCase
 from crudeflow.model.metrics import same, sense
 from crudeflow.model.words import counted
+from crudeflow.run.engines import SEEDS
 from crudeflow.run.state import Found, Run
-from crudeflow.search.chain import Candidate, Problem
+from crudeflow.search.chain import Problem
 from crudeflow.search.trade_offs import TradeOffChain
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.search_loop import STALL, WORK
 
+ROUNDS = 3  # of one chain
+SHUT_CHANCE = 0.7
 SEARCHING_METHODS = ("auto", "petri", "benders", "milp")
 
 
@@ -41,7 +46,7 @@ class Front:
         self._find_best(method)
         if run.best and len(self.objective) > 1 and method in SEARCHING_METHODS:
             with run.stage("trade-offs"):
-                self._search_from(run.best)
+                self._seek_trade_offs()
 
     def _find_best(self, method: str) -> None:
         """Takes one objective's part of the time, or all of it if a first schedule needs that."""
@@ -54,20 +59,34 @@ class Front:
             run.first_will_do = True
             carry_out(run, method)
 
-    def _search_from(self, best: Found) -> None:
+    def _seek_trade_offs(self) -> None:
+        """Starts one chain after another from the trade-offs in hand, until none has added one for a good while."""
         run = self.run
         guide = guide_for(run.plant, self.objective, run.budget)
-        chain = TradeOffChain(Problem(run.plant.written, self.objective, guide), run.seed)
-        chain.start_from(best.schedule, best.method)
-        offered, idle, patience = set[Candidate](), 0.0, 1.0
+        idle, patience = 0.0, 1.0
         while idle < patience and run.budget.left:
-            before = self.points
-            chain.run(WORK.round, run.budget)
-            for point in (point for point in chain.points if point not in offered):
+            before, start = self.points, run.rng.choice(self.points)
+            chain = TradeOffChain(Problem(self._case_for(start), self.objective, guide), run.rng.randrange(SEEDS))
+            chain.start_from(start.schedule, start.method)
+            chain.run(ROUNDS * WORK.round, run.budget)
+            for point in chain.points:
                 run.try_out(chain.schedule_of(point.plan.plan(chain.evaluator)), point.method)
-            offered, idle = set(chain.points), idle + WORK.round
+            idle += chain.annealer.work
             run.outcomes["trade-offs"] = counted(len(self.points), "trade-off")
             if self.points is not before:
                 idle = 0.0
                 run.say(run.outcomes["trade-offs"])
-            patience = STALL.later_objective * chain.score.operations**2 * len(self.points)
+            patience = STALL.first_objective * len(start.schedule.movements) ** 2
+
+    def _case_for(self, start: Found) -> Case:
+        """Returns the case, perhaps with all but a few feed tanks shut. No single move can empty a tank of its work."""
+        run, changed = self.run, ChangedCase(self.run.plant.case)
+        if "tanks_used" in self.objective and run.rng.random() < SHUT_CHANCE:
+            used = [
+                name for name in run.plant.charging_tanks if any(m.source == name for m in start.schedule.movements)
+            ]
+            kept = run.rng.sample(used, max(0, len(used) - run.rng.randint(0, 1)))
+            for name in run.plant.charging_tanks:
+                if name not in kept:
+                    changed.shut(name, 0, run.plant.horizon)
+        return changed.case

@@ -249,7 +249,7 @@ class SearchLoop:
         if run.done:
             return max(STALL.ties * pairs, STALL.least_otherwise)
         if run.proved(run.objective[0]):
-            return max(STALL.later_objective * pairs, STALL.least_otherwise)
+            return max(STALL.later_objective * pairs, STALL.least_first_objective / 2)
         return max(STALL.first_objective * pairs, STALL.least_first_objective)
 
     def _has_stalled(self) -> bool:

@@ -11,9 +11,9 @@ from crudeflow import load_schedule, simulate
 from crudeflow.model.operations import Plan
 from crudeflow.model.plant import Plant
 from crudeflow.petri.evaluator.evaluator import Evaluator
-from crudeflow.petri.evaluator.replay import evaluate
 from crudeflow.search.plans import plan_of
 from tests import tiny
+from tests.evaluation import evaluate
 from tests.known import KNOWN, SCHEDULES, known, known_case
 from tests.sim.test_rules import ALLOWED, BREACHES
 

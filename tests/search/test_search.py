@@ -16,11 +16,11 @@ from crudeflow import simulate, solve
 from crudeflow.hierarchy.guide import guide_for
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
-from crudeflow.petri.evaluator.replay import Evaluation
 from crudeflow.search.chain import Chain, Problem
 from crudeflow.search.compiled import IS_COMPILED, UNCOMPILED
 from crudeflow.search.partner import Partner, Request
 from crudeflow.solve import search_loop
+from tests.evaluation import Evaluation
 from tests.known import known, known_case
 from tests.tiny import UNHURRIED
 

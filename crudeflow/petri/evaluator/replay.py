@@ -1,19 +1,15 @@
 """Plays a schedule as it is written: nothing waits, and nothing stops at a heel or brim."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from crudeflow.model.metrics import COSTS, METRICS
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.model.schedule import Schedule
-from crudeflow.petri.evaluator.constants import MEASURES, NEVER, RULES
+from crudeflow.petri.evaluator.constants import NEVER
 from crudeflow.petri.evaluator.line import Line
 from crudeflow.petri.evaluator.oil import Oil
 from crudeflow.petri.evaluator.opening import Opening
-from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
-from crudeflow.petri.evaluator.timetable import LineUp, Rates, Timetable
+from crudeflow.petri.evaluator.timetable import LineUp, Rates
 
 Shares = Mapping[str, float]  # by crude
 NO_SHARE = 1e-14  # what rounding leaves of a crude that has gone
@@ -43,37 +39,6 @@ def main_crude(shares: Shares) -> str:
 
 def is_same_oil(first: Shares, second: Shares) -> bool:
     return 1 - sum(min(share, second.get(crude, 0.0)) for crude, share in first.items()) <= SAME_OIL
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    metrics: dict[str, float]
-    violations: dict[str, float]  # the size of each rule that is broken, in hours
-
-    @classmethod
-    def of(cls, tally: Tally) -> "Evaluation":
-        metrics = dict(zip(MEASURES, tally.metrics))
-        metrics["cost"] = sum(metrics[name] for name in COSTS)
-        metrics["profit"] = metrics["margin"] - metrics["cost"]
-        violations = {rule: size for rule, size in zip(RULES, tally.violations) if size > 0}
-        return cls({name: metrics[name] for name in METRICS}, violations)
-
-
-def evaluate(plant: Plant, schedule: Schedule) -> Evaluation:
-    """Returns the metrics of any schedule, and the size of each violation."""
-    timetable, replay = Timetable(plant, schedule), Replay(plant, plant.quantity_tolerance)
-    for flaw in timetable.flaws:
-        replay.tally.violations[RULES.index(flaw.rule)] += flaw.hours
-    rates: Rates = {}
-    for line_up in timetable.line_ups:
-        replay.switch(rates, line_up)
-        replay.run_until(line_up.end)
-        rates = line_up.rates
-        for name, hour in timetable.sailings.items():
-            if hour == line_up.end:
-                replay.vessels[name].leave(hour)
-    replay.marking.close()
-    return Evaluation.of(replay.tally)
 
 
 class Replay:
