@@ -36,10 +36,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "formulations": script("formulations", "5"),
     "unseen": script("unseen", "7000", "7099", "30", "2"),
     "graphs": script("unseen", "8200", "8399", "3", "2", "graphs"),
-    **{
-        name: script(name)
-        for name in ("lots", "guidance", "speed", "scaling", "replanning", "mornings", "desk", "simulator")
-    },
+    **{name: script(name) for name in ("lots", "speed", "scaling", "replanning", "mornings", "desk", "simulator")},
 }
 
 

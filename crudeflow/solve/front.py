@@ -82,9 +82,7 @@ class Front:
         """Returns the case, perhaps with all but a few feed tanks shut. No single move can empty a tank of its work."""
         run, changed = self.run, ChangedCase(self.run.plant.case)
         if "tanks_used" in self.objective and run.rng.random() < SHUT_CHANCE:
-            used = [
-                name for name in run.plant.charging_tanks if any(m.source == name for m in start.schedule.movements)
-            ]
+            used = sorted({move.source for move in start.schedule.movements} & {*run.plant.charging_tanks})
             kept = run.rng.sample(used, max(0, len(used) - run.rng.randint(0, 1)))
             for name in run.plant.charging_tanks:
                 if name not in kept:
