@@ -14,6 +14,7 @@ from crudeflow.run.state import Run
 from crudeflow.search.chain import Chain, Problem
 from crudeflow.search.compiled import IS_COMPILED, UNCOMPILED
 from crudeflow.search.partner import Partner, Request
+from crudeflow.search.precedent import CHANGES
 from crudeflow.solve.operators import Operator
 from crudeflow.solve.prover import Prover
 
@@ -46,6 +47,7 @@ class Stall:
     least_first_objective: float = 3_000_000
     least_otherwise: float = 600_000
     least_operations: float = 8
+    few_changes: float = 10  # to an old schedule. More of them call for more patience
 
 
 WORK, STALL = Work(), Stall()
@@ -247,7 +249,8 @@ class SearchLoop:
         if not run.best and not run.persistent:
             return STALL.no_schedule * pairs
         if run.done:
-            return max(STALL.ties * pairs, STALL.least_otherwise)
+            changes = run.figures(run.best).get(CHANGES, 0) if run.best else 0
+            return max(STALL.ties * pairs, STALL.least_otherwise) * max(1.0, changes / STALL.few_changes)
         if run.proved(run.objective[0]):
             return max(STALL.later_objective * pairs, STALL.least_first_objective / 2)
         return max(STALL.first_objective * pairs, STALL.least_first_objective)

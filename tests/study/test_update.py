@@ -252,3 +252,17 @@ def test_blends_do_not_pile_up_in_a_tank():
     later = advance(case, tiny.schedule(), 5)
     [merged] = [row for row in later.crudes if row.name in later.tanks[1].contents]
     assert (merged.qualities["sulfur"], level(later, "T1")) == pytest.approx((1.5, 50))
+
+
+def test_a_running_tank_that_is_gauged_over_its_capacity_is_filled_only_once_it_is_under():
+    case = tiny.case(
+        vessels=[],
+        S={"contents": {"B": 200}},
+        T1={"running": True, "settling": 0, "capacity": 50, "contents": {"B": 50}},
+        D={"overlap": 0},
+        links=[{"from": "S", "to": "T1"}, {"from": "T1", "to": "D"}],
+    )
+    plan = tiny.schedule_of([("S", "T1", 0, 20, 200), ("T1", "D", 0, 20, 200)])
+    result = update(case, plan, at=5, actuals={"levels": {"T1": 52}}, time_limit=tiny.UNHURRIED)
+    [change] = result.changes
+    assert (change.after.target, change.after.start) == ("T1", pytest.approx(0.2))

@@ -182,9 +182,12 @@ class Tank(Node):
 
     def takes_from(self, source: Node) -> float:
         if self.outlet_count:
-            if self.running:
-                return 0.0
-            return NEVER
+            if not self.running:
+                return NEVER
+            excess = self.level_now() - self.capacity  # as after a gauge
+            if excess > self.tally.quantity_tolerance:
+                return self.tally.now + excess / self.rate_out
+            return 0.0
         if self.capacity - self.level_now() < self.least_batch:
             return NEVER
         return 0.0
