@@ -30,13 +30,14 @@ def script(name: str, *arguments: str) -> Callable[[], None]:
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "machine": machine,
+    "scaling": script("scaling"),  # first, since a child process inherits its parent's peak memory
     **{group: script("known_cases", group) for group in ("plants", "papers")},
     "annealing": script("annealing"),
     "baselines": lambda: importlib.import_module("benchmarks.baselines").main([]),
     "formulations": script("formulations", "5"),
     "unseen": script("unseen", "7000", "7099", "30", "2"),
     "graphs": script("unseen", "8200", "8399", "3", "2", "graphs"),
-    **{name: script(name) for name in ("lots", "speed", "scaling", "replanning", "mornings", "desk", "simulator")},
+    **{name: script(name) for name in ("lots", "speed", "replanning", "mornings", "desk", "simulator")},
 }
 
 

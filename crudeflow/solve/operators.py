@@ -87,6 +87,10 @@ class RefiningPlans(Operator):
         super().__init__(run)
         self.drafts: Drafts | None = None
 
+    def is_due(self, chain: Chain) -> bool:
+        """Until there is a schedule, it gets as much work as annealing."""
+        return super().is_due(chain) or (not self.run.best and self.work <= chain.annealer.work)
+
     def supports(self) -> bool:
         run = self.run
         is_mending = run.precedent and run.precedent.schedule.movements and (run.best or not run.miss)

@@ -28,7 +28,7 @@ class Work:
     round: float = 150_000  # after which the two chains share their best plan
     before_partner: float = 40_000  # when its process is started
     partner_loads: float = 350_000
-    before_proof: float = 500_000  # without a schedule, when the search counts as stuck
+    before_proof: float = 2500  # for each hour of the horizon. With no schedule by then, the search counts as stuck
     before_bound: float = 1_000_000  # when the rate LP's library is loaded
     for_a_proof: float = 1_500_000  # of the partner, during which the first core does only a share as much
     beside_a_proof: float = 0.1
@@ -134,7 +134,10 @@ class SearchLoop:
     def _seek_proofs(self) -> None:
         """A proof would take time from a search that is getting on, so it is sought only once that is stuck."""
         run = self.run
-        if self.chain.is_stuck() or self.work > WORK.before_proof:
+        is_late = not run.best and self.work > WORK.before_proof * run.plant.horizon
+        if is_late:
+            self.prover.check_supply()
+        if is_late or self.chain.is_stuck():
             self.prover.start_refuting(self.chain.builder.furthest_hour)
         if self.work > WORK.before_bound and (run.best or self.prover.refutation) and not run.proved(run.objective[0]):
             self.prover.check_supply()
