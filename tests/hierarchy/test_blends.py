@@ -17,6 +17,7 @@ from crudeflow.run.state import Run
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.prover import Prover
 from crudeflow.solve.retiming import Retimer
+from crudeflow.solve.search_loop import STALL, Stall
 from tests import tiny
 
 CRUDES = [
@@ -125,7 +126,8 @@ def test_the_shipped_plants_run_at_full_rate(name, throughput):
 
 
 @pytest.mark.parametrize("seed", [3, 5, 8, 9, 14, 17, 20])
-def test_generated_plants_run_at_full_rate(seed):
+def test_generated_plants_run_at_full_rate(seed, tune):
+    tune(STALL, least_first_objective=Stall().least_first_objective)
     data, hidden = plant(seed, days=10, distillers=2, blending=True)
     known = simulate(case := Case.from_data(data), Schedule.from_data(hidden))
     assert not known.violations
