@@ -113,7 +113,7 @@ class Stage:
 class Round:
     """A round of Benders decomposition. The figures are of the model that it was solving, signed to be minimised.
 
-    For a master of swaps, the cuts count the proposals that the LP took and refused.
+    For the Benders operator, `best` is the search's cost of the plan in hand, and there is no bound.
     """
 
     seconds: float
