@@ -15,7 +15,6 @@ LARGEST_TANK = 100  # in the models' unit of quantity
 NEGLIGIBLE = 100  # a flow so many times below the quantity tolerance is left out of a schedule
 EARLY_OBJECTIVE_SHARE = 0.6  # of the time left, for each objective but the last
 ROUNDING = 1e-9
-SEEDS = 2**31 - 1
 ZERO = Sum()
 ONE = Sum(constant=1.0)
 

@@ -13,6 +13,7 @@ from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget
 
 _STATUS = highspy.HighsModelStatus
+SEEDS = 2**31 - 1  # HiGHS and the samplers take none that is larger
 THREADS = 1  # searches run side by side on separate threads and processes, and one thread repeats exactly
 POLL_SECONDS = 0.05
 # Sequencing models have weak relaxations, on which cuts, strong branching and sub-MIPs cost more than they save.

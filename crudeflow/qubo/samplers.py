@@ -10,6 +10,7 @@ from typing import Any
 import dimod
 import numpy as np
 
+from crudeflow.milp.highs import SEEDS
 from crudeflow.milp.model import Vector
 from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.qubo.embedding import Embedded
@@ -23,7 +24,6 @@ NAMED = {
 }
 READS = 6
 SWEEPS = 60
-SEEDS = 2**31 - 1
 # Tabu stops on a clock unless told otherwise, and then its seed would not repeat.
 TABU = {"timeout": None, "num_restarts": 0, "num_reads": 4, "lower_bound_z": 2000, "coefficient_z_first": 20}
 # An anneal ends at a tenth of a small field: the linear terms' lower quartile, and a trace of the mean field.

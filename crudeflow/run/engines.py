@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
+from crudeflow.milp.highs import PLAIN_BRANCHING, SEEDS, Highs
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo.neighbourhoods import Families
@@ -17,7 +17,6 @@ LEAST_PATIENCE, BINARIES_PER_ROUND = 3, 12  # on a smaller one
 CLASSIC_ROUNDS = 60  # of the paper's Benders loop
 WINDOW_NODES, WINDOW_GAP = 150, 0.02
 GAP = 1e-7  # relative, on a whole model
-SEEDS = 2**31 - 1
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Any
 from crudeflow.model import operations
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.model.schedule import Schedule
-from crudeflow.petri.evaluator.constants import LEAST_OVERLAP_SHARE, MOST_OVERLAP_SHARE, WIDEST
+from crudeflow.petri.evaluator.constants import LEAST_OVERLAP_SHARE, MOST_OVERLAP_SHARE, SHORTEST, WIDEST
 from crudeflow.petri.evaluator.evaluator import Evaluator
 from crudeflow.petri.evaluator.lane import Lane
 from crudeflow.petri.evaluator.plan import Operation, Plan, Row
 
-LEAST_HOURS = 6e-3  # a batch is slowed to last so long, since a play starts nothing much briefer
+LEAST_HOURS = 1.2 * SHORTEST  # a briefer batch is slowed to last so long, so that a play starts it
 FIELDS = (
     "rate",
     "earliest",

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from crudeflow.hierarchy.guide import guide_for
+from crudeflow.milp.highs import SEEDS
 from crudeflow.model.budget import OutOfTime
 from crudeflow.model.case import Case
 from crudeflow.model.changed_case import ChangedCase
 from crudeflow.model.metrics import same, sense
 from crudeflow.model.words import counted
-from crudeflow.run.engines import SEEDS
 from crudeflow.run.state import Found, Run
 from crudeflow.search.chain import Problem
 from crudeflow.search.trade_offs import TradeOffChain

@@ -6,11 +6,11 @@ from random import Random
 
 import numpy as np
 
-from crudeflow.formulations.base import SEEDS
 from crudeflow.formulations.blending.mixing import exactly_mixed
 from crudeflow.formulations.campaigns.branch_order import OrderedBranching
 from crudeflow.formulations.campaigns.frame import Frame
 from crudeflow.formulations.campaigns.history import TRACE
+from crudeflow.milp.highs import SEEDS
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.model.budget import Budget
 

@@ -5,11 +5,11 @@ from math import isfinite
 
 import numpy as np
 
-from crudeflow.formulations.base import SEEDS, largest_weight, objectives_in_turn
+from crudeflow.formulations.base import largest_weight, objectives_in_turn
 from crudeflow.formulations.blending.mixing import exactly_mixed
 from crudeflow.formulations.grid.model import Grid
 from crudeflow.formulations.grid.tallies import Placing, whole_counts
-from crudeflow.milp.highs import Highs
+from crudeflow.milp.highs import SEEDS, Highs
 from crudeflow.milp.model import Sum, Vector
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import sense

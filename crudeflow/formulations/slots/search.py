@@ -3,13 +3,13 @@
 from contextlib import suppress
 from math import inf
 
-from crudeflow.formulations.base import SEEDS, largest_weight, objectives_in_turn
+from crudeflow.formulations.base import largest_weight, objectives_in_turn
 from crudeflow.formulations.blending.mixing import discrepancy, exactly_mixed
 from crudeflow.formulations.matrices import branched, exclude
 from crudeflow.formulations.slots.clocks import FORMULATIONS
 from crudeflow.formulations.slots.operations import Operations
 from crudeflow.formulations.slots.slots import Slots
-from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
+from crudeflow.milp.highs import PLAIN_BRANCHING, SEEDS, Highs, Solution
 from crudeflow.milp.model import Vector
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import sense

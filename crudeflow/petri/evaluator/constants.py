@@ -11,6 +11,7 @@ NEVER = 1e18  # an hour, quantity or rate that is never reached; finite, so that
 FUTILE = 2e18  # the hour from which an operation could start, if waiting would not help it
 INSTANT = 1e-8  # hours between events that count as one
 BRIEFEST = 2e-4  # hours that a movement must last for the format to tell its ends apart
+SHORTEST = 5e-3  # hours for which an operation must be able to run
 TRACE = 1e-6  # a smaller share of a crude breaks no rule
 BARELY_BEGUN = 0.25  # the share of a least spell or batch that counts as missing, if dropping it is nearer
 WIDEST = 6  # the most routes in one operation

@@ -6,6 +6,7 @@ from crudeflow.petri.evaluator.constants import (
     INSTANT,
     LEAST_OVERLAP_SHARE,
     NEVER,
+    SHORTEST,
     WIDEST,
     Floats,
     Long,
@@ -18,7 +19,6 @@ from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.vessel import Vessel
 
 LEAST_QUANTITY = 20.0  # tolerances. The format would ignore a smaller movement, and so break its spell
-SHORTEST = 5e-3  # hours for which an operation must be able to run
 
 
 class Lane:
