@@ -11,7 +11,7 @@ from crudeflow.model.plan import Stay, schedule_of, unit_cost
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Schedule
 
-LARGEST_TANK = 100  # in the models' unit of quantity
+LARGEST_TANK = 100  # in the models' unit of quantity, unless tanks differ vastly in size
 NEGLIGIBLE = 100  # a flow so many times below the quantity tolerance is left out of a schedule
 EARLY_OBJECTIVE_SHARE = 0.6  # of the time left, for each objective but the last
 ROUNDING = 1e-9
@@ -31,7 +31,7 @@ class PlantModel:
         self.plant = components.plant
         self.case = components.plant.case
         self.model = Model()
-        self.unit = max(tank.capacity for tank in self.case.tanks) / LARGEST_TANK
+        self.unit = self.plant.scale / LARGEST_TANK
         self.costs: dict[str, list[Sum | float]] = defaultdict(list)  # by metric
         self.fed: dict[str, list[Flow]] = defaultdict(list)  # by distiller and step
 

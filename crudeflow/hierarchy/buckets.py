@@ -69,7 +69,7 @@ class Buckets:
 
     def __init__(self, plant: Plant, leeway: float) -> None:
         self.supply, self.plant, self.leeway = Supply(plant), plant.loosest, leeway
-        self.unit = max(tank.capacity for tank in plant.case.tanks) / UNITS_IN_A_TANK
+        self.unit = plant.scale / UNITS_IN_A_TANK
         self.times = self._bucket_bounds()
         self.ends = self.times[1:]
         self.feeds = [Feed(self.supply, row, self.times) for row in self.plant.case.distillers]

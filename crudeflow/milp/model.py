@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Vector = NDArray[np.float64]
+LARGEST_WEIGHT = 1e6  # solvers let a binary be a millionth off
 
 
 class Sum:
@@ -69,6 +70,11 @@ class Matrices:
     high: Vector
     binary: NDArray[np.bool_]
     offset: float = 0.0
+
+    @property
+    def is_well_scaled(self) -> bool:
+        """Returns whether branch and bound can be trusted to prove something. Beside a vast big-M it can be wrong."""
+        return bool(np.all(np.abs(self.matrix.data) <= LARGEST_WEIGHT))
 
 
 class Model:

@@ -33,6 +33,8 @@ class Plant:
         capacities = [tank.capacity for tank in case.tanks]
         # The smallest tank has a say, so that a huge one that stands for endless supply hides nothing.
         self.quantity_tolerance = min(1e-6 * max(capacities), 1e-3 * min(capacities))
+        # Linear models take their unit from it, which keeps a solver's own tolerance below the format's.
+        self.scale = min(max(capacities), 1e3 * min(capacities))
         self.feed_tanks = {d: [t for t in self.sources[d] if t in self.tanks] for d in self.distillers}
         self.charging_tanks = list(dict.fromkeys(tank for tanks in self.feed_tanks.values() for tank in tanks))
         sizes = [self.tanks[name].capacity - self.tanks[name].heel for name in self.charging_tanks or self.tanks]

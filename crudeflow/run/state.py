@@ -23,6 +23,7 @@ from crudeflow.sim.simulator import simulate
 TIES = ("vessel_cost", "transfers", "tank_switches", "target_cost")  # between schedules that are equal on the objective
 QUANTITIES = ("throughput", "shortfall", "lifted")
 FIRST_GAIN, LATER_GAIN = 1e-5, 1e-3  # the least relative gains that count as headway
+BOUND_LEEWAY = 4e-5  # the format's tolerances let a valid schedule pass a true bound by this share
 DIGITS = 6
 
 
@@ -123,7 +124,8 @@ class Run:
             return found
         if self._leads(found):
             is_news = not self.best or better(self.figures(found), self.figures(self.best), self.objective)
-            self.best = found
+            self.best, self.impossible = found, None
+            self._drop_beaten_bounds()
             if is_news:
                 self.say(f"{method}: " + ", ".join(f"{name} {figure(found.metrics[name])}" for name in self.objective))
         if self.listener:
@@ -162,6 +164,21 @@ class Run:
     def raise_bound(self, metric: str, value: float) -> None:
         known = self.bounds.get(metric, value)
         self.bounds[metric] = sense(metric) * max(sense(metric) * known, sense(metric) * round(value, DIGITS)) + 0.0
+        self._drop_beaten_bounds()
+
+    def _drop_beaten_bounds(self) -> None:
+        """Throws away a bound that the best schedule beats, and the later ones, which may rest on it."""
+        is_refuted = False
+        for metric in self.objective:
+            if self.best and metric in self.bounds:
+                bound = self.bounds[metric]
+                excess = sense(metric) * (bound - self.figures(self.best)[metric])
+                is_refuted |= excess > BOUND_LEEWAY * (1 + abs(bound)) + self._tolerance(metric)
+            if is_refuted:
+                self.bounds.pop(metric, None)
+
+    def _tolerance(self, metric: str) -> float:
+        return self.plant.quantity_tolerance * (metric in QUANTITIES)
 
     def bound_on(self, metric: str) -> float:
         """Returns the best figure that is not ruled out. No cost or count is below 0."""
@@ -172,9 +189,7 @@ class Run:
         if not self.best or (bound := self.bound_on(metric)) == inf:
             return False
         value = self.figures(self.best)[metric]
-        return sense(metric) * (value - bound) <= self.plant.quantity_tolerance * (metric in QUANTITIES) or same(
-            value, bound
-        )
+        return sense(metric) * (value - bound) <= self._tolerance(metric) or same(value, bound)
 
     @property
     def done(self) -> bool:

@@ -47,7 +47,7 @@ class GridSearch:
                 task = self._task(grid, cost, method)
                 run.outcomes[method] = f"time grid of {len(grid.periods)} periods, {task.model.binary.sum():,} binaries"
                 answer = engine(run, task, share)
-                if proving and isfinite(answer.bound):
+                if proving and isfinite(answer.bound) and task.model.is_well_scaled:
                     run.raise_bound(metric, sense(metric) * answer.bound * scale)
                 proving &= run.proved(metric)
                 if answer.values is None or run.done:

@@ -41,7 +41,7 @@ HONOURS = frozenset(
     | {f"{field} on {table}" for table, fields in _FIELDS.items() for field in fields}
 )
 PRICED = ("profit", "cost", "margin", "throughput", "assignment_cost", "connection_cost", "holding_cost")
-JUNCTION = 1e-3  # of the largest tank: a running tank so small holds nothing worth planning
+JUNCTION = 1e-3  # of the smallest tank that takes turns: a running tank so small holds nothing worth planning
 MOST_FLOWS = 30_000  # links times oils times steps
 NO_EXCESS = 1e-12  # of a quality's spread
 NEGLIGIBLE = 1e-3  # of the quantity tolerance
@@ -56,8 +56,8 @@ class Product(NamedTuple):
 
 
 def junctions(plant: Plant) -> set[str]:
-    """Returns the tiny running tanks that only pass one source's oil on."""
-    most = JUNCTION * max(tank.capacity for tank in plant.case.tanks)
+    """Returns the tiny running tanks that only pass one source's oil on. A model that empties them proves nothing."""
+    most = JUNCTION * min((tank.capacity for tank in plant.case.tanks if not tank.running), default=0)
     small = {name for name, row in plant.tanks.items() if row.running and row.capacity <= most and not row.level}
     return {name for name in small if len(plant.sources[name]) == 1 and plant.sources[name][0] not in small}
 
@@ -85,7 +85,7 @@ def misfits(plant: Plant) -> list[str]:
 
 
 class Pooling(PlantModel):
-    """A source-based formulation of multiperiod pooling. Quantities are in units of the largest blending tank."""
+    """A source-based formulation of multiperiod pooling. Quantities are in units of the smallest blending tank."""
 
     def __init__(self, plant: Plant) -> None:
         super().__init__(Components(plant))
@@ -96,7 +96,7 @@ class Pooling(PlantModel):
         self.oils = self.components.held
         self.junctions = junctions(plant)
         self.pools = [name for name, row in plant.tanks.items() if len(self.oils[name]) > 1 and not row.running]
-        self.unit = max(plant.tanks[name].capacity for name in self.pools)
+        self.unit = min(plant.tanks[name].capacity for name in self.pools)
         self.products: list[Product] = []
         self.modes: list[int] = []  # the columns that say whether a blending tank fills in a step
         self.holding = ZERO
@@ -183,7 +183,7 @@ class Pooling(PlantModel):
 
     def _tank(self, tank: Tank) -> None:
         model, name = self.model, tank.name
-        room = 0.0 if name in self.junctions else tank.capacity / self.unit
+        room = 0.0 if name in self.junctions else min(tank.highest_level, self.components.all_oil) / self.unit
         stock = {}
         for oil in self.oils[name]:
             level = tank.level / self.unit * (oil == self.components.opening.get(name))

@@ -34,7 +34,7 @@ QUICK_TRIES = 2  # of the relaxation's best solutions
 QUICK_NODES = 30
 NODES = 400
 NO_LIMIT = -1  # on SCIP's nodes
-LEEWAY = 2e-4  # of a bound, for what the format's tolerances and the junctions' volume could add
+LEEWAY = 2e-4  # of a bound, for what the format's tolerances could add
 
 
 class PoolingSearch:
@@ -84,12 +84,12 @@ class PoolingSearch:
         return False
 
     def _is_closed(self, bound: float) -> bool:
-        """Hands a bound to the run, and returns whether it leaves no gain worth seeking."""
+        """Returns whether a bound leaves no gain worth seeking. The run gets it if the model is a relaxation."""
         bound = min(bound, self.to_beat)
-        if np.isfinite(bound):
-            self.run.raise_bound(self.metric, sense(self.metric) * (bound - LEEWAY * abs(bound)))
         closed = bool(self.run.best) and bound >= self.to_beat
-        self.run.first_will_do |= closed and len(self.run.objective) == 1
+        if np.isfinite(bound) and not self.pooling.junctions and self.model.is_well_scaled:
+            self.run.raise_bound(self.metric, sense(self.metric) * (bound - LEEWAY * abs(bound)))
+            self.run.first_will_do |= closed and len(self.run.objective) == 1
         return closed
 
     def _try_turns(self, master: Highs, relaxed: Solution) -> None:

@@ -70,6 +70,8 @@ def disproof(plant: Plant, trial: Trial, budget: Budget) -> str | None:
         return None
     hidden = _hidden(flows)
     matrices = flows.model.matrices(Sum.of(need.missing for need in flows.needs) - hidden)
+    if trial.integer and not matrices.is_well_scaled:
+        return None
     highs = Highs(matrices, trial.integer, mip_abs_gap=hidden, **SEARCH)
     for presolve in ("on", "off"):  # a proof must not rest on presolve, which now and then cuts off a solution
         highs.restart(presolve=presolve)
