@@ -26,7 +26,7 @@ class Violation:
 
 @dataclass(frozen=True)
 class FeedParcel:
-    """A line of the refining schedule: an unbroken run of one crude into one distiller."""
+    """A line of the refining schedule: how much of one crude a distiller runs, alone or in a blend, and when."""
 
     distiller: str
     crude: str

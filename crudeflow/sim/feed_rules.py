@@ -8,25 +8,20 @@ from crudeflow.model.result import FeedParcel
 from crudeflow.model.words import figure, hour, listed, span
 from crudeflow.sim.distiller import DistillerNode
 from crudeflow.sim.logbook import Logbook, beyond, in_hours, outside
-from crudeflow.sim.oil import main_crude, shares_of
+from crudeflow.sim.oil import TRACE, main_crude, shares_of
 from crudeflow.sim.spells import Spell
 from crudeflow.sim.tank import TankNode
 
 
 def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], log: Logbook) -> list[FeedParcel]:
     """Returns the refining schedule that the feeds amount to."""
-    parcels = []
-    for crude, group in groupby(feeds, lambda feed: main_crude(shares_of([(feed.crudes, 1)]))):
-        run = list(group)
-        quantity = sum(feed.quantity for feed in run)
-        parcels.append(FeedParcel(row.name, crude or "", quantity, run[0].start, max(feed.end for feed in run)))
     fresh = _without_outgoing(row, feeds, log) if row.outgoing else feeds
     earlier = [Spell(row.last_tank, row.name, 0, 0)] if row.last_tank else []
     switches = [(old, new) for old, new in pairwise(earlier + fresh) if old.source != new.source]
     log.metrics["changeovers"] += _changeovers(row, fresh)
     log.metrics["tank_switches"] += len(switches)
     log.metrics["switch_cost"] += row.switch_cost * len(switches)
-    total = sum(parcel.quantity for parcel in parcels)
+    total = sum(feed.quantity for feed in feeds)
     if row.demand and outside(total, row.demand, log.plant.quantity_tolerance):
         message = f"{row.name} gets a total of {log.quantity(total)}, but it must be {span(row.demand)}"
         log.flag("demand", row.name, log.plant.horizon, message, log.in_quantity(beyond(total, row.demand)))
@@ -37,9 +32,37 @@ def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], 
     if row.feeding:
         _check_initial_feed(row, feeds, tanks[row.feeding], log)
     if row.parcels is not None:
-        _check_parcels(row, parcels, log)
+        _check_parcels(row, _by_main_crude(row, feeds), log)
     if row.modes:
         _check_campaigns(row, feeds, log)
+    return _by_crude(row, feeds)
+
+
+def _main_crude(feed: Spell) -> str:
+    return main_crude(shares_of([(feed.crudes, 1)])) or ""
+
+
+def _parcel(row: Distiller, run: list[Spell], crude: str, share: float = 1.0) -> FeedParcel:
+    quantity = share * sum(feed.quantity for feed in run)
+    return FeedParcel(row.name, crude, quantity, run[0].start, max(feed.end for feed in run))
+
+
+def _by_main_crude(row: Distiller, feeds: list[Spell]) -> list[FeedParcel]:
+    """Returns the parcels as the rule for given ones counts them, with each feed booked to its main crude."""
+    return [_parcel(row, list(run), crude) for crude, run in groupby(feeds, _main_crude)]
+
+
+def _by_crude(row: Distiller, feeds: list[Spell]) -> list[FeedParcel]:
+    """Returns a parcel for each crude in each run of like feeds, the largest first."""
+
+    def blend_of(feed: Spell) -> tuple[str, set[str]]:
+        return _main_crude(feed), {crude for crude, share in shares_of([(feed.crudes, 1)]).items() if share > TRACE}
+
+    parcels = []
+    for (_, crudes), group in groupby(feeds, blend_of):
+        run = list(group)
+        shares = shares_of(({crude: feed.crudes[crude] for crude in sorted(crudes)}, 1) for feed in run) or {"": 1.0}
+        parcels += [_parcel(row, run, crude, shares[crude]) for crude in sorted(shares, key=lambda c: -shares[c])]
     return parcels
 
 
