@@ -1,5 +1,6 @@
 """HiGHS, kept warm between solves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Event, Thread
 from typing import Any, Literal
@@ -45,6 +46,33 @@ def _checked(status: Any) -> None:
         raise RuntimeError("HiGHS refused the model")
 
 
+def run_aside(search: Callable[[], Any], cancel: Callable[[], None], budget: Budget) -> tuple[Any, bool]:
+    """Runs a long search beside the main thread, which alone hears Ctrl-C. Returns its answer, and whether that came.
+
+    `cancel` is called over and over after Ctrl-C, or once the time is up.
+    """
+    answers, finished, interrupted = [], Event(), False
+
+    def work() -> None:
+        try:
+            answers.append(search())
+        except Exception as error:
+            answers.append(error)
+        finished.set()
+
+    Thread(target=work, daemon=True).start()
+    while not finished.is_set():  # not `Thread.join`: on Python 3.11 an interrupted one marks the thread as ended
+        try:
+            if interrupted or not budget.left:
+                cancel()
+            finished.wait(POLL_SECONDS)
+        except KeyboardInterrupt:
+            interrupted = True
+    if isinstance(answer := answers.pop(), Exception):
+        raise answer
+    return answer, interrupted
+
+
 class Highs:
     """Solves the LP relaxation, unless `integer` is set."""
 
@@ -59,6 +87,8 @@ class Highs:
         self.integer = integer and bool(model.binary.any())
         if self.integer:
             lp.integrality_ = [highspy.HighsVarType(int(binary)) for binary in model.binary]
+            self._cancelled = cancelled = Event()  # the flag of `cancelSolve` could never be cleared again
+            self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
         self.size = len(model.cost)
         _checked(self.highs.passModel(lp))
 
@@ -119,10 +149,12 @@ class Highs:
     def solve(self, budget: Budget) -> Solution:
         status, interrupted = self._run(budget)
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible) and self._presolved:
+            if interrupted:
+                raise KeyboardInterrupt
             self.set(presolve="off")  # it now and then calls a feasible model infeasible
             status, interrupted = self._run(budget)
         if status == _STATUS.kInfeasible:
-            return Solution("infeasible", bound=np.inf)
+            return Solution("infeasible", bound=np.inf, interrupted=interrupted)
         if status == _STATUS.kSolveError:
             return Solution("stopped", interrupted=interrupted)
         self._solution, objective = self.highs.getSolution(), self.highs.getObjectiveValue()
@@ -146,26 +178,9 @@ class Highs:
         if not self.integer:
             self.set(time_limit=self.highs.getRunTime() + budget.left)  # an LP's limit counts all its runs together
             return self._run_once(), False
-        # A long search runs beside the main thread, which alone hears Ctrl-C.
         self.set(time_limit=budget.left)
-        self.highs.HandleUserInterrupt = True
-        statuses, finished, interrupted = [_STATUS.kSolveError], Event(), False
-
-        def search() -> None:
-            try:
-                statuses.append(self._run_once())
-            finally:
-                finished.set()
-
-        Thread(target=search, daemon=True).start()
-        while not finished.is_set():  # not `Thread.join`: on Python 3.11 an interrupted one marks the thread as ended
-            try:
-                if interrupted or not budget.left:
-                    self.highs.cancelSolve()
-                finished.wait(POLL_SECONDS)
-            except KeyboardInterrupt:
-                interrupted = True
-        return statuses[-1], interrupted
+        self._cancelled.clear()
+        return run_aside(self._run_once, self._cancelled.set, budget)
 
     def _run_once(self) -> Any:
         """Returns the model's status. After an error that is `kSolveError`, whatever an earlier run has left behind."""

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from crudeflow.formulations.matrices import with_fixed, with_rows, with_slacks
 from crudeflow.formulations.pooling.model import Product
-from crudeflow.milp.highs import Highs, Solution
+from crudeflow.milp.highs import Highs, Solution, run_aside
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget
 
@@ -19,6 +19,7 @@ NEWTON_FEASIBILITY = 1e-10
 EXACT = 1e-11  # on a product
 SCIP_INFINITY = 1e19  # a bound beyond it is none
 SCIP_OPTIONS = {
+    "misc/catchctrlc": False,  # its own handler prints to standard output
     "numerics/feastol": 1e-7,
     "propagating/obbt/freq": -1,
     "heuristics/mpec/freq": -1,
@@ -33,6 +34,33 @@ def globally(
     budget.check()
     scip = pyscipopt.Model()
     scip.hideOutput()
+    try:
+        columns = _fill(scip, model, products)
+        scip.setParams(SCIP_OPTIONS | {"limits/time": budget.left, "limits/gap": gap, "limits/nodes": nodes})
+        if isfinite(to_beat):
+            scip.setObjlimit(to_beat - model.offset)
+        _, interrupted = run_aside(scip.optimizeNogil, scip.interruptSolve, budget)
+    except MemoryError:
+        raise
+    except Exception:  # SCIP's errors have no class of their own, and after one its bound proves nothing
+        return Solution("stopped")
+    status = scip.getStatus()
+    if status == "infeasible":
+        return Solution("infeasible", bound=to_beat, interrupted=interrupted)
+    bound = -np.inf
+    if abs(scip.getDualbound()) < SCIP_INFINITY:
+        bound = min(scip.getDualbound() + model.offset, to_beat)
+    solution = Solution(
+        "optimal" if status in ("optimal", "gaplimit") else "stopped", bound=bound, interrupted=interrupted
+    )
+    if not scip.getNSols():
+        return solution
+    values = np.array([scip.getVal(column) for column in columns])
+    return replace(solution, values=values, objective=float(model.cost @ values + model.offset))
+
+
+def _fill(scip: pyscipopt.Model, model: Matrices, products: Sequence[Product]) -> list[pyscipopt.Variable]:
+    """Gives SCIP the model, and returns its columns."""
     columns = [
         scip.addVar(lb=low, ub=high if isfinite(high) else None, vtype="B" if binary else "C", obj=cost)
         for low, high, binary, cost in zip(model.low, model.high, model.binary, model.cost)
@@ -43,25 +71,7 @@ def globally(
         scip.addCons(pyscipopt.ExprCons(value, low if isfinite(low) else None, high if isfinite(high) else None))
     for value, share, whole in products:
         scip.addCons(columns[value] == columns[share] * columns[whole])
-    scip.setParams(SCIP_OPTIONS | {"limits/time": budget.left, "limits/gap": gap, "limits/nodes": nodes})
-    if isfinite(to_beat):
-        scip.setObjlimit(to_beat - model.offset)
-    scip.optimize()
-    status = scip.getStatus()
-    if status == "infeasible":
-        return Solution("infeasible", bound=to_beat)
-    bound = -np.inf
-    if abs(scip.getDualbound()) < SCIP_INFINITY:
-        bound = min(scip.getDualbound() + model.offset, to_beat)
-    solution = Solution(
-        "optimal" if status in ("optimal", "gaplimit") else "stopped",
-        bound=bound,
-        interrupted=status == "userinterrupt",
-    )
-    if not scip.getNSols():
-        return solution
-    values = np.array([scip.getVal(column) for column in columns])
-    return replace(solution, values=values, objective=float(model.cost @ values + model.offset))
+    return columns
 
 
 def made_exact(model: Matrices, products: Sequence[Product], values: Vector, budget: Budget) -> Vector:
