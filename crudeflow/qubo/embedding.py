@@ -1,31 +1,50 @@
 """For a real annealer, whose qubits are coupled only to their neighbours and whose coefficients are coarse."""
 
-from math import sqrt
+from itertools import combinations
+from math import isqrt
 from typing import Any
 
 import dimod
 
 from crudeflow.model.errors import InputError, Problem
 
+SECONDS_TO_EMBED = 1  # for each size that is tried, on a graph that is none of D-Wave's
+
 
 class Embedded:
-    """Each variable is a chain of qubits. `cap` is a size of full QUBO that fits."""
+    """Each variable is a chain of qubits. One full QUBO of `cap` variables is embedded, and serves every call."""
 
     def __init__(self, sampler: Any) -> None:
         try:
-            from dwave.system import EmbeddingComposite
+            from dwave.system import FixedEmbeddingComposite
         except ImportError:
             cause = "a sampler with a fixed graph needs an embedding; install crudeflow[dwave]"
             raise InputError([Problem(cause, place="sampler")]) from None
-        self.composite = EmbeddingComposite(sampler)
-        self.cap = max(2, int(sqrt(len(sampler.nodelist))))
+        chains = _clique(sampler.to_networkx_graph())
+        self.composite = FixedEmbeddingComposite(sampler, chains)
+        self.cap = len(chains)
         self.parameters = {"num_reads"}.intersection(sampler.parameters)
 
     def sample(self, model: dimod.BinaryQuadraticModel, **options: Any) -> dimod.SampleSet:
-        from dwave.embedding.chain_strength import uniform_torque_compensation
-
-        found = self.composite.sample(in_range(model), chain_strength=uniform_torque_compensation, **options)
+        found = self.composite.sample(in_range(model), **options)  # it sets the chains' strength by their torque
         return dimod.SampleSet.from_samples_bqm(found.change_vartype("BINARY", inplace=False), model)
+
+
+def _clique(graph: Any) -> Any:
+    """Returns chains that all touch each other: as many as the root of the number of qubits, or fewer if need be."""
+    from minorminer import busclique, find_embedding
+
+    size = isqrt(len(graph))
+    while size > 1:
+        if "family" in graph.graph:
+            chains = busclique.find_clique_embedding(size, graph, seed=0, use_cache=False)
+        else:
+            pairs = list(combinations(range(size), 2))
+            chains = find_embedding(pairs, graph.edges, random_seed=0, timeout=SECONDS_TO_EMBED)
+        if chains:
+            return chains
+        size //= 2
+    return {0: [next(iter(graph))]}
 
 
 def in_range(model: dimod.BinaryQuadraticModel) -> dimod.BinaryQuadraticModel:

@@ -60,6 +60,7 @@ class Sampler:
             self.cap = min(self.cap, EXACT_CAP)
         if isinstance(sampler, dimod.Structured):
             sampler = Embedded(sampler)
+        if isinstance(sampler, Embedded):  # a run embeds once, and hands that to each of its stages
             self.cap = min(self.cap, sampler.cap)
         self.sampler = sampler
         self.known = set(getattr(sampler, "parameters", ()))

@@ -24,6 +24,7 @@ from crudeflow.solve.strict_plant import MOST_HORIZONS, Ending, StrictPlant
 METHODS = ("auto", "petri", "benders", "milp", "priority-slots", "unit-slots", "events", "campaigns", "rules")
 ENCODINGS = ("rounding", "slack")
 TIME_LIMIT = 60.0
+USUAL_CALLS = 200  # of a sampler that is not built in, since a real annealer is paid for by the call
 
 
 def solve(
@@ -46,7 +47,7 @@ def solve(
 
     `objective` replaces the case's. `progress` is called with a line of text at each step forward.
     `sampler` is a dimod sampler or a name for one, and never gets more than `max_qubo` variables at once,
-    nor more than `max_sampler_calls` calls. Without `max_qubo`, a sampler that is not built in gets at most 200.
+    nor more than `max_sampler_calls` calls. Without them, one that is not built in gets 200 of each at most.
     The schedule ends with `in_hand` hours of settled feed, in a state that can be run for `safe_for` more hours.
     Both replace the case's own.
     With a `buffer`, it stays valid if vessels come and tanks settle so many hours later.
@@ -57,7 +58,13 @@ def solve(
         if hours and not 0 <= hours <= MOST_HORIZONS * case.horizon:
             raise InputError([Problem(f"must be from 0 to ten horizons, not {hours:g} hours", place=place)])
     ending = Ending.of(case, in_hand, safe_for)
-    result = verdict_of(run, carry_through(run, method, StrictPlant(case, buffered(case, buffer), ending)))
+    cut_short = carry_through(run, method, StrictPlant(case, buffered(case, buffer), ending))
+    if run.annealing.calls >= run.annealing.max_calls:
+        run.notices.append(
+            f"The sampler reached its cap of {counted(run.annealing.calls, 'call')}, and the run went on without it. "
+            "To allow more, give --max-sampler-calls, or max_sampler_calls in Python."
+        )
+    result = verdict_of(run, cut_short)
     if result.schedule and (hours := ending.hours):
         warnings = tuple(warning for warning in result.warnings if not warning.startswith(STRANDS))
         return replace(result, safe_for=hours, continuation=run.continuation, warnings=warnings)
@@ -130,9 +137,12 @@ def _annealing(sampler: Any, encoding: str, max_qubo: int | None, calls: int | N
     if max_qubo is not None and max_qubo < 1:
         raise InputError([Problem(f"must be at least 1, not {max_qubo}", place="max qubo")])
     if sampler != "anneal":  # fail now, not when the stage comes
-        from crudeflow.qubo.samplers import Sampler
+        from crudeflow.qubo.samplers import NAMED, Sampler
 
-        sampler = Sampler(sampler).sampler
+        chosen = Sampler(sampler)
+        sampler = chosen.sampler
+        if calls is None and chosen.name not in NAMED:
+            calls = USUAL_CALLS
     return Annealing(sampler, encoding, max_qubo, inf if calls is None else calls)
 
 

@@ -11,10 +11,11 @@ from scipy import sparse
 
 from crudeflow import InputError, load_case, solve
 from crudeflow.model.budget import Budget
-from crudeflow.qubo import dives, subqubo
+from crudeflow.qubo import dives, embedding, subqubo
 from crudeflow.qubo.embedding import in_range
 from crudeflow.qubo.quadratic import Qubo
 from crudeflow.qubo.samplers import NAMED, Sampler
+from crudeflow.solve import chain
 from tests.tiny import UNHURRIED
 
 
@@ -137,7 +138,10 @@ def test_a_terminal_is_scheduled_within_the_cap_and_the_run_repeats(sampler, mon
     monkeypatch.setattr(dives, "ROUND_WORK", 600)
     case, watched = load_case("terminal-01"), Watched(sampler)
     first, second = (
-        solve(case, method="benders", sampler=watched, max_qubo=3, seed=5, time_limit=UNHURRIED) for _ in range(2)
+        solve(
+            case, method="benders", sampler=watched, max_qubo=3, max_sampler_calls=10**9, seed=5, time_limit=UNHURRIED
+        )
+        for _ in range(2)
     )
     assert first.metrics["cost"] <= 37.892 * 1.1 and first.schedule == second.schedule
     assert [replace(row, seconds=0) for row in first.trace] == [replace(row, seconds=0) for row in second.trace]
@@ -185,10 +189,35 @@ def test_a_real_annealer_is_embedded_and_gets_few_calls(monkeypatch):
     monkeypatch.setattr(mock, "sample", lambda model, **options: seen.append(model) or sample(model, **options))
     result = solve(load_case("terminal-01"), method="benders", sampler=mock, max_sampler_calls=20, time_limit=600)
     assert (len(seen), sum(row.sampler_calls for row in result.trace)) == (20, 20)
-    assert not any("sampler" in warning for warning in result.warnings)
+    assert ["cap of 20 calls" in warning for warning in result.warnings if "sampler" in warning] == [True]
     assert all(set(model.variables) <= set(mock.nodelist) for model in seen)
     assert result.trace[0].samples_used and not result.trace[-1].samples_used
     assert result.metrics["cost"] == pytest.approx(37.892, rel=0.01)
+
+
+def test_a_full_size_annealer_is_embedded_once_and_gets_no_more_than_fits(monkeypatch):
+    mock = pytest.importorskip("dwave.system.testing").MockDWaveSampler(topology_type="pegasus", topology_shape=[16])
+    cliques, clique = [], embedding._clique
+    monkeypatch.setattr(embedding, "_clique", lambda graph: cliques.append(clique(graph)) or cliques[-1])
+    later_stage = Sampler(Sampler(mock).sampler)
+    for size in (1, 9, later_stage.cap):
+        assert len(later_stage.sample(random_qubo(size), np.random.default_rng(0))[0]) == size
+    assert [len(chains) for chains in cliques] == [later_stage.cap] == [75]
+
+
+def test_a_graph_of_another_maker_gets_the_clique_that_fits():
+    pytest.importorskip("dwave.system")
+    ring = dimod.StructureComposite(dimod.RandomSampler(), range(36), [(i, (i + 1) % 36) for i in range(36)])
+    sampler = Sampler(ring)
+    assert sampler.cap == 3 and sampler.sample(random_qubo(3), np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(("sampler", "capped"), [("dwave.samplers:SteepestDescentSolver", True), ("descent", False)])
+def test_only_a_sampler_that_is_not_built_in_has_a_cap_on_calls(sampler, capped, tune, brief_formulations):
+    tune(chain, USUAL_CALLS=2)
+    result = solve(load_case("terminal-01"), method="benders", sampler=sampler, time_limit=UNHURRIED)
+    assert (sum(row.sampler_calls for row in result.trace) == 2) == capped
+    assert any("cap of 2 calls" in line and "--max-sampler-calls" in line for line in result.warnings) == capped
 
 
 def test_a_huge_field_is_cut_down_without_moving_the_best_state():
