@@ -4,7 +4,6 @@ import _thread
 import json
 import os
 import signal
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from threading import Thread
@@ -77,9 +76,17 @@ class Task:
         return outcome
 
 
-def _stop_on_input() -> None:
-    sys.stdin.readline()
+def _stop_on_input(orders: TextIO) -> None:
+    orders.readline()
     _thread.interrupt_main()
+
+
+def _own_input() -> TextIO:
+    """Takes the pipe off standard input. On Windows, numpy hangs as it loads if a thread is waiting to read that."""
+    orders = os.fdopen(os.dup(0), encoding="utf-8")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return orders
 
 
 def _own_output() -> TextIO:
@@ -90,16 +97,17 @@ def _own_output() -> TextIO:
 
 
 def main() -> None:
-    output = _own_output()
+    orders, output = _own_input(), _own_output()
 
     def send(message: Data) -> None:
         output.write(json.dumps(message) + "\n")
         output.flush()
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    order = json.loads(sys.stdin.readline())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    order = json.loads(orders.readline())
     try:
-        Thread(target=_stop_on_input, daemon=True).start()
+        Thread(target=_stop_on_input, args=(orders,), daemon=True).start()
         task = Task(order, send)
         send({"outcome": {"mend": task.mend, "optimise": task.optimise, "update": task.update}[order["task"]]()})
     except InputError as error:
