@@ -10,11 +10,14 @@ from typing import Annotated, Any
 
 import typer
 
-from crudeflow import Case, InputError, load_case
+from crudeflow import Case, InputError, Schedule, load_case, load_schedule
+from crudeflow.cli.failures import INTERRUPTED
+from crudeflow.cli.interrupts import interrupts
 from crudeflow.files.delimited import files_in
 from crudeflow.files.load import MOST_HOURS
 from crudeflow.model.clock import Clock, hour_of
 from crudeflow.model.errors import Problem
+from crudeflow.model.splices import cut_off
 from crudeflow.report import terminal
 from crudeflow.solve.chain import METHODS
 
@@ -33,7 +36,20 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The same seed repeats a ru
 
 def case_until(name: str, horizon: str | None) -> Case:
     """The case, with the horizon of the option if it is given."""
-    case = load_case(name)
+    return _with_horizon(load_case(name), horizon)
+
+
+def case_and_schedule_until(name: str, path: Path, horizon: str | None) -> tuple[Case, Schedule]:
+    """Returns the case with the horizon of the option, and the schedule, which is cut off if that one is shorter."""
+    whole = load_case(name)
+    case = _with_horizon(whole, horizon)
+    schedule = load_schedule(path, case)
+    if case.horizon < whole.horizon:
+        schedule = cut_off(schedule, case.horizon)
+    return case, schedule
+
+
+def _with_horizon(case: Case, horizon: str | None) -> Case:
     if horizon is None:
         return case
     if not 0 < (hours := hour_of(case, horizon, "--horizon")) <= MOST_HOURS:
@@ -65,4 +81,6 @@ def note(text: str) -> None:
 def finish(data: dict[str, Any], as_object: bool) -> None:
     if as_object:
         print(json.dumps(data, indent=1))
+    if interrupts.heard and data["status"] == "unknown" and not data.get("closest"):
+        raise typer.Exit(INTERRUPTED)
     raise typer.Exit(EXIT[data["status"]])

@@ -9,6 +9,7 @@ import typer
 import crudeflow
 from crudeflow import Case, InputError
 from crudeflow.cli.common import Json, Seed, TimeLimit, app, finish, note
+from crudeflow.cli.interrupts import interrupts
 from crudeflow.cli.outputs import write_report
 from crudeflow.files.save import make_folder
 from crudeflow.solve.chain import TIME_LIMIT
@@ -16,6 +17,7 @@ from crudeflow.study.comparison import Comparison, Side, must_be_comparable
 from crudeflow.study.side_by_side import comparison_page, show_comparison
 
 FORMS = "CASE CASE, or CASE SCHEDULE SCHEDULE, or CASE SCHEDULE CASE SCHEDULE"
+NO_TIME = 1e-9  # seconds for the second case, once the first was interrupted
 
 
 @app.command()
@@ -48,6 +50,7 @@ def compare(
             for name, case, file in zip(names, (first, second), (files[1], files[-1]))
         )
     both = Comparison(a, b)
+    interrupts.let_finish()
     if out:
         for letter, side in both.sides.items():
             if len(files) == 2 and side.schedule:
@@ -71,5 +74,8 @@ def _second_case(name: str, first: Case) -> Case:
 
 def _solved(name: str, case: Case, time_limit: float, seed: int) -> Side:
     half = time_limit / 2 if time_limit > 0 else time_limit  # a bad limit is reported as it was given
+    if interrupts.heard:
+        note(f"{name} is not searched, since the run was interrupted.")
+        half = NO_TIME
     result = crudeflow.solve(case, time_limit=half, seed=seed, progress=lambda text: note(f"{name}: {text}"))
     return Side.solved(name, case, result)

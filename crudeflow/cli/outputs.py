@@ -1,5 +1,6 @@
 """The files that a run leaves in its folder."""
 
+import errno
 import json
 import os
 from collections.abc import Sequence
@@ -11,11 +12,14 @@ from typing import Any
 import crudeflow
 from crudeflow import Case, InputError, Result
 from crudeflow.cli.common import note
+from crudeflow.cli.interrupts import interrupts
 from crudeflow.files.save import as_json, save_orders, write
 from crudeflow.model.clock import Clock
 from crudeflow.model.result import CLOSEST_FILE
 from crudeflow.model.words import listed
 from crudeflow.report import terminal
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def write_report(out: Path, page: bytes) -> None:
@@ -33,6 +37,7 @@ def keep_copy(schedule: Path, out: Path) -> None:
 
 def write_result(plant: Case, result: Result, out: Path) -> list[str]:
     """Returns the names of the schedule's files."""
+    interrupts.let_finish()
     for name, content in (("trace.json", result.trace), ("continuation.json", result.continuation)):
         if result.schedule and not content:  # an earlier one would pass for a part of this result
             with suppress(OSError):
@@ -48,6 +53,9 @@ def write_result(plant: Case, result: Result, out: Path) -> list[str]:
         try:
             save_orders(result.schedule, out / "schedule.xlsx", plant, result.simulation)
         except InputError as error:  # most often it is open in Excel, which must not cost the run
+            if _is_disk_full(error):
+                note(f"The schedule is safe in {out / 'schedule.json'}.")
+                raise
             terminal.say(f"warning: {error}. Any schedule.xlsx there is from an earlier run.", "yellow", stderr=True)
             note("Close it, then convert schedule.json to it with 'crudeflow convert --case CASE --force'.")
             return ["schedule.json", "refining.json"]
@@ -58,8 +66,15 @@ def write_result(plant: Case, result: Result, out: Path) -> list[str]:
     return []
 
 
+def _is_disk_full(error: BaseException | None) -> bool:
+    while error and not isinstance(error, OSError):
+        error = error.__context__
+    return isinstance(error, OSError) and error.errno in NO_ROOM
+
+
 def write_closest(result: Result, out: Path) -> None:
     """Writes the nearest miss. One from an earlier run is removed once there is a schedule."""
+    interrupts.let_finish()
     path = out / CLOSEST_FILE
     if result.closest:
         crudeflow.save(result.closest.schedule, path)

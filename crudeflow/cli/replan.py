@@ -15,7 +15,7 @@ from crudeflow.cli.common import (
     Seed,
     TimeLimit,
     app,
-    case_until,
+    case_and_schedule_until,
     finish,
     note,
     placing,
@@ -46,8 +46,8 @@ def replan(
     The past, the frozen hours and locked movements stay. Exits with 0 if a schedule is found, 1 if they cannot stand
     or there is proved to be none, and 3 if undecided.
     """
-    plant = case_until(case, horizon)
-    hour, old = hour_of(plant, at, "--at"), crudeflow.load_schedule(schedule, plant)
+    plant, old = case_and_schedule_until(case, schedule, horizon)
+    hour = hour_of(plant, at, "--at")
     make_folder(out)
     with placing(plant, {"at": "--at", "freeze": "--freeze"}):
         result = crudeflow.replan(plant, old, at=hour, freeze=freeze, time_limit=time_limit, seed=seed, progress=note)

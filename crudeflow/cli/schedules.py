@@ -18,10 +18,12 @@ from crudeflow.cli.common import (
     Seed,
     TimeLimit,
     app,
+    case_and_schedule_until,
     case_until,
     finish,
     note,
 )
+from crudeflow.cli.interrupts import interrupts
 from crudeflow.cli.outputs import (
     result_data,
     show_next_steps,
@@ -36,7 +38,7 @@ from crudeflow.model.words import counted
 from crudeflow.report import terminal
 from crudeflow.report.ending import show_ending
 from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
-from crudeflow.solve.chain import TIME_LIMIT
+from crudeflow.solve.chain import TIME_LIMIT, USUAL_CALLS
 from crudeflow.solve.schedulability import with_margins, with_repairs
 
 
@@ -59,13 +61,15 @@ def solve(
     ] = "anneal",
     encoding: Annotated[str, typer.Option(metavar="E", help="Of the Benders master: rounding or slack.")] = "rounding",
     max_qubo: Annotated[int | None, typer.Option(metavar="N", help="The most variables that the sampler gets.")] = None,
-    max_sampler_calls: Annotated[int | None, typer.Option(metavar="N", help="The most calls of the sampler.")] = None,
+    max_sampler_calls: Annotated[
+        int | None, typer.Option(metavar="N", help=f"The most calls of the sampler; {USUAL_CALLS} for a module:Class.")
+    ] = None,
     export_master: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the largest Benders master as a dimod file.")
     ] = None,
     as_object: Json = False,
 ) -> None:
-    """Find the best schedule. Ctrl-C keeps the best so far.
+    """Find the best schedule. Ctrl-C or SIGTERM keeps the best so far.
 
     Exits with 0 if one is found, 1 if there is proved to be none, and 3 if undecided. An undecided run writes the
     invalid schedule that came closest, if it has one, to closest.json.
@@ -173,11 +177,12 @@ def check(
     if not as_object:
         terminal.show_check(plant, result)
         show_ending(result)
-    if repairs and result.status == "infeasible":  # only now, so that the verdict does not wait for them
+    # The repairs come only now, so that the verdict does not wait for them.
+    if repairs and result.status == "infeasible" and not interrupts.heard:
         result = with_repairs(plant, result, time_limit, seed, note)
         if not as_object:
             terminal.show_repairs(plant, result)
-    if margins:
+    if margins and not interrupts.heard:
         result, out = with_margins(plant, result, time_limit, seed, note), out or Path("out")
         if not as_object:
             terminal.show_margins(result)
@@ -205,8 +210,8 @@ def simulate(
 
     Exits with 0 if it is valid, and 1 if not.
     """
-    plant = case_until(case, horizon)
-    simulation = crudeflow.simulate(plant, crudeflow.load_schedule(schedule, plant))
+    plant, orders = case_and_schedule_until(case, schedule, horizon)
+    simulation = crudeflow.simulate(plant, orders)
     if out:
         write_report(out, simulation_page(plant, simulation))
     if not as_object:

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import crudeflow
-from crudeflow.cli.common import CaseName, Horizon, Json, app, case_until, note, placing
+from crudeflow.cli.common import CaseName, Horizon, Json, app, case_and_schedule_until, note, placing
+from crudeflow.cli.failures import INTERRUPTED
 from crudeflow.report import terminal
 from crudeflow.report.risk_summary import show_risk
 from crudeflow.study.disturbances import Disturbances, load_disturbances
@@ -46,11 +47,11 @@ def stress(
 ) -> None:
     """Play a schedule through late vessels, slow pumps and outages, and report the risks.
 
-    Exits with 0 when the study is complete, and 3 if it is interrupted.
+    Exits with 0 when the study is complete, and 3 if it is interrupted and can resume from --out.
     """
     from crudeflow.study.workers import cores
 
-    plant = case_until(case, horizon)
+    plant, orders = case_and_schedule_until(case, schedule, horizon)
     options = {
         "late_chance": late_chance,
         "late_hours": late_hours,
@@ -66,7 +67,7 @@ def stress(
         with placing(plant, {"schedule": str(schedule)}):
             risk = crudeflow.stress(
                 plant,
-                crudeflow.load_schedule(schedule, plant),
+                orders,
                 sizes,
                 runs=runs,
                 seed=seed,
@@ -88,7 +89,7 @@ def stress(
         terminal.say(f"Interrupted. {advice}", "yellow", stderr=True)
         if as_object:
             print(json.dumps({"status": "interrupted"}))
-        raise typer.Exit(3) from None
+        raise typer.Exit(3 if out else INTERRUPTED) from None
     if as_object:
         print(json.dumps(risk.to_data(), indent=1))
         return

@@ -31,6 +31,22 @@ def until(schedule: Schedule, hour: float) -> Schedule:
     return _part(schedule, 0.0, hour)
 
 
+def cut_off(schedule: Schedule, hour: float) -> Schedule:
+    """Ends the schedule at the hour. Unlike `until`, it keeps the faulty rows before it for the simulator to report."""
+    movements = []
+    for move in schedule.movements:
+        if move.end <= hour + TIME_TOLERANCE:
+            movements.append(move)
+        elif move.start < hour - TIME_TOLERANCE:
+            movements.append(move.model_copy(update={"end": hour, "quantity": move.rate * (hour - move.start)}))
+    berthings = (
+        stay.model_copy(update={"end": min(stay.end, hour)})
+        for stay in schedule.berthings
+        if stay.end <= hour + TIME_TOLERANCE or stay.start < hour - TIME_TOLERANCE
+    )
+    return schedule.model_copy(update={"movements": tuple(movements), "berthings": tuple(berthings)})
+
+
 def since(schedule: Schedule, hour: float) -> Schedule:
     """The rest, with `hour` as its hour 0."""
     return _part(schedule, hour, float("inf")).starting(None)

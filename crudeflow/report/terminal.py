@@ -1,7 +1,10 @@
 """Summaries for the terminal. Users' names are printed as they are, never read as markup."""
 
+import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
+from typing import TextIO
 
 from rich.console import Console
 from rich.table import Table
@@ -23,12 +26,29 @@ _VERDICTS = {
 }
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with 1, which here means that a plant is impossible."""
+        raise BrokenPipeError
+
+
 def console(stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def say(text: str, style: str = "", stderr: bool = False) -> None:
-    console(stderr).print(Text(_printable(text), style), soft_wrap=True)
+    try:
+        console(stderr).print(Text(_printable(text), style), soft_wrap=True)
+    except OSError:
+        if not stderr:
+            raise
+        discard(sys.stderr)  # progress that nobody can read must not cost the run
+
+
+def discard(stream: TextIO) -> None:
+    """Sends the rest of a stream nowhere, so that Python does not fail on it again as it exits."""
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _printable(text: str) -> str:

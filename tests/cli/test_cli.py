@@ -98,7 +98,8 @@ def test_cases_are_listed_and_copied(run, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_keeps_the_best_schedule(run, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_keeps_the_best_schedule(run, tmp_path, number):
     with subprocess.Popen(
         [*COMMAND, "solve", "coast-30d", "--json", "--time-limit", "600"],
         cwd=tmp_path,
@@ -108,7 +109,7 @@ def test_ctrl_c_keeps_the_best_schedule(run, tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         next(line for line in process.stderr if "throughput" in line)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
         answer = json.loads(process.stdout.read())
     assert process.returncode == 0
     assert "interrupted" in answer["reason"]

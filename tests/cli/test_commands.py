@@ -73,6 +73,22 @@ def test_a_schedule_of_a_part_of_the_horizon_can_be_used(run):
     assert run("stress case.json part.json --horizon 3 --runs 2 --workers 1")[0] == 0
 
 
+@pytest.mark.parametrize("hour", [3, 7, 10, 15])
+def test_a_shorter_horizon_cuts_off_what_crosses_it(run, hour):
+    save(tiny.schedule().replace(berthings=[{"vessel": "V", "start": 6, "end": 12}]), "plan.json")
+    for line in ("simulate case.json plan.json", "replan case.json plan.json --at 1 --freeze 14"):
+        code, answer = run(f"{line} --horizon {hour}")
+        assert (code, answer["metrics"]["throughput"]) == (0, 10 * hour)
+    assert run(f"stress case.json plan.json --horizon {hour} --runs 2 --workers 1")[0] == 0
+
+
+def test_a_shorter_horizon_hides_no_fault_before_it(run):
+    backwards = {"from": "S", "to": "L", "start": 2, "end": 1, "quantity": 5}
+    save(tiny.schedule().replace(movements=[*tiny.schedule().to_data()["movements"], backwards]), "plan.json")
+    code, answer = run("simulate case.json plan.json --horizon 15")
+    assert (code, [row["rule"] for row in answer["violations"]]) == (1, ["horizon"])
+
+
 def test_replanning_in_place_keeps_the_old_schedule_and_reports_the_changes(run, tmp_path):
     out = tmp_path / "out"
     save(tiny.case(V={"arrival": 10}), "late.json")
