@@ -20,7 +20,7 @@ class Embedded:
         except ImportError:
             cause = "a sampler with a fixed graph needs an embedding; install crudeflow[dwave]"
             raise InputError([Problem(cause, place="sampler")]) from None
-        chains = _clique(sampler.to_networkx_graph())
+        chains = _clique(sampler)
         self.composite = FixedEmbeddingComposite(sampler, chains)
         self.cap = len(chains)
         self.parameters = {"num_reads"}.intersection(sampler.parameters)
@@ -30,11 +30,16 @@ class Embedded:
         return dimod.SampleSet.from_samples_bqm(found.change_vartype("BINARY", inplace=False), model)
 
 
-def _clique(graph: Any) -> Any:
+def _clique(sampler: Any) -> Any:
     """Returns chains that all touch each other: as many as the root of the number of qubits, or fewer if need be."""
+    from dwave.system import qpu_graph
     from minorminer import busclique, find_embedding
 
-    size = isqrt(len(graph))
+    graph, size = sampler.to_networkx_graph(), isqrt(len(sampler.nodelist))
+    if "family" in graph.graph:  # a missing coupler slows the search down badly, so one of its qubits is left out
+        topology = sampler.properties["topology"]
+        perfect = qpu_graph(topology["type"], topology["shape"], sampler.nodelist, None)
+        graph.remove_nodes_from([qubit for qubit, _ in perfect.edges - graph.edges])
     while size > 1:
         if "family" in graph.graph:
             chains = busclique.find_clique_embedding(size, graph, seed=0, use_cache=False)

@@ -195,10 +195,13 @@ def test_a_real_annealer_is_embedded_and_gets_few_calls(monkeypatch):
     assert result.metrics["cost"] == pytest.approx(37.892, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_full_size_annealer_is_embedded_once_and_gets_no_more_than_fits(monkeypatch):
-    mock = pytest.importorskip("dwave.system.testing").MockDWaveSampler(topology_type="pegasus", topology_shape=[16])
+    annealer = pytest.importorskip("dwave.system.testing").MockDWaveSampler
+    faulty = annealer(topology_type="pegasus", topology_shape=[16]).edgelist[::700]
+    mock = annealer(topology_type="pegasus", topology_shape=[16], broken_edges=faulty)
     cliques, clique = [], embedding._clique
-    monkeypatch.setattr(embedding, "_clique", lambda graph: cliques.append(clique(graph)) or cliques[-1])
+    monkeypatch.setattr(embedding, "_clique", lambda sampler: cliques.append(clique(sampler)) or cliques[-1])
     later_stage = Sampler(Sampler(mock).sampler)
     for size in (1, 9, later_stage.cap):
         assert len(later_stage.sample(random_qubo(size), np.random.default_rng(0))[0]) == size
