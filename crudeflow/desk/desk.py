@@ -13,6 +13,7 @@ from crudeflow.desk.project import Project
 from crudeflow.desk.solver import Job
 from crudeflow.desk.store import Store
 from crudeflow.desk.view import view
+from crudeflow.files.save import write
 from crudeflow.model.errors import InputError, unknown
 from crudeflow.model.fields import Name, Number, Record, Whole
 from crudeflow.model.words import listed
@@ -144,7 +145,7 @@ class Desk:
             self._must_be_idle()
             at = edits.hour_in(self.store.draft(), morning.at, "now")
             folder = tempfile.mkdtemp(prefix="crudeflow-")
-            (path := Path(folder, f"actuals{suffix or ''}")).write_bytes(content)
+            write(path := Path(folder, f"actuals{suffix or ''}"), content)
 
             def tidy_up(reason: str) -> str:
                 shutil.rmtree(folder, ignore_errors=True)

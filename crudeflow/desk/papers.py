@@ -1,11 +1,10 @@
 """What leaves the desk: the workbooks, the report, the operators' orders and a comparison."""
 
-import tempfile
 from pathlib import Path
 
 from crudeflow.desk.draft import Draft, Refusal
 from crudeflow.desk.view import desk_templates
-from crudeflow.files.save import save
+from crudeflow.files.save import content_of
 from crudeflow.model.result import Simulation
 from crudeflow.model.splices import dated
 from crudeflow.report.page import page_values, simulation_page
@@ -23,13 +22,10 @@ def _passed(draft: Draft) -> Simulation:
 
 
 def file_named(name: str, draft: Draft) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        if name.startswith("schedule"):
-            _passed(draft)
-            save(dated(draft.schedule, draft.case), Path(folder, name), draft.case)
-        else:
-            save(draft.case, Path(folder, name))
-        return Path(folder, name).read_bytes()
+    if name.startswith("schedule"):
+        _passed(draft)
+        return content_of(dated(draft.schedule, draft.case), Path(name), draft.case)
+    return content_of(draft.case, Path(name))
 
 
 def report(draft: Draft) -> bytes:

@@ -2,14 +2,12 @@
 
 import hashlib
 import os
-import shutil
-import tempfile
 from datetime import datetime
 from pathlib import Path
 
 from crudeflow.desk.draft import Draft
 from crudeflow.files.load import load_case, load_schedule
-from crudeflow.files.save import save
+from crudeflow.files.save import content_of, staged, write
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
 from crudeflow.model.result import CLOSEST_FILE
@@ -69,24 +67,19 @@ def _is_replaceable(path: Path) -> bool:
 
 def _replace_all(draft: Draft, files: dict[Path, Case | Schedule], keep: Path) -> None:
     """All are written beside their places first. If one cannot then be moved in, the others are put back."""
-    stamp, staged, done = datetime.now().strftime("%Y%m%d-%H%M%S-%f"), dict[Path, Path](), list[Path]()
+    stamp, done = datetime.now().strftime("%Y%m%d-%H%M%S-%f"), list[Path]()
     copies = {path: keep / f"{path.stem}-before-{stamp}{path.suffix}" for path in files if path.exists()}
-    try:
-        for path, item in files.items():
-            staged[path] = Path(tempfile.mkdtemp(prefix=".saving-", dir=path.parent), path.name)
-            save(item, staged[path], draft.case)
+    with staged({path: content_of(item, path, draft.case) for path, item in files.items()}) as drafts:
         for path, copy in copies.items():
-            shutil.copy2(path, copy)
-        for path, ready in staged.items():
-            ready.replace(path)
-            done.append(path)
-    except OSError:
-        for path in done:
-            if path in copies:
-                shutil.copy2(copies[path], path)
-            else:
-                path.unlink()
-        raise
-    finally:
-        for ready in staged.values():
-            shutil.rmtree(ready.parent, ignore_errors=True)
+            write(copy, path.read_bytes())
+        try:
+            for path, ready in drafts.items():
+                ready.replace(path)
+                done.append(path)
+        except OSError:
+            for path in done:
+                if path in copies:
+                    write(path, copies[path].read_bytes())
+                else:
+                    path.unlink()
+            raise

@@ -16,12 +16,13 @@ def wanted() -> dict[str, list[str]]:
 
 
 def _crudes_named(sheets: dict[str, Sheet]) -> set[str]:
-    rows = (row for name in ("crudes", "contents", "cargo") if name in sheets for row in sheets[name].rows.values())
-    return {str(value) for row in rows for value in row if isinstance(value, str | int)} - {
-        "density",
-        "margin",
-        "api_gravity",
-    }
+    named = set()
+    for table in tables():
+        if table.name in ("crudes", "contents", "cargo") and table.name in sheets:
+            column = "name" if table.name == "crudes" else "crude"
+            records = sheets[table.name].records(table.columns, [])  # the full reading finds the faults
+            named |= {str(cells[column].value) for _, cells in records if column in cells and cells[column].value}
+    return named
 
 
 class Reader:

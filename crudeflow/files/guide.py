@@ -23,7 +23,7 @@ _NOTES = {
     "usable_from": "No distiller gets it earlier.",
     "keep_moving": "Waxy: a pipeline with some in it may not stand still.",
     "density": "In t/m3. This or api_gravity converts between mass and volume.",
-    "api_gravity": "Degrees API, in place of density.",
+    "api_gravity": "Degrees API. If density is given too, the two must agree.",
     "quality": "Any name, such as sulfur, spelt alike on every sheet.",
     "value": "Qualities blend linearly by quantity.",
     "arrival": "It berths no earlier. Its cargo is on the sheet cargo.",

@@ -2,23 +2,25 @@
 
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 from functools import partial
+from math import inf
 from typing import Any
 
 from crudeflow.files import units
+from crudeflow.files.assay_words import is_missing, without_spread
 from crudeflow.files.notation import Notation
 from crudeflow.files.schema import MEASURES, Measure, Shape
 from crudeflow.files.sheets import Cell
 from crudeflow.model.case import Case
-from crudeflow.model.clock import Clock
+from crudeflow.model.clock import SERIAL_ZERO, Clock, check_hour, serial_date
 from crudeflow.model.errors import Location, Problem, unknown
 from crudeflow.model.gravity import density_of
 from crudeflow.model.words import figure, listed
 
 _UTC = ("UTC", "GMT")
-_SERIAL_ZERO = datetime(1899, 12, 30)
+_ASSAYED = ("qualities", "yields", "density", "api_gravity")
 _CURRENCIES = {"$": "USD", "€": "EUR", "£": "GBP"}
 A_CUT = object()  # in place of the crudes that a figure is for
 Conversion = Callable[[Callable[[], float]], float]  # of one figure, given a way to ask for the density
@@ -76,18 +78,26 @@ class Measures:
             }
         if shape.kind in ("rows", "range") and isinstance(value, list):
             return [self.settled(item, shape.item, (*at, i), measure, crudes) for i, item in enumerate(value)]
-        if shape.kind not in ("number", "date") or not isinstance(value, str | Cell):
+        if shape.kind not in ("number", "date") or not isinstance(value, str | int | float | Cell):
             return value
-        if isinstance(value, str):
-            with suppress(ValueError):
-                float(value)
-                return value
         cell = value if isinstance(value, Cell) else Cell(value, "", Notation(point_by_default=True))
         try:
+            if not isinstance(value, Cell) and (number := _bare(value)) is not None:
+                if measure == "time" and shape.kind == "number":
+                    check_hour(number, self._start)
+                return value
+            if isinstance(cell.value, str) and at[:1] == ("crudes",) and at[2] in _ASSAYED:
+                if is_missing(cell.value):
+                    return None
+                cell = replace(cell, value=without_spread(cell.value))
             return _date(cell) if shape.kind == "date" else self._number(cell, measure, crudes, at)
         except (ValueError, OverflowError) as error:
             self.problems.append(Problem(str(error), at))
             return str(cell.value)
+
+    @property
+    def _start(self) -> datetime | None:
+        return self.clock.date(0) if self.clock else None
 
     def _number(self, cell: Cell, measure: Measure, crudes: Any, at: Location) -> Any:
         value, unit = cell.value, cell.unit
@@ -98,11 +108,13 @@ class Measures:
         if isinstance(value, datetime) and measure == "time":
             return self._hour(value.replace(tzinfo=UTC) if unit.upper() in _UTC and not value.tzinfo else value)
         if isinstance(value, time) and (measure == "duration" or value == time()):
-            value = datetime.combine(_SERIAL_ZERO, value) - _SERIAL_ZERO
+            value = datetime.combine(SERIAL_ZERO, value) - SERIAL_ZERO
         if isinstance(value, timedelta) and measure in ("time", "duration"):
             return value / timedelta(hours=1)
         if isinstance(value, str):
-            value, written_unit = cell.notation.figure(value)
+            value, written_unit = cell.notation.figure(
+                value, lambda typed: units.comes_in_thousands(typed or cell.unit, exported=not typed)
+            )
             unit = written_unit or unit
         elif not isinstance(value, int | float):
             wanted = "a number or a full date" if measure == "time" else "a number"
@@ -159,11 +171,11 @@ class Measures:
         if unit:
             convert = partial(units.converted, value, unit, measure, self.unit)
             return self._on_the_safe_side(convert, value, unit, crudes, at)
-        if measure == "time" and self.clock:
-            serial = (self.clock.date(0).replace(tzinfo=None) - _SERIAL_ZERO).days
-            if -400 < value - serial < 400:
-                date = f"{_SERIAL_ZERO + timedelta(days=value):%Y-%m-%d %H:%M}"
-                raise ValueError(f"{value:.10g} could be hours, or {date} without its format; write that, or add ' h'")
+        if measure == "time":
+            check_hour(value, self._start)
+            if date := serial_date(value, self._start):
+                either = f"{value:.10g} could be hours, or {date:%Y-%m-%d %H:%M} without its format"
+                raise ValueError(f"{either}; write that, or add ' h'")
         return value
 
     def _hour(self, date: datetime) -> float:
@@ -192,6 +204,16 @@ def _stricter(at: Location) -> Callable[[float, float], float] | None:
     if at[-1] in ("capacity", "max_rate", 1):  # 0 and 1 are the ends of a range
         return min
     return max if at[-1] in ("heel", "min_rate", "min_batch", "holding_cost", "cost", 0) else None
+
+
+def _bare(value: str | float) -> float | None:
+    """The value as a number, if the model can take it as it is."""
+    try:
+        return float(value)
+    except ValueError:
+        return None
+    except OverflowError:
+        return inf
 
 
 def _date(cell: Cell) -> Any:

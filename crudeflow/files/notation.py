@@ -2,11 +2,15 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from crudeflow.model.multiples import with_carets
+
 _FIGURE = re.compile(
-    r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)? ?((?:\d+ )?[^\W\d_].*|%|[/$€£¥].*)?"
+    r"([-+]?[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)? ?"
+    r"((?:(?:[x\u00d7*] ?)?(?:\d+ |1[eE]\d+ |'000 ?))?[^\W\d_].*|%|[/$€£¥].*)?"
 )
 _TIME = r"(?:(?:,? |T)(\d{1,2})(?:[:.](\d\d)(?:[:.](\d\d)([.,]\d+)?)?)? ?([ap]\.?m\.?)? ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})" + _TIME, re.I)
@@ -32,8 +36,11 @@ class Notation:
         elif (found := _FIGURE.fullmatch(text)) and len(readings := _readings(found[1])) == 1:
             self.marks.update(readings)
 
-    def figure(self, text: str) -> tuple[float, str]:
-        """The number, and the unit after it if any. Raises `ValueError`."""
+    def figure(self, text: str, in_thousands: Callable[[str], bool] = lambda unit: False) -> tuple[float, str]:
+        """The number, and the unit after it if any. Raises `ValueError`.
+
+        `in_thousands` says of that unit whether a comma groups thousands, where the source shows no decimal mark.
+        """
         plain = _plain(text)
         if priced := re.fullmatch(r"([$€£¥]) ?([-+]?[\d.,' ]*\d) ?((?:/|per ).*)?", plain):
             plain = f"{priced[2]} {priced[1]} {priced[3] or ''}".strip()
@@ -42,6 +49,8 @@ class Notation:
             raise ValueError(f"must be a number, not {text[:40]!r}")
         if len(set(readings.values())) > 1:
             marks = self.marks | ({"."} if self.point_by_default and "." in found[1] else set())
+            if not marks and "," in found[1] and (text.startswith(("$", "£")) or in_thousands(found[3] or "")):
+                marks = {"."}
             if len(marks) != 1:
                 small, large = sorted(readings.values(), key=lambda each: abs(float(each)))
                 decimal = found[1].rstrip("0").rstrip(".,") if found[1].endswith("0") else found[1] + "0"
@@ -91,12 +100,14 @@ class Notation:
 
 
 def _plain(text: str) -> str:
-    text = re.sub(r"(?<=\d)[\u00b2\u00b3]", "?", text)  # a power must not turn into a digit
+    text = re.sub(r"(?<=\d)[\u2080-\u2089\u2460-\u24ff]", "?", with_carets(text))  # a mark must not turn into a digit
     text = " ".join(unicodedata.normalize("NFKC", text).translate(_SIGNS).split())
+    text = re.sub(r"^10 ?\^ ?(?=[-+]?\d)", "1e", text)
+    text = re.sub(r"(?<=\d)(?: ?[xX\u00d7*·] ?| )10 ?\^ ?(?=[-+]?\d)", "e", text)
     return text if text.isascii() else "".join(str(unicodedata.decimal(letter, letter)) for letter in text)
 
 
-_SIGNS = str.maketrans("\u2212\u2013\u2019\u066b\u066c", "--'.'")
+_SIGNS = str.maketrans("\u2212\u2013\u2018\u2019\u066b\u066c", "--''.'")
 
 
 def _readings(digits: str) -> dict[str, str]:

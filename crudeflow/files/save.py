@@ -2,9 +2,11 @@
 
 import io
 import json
+import mimetypes
 import os
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,61 +22,114 @@ from crudeflow.model.result import Simulation
 from crudeflow.model.schedule import Schedule
 from crudeflow.sim.simulator import simulate
 
+_WRITTEN = (".json", ".yaml", ".yml", ".xlsx", ".csv")
+_OTHER_FORMATS = (*OTHER_WORKBOOKS, ".xlsm", ".xltx", ".docx", ".pptx", ".odt", ".rtf", ".md", ".toml", ".ini")
+_OTHER_FORMATS += (".gz", ".7z", ".parquet", ".pkl", ".db", ".sqlite", ".jsonl", ".lp", ".mps")
+
 
 def save(item: Case | Schedule, path: str | PathLike[str], case: Case | None = None) -> None:
-    """Write a case or a schedule, by the name: .yaml, .xlsx, .csv, a folder of CSV files if no suffix, else JSON.
+    """Write a case or a schedule, by the name: .json, .yaml, .xlsx, .csv, or a folder of CSV files if no suffix.
 
+    The suffix of another format, such as .html, is refused. One that names no format gets JSON.
     Given its `case`, a schedule's sheets have dates, crudes, tank levels, qualities and metrics.
     """
     path = Path(path)
-    suffix = "" if os.path.isdir(path) else path.suffix.lower()
-    if suffix in (*OTHER_WORKBOOKS, ".xlsm", ".tsv"):
-        raise InputError(f"{suffix} files are not written; name it .xlsx, .yaml or .json", str(path))
-    if suffix not in ("", ".xlsx", ".csv"):
+    if os.path.isdir(path) or not path.suffix:
+        _write_folder(path, _pages(item, case))
+    else:
+        write(path, content_of(item, path, case))
+
+
+def content_of(item: Case | Schedule, path: Path, case: Case | None = None) -> bytes:
+    """What `save` writes to a file of this name."""
+    suffix = path.suffix.lower()
+    if suffix not in _WRITTEN and _names_a_format(suffix):
+        cause = f"{suffix} files are not written; name it .xlsx, .yaml or .json"
+        if suffix in (".html", ".htm", ".pdf"):
+            cause += ". For a report, run 'crudeflow simulate CASE SCHEDULE --out DIR'"
+        raise InputError(cause, str(path))
+    if suffix == ".xlsx":
+        with _writing(path):  # openpyxl passes each sheet through a temporary file
+            return workbook(_pages(item, case))
+    if suffix != ".csv":
         data = _tidy(item.to_data())
-        return write(path, _yaml(data) if suffix in (".yaml", ".yml") else as_json(data))
-    if isinstance(item, Schedule):
-        pages = schedule_writer.pages(item, case, simulate(case, item) if case else None)
-    elif suffix == ".csv":
+        return (_yaml(data) if suffix in (".yaml", ".yml") else as_json(data)).encode()
+    if isinstance(item, Case):
         raise InputError("a case has a CSV file for each table; name a folder, without a suffix", str(path))
-    else:
-        pages = case_writer.pages(item)
-    if suffix == ".csv":
-        write(path, delimited.as_csv(schedule_writer.one_table(*pages[:2])))
-    elif suffix == ".xlsx":
-        write(path, workbook(pages))
-    else:
-        _write_folder(path, pages)
+    return delimited.as_csv(schedule_writer.one_table(*_pages(item, case)[:2])).encode()
+
+
+def _names_a_format(suffix: str) -> bool:
+    """By Python's own table and not the system's, so that every machine gives the same answer."""
+    kind = mimetypes.MimeTypes().types_map[True].get(suffix, "text/plain")
+    return suffix in _OTHER_FORMATS or kind != "text/plain"
+
+
+def _pages(item: Case | Schedule, case: Case | None) -> list[Page]:
+    if isinstance(item, Case):
+        return case_writer.pages(item)
+    return schedule_writer.pages(item, case, simulate(case, item) if case else None)
 
 
 def save_orders(schedule: Schedule, path: Path, case: Case, simulation: Simulation | None) -> None:
     """The workbook of a schedule that has been replayed already."""
-    write(path, workbook(schedule_writer.pages(schedule, case, simulation or simulate(case, schedule))))
+    pages = schedule_writer.pages(schedule, case, simulation or simulate(case, schedule))
+    with _writing(path):
+        write(path, workbook(pages))
 
 
 def _write_folder(folder: Path, pages: list[Page]) -> None:
     """An empty table is written only over an earlier one, whose rows would else pass for a part of this case."""
     make_folder(folder)
     earlier = {folded(path.stem): path for path in delimited.files_in(folder)}
-    for page in pages:
-        if page.rows or page is pages[0] or folded(page.name) in earlier:
-            write(earlier.get(folded(page.name), folder / f"{page.name}.csv"), delimited.as_csv(page))
+    _write_all(
+        {
+            earlier.get(folded(page.name), folder / f"{page.name}.csv"): delimited.as_csv(page).encode()
+            for page in pages
+            if page.rows or page is pages[0] or folded(page.name) in earlier
+        }
+    )
 
 
 def write(path: Path, content: str | bytes) -> None:
-    draft = path.parent / f".{uuid.uuid4().hex}.part"
+    _write_all({path: content.encode() if isinstance(content, str) else content})
+
+
+def _write_all(files: Mapping[Path, bytes]) -> None:
+    with staged(files) as drafts:
+        for path, draft in drafts.items():
+            with _writing(path):
+                draft.replace(path)
+
+
+@contextmanager
+def staged(files: Mapping[Path, bytes]) -> Iterator[dict[Path, Path]]:
+    """Writes a draft of every file before any is replaced, so that a full disk changes none.
+
+    A draft lies beside its file, because on Windows it keeps the rights of the folder in which it was made.
+    """
+    drafts = {path: path.parent / f".{uuid.uuid4().hex}.part" for path in files}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        for path, draft in drafts.items():
+            with _writing(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with draft.open("wb") as file:
+                    file.write(files[path])
+                    file.flush()
+                    os.fsync(file.fileno())
+        yield drafts
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot be written: {_cause(error)}", str(path)) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def make_folder(folder: Path) -> None:

@@ -4,7 +4,9 @@ import codecs
 import json
 import re
 from collections.abc import Callable
+from copy import copy
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -145,7 +147,7 @@ class _Outline:
             return [self.plain(item, (*location, i)) for i, item in enumerate(node.value)]
         merged: dict[str, Any] = {}
         mapping: dict[str, Any] = {}
-        for key, value in node.value:
+        for key, value in _rejoined(node.value):
             line = key.start_mark.line + 1
             if key.id != "scalar":
                 self.problems.append(Problem("a key must be a name", line=line))
@@ -165,6 +167,24 @@ class _Outline:
                 self.lines[*location, key.value] = line
                 mapping[key.value] = self.plain(value, (*location, key.value))
         return merged | mapping
+
+
+def _rejoined(pairs: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+    """Between braces, YAML splits 620,000 bbl at its comma and takes the rest for a key. This puts it together."""
+    kept: list[tuple[Any, Any]] = []
+    for i, (key, value) in enumerate(pairs):
+        kept.append((key, value))
+        if key.id != "scalar" or value.value != "" or not re.match(r"\d{3}(\.\d+)? ?[^\W\d_]", key.value):
+            continue
+        first = next((j for j in range(i, -1, -1) if pairs[j][1].value != ""), i)
+        pieces = [pairs[first][1], *(piece for piece, _ in pairs[first + 1 : i + 1])]
+        touch = all(b.start_mark.index == a.end_mark.index + 1 for a, b in pairwise(pieces))
+        text = ",".join(str(piece.value) for piece in pieces)
+        if touch and re.match(r"\d{1,3}(,\d{3})+(\.\d+)? ?[^\W\d_]", text):
+            whole = copy(pieces[0])
+            whole.value = text
+            kept[-len(pieces) :] = [(pairs[first][0], whole)]
+    return kept
 
 
 def _size(node: Any, known: dict[int, int]) -> int:

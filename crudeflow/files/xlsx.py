@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Collection
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,11 @@ MOST_PARTS = 1_000
 _LITERALS = r'"[^"]*"|[\\_*].|\[[^]]*\]'  # of a number format; a percent sign in them scales nothing
 _TOO_MANY = f"it holds more than the limit of {MOST_CELLS:,} cells"
 _UNCALCULATED = Unreadable("is a formula without a saved result; open the workbook in a spreadsheet and save it")
+_PLACEHOLDER = Unreadable(
+    "is a formula that was never calculated, so its saved 0 means nothing; open the workbook in a spreadsheet,"
+    " recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it"
+)
+_ZEROS = (0, "0", time(), timedelta())  # as a cell's format presents them
 
 
 def read(path: Path, wanted: Collection[str], unread: Collection[str] = (), only: str = "") -> dict[str, Sheet]:
@@ -30,15 +35,17 @@ def read(path: Path, wanted: Collection[str], unread: Collection[str] = (), only
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
             warnings.simplefilter("ignore")  # about features that only a writer would lose
             _check_size(archive)
-            book = _opened(raw, results=True)
+            texts = (archive.read(name) for name in archive.namelist() if name.endswith("sharedStrings.xml"))
+            book = _opened(raw, results=True, fonts=any(b'"superscript"' in xml for xml in texts))
             titles = [sheet.title for sheet in book.worksheets]
             names = {titles[0]: only} if only and len(titles) == 1 else matched(titles, wanted, unread)
+            stale = _awaits_calculation(archive)
             notation, formulas, sheets = Notation(), None, {}
             for title, name in names.items():
                 xml = archive.read(book[title]._worksheet_path)
                 if re.search(rb"<(?:\w+:)?f[ >/]", xml):
                     formulas = formulas or _opened(raw, results=False)
-                rows = _rows(book[title], formulas[title] if formulas else None, book.epoch)
+                rows = _rows(book[title], formulas[title] if formulas else None, book.epoch, stale)
                 _fill_merged(rows, xml)
                 sheets[name] = Sheet(f"sheet {title}", rows, notation)
             return sheets
@@ -48,10 +55,16 @@ def read(path: Path, wanted: Collection[str], unread: Collection[str] = (), only
         raise InputError(f"cannot be read as an .xlsx workbook: {str(error)[:200] or type(error).__name__}") from None
 
 
-def _opened(raw: bytes, results: bool) -> Any:
+def _opened(raw: bytes, results: bool, fonts: bool = False) -> Any:
     from openpyxl import load_workbook  # type: ignore[import-untyped, unused-ignore]
 
-    return load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False)
+    return load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False, rich_text=fonts)
+
+
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """A program that cannot calculate stores 0 for a formula and sets a flag, which a spreadsheet then clears."""
+    flag = rb"""<(?:\w+:)?calcPr\b[^>]*\b(?:fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false))"""
+    return any(re.search(flag, archive.read(name)) for name in archive.namelist() if name.endswith("workbook.xml"))
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
@@ -69,7 +82,7 @@ def _check_size(archive: zipfile.ZipFile) -> None:
             raise InputError(_TOO_MANY)
 
 
-def _rows(sheet: Any, formulas: Any, epoch: datetime) -> dict[int, list[Any]]:
+def _rows(sheet: Any, formulas: Any, epoch: datetime, stale: bool) -> dict[int, list[Any]]:
     rows, seen = {}, 0
     sheet.reset_dimensions()  # some programs state them wrongly
     if formulas:
@@ -77,7 +90,7 @@ def _rows(sheet: Any, formulas: Any, epoch: datetime) -> dict[int, list[Any]]:
     for number, (row, typed) in enumerate(zip(sheet.rows, formulas.rows) if formulas else _twice(sheet.rows), 1):
         if (seen := seen + len(row) + 1) > 5 * MOST_CELLS:
             raise InputError(_TOO_MANY)
-        values = [_value(cell, typed_cell, epoch) for cell, typed_cell in zip(row, typed)]
+        values = [_value(cell, typed_cell, epoch, stale) for cell, typed_cell in zip(row, typed)]
         if any(value is not None for value in values[MOST_COLUMNS:]):
             raise InputError(f"sheet {sheet.title} is wider than the limit of {MOST_COLUMNS:,} columns")
         if any(value is not None for value in values):
@@ -89,10 +102,12 @@ def _twice(rows: Any) -> Any:
     return ((row, row) for row in rows)
 
 
-def _value(cell: Any, typed: Any, epoch: datetime) -> Any:
-    value = cell.value
+def _value(cell: Any, typed: Any, epoch: datetime, stale: bool) -> Any:
+    value = _joined(cell.value) if isinstance(cell.value, list) else cell.value
     if value is None:
         return _UNCALCULATED if typed.data_type == "f" and cell.data_type == "n" else None
+    if stale and typed.data_type == "f" and value in _ZEROS:
+        return _PLACEHOLDER
     if cell.data_type == "e":
         return Unreadable(f"holds the spreadsheet error {value}")
     if isinstance(value, str):
@@ -107,6 +122,15 @@ def _value(cell: Any, typed: Any, epoch: datetime) -> Any:
         cause = f"shows {value * 100:g}%, which could be {value * 100:g} or {value:g}; format it as a number"
         return Unreadable(cause, value)
     return value
+
+
+def _joined(runs: list[Any]) -> str:
+    """Text in several fonts. A digit that is formatted as raised after another is a power, as in 10^4 t."""
+    text = ""
+    for run in runs:
+        raised = not isinstance(run, str) and run.font is not None and run.font.vertAlign == "superscript"
+        text += ("^" if raised and text[-1:].isdigit() and re.match(r"-?\d", str(run)) else "") + str(run)
+    return text
 
 
 def _fill_merged(rows: dict[int, list[Any]], xml: bytes) -> None:

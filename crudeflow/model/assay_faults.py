@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from crudeflow.model.errors import Location, Problem, unknown
-from crudeflow.model.gravity import GRAVITIES, basis_of
+from crudeflow.model.gravity import GRAVITIES, basis_of, density_of
 from crudeflow.model.raw import Review, Row, names, number, rows, table
 from crudeflow.model.words import figure, some
 
-MOST_YIELD = 1.0005  # assays are rounded
+MOST_YIELD = 1.01 + 1e-9  # assays are rounded
+MOST_DISAGREEMENT = 0.006  # t/m3, about one degree API: a density may be given to two decimals
 
 
 class AssayReview(Review):
@@ -45,8 +46,10 @@ class AssayReview(Review):
             )
 
     def crude(self, at: Location, row: Row) -> None:
-        if "density" in row and "api_gravity" in row:
-            self.flag((*at, "api_gravity"), "give density or api_gravity, not both")
+        density, api = number(row.get("density")), number(row.get("api_gravity"))
+        if api >= -30 and 0.5 <= density <= 1.5 and abs(density_of(api) - density) > MOST_DISAGREEMENT:
+            cause = f"{figure(api)} is {density_of(api):.3f} t/m3, but the density is {figure(density)}"
+            self.flag((*at, "api_gravity"), f"{cause}; correct one of them, or leave it out")
         shares = [share for share in map(number, table(row.get("yields")).values()) if 0 < share <= 1]
         if sum(shares) > MOST_YIELD:
             self.flag((*at, "yields"), f"they add up to {figure(sum(shares))}, which is more than 1")

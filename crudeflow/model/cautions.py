@@ -3,21 +3,25 @@
 from collections.abc import Iterator
 from difflib import get_close_matches
 
-from crudeflow.model.case import Case
+from crudeflow.model.case import Case, Hours, Outage, Production, Restriction
+from crudeflow.model.clock import serial_date
 from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import places_of, spread, takes
-from crudeflow.model.words import listed, some
+from crudeflow.model.words import figure, listed, some
 
 CONVERTED = "Converted on the safe side: "  # begins each assumption that a reader adds
+FAR = 330 * 24  # hours beyond the horizon; a date with the wrong year lies further
 
 
 def cautions(case: Case) -> list[str]:
     plant = Plant(case)
     places = {crude: places_of(plant, crude) for crude in plant.crudes}
     return [
+        *_far_times(case),
         *_missing_qualities(plant, places),
         *_missing_yields(plant, places),
+        *_excess_yields(case),
         *_idle_laws(plant),
         *_out_of_reach(plant, set().union(*places.values())),
         *_dead_ends(plant),
@@ -30,6 +34,51 @@ def cautions(case: Case) -> list[str]:
         ),
         *(line.rstrip(".") for line in case.assumptions if line.startswith(CONVERTED)),
     ]
+
+
+def _times(case: Case) -> Iterator[tuple[str, str, float | None]]:
+    """Every time in the case, with its field and its owner."""
+    for crude in case.crudes:
+        yield "usable_from", crude.name, crude.usable_from
+    for tank in case.tanks:
+        yield "ready_at", tank.name, tank.ready_at
+    spans: list[tuple[str, Hours | Outage | Restriction | Production]] = []
+    for vessel in case.vessels:
+        yield "arrival", vessel.name, vessel.arrival
+        yield "deadline", vessel.name, vessel.deadline
+        spans += [(f"the berthing hours of {vessel.name}", row) for row in vessel.berthing_hours or ()]
+    spans += [(f"an outage of {row.equipment}", row) for row in case.outages]
+    spans += [(f"a restriction of {row.equipment}", row) for row in case.restrictions]
+    spans += [(f"the production of {row.cut}", row) for row in case.production]
+    for owner, span in spans:
+        yield "start", owner, span.start
+        yield "end", owner, span.end
+    for berth in case.taken_berths:
+        yield "end", "a taken berth", berth.end
+
+
+def _far_times(case: Case) -> Iterator[str]:
+    """Such a time is most often a date that was typed as a number. Those of one field share a warning."""
+    far: dict[str, dict[str, float]] = {}
+    for field, owner, time in _times(case):
+        if time and time > case.horizon + max(case.horizon, FAR):
+            far.setdefault(field, {}).setdefault(owner, time)
+    for field, times in far.items():
+        (owner, time), *others = times.items()
+        text = f"The {field} of {owner} is at hour {figure(time)}, far beyond the horizon of {figure(case.horizon)} h"
+        if others:
+            text += f", and so is that of {some([name for name, _ in others])}"
+        if date := serial_date(time, case.start):
+            yield f"{text}; if the spreadsheet date {date:%Y-%m-%d %H:%M} is meant, write that"
+        else:
+            yield f"{text}; if a date is meant, check its year and write it with dashes"
+    if date := serial_date(case.horizon, case.start):
+        yield f"The horizon is {figure(case.horizon)} h; if the spreadsheet date {date:%Y-%m-%d} is meant, write that"
+
+
+def _excess_yields(case: Case) -> Iterator[str]:
+    if over := [row.name for row in case.crudes if sum(row.yields.values()) > 1.0005]:
+        yield f"The yields of {some(over)} add up to a little more than 100 %, and are used as they are"
 
 
 def _missing_qualities(plant: Plant, places: dict[str, set[str]]) -> Iterator[str]:

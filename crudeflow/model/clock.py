@@ -7,6 +7,9 @@ from zoneinfo import ZoneInfo
 
 from crudeflow.model.errors import InputError, Problem
 
+SERIAL_ZERO = datetime(1899, 12, 30)  # spreadsheets count days from here
+_NEAR = timedelta(days=400)
+
 
 class _Dated(Protocol):
     @property
@@ -82,12 +85,40 @@ class Clock:
         return date.astimezone(UTC)
 
 
+def serial_date(number: float, start: datetime | None) -> datetime | None:
+    """The date near `start` that a spreadsheet stores as this number, if there is one."""
+    if start and 0 < number < 1e6:
+        date = SERIAL_ZERO + timedelta(days=number)
+        if abs(date - start.replace(tzinfo=None)) < _NEAR:
+            return date
+    return None
+
+
+def check_hour(number: float, start: datetime | None) -> None:
+    """Raises `ValueError` for an hour that is a date without its dashes, such as 20240113 or 202401130600."""
+    if not 1e7 < number < 1e14 or not (found := _COMPACT.fullmatch(f"{number:.0f}")):
+        return
+    year, month, day, hour, minute = map(int, found.groups("0"))
+    try:
+        date = datetime(year, month, day, hour, minute)
+    except ValueError:
+        return
+    fix = f"write {date:%Y-%m-%d %H:%M}" if start else "give hours from the start, or give the case a start"
+    raise ValueError(f"{found[0]} looks like a date, but a number counts as hours; {fix}")
+
+
 def hour_of(case: _Dated, time: str, option: str) -> float:
     """An hour, or an ISO date and time on the plant's clock."""
     try:
-        return float(time)
+        hour = float(time)
     except ValueError:
         clock, cause = Clock.of(case), f"must be an hour, not '{time}'; a date needs a case with a start"
+    else:
+        try:
+            check_hour(hour, case.start)
+        except ValueError as error:
+            raise InputError([Problem(str(error), place=option)]) from None
+        return hour
     if clock:
         try:
             return clock.hour(datetime.fromisoformat(time.strip()))
@@ -96,5 +127,6 @@ def hour_of(case: _Dated, time: str, option: str) -> float:
     raise InputError([Problem(cause, place=option)])
 
 
+_COMPACT = re.compile(r"(20\d\d)(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(?:\d\d)?)?)?")
 _HOUR = r"-?\d+\.\d+"
 _MENTION = re.compile(rf"\b(?:hours?|until|horizon at|service from|only from) {_HOUR}(?: (?:to|and) {_HOUR})?")

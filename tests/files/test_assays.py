@@ -1,10 +1,15 @@
 """Assays and the rules that rest on them, in every form of file."""
 
+import csv
+
 import openpyxl
 import pytest
 
 from crudeflow import InputError, load_case, save
+from crudeflow.files.assay_words import field_of
 from crudeflow.files.example import TEMPLATES, example, template
+from crudeflow.files.measures import Measures
+from crudeflow.model.cautions import cautions
 from tests import tiny
 from tests.files.test_workbooks import edited, fault
 from tests.known import KNOWN, known_case
@@ -59,14 +64,71 @@ def test_a_wide_table_adds_crudes_and_takes_yields_formatted_as_percentages(tmp_
     [
         ([("crude", "sulfur"), ("Light", 0.5)], "is given twice"),
         ([("crude", "acid"), ("light", 0.5)], "cell A2: unknown crude 'light'; did you mean 'Light'?"),
-        ([("crude", "acid"), ("Light", "n/a")], "cell B2 (acid of Light): must be a number"),
+        ([("crude", "acid"), ("Light", "low")], "cell B2 (acid of Light): must be a number"),
         ([("crude", "acid"), (None, 0.5)], "is under no crude"),
+        ([("Property", "Value"), ("API", 33), ("acid", 0.1)], "cell B1: 'Value' does not look like a crude"),
+        ([(None, "Whole crude"), ("API", 33), ("acid", 0.1)], "'Whole crude' does not look like a crude"),
+        ([("Property", "Brent", "Naphtha"), ("API", 38, 65)], "cell C1: 'Naphtha' does not look like a crude"),
+        ([("Property", "Min", "Max"), ("API", 33, 35)], "sheet assays: names no crude"),
+        ([("crude", "API", "density"), ("Brent", 38, 0.9)], "38 is 0.834 t/m3, but the density is 0.9"),
+        ([("crude", "gas yield"), ("Light", "0.29 ± 5 %")], "does not show whether 0.29 is a percentage"),
         ([("crude", "gas yield"), ("Light", 29)], "must be a share from 0 to 1"),
         ([("crude", "gas yield (vol%)"), ("Light", 29)], "is by volume, but a yield is a share of the quantity"),
     ],
 )
 def test_faults_in_a_wide_table_name_their_cell(rows, message, tmp_path):
     assert message in fault(with_assays(tmp_path, rows))
+
+
+DENSITY = "Density @ 15°C (kg/m3)"
+LAYOUTS = {
+    "totals": [("Crude", DENSITY, "acid"), ("Brent", 835, 0.1), ("Total", 835, 0.1), ("Weighted average", 835, 0.1)],
+    "names third": [("No.", "Field", "Crude name", DENSITY, "acid"), (1, "North Sea", "Brent", 835, 0.1)],
+    "names last": [(DENSITY, "acid", "Crude"), (835, 0.1, "Brent")],
+    "one crude": [("Crude", "Brent"), ("Origin", "UK"), ("Property", "Value"), (DENSITY, 835), ("acid", 0.1)],
+    "units": [("Property", "Unit", "Brent"), ("Density at 60 °F", "g/cc", 0.835), ("acid", "mg KOH/g", 0.1)],
+    "title": [("Assays", "March"), ("Crude", "Density, kg/m³", "acid"), ("Brent", 835, 0.1)],
+    "gaps": [
+        ("Crude", DENSITY, "acid", "wax", "API", "gas yield"),
+        ("Brent", "835 ± 2", "0.1 +/- 0.05", "-", "n/a", "N.D."),
+    ],
+    "sum of yields": [("Crude", DENSITY, "acid", "Total yield (%)"), ("Brent", 835, 0.1, 100)],
+}
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_assays_as_suppliers_lay_them_out(layout, turned, tmp_path):
+    rows = [(*row, *[None] * (max(map(len, LAYOUTS[layout])) - len(row))) for row in LAYOUTS[layout]]
+    save(example(), tmp_path)
+    with (tmp_path / "assays.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(zip(*rows) if turned else rows)
+    added = [row.to_data() for row in load_case(tmp_path).crudes[2:]]
+    assert added == [{"name": "Brent", "density": 0.835, "qualities": {"acid": 0.1}}]
+
+
+@pytest.mark.parametrize(
+    ("label", "field"),
+    [
+        ("Density (15 °C)", ("density",)),
+        ("Density at 15.6 deg C [kg/l]", ("density",)),
+        ("Density @ 20°C", ("density",)),
+        ("Density @ 50°C (kg/m3)", ("qualities", "Density @ 50°C")),
+        ("°API", ("api_gravity",)),
+        ("API gravity @ 60°F", ("api_gravity",)),
+        ("Gravity (°API)", ("api_gravity",)),
+        ("Viscosity @ 20°C (cSt)", ("qualities", "Viscosity @ 20°C")),
+        ("Total sulfur (wt%)", ("qualities", "Total sulfur")),
+    ],
+)
+def test_labels(label, field):
+    assert field_of(label)[0] == field
+
+
+def test_rounded_yields_are_kept_with_a_warning_and_an_agreeing_gravity_yields_to_the_density():
+    case = tiny.case(A={"yields": {"gas": 0.402, "residue": 0.6}, "density": 0.83, "api_gravity": 38})
+    assert (case.crudes[0].yields["gas"], Measures(case).densities["A"]) == (0.402, 0.83)
+    assert cautions(case) == ["The yields of A add up to a little more than 100 %, and are used as they are"]
 
 
 def test_a_cut_is_not_converted_by_the_density_of_a_crude(tmp_path):

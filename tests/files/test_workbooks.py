@@ -137,7 +137,7 @@ def test_a_doubt_is_settled_by_other_cells(tmp_path):
         ("cargo__quantity__2", "=2*3", "formula without a saved result"),
         ("cargo__quantity__2", "#DIV/0!", "spreadsheet error"),
         ("cargo__quantity__2", "5 t/h", "does not fit"),
-        ("cargo__quantity__2", "5 Mbbl", "unknown unit"),
+        ("cargo__quantity__2", "5 Mbbl", "write kbbl or MMbbl"),
         ("cargo__vessel__2", "Aurra", "cell A2 (vessel): unknown vessel 'Aurra'; did you mean 'Aurora'?"),
         ("tanks__packet__2", "9 kbbl", "their densities differ"),
         ("tanks__capacity__2", None, "sheet tanks, cell B2 (capacity): is required"),
