@@ -47,7 +47,7 @@ def field_of(label: str, density_at_20: bool = True) -> tuple[tuple[str, ...], s
         return ("density",), density[1] or ""
     if folded(plain) in _API:
         return ("api_gravity",), ""
-    parts = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", label, re.S)
+    parts = re.fullmatch(r"(.+?)\s*[(\[\uff08](.*)[)\]\uff09]", label, re.S)
     name, unit = (parts[1], parts[2].strip()) if parts else (label, "")
     if folded(name) in ("density", "margin"):
         return (folded(name),), unit

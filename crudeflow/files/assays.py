@@ -64,6 +64,8 @@ class _Table:
     def crude_lines(self, problems: list[Problem]) -> Iterator[Line]:
         for line in self.lines:
             heading = line[self.names]
+            if heading.value is None:  # 'Total' often stands in the first column, whichever has the names
+                heading = next((cell for cell in line[: self.names] if _SUMMARY.search(str(cell.value))), heading)
             name, word = str(heading.value), _word(heading)
             if name in self.crudes or name.startswith('"') or heading.value is None:
                 if line is not self.units:
@@ -92,6 +94,8 @@ class _Table:
                 yield i
 
     def entries(self, problems: list[Problem]) -> Iterator[Entry]:
+        if is_property(self.labels[self.names].value) and not self.likelihood()[0]:
+            return  # what would pass for names are that property's figures
         places = list(self.figure_places())
         at_15 = any(field_of(str(label.value), density_at_20=False)[0] == ("density",) for label in self.labels)
         for line in self.crude_lines(problems):
@@ -123,6 +127,8 @@ def entries(sheet: Sheet, crudes: Collection[str], problems: list[Problem]) -> l
         return []
     numbers = [number for number in sheet.rows if number >= top]
     columns = sorted({i for number in numbers for i, value in enumerate(sheet.rows[number]) if value is not None})
+    if len(columns) == 2 and top - 1 in sheet.rows and sheet.cell(top - 1, columns[1]).value is not None:
+        numbers.insert(0, top - 1)  # a header with a blank corner
     rows = [[sheet.cell(number, i) for i in columns] for number in numbers]
     ways = [_Table(rows, crudes), _Table([list(column) for column in zip(*rows)], crudes)]
     if _word(rows[0][0]) in _OF_PROPERTIES:

@@ -112,9 +112,7 @@ class Measures:
         if isinstance(value, timedelta) and measure in ("time", "duration"):
             return value / timedelta(hours=1)
         if isinstance(value, str):
-            value, written_unit = cell.notation.figure(
-                value, lambda typed: units.comes_in_thousands(typed or cell.unit, exported=not typed)
-            )
+            value, written_unit = cell.notation.figure(value, partial(_in_thousands, cell))
             unit = written_unit or unit
         elif not isinstance(value, int | float):
             wanted = "a number or a full date" if measure == "time" else "a number"
@@ -204,6 +202,13 @@ def _stricter(at: Location) -> Callable[[float, float], float] | None:
     if at[-1] in ("capacity", "max_rate", 1):  # 0 and 1 are the ends of a range
         return min
     return max if at[-1] in ("heel", "min_rate", "min_batch", "holding_cost", "cost", 0) else None
+
+
+def _in_thousands(cell: Cell, typed_unit: str) -> bool:
+    """Among decimal commas only a typed unit such as bbl speaks for thousands, and the figure is then refused."""
+    if "," in cell.notation.marks:
+        return units.comes_in_thousands(typed_unit, exported=True)
+    return units.comes_in_thousands(typed_unit or cell.unit, exported=not typed_unit)
 
 
 def _bare(value: str | float) -> float | None:

@@ -39,7 +39,7 @@ class Notation:
     def figure(self, text: str, in_thousands: Callable[[str], bool] = lambda unit: False) -> tuple[float, str]:
         """The number, and the unit after it if any. Raises `ValueError`.
 
-        `in_thousands` says of that unit whether a comma groups thousands, where the source shows no decimal mark.
+        `in_thousands` says of that unit whether its comma would group thousands, which counts as a sign of its own.
         """
         plain = _plain(text)
         if priced := re.fullmatch(r"([$€£¥]) ?([-+]?[\d.,' ]*\d) ?((?:/|per ).*)?", plain):
@@ -49,8 +49,8 @@ class Notation:
             raise ValueError(f"must be a number, not {text[:40]!r}")
         if len(set(readings.values())) > 1:
             marks = self.marks | ({"."} if self.point_by_default and "." in found[1] else set())
-            if not marks and "," in found[1] and (text.startswith(("$", "£")) or in_thousands(found[3] or "")):
-                marks = {"."}
+            if "," in found[1] and (in_thousands(found[3] or "") or (not marks and text.startswith(("$", "£")))):
+                marks.add(".")
             if len(marks) != 1:
                 small, large = sorted(readings.values(), key=lambda each: abs(float(each)))
                 decimal = found[1].rstrip("0").rstrip(".,") if found[1].endswith("0") else found[1] + "0"

@@ -115,7 +115,7 @@ def heading(value: Any) -> tuple[str, str]:
     """The name and the unit in a header such as 'Max rate (t/h)'."""
     if not isinstance(value, str) or value.startswith("#") or len(value) > 200:
         return "", ""
-    found = re.fullmatch(r"(.*?)[(\[](.*)[)\]]", value, re.S)
+    found = re.fullmatch(r"(.*?)[(\[\uff08](.*)[)\]\uff09]", value, re.S)
     return (folded(found[1]), found[2].strip()) if found else (folded(value), "")
 
 

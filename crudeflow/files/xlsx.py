@@ -22,6 +22,10 @@ _PLACEHOLDER = Unreadable(
     "is a formula that was never calculated, so its saved 0 means nothing; open the workbook in a spreadsheet,"
     " recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it"
 )
+_RAISED = re.compile(
+    rb'(?<=\d)</t></r><r><rPr>(?:<[^<>]*/>){0,20}<vertAlign val="superscript" ?/>'
+    rb"(?:<[^<>]*/>){0,20}</rPr><t[^<>]*>(?=-?\d)"
+)
 _ZEROS = (0, "0", time(), timedelta())  # as a cell's format presents them
 
 
@@ -35,8 +39,8 @@ def read(path: Path, wanted: Collection[str], unread: Collection[str] = (), only
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
             warnings.simplefilter("ignore")  # about features that only a writer would lose
             _check_size(archive)
-            texts = (archive.read(name) for name in archive.namelist() if name.endswith("sharedStrings.xml"))
-            book = _opened(raw, results=True, fonts=any(b'"superscript"' in xml for xml in texts))
+            raw = _with_powers(raw, archive)
+            book = _opened(raw, results=True)
             titles = [sheet.title for sheet in book.worksheets]
             names = {titles[0]: only} if only and len(titles) == 1 else matched(titles, wanted, unread)
             stale = _awaits_calculation(archive)
@@ -55,16 +59,28 @@ def read(path: Path, wanted: Collection[str], unread: Collection[str] = (), only
         raise InputError(f"cannot be read as an .xlsx workbook: {str(error)[:200] or type(error).__name__}") from None
 
 
-def _opened(raw: bytes, results: bool, fonts: bool = False) -> Any:
+def _opened(raw: bytes, results: bool) -> Any:
     from openpyxl import load_workbook  # type: ignore[import-untyped, unused-ignore]
 
-    return load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False, rich_text=fonts)
+    return load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False)
 
 
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
     """A program that cannot calculate stores 0 for a formula and sets a flag, which a spreadsheet then clears."""
     flag = rb"""<(?:\w+:)?calcPr\b[^>]*\b(?:fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false))"""
     return any(re.search(flag, archive.read(name)) for name in archive.namelist() if name.endswith("workbook.xml"))
+
+
+def _with_powers(raw: bytes, archive: zipfile.ZipFile) -> bytes:
+    """Puts ^ before a digit that is formatted as raised after another, since 10^4 t would else be read as 104 t."""
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    if not any(b'"superscript"' in xml and _RAISED.search(xml) for xml in parts.values()):
+        return raw
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as marked:
+        for name, xml in parts.items():
+            marked.writestr(name, _RAISED.sub(rb"\g<0>^", xml))
+    return stream.getvalue()
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
@@ -103,11 +119,13 @@ def _twice(rows: Any) -> Any:
 
 
 def _value(cell: Any, typed: Any, epoch: datetime, stale: bool) -> Any:
-    value = _joined(cell.value) if isinstance(cell.value, list) else cell.value
+    value = cell.value
     if value is None:
         return _UNCALCULATED if typed.data_type == "f" and cell.data_type == "n" else None
     if stale and typed.data_type == "f" and value in _ZEROS:
         return _PLACEHOLDER
+    if value == "#VALUE!" and typed.data_type != "f" and "yy" in cell.number_format.lower():  # openpyxl's own verdict
+        return Unreadable("is a number too large for a date; write a date with dashes, as in 2026-03-01 06:00")
     if cell.data_type == "e":
         return Unreadable(f"holds the spreadsheet error {value}")
     if isinstance(value, str):
@@ -122,15 +140,6 @@ def _value(cell: Any, typed: Any, epoch: datetime, stale: bool) -> Any:
         cause = f"shows {value * 100:g}%, which could be {value * 100:g} or {value:g}; format it as a number"
         return Unreadable(cause, value)
     return value
-
-
-def _joined(runs: list[Any]) -> str:
-    """Text in several fonts. A digit that is formatted as raised after another is a power, as in 10^4 t."""
-    text = ""
-    for run in runs:
-        raised = not isinstance(run, str) and run.font is not None and run.font.vertAlign == "superscript"
-        text += ("^" if raised and text[-1:].isdigit() and re.match(r"-?\d", str(run)) else "") + str(run)
-    return text
 
 
 def _fill_merged(rows: dict[int, list[Any]], xml: bytes) -> None:

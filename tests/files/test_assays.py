@@ -69,6 +69,7 @@ def test_a_wide_table_adds_crudes_and_takes_yields_formatted_as_percentages(tmp_
         ([("Property", "Value"), ("API", 33), ("acid", 0.1)], "cell B1: 'Value' does not look like a crude"),
         ([(None, "Whole crude"), ("API", 33), ("acid", 0.1)], "'Whole crude' does not look like a crude"),
         ([("Property", "Brent", "Naphtha"), ("API", 38, 65)], "cell C1: 'Naphtha' does not look like a crude"),
+        ([("Brent", None), ("API", 33), ("acid", 0.1)], "sheet assays: names no crude"),
         ([("Property", "Min", "Max"), ("API", 33, 35)], "sheet assays: names no crude"),
         ([("crude", "API", "density"), ("Brent", 38, 0.9)], "38 is 0.834 t/m3, but the density is 0.9"),
         ([("crude", "gas yield"), ("Light", "0.29 ± 5 %")], "does not show whether 0.29 is a percentage"),
@@ -84,6 +85,7 @@ DENSITY = "Density @ 15°C (kg/m3)"
 LAYOUTS = {
     "totals": [("Crude", DENSITY, "acid"), ("Brent", 835, 0.1), ("Total", 835, 0.1), ("Weighted average", 835, 0.1)],
     "names third": [("No.", "Field", "Crude name", DENSITY, "acid"), (1, "North Sea", "Brent", 835, 0.1)],
+    "total first": [("No.", "Crude", DENSITY, "acid \uff08%\uff09"), (1, "Brent", 835, 0.1), ("Total", None, 835, 0.1)],
     "names last": [(DENSITY, "acid", "Crude"), (835, 0.1, "Brent")],
     "one crude": [("Crude", "Brent"), ("Origin", "UK"), ("Property", "Value"), (DENSITY, 835), ("acid", 0.1)],
     "units": [("Property", "Unit", "Brent"), ("Density at 60 °F", "g/cc", 0.835), ("acid", "mg KOH/g", 0.1)],

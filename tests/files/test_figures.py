@@ -100,6 +100,11 @@ def test_doubtful_figures_say_what_to_write(typed, message, tmp_path):
     assert message in str(caught.value)
 
 
+def test_barrels_in_thousands_among_decimal_commas_are_refused(tmp_path):
+    assert "could be 12000 or 12" in fault(edited(tmp_path, tanks__heel__2="12,000 bbl", tanks__heel__3="2,5"))
+    assert load_case(edited(tmp_path, tanks__heel__2="12,125 t", tanks__heel__3="2,5")).tanks[0].heel == 12.125
+
+
 def test_a_multiple_of_a_currency_is_refused(tmp_path):
     assert "multiple of a currency" in fault(edited(tmp_path, vessels__fee__2=5, vessels__fee__1="fee ('000 $)"))
 
@@ -130,7 +135,8 @@ def test_a_digit_that_is_formatted_as_raised_is_a_power(tmp_path):
 
 def test_a_date_without_dashes_is_refused(tmp_path):
     assert "vessels[Receipt].arrival: 20240113 looks like a date" in fault(SLIPS / "dates-as-numbers.yaml")
-    assert "write 2026-03-03 06:30" in fault(edited(tmp_path, vessels__arrival__2=202603030630))
+    assert "write 2026-03-03 06:30" in fault(edited(tmp_path, vessels__arrival__2="202603030630"))
+    assert "write a date with dashes" in fault(edited(tmp_path, vessels__arrival__2=20260303))
     data = tiny.case().to_data() | {"outages": [{"equipment": "D", "start": 1, "end": 20240113}]}
     (tmp_path / "plant.json").write_text(json.dumps(data))
     assert "or give the case a start" in fault(tmp_path / "plant.json")
