@@ -23,8 +23,8 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.sim.simulator import simulate
 
 _WRITTEN = (".json", ".yaml", ".yml", ".xlsx", ".csv")
-_OTHER_FORMATS = (*OTHER_WORKBOOKS, ".xlsm", ".xltx", ".docx", ".pptx", ".odt", ".rtf", ".md", ".toml", ".ini")
-_OTHER_FORMATS += (".gz", ".7z", ".parquet", ".pkl", ".db", ".sqlite", ".jsonl", ".lp", ".mps")
+_DOCUMENTS = (*OTHER_WORKBOOKS, ".xlsm", ".xltx", ".docx", ".pptx", ".odt", ".rtf", ".md", ".toml", ".ini")
+_OTHER_FORMATS = (*_DOCUMENTS, ".gz", ".7z", ".parquet", ".pkl", ".db", ".sqlite", ".jsonl", ".lp", ".mps")
 
 
 def save(item: Case | Schedule, path: str | PathLike[str], case: Case | None = None) -> None:
