@@ -82,6 +82,9 @@ _NOTES = {
     "mode_hours": "How long it has been in that mode.",
     "cut": "Any name, such as naphtha, spelt alike on every sheet.",
     "share": "Of the quantity distilled: 0.3, or 30 %.",
+    "made_of.crude": "A sample or a blend. It has its own qualities, and counts as its parts in all else.",
+    "made_of.share": "The shares of its parts add up to 1.",
+    "spare_links.from": "A vessel that the actuals bring later lifts from these, or unloads to those under 'to'.",
     "basis": "Whether it blends by mass or by volume. Blank: by the case's unit.",
     "index": "Blank: it blends linearly, or as the sheet blending_index says.",
     "power": "(value + offset) to this power blends linearly.",
@@ -118,7 +121,7 @@ _MEASURES = {
     "per_unit_hour": "Or with a unit: 0.01/bbl/d.",
 }
 _KINDS = {"flag": "Yes or no.", "names": "Names with commas between.", "range": "Blank: no bound."}
-_SHEETS = dict.fromkeys(("crude", "last_crude", "followed_by"), "crudes")
+_SHEETS = dict.fromkeys(("crude", "last_crude", "followed_by", "part"), "crudes")
 _SHEETS |= dict.fromkeys(("feeding", "last_tank", "outgoing"), "tanks")
 _SHEETS |= {name: f"{name}s" for name in ("vessel", "tank", "pipeline", "distiller")}
 _CHOICES = {column: f"{sheet}!$A$2:$A$1000" for column, sheet in _SHEETS.items()}

@@ -17,6 +17,7 @@ _HEADINGS = {
     "limits": ("quality", ""),
     "derating": ("quality", "limit"),
     "yields": ("cut", "share"),
+    "made_of": ("part", "share"),
     "cut_rates": ("cut", ""),
     "targets": ("quality",),
     "blending": ("quality",),

@@ -34,7 +34,7 @@ def pages(schedule: Schedule, case: Case | None, simulation: Simulation | None) 
     if keys := list((schedule.starting(None) if clock else schedule).model_extra or ()):
         log.warning("note: sheets have no place for the schedule's own keys %r", keys)
     moves = _page("movements", schedule.movements, ["from", "to", "start", "end", "crude", "rate", "quantity"], clock)
-    for row, move, crude in zip(moves.rows, schedule.movements, _crudes(schedule, simulation)):
+    for row, move, crude in zip(moves.rows, schedule.movements, _crudes(schedule, simulation, case)):
         row[4:6] = crude, move.rate if move.end != move.start else None
     moves.notes = _NOTES
     found = [moves, _page("berthings", schedule.berthings, ["vessel", "start", "end"], clock)]
@@ -92,21 +92,22 @@ def _own_keys(name: str, records: Sequence[Movement | Berthing]) -> list[str]:
     return [key for key in users_keys if key not in lost]
 
 
-def _crudes(schedule: Schedule, simulation: Simulation | None) -> list[str | None]:
-    if not simulation:
+def _crudes(schedule: Schedule, simulation: Simulation | None, case: Case | None) -> list[str | None]:
+    if not (simulation and case):
         return [None] * len(schedule.movements)
-    timeline, spells = simulation.timeline, defaultdict(list)
+    timeline, spells, by_crude = simulation.timeline, defaultdict(list), Plant(case).by_crude
     for spell in timeline.spells:
         spells[spell.source, spell.target].append(spell)
     found = []
     for move in schedule.movements:
         middle = (move.start + move.end) / 2
         if timeline.tanks.get(move.source):
-            found.append(_blend(timeline.tank_at(move.source, middle).shares))
+            found.append(_blend(by_crude(timeline.tank_at(move.source, middle).shares)))
         else:
             on_link = spells[move.source, move.target]
             begun = bisect_right(on_link, middle, key=lambda spell: spell.start)
-            found.append(_blend(on_link[begun - 1].crudes) if begun and middle <= on_link[begun - 1].end else None)
+            is_on = begun and middle <= on_link[begun - 1].end
+            found.append(_blend(by_crude(on_link[begun - 1].crudes)) if is_on else None)
     return found
 
 
@@ -131,7 +132,7 @@ def _results(case: Case, simulation: Simulation, clock: Clock | None) -> list[Pa
         for hour in _days(case.horizon, clock)
     ]
     feeds = [
-        [name, *span(feed.start, feed.end), feed.rate, _blend(feed.shares), feed.mode]
+        [name, *span(feed.start, feed.end), feed.rate, _blend(plant.by_crude(feed.shares)), feed.mode]
         + [round(plant.quality(feed.shares, quality), 9) for quality in names]
         for name, periods in (timeline.feeds | timeline.loadings).items()
         for feed in periods

@@ -30,7 +30,7 @@ _MEASURES: dict[Measure, str] = {
     "quantity": "quantity capacity heel contents demand closing_stock packet min_batch packet_sent batch_sent lifts"
     " levels",
     "rate": "rate min_rate max_rate cut_rates",
-    "share": "yields",
+    "share": "yields made_of",
     "density": "density",
     "money": "fee switch_cost",
     "per_hour": "waiting_cost berth_cost demurrage hourly_cost",

@@ -44,6 +44,7 @@ class Feed:
         if not self.lots:  # cvxpy has no empty variable, so it gets a lot that never comes
             self.lots = [Lot(plant.case.crudes[0].name, 0.0, "", {row.name: plant.horizon}, frozenset())]
         self.crudes = [lot.crude for lot in self.lots]
+        self.names = list(map(plant.counts_as, self.crudes))
         self.least = per_bucket(times, plant.least_fed, row.name)
         self.by_bucket = cp.Variable(len(self.least), nonneg=True)
         self.by_lot = cp.Variable(len(self.lots), nonneg=True)
@@ -58,7 +59,7 @@ class Feed:
 
     def lots_of(self, crude: str) -> Any:
         """Returns an array that has 1 for each lot of a crude, and 0 for the others."""
-        return np.array([float(other == crude) for other in self.crudes])
+        return np.array([float(other == crude) for other in self.names])
 
 
 class Buckets:

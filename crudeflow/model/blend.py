@@ -45,6 +45,17 @@ def main_crude(oil: str) -> str:
     return max(oil.shares, key=oil.shares.__getitem__) if isinstance(oil, Blend) else oil
 
 
+def crudes_in(plant: Plant, oil: str) -> dict[str, float]:
+    """Returns the shares of the crudes that an oil counts as."""
+    return plant.by_crude(shares(oil))
+
+
+def counts_as(plant: Plant, oil: str) -> str:
+    """Returns the main crude among those that an oil counts as."""
+    crudes = crudes_in(plant, oil)
+    return max(crudes, key=crudes.__getitem__)
+
+
 def first_oil(tank: Tank) -> str | None:
     """What a tank holds at hour 0, or else held last."""
     return mixed(tank.contents.items()) or tank.last_crude

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from crudeflow.model.clock import zone_named
+from crudeflow.model.clock import TIMES, hour_of, is_date, zone_named
 from crudeflow.model.consistency import contradictions
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.fields import (
@@ -98,6 +98,7 @@ class Crude(Record):
     density: Annotated[Number, AfterValidator(_density)] | None = None
     api_gravity: Annotated[Number, Field(ge=-30, le=150)] | None = None
     yields: dict[Name, Annotated[Number, AfterValidator(_share)]] = Field(default={})
+    made_of: dict[Name, Annotated[Positive, AfterValidator(_share)]] = Field(default={})
 
 
 class PowerIndex(Record):
@@ -256,6 +257,14 @@ class Link(Record):
     spell_hours: Amount | None = None
 
 
+class SpareLink(Link):
+    """A link for a vessel that is not listed yet. The vessel's end is left out."""
+
+    sources: Names = Field(default=(), alias="from")
+    targets: Names = Field(default=(), alias="to")
+    needs_berth: bool = True
+
+
 class Outage(Record):
     equipment: Name
     start: Amount
@@ -312,6 +321,7 @@ class Case(Record):
     pipelines: tuple[Pipeline, ...] = ()
     distillers: tuple[Distiller, ...] = ()
     links: tuple[Link, ...] = Field(min_length=1)
+    spare_links: tuple[SpareLink, ...] = ()
     outages: tuple[Outage, ...] = ()
     restrictions: tuple[Restriction, ...] = ()
     blending: dict[Name, Blending] = Field(default={})
@@ -328,6 +338,13 @@ class Case(Record):
     safe_for: Amount = 0
     objective: Names = Field(default=DEFAULT_OBJECTIVE, min_length=1)
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, validated anew. Any time may be a date if the case has a start."""
+        calendar = {key: changes[key] for key in ("start", "time_zone") if key in changes}
+        times = {key: value for key, value in changes.items() if key not in calendar}
+        clocked = super().replace(**calendar) if calendar else self
+        return super().replace(**calendar, **_in_hours(clocked, times))
+
     @classmethod
     def _contradictions(cls, data: Any) -> list[Problem]:
         return contradictions(data)
@@ -338,3 +355,12 @@ class Case(Record):
         if problems := contradictions(data):
             raise InputError(placed(data, problems))
         return self
+
+
+def _in_hours(case: Case, value: Any, key: str = "", place: str = "") -> Any:
+    """Returns plain data with each date among its times turned into an hour of the case."""
+    if isinstance(value, Mapping):
+        return {name: _in_hours(case, item, name, f"{place}.{name}".lstrip(".")) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_in_hours(case, item, place=f"{place}[{number}]") for number, item in enumerate(value, 1)]
+    return hour_of(case, value, place) if key in TIMES and is_date(value) else value

@@ -1,7 +1,7 @@
 """Hours from the start as dates, and back. Hours are elapsed time, so a day with a clock change has 23 or 25."""
 
 import re
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
@@ -9,6 +9,8 @@ from crudeflow.model.errors import InputError, Problem
 
 SERIAL_ZERO = datetime(1899, 12, 30)  # spreadsheets count days from here
 _NEAR = timedelta(days=400)
+Time = float | str | date  # an hour, or a date and time as an object or as ISO text
+TIMES = ("start", "end", "arrival", "deadline", "ready_at", "usable_from", "horizon")  # the fields that hold one
 
 
 class _Dated(Protocol):
@@ -107,11 +109,17 @@ def check_hour(number: float, start: datetime | None) -> None:
     raise ValueError(f"{found[0]} looks like a date, but a number counts as hours; {fix}")
 
 
-def hour_of(case: _Dated, time: str, option: str) -> float:
-    """An hour, or an ISO date and time on the plant's clock."""
+def is_date(value: object) -> bool:
+    return isinstance(value, date) or (isinstance(value, str) and bool(re.match(r"\s*\d{4}-\d\d-", value)))
+
+
+def hour_of(case: _Dated, time: Time, option: str) -> float:
+    """An hour, or a date and time on the plant's clock."""
+    if isinstance(time, date):
+        time = time.isoformat()
     try:
         hour = float(time)
-    except ValueError:
+    except (TypeError, ValueError):
         clock, cause = Clock.of(case), f"must be an hour, not '{time}'; a date needs a case with a start"
     else:
         try:
@@ -121,7 +129,7 @@ def hour_of(case: _Dated, time: str, option: str) -> float:
         return hour
     if clock:
         try:
-            return clock.hour(datetime.fromisoformat(time.strip()))
+            return clock.hour(datetime.fromisoformat(str(time).strip()))
         except (ValueError, OverflowError) as error:
             cause = f"must be an hour, or a date such as 2026-03-01 06:00: {error}"
     raise InputError([Problem(cause, place=option)])

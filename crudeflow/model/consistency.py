@@ -3,7 +3,7 @@
 The checks read raw data and pass over whatever is malformed, so that they can be reported with the faults of form.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from difflib import get_close_matches
@@ -14,7 +14,7 @@ from crudeflow.model.clock import Clock, zone_named
 from crudeflow.model.errors import Location, Problem, unknown
 from crudeflow.model.metrics import METRICS
 from crudeflow.model.raw import Review, Row, names, number, rows, table, true
-from crudeflow.model.words import figure
+from crudeflow.model.words import figure, listed
 
 EQUIPMENT = ("vessels", "tanks", "pipelines", "distillers")
 MOST_REPEATS = 10_000
@@ -36,11 +36,14 @@ class _PlantReview(Review):
             {str(row["name"]): row for _, row in rows(case, kind) if "name" in row}
             for kind in ("tanks", "distillers", "vessels")
         )
+        self.made_of = {str(row.get("name")): table(row.get("made_of")) for _, row in rows(case, "crudes")}
         self.pairs: dict[tuple[str, str], tuple[Location, list[Any]]] = {}
 
     def run(self) -> list[Problem]:
         for name, check in (
+            ("crudes", self.crude),
             ("links", self.link),
+            ("spare_links", self.spare_link),
             ("vessels", self.vessel),
             ("tanks", self.tank),
             ("pipelines", self.pipeline),
@@ -56,7 +59,8 @@ class _PlantReview(Review):
         for kind, costs in table(self.case.get("mixing_costs")).items():
             self.known(("mixing_costs",), {kind: costs}, kind, "crude", self.crudes)
             for crude in table(costs):
-                self.known(("mixing_costs", kind), table(costs), crude, "crude", self.crudes)
+                later = self.known(("mixing_costs", kind), table(costs), crude, "crude", self.crudes)
+                self.true_crudes(("mixing_costs", kind, crude), [crude, *later])
         self.known((), self.case, "objective", "metric", METRICS)
         self.start()
         return self.found
@@ -71,6 +75,24 @@ class _PlantReview(Review):
                             (*at, "name"), f"duplicate name '{name}': row {int(first[1]) + 1} of {first[0]} has it"
                         )
         return seen
+
+    def crude(self, at: Location, row: Row) -> None:
+        self.true_crudes((*at, "made_of"), self.known(at, row, "made_of", "crude", self.crudes))
+        if (parts := table(row.get("made_of"))) and abs((total := sum(map(number, parts.values()))) - 1) > 1e-3:
+            self.flag((*at, "made_of"), f"the shares add up to {figure(total)}, and must add up to 1")
+
+    def true_crudes(self, at: Location, given: Iterable[str]) -> None:
+        for name in given:
+            if parts := self.made_of.get(name):
+                self.flag(at, f"{name} counts as {listed(parts)}; name the crude itself")
+
+    def spare_link(self, at: Location, row: Row) -> None:
+        self.not_above(at, row, "min_rate", "max_rate")
+        ashore = self.equipment.keys() - self.vessels.keys()
+        for end in ("from", "to"):
+            self.known(at, row, end, "equipment", ashore)
+        if bool(row.get("from")) == bool(row.get("to")):
+            self.flag(at, "give 'to' for vessels that unload, or 'from' for those that lift")
 
     def parcels(self, at: Location, row: Row, key: str) -> None:
         for inner, parcel in rows(row, key, at):
@@ -138,6 +160,9 @@ class _PlantReview(Review):
             self.flag((*at, "contents"), f"overfull: holds {figure(sum(held))}, but its capacity is {figure(capacity)}")
         if len(held) > 1 and not true(row.get("mixing")):
             self.flag((*at, "contents"), f"holds {len(held)} crudes, which needs 'mixing: true'")
+        for oil in table(row.get("contents")):
+            if len(parts := self.made_of.get(oil, ())) > 1 and not true(row.get("mixing")):
+                self.flag((*at, "contents", oil), f"is a blend of {listed(parts)}, which needs 'mixing: true'")
         if true(row.get("running")) and number(row.get("settling")) > 0:
             self.flag((*at, "settling"), "a running tank cannot settle; set it to 0")
 
@@ -150,8 +175,10 @@ class _PlantReview(Review):
         self.not_above(at, row, "min_rate", "max_rate")
         self.known(at, row, "crudes", "crude", self.crudes)
         self.parcels(at, row, "parcels")
-        for key in ("feeding", "outgoing"):
-            for tank in self.known(at, row, key, "tank", self.tanks):
+        for inner, parcel in rows(row, "parcels", at):
+            self.true_crudes((*inner, "crude"), names(parcel.get("crude")))
+        for key, sources in (("feeding", self.tanks), ("outgoing", self.equipment)):
+            for tank in self.known(at, row, key, "tank", sources):
                 if (tank, name) not in self.pairs and not any(p.location[0] == "links" for p in self.found):
                     self.flag((*at, key), f"no link leads from {tank} to {name}")
         self.known(at, row, "last_tank", "equipment", self.equipment)

@@ -9,6 +9,7 @@ from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
 
 _DESCRIPTIONS = {"name", "source", "assumptions", "unit", "start", "time_zone", "objective", "in_hand", "safe_for"}
+_UNUSED = {"spare_links"}  # by any schedule
 
 
 def _named(table: str, *fields: str) -> set[str]:
@@ -21,6 +22,7 @@ FIRST_RULES = frozenset(
     {"time_step", "vessels", "pipelines", "distillers", "outages", "berths", "arrival_order", "max_feeds"}
     | {"mode_combinations", "mixing_costs", "pipeline on mixing_costs", "tank on mixing_costs", "every on outages"}
     | _named("crudes", "qualities", "margin", "usable_from", "keep_moving", "density", "api_gravity", "yields")
+    | _named("crudes", "made_of")
     | _named("tanks", *_MANIFOLD, "heel", "contents", "last_crude", "mixing", "crudes", "settling", "ready_at")
     | _named("tanks", "running", "limits", "demand", "closing_stock", "packet", "holding_cost", "packet_sent")
     | _named("vessels", *_MANIFOLD, "deadline", "berth_time", "max_rate", "may_pause", "alongside", "unloading")
@@ -52,6 +54,8 @@ def _record_types(annotation: Any) -> Iterator[type[Record]]:
 
 def _optional_fields(kind: type[Record], table: str) -> Iterator[str]:
     for name, field in kind.model_fields.items():
+        if name in _UNUSED:
+            continue
         if not field.is_required() and (table or name not in _DESCRIPTIONS):
             yield _label(table, name)
         for inner in _record_types(field.annotation):
@@ -97,4 +101,5 @@ def unhonoured(case: Case, honours: Collection[str]) -> list[str]:
 def _idle_rules(plant: Plant) -> set[str]:
     """Those that are set, and can never apply."""
     changes_tank = any(row.overlap and len(plant.sources[name]) > 1 for name, row in plant.distillers.items())
-    return set() if changes_tank else {"overlap on distillers"}
+    idle = set() if changes_tank else {"overlap on distillers"}
+    return idle | {"made_of on crudes"} if all(row.mixing for row in plant.case.tanks) else idle

@@ -10,6 +10,7 @@ from statistics import median
 
 from crudeflow.model.case import Case, Distiller, Equipment, Limits, Link, Production
 from crudeflow.model.laws import BlendingLaw, law_of
+from crudeflow.model.made_of import by_crude, spelt_out
 from crudeflow.model.restrictions import loosened, phases, repeats, restricted
 from crudeflow.model.words import figure
 
@@ -20,7 +21,7 @@ Span = tuple[float, float]
 
 class Plant:
     def __init__(self, case: Case) -> None:
-        self.written, case = case, _without_stale_feeds(case)
+        self.written, case = case, spelt_out(_without_stale_feeds(case))
         self.given, self.horizon = self, case.horizon
         self._index(case)
         self.lifters = {name: row for name, row in self.vessels.items() if row.lifts}
@@ -104,6 +105,35 @@ class Plant:
 
     def quality(self, shares: Mapping[str, float], quality: str) -> float:
         return self.law(quality).value(shares)
+
+    def by_crude(self, amounts: Mapping[str, float]) -> dict[str, float]:
+        """Returns quantities or shares by crude, with each sample or blend counted as the crudes that it is made of."""
+        return by_crude(self.crudes, amounts)
+
+    def counts_as(self, name: str | None) -> str:
+        """Returns the main crude of a sample or blend, and any other name as it is."""
+        parts = self.crudes[name].made_of if name in self.crudes else {}
+        return min(parts, key=lambda crude: (-parts[crude], crude), default=name or "")
+
+    def share_of(self, crude: str) -> dict[str, float]:
+        """Returns how much of a crude there is in each crude, sample and blend. It blends as a yield does."""
+        return {name: self.by_crude({name: 1.0}).get(crude, 0.0) for name in self.crudes}
+
+    def told_apart(self) -> dict[str, dict[str, float]]:
+        """Returns the oils that a rule can tell apart, each with its share in every row of the crudes."""
+        if self.limited_qualities():
+            return {name: {name: 1.0} for name in sorted(self.crudes)}
+        return {crude: self.share_of(crude) for crude in self.true_crudes}
+
+    @cached_property
+    def true_crudes(self) -> list[str]:
+        """The crudes that are not made of others, in order of name."""
+        return sorted(name for name, row in self.crudes.items() if not row.made_of)
+
+    @cached_property
+    def has_samples(self) -> bool:
+        """Whether a crude comes under several assays, which blend even in a tank that holds one crude at a time."""
+        return any(len(row.made_of) == 1 for row in self.case.crudes)
 
     def yields(self, cut: str) -> dict[str, float]:
         return {name: row.yields.get(cut, 0.0) for name, row in self.crudes.items()}

@@ -75,11 +75,11 @@ class Relaxation:
     def _count(self, metric: str, rules: list[Any]) -> Any | None:
         """Counts spells with integers: each further crude takes a changeover, and each further tankful a switch."""
         feeds = [feed for feed in self.model.supplied if self._is_counted(metric, feed)]
-        if not self.integers or not 0 < sum(len(set(feed.crudes)) for feed in feeds) <= MOST_INTEGERS:
+        if not self.integers or not 0 < sum(len(set(feed.names)) for feed in feeds) <= MOST_INTEGERS:
             return None
         count = cp.Constant(0)
         for feed in feeds:
-            spells = {crude: cp.Variable(integer=True) for crude in feed.crudes}
+            spells = {crude: cp.Variable(integer=True) for crude in feed.names}
             for crude, number in spells.items():
                 largest = self._largest_spell(metric, feed, crude) / self.model.unit
                 rules += [feed.lots_of(crude) @ feed.by_lot <= largest * number, number >= 0]
@@ -98,6 +98,6 @@ class Relaxation:
 
     def _largest_spell(self, metric: str, feed: Feed, crude: str) -> float:
         if metric == "changeovers":
-            return sum(lot.quantity for lot in self.model.supply.lots if lot.crude == crude)
+            return sum(lot.quantity for lot in self.model.supply.lots if self.plant.counts_as(lot.crude) == crude)
         tanks = (self.plant.tanks[name] for name in self.plant.sources[feed.name])
         return max(tank.highest_level - tank.heel for tank in tanks)

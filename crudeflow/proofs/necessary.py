@@ -106,7 +106,12 @@ def _first_feeds(plant: Plant) -> Iterator[str]:
             usable = distillable_from(plant, name, crude)
             if quantity > TRACE * tank.level and usable > MOMENT:
                 yield f"{but} holds {crude}, which {_unusable(usable)}"
-        if row.parcels and most_inlets(row) == 1 and not tank.mixing and row.parcels[0].crude != tank.crude:
+        if (
+            row.parcels
+            and most_inlets(row) == 1
+            and not tank.mixing
+            and row.parcels[0].crude != plant.counts_as(tank.crude)
+        ):
             yield f"{but} holds {tank.crude} and its first parcel is {row.parcels[0].crude}"
         for limit, oil in unmet_first_feed(plant, tank, row):
             yield f"{goes_on} with {limit}, but {tank.name} holds {oil}"

@@ -26,7 +26,9 @@ class Paint(NamedTuple):
 
 
 def paints(case: Case) -> dict[str, Paint]:
-    return {
+    """A sample or a blend has the paint of its main crude."""
+    own = {
         crude.name: Paint(*_COLOURS[i % len(_COLOURS)], _PATTERNS[i // len(_COLOURS) % len(_PATTERNS)])
-        for i, crude in enumerate(case.crudes)
+        for i, crude in enumerate(row for row in case.crudes if not row.made_of)
     }
+    return own | {row.name: own[max(row.made_of, key=row.made_of.__getitem__)] for row in case.crudes if row.made_of}

@@ -8,6 +8,7 @@ from crudeflow.model.words import hour, span
 from crudeflow.report.curves import shown_qualities
 from crudeflow.report.lanes import brief
 from crudeflow.sim.logbook import outside
+from crudeflow.sim.oil import shares_of
 
 
 def production(plant: Plant, timeline: Timeline) -> list[tuple[str, ...]]:
@@ -24,8 +25,10 @@ def liftings(plant: Plant, simulation: Simulation) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for name, row in plant.lifters.items():
         aboard = simulation.closing_stock[name]
-        shares = {crude: quantity / sum(aboard.values()) for crude, quantity in aboard.items()}
-        crudes = ", ".join(f"{crude} {share:.0%}" for crude, share in shares.items() if share >= 0.005)
+        shares = shares_of(
+            (each.shares, each.rate * (each.end - each.start)) for each in simulation.timeline.loadings[name]
+        )
+        crudes = ", ".join(f"{crude} {share:.0%}" for crude, share in plant.by_crude(shares).items() if share >= 0.005)
         qualities = [
             f"{quality} {brief(plant.quality(shares, quality))}"
             + (f" ({span(row.limits[quality])})" if quality in row.limits else "")

@@ -291,4 +291,4 @@ def _outlook_of(evaluator: Evaluator) -> Outlook:
         if lane.vessel and tanks and lane.vessel.arrival < evaluator.plant.horizon:
             cargoes.append(Cargo(lane.vessel, list(tanks)))
     marking, stocks = evaluator.opening.marking, [Stock(*pair) for pair in routes.items()]
-    return Outlook(Cover(marking, stocks, len(evaluator.plant.crudes)), Ullage(marking, cargoes))
+    return Outlook(Cover(marking, stocks, len(evaluator.plant.true_crudes)), Ullage(marking, cargoes))

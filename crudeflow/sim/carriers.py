@@ -80,7 +80,7 @@ class PipelineNode(Carrier):
     def __init__(self, row: Pipeline, log: Logbook) -> None:
         super().__init__(row, row.linefill, log)
         self.row = row
-        self.last_in = row.linefill[-1].crude if row.linefill else None
+        self.last_in = log.lab.crude_of(row.linefill[-1].crude) if row.linefill else None
         self.fills = [(0.0, self.contents())]
 
     def restrict(self, plant: Plant) -> None:
@@ -107,7 +107,8 @@ class PipelineNode(Carrier):
 
     def account(self, hours: float) -> None:
         gets = self.rate_in * hours
-        if self.noticed("in", gets) and (crude := main_crude(self.received.mean)) and crude != self.last_in:
+        crude = main_crude(self.log.lab.crudes_in(self.received.mean))
+        if self.noticed("in", gets) and crude and crude != self.last_in:
             costs = self.plant.case.mixing_costs.pipeline
             self.log.metrics["pipeline_mixing"] += costs.get(self.last_in or "", {}).get(crude, 0)
             self.last_in = crude

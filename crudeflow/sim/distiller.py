@@ -70,7 +70,7 @@ class DistillerNode(EquipmentNode):
             self.distilled[crude] = self.distilled.get(crude, 0) + share * quantity
         for tank, rate in self.inflows.items():
             crudes = self.spells[tank].crudes
-            for crude, share in self.arrivals[tank].mean.items():
+            for crude, share in self.log.lab.crudes_in(self.arrivals[tank].mean).items():
                 crudes[crude] = crudes.get(crude, 0) + share * rate * hours
         if quantity:
             self.account_for_assays(quantity)

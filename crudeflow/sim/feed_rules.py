@@ -18,7 +18,7 @@ def check_feeds(row: Distiller, feeds: list[Spell], tanks: dict[str, TankNode], 
     fresh = _without_outgoing(row, feeds, log) if row.outgoing else feeds
     earlier = [Spell(row.last_tank, row.name, 0, 0)] if row.last_tank else []
     switches = [(old, new) for old, new in pairwise(earlier + fresh) if old.source != new.source]
-    log.metrics["changeovers"] += _changeovers(row, fresh)
+    log.metrics["changeovers"] += _changeovers(log.lab.crude_of(row.last_crude), fresh)
     log.metrics["tank_switches"] += len(switches)
     log.metrics["switch_cost"] += row.switch_cost * len(switches)
     total = sum(feed.quantity for feed in feeds)
@@ -66,10 +66,10 @@ def _by_crude(row: Distiller, feeds: list[Spell]) -> list[FeedParcel]:
     return parcels
 
 
-def _changeovers(row: Distiller, feeds: list[Spell]) -> int:
+def _changeovers(last: str | None, feeds: list[Spell]) -> int:
     crudes = [main_crude(shares_of([(feed.crudes, 1)])) for feed in feeds]
-    if row.last_crude:
-        crudes.insert(0, row.last_crude)
+    if last:
+        crudes.insert(0, last)
     return sum(old != new for old, new in pairwise(crudes))
 
 

@@ -4,12 +4,13 @@ from math import exp, log
 
 from crudeflow.model.case import Blending, Case, Crude
 from crudeflow.model.gravity import GRAVITIES, api_of, basis_of, density_of
-from crudeflow.sim.oil import Shares, shares_of
+from crudeflow.sim.oil import Shares, main_crude, shares_of
 
 
 class Laboratory:
     def __init__(self, case: Case) -> None:
         self.crudes, self.laws, self.basis = {row.name: row for row in case.crudes}, case.blending, basis_of(case.unit)
+        self.parts = {row.name: shares_of([(row.made_of or {row.name: 1.0}, 1)]) for row in case.crudes}
         self.derived = {name for name in GRAVITIES if not any(name in row.qualities for row in case.crudes)}
 
     def quality(self, shares: Shares, name: str) -> float:
@@ -27,6 +28,17 @@ class Laboratory:
             return exp(exp(sum(share * log(log(value + 0.8)) for share, value in parts))) - 0.8
         power, offset = law.index.power, law.index.offset
         return float(sum(share * (value + offset) ** power for share, value in parts) ** (1 / power)) - offset
+
+    def crudes_in(self, amounts: Shares) -> Shares:
+        """Returns the crudes that some oil counts as, where a sample or a blend is made of others."""
+        found: Shares = {}
+        for oil, amount in amounts.items():
+            for crude, share in self.parts[oil].items():
+                found[crude] = found.get(crude, 0.0) + share * amount
+        return found
+
+    def crude_of(self, oil: str | None) -> str | None:
+        return main_crude(self.parts[oil]) if oil else None
 
     def yield_of(self, shares: Shares, cut: str) -> float:
         return sum(share * self.crudes[crude].yields.get(cut, 0) for crude, share in shares.items())

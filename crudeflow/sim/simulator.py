@@ -57,8 +57,10 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
         metrics={name: _rounded(value) for name, value in metrics.items()},
         violations=tuple(sorted(log.violations, key=lambda violation: violation.time)),
         parcels=tuple(parcels),
-        closing_stock={name: {c: q for c, q in stock.items() if _rounded(q)} for name, stock in stocks.items()},
-        distilled={name: node.distilled for name, node in replay.distillers.items()},
+        closing_stock={
+            name: {c: q for c, q in log.lab.crudes_in(stock).items() if _rounded(q)} for name, stock in stocks.items()
+        },
+        distilled={name: log.lab.crudes_in(node.distilled) for name, node in replay.distillers.items()},
         history=History(replay, spells, stays),
     )
 

@@ -15,7 +15,7 @@ class TankNode(EquipmentNode):
         self.level = row.level
         self.shares = shares_of([(row.contents, 1)])
         self.levels = [(0.0, self.level, self.shares)]
-        self.crude = row.crude
+        self.crude = log.lab.crude_of(row.crude)
         self.ready = row.ready_at
         self.total_sent = 0.0
         self.drawable_at: dict[float, float] = {0.0: self.level - row.heel}
@@ -23,7 +23,7 @@ class TankNode(EquipmentNode):
     @property
     def stirred(self) -> bool:
         """Mixing and running, so that what it sends changes from moment to moment."""
-        return self.row.mixing and bool(self.inflows) and bool(self.outflows)
+        return (self.row.mixing or self.plant.has_samples) and bool(self.inflows) and bool(self.outflows)
 
     def restrict(self, plant: Plant) -> None:
         self.row = plant.tanks[self.name]
@@ -32,10 +32,20 @@ class TankNode(EquipmentNode):
         if not self.inflows or not self.received.mean:
             return steady(self.shares)
         if not self.row.mixing:
-            return steady({main_crude(self.received.mean) or "": 1.0})
+            return self._topped_up(hours)
         if self.received.extremes == (self.shares,):
             return steady(self.shares)
         return stir(self.shares, self.level, self.received, self.rate_in * hours, self.rate_out * hours)
+
+    def _topped_up(self, hours: float) -> Stream:
+        """A tank that does not mix takes the main crude that arrives. Assays of one crude blend above the heel."""
+        lab, drawable = self.log.lab, self.level - self.row.heel
+        crude = main_crude(lab.crudes_in(self.received.mean)) or ""
+        alike = {oil: share for oil, share in self.received.mean.items() if lab.parts[oil].keys() == {crude}}
+        arriving = steady(shares_of([(alike, 1)]) or {crude: 1.0})
+        if crude != self.crude or arriving.mean == self.shares or drawable <= self.plant.quantity_tolerance:
+            return arriving
+        return stir(self.shares, drawable, arriving, self.rate_in * hours, self.rate_out * hours)
 
     def check_line_up(self) -> None:
         super().check_line_up()
@@ -54,9 +64,9 @@ class TankNode(EquipmentNode):
         noticed = self.noticed("in", gets)
         if gets:
             self.check_crudes(row.crudes, gets, noticed)
-            if row.mixing:
+            if row.mixing or noticed:
                 self.shares = self.send(hours).last
-            elif noticed:
+            if noticed and not row.mixing:
                 self.take_crude(gets)
         if self.noticed("out", sends):
             self.check_limits("sends", self.sent, row.limits)
@@ -86,7 +96,7 @@ class TankNode(EquipmentNode):
             self.flag("heel", message, lack, at=passes(row.heel) if sends > gets else None)
 
     def take_crude(self, quantity: float) -> None:
-        arriving = self.received.mean
+        arriving = self.log.lab.crudes_in(self.received.mean)
         if (crude := main_crude(arriving)) is None:
             return
         if arriving[crude] < 1 - TRACE:
@@ -97,7 +107,7 @@ class TankNode(EquipmentNode):
             self.flag("segregation", message, self.log.in_quantity(self.level - self.row.heel))
         if crude != self.crude:
             self.log.metrics["tank_mixing"] += self.plant.case.mixing_costs.tank.get(self.crude or "", {}).get(crude, 0)
-        self.crude, self.shares = crude, {crude: 1.0}
+        self.crude = crude
 
     def check_totals(self) -> None:
         for rule, value, bounds, verb in (

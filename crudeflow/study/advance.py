@@ -1,6 +1,6 @@
 """The plant's simulated state at some hour, as a new case."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import takewhile
 from math import ceil, isfinite
 from typing import Any
@@ -18,7 +18,7 @@ from crudeflow.model.case import (
     Tank,
     Vessel,
 )
-from crudeflow.model.clock import Clock
+from crudeflow.model.clock import Clock, Time, hour_of
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plan import merged
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
@@ -29,14 +29,16 @@ from crudeflow.model.timeline import Transfer
 from crudeflow.model.words import figure
 from crudeflow.sim.logbook import outside
 from crudeflow.sim.simulator import simulate
-from crudeflow.study.named_blends import blend_named, drop_unused_blends, merge_blends
+from crudeflow.study.named_blends import blend_named, merge_blends, tidy_blends
+from crudeflow.study.vessel_links import spare_links
 
 Data = dict[str, Any]
 QUEUE_STEP = 1e-6  # hours between the arrivals of waiting vessels: it keeps their order, within the tolerance on times
 
 
-def advance(case: Case, schedule: Schedule, to: float) -> Case:
-    """The case as it stands at hour `to`, which becomes its hour 0. The schedule must be valid up to that hour."""
+def advance(case: Case, schedule: Schedule, to: Time) -> Case:
+    """The case as it stands at an hour or date, which becomes its hour 0. The schedule must be valid until then."""
+    to = hour_of(case, to, "hour")
     check_hour(case, to)
     if to <= TIME_TOLERANCE:
         return case
@@ -106,6 +108,9 @@ class State:
         self._name_blends()
         gone = self.plant.vessels.keys() - {fields["name"] for fields in data["vessels"]}
         data["links"] = [fields for row in case.links for fields in self._links(row, gone)]
+        data["spare_links"] = spare_links(case, gone)
+        for fields in data.get("distillers", ()):
+            forget_feeds(fields, gone)
         data["outages"] = [fields for row in case.outages if row.equipment not in gone for fields in self._to_come(row)]
         data["restrictions"] = [fields for row in case.restrictions for fields in self._to_come(row)]
         data["production"] = [self._production(row) for row in case.production if self.plant.window(row)[1] > self.now]
@@ -159,15 +164,14 @@ class State:
                 yield max(end, start + row.berth_time) + case.berth_gap
 
     def _tank(self, tank: Tank) -> Data:
-        stock, spells = self.simulation.closing_stock[tank.name], self.timeline.spells
+        closing, spells = self.timeline.tanks[tank.name][-1], self.timeline.spells
+        stock = {oil: share * closing.level for oil, share in closing.shares.items() if round(share * closing.level, 6)}
         level, top = sum(stock.values()), tank.highest_level
         kept = min(level, top if level > tank.capacity + self.dust else tank.capacity)
         held = {crude: quantity for crude, quantity in stock.items() if quantity > 1e-9 * level > 0}
         contents = {crude: quantity * kept / sum(held.values()) for crude, quantity in held.items()}
-        shares = self.timeline.tank_at(tank.name, self.now).shares
+        shares = self.plant.by_crude(closing.shares)
         main = max(shares, key=shares.__getitem__, default=tank.last_crude)
-        if not tank.mixing and len(contents) > 1:
-            contents = {max(contents, key=contents.__getitem__): kept}
         settled = max([tank.ready_at, *(spell.end + tank.settling for spell in spells if spell.target == tank.name)])
         fields: Data = {
             "contents": contents,
@@ -194,12 +198,12 @@ class State:
         }
 
     def _name_blends(self) -> None:
-        """A parcel of linefill has one crude, so a blend in a line becomes a crude of its own."""
+        """A parcel of linefill has one crude, so a blend in a line gets a row among the crudes."""
         for parcel in (parcel for line in self.data.get("pipelines", ()) for parcel in line["linefill"]):
             shares = {crude: share for crude, share in parcel["crude"].items() if share > 1e-9}
-            parcel["crude"] = blend_named(self.plant, self.data, shares, self.now)
-        merge_blends(self.plant, self.data, self.now)
-        drop_unused_blends(self.data)
+            parcel["crude"] = blend_named(self.plant, self.data, shares)
+        merge_blends(self.plant, self.data)
+        tidy_blends(self.data)
 
     def _distiller(self, row: Distiller) -> Data:
         feeds = [spell for spell in self.timeline.spells if spell.target == row.name]
@@ -210,7 +214,9 @@ class State:
         fields["feeding"] = row.feeding if self._is_still_bound(row, on_line) else None
         if feeds:
             last = (on_line or feeds)[-1]
-            fields |= {"last_tank": last.source, "last_crude": min(last.crudes, key=lambda c: (-last.crudes[c], c))}
+            crudes = self.plant.by_crude(last.crudes)
+            main = min(crudes, key=lambda crude: (-crudes[crude], crude), default=row.last_crude)
+            fields |= {"last_tank": last.source, "last_crude": main}
         if row.overlap and len(on_line) == 2:
             ends = row.overlap_left if row.outgoing and not on_line[1].start else on_line[1].start + row.overlap
             if ends > self.now + TIME_TOLERANCE:
@@ -284,6 +290,17 @@ class State:
                 yield row.to_data() | {"start": 0, "end": self._later(end - row.every), "every": None}
         if end > now:
             yield row.to_data() | {"start": self._later(start), "end": self._later(end)}
+
+
+def forget_feeds(distiller: Data, gone: Collection[str]) -> None:
+    """A vessel that has left the case can no longer be a distiller's last feed, nor take part in an overlap."""
+    if distiller.get("last_tank") in gone:
+        outgoing = distiller.get("outgoing")
+        distiller |= {"last_tank": outgoing, "on_line": bool(outgoing), "outgoing": None, "overlap_left": 0}
+    if distiller.get("last_tank") in gone:
+        distiller |= {"last_tank": None, "on_line": False}
+    if distiller.get("outgoing") in gone:
+        distiller |= {"outgoing": None, "overlap_left": 0}
 
 
 def _less(bounds: tuple[float | None, float | None] | None, done: float) -> list[float | None] | None:

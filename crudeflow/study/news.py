@@ -1,16 +1,19 @@
 """Brings the actuals into a case, and says what each changes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
-from crudeflow.model.actuals import GRAVITIES, Actuals, VesselNews
+from crudeflow.model.actuals import GRAVITIES, Actuals, CrudeNews, VesselNews, odd_result
 from crudeflow.model.case import Case, Tank, Vessel
 from crudeflow.model.clock import Clock
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure, hour, listed
-from crudeflow.study.named_blends import Data, add_crude, assay_of, drop_unused_blends, unused_name
+from crudeflow.study.advance import forget_feeds
+from crudeflow.study.named_blends import Data, assay_of, tidy_blends, unused_name
+from crudeflow.study.vessel_links import links_for, spare_links
 
 UNBELIEVABLE = 0.05  # of a tank's capacity, between its planned and its measured level
 _OF_ONE_CALL = ("name", "arrival", "deadline", "alongside", "unloading")
@@ -44,9 +47,16 @@ class News:
         self.gauges: list[Gauge] = []
 
     def foreseen(self, case: Case) -> Case:
-        """The given case as it would have been written, had the vessels, outages and restrictions been known."""
+        """The given case as it would have been written, had the crudes, vessels and other news been known."""
         data, when = case.to_data(), _timer(case)
         data["vessels"] = data.get("vessels", [])
+        data["links"] += [link.to_data() for link in self.actuals.links]
+        data["spare_links"] = spare_links(case, [row.name for row in self.actuals.vessels if row.cancelled])
+        for crude in self.actuals.crudes:
+            _add_crude(data, crude)
+            self.lines.append(f"{crude.name} is a new crude" + (f", like {crude.like}" if crude.like else ""))
+            if case.distillers and not crude.like and all(row.crudes is not None for row in case.distillers):
+                self.warnings.append(f"No distiller takes {crude.name}; say which crude it is 'like'")
         for row in self.actuals.vessels:
             old = next((vessel for vessel in case.vessels if vessel.name == row.name), None)
             if row.cancelled:
@@ -95,7 +105,7 @@ class News:
             if results := self.actuals.qualities.get(tank.name):
                 self._sample(plant, data, tank, fields, results)
         self._release(case, data)
-        drop_unused_blends(data)
+        tidy_blends(data)
         return Case.from_data(data)
 
     def _gauge(self, plant: Plant, tank: Tank, fields: Data, level: float) -> None:
@@ -103,7 +113,7 @@ class News:
             cause = f"{tank.name} has never held a crude; give the movement that filled it"
             raise InputError([Problem(cause, place=f"levels.{tank.name}")])
         fields["contents"] = {crude: share * level for crude, share in shares_in(tank).items() if level}
-        fields["last_crude"] = None if level else tank.crude
+        fields["last_crude"] = None if level else plant.counts_as(tank.crude) or None
         self.gauges.append(gauge := Gauge(tank.name, tank.level, level, tank.capacity))
         if gauge.doubtful:
             figures = f"reads {plant.amount(level)}, where {plant.amount(tank.level)} was expected"
@@ -114,7 +124,7 @@ class News:
             self.warnings.append(f"{tank.name} is empty, so its laboratory results are not used")
             return
         shares, name = shares_in(tank), unused_name(data, f"{tank.name} as sampled")
-        assay = assay_of(plant, shares, 0.0)
+        assay = assay_of(plant, shares)
         for quality, value in results.items():
             if quality in GRAVITIES and quality not in assay["qualities"]:
                 assay |= dict.fromkeys(GRAVITIES) | {quality: value}
@@ -123,11 +133,10 @@ class News:
                 expected = figure(assay["qualities"].get(quality, 0))
                 self.lines.append(f"{tank.name} has {quality} {figure(value)}, where {expected} was expected")
                 assay["qualities"][quality] = value
-        add_crude(data, name, assay, shares)
+                if odd := odd_result(plant.case, quality, value):
+                    self.warnings.append(f"{tank.name} has {quality} {figure(value)}, but {odd}; check its unit")
+        data["crudes"].append({"name": name} | assay)
         fields["contents"] = {name: level}
-        for row in data.get("distillers", ()):
-            if row.get("on_line") and row.get("last_tank") == tank.name:
-                row["last_crude"] = name
 
     def _release(self, case: Case, data: Data) -> None:
         """From what a tank has begun, and has not the oil to finish according to its gauge."""
@@ -162,6 +171,8 @@ def _cancel(data: Data, name: str) -> None:
     data["vessels"] = [fields for fields in data["vessels"] if fields["name"] != name]
     for table in ("outages", "restrictions"):
         data[table] = [fields for fields in data.get(table, ()) if fields["equipment"] != name]
+    for fields in data.get("distillers", ()):
+        forget_feeds(fields, [name])
     links = (
         fields | {end: [each for each in fields[end] if each != name] for end in ("from", "to")}
         for fields in data["links"]
@@ -170,26 +181,33 @@ def _cancel(data: Data, name: str) -> None:
 
 
 def _add_vessel(case: Case, data: Data, row: VesselNews) -> None:
-    """Without `like`, it has the links of all vessels of its kind, and no terms but its own."""
-    fields, models = _given(row), [other for other in case.vessels if other.name == row.like]
-    if models:
-        terms = {key: value for key, value in models[0].to_data().items() if key not in _OF_ONE_CALL}
-        if models[0].deadline is not None and models[0].arrival > 0:  # at hour 0, it may have come long before
-            terms["deadline"] = row.arrival + models[0].deadline - models[0].arrival
+    """Without `like`, it has no terms but its own. Without links in the actuals, it has those of its kind."""
+    fields = _given(row)
+    for model in (other for other in case.vessels if other.name == row.like):
+        terms = {key: value for key, value in model.to_data().items() if key not in _OF_ONE_CALL}
+        if model.deadline is not None and model.arrival > 0:  # at hour 0, it may have come long before
+            terms["deadline"] = row.arrival + model.deadline - model.arrival
         fields = terms | fields
-    else:
-        models = [v for v in case.vessels if (bool(v.lifts), v.needs_berth) == (bool(row.lifts), row.needs_berth)]
-    if not (links := list(_links_like(case, {other.name for other in models}, row.name))):
-        cause = "has no links, as the case has no vessel of its kind left; add it to the case"
-        raise InputError([Problem(cause, place=f"vessels[{row.name}]")])
     data["vessels"].append(fields)
+    if any(row.name in (*link["from"], *link["to"]) for link in data["links"]):
+        return
+    if not (links := links_for(case, row, row.like)):
+        cause = "has no links, and the case has none for a vessel of its kind; give them under 'links'"
+        raise InputError([Problem(cause, place=f"vessels[{row.name}]")])
     data["links"] += links
 
 
-def _links_like(case: Case, models: set[str], name: str) -> Iterator[Data]:
-    seen = set()
-    for (source, target), link in Plant(case).links.items():
-        pair = (name if source in models else source, name if target in models else target)
-        if name in pair and pair not in seen:
-            seen.add(pair)
-            yield link.to_data() | {"from": [pair[0]], "to": [pair[1]], "spell_hours": None}
+def _add_crude(data: Data, row: CrudeNews) -> None:
+    """With `like`, it has that crude's permissions and costs, and each of its figures that is not given."""
+    fields = row.model_dump(mode="json", include=row.model_fields_set - {"like"})
+    for model in (other for other in data["crudes"] if other["name"] == row.like):
+        dropped = GRAVITIES if fields.keys() & GRAVITIES else ()
+        qualities = model.get("qualities", {}) | row.qualities
+        fields = {key: value for key, value in model.items() if key not in dropped} | fields | {"qualities": qualities}
+    data["crudes"].append(fields)
+    tables = [each.get("crudes") or {} for kind in ("tanks", "distillers", "vessels") for each in data.get(kind, ())]
+    for costs in data.get("mixing_costs", {}).values():
+        tables += [*costs.values(), costs]
+    for table in tables:
+        if row.like in table:
+            table[row.name] = copy(table[row.like])

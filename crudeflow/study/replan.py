@@ -4,6 +4,7 @@ from math import ceil, isfinite
 
 from crudeflow.model.budget import Budget, bad_limit
 from crudeflow.model.case import Case
+from crudeflow.model.clock import Time, hour_of
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Progress
@@ -19,17 +20,18 @@ def replan(
     case: Case,
     schedule: Schedule,
     *,
-    at: float,
+    at: Time,
     freeze: float = 0,
     time_limit: float = TIME_LIMIT,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Replanned:
-    """Fit `schedule` to a case that has changed, keeping all before hour `at` + `freeze`, and what is `locked`.
+    """Fit `schedule` to a case that has changed, keeping all before `at` + `freeze`, and what is `locked`.
 
+    `at` is an hour or a date.
     Throughput and vessel cost come first, then the fewest changes. Ctrl-C ends the run early, with the best so far.
     """
-    problems = []
+    at, problems = hour_of(case, at, "at"), []
     if not (isfinite(at) and 0 <= at < case.horizon):
         problems.append(Problem(f"must be from hour 0 to before the horizon, {case.horizon:g}, not {at:g}", place="at"))
     if not (isfinite(freeze) and freeze >= 0):

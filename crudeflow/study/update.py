@@ -10,6 +10,7 @@ from crudeflow.files.load import MOST_HOURS
 from crudeflow.model.actuals import Actuals
 from crudeflow.model.budget import Budget, bad_limit
 from crudeflow.model.case import Case
+from crudeflow.model.clock import Time, hour_of
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Progress
@@ -43,18 +44,18 @@ def update(
     case: Case,
     schedule: Schedule,
     *,
-    at: float,
+    at: Time,
     actuals: Source | None = None,
     extend: float = 0,
     time_limit: float = UPDATE_SECONDS,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Updated:
-    """Advance to hour `at`, apply the `actuals`, and mend the rest of the plan. Ctrl-C keeps the best so far.
+    """Advance to the hour or date `at`, apply the `actuals`, and mend the rest of the plan.
 
-    `actuals` is a file, or the same as plain data. `extend` adds hours to the horizon.
+    `actuals` is a file, or the same as plain data. `extend` adds hours to the horizon. Ctrl-C keeps the best so far.
     """
-    began = monotonic()
+    began, at = monotonic(), hour_of(case, at, "hour")
     case = _extended(case, extend, time_limit)
     check_hour(case, at)
     if at > case.horizon - extend + TIME_TOLERANCE:

@@ -137,7 +137,7 @@ def test_a_real_layout_keeps_its_line_ups_when_every_gauge_is_off():
         ({"levels": {"T1": -1}}, "must be at least 0"),
         ({"levels": {"T1": "5 bbl"}}, "density"),
         ({"level": {}}, "did you mean 'levels'?"),
-        ({"qualities": {"T1": {"sulphur": 1}}}, "did you mean 'sulfur'?"),
+        ({"qualities": {"T1": {"sulfer": 1}}}, "did you mean 'sulfur'?"),
         ({"vessels": [{"name": "VV", "arrival": 3}]}, "unknown vessel 'VV'"),
         ({"vessels": [{"name": "W", "like": "X", "arrival": 3}]}, "unknown vessel 'X'"),
         ({"vessels": [{"name": "W", "like": "V"}]}, "needs an arrival"),

@@ -34,6 +34,7 @@ LEAST_REMAINDER = 1e-3  # below it, a rounding cut is ill-conditioned
 
 HONOURS = first_rules_but(
     "usable_from on crudes",
+    "made_of on crudes",
     "packet on tanks",
     "linefill on pipelines",
     "min_batch on pipelines",

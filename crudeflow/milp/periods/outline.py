@@ -186,7 +186,9 @@ class Outliner:
         after.spells = {pair: OpenSpell(links[pair].spell_start, links[pair].sent_in_spell()) for pair in rates}
         after.feeds = {}
         for name, feed in before.feeds.items():
-            crudes = {source: main_crude(sent[source]) for source, target in rates if target == name}
+            crudes = {
+                source: self.plant.counts_as(main_crude(sent[source])) for source, target in rates if target == name
+            }
             new = [source for source in crudes if (source, name) not in before.spells]
             after.feeds[name] = feed.after(played, crudes, new)
             after.feed_tanks = after.feed_tanks.union(new)

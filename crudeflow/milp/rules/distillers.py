@@ -128,8 +128,8 @@ def parcels(frame: PeriodFrame) -> None:
             changing = period.inlets[name] - period.filled[name]
             frame.at_most(sum(feed.due[:latest]) / frame.lot, Sum.of(had[:latest]), when=[1 - changing])
             places = {crude: place for place, crude in enumerate(feed.crudes) if latest - 1 <= place <= latest}
-            for crude, quantity in contents.arriving(name).items():
-                if crude in places:
+            for oil, quantity in contents.arriving(name).items():
+                if (crude := frame.plant.counts_as(oil)) in places:
                     had[places[crude]] = frame.named(had[places[crude]] + quantity)
                 else:
                     frame.at_most(quantity, 0.0)

@@ -26,14 +26,15 @@ class Columns:
 
     def __init__(self, plant: Plant, tolerance: float) -> None:
         self.plant, self.tolerance = plant, tolerance
-        self.crudes = sorted(plant.crudes)
-        self.table = [tuple(float(crude == other) for other in self.crudes) for crude in self.crudes]
+        self.crudes, self.oils = plant.true_crudes, sorted(plant.crudes)  # samples and blends are oils, but no crudes
+        self.table = [tuple(map(plant.share_of(crude).__getitem__, self.oils)) for crude in self.crudes]
         self.ones = len(self.table)
-        self.table.append((1.0,) * len(self.crudes))
+        self.table.append((1.0,) * len(self.oils))
+        self.shares = {name: self.column(parts) for name, parts in plant.told_apart().items()}
 
     def column(self, values: Mapping[str, float]) -> int:
         """Returns the column with these values for the crudes, a missing one being 0."""
-        row = tuple(float(values.get(crude, 0.0)) for crude in self.crudes)
+        row = tuple(float(values.get(crude, 0.0)) for crude in self.oils)
         if row not in self.table:
             self.table.append(row)
         return self.table.index(row)
@@ -46,7 +47,7 @@ class Columns:
 
     def oil(self, quantities: Mapping[str, float]) -> Oil:
         oil, total = Oil(len(self.table), len(self.crudes)), sum(quantities.values()) or 1.0
-        parts = [(self.crudes.index(crude), quantity / total) for crude, quantity in quantities.items()]
+        parts = [(self.oils.index(crude), quantity / total) for crude, quantity in quantities.items()]
         for column, row in enumerate(self.table):
             oil.values[column] = sum(share * row[crude] for crude, share in parts)
         return oil
@@ -87,9 +88,9 @@ class Columns:
     def bans(self, name: str, hour: float) -> list[Limit]:
         """Returns the limits that keep out the crudes that a piece of equipment may not get from that hour."""
         allowed = getattr(self.plant.equipment[name], "crudes", None)
-        barred = {CRUDE: [crude for crude in self.crudes if allowed is not None and crude not in allowed]}
+        barred = {CRUDE: [crude for crude in self.oils if allowed is not None and crude not in allowed]}
         if name in self.plant.distillers:
-            barred[USABLE_FROM] = [crude for crude in self.crudes if self.plant.crudes[crude].usable_from > hour]
+            barred[USABLE_FROM] = [crude for crude in self.oils if self.plant.crudes[crude].usable_from > hour]
         return [
             Limit(rule, self.column(dict.fromkeys(crudes, 1.0)), self.ones, 0.0, 1.0, False)
             for rule, crudes in barred.items()

@@ -16,8 +16,6 @@ from crudeflow.petri.evaluator.node import Node
 from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.tally import Tally
 
-SAME = 1e-10  # the share in which two oils may differ and be one batch
-
 
 class Line(Node):
     volume: float
@@ -67,7 +65,7 @@ class Line(Node):
             self.last_crude = self.received.main_crude()
         if not (self.batch_count and self.outlet_count):
             return
-        if self.batch_count > 1 or not self.inlet_count or self.sent.distance(self.received) > SAME:
+        if self.batch_count > 1 or not self.inlet_count or self.sent.differs(self.received):
             self.alarm = self.tally.now + self.quantities[0] / self.rate_out
 
     def sends_drift(self) -> bool:
@@ -92,7 +90,7 @@ class Line(Node):
         if self.batch_count:
             last = self.batch_count - 1
             batch = self.batches[last]
-            if self.batch_count == len(self.batches) or batch.distance(oil) <= SAME:
+            if self.batch_count == len(self.batches) or not batch.differs(oil):
                 self.quantities[last] += quantity
                 batch.blend(batch, oil, quantity / self.quantities[last])
                 return
@@ -153,7 +151,7 @@ class Line(Node):
         return NEVER
 
     def hours_to_interface(self, entering: Oil) -> float:
-        if self.batch_count == 1 and self.sent.distance(entering) <= SAME:
+        if self.batch_count == 1 and not self.sent.differs(entering):
             return NEVER
         return self.quantities[0] / self.rate_out - (self.tally.now - self.since)
 

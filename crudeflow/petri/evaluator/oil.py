@@ -9,6 +9,7 @@ if not cython.compiled:
 
 VISCOSITY_OFFSET = 0.8
 TINY = 1e-300  # keeps a negative power finite
+ALIKE = 1e-10  # the share in which two oils may differ and be one
 TIE = 5e-7  # between the shares of two crudes
 
 
@@ -51,6 +52,12 @@ class Oil:
 
     def is_pure(self, crude: int) -> bool:
         return self.values[crude] >= 1 - TRACE
+
+    def differs(self, other: "Oil") -> bool:
+        for column in range(self.size):
+            if fabs(self.values[column] - other.values[column]) > ALIKE * (1 + fabs(self.values[column])):
+                return True
+        return False
 
     def distance(self, other: "Oil") -> float:
         """Returns the share in which two oils differ."""

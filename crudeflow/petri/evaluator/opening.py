@@ -171,7 +171,7 @@ class Opening:
         )
 
     def _crude(self, name: str | None) -> int:
-        return _place(self.columns.crudes, name)
+        return _place(self.columns.crudes, self.plant.counts_as(name))
 
     def _mixing_costs(self, table: Mapping[str, Mapping[str, float]]) -> Floats:
         crudes = self.columns.crudes
@@ -218,6 +218,7 @@ class Opening:
         tank.capacity, tank.heel, tank.level = row.capacity, row.heel, row.level
         tank.mixing, tank.running, tank.settling, tank.ready = row.mixing, row.running, row.settling, row.ready_at
         tank.passes_on, tank.choosy = row.running, not row.mixing and len(self.plant.crudes) > 1
+        tank.stirs, tank.idle = row.mixing or self.plant.has_samples, row.heel * (not row.mixing)
         tank.packet, tank.holding_cost = row.packet or 0.0, row.holding_cost
         tank.least_demand, tank.most_demand = _ends(row.demand)
         tank.least_closing, tank.most_closing = _ends(row.closing_stock)

@@ -50,7 +50,7 @@ class Replay:
     def __init__(self, plant: Plant, trace: float) -> None:
         opening = Opening(plant, strict=False)
         self.marking, self.tally, self.nodes, self.links = opening.marking, opening.tally, opening.nodes, opening.links
-        self.crudes, self.trace = opening.columns.crudes, trace
+        self.crudes, self.columns, self.trace = opening.columns.crudes, opening.columns.shares, trace
         self.tanks = {name: node for name, node in self.nodes.items() if isinstance(node, Tank)}
         self.lines = {name: node for name, node in self.nodes.items() if isinstance(node, Line)}
         self.vessels = dict(zip(plant.vessels, self.marking.vessels))
@@ -99,12 +99,12 @@ class Replay:
         return end == event and left > 0
 
     def shares(self, oil: Oil) -> Shares:
-        return {crude: share for crude, share in zip(self.crudes, memoryview(oil.values)) if share > NO_SHARE}
+        return {name: share for name, column in self.columns.items() if (share := oil.values[column]) > NO_SHARE}
 
     def stock(self, name: str) -> Stock:
         tank = self.tanks[name]
         shares = self.shares(tank.oil)
-        if tank.crude >= 0 and not (tank.mixing and shares):
+        if tank.crude >= 0 and not (tank.stirs and shares):
             shares = {self.crudes[tank.crude]: 1.0}
         return Stock(tank.level, shares, tank.ready, tank.total_sent)
 

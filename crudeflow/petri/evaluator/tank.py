@@ -25,13 +25,15 @@ from crudeflow.petri.evaluator.tally import Tally
 if not cython.compiled:
     from math import exp, expm1, floor, log, log1p
 
-SAME = 1e-9  # the share in which two oils may differ and be one
+SAME = 1e-9  # the share in which two figures may differ and be one
 
 
 class Tank(Node):
     capacity: float
     heel: float
     mixing: bool
+    stirs: bool  # it mixes, or may get its one crude under several assays
+    idle: float  # the heel, if that takes no part in the mixing
     running: bool
     settling: float
     packet: float
@@ -83,18 +85,18 @@ class Tank(Node):
             return
         if not self.mixing:
             self._take_crude()
-        elif self.level <= self.tally.quantity_tolerance:
+        if not self.stirs or self.level <= self.idle + self.tally.quantity_tolerance:
             self.oil.copy_from(self.received)
 
     def sends_drift(self) -> bool:
-        if not (self.mixing and self.inlet_count and self.outlet_count):
+        if not (self.stirs and self.inlet_count and self.outlet_count):
             return False
-        return self.drifting or self.oil.distance(self.received) > SAME
+        return self.drifting or self.oil.differs(self.received)
 
     def account(self, hours: float) -> None:
         gets = self.rate_in * hours
         sends = self.rate_out * hours
-        if self.mixing and self.inlet_count:
+        if self.stirs and self.inlet_count:
             self._mix(gets, sends)
         if self.outlet_count and hours > self.tally.time_tolerance:
             self._quality(hours)
@@ -109,18 +111,19 @@ class Tank(Node):
     def _mix(self, gets: float, sends: float) -> None:
         """Follows the closed solution for a perfectly mixed tank with constant flows."""
         arriving = self.intake()
+        level = self.level - self.idle
         if not self.outlet_count:
-            self.oil.blend(self.oil, arriving, gets / (max(self.level, 0.0) + gets))
+            self.oil.blend(self.oil, arriving, gets / (max(level, 0.0) + gets))
             return
         kept = 0.0  # the share of the tank, at the end, that was there at the start
         kept_on_average = 0.0
-        if self.level > 0:
-            growth = (gets - sends) / self.level
+        if level > 0:
+            growth = (gets - sends) / level
             if abs(growth) < SAME:
-                kept = exp(-gets / self.level)
+                kept = exp(-gets / level)
             elif growth > -1:
-                kept = exp(-gets / self.level * log1p(growth) / growth)
-            kept_on_average = min(1.0, max(kept, self.level * (1 - kept * (1 + growth)) / sends))
+                kept = exp(-gets / level * log1p(growth) / growth)
+            kept_on_average = min(1.0, max(kept, level * (1 - kept * (1 + growth)) / sends))
         self.opening.copy_from(self.oil)
         self.outflow.blend(arriving, self.opening, kept_on_average)
         self.oil.blend(arriving, self.opening, kept)
@@ -131,7 +134,6 @@ class Tank(Node):
             self.tally.over_quantity(SEGREGATION, self.level - self.heel)
             self.tally.book(TANK_MIXING, self.mixing_cost_of(self.received))
         self.crude = crude
-        self.oil.copy_from(self.received)
 
     # Rules
 
@@ -148,7 +150,7 @@ class Tank(Node):
             self.tally.over_time(SETTLING, self.ready - self.since)
 
     def _quality(self, hours: float) -> None:
-        if self.mixing and self.inlet_count:
+        if self.stirs and self.inlet_count:
             self.limits_on(self.regime.limits, self.opening, self.oil, hours)
         else:
             self.limits_on(self.regime.limits, self.oil, self.oil, hours)

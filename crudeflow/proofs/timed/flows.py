@@ -105,7 +105,7 @@ class Flows:
         return heel_held(tank)
 
     def _takes(self, oil: str, name: str) -> bool:
-        crudes = [crude for crude, share in blend.shares(oil).items() if share > TRACE]
+        crudes = [crude for crude, share in blend.crudes_in(self.plant, oil).items() if share > TRACE]
         if name in self.plant.tanks and not self.plant.tanks[name].mixing and len(crudes) > 1:
             return False
         return all(takes(self.plant, name, crude) for crude in crudes)

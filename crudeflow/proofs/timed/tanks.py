@@ -4,6 +4,7 @@ from itertools import zip_longest
 
 from crudeflow.hierarchy.figures import first_outage, heel_held
 from crudeflow.milp.model import Sum
+from crudeflow.model.blend import counts_as
 from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure, some
@@ -75,10 +76,13 @@ def _one_crude(flows: Flows, tank: Tank, stock: Oils) -> None:
     if len(stock) > 1:
         room = tank.highest_level / flows.lot
         below_heel = (tank.heel - heel_held(tank)) / flows.lot  # what first fills its heel may stay there
-        held = {oil: flows.model.integer() for oil in stock}
+        crudes = {oil: counts_as(flows.plant, oil) for oil in stock}
+        held = {crude: flows.model.integer() for crude in crudes.values()}
         flows.model.at_most(Sum.of(held.values()), 1.0)
         for oil, quantity in stock.items():
-            flows.at_most(quantity, held[oil] * room + below_heel, "{} can hold only one crude at a time", tank.name)
+            flows.at_most(
+                quantity, held[crudes[oil]] * room + below_heel, "{} can hold only one crude at a time", tank.name
+            )
 
 
 def _totals(flows: Flows, tank: Tank, level: Sum) -> None:
