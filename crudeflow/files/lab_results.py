@@ -31,7 +31,7 @@ def _result(value: Any, unit: str, quality: str, case: Case) -> Any:
     """A density is converted. Any other unit is taken for the case's own, unless the figure belies that."""
     cell = value if isinstance(value, Cell) else Cell(value, "", Notation(point_by_default=True))
     value, written = cell.notation.figure(cell.value) if isinstance(cell.value, str) else (cell.value, "")
-    stated = {each.casefold(): each for each in (unit, cell.unit, written) if each}
+    stated = {"%" if "%" in each else each.casefold(): each for each in (unit, cell.unit, written) if each}
     if len(stated) > 1:
         raise ValueError(f"has the units {' and '.join(stated.values())}; give one")
     if not stated or isinstance(value, bool) or not isinstance(value, int | float):

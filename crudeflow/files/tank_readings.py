@@ -1,11 +1,12 @@
 """Tables of gauges and laboratory results as other systems export them. A header is understood, or else refused."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from crudeflow.files.sheets import Cell, Sheet, folded, is_remark, log
+from crudeflow.files.sheets import TOTALS, Cell, Sheet, folded, is_remark, log
 from crudeflow.model.actuals import qualities_of
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem, nearest
@@ -73,15 +74,17 @@ class TankTable:
         self.columns = self._headed() if self.top else self._bare()
 
     def _header_row(self) -> int:
-        """Returns the last row of headings before the first tank, or 0 if there is none."""
+        """Returns the row that is headed 'tank', or else the last row of text before the first tank, or 0."""
         top = 0
         for number, row in self.sheet.rows.items():
             values = [value for value in row if value is not None]
             if any(str(value) in self.tanks for value in values):
                 break
-            texts = [value for value in values if isinstance(value, str) and not re.match(r"[-+.,]?\d", value)]
+            texts = [value for value in values if isinstance(value, str) and not _is_figure(value)]
             if len(values) > 1 and len(texts) == len(values):
                 top = number
+                if any(_KIND_OF.get(folded(text)) == "tank" for text in texts):
+                    break
             elif top and len(values) > 1:
                 break
         return top
@@ -100,7 +103,7 @@ class TankTable:
         return dict(zip(used, (Column("tank"), Column("level"))))
 
     def _headed(self) -> dict[int, Column]:
-        columns = {i: self._column(str(text)) for i, text in enumerate(self.sheet.rows[self.top]) if text is not None}
+        columns = {i: self._column(text) for i, text in self._headings().items()}
         kinds = [column.kind for column in columns.values()]
         if "tank" not in kinds:
             columns[self._tank_column(columns)] = Column("tank")
@@ -123,6 +126,18 @@ class TankTable:
                 "cannot serve several qualities; put each unit in its header", [*columns][kinds.index("unit")]
             )
         return columns
+
+    def _headings(self) -> dict[int, str]:
+        """Returns the text over each column. A row of units under the header is part of it, and leaves the body."""
+        texts = {i: str(text) for i, text in enumerate(self.sheet.rows[self.top]) if text is not None}
+        below = {i: self.sheet.cell(number, i).value for number in self.body[:1] for i in texts}
+        names = [below.get(i) for i, text in texts.items() if _KIND_OF.get(folded(text)) == "tank"]
+        if names == [None] and all(
+            isinstance(unit, str) and not _is_figure(unit) for unit in filter(None, below.values())
+        ):
+            del self.body[:1]
+            texts |= {i: f"{texts[i]} ({unit})" for i, unit in below.items() if unit}
+        return {i: unicodedata.normalize("NFKC", text) for i, text in texts.items()}
 
     def _tank_column(self, columns: dict[int, Column]) -> int:
         for i in (i for i, column in columns.items() if column.kind == "other"):
@@ -171,6 +186,8 @@ class TankTable:
         for number in self.body:
             self._check_width(number)
             place, cells = self.sheet.place(f"row {number}"), {k: self.sheet.cell(number, i) for k, i in places.items()}
+            if folded(name := str(cells["tank"].value)) in TOTALS and name not in self.tanks:
+                raise InputError([Problem("looks like a row of totals; delete it", place=place)])
             for i, column in self.columns.items():
                 cell = self.sheet.cell(number, i, unit=column.unit)
                 if column.kind == "level":
@@ -194,6 +211,10 @@ class TankTable:
             cause = f"is a {column.name}, but the case is in {self.case.unit}; put its unit in the header"
             raise InputError([Problem(cause, place=cell.place)])
         return cell
+
+
+def _is_figure(text: str) -> bool:
+    return bool(re.match(r"[-+.,]?\d", text))
 
 
 def _instead_of_a_level(text: str) -> str | None:

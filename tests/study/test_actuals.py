@@ -45,6 +45,8 @@ def updated(case, schedule, at, **actuals):
         "Tank No.,Net volume in m³\nT1,60",
         "Tank,Ullage (m3),GSV (m3),Temperature\nT1,90,60,31",
         "Site,North\nTank,Mass_t\nT1,48",
+        "Tank,Volume\n,m3\nT1,60",
+        "Tank,Volume \uff08m3\uff09\nT1,60",
         "Asset,Value\nT1,48",
     ],
 )
@@ -56,7 +58,7 @@ def test_a_gauge_is_read_in_its_unit(read, text):
     ("text", "results"),
     [
         ("tank,sulfur\nT1,1.75", {"sulfur": 1.75}),
-        ("Tank,Sulphur (wt%),Density @ 15°C (kg/m3)\nT1,1.75,850", {"sulfur": 1.75, "density": 0.85}),
+        ("Tank,Sulphur (wt%),Density @ 15°C (kg/m3)\nT1,1.75 %,850", {"sulfur": 1.75, "density": 0.85}),
         ("tank,quality,value,unit\nT1,Density,850,kg/m3\nT1,sulfur,1.2,%", {"sulfur": 1.2, "density": 0.85}),
         ("tank,quality,value\nT1,API,33", {"api_gravity": 33}),
     ],
@@ -71,6 +73,8 @@ def test_a_laboratory_table_sets_no_level(read, text, results):
     [
         ("Tank,Ullage (m3)\nT1,60", "cell B1: .* is the room above the oil"),
         ("Tank,Pumpable volume (m3)\nT1,60", "only a part of the oil"),
+        ("Tank,Ullage\nName,m3\nT1,60", "is the room above the oil"),
+        ("tank,level\nT1,60\nTotal,60", "row 3: looks like a row of totals"),
         ("Tank,Dip\nT1,12", "is a height"),
         ("Tank,Level (mm)\nT1,60", "mm"),
         ("Tank,Level %\nT1,60", "%"),
