@@ -1,7 +1,6 @@
 """Tables of gauges and laboratory results as other systems export them. A header is understood, or else refused."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -30,6 +29,7 @@ _NO_LEVELS = {
     "a height": r"\b(height|dip|innage|sounding|depth)\b",
     "only a part of the oil": r"\b(pumpable|available|usable|drawable|heel)\b",
 }
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09", "()")
 _SPELLINGS = {"api": "api_gravity", "sulphur": "sulfur", "sulfur": "sulphur"}
 _GIVE_LEVELS = "give all the oil in the tank, heel included, under a header such as 'level ({})'"
 
@@ -137,7 +137,7 @@ class TankTable:
         ):
             del self.body[:1]
             texts |= {i: f"{texts[i]} ({unit})" for i, unit in below.items() if unit}
-        return {i: unicodedata.normalize("NFKC", text) for i, text in texts.items()}
+        return {i: text.translate(_WIDE_BRACKETS) for i, text in texts.items()}
 
     def _tank_column(self, columns: dict[int, Column]) -> int:
         for i in (i for i, column in columns.items() if column.kind == "other"):

@@ -47,6 +47,7 @@ def updated(case, schedule, at, **actuals):
         "Site,North\nTank,Mass_t\nT1,48",
         "Tank,Volume\n,m3\nT1,60",
         "Tank,Volume \uff08m3\uff09\nT1,60",
+        "Tank,Volume (10³ m3)\nT1,0.06",
         "Asset,Value\nT1,48",
     ],
 )
