@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from crudeflow.formulations.blending.components import Components, Flow, pooled
-from crudeflow.milp.model import Matrices, Model, Sum, Vector
+from crudeflow.formulations.blending.components import Components, Flow
+from crudeflow.milp.model import Matrices, Model, Sum, Vector, pooled
 from crudeflow.model.budget import Budget
+from crudeflow.model.fields import Range
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, schedule_of, unit_cost
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
@@ -19,7 +20,6 @@ ZERO = Sum()
 ONE = Sum(constant=1.0)
 
 Pair = tuple[str, str]  # a source and a target
-Bounds = tuple[float | None, float | None] | None
 TimedFlow = tuple[str, str, float, float, float]  # source, target, start, end and quantity
 
 
@@ -36,9 +36,9 @@ class PlantModel:
         self.fed: dict[str, list[Flow]] = defaultdict(list)  # by distiller and step
 
     def binary(self) -> Sum:
-        return Sum({self.model.column(0, 1, binary=True): 1.0})
+        return self.model.integer()
 
-    def within(self, bounds: Bounds, *parts: Sum) -> None:
+    def within(self, bounds: Range | None, *parts: Sum) -> None:
         """Holds the sum of the parts within a range, if there is one. The range is in the case's unit."""
         if bounds:
             low, high = (bound and bound / self.unit for bound in bounds)

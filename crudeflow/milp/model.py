@@ -58,6 +58,25 @@ class Sum:
         return weights
 
 
+def pooled(tables: Iterable[dict[str, Sum]]) -> dict[str, Sum]:
+    """Returns the sum of some tables of sums, key by key."""
+    parts: dict[str, list[Sum]] = {}
+    for table in tables:
+        for key, part in table.items():
+            parts.setdefault(key, []).append(part)
+    return {key: Sum.of(parts[key]) for key in parts}
+
+
+def stacked(sums: Sequence[Sum], size: int) -> sparse.csr_array:
+    """Returns a matrix with so many columns, and a row for the weights of each sum."""
+    starts = np.cumsum([0, *(len(each.weights) for each in sums)], dtype=np.int32)
+    columns = np.array([column for each in sums for column in each.weights], np.int32)
+    weights = np.array([weight for each in sums for weight in each.weights.values()], float)
+    matrix = sparse.csr_array((weights, columns, starts), shape=(len(sums), size))
+    matrix.eliminate_zeros()
+    return matrix
+
+
 @dataclass(frozen=True)
 class Matrices:
     """Minimise `cost @ x + offset` with `row_low <= matrix @ x <= row_high` and `low <= x <= high`."""
@@ -83,9 +102,7 @@ class Model:
     def __init__(self) -> None:
         self._columns: list[tuple[float, float, bool]] = []
         self._bounds: list[tuple[float, float]] = []
-        self._starts = [0]
-        self._indices: list[int] = []
-        self._weights: list[float] = []
+        self._rows: list[Sum] = []
 
     @property
     def size(self) -> int:
@@ -98,12 +115,6 @@ class Model:
     def column(self, low: float = 0.0, high: float = inf, binary: bool = False) -> int:
         self._columns.append((low, high, binary))
         return len(self._columns) - 1
-
-    def row(self, columns: Sequence[int], weights: Sequence[float], low: float = -inf, high: float = inf) -> None:
-        self._indices += columns
-        self._weights += weights
-        self._starts.append(len(self._indices))
-        self._bounds.append((low, high))
 
     def variable(self, low: float = 0.0, high: float = inf) -> Sum:
         return Sum({self.column(low, high): 1.0})
@@ -118,13 +129,13 @@ class Model:
         return value.constant + sum([w * columns[i][1 if w > 0 else 0] for i, w in value.weights.items() if w])
 
     def between(self, low: float | None, value: Sum, high: float | None) -> None:
-        weights = {column: weight for column, weight in value.weights.items() if weight}
         least, most = -inf, inf
         if low is not None:
             least = low - value.constant
         if high is not None:
             most = high - value.constant
-        self.row(list(weights), list(weights.values()), least, most)
+        self._rows.append(value)
+        self._bounds.append((least, most))
 
     def at_most(self, small: Sum | float, large: Sum | float) -> None:
         self.between(None, Sum.of((small, large * -1)), 0)
@@ -142,10 +153,9 @@ class Model:
 
     def matrices(self, objective: Sum) -> Matrices:
         columns, bounds = np.array(self._columns, float).reshape(-1, 3), np.array(self._bounds, float).reshape(-1, 2)
-        parts = (np.array(self._weights, float), np.array(self._indices, np.int32), np.array(self._starts, np.int32))
         return Matrices(
             cost=objective.dense(self.size),
-            matrix=sparse.csr_array(parts, shape=(len(bounds), self.size)),
+            matrix=stacked(self._rows, self.size),
             row_low=bounds[:, 0],
             row_high=bounds[:, 1],
             low=columns[:, 0],

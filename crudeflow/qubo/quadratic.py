@@ -48,10 +48,7 @@ class Qubo:
         held = x.copy()
         held[free] = 0
         rows = self.coupling[free]
-        inner = rows[:, free]
-        if sparse.issparse(inner):
-            inner = inner.toarray()
-        return Qubo(self.linear[free] + rows @ held, inner, self.energy(held))
+        return Qubo(self.linear[free] + rows @ held, rows[:, free], self.energy(held))
 
     def descend(self, x: Vector) -> Vector:
         """Returns a local minimum by steepest descent: the best single variable is flipped until none helps."""

@@ -52,7 +52,6 @@ class Subproblem:
         self.lp = Highs(model, simplex_dual_edge_weight_strategy=_DEVEX)
         self.low = model.low[self.binaries]
         self.high = model.high[self.binaries]
-        self._transposed = model.matrix.T.tocsr()
 
     def warm_from(self, other: "Subproblem") -> None:
         self.lp.copy_basis(other.lp)
@@ -60,14 +59,11 @@ class Subproblem:
 
     def solve(self, low: Vector, high: Vector, budget: Budget) -> Point:
         """Solves the LP within these bounds on the binaries, and returns its solution with a cut."""
-        changed = np.flatnonzero((low != self.low) | (high != self.high))
-        self.lp.set_bounds(self.binaries[changed], low[changed], high[changed])
-        self.low = low.copy()
-        self.high = high.copy()
+        self.lp.set_bounds(self.binaries, low, high)
         solution = self.lp.solve(budget)
         self.lp.set(presolve="off")  # from now on it starts from the last basis
         if solution.status == "infeasible":
-            return Point(np.inf, self._farkas_cut() or Cut.excluding(low, high), infeasible=True)
+            return Point(np.inf, self._farkas_cut(low, high) or Cut.excluding(low, high), infeasible=True)
         if solution.values is None:
             budget.check()
             return Point(np.inf)
@@ -75,7 +71,7 @@ class Subproblem:
         slope = self.lp.reduced_costs()[self.binaries]
         return Point(solution.objective, Cut(solution.objective - float(slope @ x), slope), x, solution.values)
 
-    def _farkas_cut(self) -> Cut | None:
+    def _farkas_cut(self, low: Vector, high: Vector) -> Cut | None:
         """Returns a feasibility cut by Farkas's lemma, or None if HiGHS's dual ray yields none.
 
         It sums the rows along the ray, and gives the continuous columns their most helpful bounds.
@@ -88,7 +84,7 @@ class Subproblem:
         ray[np.abs(ray) <= RAY_NOISE] = 0
         for weights in (ray, -ray):
             rows = np.flatnonzero(weights)
-            total = self._transposed @ weights
+            total = weights @ model.matrix
             columns = np.flatnonzero((np.abs(total) > TINY) & ~model.binary)
             needed = weights[rows] @ np.where(weights[rows] > 0, model.row_low[rows], model.row_high[rows])
             helped = total[columns] @ np.where(total[columns] > 0, model.high[columns], model.low[columns])
@@ -96,6 +92,6 @@ class Subproblem:
                 slope = -total[self.binaries]
                 scale = np.abs(slope).max(initial=0) or 1.0
                 cut = Cut(float(needed - helped) / scale, slope / scale, feasibility=True)
-                if cut.at(np.where(slope > 0, self.low, self.high)) > LEAST_VIOLATION:
+                if cut.at(np.where(slope > 0, low, high)) > LEAST_VIOLATION:
                     return cut
         return None

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from crudeflow import load_case, simulate, solve
 from crudeflow.milp.highs import Highs
-from crudeflow.milp.model import Matrices, Model
+from crudeflow.milp.model import Matrices, Model, Sum
 from crudeflow.milp.restriction import restricted
 from crudeflow.model.budget import Budget
 from crudeflow.qubo import dives, slack_encoding
@@ -114,10 +114,10 @@ def test_no_cut_removes_a_solution(seed):
 def test_a_farkas_cut_rules_out_more_than_the_point_that_gave_it():
     # Three pumps of 4 must move 7, which takes two of them.
     model = Model()
-    pumps, flows = [model.column(0, 1, binary=True) for _ in range(3)], [model.column() for _ in range(3)]
+    pumps, flows = [model.integer() for _ in range(3)], [model.variable() for _ in range(3)]
     for pump, flow in zip(pumps, flows):
-        model.row([flow, pump], [1, -4], high=0)
-    model.row(flows, [1, 1, 1], low=7)
+        model.at_most(flow, 4 * pump)
+    model.at_most(7, Sum.of(flows))
     subproblem = Subproblem(model.matrices(model.variable()))
     cut = subproblem.solve(np.zeros(3), np.zeros(3), unhurried()).cut
     assert [cut.constant, *cut.slope] == pytest.approx([7 / 4, -1, -1, -1])
@@ -193,7 +193,7 @@ def test_a_restriction_keeps_the_optimum(seed):
 def test_the_ground_state_of_the_slack_encoding_is_the_masters_optimum(sums, cut, fixed, ground, cost):
     # The objective is at least 7 - 2a - 4b, and its three bits count from 0 to 7.
     model = Model()
-    model.row([model.column(0, i != fixed, binary=True) for i in range(2)], [1, 1], *sums)
+    model.between(sums[0], Sum.of(model.integer(i != fixed) for i in range(2)), sums[1])
     master = Master(model.matrices(model.variable()))
     master.add(Cut(7, np.array([-2.0, -4])))
     master.add(cut)

@@ -1,12 +1,13 @@
 """The oils that a blending model tells apart, and where each can get to."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, partial
 
 from crudeflow.milp.model import Model, Sum
 from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits, Tank
 from crudeflow.model.plant import Plant
+from crudeflow.petri.evaluator.columns import sides
 
 Flow = dict[str, Sum]  # by component
 ROUNDING = 1e-6  # of a limit; a quality so near it is on it
@@ -34,9 +35,6 @@ class Components:
         for vessel in case.vessels:
             for parcel in vessel.cargo:
                 self._place(parcel.crude, vessel.name)
-        for line in case.pipelines:
-            for parcel in line.linefill:
-                self._place(parcel.crude, line.name)
 
     def _place(self, component: str, name: str) -> None:
         """Notes that a component can be in this equipment, and in all downstream that admits it."""
@@ -83,6 +81,12 @@ class Components:
             for excess, _ in self.excesses(flow, limits):
                 model.at_most(excess, 0)
 
+    def derated_loads(self, flow: Flow, row: Distiller) -> Iterator[Sum]:
+        """Yields the load for each quality by which this oil could derate a distiller."""
+        for quality, limit in row.derating.items():
+            if self.excesses(flow, {quality: (None, limit)}):
+                yield self.load(flow, quality, limit)
+
     def load(self, flow: Flow, quality: str, limit: float) -> Sum:
         """Returns how much of a distiller's capacity a feed takes up under derating, as a quantity."""
         return Sum.of(part * (self.quality(c, quality) / limit) for c, part in flow.items())
@@ -91,18 +95,8 @@ class Components:
 def one_sided(limits: Limits) -> Iterator[tuple[str, int, float]]:
     """Yields each limit that is set, with its quality and a sign: -1 for a lower limit, and 1 for an upper one."""
     for quality, ends in limits.items():
-        for sign, limit in zip((-1, 1), ends):
-            if limit is not None:
-                yield quality, sign, limit
-
-
-def pooled(flows: Iterable[Flow]) -> Flow:
-    """Returns the sum of some flows, by component."""
-    parts: dict[str, list[Sum]] = {}
-    for flow in flows:
-        for component, part in flow.items():
-            parts.setdefault(component, []).append(part)
-    return {component: Sum.of(parts[component]) for component in parts}
+        for sign, limit in sides(ends):
+            yield quality, sign, limit
 
 
 def total(flow: Flow) -> Sum:

@@ -11,7 +11,7 @@ from crudeflow.formulations.base import ZERO, is_on
 from crudeflow.formulations.blending.components import Flow
 from crudeflow.formulations.matrices import with_fixed, with_slacks
 from crudeflow.milp.highs import Highs
-from crudeflow.milp.model import Matrices, Sum, Vector
+from crudeflow.milp.model import Matrices, Sum, Vector, stacked
 from crudeflow.model.budget import Budget
 
 MOST_STEPS = 70
@@ -59,10 +59,7 @@ class _Rows:
     """Some sums as a sparse matrix and constants."""
 
     def __init__(self, sums: Sequence[Sum], size: int) -> None:
-        starts = np.cumsum([0, *(len(each.weights) for each in sums)])
-        columns = np.array([column for each in sums for column in each.weights], np.int32)
-        weights = np.array([weight for each in sums for weight in each.weights.values()], float)
-        self.matrix = sparse.csr_array((weights, columns, starts), shape=(len(sums), size))
+        self.matrix = stacked(sums, size)
         self.constants = np.array([each.constant for each in sums])
 
     def at(self, x: Vector) -> Vector:

@@ -5,8 +5,8 @@ from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
 from crudeflow.formulations.matrices import branched
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Model, Sum
+from crudeflow.model import blend
 from crudeflow.model.budget import Budget
-from crudeflow.model.case import Distiller
 
 # A source gives at least a part in so many of:
 PART_OF_LEAST_BATCH = 100
@@ -14,14 +14,6 @@ PART_OF_BATCH = 200
 # Weights, where a unit that is pumped has 1:
 DOWNGRADE = 0.5
 FULLNESS = 0.01
-
-
-def feed_limits(row: Distiller, mode: str | None) -> list[tuple[str, int, float]]:
-    """Returns a distiller's limits and those of a mode, as `one_sided` gives them."""
-    limits = list(one_sided(row.limits))
-    if mode:
-        limits += one_sided(row.modes[mode].limits)
-    return limits
 
 
 def blend_batch(yard: Yard, line: str, tank: str, most: float, downgrade: bool, budget: Budget) -> dict[str, float]:
@@ -45,7 +37,7 @@ def blend_batch(yard: Yard, line: str, tank: str, most: float, downgrade: bool, 
 def _may_send(yard: Yard, source: str, tank: str, least: float, downgrade: bool) -> bool:
     if source == tank or yard.drawable(source) <= least / PART_OF_LEAST_BATCH:
         return False
-    return yard.takes(tank, yard.shares[source]) and (downgrade or not yard.price(tank, yard.shares[source]))
+    return yard.takes(tank, yard.oil[source]) and (downgrade or not yard.price(tank, yard.oil[source]))
 
 
 def _solve(
@@ -62,14 +54,14 @@ def _solve(
     for name in sources:
         top = min(yard.drawable(name), yard.link_rate(name, line) * hours)
         if packet := plant.tanks[name].packet:
-            draws[name] = Sum({model.column(0, int(top / packet + ROUNDING), binary=True): packet})
+            draws[name] = model.integer(int(top / packet + ROUNDING)) * packet
         else:
             draws[name] = model.variable(0, top)
     total = Sum.of(draws.values())
     model.between(least, total, min(most, pumpable))
     objective = _limit_blend(model, yard, tank, draws) - total
     for name, draw in draws.items():
-        if yard.price(tank, yard.shares[name]):
+        if yard.price(tank, yard.oil[name]):
             objective += draw * DOWNGRADE
         # Among equal blends, drain the fullest tanks: they are the ones that would keep a vessel waiting.
         objective -= draw * (yard.level[name] / plant.tanks[name].capacity) * FULLNESS
@@ -83,16 +75,17 @@ def _solve(
 def _limit_blend(model: Model, yard: Yard, tank: str, draws: dict[str, Sum]) -> Sum:
     """Keeps the filled tank within its distillers' limits, and returns the feed that derating would lose."""
     plant = yard.plant
-    held = yard.level[tank] if plant.tanks[tank].mixing else 0
-    parts: dict[str, Sum | float] = {**draws, tank: held}
+    parts: dict[str, Sum | float] = dict(draws)
+    if plant.tanks[tank].mixing and yard.oil[tank]:
+        parts[tank] = yard.level[tank]
 
     def over(quality: str, limit: float) -> Sum:
         """Returns by how much the filled tank passes a limit, times its level."""
-        return Sum.of(part * (plant.quality(yard.shares[name], quality) - limit) for name, part in parts.items())
+        return Sum.of(part * (blend.quality(plant, yard.oil[name], quality) - limit) for name, part in parts.items())
 
     lost = model.variable()
     for row in filter(None, map(plant.distillers.get, plant.targets[tank])):
-        for quality, sign, limit in feed_limits(row, row.mode_of(tank)):
+        for quality, sign, limit in one_sided(blend.feed_limits(plant, tank, row)):
             model.at_most(over(quality, limit) * sign, 0)
         for quality, limit in row.derating.items():
             model.at_most(over(quality, limit) * (1 / limit), lost)

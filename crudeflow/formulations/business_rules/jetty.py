@@ -29,7 +29,7 @@ class Jetty:
                 break
 
     def _tanks(self, name: str) -> list[str]:
-        return [tank for tank in self.plant.targets[name] if self.yard.takes(tank, {self.aboard[name][0][0]: 1})]
+        return [tank for tank in self.plant.targets[name] if self.yard.takes(tank, self.aboard[name][0][0])]
 
     def _may_berth(self, name: str) -> bool:
         """Returns whether a berth is free, and there is room for the first parcel or never will be more.
@@ -52,12 +52,12 @@ class Jetty:
         tanks = [tank for tank in self._tanks(name) if yard.room(tank) >= min(left, plant.sliver)]
         if not tanks:
             return
-        tank = min(tanks, key=lambda tank: (yard.price(tank, {crude: 1}), -yard.room(tank)))
+        tank = min(tanks, key=lambda tank: (yard.price(tank, crude), -yard.room(tank)))
         rate = min(row.max_rate or inf, yard.link_rate(name, tank), left / MOMENT)
         if (hours := yard.open_for(name, tank)) < MOMENT:
             return
         quantity = min(left, yard.room(tank), rate * hours)
-        yard.move(name, tank, quantity, max(MOMENT, quantity / rate), {crude: 1})
+        yard.move(name, tank, quantity, max(MOMENT, quantity / rate), crude)
         cargo[0] = crude, left - quantity
         if left - quantity <= plant.quantity_tolerance / TRACE:
             del cargo[0]

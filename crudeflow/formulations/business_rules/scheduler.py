@@ -9,15 +9,15 @@ from itertools import chain, product
 from math import inf
 from typing import NamedTuple
 
-from crudeflow.formulations.business_rules.batches import blend_batch, feed_limits
+from crudeflow.formulations.business_rules.batches import blend_batch
 from crudeflow.formulations.business_rules.jetty import Jetty
 from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
+from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
 from crudeflow.model.features import first_rules_but
-from crudeflow.model.mixing import shares_of
 from crudeflow.model.plan import schedule_of
-from crudeflow.model.plant import RELATIVE_TOLERANCE, Plant
+from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
 
 DAY = 24.0
@@ -168,15 +168,13 @@ class RuleScheduler:
     def _feed_rate(self, zone: Zone, tank: str) -> float:
         """Returns the derated top rate, or 0 if the distiller may not have what the tank holds."""
         plant, yard = self.plant, self.yard
-        oil = yard.shares[tank]
+        oil = yard.oil[tank]
         row = plant.distillers[zone.distiller]
-        for quality, sign, limit in feed_limits(row, zone.mode):
-            value = plant.quality(oil, quality)
-            if sign * (value - limit) > RELATIVE_TOLERANCE / 2 * abs(value):
-                return 0
-        if not yard.allows(row.name, oil) or any(yard.is_ahead(plant.crudes[crude].usable_from) for crude in oil):
+        if not oil or not blend.accepts(row, oil) or yard.is_ahead(blend.usable_from(plant, oil)):
             return 0
-        excess = max([1.0, *(plant.quality(oil, quality) / limit for quality, limit in row.derating.items())])
+        if not blend.on_spec(plant, oil, blend.feed_limits(plant, tank, row)):
+            return 0
+        excess = max([1.0, *(blend.quality(plant, oil, quality) / limit for quality, limit in row.derating.items())])
         return min(zone.top_rate / excess, yard.link_rate(tank, row.name))
 
     def _feed(self, zone: Zone) -> None:
@@ -189,7 +187,7 @@ class RuleScheduler:
         rate = self._feed_rate(zone, tank)
         hours = min(yard.drawable(tank) / rate, self.midnight - yard.now, yard.open_for(name, tank))
         if hours >= MOMENT:
-            yard.move(tank, name, rate * hours, hours, yard.shares[tank])
+            yard.move(tank, name, rate * hours, hours, yard.oil[tank])
             self.last_tank[name] = tank
             if self.mode[name] != zone.mode:
                 self.mode[name] = zone.mode
@@ -240,9 +238,9 @@ class RuleScheduler:
         total = sum(draws.values())
         hours = total / min(self.plant.pipelines[line].max_rate, yard.link_rate(line, tank))
         hours = max(hours, *(quantity / yard.link_rate(name, line) for name, quantity in draws.items()))
-        oil = shares_of((yard.shares[name], quantity) for name, quantity in draws.items())
+        oil = blend.mixed((yard.oil[name], quantity) for name, quantity in draws.items())
         for name, quantity in draws.items():
-            yard.move(name, line, quantity, hours, yard.shares[name])
+            yard.move(name, line, quantity, hours, yard.oil[name])
         yard.move(line, tank, total, hours, oil)
 
     def _top_up(self) -> None:
@@ -261,7 +259,7 @@ class RuleScheduler:
 
     def _transfer(self, zone: Zone, source: str, target: str, hours: float) -> None:
         yard = self.yard
-        oil = yard.shares[source]
+        oil = yard.oil[source]
         if hours < MOMENT or self.plant.tanks[target].settling or not yard.takes(target, oil):
             return
         rate = yard.link_rate(source, target)

@@ -1,12 +1,10 @@
 """The tanks as the business rules see them: what each holds, what it is doing, and the flows ordered so far."""
 
-from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
-from crudeflow.model.mixing import shares_of
+from crudeflow.model import blend
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.model.reach import takes
 
 MOMENT = 100 * TIME_TOLERANCE  # nothing shorter is ordered
 ROUNDING = 1e-9
@@ -21,13 +19,13 @@ class Pumping(NamedTuple):
 
 
 class Yard:
-    """A flow is booked when it starts, so `level` and `shares` are what a tank will have once its flows end."""
+    """A flow is booked when it starts, so `level` and `oil` are what a tank will have once its flows end."""
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.now = 0.0
         self.level = {name: row.level for name, row in plant.tanks.items()}
-        self.shares = {name: shares_of([(row.contents, 1)]) for name, row in plant.tanks.items()}
+        self.oil = {name: blend.mixed(row.contents.items()) for name, row in plant.tanks.items()}
         self.ready = {name: row.ready_at for name, row in plant.tanks.items()}
         self.incoming: dict[str, Pumping] = {}
         self.outgoing: dict[str, Pumping] = {}
@@ -68,20 +66,15 @@ class Yard:
             return 0
         return self.plant.tanks[name].capacity - self.level[name] - self.to_come(self.outgoing.get(name))
 
-    def takes(self, name: str, oil: Mapping[str, float]) -> bool:
+    def takes(self, name: str, oil: str) -> bool:
         row = self.plant.tanks[name]
         empty = self.stock(name) <= self.plant.quantity_tolerance / 2
-        segregated = len(oil) == 1 and (empty or oil.keys() == self.shares[name].keys())
-        return self.allows(name, oil) and (row.mixing or segregated)
+        return blend.accepts(row, oil) and (row.mixing or empty or oil == self.oil[name])
 
-    def allows(self, name: str, oil: Mapping[str, float]) -> bool:
-        """Returns whether a tank's or distiller's list of crudes has all those of an oil."""
-        return all(takes(self.plant, name, crude) for crude in oil)
+    def price(self, name: str, oil: str) -> float:
+        return blend.price(oil, self.plant.tanks[name].crudes)
 
-    def price(self, name: str, oil: Mapping[str, float]) -> float:
-        return sum((self.plant.tanks[name].crudes or {}).get(crude, 0) * share for crude, share in oil.items())
-
-    def move(self, source: str, target: str, quantity: float, hours: float, oil: Mapping[str, float]) -> None:
+    def move(self, source: str, target: str, quantity: float, hours: float, oil: str) -> None:
         """Orders a flow that starts now."""
         flow = Pumping(source, target, self.now, self.now + hours, quantity)
         self.flows.append(flow)
@@ -89,8 +82,8 @@ class Yard:
         if source in self.level:
             self.level[source] -= quantity
         if row := self.plant.tanks.get(target):
-            held = max(0, self.level[target]) if row.mixing else 0
-            self.shares[target] = shares_of([(self.shares[target], held), (oil, quantity)])
+            held = self.level[target] if row.mixing else 0
+            self.oil[target] = blend.mixed([(self.oil[target], held), (oil, quantity)])
             self.level[target] += quantity
             if not self._runs(target):
                 self.ready[target] = max(self.ready[target], flow.end + row.settling)

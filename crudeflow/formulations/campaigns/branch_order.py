@@ -41,11 +41,9 @@ class OrderedBranching:
         self.lp = Highs(model, simplex_scale_strategy=0)
         self.solves = 0
         self.columns = sparse.csc_array(model.matrix)[:, self.order]
-        self.low = model.low[self.order]
-        self.high = model.high[self.order]
         self.best: Vector | None = None
         self.value = np.inf
-        self.root = self._solve(self.low, self.high)
+        self.root = self._solve(model.low[self.order], model.high[self.order])
         self.lp.set(presolve="off")
         self.hints = np.array([hints.get(column, np.nan) for column in order])
         self.waiting = [(self.root.objective, 0, self.root)]
@@ -95,10 +93,7 @@ class OrderedBranching:
             node = child
 
     def _solve(self, low: Vector, high: Vector) -> Node:
-        changed = np.flatnonzero((low != self.low) | (high != self.high))
-        self.lp.set_bounds(self.order[changed], low[changed], high[changed])
-        self.low = low
-        self.high = high
+        self.lp.set_bounds(self.order, low, high)
         self.solves += 1
         solution = self.lp.solve(self.limit)
         return Node(solution.objective, solution.values, low, high)

@@ -27,13 +27,11 @@ def add_distiller(plan: Frame, row: Distiller, mode: tuple[str, float] | None) -
 
 def _derating(plan: Frame, row: Distiller, t: int) -> None:
     for flow, _, hours in plan.running(plan.inlets[row.name], t).values():
-        for quality, limit in row.derating.items():
-            if plan.components.excesses(flow, {quality: (None, limit)}):
-                load = plan.components.load(flow, quality, limit)
-                top = hours * ((row.max_rate or 0) / plan.unit)
-                plan.model.at_most(load, top)
-                if t >= plan.detailed:
-                    plan.penalties.append(plan.model.excess(load * (1 + SPARE_QUALITY) - top) * QUALITY_PENALTY)
+        top = hours * ((row.max_rate or 0) / plan.unit)
+        for load in plan.components.derated_loads(flow, row):
+            plan.model.at_most(load, top)
+            if t >= plan.detailed:
+                plan.penalties.append(plan.model.excess(load * (1 + SPARE_QUALITY) - top) * QUALITY_PENALTY)
 
 
 def _modes(plan: Frame, row: Distiller, opening: tuple[str, float] | None) -> None:

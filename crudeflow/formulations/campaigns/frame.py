@@ -7,11 +7,11 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.formulations.base import ROUNDING, PlantModel
-from crudeflow.formulations.blending.components import Flow, pooled, total
+from crudeflow.formulations.blending.components import Flow, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import TankContents
 from crudeflow.formulations.slots.operations import Haul, Operations
-from crudeflow.milp.model import Sum
+from crudeflow.milp.model import Sum, pooled
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 

@@ -1,39 +1,27 @@
 """The periods of a campaign plan that are settled: their timed movements, and the state that they leave."""
 
-from collections import defaultdict
-from copy import copy
+from copy import deepcopy
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
 
 from crudeflow.formulations.base import TimedFlow, is_on
 from crudeflow.formulations.campaigns import Campaign
 from crudeflow.formulations.slots.operations import Haul
 from crudeflow.milp.model import Vector
 from crudeflow.model import blend
-from crudeflow.model.case import Case, Tank, Vessel
-from crudeflow.model.fields import Record
+from crudeflow.model.case import Case, Tank
+from crudeflow.model.changed_case import ChangedCase
 from crudeflow.model.plan import Stay, schedule_of
 from crudeflow.model.schedule import Schedule
 
 TRACE = 10  # a quantity so many times below the tolerance is left out of the state
 TOKEN_CARGO = 1000  # so many times smaller again
 
-Row = TypeVar("Row", bound=Record)
 
-
-class Booking(NamedTuple):
-    """A batch with the figures that a solution gives it, in the case's units."""
-
-    op: Haul
-    quantity: float
-    hours: float
-
-
-class History:
+class History(ChangedCase):
     """Holds what is settled, and the case as it stands after those `periods`. Hours still count from the start."""
 
     def __init__(self, case: Case) -> None:
-        self.case = case
+        super().__init__(case)
         self.periods = 0
         self.modes = {row.name: (row.mode, -row.mode_hours) for row in case.distillers if row.mode}  # and since when
         self.berthed = {vessel.name: 0.0 for vessel in case.vessels if vessel.alongside}  # since when
@@ -43,8 +31,7 @@ class History:
 
     def after(self, campaign: Campaign, values: Vector, periods: int) -> "History":
         """Returns a copy in which the first `periods` of a solution are settled too."""
-        later = copy(self)
-        vars(later).update({name: copy(value) for name, value in vars(self).items()})
+        later = deepcopy(self)
         for t in range(periods):
             later._lay_out(campaign, t, values)
         later._advance(campaign, periods, values)
@@ -57,9 +44,8 @@ class History:
 
     def _lay_out(self, campaign: Campaign, t: int, values: Vector) -> None:
         """Gives a period's batches their hours, and notes its berthings and modes."""
-        start, end = campaign.times[t : t + 2]
-        for carrier, jobs in _bookings(campaign, t, values).items():
-            self._carry(campaign, carrier, jobs, start, end)
+        start = campaign.times[t]
+        self._carry(campaign, t, values)
         for vessel in self.case.vessels:
             if is_on(campaign.berthed[vessel.name, t], values):
                 self._stay(vessel.name, start, leaves=is_on(campaign.gone[vessel.name, t], values))
@@ -75,82 +61,64 @@ class History:
         if leaves:
             self.stays.append(Stay(name, self.berthed.pop(name), max(ends)))
 
-    def _carry(self, campaign: Campaign, carrier: str, jobs: list[Booking], start: float, end: float) -> None:
-        """Lays out one carrier's batches, one after another."""
-        tanks = campaign.plant.tanks
+    def _carry(self, campaign: Campaign, t: int, values: Vector) -> None:
+        """Lays out each carrier's batches, one after another."""
+        tanks, carriers = campaign.plant.tanks, campaign.carriers
+        start, end = campaign.times[t : t + 2]
 
-        def order(job: Booking) -> tuple[bool, float, float, str, bool]:
-            op = job.op
+        def order(op: Haul) -> tuple[bool, float, float, str, bool]:
             return (
                 op.source not in self.berthed,
                 max(start, op.earliest),
                 -tanks[op.target].settling if op.target in tanks else 0,  # the slowest to settle is filled first
                 op.target,  # what one tank gets is one batch of the line
-                op.source != self.last_source.get(carrier),
+                op.source != self.last_source.get(carriers[op]),
             )
 
-        now = start
-        for op, quantity, hours in sorted(jobs, key=order):
-            now = max(now, op.earliest)
-            until = min(end, now + hours)
-            self.flows += [(a, b, now, until, quantity) for a, b in pairwise(op.path)]
-            self.last_source[carrier] = op.source
-            now = until
+        free_from = dict.fromkeys(carriers.values(), start)
+        for op in sorted(campaign.batches[t], key=order):
+            batch, carrier = campaign.batches[t][op], carriers[op]
+            if (quantity := batch.quantity.at(values) * campaign.unit) > campaign.plant.quantity_tolerance:
+                since = max(free_from[carrier], op.earliest)
+                until = free_from[carrier] = min(end, since + batch.hours.at(values))
+                self.flows += [(a, b, since, until, quantity) for a, b in pairwise(op.path)]
+                self.last_source[carrier] = op.source
 
     def _advance(self, campaign: Campaign, settled: int, values: Vector) -> None:
-        """Puts the case in its state after the settled periods."""
+        """Puts the case in its state after the settled periods. An empty vessel keeps a token until it leaves."""
         case = self.case
         trace = campaign.plant.quantity_tolerance / TRACE
-        gone = {stay.vessel for stay in self.stays}
-        self.case = _changed(
-            case,
-            tanks=tuple(
-                self._tank_after(tank, _contents(campaign, tank, settled - 1, values, trace)) for tank in case.tanks
-            ),
-            vessels=tuple(
-                _vessel_after(campaign, vessel, settled, values, trace)
-                for vessel in case.vessels
-                if vessel.name not in gone
-            ),
+        for tank in case.tanks:
+            ready = (end + tank.settling for _, target, _, end, _ in self.flows if target == tank.name)
+            contents = _contents(campaign, tank, settled - 1, values, trace)
+            self.change("tanks", tank.name, contents=contents, ready_at=max([tank.ready_at, *ready]))
+        for vessel in case.vessels:
+            unloaded = campaign.moved(campaign.outlets[vessel.name], *range(settled))
+            left = vessel.quantity - unloaded.at(values) * campaign.unit
+            if left <= trace:
+                left = trace / TOKEN_CARGO
+            self.change("vessels", vessel.name, cargo=(vessel.cargo[0].model_copy(update={"quantity": left}),))
+        self._remove({stay.vessel for stay in self.stays})
+
+    def _remove(self, gone: set[str]) -> None:
+        """Takes the vessels that have left out of the case."""
+        case = self.case
+        self.update(
+            vessels=tuple(vessel for vessel in case.vessels if vessel.name not in gone),
             links=tuple(
-                _changed(link, sources=tuple(name for name in link.sources if name not in gone)) for link in case.links
+                link.model_copy(update={"sources": tuple(name for name in link.sources if name not in gone)})
+                for link in case.links
             ),
             outages=tuple(outage for outage in case.outages if outage.equipment not in gone),
         )
 
-    def _tank_after(self, tank: Tank, contents: dict[str, float]) -> Tank:
-        settled = (end + tank.settling for _, target, _, end, _ in self.flows if target == tank.name)
-        return _changed(tank, contents=contents, ready_at=max([tank.ready_at, *settled]))
-
-
-def _changed(row: Row, **fields: object) -> Row:
-    return row.model_copy(update=fields)
-
-
-def _vessel_after(campaign: Campaign, vessel: Vessel, settled: int, values: Vector, trace: float) -> Vessel:
-    """Returns a vessel with the cargo that it still has. An empty one keeps a token until it leaves."""
-    left = vessel.quantity - campaign.moved(campaign.outlets[vessel.name], *range(settled)).at(values) * campaign.unit
-    if left <= trace:
-        left = trace / TOKEN_CARGO
-    return _changed(vessel, cargo=(_changed(vessel.cargo[0], quantity=left),))
-
-
-def _bookings(campaign: Campaign, t: int, values: Vector) -> dict[str, list[Booking]]:
-    """Returns, by carrier, the batches that move oil in a period."""
-    jobs = defaultdict(list)
-    for op, batch in campaign.batches[t].items():
-        if (quantity := batch.quantity.at(values) * campaign.unit) > campaign.plant.quantity_tolerance:
-            jobs[campaign.carriers[op]].append(Booking(op, quantity, batch.hours.at(values)))
-    return jobs
-
 
 def _contents(campaign: Campaign, tank: Tank, t: int, values: Vector, trace: float) -> dict[str, float]:
     """Returns the crudes in a tank at the end of a period, with its heel."""
-    contents: dict[str, float] = defaultdict(float)
-    for component, level in campaign.levels[tank.name, t].items():
-        for crude, share in blend.shares(component).items():
-            contents[crude] += share * level.at(values) * campaign.unit
-    contents = {crude: quantity for crude, quantity in contents.items() if quantity > trace}
+    held = blend.amounts(
+        (oil, level.at(values) * campaign.unit) for oil, level in campaign.levels[tank.name, t].items()
+    )
+    contents = {crude: quantity for crude, quantity in held.items() if quantity > trace}
     if heel := campaign.stocks[tank.name].base * campaign.unit:
         crude = next(iter(contents), tank.crude or "")
         contents[crude] = contents.get(crude, 0) + heel

@@ -104,10 +104,8 @@ def _derated_stock(plan: Frame, name: str, levels: Flow) -> None:
     if len(levels) <= 1:
         return
     for row in filter(None, map(plan.plant.distillers.get, plan.plant.targets[name])):
-        for quality, limit in row.derating.items():
-            if plan.components.excesses(levels, {quality: (None, limit)}):
-                lost = plan.components.load(levels, quality, limit) - total(levels)
-                plan.penalties.append(plan.model.excess(lost) * DERATING_PENALTY)
+        for load in plan.components.derated_loads(levels, row):
+            plan.penalties.append(plan.model.excess(load - total(levels)) * DERATING_PENALTY)
 
 
 def _switch(plan: Frame, name: str, group: list[Haul], t: int) -> Sum:

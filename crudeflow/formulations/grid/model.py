@@ -11,11 +11,11 @@ from math import ceil, floor, inf
 import numpy as np
 
 from crudeflow.formulations.base import ONE, ZERO, Pair, PlantModel, is_available, is_on
-from crudeflow.formulations.blending.components import Components, Flow, pooled, total
+from crudeflow.formulations.blending.components import Components, Flow, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
 from crudeflow.formulations.grid.tallies import Tally
-from crudeflow.milp.model import Sum, Vector
+from crudeflow.milp.model import Sum, Vector, pooled
 from crudeflow.model.case import Distiller, Limits, Link, Pipeline, Tank, Vessel
 from crudeflow.model.features import first_rules_but
 from crudeflow.model.metrics import COUNTS, terms

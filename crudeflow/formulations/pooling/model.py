@@ -5,8 +5,8 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.formulations.base import ZERO, Pair, PlantModel, is_available
-from crudeflow.formulations.blending.components import Components, Flow, one_sided, pooled, total
-from crudeflow.milp.model import Sum, Vector
+from crudeflow.formulations.blending.components import Components, Flow, one_sided, total
+from crudeflow.milp.model import Sum, Vector, pooled
 from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits, Tank, Vessel
 from crudeflow.model.metrics import terms

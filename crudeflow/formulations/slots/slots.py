@@ -10,11 +10,11 @@ from typing import NamedTuple
 import networkx as nx
 
 from crudeflow.formulations.base import ONE, ROUNDING, ZERO, PlantModel
-from crudeflow.formulations.blending.components import Flow, pooled, total
+from crudeflow.formulations.blending.components import Flow, total
 from crudeflow.formulations.blending.mixing import Product, Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
 from crudeflow.formulations.slots.operations import TRICKLE, Haul, Operations
-from crudeflow.milp.model import Sum, Vector
+from crudeflow.milp.model import Sum, Vector, pooled
 from crudeflow.model.case import Distiller, Tank, Vessel
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, stay_cost

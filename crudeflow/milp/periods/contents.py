@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from crudeflow.milp.model import Sum
+from crudeflow.milp.model import Sum, pooled
 from crudeflow.milp.periods.flows import NO, Period, PeriodFlows, Sums, certain
 from crudeflow.milp.periods.outline import TRACE
 from crudeflow.model.mixing import kept, kept_in_outflow
@@ -29,7 +29,7 @@ class ShiftedBlend(NamedTuple):
         """Returns the crudes in a flow that was so much."""
         crudes = {crude: flow * share for crude, share in self.shares.items()}
         if was and self.shift:
-            return added([crudes, scaled(self.shift, was)])
+            return pooled([crudes, scaled(self.shift, was)])
         return crudes
 
     @classmethod
@@ -58,13 +58,6 @@ class Line:
     was_moved: float = 0.0
 
 
-def added(parts: list[Crudes]) -> Crudes:
-    if len(parts) == 1:
-        return parts[0]
-    names = dict.fromkeys(crude for part in parts for crude in part)
-    return {crude: Sum.of(part[crude] for part in parts if crude in part) for crude in names}
-
-
 def scaled(crudes: Crudes, factor: float) -> Crudes:
     return {crude: quantity * factor for crude, quantity in crudes.items()}
 
@@ -77,7 +70,7 @@ def _beyond(crudes: Crudes, shares: Mapping[str, float], total: Sum) -> Crudes:
     """Returns what some oil holds beyond these shares of it."""
     if len({*crudes, *shares}) == 1:
         return {}
-    return added([crudes, {crude: total * -share for crude, share in shares.items()}])
+    return pooled([crudes, {crude: total * -share for crude, share in shares.items()}])
 
 
 class Stocks:
@@ -145,10 +138,10 @@ class Contents:
     def leaving(self, name: str, moment: Moment = "mean") -> Crudes:
         if name not in self.period.out:
             return {}
-        return added(list(self.sent(name, moment).values()))
+        return pooled(self.sent(name, moment).values())
 
     def arriving(self, name: str, moment: Moment = "mean") -> Crudes:
-        return added([self.sent(pair[0], moment)[pair] for pair in self.period.into.get(name, ())])
+        return pooled(self.sent(pair[0], moment)[pair] for pair in self.period.into.get(name, ()))
 
     def values(self, name: str, quality: str) -> dict[str, float]:
         """Returns a quality's value for each crude, linearised at the oil that this equipment got."""
@@ -191,7 +184,7 @@ class Contents:
         parcels = self.parcels[name] = self.frame.choice(period, range(len(cargo)), period.was.before.parcel(name))
         flows = {pair: self.frame.split(period.flow[pair], parcels) for pair in period.out[name]}
         self.unloaded[name] = {i: Sum.of(parts[i] for parts in flows.values()) for i in parcels}
-        return {pair: added([{cargo[i].crude: parts[i]} for i in parts]) for pair, parts in flows.items()}
+        return {pair: pooled({cargo[i].crude: parts[i]} for i in parts) for pair, parts in flows.items()}
 
     def _passed_on(self, name: str, moment: Moment) -> dict[Pair, Crudes]:
         """Returns what a line without linefill sends."""
@@ -230,7 +223,7 @@ class Contents:
         gaps = {crude: old.shares.get(crude, 0.0) - new.shares.get(crude, 0.0) for crude in crudes}
         shares = {crude: new.shares.get(crude, 0.0) + share * gap for crude, gap in gaps.items()}
         turned = {crude: change * gap for crude, gap in gaps.items() if abs(gap) > SAME_OIL}
-        shift = added([scaled(old.shift, share), scaled(new.shift, 1 - share), turned])
+        shift = pooled([scaled(old.shift, share), scaled(new.shift, 1 - share), turned])
         return ShiftedBlend(shares, {crude: self.frame.named(part) for crude, part in shift.items()})
 
     def _linearised(self, law: Callable[[float, float, float], float], name: str) -> tuple[float, Sum]:
@@ -277,7 +270,7 @@ class Contents:
                 surplus = scaled(surplus, after.level / before.level)
         else:
             held = {crude: period.opening[name] * share for crude, share in before.shares.items()}
-            held = added([held, self.surplus[name], self.arriving(name), scaled(self.leaving(name), -1.0)])
+            held = pooled([held, self.surplus[name], self.arriving(name), scaled(self.leaving(name), -1.0)])
             surplus = _beyond(held, after.shares, period.closing[name])
             size = self.plant.tanks[name].capacity / frame.lot
             surplus = {crude: frame.bounded(part, -size, size) for crude, part in surplus.items()}

@@ -1,7 +1,7 @@
 """What each distiller has been fed so far. This is a record of a schedule, and judges nothing."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from copy import copy
 
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE
@@ -9,43 +9,29 @@ from crudeflow.petri.evaluator.opening import parcels_of
 from crudeflow.petri.evaluator.timetable import LineUp
 
 
-@dataclass
 class Feed:
-    """A distiller at one moment."""
+    """A distiller at one moment, which for a new record is hour 0."""
 
-    row: Distiller
-    tank: str | None  # the source of its latest spell
-    crude: str | None  # of its latest spell
-    until: float | None  # the end of its last feed; None if the next may start without an overlap
-    outgoing: str | None  # the tank that is handing over to `tank`, or has only just done so
-    handover: float  # the hour at which that overlap ends
-    on_first_tank: bool  # the tank that fed it at hour 0 has not stopped
-    mode: str | None
-    mode_since: float
-    crudes: list[str]  # of its parcels
-    due: list[float]  # what is left of each parcel
-    parcel: int = -1  # that of its latest spell
-    total: float = 0.0
-
-    @classmethod
-    def opening(cls, row: Distiller) -> "Feed":
-        return cls(
-            row,
-            tank=row.last_tank,
-            crude=row.last_crude,
-            until=0.0 if row.on_line else None,
-            outgoing=row.outgoing,
-            handover=row.overlap_left,
-            on_first_tank=bool(row.feeding),
-            mode=row.mode,
-            mode_since=-row.mode_hours,
-            crudes=[crude for crude, _ in parcels_of(row)],
-            due=[quantity for _, quantity in parcels_of(row)],
-        )
+    def __init__(self, row: Distiller) -> None:
+        self.row = row
+        self.tank = row.last_tank  # the source of its latest spell
+        self.crude = row.last_crude  # of its latest spell
+        self.until = 0.0 if row.on_line else None  # the end of its last feed; None if the next needs no overlap
+        self.outgoing = row.outgoing  # the tank that is handing over to `tank`, or has only just done so
+        self.handover = row.overlap_left  # the hour at which that overlap ends
+        self.on_first_tank = bool(row.feeding)  # the tank that fed it at hour 0 has not stopped
+        self.mode = row.mode
+        self.mode_since = -row.mode_hours
+        self.crudes = [crude for crude, _ in parcels_of(row)]  # of its parcels
+        self.due = [quantity for _, quantity in parcels_of(row)]  # what is left of each parcel
+        self.parcel = -1  # that of its latest spell
+        self.total = 0.0
 
     def after(self, line_up: LineUp, crudes: Mapping[str, str], new: Collection[str]) -> "Feed":
         """Returns the record after a line-up, given the main crude of each source and the sources that are new."""
-        feed = replace(self, due=list(self.due), on_first_tank=self.on_first_tank and self.row.feeding in crudes)
+        feed = copy(self)
+        feed.due = list(self.due)
+        feed.on_first_tank &= self.row.feeding in crudes
         if feed.handover <= line_up.start + TIME_TOLERANCE:
             feed.outgoing = None
         if crudes:

@@ -84,7 +84,7 @@ class Outliner:
         self.plant, self.replay = plant, Replay(plant, TRACE * plant.quantity_tolerance)
         self.dates = dates(plant) + [hour for spans in plant.outages.values() for span in spans for hour in span]
         blank = State(
-            feeds={name: Feed.opening(row) for name, row in plant.distillers.items()},
+            feeds={name: Feed(row) for name, row in plant.distillers.items()},
             waiting=sorted(plant.vessels, key=lambda name: plant.vessels[name].arrival),
             gaps={number: berth.end for number, berth in enumerate(plant.case.taken_berths)},
         )
