@@ -96,8 +96,7 @@ def _by_rules(run: Run) -> None:
 
 
 def _has_few_lots(plant: Plant, metric: str) -> bool:
-    oil = sum(tank.level for tank in plant.case.tanks) + sum(vessel.brings for vessel in plant.case.vessels)
-    return metric != "throughput" and oil <= MOST_LOTS * plant.usual_lot * max(1, len(plant.distillers))
+    return metric != "throughput" and plant.all_oil <= MOST_LOTS * plant.usual_lot * max(1, len(plant.distillers))
 
 
 def _runs_campaigns(plant: Plant, metric: str) -> bool:

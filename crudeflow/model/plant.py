@@ -41,6 +41,7 @@ class Plant:
         sizes = [self.tanks[name].capacity - self.tanks[name].heel for name in self.charging_tanks or self.tanks]
         self.usual_lot = median(sizes) or max(tank.capacity for tank in case.tanks)
         self.sliver = self.usual_lot / 12  # an operator would not line up a pump for less
+        self.all_oil = sum(row.level for row in case.tanks) + sum(row.brings for row in case.vessels)
         self.outages = self._outages()
         self.changes, self._in_force = phases(case)  # the hours at which a restriction begins or ends
         self._restricted: dict[tuple[int, ...], Plant] = {(): self}

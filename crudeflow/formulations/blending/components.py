@@ -23,7 +23,6 @@ class Components:
         self.held: dict[str, list[str]] = {name: [] for name in plant.equipment}  # all that can ever be there
         self.quality = cache(partial(blend.quality, plant))
         case = plant.case
-        self.all_oil = sum(tank.level for tank in case.tanks) + sum(vessel.quantity for vessel in case.vessels)
         for tank in case.tanks:
             if shares := {crude: quantity / tank.level for crude, quantity in tank.contents.items() if quantity}:
                 oil = next(iter(shares))

@@ -64,9 +64,7 @@ class OrderedBranching:
     def search(self, most_solves: int) -> None:
         """Dives, each time from the best node left, until the gap is closed or so many LPs are solved."""
         while self.waiting and self.value > self.root.objective + 2 * self.gap:
-            if self.solves > FIRST_EFFORT * most_solves:
-                return
-            if self.best is not None and self.solves > most_solves:
+            if self.solves > most_solves * (FIRST_EFFORT if self.best is None else 1):
                 return
             *_, node = heappop(self.waiting)
             if node.objective < self.value - self.gap:

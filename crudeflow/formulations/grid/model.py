@@ -131,7 +131,7 @@ class Grid(PlantModel):
         """Returns the most that a link can carry in a period."""
         plant = self.plant
         rate = plant.links[pair].max_rate or inf
-        most = self.components.all_oil
+        most = self.plant.all_oil
         for name in pair:
             rate = min(rate, getattr(plant.equipment[name], "max_rate", None) or inf)
             if self.components.takes_turns(name):
@@ -279,7 +279,7 @@ class Grid(PlantModel):
         name = tank.name
         stock = TankContents(self, tank)
         self.exact &= not stock.short
-        most = self.components.all_oil / self.unit
+        most = self.plant.all_oil / self.unit
         for t in self.periods:
             gets = self._pool(self.inlets[name], t)
             self.splits += stock.step(gets, self._draws(name, t), partial(self._binary, t, name), most, self.step)

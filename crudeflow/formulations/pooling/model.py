@@ -116,7 +116,7 @@ class Pooling(PlantModel):
     def _most(self, source: str, target: str) -> float:
         """Returns the most that a link can carry in a step."""
         plant = self.plant
-        most = min(self.components.all_oil, (plant.links[source, target].max_rate or inf) * self.step)
+        most = min(plant.all_oil, (plant.links[source, target].max_rate or inf) * self.step)
         for row in (plant.equipment[source], plant.equipment[target]):
             most = min(most, (getattr(row, "max_rate", None) or inf) * self.step)
             if isinstance(row, Tank) and not row.running:
@@ -183,7 +183,7 @@ class Pooling(PlantModel):
 
     def _tank(self, tank: Tank) -> None:
         model, name = self.model, tank.name
-        room = 0.0 if name in self.junctions else min(tank.highest_level, self.components.all_oil) / self.unit
+        room = 0.0 if name in self.junctions else min(tank.highest_level, self.plant.all_oil) / self.unit
         stock = {}
         for oil in self.oils[name]:
             level = tank.level / self.unit * (oil == self.components.opening.get(name))

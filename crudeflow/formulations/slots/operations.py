@@ -110,7 +110,7 @@ class Operations:
             elif row.modes:
                 return None
         capacities = (plant.tanks[name].capacity for name in path if components.takes_turns(name))
-        most = min(supply, components.all_oil, *capacities)
+        most = min(supply, plant.all_oil, *capacities)
         least, top = self._rates(path, most)
         carried = [c for c in held if components.admits(path[-1], c)]
         if not carried or earliest >= plant.horizon or least > top:

@@ -91,8 +91,6 @@ class PeriodFlows:
         self.model = Model()
         self.rule = ""  # whose rows are being written
         self.violations: dict[str, list[Sum]] = {}
-        case = plant.case
-        self.all_oil = sum(row.level for row in case.tanks) + sum(row.brings for row in case.vessels)
         self.periods: list[Period] = []
         for interval, (start, end) in zip(intervals, pairwise(self._times(intervals))):
             free = freedom.window[0] < interval.middle < freedom.window[1]
@@ -173,7 +171,7 @@ class PeriodFlows:
 
     def _most(self, period: Period, pair: Pair) -> float:
         """Returns a bound on a flow, which keeps the rows that depend on a flag tight."""
-        most = [self.all_oil, top_rate(period.plant, pair)[0] * self.model.top(period.hours)]
+        most = [self.plant.all_oil, top_rate(period.plant, pair)[0] * self.model.top(period.hours)]
         most += [tank.highest_level for tank in map(self.plant.tanks.get, pair) if tank and not tank.running]
         return min(most) / self.lot
 
