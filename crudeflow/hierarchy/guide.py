@@ -150,13 +150,13 @@ class _Planner:
         plant, model, name = self.plant, table.model, row.name
         hours = [plant.hours_in_service(name, *bucket) for bucket in table.buckets]
         feeds = table.feeds(name)
-        total = Sum.of(feeds)
+        low, high = total_feed(row)
+        total = model.variable(0.0, high / self.unit)  # a column of its own, since every bucket has rows on it
+        model.equal(total, Sum.of(feeds))
         for feed, in_service, bucket in zip(feeds, hours, table.buckets):
             model.between(None, feed, self._most_fed(name, *bucket) / self.unit)
             yield model.excess(plant.least_fed(name, *bucket) / self.unit - feed) * UNMET
             yield model.distance(feed, total * (in_service / (sum(hours) or 1))) * UNSTEADY
-        low, high = total_feed(row)
-        model.between(None, total, high / self.unit)
         yield model.excess(low / self.unit - total) * UNMET
 
     def _most_fed(self, name: str, start: float, end: float) -> float:

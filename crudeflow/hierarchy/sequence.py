@@ -1,6 +1,7 @@
 """One distiller's parcels: the fewest runs of crude that cover its feed, from the lots that it may use."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import accumulate
 from math import inf
 
 from crudeflow.model.plan import Lot, Pace, Parcels
@@ -59,13 +60,16 @@ class Sequencer:
         for i in reversed(range(1, len(parcels))):
             crude, before = parcels[i][0], parcels[i - 1][0]
             wanted = inf if price(crude) < price(before) else smallest - sizes[i]
+            if wanted <= 0:
+                continue
             at_hand = sum(q for lot, q in self.lots.items() if lot.crude == before and lot.in_the_way)
             keep = max(self.first[1] if i == 1 and self.first else smallest, at_hand if wanted == inf else 0)
-            starts = [sum(sizes[:k]) for k in range(len(sizes))]
+            starts = [0.0, *accumulate(sizes)]
             runs = [(starts[k], sizes[k]) for k, (c, _) in enumerate(parcels) if c == crude]
             shift, supplied = min(wanted, sizes[i - 1] - keep), 0.0
             for at, quantity in [*self.arrivals[crude], (self.total, 0)]:
-                used = sum(max(0, min(size, max(at, starts[i]) - start)) for start, size in runs)
+                needed_at = max(at, starts[i])
+                used = sum(min(size, needed_at - start) for start, size in runs if start < needed_at)
                 shift = min(shift, supplied - used + max(0, starts[i] - at))
                 supplied += quantity
             if shift > 0:

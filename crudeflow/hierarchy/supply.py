@@ -29,7 +29,7 @@ class Supply:
             if tank.mixing and heel_held(tank):  # its crude can be flushed out, but something stays in its place
                 self.held[name] = heel_held(tank)
         self._upstream = {name: spread([name], plant.sources) for name in self.held}
-        self._links_reversed = nx.DiGraph(list(plant.links)).reverse()
+        self._links_reversed = nx.DiGraph([(b, a) for a, b in plant.links if a not in plant.vessels])
         self._links_reversed.add_nodes_from(plant.distillers)
         self._hours_to = cache(self._shortest_hours_to)
         self.lots = [*self._tank_lots(), *self._line_lots(), *self._vessel_lots()]

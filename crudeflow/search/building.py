@@ -19,6 +19,7 @@ from crudeflow.search.rebuild import Rebuilder
 WINDOW = 22  # the operations before the frontier that are annealed
 ADVANCE = 8
 RETREAT = 15
+IDLE_LOTS = 3.0  # times the hours of a usual lot, by which a frontier may lie beyond the last start
 JUST = 1e-3  # hours by which a frontier keeps clear of an operation's start
 MENDING_HEAT = (0.5, 5.0)
 MENDING_EFFORT = 1.3  # and a half more for each failure
@@ -126,6 +127,7 @@ class Builder:
             self._complete()
             yield
             self._advance_from(reached)
+            yield
             if effort:
                 yield from cool(annealer, annealer.try_moves, self.aims, self._window_start(), effort, temperature)
             mending, heat = MENDING_EFFORT + self.dead_end.failures / 2, log_uniform(self.rng, *MENDING_HEAT)
@@ -159,6 +161,8 @@ class Builder:
         wanted = max(sum(start < reached for start in starts) + ADVANCE, WINDOW)
         if len(starts) > wanted + ADVANCE and starts[wanted] > reached:
             annealer.frontier = min(starts[wanted] + JUST, self.horizon)
+        else:  # where the planner has come to a halt, the idle hours after that would only blur the cause
+            annealer.frontier = min(max([reached, *starts]) + IDLE_LOTS * self.lot_hours, self.horizon)
         if reached < self.dead_end.hour < annealer.frontier:
             annealer.frontier = self.dead_end.hour
         if annealer.frontier < self.horizon:

@@ -85,7 +85,8 @@ class Chain:
         self.method = self.method_in_hand = name  # of the best plan, and of the one that is being annealed
         self.problem = problem
         self.gains = self.offered_gains = self.runs = 0
-        self.headway_at = 0  # the work done when the best plan last became much better
+        self.headway_at = 0  # the work done when the best plan last became much better, or a first one longer
+        self.cleared = 0.0  # the furthest frontier of a plan that broke no rule
         self.given: tuple[Plan, str] | None = None  # a plan from elsewhere that has yet to be annealed
         self.known: Schedule | None = None  # the last that it heard of
         self.steps = self._runs()
@@ -209,6 +210,8 @@ class Chain:
         for _ in begin_run():
             if self.annealer.frontier >= self.plant.horizon:
                 self._note_plans()
+            elif self.annealer.score.violation <= 0 < self.score.violation and self.annealer.frontier > self.cleared:
+                self.cleared, self.headway_at = self.annealer.frontier, self.annealer.work
             yield
             if self.given:
                 break

@@ -66,6 +66,8 @@ class _Blame:
         self.draws: dict[str, dict[str, list[Span]]] = {name: {} for name in plant.equipment}  # by source and target
         for spell in timeline.spells:
             self.draws[spell.source].setdefault(spell.target, []).append((spell.start, spell.end))
+        self.ashore = {name: [s for s in sources if s not in plant.vessels] for name, sources in plant.sources.items()}
+        self.in_port: list[str] = []  # at the moment that is being judged
         self.begun: list[tuple[float, str]] = []
         for period in timeline.feeds[row.name]:
             if period.mode and (not self.begun or self.begun[-1][1] != period.mode):
@@ -105,7 +107,8 @@ class _Blame:
         return self.top * (1 - 1 / max([1.0, *loads]))
 
     def _cause(self, time: float, feed: FeedPeriod | None) -> str:
-        row = self.row
+        row, stays, undone = self.row, self.timeline.stays, (0, self.plant.horizon)
+        self.in_port = [v.name for v in self.plant.case.vessels if v.arrival <= time < stays.get(v.name, undone)[1]]
         sources = self.plant.sources[row.name]
         if row.modes:
             modes = [feed.mode] if feed else self._open_modes(time)
@@ -134,14 +137,14 @@ class _Blame:
         """What keeps crude at or behind `name` from taking this route to the distiller."""
         plant = self.plant
         if name in plant.vessels:
-            row = plant.vessels[name]
-            waits = row.arrival <= time < self.timeline.stays.get(name, (0, plant.horizon))[1]
-            return "tank not ready" if waits and any(self._passes(p.crude, route) for p in row.cargo) else "no crude"
+            waits = name in self.in_port and any(self._passes(p.crude, route) for p in plant.vessels[name].cargo)
+            return "tank not ready" if waits else "no crude"
         if name in plant.tanks and (cause := self._stock(name, route, time)):
             return cause
         if len(route) > 5:  # tanks that are all linked to each other would make the routes countless
             return "no crude"
-        behind = (self._supply(source, (name, *route), time) for source in plant.sources[name] if source not in route)
+        sources = self.ashore[name] + [vessel for vessel in self.in_port if (vessel, name) in plant.links]
+        behind = (self._supply(source, (name, *route), time) for source in sources if source not in route)
         cause = min(behind, key=_NEAREST_FIRST.index, default="no crude")
         if cause != "no crude" and _during(self.unready[name], time):
             return "pipeline closed" if name in plant.pipelines else "tank not ready"

@@ -46,7 +46,10 @@ class Operator(ABC):
     def is_due(self, chain: Chain) -> bool:
         """Returns whether its share of the work in which annealing has made no headway pays for a step."""
         idle = chain.annealer.work - max(chain.headway_at, self.last_at)
-        return idle * self.share >= self.usual_work(chain)
+        return idle * self._share_now() >= self.usual_work(chain)
+
+    def _share_now(self) -> float:
+        return self.share
 
     def supports(self) -> bool:
         """Returns whether there is anything for it to do."""
@@ -87,9 +90,9 @@ class RefiningPlans(Operator):
         super().__init__(run)
         self.drafts: Drafts | None = None
 
-    def is_due(self, chain: Chain) -> bool:
-        """Until there is a schedule, it gets as much work as annealing."""
-        return super().is_due(chain) or (not self.run.best and self.work <= chain.annealer.work)
+    def _share_now(self) -> float:
+        """Until there is a schedule, it gets at least as much work as annealing has spent in vain."""
+        return max(self.share, not self.run.best)
 
     def supports(self) -> bool:
         run = self.run

@@ -47,6 +47,7 @@ class Prover:
     def relaxation(self) -> "Relaxation":
         from crudeflow.proofs.bounds import Relaxation  # it loads cvxpy, which takes a second that many runs can spare
 
+        self.run.budget.check()
         return Relaxation(self.run.plant, self.run.budget, self.integers)
 
     def check_conditions(self) -> None:

@@ -57,6 +57,9 @@ def excesses(
     """
     for end in ends_of(limits):
         widened = end.widened(leeway * abs(end.value))
+        values = plant.law(end.quality).values.values()
+        if end.sign * min(values) <= end.sign * end.value >= end.sign * max(values):
+            continue  # no crude is beyond this end, so no blend is
         excess = {oil: widened.excess(plant, oil) for oil in oils}
         if any(value > 0 for value in excess.values()):
             yield end.quality, excess

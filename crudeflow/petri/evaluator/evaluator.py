@@ -44,16 +44,20 @@ class Evaluator:
         """With an `old` schedule, a play counts its changes to it, and breaks a rule if it changes a lock."""
         self.plant, self.opening = plant, Opening(plant, strict=True)
         self.names, self.tally = list(plant.equipment), self.opening.tally
-        paths = list(paths_of(plant))
-        owners = {path: row_of(path, plant) for path in paths}
+        given = (row.name for row in plant.case.distillers if row.parcels is not None)
+        self.before_parcels = {source for name in given for source in plant.sources[name]}
+        owners = {path: row_of(path, plant) for path in paths_of(plant)}
         vessels = sorted(plant.vessels, key=lambda name: plant.vessels[name].arrival)
-        transfers = [name for name in (*plant.pipelines, *plant.tanks) if name in owners.values()]
+        routes_of: dict[str, list[Route]] = {name: [] for name in (*plant.distillers, *vessels, *owners.values())}
+        transfers = [name for name in (*plant.pipelines, *plant.tanks) if name in routes_of]
         self.owners = [*plant.distillers, *vessels, *transfers]
         lane_of = {name: index for index, name in enumerate(self.owners)}
-        self.routes = {path: self._route(index, path, lane_of[owners[path]]) for index, path in enumerate(paths)}
+        self.routes = {path: self._route(index, path, lane_of[owners[path]]) for index, path in enumerate(owners)}
+        for path, route in self.routes.items():
+            routes_of[owners[path]].append(route)
         self._relate_routes()
         blender = Blender(self.opening.blank)
-        lanes = [self._lane(index, blender) for index in range(len(self.owners))]
+        lanes = [self._lane(index, routes_of[name], blender) for name, index in lane_of.items()]
         self.game = Game(self.opening.marking, lanes, len(plant.distillers), len(plant.distillers) + len(vessels))
         self.game.routes = list(self.routes.values())
         self.opening.marking.feed_tanks = self._feed_tanks()
@@ -77,7 +81,7 @@ class Evaluator:
         return [node for node in dict.fromkeys(feeding) if isinstance(node, Tank)]
 
     def _route(self, index: int, path: Path, lane: int) -> Route:
-        plant, route = self.plant, Route()
+        route = Route()
         route.index, route.lane = index, lane
         nodes = [self.opening.nodes[name] for name in path]
         route.dated_nodes = [node for node in nodes if node.regime.down or node.regime.end < NEVER]
@@ -86,9 +90,7 @@ class Evaluator:
         route.source, route.target = nodes[0], nodes[-1]
         route.first, route.last = route.links[0], route.links[-1]
         route.volume = sum(line.volume for line in route.lines)
-        route.fills_for_parcels = any(
-            row.parcels is not None for row in plant.case.distillers if row.name in plant.targets[path[-1]]
-        )
+        route.fills_for_parcels = path[-1] in self.before_parcels
         route.fills_a_blend = getattr(route.target, "mixing", False) and bool(route.target.regime.aims)
         route.nominal_rate = self._nominal_rate(route.links, nodes)
         return route
@@ -112,12 +114,12 @@ class Evaluator:
             for family in (route.other_sources, route.other_targets, by_source[path[0]]):
                 family.append(route)
 
-    def _lane(self, index: int, blender: Blender) -> Lane:
+    def _lane(self, index: int, routes: list[Route], blender: Blender) -> Lane:
         marking, owner = self.opening.marking, self.opening.nodes[self.owners[index]]
         lane = Lane(index, marking, blender)
         lane.saved_lanes = [Lane(index, marking, blender) for _ in range(SLOTS)]
-        lane.routes = [route for route in self.routes.values() if route.lane == index]
-        lane.width = self._width(lane.routes)
+        lane.routes = routes
+        lane.width = self._width(routes)
         for route in lane.routes:
             route.blends = lane.width > 1
         targets = {route.target for route in lane.routes}

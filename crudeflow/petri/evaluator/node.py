@@ -350,6 +350,7 @@ class Link:
     spell: int = 0  # its place among its distiller's spells
     matched: int = 0  # the place of the old spell that a new one was last taken for
     likeness: float = 0.0  # of those two
+    feeds: bool = False  # its target is a distiller
     carried: Oil  # the sum of a feed spell's oil, if its source passes oil on
 
     touched: bool = False
@@ -362,7 +363,6 @@ class Link:
         self.tally = source.tally
         self.old_spells = []
         self.locks = []
-        self.carried = Oil(source.received.crudes, source.received.crudes)
 
     def copy_from(self, other: "Link") -> None:
         self.rate = other.rate
@@ -374,7 +374,7 @@ class Link:
         self.spell = other.spell
         self.matched = other.matched
         self.likeness = other.likeness
-        if other.users and self.source.passes_on:
+        if other.users and self.feeds and self.source.passes_on:
             self.carried.copy_from(other.carried)
 
     def sent_in_spell(self) -> float:  # cpdef

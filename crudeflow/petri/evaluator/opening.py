@@ -19,6 +19,7 @@ from crudeflow.petri.evaluator.distiller import Distiller, Mode, Production
 from crudeflow.petri.evaluator.line import Line
 from crudeflow.petri.evaluator.marking import Marking, Snapshot, StockLimit
 from crudeflow.petri.evaluator.node import Link, Node
+from crudeflow.petri.evaluator.oil import Oil
 from crudeflow.petri.evaluator.regimes import regimes_of
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
@@ -80,7 +81,7 @@ class Opening:
         self.regimes = {name: regimes_of(name, index, self.columns) for name, index in self.index.items()}
         self.port = Port(self.case.berths, self.case.berth_gap)
         self.productions = [self._production(row) for row in self.case.production]
-        self._equipment()  # only to learn which columns there are
+        self._nodes()  # only to learn which columns there are
         self.nodes, self.links = self._equipment()
         self._add_copies()
         self.marking = self._marking()
@@ -178,6 +179,10 @@ class Opening:
         return _floats(table.get(first, {}).get(second, 0.0) for first in crudes for second in crudes)
 
     def _equipment(self) -> tuple[dict[str, Node], dict[tuple[str, str], Link]]:
+        nodes = self._nodes()
+        return nodes, {pair: self._link(pair, nodes) for pair in self.plant.links}
+
+    def _nodes(self) -> dict[str, Node]:
         plant = self.plant
         self.blank = self.columns.oil({})
         self.pure = {crude: self.columns.oil({crude: 1.0}) for crude in plant.crudes}
@@ -196,7 +201,7 @@ class Opening:
             node.choosy = node.choosy or bool(node.regime.bans)
             node.outage_starts, node.outage_ends = _floats(a for a, _ in outages), _floats(b for _, b in outages)
             node.outage_count = len(outages)
-        return nodes, {pair: self._link(pair, nodes) for pair in plant.links}
+        return nodes
 
     def _degree(self, name: str) -> int:
         return max(len(self.plant.sources[name]), len(self.plant.targets[name]))
@@ -210,6 +215,7 @@ class Opening:
         source = self.plant.equipment[pair[0]]
         link.quantity_before = getattr(source, "packet_sent", 0.0) or getattr(source, "batch_sent", 0.0)
         if isinstance(link.target, Distiller):
+            link.feeds, link.carried = True, Oil(self.blank.crudes, self.blank.crudes)
             link.mode = link.target.modes_by_source[self.index[pair[0]]]
         return link
 
