@@ -18,6 +18,7 @@ from crudeflow.transport.limits import closed, signed
 from crudeflow.transport.prices import Blend, Grade, TransportTable, spread_of, total_of, worth_of
 
 BUCKETS = 24
+MOST_TIME = 0.5  # of what is left. The search can do without a guide, but not without time
 INSTANT = 1e-9  # hours; a lot that comes this near the end of a bucket belongs to the next
 LAST_MOMENT = 1e-6  # hours; a lot that comes this near the horizon is too late to be loaded
 
@@ -35,9 +36,11 @@ FEED_STEPS = ((1.0, PLANNED), (0.1, 0.5), (0.2, 0.2), (0.5, 0.05))  # shares of 
 
 def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
     """Returns the planned feeds and their blends, and the price of each crude, in `BUCKETS` equal time buckets."""
-    planner = _Planner(plant)
-    feeds, liftings = planner.rates(objective, budget)
-    prices, recipes = planner.prices(feeds, liftings, budget)
+    planner, its_time = _Planner(plant), budget.share(MOST_TIME)
+    feeds, liftings = planner.rates(objective, its_time)
+    budget.check()
+    prices, recipes = planner.prices(feeds, liftings, its_time)
+    budget.check()
     totals = {name: sum(by_bucket) for name, by_bucket in feeds.items()}
     return Guide(totals, planner.times[: len(prices)], tuple(prices), recipes)
 
@@ -119,7 +122,6 @@ class _Planner:
                 weight /= RANK_RATIO
         highs = Highs(table.model.matrices(Sum.of(costs)), dual_feasibility_tolerance=DUAL_TOLERANCE)
         values = highs.solve(budget).values
-        budget.check()
 
         def planned(quantity: Sum) -> float:
             if values is None:

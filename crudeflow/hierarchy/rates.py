@@ -98,8 +98,9 @@ class RateModel(Buckets):
         plenty = 2 * self.all_oil  # in place of no limit
         most = np.minimum(per_bucket(self.times, feed_capacity, self.plant, feed.name), plenty)
         most_in_all = min(total_feed(feed.row)[1], closed(feed.row.demand)[1], plenty)
+        arrives = np.diff(feed.has_come, axis=0, prepend=False)  # one entry for each lot keeps the LP sparse
         self.rows += [
-            feed.so_far <= feed.has_come @ feed.by_lot,
+            feed.so_far <= cp.cumsum(arrives @ feed.by_lot),
             feed.total == cp.sum(feed.by_lot),
             feed.by_bucket <= most / self.unit,
             feed.total <= most_in_all / self.unit,

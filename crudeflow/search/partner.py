@@ -81,13 +81,15 @@ def serve(requests: IO[bytes], answers: IO[bytes]) -> None:
     """Answers requests until their pipe is closed."""
     with suppress(EOFError, BrokenPipeError):
         problem, seed = pickle.load(requests)
-        chain = Chain(problem, seed, hasty=False)
+        chain = None
         while True:
             request: Request = pickle.load(requests)
+            budget = Budget.of(request.seconds)  # setting up a large plant counts too
+            chain = chain or Chain(problem, seed, hasty=False)
             chain.set_bounds(request.bounds)
             chain.adopt(request.incumbent)
             gains = chain.gains
-            chain.run(request.work, Budget.of(request.seconds), request.first_will_do)
+            chain.run(request.work, budget, request.first_will_do)
             _send(answers, chain.incumbent() if chain.gains > gains else None)
 
 

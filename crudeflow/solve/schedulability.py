@@ -58,9 +58,19 @@ def _replay_on_the_net(run: Run, schedule: Schedule) -> None:
     from crudeflow.petri.snakes_net.net import PlantNet
     from crudeflow.petri.snakes_net.replay import fire
 
-    with run.stage("SNAKES net"):
-        firings, blocked = fire(PlantNet(run.plant), schedule)
-    run.outcomes["SNAKES net"] = blocked or f"the schedule fires to the horizon, in {counted(len(firings), 'firing')}"
+    outcome = "the time limit ended the replay"
+    with run.stage("SNAKES net"), suppress(OutOfTime):
+        run.budget.check()
+        firings, blocked = fire(PlantNet(_with_links_of(schedule, run.plant)), schedule, run.budget)
+        outcome = blocked or f"the schedule fires to the horizon, in {counted(len(firings), 'firing')}"
+    run.outcomes["SNAKES net"] = outcome
+
+
+def _with_links_of(schedule: Schedule, plant: Plant) -> Plant:
+    """Leaves out the links that stay shut. A year's vessels can have thousands, each with its transitions."""
+    pairs = dict.fromkeys((move.source, move.target) for move in schedule.movements)
+    links = [plant.links[a, b].model_copy(update={"sources": (a,), "targets": (b,)}) for a, b in pairs]
+    return Plant(plant.written.model_copy(update={"links": links}))
 
 
 def _conditions(run: Run) -> tuple[Condition, ...]:

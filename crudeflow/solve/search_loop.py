@@ -46,6 +46,7 @@ class Stall:
     no_schedule: float = 200  # in a run that need not use all its time
     least_first_objective: float = 3_000_000
     least_otherwise: float = 600_000
+    most_for_ties: float = 1_500_000
     least_operations: float = 8
     few_changes: float = 10  # to an old schedule. More of them call for more patience
 
@@ -253,7 +254,8 @@ class SearchLoop:
             return STALL.no_schedule * pairs
         if run.done:
             changes = run.figures(run.best).get(CHANGES, 0) if run.best else 0
-            return max(STALL.ties * pairs, STALL.least_otherwise) * max(1.0, changes / STALL.few_changes)
+            work = min(STALL.ties * pairs, STALL.most_for_ties)
+            return max(work, STALL.least_otherwise) * max(1.0, changes / STALL.few_changes)
         if run.proved(run.objective[0]):
             return max(STALL.later_objective * pairs, STALL.least_first_objective / 2)
         return max(STALL.first_objective * pairs, STALL.least_first_objective)

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import accumulate
 from statistics import mean
 from typing import TypeVar
@@ -74,7 +75,7 @@ class Opening:
     """The marking at hour 0, and its parts by name. A `strict` one allows itself less than the format's tolerances."""
 
     def __init__(self, plant: Plant, strict: bool) -> None:
-        self.plant, self.case = plant, plant.case
+        self.plant, self.case, self.pumping_rate = plant, plant.case, cache(plant.pumping_rate)
         self.tally = self._tally(strict)
         self.columns = Columns(plant, self.tally.rate_tolerance)
         self.index = {name: index for index, name in enumerate(plant.equipment)}
@@ -82,7 +83,8 @@ class Opening:
         self.port = Port(self.case.berths, self.case.berth_gap)
         self.productions = [self._production(row) for row in self.case.production]
         self._nodes()  # only to learn which columns there are
-        self.nodes, self.links = self._equipment()
+        self.nodes = self._nodes()
+        self.links = {pair: self._link(pair) for pair in plant.links}
         self._add_copies()
         self.marking = self._marking()
 
@@ -101,11 +103,11 @@ class Opening:
 
     def _add_copies(self) -> None:
         """Gives each node and link a copy for each marking that can be saved."""
-        copies = [self._equipment() for _ in range(SLOTS)]
+        copies = [self._nodes() for _ in range(SLOTS)]
         for name, node in self.nodes.items():
-            node.saved_nodes = [saved[name] for saved, _ in copies]
-        for pair, link in self.links.items():
-            link.saved_links = [saved[pair] for _, saved in copies]
+            node.saved_nodes = [saved[name] for saved in copies]
+        for link in self.links.values():
+            link.saved_links = [self._bare_link(link.source, link.target) for _ in copies]
 
     def _all(self, kind: type[Kind]) -> list[Kind]:
         return [node for node in self.nodes.values() if isinstance(node, kind)]
@@ -178,10 +180,6 @@ class Opening:
         crudes = self.columns.crudes
         return _floats(table.get(first, {}).get(second, 0.0) for first in crudes for second in crudes)
 
-    def _equipment(self) -> tuple[dict[str, Node], dict[tuple[str, str], Link]]:
-        nodes = self._nodes()
-        return nodes, {pair: self._link(pair, nodes) for pair in self.plant.links}
-
     def _nodes(self) -> dict[str, Node]:
         plant = self.plant
         self.blank = self.columns.oil({})
@@ -206,16 +204,22 @@ class Opening:
     def _degree(self, name: str) -> int:
         return max(len(self.plant.sources[name]), len(self.plant.targets[name]))
 
-    def _link(self, pair: tuple[str, str], nodes: dict[str, Node]) -> Link:
-        row, link = self.plant.links[pair], Link(nodes[pair[0]], nodes[pair[1]])
+    def _bare_link(self, source: Node, target: Node) -> Link:
+        """Returns a link without its rules. Only one into a distiller gets room for oil, since links can be many."""
+        link = Link(source, target)
+        if isinstance(target, Distiller):
+            link.feeds, link.carried = True, Oil(self.blank.crudes, self.blank.crudes)
+        return link
+
+    def _link(self, pair: tuple[str, str]) -> Link:
+        row, link = self.plant.links[pair], self._bare_link(self.nodes[pair[0]], self.nodes[pair[1]])
         link.min_rate, link.max_rate = row.min_rate, row.max_rate or NEVER
         link.hourly_cost, link.cost, link.min_spell = row.hourly_cost, row.cost, row.min_spell
         link.hours_before = given_or(row.spell_hours, row.min_spell)
         link.has_begun = bool(row.spell_hours)
-        source = self.plant.equipment[pair[0]]
-        link.quantity_before = getattr(source, "packet_sent", 0.0) or getattr(source, "batch_sent", 0.0)
+        source = vars(self.plant.equipment[pair[0]])
+        link.quantity_before = source.get("packet_sent") or source.get("batch_sent", 0.0)
         if isinstance(link.target, Distiller):
-            link.feeds, link.carried = True, Oil(self.blank.crudes, self.blank.crudes)
             link.mode = link.target.modes_by_source[self.index[pair[0]]]
         return link
 
@@ -257,7 +261,7 @@ class Opening:
         vessel.port, vessel.needs_berth, vessel.ahead = self.port, row.needs_berth, []
         vessel.arrival, vessel.deadline = row.arrival, min(plant.deadline(name), NEVER)
         vessel.quantity, vessel.lifts = row.quantity, bool(row.lifts)
-        vessel.top_rate = min(plant.pumping_rate(name), max(row.quantity, FASTEST_PUMP * self.tally.usual_rate))
+        vessel.top_rate = min(self.pumping_rate(name), max(row.quantity, FASTEST_PUMP * self.tally.usual_rate))
         vessel.berth_time, vessel.may_pause = row.berth_time, row.may_pause
         vessel.waiting_cost, vessel.berth_cost, vessel.fee = row.waiting_cost, row.berth_cost, row.fee
         vessel.laytime, vessel.demurrage = row.laytime, row.demurrage

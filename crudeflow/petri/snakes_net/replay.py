@@ -1,8 +1,10 @@
 """A schedule as a firing sequence of the SNAKES net."""
 
 from contextlib import suppress
+from math import inf
 from typing import NamedTuple
 
+from crudeflow.model.budget import Budget
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import hour
 from crudeflow.petri.evaluator.timetable import LineUp, Rates, Timetable
@@ -15,11 +17,11 @@ class Firing(NamedTuple):
     transition: str  # its identifier
 
 
-def fire(net: PlantNet, schedule: Schedule) -> tuple[list[Firing], str | None]:
+def fire(net: PlantNet, schedule: Schedule, budget: Budget | None = None) -> tuple[list[Firing], str | None]:
     """Returns the firings, and what blocked the sequence, if anything did. The net is left in its last marking."""
     sequence = _FiringSequence(net, Timetable(net.plant, schedule))
     try:
-        sequence.run()
+        sequence.run(budget or Budget(inf))
     except Blocked as blocked:
         what = f"'{label(sequence.trying)}' cannot fire" if sequence.trying else "nothing can fire"
         return sequence.firings, f"{what} at hour {hour(sequence.time)}: {blocked}"
@@ -36,13 +38,14 @@ class _FiringSequence:
     def time(self) -> float:
         return float(self.net.token(*CLOCK).time)
 
-    def run(self) -> None:
+    def run(self, budget: Budget) -> None:
         for flaw in self.timetable.flaws:
             raise Blocked(f"{flaw.equipment} {flaw.text}")
         for name, row in self.net.plant.vessels.items():
             if row.alongside:
                 self._fire(("berth", name))
         for line_up in self.timetable.line_ups:
+            budget.check()
             self._clear(line_up.rates)
             self._line_up(line_up)
             self._fire(("flow",), line_up)
