@@ -23,6 +23,35 @@ def plant(
             continue
 
 
+def roomy_plant(days: int, distillers: int, crudes: int, qualities: int) -> Data:
+    """A plant that is large but easy. Each distiller has ten tanks, any ship reaches any tank, and all is on spec."""
+    rng = random.Random(0)
+    names = [f"C{number}" for number in range(crudes)]
+    limits = {f"q{number}": [None, 2] for number in range(qualities)}
+    assays = {name: {quality: round(rng.uniform(0.5, 2), 3) for quality in limits} for name in names}
+    tanks = [f"T{number}" for number in range(10 * distillers)]
+    tank = {"capacity": 60_000, "heel": 3000, "mixing": True, "settling": 12}
+    stocks = [{rng.choice(names): 50_000 if place % 10 < 6 else 3000} for place in range(len(tanks))]
+    ship = {"max_rate": 8000, "laytime": 36, "demurrage": 1000}
+    ships = [
+        ship | {"name": f"V{number}", "arrival": hour, "cargo": [{"crude": rng.choice(names), "quantity": 100_000}]}
+        for number, hour in enumerate(range(24, 24 * days - 48, 200 // distillers))
+    ]
+    unit = {"min_rate": 400, "max_rate": 500, "max_inlets": 2, "limits": limits}
+    feeds = [{"from": tanks[10 * number : 10 * number + 10], "to": f"U{number}"} for number in range(distillers)]
+    return {
+        "name": "roomy",
+        "horizon": 24 * days,
+        "berths": 2,
+        "crudes": [{"name": name, "qualities": assay} for name, assay in assays.items()],
+        "tanks": [tank | {"name": name, "contents": stock} for name, stock in zip(tanks, stocks)],
+        "vessels": ships,
+        "distillers": [unit | {"name": feed["to"]} for feed in feeds],
+        "links": [{"from": [row["name"] for row in ships], "to": tanks}, *feeds],
+        "objective": ["throughput", "vessel_cost"],
+    }
+
+
 class _DoesNotFit(Exception):
     pass
 

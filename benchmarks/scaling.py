@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 from time import perf_counter
 
-from benchmarks.plants import plant
+from benchmarks.plants import plant, roomy_plant
 from crudeflow import Case, load_case, save
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
@@ -19,6 +19,7 @@ SITES = (
     *("site-month-mixed", CASES / "site-quarter-inline.json", "coast-90d"),
 )
 SIZES = [(100, 3), (365, 3), (10, 12)]  # days and distillers of generated plants with charging tanks
+ROOMY = (365, 10, 150, 20)  # days, distillers, crudes and limited qualities
 SEED = 1  # a plant with one line
 
 
@@ -40,7 +41,7 @@ def measured(case: Case, seconds: str) -> tuple[float | None, float]:
 def main(seconds: str = "20") -> None:
     print("| plant | days | distillers | tanks | vessels | seconds | peak MB |\n|---|" + "--:|" * 6)
     generated = (Case.from_data(plant(SEED, *size)[0]).replace(name="generated") for size in SIZES)
-    for case in (*map(load_case, SITES), *generated):
+    for case in (*map(load_case, SITES), *generated, Case.from_data(roomy_plant(*ROOMY))):
         first, megabytes = measured(case, seconds if case.horizon > 1000 else "10")
         cells = (case.name, f"{case.horizon / 24:.0f}", len(case.distillers), len(case.tanks), len(case.vessels))
         taken = "none" if first is None else f"{first:.1f}"

@@ -20,18 +20,13 @@ def opening_stock(plant: Plant, name: str) -> list[tuple[str, float]]:
     """Returns the crudes and quantities that a tank, pipeline or vessel holds at hour 0."""
     if name in plant.tanks:
         return list(plant.tanks[name].contents.items())
-    if name in plant.pipelines:
-        return [(parcel.crude, parcel.quantity) for parcel in plant.pipelines[name].linefill]
-    if name in plant.vessels:
-        return [(parcel.crude, parcel.quantity) for parcel in plant.vessels[name].cargo]
-    return []
+    row = plant.equipment[name]
+    return [(parcel.crude, parcel.quantity) for parcel in getattr(row, "cargo", getattr(row, "linefill", ()))]
 
 
 def on_site_from(plant: Plant, name: str) -> float:
     """Returns a vessel's hour of arrival, and 0 for other equipment."""
-    if name in plant.vessels:
-        return plant.vessels[name].arrival
-    return 0.0
+    return getattr(plant.equipment[name], "arrival", 0.0)
 
 
 def in_service_from(plant: Plant, name: str, time: float) -> float:

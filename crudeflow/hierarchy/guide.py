@@ -14,7 +14,9 @@ from crudeflow.model.case import Distiller
 from crudeflow.model.plan import Guide, Lot, Parcels, unit_cost
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread, takes
-from crudeflow.transport.limits import closed, signed
+from crudeflow.petri.evaluator.columns import sides
+from crudeflow.petri.ports import top_rate
+from crudeflow.transport.limits import closed
 from crudeflow.transport.prices import Blend, Grade, TransportTable, spread_of, total_of, worth_of
 
 BUCKETS = 24
@@ -47,12 +49,7 @@ def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
 
 def _top_rate(plant: Plant, distiller: str) -> float:
     """Returns the rate that a distiller, its links and the pipelines into it can keep up."""
-    inlets = []
-    for source in plant.sources[distiller]:
-        rate = plant.links[source, distiller].max_rate or inf
-        if source in plant.pipelines:
-            rate = min(rate, plant.pipelines[source].max_rate)
-        inlets.append(rate)
+    inlets = [top_rate(plant, (source, distiller))[0] for source in plant.sources[distiller]]
     row = plant.distillers[distiller]
     return min(row.max_rate or inf, sum(sorted(inlets)[-row.max_inlets :]))
 
@@ -172,7 +169,7 @@ class _Planner:
         """Yields the excess over each end of each row of production, and the feed that makes the cut."""
         for row in self.plant.case.production:
             feed, yields = table.distilled(*self.plant.window(row)), self.plant.yields(row.cut)
-            for sign, limit in signed(row.quantity):
+            for sign, limit in sides(row.quantity):
                 yield (worth_of(feed, yields) - limit / self.unit) * (sign / spread_of(yields)), feed
 
     def _cost(self, table: TransportTable, metric: str) -> Sum | None:

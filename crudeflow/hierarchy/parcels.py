@@ -9,6 +9,7 @@ from crudeflow.hierarchy.sequence import Sequencer
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Lot, Pace, Parcels, merged, unit_cost
+from crudeflow.petri.evaluator.opening import parcels_of
 from crudeflow.transport.assignment import assign
 
 Choice = tuple[Parcels, dict[Lot, float]]
@@ -32,11 +33,7 @@ class RefiningSchedule:
         self.tolerance = plant.quantity_tolerance / 10
         self.smallest = plant.usual_lot / 2
         self.costs, self.prices = self._priced(rng)
-        given = {
-            row.name: merged(tuple((p.crude, p.quantity) for p in row.parcels))
-            for row in plant.case.distillers
-            if row.parcels is not None
-        }
+        given = {row.name: parcels_of(row) for row in plant.case.distillers if row.parcels is not None}
         self.free = [name for name in paces if name not in given]
         self.choices: dict[str, Choice] = {}
         for name, parcels in given.items():
@@ -46,7 +43,7 @@ class RefiningSchedule:
             list(open_lots), {n: paces[n] for n in self.free}, supply.held, lambda *pair: self.prices[pair]
         )
         for name in self.free:
-            assigned = {open_lots[lot]: quantity for lot, quantity in self.assignment.distilled[name].items()}
+            assigned = {open_lots[lot]: quantity for lot, quantity in self.assignment[name].items()}
             self.choices[name] = (
                 self._best(name, assigned) or self._best(name, assigned, 0) or self._by_arrival(name, assigned)
             )
@@ -69,9 +66,9 @@ class RefiningSchedule:
 
     def _open_lots(self) -> dict[Lot, Lot]:
         """What is left of each lot for the free distillers, and the lot that it is left of."""
-        left, lots = self._left(), {}
-        for lot in self.supply.lots:
-            quantity = left[lot] if left[lot] > self.tolerance / 100 else 0
+        lots = {}
+        for lot, left in self._left().items():
+            quantity = left if left > self.tolerance / 100 else 0
             available = {
                 name: time for name, time in lot.available.items() if name in self.free and self._is_on_spec(lot, name)
             }

@@ -17,7 +17,8 @@ from crudeflow.hierarchy.buckets import Buckets, Feed, per_bucket
 from crudeflow.hierarchy.figures import in_force
 from crudeflow.model.case import Case, Distiller, Limits, Production
 from crudeflow.model.words import hour, span
-from crudeflow.transport.limits import closed, excesses, signed
+from crudeflow.petri.evaluator.columns import sides
+from crudeflow.transport.limits import closed, excesses
 
 MOST_CELLS = 4000  # lots times buckets; a bound that would take more is found from the totals alone
 
@@ -134,5 +135,5 @@ def off_target(model: Buckets) -> Iterator[tuple[float, Any]]:
     for feed in model.supplied:
         for quality, target in feed.row.targets.items():
             if (law := model.plant.law(quality)).linear:
-                for sign, end in signed(target.range):
+                for sign, end in sides(target.range):
                     yield target.cost, cp.pos(sign * (feed.values(law.values) - end) @ feed.by_lot)

@@ -1,7 +1,7 @@
 """The recipe of one lot of a blend: how much it takes of each oil, to come near the planned feed within the limits."""
 
 from collections.abc import Iterable, Mapping
-from itertools import accumulate, product
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from crudeflow.model import blend
 from crudeflow.model.case import Limits
 from crudeflow.model.plan import Parcels
 from crudeflow.model.plant import Plant
+from crudeflow.transport.limits import ends_of
 
 CLEARANCE = 1e-4  # by which a recipe keeps inside a limit, as a share of the crudes' range
 WHOLE_LOT, HARD = 1e2, 1e5  # the weights on the lot's size and on the limits, against that on each share
@@ -43,12 +44,10 @@ def within_limits(plant: Plant, wanted: Recipe, stocks: Recipe, held: tuple[str,
 
     quantity, oils = sum(wanted.values()), list(wanted)
     rows, tops = list(np.eye(len(oils))), [min(1.0, stocks[oil] / quantity) for oil in oils]
-    for (quality, bounds), sign in product(limits.items(), (-1, 1)):
-        if (limit := bounds[sign > 0]) is not None:
-            law = plant.law(quality)
-            excesses = [sign * law.excess(blend.shares(oil or oils[0]), limit) / law.spread for oil in (*oils, held[0])]
-            rows.append(np.array(excesses[:-1]) + CLEARANCE)
-            tops.append(-(excesses[-1] + CLEARANCE) * held[1] / quantity)
+    for end in ends_of(limits):
+        *excesses, of_held = (end.excess(plant, oil or oils[0]) + CLEARANCE for oil in (*oils, held[0]))
+        rows.append(np.array(excesses))
+        tops.append(-of_held * held[1] / quantity)
     soft = np.vstack([np.eye(len(oils)), np.full(len(oils), WHOLE_LOT)])
     matrix = np.block([[soft, np.zeros((len(soft), len(rows)))], [HARD * np.array(rows), HARD * np.eye(len(rows))]])
     shares, _ = nnls(matrix, [*(wanted[oil] / quantity for oil in oils), WHOLE_LOT, *(HARD * top for top in tops)])

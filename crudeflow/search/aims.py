@@ -58,9 +58,7 @@ class Aims:
             costs.first_holds[place] = weight * is_held
         if best.violation <= 0 and self.ranks[self.focus].is_count and rng.random() < DEMAND_CHANCE:
             self._demand_better(best, self.focus)
-        self._set_urgencies()
-        self.reset_penalties()
-        self.weigh(1.0)
+        self._put_in_force()
 
     def trade_off(self, start: Score) -> None:
         """Draws random weights, holds some objectives at this score's values, and asks for one of them to fall."""
@@ -72,9 +70,7 @@ class Aims:
             costs.first_holds[place] = rng.random() < HOLD_CHANCE
         if rng.random() < DEMAND_CHANCE:
             self._demand_better(start, rng.randrange(len(self.ranks)))
-        self._set_urgencies()
-        self.reset_penalties()
-        self.weigh(1.0)
+        self._put_in_force()
 
     def _focus(self, best: Score) -> int:
         if best.violation > 0:
@@ -92,8 +88,8 @@ class Aims:
         costs.goals[place] = best.values[place] - LEAST_FALL
         costs.first_holds[place] = log_uniform(self.rng, *DEMANDS)
 
-    def _set_urgencies(self) -> None:
-        """Losses count as faults during a play, so that one with too many is abandoned."""
+    def _put_in_force(self) -> None:
+        """Hands the aims to the costs. Losses count as faults during a play, so that one with too many is abandoned."""
         costs, urgencies = self.costs, [0.0] * len(MEASURES)
         for place, rank in enumerate(self.ranks):
             if rank.is_loss:
@@ -101,6 +97,8 @@ class Aims:
                 urgencies = [old + max(0.0, each) * weight for old, each in zip(urgencies, rank.coefficients)]
         for metric, urgency in enumerate(urgencies):
             costs.tally.urgencies[metric] = urgency
+        self.reset_penalties()
+        self.weigh(1.0)
 
     def weight_of(self, metric: str) -> float:
         """Returns what a unit of one of the tally's metrics costs in this run."""

@@ -65,10 +65,11 @@ class Annealer:
         self.dice = dice
         self.editor = Editor(game, dice)
         self.moves = Moves(self.editor)
-        self.current, self.candidate, self.best, self.contender = [Plan(len(game.lanes)) for _ in range(4)]
+        self.current, self.candidate, self.best, self.contender, self.fallback = [
+            Plan(len(game.lanes)) for _ in range(5)
+        ]
         self.score, self.candidate_score = Score(costs.ranks), Score(costs.ranks)
         self.best_score, self.contender_score = Score(costs.ranks), Score(costs.ranks)
-        self.fallback = Plan(len(game.lanes))
         self.editor.plan = self.candidate
         self.frontier = game.tally.horizon
         self.faults = floats(BUCKETS + 1)

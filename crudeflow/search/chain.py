@@ -163,10 +163,6 @@ class Chain:
         dead_end = self.builder.dead_end
         return self.runs > 0 or (dead_end.breaks_a_rule and dead_end.failures >= STUCK_FAILURES)
 
-    def _first_violation(self, plan: Plan) -> float:
-        self.schedule_of(plan)
-        return min(self.plant.horizon, self._scribe.tally.first_violation)
-
     @cached_property
     def _scribe(self) -> Evaluator:
         return Evaluator(self.plant, self.old)
@@ -257,7 +253,8 @@ class Chain:
     def _hour_to_keep(self) -> float:
         """Returns an hour before the best plan's first violation, or any hour if it has none."""
         if self.score.violation > 0:
-            return self._first_violation(self.best) * (1 - self.rng.random() ** 2)
+            self.schedule()  # the scribe's tally then has the hour
+            return min(self.plant.horizon, self._scribe.tally.first_violation) * (1 - self.rng.random() ** 2)
         return self.plant.horizon * max(0.0, self.rng.uniform(-0.5, 0.9))
 
     def _take_up(self, plan: Plan, method: str, effort: float) -> Steps:

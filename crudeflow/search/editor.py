@@ -118,12 +118,12 @@ class Editor:
         return operation.end
 
     def extent(self) -> int:
-        """Returns how many operations in a row an edit should reach."""
+        """Returns the place after the last operation in the row that an edit should reach."""
         if self.dice.chance(0.45):
-            return 1
+            return self.place + 1
         if self.dice.chance(0.5):
             return self.row.count
-        return 2 + self.dice.below(3)
+        return min(self.row.count, self.place + 2 + self.dice.below(3))
 
     def stop_at(self, operation: Operation, hour: float) -> None:
         """Makes an operation of the lane end at an hour, or a vessel's at the quantity that it would have moved."""

@@ -127,7 +127,7 @@ class Moves:
         if new is old or not editor.open_up():
             return False
         editor.keep_end()
-        for place in range(editor.place, min(editor.row.count, editor.place + editor.extent())):
+        for place in range(editor.place, editor.extent()):
             operation = editor.row.operations[place]
             if not self._replace(operation, old, new):
                 break
@@ -159,7 +159,7 @@ class Moves:
             return False
         editor.keep_end()
         share = 0.7 * self.dice.uniform() * self.dice.uniform()
-        for place in range(editor.place, min(editor.row.count, editor.place + editor.extent())):
+        for place in range(editor.place, editor.extent()):
             operation = editor.row.operations[place]
             if not 0 < operation.count < editor.lane.width or operation.place_of(route) >= 0:
                 break
@@ -172,7 +172,7 @@ class Moves:
         if editor.operation.count < 2 or not editor.open_up():
             return False
         editor.keep_end()
-        for place in range(editor.place, min(editor.row.count, editor.place + editor.extent())):
+        for place in range(editor.place, editor.extent()):
             operation = editor.row.operations[place]
             if operation.count < 2 or operation.place_of(route) < 0:
                 break
@@ -320,7 +320,7 @@ class Moves:
             return False
         route = self._own_route()
         step = self.dice.step(0.5)
-        for place in range(editor.place, min(editor.row.count, editor.place + editor.extent())):
+        for place in range(editor.place, editor.extent()):
             operation = editor.row.operations[place]
             if operation.place_of(route) < 0:
                 break
@@ -347,7 +347,7 @@ class Moves:
         if not editor.open_up():
             return False
         editor.keep_end()
-        for place in range(editor.place, min(editor.row.count, editor.place + editor.extent())):
+        for place in range(editor.place, editor.extent()):
             operation = editor.row.operations[place]
             operation.rate = rate
         return True

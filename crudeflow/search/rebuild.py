@@ -35,8 +35,8 @@ class Rebuilder(Planner):
     cover: Cover
     stops: Stops
     prices: Floats  # a row of crudes for each time bucket
-    bucket_hours: float = NEVER
-    bucket_count: int = 0
+    bucket_hours: float
+    bucket_count: int
     price_weight: float = 0.0
     length_weight: float  # for a duration that is shorter by the factor e
     unlike_weight: float  # for mixing crudes from the two ends of a limited quality in a tank
@@ -272,8 +272,6 @@ class Rebuilder(Planner):
         return not route.onward
 
     def _price(self, oil: Oil, hour: float) -> float:
-        if not self.bucket_count:
-            return 0.0
         bucket: int = int(hour / self.bucket_hours)
         first = min(bucket, self.bucket_count - 1) * oil.crudes
         price = 0.0

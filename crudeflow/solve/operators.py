@@ -30,6 +30,7 @@ class Operator(ABC):
     """It works on the search's best plan, and offers the run or the search what it finds."""
 
     first_work: float  # a guess at a step's, for each operation of the plan
+    least_opening_share = 0.0  # until there is a schedule
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -46,10 +47,7 @@ class Operator(ABC):
     def is_due(self, chain: Chain) -> bool:
         """Returns whether its share of the work in which annealing has made no headway pays for a step."""
         idle = chain.annealer.work - max(chain.headway_at, self.last_at)
-        return idle * self._share_now() >= self.usual_work(chain)
-
-    def _share_now(self) -> float:
-        return self.share
+        return idle * max(self.share, self.least_opening_share * (not self.run.best)) >= self.usual_work(chain)
 
     def supports(self) -> bool:
         """Returns whether there is anything for it to do."""
@@ -84,15 +82,11 @@ class Operator(ABC):
 class RefiningPlans(Operator):
     """It drafts a schedule by Wu's two levels, which the search then mends and improves."""
 
-    first_work = 0
+    first_work, least_opening_share = 0, 1.0
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         self.drafts: Drafts | None = None
-
-    def _share_now(self) -> float:
-        """Until there is a schedule, it gets at least as much work as annealing has spent in vain."""
-        return max(self.share, not self.run.best)
 
     def supports(self) -> bool:
         run = self.run

@@ -64,7 +64,7 @@ class SearchLoop:
         with run.stage("guide"):
             guide = guide_for(run.plant, run.objective, run.budget)
             planned = run.plant.amount(sum(guide.totals.values()))
-            run.outcomes["guide"] = f"rates for {planned}, and a price for each crude"
+            run.outcomes["guide"] = f"rates for {planned}, and prices for {counted(len(guide.prices[0]), 'crude')}"
         self.chain = Chain(Problem(run.plant.written, run.ranking, guide, run.precedent), run.seed)
         self.partner: Partner | None = None
         self.offered_at = self.left_to_proof = self.gained_at = 0.0

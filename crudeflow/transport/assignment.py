@@ -1,7 +1,6 @@
 """Lots supply, distillers' time buckets demand, and the cheapest flow says who distils what."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from math import floor, log10
 
@@ -10,14 +9,8 @@ import networkx as nx
 from crudeflow.model.plan import Lot, Pace
 
 Price = Callable[[str, str], float]  # of a distiller and a crude
+Assignment = dict[str, dict[Lot, float]]  # what each distiller takes of each lot
 _COST_STEPS = 10**6
-
-
-@dataclass(frozen=True)
-class Assignment:
-    distilled: dict[str, dict[Lot, float]]
-    refill: dict[Lot, float]  # stays in a pipeline at the horizon
-    unused: dict[Lot, float]  # goes to the dummy distiller
 
 
 def assign(lots: Sequence[Lot], paces: Mapping[str, Pace], holdups: Mapping[str, float], price: Price) -> Assignment:
@@ -39,15 +32,12 @@ def assign(lots: Sequence[Lot], paces: Mapping[str, Pace], holdups: Mapping[str,
     graph.add_node("dummy", demand=sum(round(lot.quantity / grain) for lot in lots))
     _, flow = nx.network_simplex(graph)
 
-    def sent(to: Collection[object]) -> dict[Lot, float]:
-        amounts = {lot: sum(q for sink, q in flow[i].items() if sink in to) * grain for i, lot in enumerate(lots)}
-        return {lot: amount for lot, amount in amounts.items() if amount}
-
-    return Assignment(
-        distilled={name: sent({sink for sink in sinks if sink[0] == name}) for name in paces},
-        refill=sent({(line, "refill") for line in holdups}),
-        unused=sent({"dummy"}),
-    )
+    distilled: Assignment = {name: {} for name in paces}
+    for i, lot in enumerate(lots):
+        for name, time in lot.available.items():
+            if quantity := flow[i][name, time]:
+                distilled[name][lot] = quantity * grain
+    return distilled
 
 
 def _demands(lots: Sequence[Lot], paces: Mapping[str, Pace], holdups: Mapping[str, float], grain: float) -> nx.DiGraph:

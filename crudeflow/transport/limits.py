@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from crudeflow.model.blend import shares
 from crudeflow.model.case import Limits
+from crudeflow.model.fields import Range
 from crudeflow.model.plant import Plant
+from crudeflow.petri.evaluator.columns import sides
 
 LOWER, UPPER = -1, 1  # times a value's distance from its limit, these are positive beyond the limit
-Range = tuple[float | None, float | None]
 
 
 def closed(quantities: Range | None) -> tuple[float, float]:
@@ -20,21 +21,12 @@ def closed(quantities: Range | None) -> tuple[float, float]:
     return low or 0.0, high
 
 
-def signed(bounds: Range) -> list[tuple[int, float]]:
-    """Returns the sign and value of each end that a range has."""
-    return [(sign, value) for sign, value in zip((LOWER, UPPER), bounds) if value is not None]
-
-
 class End(NamedTuple):
     """An end is the lower or the upper half of a limit on one quality."""
 
     quality: str
     sign: int
     value: float
-
-    def widened(self, by: float) -> "End":
-        """Returns this end, moved outwards by so much."""
-        return self._replace(value=self.value + self.sign * by)
 
     def excess(self, plant: Plant, oil: str) -> float:
         """Returns how far an oil lies beyond this end, as a share of the crudes' spread. It blends linearly."""
@@ -44,7 +36,7 @@ class End(NamedTuple):
 
 def ends_of(limits: Limits) -> list[End]:
     """Returns all the ends of a table of limits."""
-    return [End(quality, *end) for quality, bounds in limits.items() for end in signed(bounds)]
+    return [End(quality, *end) for quality, bounds in limits.items() for end in sides(bounds)]
 
 
 def excesses(
@@ -56,10 +48,9 @@ def excesses(
     share of its value.
     """
     for end in ends_of(limits):
-        widened = end.widened(leeway * abs(end.value))
-        values = plant.law(end.quality).values.values()
-        if end.sign * min(values) <= end.sign * end.value >= end.sign * max(values):
+        if all(end.sign * (value - end.value) <= 0 for value in plant.law(end.quality).values.values()):
             continue  # no crude is beyond this end, so no blend is
+        widened = end._replace(value=end.value + end.sign * leeway * abs(end.value))
         excess = {oil: widened.excess(plant, oil) for oil in oils}
         if any(value > 0 for value in excess.values()):
             yield end.quality, excess

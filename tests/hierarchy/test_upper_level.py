@@ -29,15 +29,12 @@ def test_rates():
 def test_assignment():
     assignment = upper_level("wu").assignment
 
-    def by_crude(*amounts):
-        return dict(sum((Counter({lot.crude: q}) for each in amounts for lot, q in each.items()), Counter()))
+    def by_crude(amounts):
+        return dict(sum((Counter({lot.crude: q}) for lot, q in amounts.items()), Counter()))
 
-    assert by_crude(assignment.distilled["D1"]) == pytest.approx({"#3": 27_000, "#1": 63_000})
-    assert by_crude(assignment.distilled["D2"]) == pytest.approx({"#2": 42_000, "#5": 13_200})
-    assert by_crude(assignment.distilled["D3"]) == pytest.approx({"#4": 27_000, "#5": 41_800, "#6": 51_200})
-    assert sum(assignment.refill.values()) == pytest.approx(12_000)
-    left = {"#1": 1000, "#2": 54_000, "#3": 28_000, "#6": 80_800}
-    assert by_crude(assignment.refill, assignment.unused) == pytest.approx(left)
+    assert by_crude(assignment["D1"]) == pytest.approx({"#3": 27_000, "#1": 63_000})
+    assert by_crude(assignment["D2"]) == pytest.approx({"#2": 42_000, "#5": 13_200})
+    assert by_crude(assignment["D3"]) == pytest.approx({"#4": 27_000, "#5": 41_800, "#6": 51_200})
 
 
 def test_final_parcels():

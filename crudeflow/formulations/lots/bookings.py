@@ -69,7 +69,7 @@ def end_of_work(start: float, hours: float, outages: Sequence[Span]) -> float:
 class Bookings:
     """Every flow is booked as early as it can be, at its top rate. Rules other than levels and times are left out."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, fed: Iterable[str]) -> None:
         self.plant, self.tolerance = plant, plant.quantity_tolerance / 10
         self.top_rates = {path: self._top_rate(path) for path in paths_of(plant)}
         self.outages = {
@@ -82,7 +82,7 @@ class Bookings:
         self.queues: dict[Path, Queue] = {}
         self.distilled: dict[str, dict[str, float]] = {name: {} for name in plant.distillers}  # by crude
         self.waste: dict[str, float] = {}  # a cost for each, on how it has cut its parcels
-        self.due = dict.fromkeys(plant.distillers, 0.0)  # the hour from which each needs its next tank
+        self.due = dict.fromkeys(fed, 0.0)  # the hour from which each distiller needs its next tank
         vessels = sorted(plant.vessels.values(), key=lambda row: row.arrival)
         self.cargoes = [
             Cargo(row.name, row.arrival, each.crude, each.quantity) for row in vessels for each in row.cargo

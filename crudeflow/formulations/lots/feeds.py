@@ -41,11 +41,7 @@ class Need(NamedTuple):
 
 def open_hours(start: float, end: float, outages: list[Span]) -> float:
     """Returns the hours in service between two hours, which are below 0 if the second is the earlier."""
-    hours = end - start
-    for begins, ends in outages:
-        if start < ends and begins < end:
-            hours -= max(0.0, min(end, ends) - max(start, begins))
-    return hours
+    return end - start - sum(max(0.0, min(end, b) - max(start, a)) for a, b in outages if start < b and a < end)
 
 
 class Lots:

@@ -41,8 +41,7 @@ class LotSizing:
 
     def draft(self, width: int, budget: Budget) -> Bookings:
         """Returns the least late bookings that reach the horizon, or else those that got furthest."""
-        empty = Bookings(self.plant)
-        empty.due = dict.fromkeys(self.lots.rates, 0.0)
+        empty = Bookings(self.plant, self.lots.rates)
         layers = [[self._opening(empty.copy()) for _ in range(width)]]
         retreats, trouble, allowed = 0, 0, 0.0  # at one spot, its layer, and the lateness that is put up with
         while layers[-1][0].due:

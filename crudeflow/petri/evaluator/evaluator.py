@@ -44,8 +44,9 @@ class Evaluator:
         """With an `old` schedule, a play counts its changes to it, and breaks a rule if it changes a lock."""
         self.plant, self.opening = plant, Opening(plant, strict=True)
         self.names, self.tally = list(plant.equipment), self.opening.tally
-        given = (row.name for row in plant.case.distillers if row.parcels is not None)
-        self.before_parcels = {source for name in given for source in plant.sources[name]}
+        self.before_parcels = {
+            source for row in plant.case.distillers if row.parcels is not None for source in plant.sources[row.name]
+        }
         owners = {path: row_of(path, plant) for path in paths_of(plant)}
         vessels = sorted(plant.vessels, key=lambda name: plant.vessels[name].arrival)
         routes_of: dict[str, list[Route]] = {name: [] for name in (*plant.distillers, *vessels, *owners.values())}

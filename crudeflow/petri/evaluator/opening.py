@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
 from itertools import accumulate
 from statistics import mean
 from typing import TypeVar
@@ -25,6 +24,7 @@ from crudeflow.petri.evaluator.regimes import regimes_of
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
 from crudeflow.petri.evaluator.vessel import Port, Vessel
+from crudeflow.petri.ports import most_inlets
 
 Kind = TypeVar("Kind", bound=Node)
 STRICTNESS = 0.01  # the share of the format's tolerances that the search may use
@@ -75,7 +75,7 @@ class Opening:
     """The marking at hour 0, and its parts by name. A `strict` one allows itself less than the format's tolerances."""
 
     def __init__(self, plant: Plant, strict: bool) -> None:
-        self.plant, self.case, self.pumping_rate = plant, plant.case, cache(plant.pumping_rate)
+        self.plant, self.case = plant, plant.case
         self.tally = self._tally(strict)
         self.columns = Columns(plant, self.tally.rate_tolerance)
         self.index = {name: index for index, name in enumerate(plant.equipment)}
@@ -194,7 +194,7 @@ class Opening:
             row, outages = plant.equipment[name], plant.outages[name]
             node.index, node.regime = self.index[name], self.regimes[name][0]
             node.price = self.columns.column_if_any(getattr(row, "crudes", None) or {})
-            node.max_inlets = row.max_inlets + bool(getattr(row, "overlap", 0))
+            node.max_inlets = most_inlets(row)
             node.max_outlets = row.max_outlets
             node.choosy = node.choosy or bool(node.regime.bans)
             node.outage_starts, node.outage_ends = _floats(a for a, _ in outages), _floats(b for _, b in outages)
@@ -261,7 +261,7 @@ class Opening:
         vessel.port, vessel.needs_berth, vessel.ahead = self.port, row.needs_berth, []
         vessel.arrival, vessel.deadline = row.arrival, min(plant.deadline(name), NEVER)
         vessel.quantity, vessel.lifts = row.quantity, bool(row.lifts)
-        vessel.top_rate = min(self.pumping_rate(name), max(row.quantity, FASTEST_PUMP * self.tally.usual_rate))
+        vessel.top_rate = min(plant.pumping_rate(name), max(row.quantity, FASTEST_PUMP * self.tally.usual_rate))
         vessel.berth_time, vessel.may_pause = row.berth_time, row.may_pause
         vessel.waiting_cost, vessel.berth_cost, vessel.fee = row.waiting_cost, row.berth_cost, row.fee
         vessel.laytime, vessel.demurrage = row.laytime, row.demurrage

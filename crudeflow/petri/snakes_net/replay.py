@@ -1,7 +1,6 @@
 """A schedule as a firing sequence of the SNAKES net."""
 
 from contextlib import suppress
-from math import inf
 from typing import NamedTuple
 
 from crudeflow.model.budget import Budget
@@ -21,7 +20,7 @@ def fire(net: PlantNet, schedule: Schedule, budget: Budget | None = None) -> tup
     """Returns the firings, and what blocked the sequence, if anything did. The net is left in its last marking."""
     sequence = _FiringSequence(net, Timetable(net.plant, schedule))
     try:
-        sequence.run(budget or Budget(inf))
+        sequence.run(budget)
     except Blocked as blocked:
         what = f"'{label(sequence.trying)}' cannot fire" if sequence.trying else "nothing can fire"
         return sequence.firings, f"{what} at hour {hour(sequence.time)}: {blocked}"
@@ -38,14 +37,15 @@ class _FiringSequence:
     def time(self) -> float:
         return float(self.net.token(*CLOCK).time)
 
-    def run(self, budget: Budget) -> None:
+    def run(self, budget: Budget | None) -> None:
         for flaw in self.timetable.flaws:
             raise Blocked(f"{flaw.equipment} {flaw.text}")
         for name, row in self.net.plant.vessels.items():
             if row.alongside:
                 self._fire(("berth", name))
         for line_up in self.timetable.line_ups:
-            budget.check()
+            if budget:
+                budget.check()
             self._clear(line_up.rates)
             self._line_up(line_up)
             self._fire(("flow",), line_up)
