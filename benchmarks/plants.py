@@ -40,6 +40,7 @@ def roomy_plant(days: int, distillers: int, crudes: int, qualities: int) -> Data
     unit = {"min_rate": 400, "max_rate": 500, "max_inlets": 2, "limits": limits}
     feeds = [{"from": tanks[10 * number : 10 * number + 10], "to": f"U{number}"} for number in range(distillers)]
     return {
+        "format": 1,
         "name": "roomy",
         "horizon": 24 * days,
         "berths": 2,

@@ -20,7 +20,7 @@ from crudeflow.transport.limits import closed
 from crudeflow.transport.prices import Blend, Grade, TransportTable, spread_of, total_of, worth_of
 
 BUCKETS = 24
-MOST_TIME = 0.5  # of what is left. The search can do without a guide, but not without time
+MOST_TIME = 0.3  # of what is left, for each LP. The search can do without a guide, but not without time
 INSTANT = 1e-9  # hours; a lot that comes this near the end of a bucket belongs to the next
 LAST_MOMENT = 1e-6  # hours; a lot that comes this near the horizon is too late to be loaded
 
@@ -38,10 +38,9 @@ FEED_STEPS = ((1.0, PLANNED), (0.1, 0.5), (0.2, 0.2), (0.5, 0.05))  # shares of 
 
 def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
     """Returns the planned feeds and their blends, and the price of each crude, in `BUCKETS` equal time buckets."""
-    planner, its_time = _Planner(plant), budget.share(MOST_TIME)
-    feeds, liftings = planner.rates(objective, its_time)
-    budget.check()
-    prices, recipes = planner.prices(feeds, liftings, its_time)
+    planner = _Planner(plant)
+    feeds, liftings = planner.rates(objective, budget)
+    prices, recipes = planner.prices(feeds, liftings, budget)
     budget.check()
     totals = {name: sum(by_bucket) for name, by_bucket in feeds.items()}
     return Guide(totals, planner.times[: len(prices)], tuple(prices), recipes)
@@ -118,7 +117,8 @@ class _Planner:
                 costs.append(cost * weight)
                 weight /= RANK_RATIO
         highs = Highs(table.model.matrices(Sum.of(costs)), dual_feasibility_tolerance=DUAL_TOLERANCE)
-        values = highs.solve(budget).values
+        values = highs.solve(budget.share(MOST_TIME)).values
+        budget.check()
 
         def planned(quantity: Sum) -> float:
             if values is None:
@@ -149,13 +149,13 @@ class _Planner:
         plant, model, name = self.plant, table.model, row.name
         hours = [plant.hours_in_service(name, *bucket) for bucket in table.buckets]
         feeds = table.feeds(name)
-        low, high = total_feed(row)
-        total = model.variable(0.0, high / self.unit)  # a column of its own, since every bucket has rows on it
-        model.equal(total, Sum.of(feeds))
+        total = Sum.of(feeds)
         for feed, in_service, bucket in zip(feeds, hours, table.buckets):
             model.between(None, feed, self._most_fed(name, *bucket) / self.unit)
             yield model.excess(plant.least_fed(name, *bucket) / self.unit - feed) * UNMET
             yield model.distance(feed, total * (in_service / (sum(hours) or 1))) * UNSTEADY
+        low, high = total_feed(row)
+        model.between(None, total, high / self.unit)
         yield model.excess(low / self.unit - total) * UNMET
 
     def _most_fed(self, name: str, start: float, end: float) -> float:
@@ -211,7 +211,7 @@ class _Planner:
                 model.equal(feed, Sum.of(steps))
                 worth += [step * price for step, price in steps.items()]
         highs = Highs(model.matrices(Sum.of(worth + table.headroom) * -1))
-        solution = highs.solve(budget)
+        solution = highs.solve(budget.share(MOST_TIME))
         if solution.status != "optimal" or solution.values is None:
             return [{}], dict.fromkeys(feeds, ())
         recipes = {name: tuple(zip(table.blends(name, solution.values), feeds[name])) for name in feeds}

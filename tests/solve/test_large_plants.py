@@ -5,7 +5,7 @@ import pytest
 from benchmarks.plants import plant, roomy_plant
 from crudeflow import Case, check, solve
 from crudeflow.hierarchy import guide
-from crudeflow.milp.highs import Highs
+from crudeflow.milp.highs import Highs, Solution
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plant import Plant
 from crudeflow.petri.snakes_net import replay
@@ -45,21 +45,14 @@ def test_a_limit_that_no_crude_breaks_takes_no_work(monkeypatch):
     assert not list(excesses(roomy, {"q0": (0.5, 2.0)}, list(roomy.crudes)))
 
 
-def test_the_guide_grows_only_with_its_cells(monkeypatch):
-    entries = []
+def test_the_search_does_without_a_guide_whose_lps_ran_out_of_their_share(monkeypatch):
+    class Slow(Highs):
+        def solve(self, budget):
+            assert budget.left < UNHURRIED / 2
+            return Solution("stopped")
 
-    def counted(matrices, **options):
-        entries.append(matrices.matrix.nnz)
-        return Highs(matrices, **options)
-
-    monkeypatch.setattr(guide, "Highs", counted)
-    guide.guide_for(Plant(ROOMY), ROOMY.objective, Budget.of(UNHURRIED))
-    assert max(entries) < 12 * guide.BUCKETS * len(ROOMY.distillers) * len(ROOMY.crudes)
-
-
-def test_the_search_does_without_a_guide_that_had_no_time(tune):
-    tune(guide, MOST_TIME=0.0)
-    assert check(ROOMY, time_limit=UNHURRIED).schedule
+    monkeypatch.setattr(guide, "Highs", Slow)
+    assert solve(ROOMY, time_limit=UNHURRIED).status == "optimal"
 
 
 def test_no_rate_lp_is_built_once_the_time_is_up():
