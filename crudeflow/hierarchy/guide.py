@@ -38,6 +38,7 @@ FEED_STEPS = ((1.0, PLANNED), (0.1, 0.5), (0.2, 0.2), (0.5, 0.05))  # shares of 
 
 def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
     """Returns the planned feeds and their blends, and the price of each crude, in `BUCKETS` equal time buckets."""
+    budget.check()
     planner = _Planner(plant)
     feeds, liftings = planner.rates(objective, budget)
     prices, recipes = planner.prices(feeds, liftings, budget)

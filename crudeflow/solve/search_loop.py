@@ -46,7 +46,7 @@ class Stall:
     no_schedule: float = 200  # in a run that need not use all its time
     least_first_objective: float = 3_000_000
     least_otherwise: float = 600_000
-    most_for_ties: float = 1_500_000
+    most_for_ties: float = 3e8  # divided by the operations, since a long plan is polished slowly and gains little
     least_operations: float = 8
     few_changes: float = 10  # to an old schedule. More of them call for more patience
 
@@ -160,8 +160,9 @@ class SearchLoop:
                 self._offer()
 
     def _own_part(self, work: float) -> float:
-        """While the partner searches on, the first core leaves the search for a proof most of its time."""
-        if self.partner and self.prover.refutation and not self.run.best and self.left_to_proof < WORK.for_a_proof:
+        """While the partner searches on, the first core leaves a proof most of its time, unless it is getting on."""
+        is_idle = not self.run.best and self.chain.annealer.work - self.chain.headway_at > WORK.round
+        if self.partner and self.prover.refutation and is_idle and self.left_to_proof < WORK.for_a_proof:
             self.left_to_proof += work
             return work * WORK.beside_a_proof
         return work
@@ -249,12 +250,13 @@ class SearchLoop:
         self.leader = self.run.best
 
     def _patience(self) -> float:
-        run, pairs = self.run, max(self.chain.score.operations, STALL.least_operations) ** 2
+        run, operations = self.run, max(self.chain.score.operations, STALL.least_operations)
+        pairs = operations**2
         if not run.best and not run.persistent:
             return STALL.no_schedule * pairs
         if run.done:
             changes = run.figures(run.best).get(CHANGES, 0) if run.best else 0
-            work = min(STALL.ties * pairs, STALL.most_for_ties)
+            work = min(STALL.ties * pairs, STALL.most_for_ties / operations)
             return max(work, STALL.least_otherwise) * max(1.0, changes / STALL.few_changes)
         if run.proved(run.objective[0]):
             return max(STALL.later_objective * pairs, STALL.least_first_objective / 2)

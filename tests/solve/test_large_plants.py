@@ -25,7 +25,7 @@ def run_of(case, seconds=UNHURRIED):
 
 
 def test_a_roomy_plant_is_solved_and_its_ties_take_bounded_work(tune, monkeypatch):
-    tune(search_loop.STALL, ties=1e9, most_for_ties=20_000)
+    tune(search_loop.STALL, ties=1e9, most_for_ties=1e6)
     run = Chain.run
 
     def counted(chain, *arguments):
