@@ -160,11 +160,11 @@ class _Planner:
         yield model.excess(low / self.unit - total) * UNMET
 
     def _most_fed(self, name: str, start: float, end: float) -> float:
-        most = 0.0
-        for since, until, plant in self.plant.stretches(start, end):
-            if hours := plant.hours_in_service(name, since, until):
-                most += _top_rate(plant, name) * hours
-        return most
+        return sum(
+            _top_rate(plant, name) * hours
+            for since, until, plant in self.plant.stretches(start, end)
+            if (hours := plant.hours_in_service(name, since, until))
+        )
 
     def _production(self, table: TransportTable) -> Iterator[tuple[Sum, Blend]]:
         """Yields the excess over each end of each row of production, and the feed that makes the cut."""
@@ -186,7 +186,8 @@ class _Planner:
             return None
         return Sum.of(
             quantity * (prices[name, crude] / dearest)
-            for (name, _), blend in table.cells.items()
+            for name, blends in table.cells.items()
+            for blend in blends
             for crude, quantity in blend
         )
 

@@ -82,7 +82,7 @@ class RefiningSchedule:
         return {name: self.choices[name][0] for name in self.paces}
 
     def covers_the_rates(self) -> bool:
-        planned = sum(quantity for parcels in self.parcels().values() for _, quantity in parcels)
+        planned = sum(quantity for parcels, _ in self.choices.values() for _, quantity in parcels)
         return not self.plant.exceeds(sum(pace.total for pace in self.paces.values()), planned)
 
     def adjust(self, budget: Budget, rng: Random, sweeps: int) -> None:
@@ -131,9 +131,10 @@ class RefiningSchedule:
     def _sequencer(self, name: str, lots: Mapping[Lot, float]) -> Sequencer:
         return Sequencer(name, self.paces[name], lots, self.tolerance)
 
-    def _best(self, name: str, lots: Mapping[Lot, float], smallest: float | None = None) -> Choice | None:
+    def _best(self, name: str, lots: Mapping[Lot, float], share: float = 1) -> Choice | None:
+        """Returns the best parcels of these lots, none of them under this share of the usual least size."""
         sequencer = self._sequencer(name, lots)
-        found = sequencer.sequences(self.smallest if smallest is None else smallest, lambda c: self.prices[name, c])
+        found = sequencer.sequences(share * self.smallest, lambda c: self.prices[name, c])
         if not found:
             return None
         best = min(found, key=lambda parcels: self._rank({name: (parcels, {})}))

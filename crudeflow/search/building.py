@@ -120,8 +120,7 @@ class Builder:
         self.plan.copy_from(kept)
         self._cut_back_to(until)
         self.dead_end, self.follows_draft = DeadEnd(self.dead_end.plan), True
-        patience = FAILURES_ON_A_GOAL if effort else 0
-        self.patience = patience
+        self.patience = patience = FAILURES_ON_A_GOAL if effort else 0
         while annealer.frontier < self.horizon:
             reached = annealer.frontier
             self._complete()

@@ -80,7 +80,6 @@ class SearchLoop:
         finally:
             if self.partner:
                 self.partner.close()
-            self.partner = None
         if not self.run.impossible and kind in (None, OutOfTime, KeyboardInterrupt):
             self._offer()
 

@@ -8,7 +8,7 @@ from crudeflow.model.blend import shares
 from crudeflow.model.case import Limits
 from crudeflow.model.fields import Range
 from crudeflow.model.plant import Plant
-from crudeflow.petri.evaluator.columns import sides
+from crudeflow.petri.evaluator.columns import given_or, sides
 
 LOWER, UPPER = -1, 1  # times a value's distance from its limit, these are positive beyond the limit
 
@@ -16,9 +16,7 @@ LOWER, UPPER = -1, 1  # times a value's distance from its limit, these are posit
 def closed(quantities: Range | None) -> tuple[float, float]:
     """Returns a range of quantities, with 0 and infinity for the ends that it leaves open."""
     low, high = quantities or (None, None)
-    if high is None:
-        high = inf
-    return low or 0.0, high
+    return low or 0.0, given_or(high, inf)
 
 
 class End(NamedTuple):

@@ -46,7 +46,7 @@ class TransportTable:
         self, plant: Plant, times: Sequence[float], arrivals: Mapping[Grade, Sequence[float]], unit: float
     ) -> None:
         self.plant, self.buckets, self.model, self.unit = plant, list(pairwise(times)), Model(), unit
-        self.cells: dict[tuple[str, int], Blend] = {}  # by distiller and bucket
+        self.cells: dict[str, list[Blend]] = {name: [] for name in plant.distillers}  # for each bucket
         self.liftings: dict[str, Blend] = {}
         self.stocks: list[Sum] = []  # of all grades, after each bucket
         self.purchases: list[dict[Grade, int]] = []  # columns held at 0, whose reduced costs are the prices
@@ -68,7 +68,8 @@ class TransportTable:
 
     def _distil(self, row: Distiller, bucket: int, taken: dict[Grade, list[Sum]]) -> None:
         """Adds a distiller's feed in one bucket, as one blend for each of its modes, and the limits on its cuts."""
-        feed = self.cells[row.name, bucket] = []
+        feed: Blend = []
+        self.cells[row.name].append(feed)
         for limits in [jointly(row.limits, mode.limits) for mode in row.modes.values()] or [row.limits]:
             feed += self._blend(row.name, limits, taken)
         hours = self.plant.hours_in_service(row.name, *self.buckets[bucket])
@@ -104,21 +105,19 @@ class TransportTable:
     def distilled(self, start: float, end: float) -> Blend:
         """Returns what all distillers take between two hours, if each bucket's feed is steady."""
         blend = []
-        for (_, bucket), feed in self.cells.items():
-            opens, closes = self.buckets[bucket]
+        for (opens, closes), *feeds in zip(self.buckets, *self.cells.values()):
             share = (min(closes, end) - max(opens, start)) / (closes - opens)
             if share > 0:
-                blend += [(crude, quantity * share) for crude, quantity in feed]
+                blend += [(crude, quantity * share) for feed in feeds for crude, quantity in feed]
         return blend
 
     def feeds(self, distiller: str) -> list[Sum]:
         """Returns what a distiller takes in each bucket."""
-        return [total_of(self.cells[distiller, bucket]) for bucket in range(len(self.buckets))]
+        return list(map(total_of, self.cells[distiller]))
 
     def blends(self, distiller: str, values: Vector) -> list[str]:
         """Returns the oil that a distiller runs in each bucket of a solution."""
-        cells = (self.cells[distiller, bucket] for bucket in range(len(self.buckets)))
-        return [mixed((crude, quantity.at(values)) for crude, quantity in cell) for cell in cells]
+        return [mixed((crude, quantity.at(values)) for crude, quantity in cell) for cell in self.cells[distiller]]
 
     def prices(self, duals: Vector) -> list[dict[str, float]]:
         """Returns the price of each crude in each bucket, from 0 for the least to 1, given the reduced costs."""
