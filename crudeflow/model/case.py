@@ -59,6 +59,12 @@ def _share(value: float) -> float:
     return value
 
 
+def _shares(bounds: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+    for end in filter(None, bounds):
+        _share(end)
+    return bounds
+
+
 def _power(value: float) -> float:
     if not value:
         raise ValueError("must not be 0")
@@ -98,6 +104,7 @@ class Crude(Record):
     density: Annotated[Number, AfterValidator(_density)] | None = None
     api_gravity: Annotated[Number, Field(ge=-30, le=150)] | None = None
     yields: dict[Name, Annotated[Number, AfterValidator(_share)]] = Field(default={})
+    stock_value: Number = 0
     made_of: dict[Name, Annotated[Positive, AfterValidator(_share)]] = Field(default={})
 
 
@@ -115,6 +122,10 @@ class Hours(Record):
     start: Amount
     end: Amount
     every: Positive | None = None
+
+
+class LaytimePause(Hours):
+    counts: Annotated[Number, AfterValidator(_share)] = 0
 
 
 class Parcel(Record):
@@ -180,6 +191,8 @@ class Vessel(Equipment):
     lifts: Positive | None = None
     crudes: Prices | None = None
     limits: Limits = Field(default={})
+    berth: Names = ()
+    laytime_pauses: tuple[LaytimePause, ...] = ()
 
     @property
     def quantity(self) -> float:
@@ -191,12 +204,21 @@ class Vessel(Equipment):
         return sum(parcel.quantity for parcel in self.cargo)
 
 
+class Stream(Equipment):
+    crude: Name
+    min_rate: Amount = 0
+    max_rate: Positive | None = None
+
+
 class Pipeline(Equipment):
     max_rate: Positive
     min_rate: Amount = 0
     linefill: tuple[Parcel, ...] = ()
     min_batch: Amount = 0
     batch_sent: Amount = 0
+    min_hold: Amount = 0
+    held_hours: Amount | None = None
+    last_rates: dict[Name, Amount] | None = None
 
     @property
     def holdup(self) -> float:
@@ -213,6 +235,18 @@ class Mode(Record):
 class Target(Record):
     range: Range
     cost: Amount
+
+
+class Recipe(Record):
+    name: Name | None = None
+    shares: dict[Name, Annotated[AmountRange, AfterValidator(_shares)]] = Field(default={})
+    limits: Limits = Field(default={})
+    max_rate: Positive | None = None
+
+
+class Step(Record):
+    max: Amount | None = None
+    cost: Amount = 0
 
 
 class Distiller(Equipment):
@@ -236,6 +270,12 @@ class Distiller(Equipment):
     mode_hours: Amount = 0
     cut_rates: dict[Name, AmountRange] = Field(default={})
     targets: dict[Name, Target] = Field(default={})
+    recipes: Annotated[tuple[Recipe, ...], Field(min_length=1)] | None = None
+    min_hold: Amount = 0
+    held_hours: Amount | None = None
+    last_rates: dict[Name, Amount] | None = None
+    steps: dict[Name, Step] = Field(default={})
+    last_qualities: dict[Name, Number] = Field(default={})
 
     @property
     def feeding_is_stale(self) -> bool:
@@ -270,6 +310,7 @@ class Outage(Record):
     start: Amount
     end: Amount
     every: Positive | None = None
+    empty: bool = False
 
 
 class Restriction(Record):
@@ -283,19 +324,28 @@ class Restriction(Record):
 
 
 class Production(Record):
-    cut: Name
+    cut: Name | None = None
     start: Amount = 0
     end: Amount | None = None
     quantity: AmountRange
+    crudes: Names = ()
+    distillers: Names = ()
+    cost: Amount | None = None
+
+    def counts(self, distiller: str) -> bool:
+        return distiller in self.distillers or not self.distillers
 
 
 class StockLimit(Record):
     tanks: Names = Field(min_length=1)
     quantity: AmountRange
+    start: Amount = 0
+    end: Amount | None = None
 
 
 class TakenBerth(Record):
     end: Positive
+    berth: Name | None = None
 
 
 class MixingCosts(Record):
@@ -317,6 +367,7 @@ class Case(Record):
     time_step: Positive | None = None
     crudes: tuple[Crude, ...] = Field(min_length=1)
     vessels: tuple[Vessel, ...] = ()
+    streams: tuple[Stream, ...] = ()
     tanks: tuple[Tank, ...] = Field(min_length=1)
     pipelines: tuple[Pipeline, ...] = ()
     distillers: tuple[Distiller, ...] = ()

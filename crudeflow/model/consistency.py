@@ -16,11 +16,16 @@ from crudeflow.model.metrics import METRICS
 from crudeflow.model.raw import Review, Row, names, number, rows, table, true
 from crudeflow.model.words import figure, listed
 
-EQUIPMENT = ("vessels", "tanks", "pipelines", "distillers")
+EQUIPMENT = ("vessels", "streams", "tanks", "pipelines", "distillers")
 MOST_REPEATS = 10_000
 MOST_OVERFULL = 1.25  # a gauge, or a capacity converted for a lighter crude, can explain this much; more is a slip
 LINK_FIGURES = ("min_rate", "max_rate", "hourly_cost", "cost", "min_spell", "spell_hours")
-RESTRICTABLE = {"tanks": ("limits",), "pipelines": ("min_rate", "max_rate"), "vessels": ()}
+RESTRICTABLE = {
+    "tanks": ("limits",),
+    "pipelines": ("min_rate", "max_rate"),
+    "vessels": (),
+    "streams": ("min_rate", "max_rate"),
+}
 
 
 def contradictions(data: Any) -> list[Problem]:
@@ -36,6 +41,7 @@ class _PlantReview(Review):
             {str(row["name"]): row for _, row in rows(case, kind) if "name" in row}
             for kind in ("tanks", "distillers", "vessels")
         )
+        self.berths = {berth for row in self.vessels.values() for berth in names(row.get("berth"))}
         self.made_of = {str(row.get("name")): table(row.get("made_of")) for _, row in rows(case, "crudes")}
         self.pairs: dict[tuple[str, str], tuple[Location, list[Any]]] = {}
 
@@ -211,12 +217,12 @@ class _PlantReview(Review):
         for mode, value in modes.items():
             inner, given = (*at, "modes", mode), table(value)
             self.known(inner, given, "never_after", "mode", modes)
-            for tank in self.known(inner, given, "tanks", "tank", self.tanks):
+            for tank in self.known(inner, given, "tanks", "tank", self.equipment):
                 if owner.setdefault(tank, mode) != mode:
                     self.flag((*inner, "tanks"), f"{tank} already belongs to mode {owner[tank]}")
 
     def outage(self, at: Location, row: Row) -> None:
-        self.known(at, row, "equipment", "equipment", self.equipment)
+        self.known(at, row, "equipment", "equipment", self.equipment.keys() | self.berths)
         self.hours(at, row)
 
     def restriction(self, at: Location, row: Row) -> None:

@@ -6,7 +6,7 @@ from typing import TypeVar
 from crudeflow.model.case import Case, Crude, Distiller, Tank, Vessel
 
 Taker = TypeVar("Taker", Tank, Distiller, Vessel)
-INHERITED = ("margin", "yields", "usable_from", "keep_moving")
+INHERITED = ("margin", "yields", "usable_from", "keep_moving", "stock_value")
 
 
 def by_crude(crudes: Mapping[str, Crude], amounts: Mapping[str, float]) -> dict[str, float]:
@@ -41,6 +41,7 @@ def _inheriting(row: Crude, shares: Mapping[str, float], crudes: Mapping[str, Cr
     return row.model_copy(
         update={
             "margin": sum(share * part.margin for share, part in parts),
+            "stock_value": sum(share * part.stock_value for share, part in parts),
             "yields": {cut: min(1.0, sum(share * part.yields.get(cut, 0) for share, part in parts)) for cut in cuts},
             "usable_from": max(part.usable_from for _, part in parts),
             "keep_moving": any(part.keep_moving for _, part in parts),

@@ -84,7 +84,7 @@ def row_of(path: Path, plant: Plant) -> str:
     """Returns the row that a path belongs to: that of its distiller, its vessel, its busiest line, or its target."""
     if path[-1] in plant.distillers or path[-1] in plant.vessels:
         return path[-1]
-    if path[0] in plant.vessels:
+    if path[0] in plant.carriers:
         return path[0]
     lines = [name for name in path if name in plant.pipelines]
     return max(lines, key=lambda name: len(plant.sources[name]) * len(plant.targets[name]), default=path[-1])

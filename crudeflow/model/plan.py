@@ -78,7 +78,7 @@ def unit_cost(plant: Plant, metric: str, distiller: str, crude: str) -> float:
 def stay_cost(plant: Plant, name: str, stay: Span | None) -> float:
     """What a vessel costs if it is alongside for these hours, or never."""
     vessel, (start, end) = plant.vessels[name], stay or (plant.horizon, plant.horizon)
-    late = max(0, end - vessel.arrival - vessel.laytime)
+    late = max(0, plant.laytime_used(name, end) - vessel.laytime)
     waiting = vessel.waiting_cost * max(0, start - vessel.arrival)
     fee = vessel.fee if stay else 0.0
     return fee + waiting + vessel.berth_cost * (end - start) + vessel.demurrage * late
@@ -88,13 +88,14 @@ class Stay(NamedTuple):
     vessel: str
     start: float
     end: float
+    berth: str | None = None  # if it has named berths
 
 
 def whole_stays(pieces: Iterable[Stay]) -> dict[str, Stay]:
     """From each vessel's first piece to its last, in the order of berthing."""
     stays: dict[str, Stay] = {}
-    for name, start, end in sorted(pieces, key=lambda stay: stay.start):
-        stays[name] = Stay(name, stays[name].start if name in stays else start, end)
+    for piece in sorted(pieces, key=lambda stay: stay.start):
+        stays[piece.vessel] = stays.get(piece.vessel, piece)._replace(end=piece.end)
     return stays
 
 
@@ -111,7 +112,10 @@ def schedule_of(flows: Iterable[tuple[str, str, float, float, float]], stays: It
                 continue
         rows.append((a, b, start, end, quantity))
     movements = [Movement.of(a, b, *map(_tidy, figures)) for a, b, *figures in rows]
-    berthings = [Berthing(vessel=vessel, start=_tidy(start), end=_tidy(end)) for vessel, start, end in stays]
+    berthings = [
+        Berthing(vessel=vessel, start=_tidy(start), end=_tidy(end), **({"berth": berth} if berth else {}))
+        for vessel, start, end, berth in stays
+    ]
     return Schedule(
         format=1,
         movements=tuple(sorted(movements, key=lambda move: (move.start, move.end))),

@@ -8,7 +8,19 @@ from itertools import pairwise
 from math import inf
 from statistics import median
 
-from crudeflow.model.case import Case, Distiller, Equipment, Limits, Link, Production
+from crudeflow.model.case import (
+    Case,
+    Distiller,
+    Equipment,
+    Limits,
+    Link,
+    Parcel,
+    Production,
+    StockLimit,
+    Stream,
+    Vessel,
+)
+from crudeflow.model.fields import LARGEST
 from crudeflow.model.laws import BlendingLaw, law_of
 from crudeflow.model.made_of import by_crude, spelt_out
 from crudeflow.model.restrictions import loosened, phases, repeats, restricted
@@ -23,9 +35,13 @@ class Plant:
     def __init__(self, case: Case) -> None:
         self.written, case = case, spelt_out(_without_stale_feeds(case))
         self.given, self.horizon = self, case.horizon
+        self.links = _links_by_pair(case)
+        self._endless = {
+            row.name: (Parcel(crude=row.crude, quantity=self._ample(case, row.name)),) for row in case.streams
+        }
         self._index(case)
         self.lifters = {name: row for name, row in self.vessels.items() if row.lifts}
-        self.links = _links_by_pair(case)
+        self.named_berths = list(dict.fromkeys(berth for row in case.vessels for berth in row.berth))
         self.sources: dict[str, list[str]] = {name: [] for name in self.equipment}
         self.targets: dict[str, list[str]] = {name: [] for name in self.equipment}
         for a, b in self.links:
@@ -41,7 +57,9 @@ class Plant:
         sizes = [self.tanks[name].capacity - self.tanks[name].heel for name in self.charging_tanks or self.tanks]
         self.usual_lot = median(sizes) or max(tank.capacity for tank in case.tanks)
         self.sliver = self.usual_lot / 12  # an operator would not line up a pump for less
-        self.all_oil = sum(row.level for row in case.tanks) + sum(row.brings for row in case.vessels)
+        # A movement that is shorter, or a spell that is smaller, is awkward to order.
+        self.least_order_hours, self.least_order = min(1.0, self.horizon / 100), self.usual_lot / 100
+        self.all_oil = sum(row.level for row in case.tanks) + sum(row.brings for row in self.carriers.values())
         self.outages = self._outages()
         self.changes, self._in_force = phases(case)  # the hours at which a restriction begins or ends
         self._restricted: dict[tuple[int, ...], Plant] = {(): self}
@@ -59,10 +77,37 @@ class Plant:
         self.tanks = {row.name: row for row in case.tanks}
         self.pipelines = {row.name: row for row in case.pipelines}
         self.distillers = {row.name: row for row in case.distillers}
-        self.equipment: dict[str, Equipment] = {**self.vessels, **self.tanks, **self.pipelines, **self.distillers}
+        self.streams = {row.name: row for row in case.streams}
+        # To a solver, a stream is a receipt that is there from hour 0 and has more oil than it can ever send.
+        self.carriers = self.vessels | {
+            name: Vessel(
+                **row.model_dump(exclude={"crude"}),
+                arrival=0,
+                cargo=self._endless[name],
+                needs_berth=False,
+                alongside=True,
+            )
+            for name, row in self.streams.items()
+        }
+        self.equipment: dict[str, Equipment] = {**self.carriers, **self.tanks, **self.pipelines, **self.distillers}
+
+    def _ample(self, case: Case, stream: str) -> float:
+        """Returns a little more than a stream could send, by its own rates or by all that the plant could take."""
+
+        def top_rate(row: Stream | Distiller, links: Iterable[Link]) -> float:
+            eased = (each.max_rate or 0.0 for each in case.restrictions if each.equipment == row.name)
+            return min(max([row.max_rate or inf, *eased]), sum(link.max_rate or inf for link in links))
+
+        row = next(row for row in case.streams if row.name == stream)
+        sends = top_rate(row, (link for (a, _), link in self.links.items() if a == stream))
+        takes = sum(
+            top_rate(row, (link for (_, b), link in self.links.items() if b == row.name)) for row in case.distillers
+        )
+        room = sum(row.capacity for row in case.tanks) + sum(row.lifts or 0.0 for row in case.vessels)
+        return 1.001 * min(sends * self.horizon, room + takes * self.horizon, 1e4 * room, LARGEST / 2) or room
 
     def _outages(self) -> dict[str, list[Span]]:
-        spans: dict[str, list[Span]] = {name: [] for name in self.equipment}
+        spans: dict[str, list[Span]] = {name: [] for name in (*self.equipment, *self.named_berths)}
         for outage in self.case.outages:
             spans[outage.equipment] += repeats(outage, self.horizon)
         return {name: joined(outages) for name, outages in spans.items()}
@@ -139,7 +184,35 @@ class Plant:
     def yields(self, cut: str) -> dict[str, float]:
         return {name: row.yields.get(cut, 0.0) for name, row in self.crudes.items()}
 
-    def window(self, row: Production) -> Span:
+    def produced(self, row: Production) -> dict[str, float]:
+        """Returns what a unit of each crude, sample and blend adds to a row of the production."""
+        if row.cut:
+            return self.yields(row.cut)
+        return {
+            name: sum(self.by_crude({name: 1.0}).get(crude, 0.0) for crude in set(row.crudes)) for name in self.crudes
+        }
+
+    def emptied_at(self, tank: str) -> list[float]:
+        """Returns the hours at which a tank must be at its heel or below."""
+        outages = (row for row in self.case.outages if row.empty and row.equipment == tank)
+        return sorted(start for row in outages for start, _ in repeats(row, self.horizon))
+
+    def laytime_pauses(self, vessel: str) -> list[tuple[float, float, float]]:
+        """Returns a vessel's pauses from its arrival on, in order, each with the share of it that does not count."""
+        row = self.carriers[vessel]
+        pauses = ((*span, 1 - each.counts) for each in row.laytime_pauses for span in repeats(each, self.horizon))
+        return sorted((max(start, row.arrival), end, share) for start, end, share in pauses if end > row.arrival)
+
+    def laytime_used(self, vessel: str, hour: float) -> float:
+        """Returns the hours that count from a vessel's arrival to this one."""
+        paused = sum(share * max(0.0, min(end, hour) - start) for start, end, share in self.laytime_pauses(vessel))
+        return hour - self.carriers[vessel].arrival - paused
+
+    def steady_qualities(self, distiller: str) -> list[str]:
+        """Returns the qualities that the case limits in a distiller's feed, at any time or in any mode or recipe."""
+        return [quality for quality, holders in self.limited_qualities().items() if distiller in holders]
+
+    def window(self, row: Production | StockLimit) -> Span:
         return min(row.start, self.horizon), self.horizon if row.end is None else min(row.end, self.horizon)
 
     def meets(self, crude: str, limits: Limits) -> bool:
@@ -155,7 +228,8 @@ class Plant:
         tables += [(name, row.limits) for name, row in self.lifters.items()]
         tables += [(row.equipment, row.limits) for row in self.case.restrictions]
         for row in self.case.distillers:
-            tables.append((row.name, [*row.limits, *row.derating, *row.targets]))
+            tables.append((row.name, [*row.limits, *row.derating, *row.targets, *row.steps]))
+            tables += [(row.name, recipe.limits) for recipe in row.recipes or ()]
             tables += [(row.name, mode.limits) for mode in row.modes.values()]
         holders: dict[str, dict[str, None]] = {}
         for name, table in tables:
@@ -185,7 +259,7 @@ class Plant:
 
     def pumping_rate(self, vessel: str) -> float:
         """The fastest that a vessel's pumps, links and pipelines allow."""
-        row, lines = self.vessels[vessel], self.loosest.pipelines
+        row, lines = self.loosest.carriers[vessel], self.loosest.pipelines
         pairs = {a: (a, vessel) for a in self.sources[vessel]} | {b: (vessel, b) for b in self.targets[vessel]}
         arms = sorted(
             min(self.links[pair].max_rate or inf, lines[other].max_rate if other in lines else inf)
@@ -201,7 +275,7 @@ class Plant:
 
     def deadline(self, vessel: str) -> float:
         """When a vessel must be gone, or infinity if it may end the horizon unfinished."""
-        deadline = self.vessels[vessel].deadline
+        deadline = self.carriers[vessel].deadline
         return deadline if deadline is not None and deadline <= self.horizon else inf
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from crudeflow.model.case import Case, Hours, Limits, Outage, Restriction
 
-_TABLES = ("tanks", "pipelines", "distillers")
+_TABLES = ("streams", "tanks", "pipelines", "distillers")
 
 
 def repeats(row: Hours | Outage | Restriction, horizon: float) -> Iterator[tuple[float, float]]:

@@ -61,6 +61,7 @@ class Simulation:
     closing_stock: dict[str, dict[str, float]]  # by crude, in each tank, pipeline and vessel at the horizon
     distilled: dict[str, dict[str, float]]  # by crude, for each distiller
     history: Recording = field(repr=False, compare=False)
+    steadiness: dict[str, float] = field(default_factory=dict, repr=False)  # the figures that only break ties
 
     @property
     def status(self) -> Literal["valid", "invalid"]:

@@ -37,6 +37,12 @@ class Berthing(_Open):
     start: Number
     end: Number
 
+    @property
+    def berth_name(self) -> str | None:
+        """The text under its key `berth`. For a vessel without named berths that key is the user's own."""
+        berth = (self.model_extra or {}).get("berth")
+        return None if berth is None else str(berth)
+
 
 class Schedule(_Open):
     """Movements and berthings. Compositions follow from the flows, and are never stated."""
