@@ -21,6 +21,7 @@ class BlendingLaw:
         self.indices = {crude: self._index_of(value) for crude, value in values.items()}
         self._least = min(self.indices.values())
         self.spread = max(self.indices.values()) - self._least or abs(self._least) or 1.0
+        self.value_spread = max(values.values()) - min(values.values()) or 1.0
 
     def _index_of(self, value: float) -> float:
         if isinstance(self._index, PowerIndex):

@@ -14,8 +14,10 @@ from crudeflow.model.case import (
     Equipment,
     Limits,
     Link,
+    Outage,
     Parcel,
     Production,
+    Restriction,
     StockLimit,
     Stream,
     Vessel,
@@ -24,6 +26,7 @@ from crudeflow.model.fields import LARGEST
 from crudeflow.model.laws import BlendingLaw, law_of
 from crudeflow.model.made_of import by_crude, spelt_out
 from crudeflow.model.restrictions import loosened, phases, repeats, restricted
+from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import figure
 
 TIME_TOLERANCE = 1e-4
@@ -192,10 +195,35 @@ class Plant:
             name: sum(self.by_crude({name: 1.0}).get(crude, 0.0) for crude in set(row.crudes)) for name in self.crudes
         }
 
+    def berth_of(self, vessel: str, schedule: Schedule) -> str | None:
+        """Returns the named berth at which a schedule puts a vessel, if that is one that it may use."""
+        if not (allowed := self.vessels[vessel].berth):
+            return None
+        given = next((stay.berth_name for stay in schedule.berthings if stay.vessel == vessel), None)
+        if given is None and len(allowed) == 1:
+            return allowed[0]
+        return given if given in allowed else None
+
+    def free_changes(self, name: str) -> list[float]:
+        """Returns the edges of the outages and restrictions of some equipment, at which `min_hold` does not bind."""
+        rows: list[Outage | Restriction] = [*self.case.outages, *self.case.restrictions]
+        return sorted(
+            hour for row in rows if row.equipment == name for span in repeats(row, self.horizon) for hour in span
+        )
+
     def emptied_at(self, tank: str) -> list[float]:
         """Returns the hours at which a tank must be at its heel or below."""
         outages = (row for row in self.case.outages if row.empty and row.equipment == tank)
         return sorted(start for row in outages for start, _ in repeats(row, self.horizon))
+
+    def stock_ranges(self) -> list[tuple[str, StockLimit]]:
+        """Returns each range on a stock with the name of its rule. A tank that must be empty has one for that hour."""
+        emptied = [
+            StockLimit(tanks=(name,), quantity=(None, row.heel), start=hour, end=hour)
+            for name, row in self.tanks.items()
+            for hour in self.emptied_at(name)
+        ]
+        return [*(("stock", row) for row in self.case.stock_limits), *(("empty", row) for row in emptied)]
 
     def laytime_pauses(self, vessel: str) -> list[tuple[float, float, float]]:
         """Returns a vessel's pauses from its arrival on, in order, each with the share of it that does not count."""

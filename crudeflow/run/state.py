@@ -20,7 +20,8 @@ from crudeflow.search.precedent import Precedent
 from crudeflow.sim.feed_in_hand import feed_ready
 from crudeflow.sim.simulator import simulate
 
-TIES = ("vessel_cost", "transfers", "tank_switches", "target_cost")  # between schedules that are equal on the objective
+# These decide between schedules that are equal on the objective.
+TIES = ("vessel_cost", "feed_changes", "awkward_orders", "transfers", "tank_switches", "target_cost", "quality_steps")
 QUANTITIES = ("throughput", "shortfall", "lifted")
 FIRST_GAIN, LATER_GAIN = 1e-5, 1e-3  # the least relative gains that count as headway
 BOUND_LEEWAY = 4e-5  # the format's tolerances let a valid schedule pass a true bound by this share
@@ -37,7 +38,7 @@ class Found:
 
     @property
     def metrics(self) -> dict[str, float]:
-        return self.simulation.metrics
+        return self.simulation.metrics | self.simulation.steadiness
 
 
 @dataclass

@@ -288,7 +288,7 @@ def _outlook_of(evaluator: Evaluator) -> Outlook:
     cargoes = []
     for lane in evaluator.game.lanes:
         tanks = dict.fromkeys(route.target for route in lane.routes if isinstance(route.target, Tank))
-        if lane.vessel and tanks and lane.vessel.arrival < evaluator.plant.horizon:
+        if lane.vessel and lane.vessel.rests and tanks and lane.vessel.arrival < evaluator.plant.horizon:
             cargoes.append(Cargo(lane.vessel, list(tanks)))
     marking, stocks = evaluator.opening.marking, [Stock(*pair) for pair in routes.items()]
     return Outlook(Cover(marking, stocks, len(evaluator.plant.true_crudes)), Ullage(marking, cargoes))

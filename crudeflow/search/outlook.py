@@ -21,7 +21,7 @@ class Outlook:
     cover: Cover
     ullage: Ullage
     ullage_weight: float = 0.0  # for an hour of feed that is in the way of a cargo
-    closing_weight: float = 0.0  # for one that a tank is from its closing stock, just before the horizon
+    closing_weight: float = 0.0  # for one that a tank is from a stock that is due, just before its hour
 
     def __init__(self, cover: Cover, ullage: Ullage) -> None:
         self.marking = cover.marking
@@ -34,7 +34,7 @@ class Outlook:
         tally = self.marking.tally
         if tally.at_horizon():
             return 0.0
-        cost = (self.ullage_weight * self.ullage.needed() + self._closing_stocks()) / tally.usual_rate
+        cost = (self.ullage_weight * self.ullage.needed() + self._stocks_due()) / tally.usual_rate
         for distiller in self.marking.distillers:
             for crude in range(distiller.distilled.crudes):
                 cost += self.price_weight * self.prices[crude] * distiller.distilled.values[crude] / tally.usual_rate
@@ -47,10 +47,14 @@ class Outlook:
             cost -= self.cover_weight * sqrt(hours)
         return cost
 
-    def _closing_stocks(self) -> float:
+    def _stocks_due(self) -> float:
         tally = self.marking.tally
         missing = 0.0
         for stock in self.cover.stocks:
             level = stock.tank.level_now()
             missing += max(0.0, stock.tank.least_closing - level, level - stock.tank.most_closing)
-        return self.closing_weight * missing * exp((tally.now - tally.horizon) / self.ullage.foresight)
+        missing *= exp((tally.now - tally.horizon) / self.ullage.foresight)
+        for limit in self.marking.stock_limits:
+            if limit.start > tally.now:
+                missing += limit.excess_at(tally.now) * exp((tally.now - limit.start) / self.ullage.foresight)
+        return self.closing_weight * missing

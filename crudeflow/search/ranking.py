@@ -13,6 +13,7 @@ LOSSES = ("throughput", "shortfall", "lifted", "vessel_cost")  # in a good sched
 ORDER_ONLY = (*COUNTS, "pipeline_mixing", "tank_mixing", "switch_cost")  # no quantity or time changes them
 FEED_STEP_HOURS = 0.5
 CHOICE_HOURS = 1.5  # of feed, or of a vessel's time
+USUAL_STEP = 0.1  # in a feed's quality, as a share of the crudes' range
 LEAST_LOT, MOST_LOT = 1e-3, 10.0  # times all that the distillers can take
 
 
@@ -28,10 +29,16 @@ def usual_steps(plant: Plant, lot: float, hours: float) -> dict[str, float]:
     case, costs = plant.case, plant.case.mixing_costs
     margins = [row.margin for row in case.crudes]
     tables = [getattr(row, "crudes", None) or {} for row in plant.equipment.values()]
-    targets = [(plant.law(name).values.values(), aim) for row in case.distillers for name, aim in row.targets.items()]
-    return dict.fromkeys(COUNTS, 1.0) | {
+    targets = [aim.cost * plant.law(name).value_spread for row in case.distillers for name, aim in row.targets.items()]
+    worth = [row.stock_value for row in case.crudes]
+    steps = [each.cost * plant.law(name).value_spread for row in case.distillers for name, each in row.steps.items()]
+    return dict.fromkeys((*COUNTS, "awkward_orders"), 1.0) | {
+        "quality_steps": USUAL_STEP * any(map(plant.steady_qualities, plant.distillers)),
+        "step_cost": USUAL_STEP * _mean(steps),
+        "plan_cost": lot * _mean(row.cost or 0.0 for row in case.production) / 2,
+        "stock_value": lot * (max(worth) - min(worth) or abs(worth[0])) / 2,
         "lifted": lot if plant.lifters else 0.0,
-        "target_cost": lot * _mean(aim.cost * (max(values) - min(values) or 1.0) for values, aim in targets) / 4,
+        "target_cost": lot * _mean(targets) / 4,
         "margin": lot * (max(margins) - min(margins) or abs(margins[0])) / 2,
         "assignment_cost": lot * _mean(price for table in tables for price in table.values()) / 2,
         "pipeline_mixing": _mean(cost for row in costs.pipeline.values() for cost in row.values()),

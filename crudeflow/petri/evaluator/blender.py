@@ -4,7 +4,7 @@ import cython
 
 from crudeflow.petri.evaluator.constants import NEVER, WIDEST, Floats, floats
 from crudeflow.petri.evaluator.node import Node
-from crudeflow.petri.evaluator.oil import Oil
+from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.plan import Operation, Route
 
 if not cython.compiled:
@@ -124,19 +124,19 @@ class Blender:
             self.lows[place] = max(self.lows[place], low / uses)
             self.highs[place] = min(self.highs[place], high / uses)
 
-    def _slow_down(self, operation: Operation, target: Node) -> None:
-        least = self.least_rate
+    def _mix(self, operation: Operation) -> None:
         self.mixture.clear()
         for place in range(self.count):
             route = operation.routes[place]
             self.mixture.add(route.source.sent, self.shares[place])
-            if self.count > 1:
-                least = max(least, self.lows[place] * self.rate / self.shares[place])
+
+    def _slow_down(self, operation: Operation, target: Node) -> None:
+        self._mix(operation)
         top = target.top_rate_for(self.mixture)
+        route = operation.routes[self.count - 1]
         if route.volume > 0:
             top = min(top, target.top_rate_for(route.arriving()))
-        self.least_rate = least
-        self.rate = max(least, min(self.rate, top * (1 - ROUNDING) - target.rate_in))
+        self.rate = max(self.least_rate, min(self.rate, top * (1 - ROUNDING) - target.rate_in))
 
     def _share_out(self, operation: Operation) -> None:
         for place in range(self.count):
@@ -158,8 +158,14 @@ class Blender:
     def write_limits(self, operation: Operation) -> None:
         """Writes a row for each limit that some share could break."""
         lead = operation.routes[0]
+        self._write_rows(operation, lead.target.aims_for(lead.last.source))
+        if lead.target.slows:
+            self._mix(operation)
+            self._write_rows(operation, lead.target.aims_near(self.mixture))
+
+    def _write_rows(self, operation: Operation, limits: list[Limit]) -> None:
+        lead = operation.routes[0]
         target = lead.target
-        limits = target.aims_for(lead.last.source)
         if not limits:
             return
         quantity = self._batch(operation, lead)

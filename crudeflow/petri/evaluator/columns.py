@@ -6,7 +6,7 @@ from crudeflow.model.case import Distiller, Limits, PowerIndex
 from crudeflow.model.fields import Range
 from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
-from crudeflow.petri.evaluator.constants import CRUDE, CUT_RATE, NEVER, POWER, QUALITY, USABLE_FROM, VISCOSITY
+from crudeflow.petri.evaluator.constants import CRUDE, CUT_RATE, NEVER, POWER, QUALITY, RECIPE, USABLE_FROM, VISCOSITY
 from crudeflow.petri.evaluator.oil import Limit, Oil, Quality
 
 
@@ -57,6 +57,16 @@ class Columns:
         weighted = {crude: law.weights[crude] * index for crude, index in law.indices.items()}
         return self.column(weighted), self.column(law.weights)
 
+    def quality_limit(self, name: str, side: int, level: float) -> Limit:
+        return Limit(QUALITY, *self._of_quality(name), level, side / self.plant.law(name).spread, False)
+
+    def share_limits(self, shares: Limits) -> list[Limit]:
+        return [
+            Limit(RECIPE, self.crudes.index(crude), self.ones, bound + side * self.tolerance, side, False)
+            for crude, bounds in shares.items()
+            for side, bound in sides(bounds)
+        ]
+
     def limits(self, limits: Limits) -> list[Limit]:
         found = []
         for name, bounds in limits.items():
@@ -64,7 +74,7 @@ class Columns:
             for side, bound in sides(bounds):
                 level = law.index(bound + side * self.tolerance * abs(bound))
                 if any(side * (index - level) > 0 for index in law.indices.values()):
-                    found.append(Limit(QUALITY, *self._of_quality(name), level, side / law.spread, False))
+                    found.append(self.quality_limit(name, side, level))
         return found
 
     def cut_limits(self, row: Distiller) -> list[Limit]:

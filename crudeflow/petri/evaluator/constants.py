@@ -23,24 +23,26 @@ RULES = (
     *("feed_rate", "fill_and_draw", "heel", "horizon", "initial_feed", "inlets", "keep_moving", "link", "max_feeds"),
     *("min_batch", "min_spell", "mode", "outage", "outlets", "overlap", "packet", "parcels", "pause"),
     *("pipeline_balance", "production", "quality", "rate", "segregation", "settling", "stock", "time_step"),
-    "usable_from",
+    *("usable_from", "empty", "min_hold", "recipe", "step"),
     "locked",  # the search's own
 )
 BERTH, CAPACITY, CARGO, CLOSING_STOCK, CRUDE, CUT_RATE, DEADLINE, DEMAND, DERATING = range(9)
 FEED_RATE, FILL_AND_DRAW, HEEL, HORIZON, INITIAL_FEED, INLETS, KEEP_MOVING, LINK, MAX_FEEDS = range(9, 18)
 MIN_BATCH, MIN_SPELL, MODE, OUTAGE, OUTLETS, OVERLAP, PACKET, PARCELS, PAUSE = range(18, 27)
 PIPELINE_BALANCE, PRODUCTION, QUALITY, RATE, SEGREGATION, SETTLING, STOCK, TIME_STEP, USABLE_FROM = range(27, 36)
-LOCKED = 36
+EMPTY, MIN_HOLD, RECIPE, STEP, LOCKED = range(36, 41)
 
-# The format's metrics that are not sums of others, and two that only the search looks at.
+# The format's metrics that are not sums of others, those that break ties, and two that only the search looks at.
 MEASURES = (
     *("throughput", "lifted", "shortfall", "margin", "changeovers", "tank_switches", "tanks_used", "transfers"),
     *("assignment_cost", "pipeline_mixing", "tank_mixing", "vessel_cost", "connection_cost", "switch_cost"),
-    *("holding_cost", "target_cost", "operations", "changes"),
+    *("holding_cost", "target_cost", "plan_cost", "step_cost", "stock_value", "feed_changes"),
+    *("awkward_orders", "quality_steps", "operations", "changes"),
 )
 THROUGHPUT, LIFTED, SHORTFALL, MARGIN, CHANGEOVERS, TANK_SWITCHES, TANKS_USED, TRANSFERS = range(8)
 ASSIGNMENT_COST, PIPELINE_MIXING, TANK_MIXING, VESSEL_COST, CONNECTION_COST, SWITCH_COST = range(8, 14)
-HOLDING_COST, TARGET_COST, OPERATIONS, CHANGES = range(14, 18)
+HOLDING_COST, TARGET_COST, PLAN_COST, STEP_COST, STOCK_VALUE, FEED_CHANGES = range(14, 20)
+AWKWARD_ORDERS, QUALITY_STEPS, OPERATIONS, CHANGES = range(20, 24)
 
 LINEAR, POWER, VISCOSITY = range(3)  # the laws by which a quality blends
 

@@ -4,6 +4,7 @@ from crudeflow.petri.evaluator.constants import (
     CHANGEOVERS,
     DEMAND,
     DERATING,
+    FEED_CHANGES,
     FEED_RATE,
     FUTILE,
     INITIAL_FEED,
@@ -13,6 +14,7 @@ from crudeflow.petri.evaluator.constants import (
     NEVER,
     OVERLAP,
     PARCELS,
+    RECIPE,
     SHORTFALL,
     SWITCH_COST,
     TANK_SWITCHES,
@@ -22,18 +24,12 @@ from crudeflow.petri.evaluator.constants import (
     Ints,
     ints,
 )
-from crudeflow.petri.evaluator.node import Link, Node
+from crudeflow.petri.evaluator.feed_rules import Mode, Recipe, Step
+from crudeflow.petri.evaluator.node import OFF_SPEC_HOURS, ROUNDING, Link, Node
 from crudeflow.petri.evaluator.oil import Limit, Oil, Quality
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
-
-
-class Mode:
-    limits: list[Limit]
-    min_run: float
-    never_after: Ints  # 1 for each mode that it may not follow
-    aims: list[Limit]  # scratch: its limits and the distiller's
-    aims_of: object  # the regime that those were joined for
+from crudeflow.petri.evaluator.totals import Production
 
 
 class Spell:
@@ -42,17 +38,6 @@ class Spell:
     end: float
     quantity: float
     crude: int
-
-
-class Production:
-    """A range on what all distillers yield of a cut between two hours."""
-
-    column: int
-    start: float
-    end: float
-    low: float
-    high: float
-    made: float
 
 
 class Distiller(Node):
@@ -64,6 +49,8 @@ class Distiller(Node):
     deratings: list[Quality]
     targets: list[Quality]
     productions: list[Production]
+    recipes: list[Recipe]  # without any, it has one that every feed meets
+    steps: list[Step]
     modes: list[Mode]
     modes_by_source: Ints
     has_parcels: bool
@@ -81,6 +68,8 @@ class Distiller(Node):
     distilled: Oil  # the sum
     mode: int
     mode_since: float
+    changed_at: float = -NEVER  # its feed
+    inlets_before: int  # in its last period
     spells: list[Spell]  # the log only grows in a play, so a saved marking needs just its length
     spell_count: int = 0
     order: Ints
@@ -98,6 +87,10 @@ class Distiller(Node):
         self.mode = distiller.mode
         self.mode_since = distiller.mode_since
         self.spell_count = distiller.spell_count
+        self.changed_at = distiller.changed_at
+        self.inlets_before = distiller.inlets_before
+        for place in range(len(self.steps)):
+            self.steps[place].last = distiller.steps[place].last
 
     def total_fed(self) -> float:
         return self.distilled.values[self.distilled.crudes] + self.rate_in * (self.tally.now - self.since)
@@ -117,6 +110,7 @@ class Distiller(Node):
 
     def account(self, hours: float) -> None:
         quantity = self.rate_in * hours
+        self.inlets_before = self.inlet_count
         if self.regime.down:
             self.tally.metrics[SHORTFALL] -= quantity * (self.regime.max_rate < NEVER)
         elif self.regime.max_rate < NEVER:
@@ -137,6 +131,12 @@ class Distiller(Node):
                 link.carried.add(link.source.sent_average, link.rate * hours)
             elif link.source.passes_on:
                 link.carried.add(link.source.sent, link.rate * hours)
+
+    def inflow_changes(self) -> None:
+        self.tally.book(FEED_CHANGES, self.tally.now > self.changed_at + self.tally.time_tolerance)
+        self.changed_at = self.tally.now
+        if not (self.overlap > 0 and self.inlets_before > self.inlet_count == 1):
+            Node.inflow_changes(self)
 
     def spell_in_begins(self, link: Link) -> None:
         if self.spell_count == len(self.spells):
@@ -179,18 +179,27 @@ class Distiller(Node):
             return
         self.bans_on_intake(hours)
         self.limits_on_intake(regime.limits, hours)
-        if self.deratings:
-            self._derating(hours)
+        first = self.received
+        if self.drifting:
+            first = self.earlier
+        self.tally.rate_within(
+            DERATING, self.rate_in, 0.0, min(self._derated(first), self._derated(self.received)), hours
+        )
+        self._recipe(first, hours)
+        for step in self.steps:
+            step.measure(first, self.received)
         if self.modes:
             self._one_mode(hours)
         if self.overlap > 0 and self.inlet_count == 2:
             self._overlap_shares(hours)
 
-    def _derating(self, hours: float) -> None:
-        top = self._derated(self.received)
-        if self.drifting:
-            top = min(top, self._derated(self.earlier))
-        self.tally.rate_within(DERATING, self.rate_in, 0.0, top, hours)
+    def _recipe(self, first: Oil, hours: float) -> None:
+        miss = NEVER
+        for recipe in self.recipes:
+            too_fast = max(0.0, 1 - recipe.max_rate * (1 + self.tally.rate_tolerance) / self.rate_in)
+            miss = min(miss, OFF_SPEC_HOURS * max(recipe.excess(first), recipe.excess(self.received)) + too_fast)
+        if miss > ROUNDING:
+            self.tally.violate(RECIPE, miss * hours)
 
     def _derated(self, oil: Oil) -> float:
         top = NEVER
@@ -236,7 +245,7 @@ class Distiller(Node):
     def initial_feed(self) -> None:
         tank = self.feeding
         now = self.tally.now
-        if tank is not None and not (self.tally.at_horizon() or tank.is_down_at(now) or self.is_down_at(now)):
+        if tank is not None and not (self.tally.at_horizon() or tank.outages.covers(now) or self.outages.covers(now)):
             self.tally.subject = self.index
             self.tally.over_quantity(INITIAL_FEED, tank.level_now() - tank.heel)
 
@@ -312,8 +321,8 @@ class Distiller(Node):
 
     def _overlap(self, old_end: float, new: Spell) -> None:
         slack = self.tally.time_tolerance
-        for outage in range(self.outage_count):
-            if old_end - slack <= self.outage_starts[outage] and self.outage_ends[outage] <= new.start + slack:
+        for outage in self.outages.spans:
+            if old_end - slack <= outage.start and outage.end <= new.start + slack:
                 return
         due = min(new.start + self.overlap, self.tally.now)
         self.tally.over_time(OVERLAP, min(abs(old_end - due), 2 * self.overlap) + max(0.0, old_end - new.end))
@@ -456,7 +465,20 @@ class Distiller(Node):
         for limit in self.regime.limits:
             if limit.per_hour and limit.scale > 0 and oil.values[limit.column] > 0:
                 top = min(top, limit.level / oil.values[limit.column])
-        return top
+        return min(top, self._recipe_near(oil).max_rate)
+
+    def _recipe_near(self, oil: Oil) -> Recipe:
+        """Returns the recipe that an oil is nearest to. They are in order of rate, so a tie goes to the fastest."""
+        nearest = self.recipes[0]
+        for recipe in self.recipes:
+            if recipe is not nearest and recipe.excess(oil) < nearest.excess(oil) - ROUNDING:
+                nearest = recipe
+        return nearest
+
+    def aims_near(self, oil: Oil) -> list[Limit]:
+        for step in self.steps:
+            step.move_limits()
+        return self._recipe_near(oil).aims
 
     def aims_for(self, source: Node) -> list[Limit]:
         if not self.modes or self.modes_by_source[source.index] < 0:

@@ -28,7 +28,7 @@ BRISK = 4  # times the usual rate: the least for such a route
 
 def paths_of(plant: Plant) -> Iterator[Path]:
     """Yields every way from a tank or vessel, through any lines, to the next equipment that is not a line."""
-    paths: list[Path] = [(name,) for name in (*plant.vessels, *plant.tanks)]
+    paths: list[Path] = [(name,) for name in (*plant.carriers, *plant.tanks)]
     for path in paths:
         for target in plant.targets[path[-1]]:
             if target in plant.pipelines and target not in path:
@@ -48,7 +48,7 @@ class Evaluator:
             source for row in plant.case.distillers if row.parcels is not None for source in plant.sources[row.name]
         }
         owners = {path: row_of(path, plant) for path in paths_of(plant)}
-        vessels = sorted(plant.vessels, key=lambda name: plant.vessels[name].arrival)
+        vessels = sorted(plant.carriers, key=lambda name: plant.carriers[name].arrival)
         routes_of: dict[str, list[Route]] = {name: [] for name in (*plant.distillers, *vessels, *owners.values())}
         transfers = [name for name in (*plant.pipelines, *plant.tanks) if name in routes_of]
         self.owners = [*plant.distillers, *vessels, *transfers]
@@ -126,7 +126,7 @@ class Evaluator:
         targets = {route.target for route in lane.routes}
         lane.continuous = len(targets) == 1 and targets.pop().passes_on
         if isinstance(owner, Vessel):
-            lane.vessel, lane.continuous = owner, not owner.may_pause
+            lane.vessel, lane.continuous = owner, not (owner.may_pause and owner.rests)
         elif isinstance(owner, Distiller):
             lane.distiller, lane.overlap, lane.continuous = owner, owner.overlap, True
             self._take_up_feed(lane, owner)
@@ -175,8 +175,13 @@ class Evaluator:
             for link, start, end, rate in movements
         )
         stays = (
-            Stay(self.names[vessel.index], vessel.berthed_at, min(vessel.left_at, self.plant.horizon))
-            for vessel in marking.vessels
+            Stay(
+                name,
+                vessel.berthed_at,
+                min(vessel.left_at, self.plant.horizon),
+                self.opening.berth_names[vessel.berth.index],
+            )
+            for name, vessel in zip(self.plant.vessels, marking.vessels)
             if vessel.berthed_at < NEVER
         )
         return schedule_of(flows, stays)

@@ -247,7 +247,7 @@ class Game:
         ready = NEVER
         if lane.following < row.count:
             operation = row.operations[lane.following]
-            ready = min(lane.ready_at(operation), operation.until)
+            ready = min(max(lane.ready_at(operation), lane.held_until()), operation.until)
         if ready <= self.tally.now + INSTANT or (self.mending and lane.overlap > 0):
             lane.release(self._current(lane))
         else:

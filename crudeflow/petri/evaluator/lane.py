@@ -122,6 +122,11 @@ class Lane:
             ready = max(ready, route.ready_at())
         return ready
 
+    def held_until(self) -> float:
+        """Returns the hour until which its target's inflow should stay as it is."""
+        target = self.engaged[0].target
+        return target.held_since + target.min_hold
+
     def can_line_up(self, operation: Operation) -> bool:
         """Returns whether the operation has its valves, a rate and oil that is accepted. The blender keeps the rate."""
         insisted = -1

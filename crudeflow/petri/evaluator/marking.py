@@ -6,23 +6,23 @@ from crudeflow.petri.evaluator.constants import (
     MAX_FEEDS,
     MODE,
     NEVER,
-    PRODUCTION,
-    STOCK,
+    STOCK_VALUE,
     Floats,
     Ints,
     Long,
     floats,
 )
-from crudeflow.petri.evaluator.distiller import Distiller, Production
+from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.node import Link, Node, Regime
-from crudeflow.petri.evaluator.oil import Oil
+from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
+from crudeflow.petri.evaluator.totals import Production, StockLimit
 from crudeflow.petri.evaluator.vessel import Port, Vessel
 
 SAME_RATE = 1e-10  # relative
+CHANGE = 1e-5  # the share of a rate by which the format tells another from it
 DRIFT_STEPS = 100.0  # over the horizon, at least, while the order in which drifting oil arrives matters
-STOCK_HOURS = 12.0  # for which a stock must be out of range to count its excess once more
 
 
 class NodeSet:
@@ -42,12 +42,6 @@ class NodeSet:
         self.count = other.count
         for place in range(other.count):
             self.members[place] = other.members[place]
-
-
-class StockLimit:
-    tanks: list[Tank]
-    low: float
-    high: float
 
 
 class Snapshot:
@@ -82,10 +76,11 @@ class Marking:
     calendar: list[Regime]  # by start
     productions: list[Production]
     stock_limits: list[StockLimit]
+    stock_values: Limit | None = None  # a unit of oil is worth its excess over it
     combinations: Ints  # a row of modes for each allowed combination, with -1 for any
     combination_count: int
     max_feeds: float
-    under_way: list[Link]  # those whose spell at hour 0 owes something if it stops
+    under_way: list[Link]  # those whose spell at hour 0 owes something if it stops or changes
     locked_links: list[Link]
     movements: "list[tuple[Link, float, float, float]] | None" = None  # filled in if it is a list
     snapshots: list[Snapshot]
@@ -245,6 +240,8 @@ class Marking:
         """Begins a new period at all that was touched, with the flows as they now are."""
         for place in range(self.touched_link_count):
             link = self.touched_links[place]
+            if abs(link.rate - link.flowing) > CHANGE * link.flowing and self.tally.now > 0:
+                link.target.inflow_changes()
             if link.flowing > 0 and abs(link.rate - link.flowing) > SAME_RATE * link.flowing:
                 self._end_movement(link)
                 link.flowing = link.rate
@@ -298,6 +295,8 @@ class Marking:
 
     def _stop_what_was_under_way(self) -> None:
         for link in self.under_way:
+            if abs(link.rate - link.rate_before) > CHANGE * link.rate_before >= 0:
+                link.target.inflow_changes()
             if link.has_begun and not link.users:
                 link.least_spell()
             if link.quantity_before > 0 and not link.source.outlet_count:
@@ -374,7 +373,7 @@ class Marking:
         if self.combination_count:
             self._mode_combinations(hours)
         for limit in self.stock_limits:
-            self._stock(limit, hours)
+            limit.measure(hour - hours)
         for link in self.locked_links:
             for lock in link.locks:
                 self.tally.over_time(LOCKED, lock.hours_missed(hour - hours, hour, link.flowing))
@@ -419,7 +418,7 @@ class Marking:
     def close(self) -> None:  # cpdef
         """Ends the play at this hour. Before the horizon, what is still under way breaks no rule yet."""
         for node in self.nodes:
-            if node.inlet_count + node.outlet_count or not isinstance(node, Vessel):
+            if node.inlet_count + node.outlet_count or not node.rests:
                 self.touch(node)
         for place in range(self.touched.count):
             node = self.touched.members[place]
@@ -429,8 +428,10 @@ class Marking:
         for node in self.nodes:
             self.tally.subject = node.index
             node.close()
+            if self.stock_values is not None:
+                self.tally.book(STOCK_VALUE, node.stock_value(self.stock_values))
         for production in self.productions:
-            self._production(production)
+            production.measure()
         if self.tally.feeds > self.max_feeds:
             self.tally.violate(MAX_FEEDS, self.tally.feeds - self.max_feeds)
 
@@ -460,23 +461,6 @@ class Marking:
         return self.shortage_of(oil) > self.tally.quantity_tolerance
 
     # Rules
-
-    def _production(self, production: Production) -> None:
-        """Before its end, a range holds in proportion to the hours gone."""
-        share = 1.0
-        if self.tally.now < production.end:
-            share = max(0.0, self.tally.now - production.start) / (production.end - production.start)
-        self.tally.total_within(PRODUCTION, production.made, share * production.low, share * production.high)
-
-    def _stock(self, limit: StockLimit, hours: float) -> None:
-        total = 0.0
-        for tank in limit.tanks:
-            total += tank.level_now()
-        excess = max(limit.low - total, total - limit.high)
-        if excess > self.tally.quantity_tolerance:
-            tank = limit.tanks[0]
-            self.tally.subject = tank.index
-            self.tally.violate(STOCK, excess / self.tally.usual_rate * (hours + 1) / STOCK_HOURS)
 
     def _mode_combinations(self, hours: float) -> None:
         width = len(self.distillers)

@@ -7,12 +7,13 @@ event costs nothing at the equipment that it leaves alone. A guard returns the h
 from crudeflow.petri.evaluator.commitments import Commitment
 from crudeflow.petri.evaluator.constants import (
     ASSIGNMENT_COST,
-    BARELY_BEGUN,
+    AWKWARD_ORDERS,
     BRIEFEST,
     CHANGES,
     CONNECTION_COST,
     HORIZON,
     INLETS,
+    MIN_HOLD,
     MIN_SPELL,
     NEVER,
     OUTAGE,
@@ -20,11 +21,10 @@ from crudeflow.petri.evaluator.constants import (
     RATE,
     TRACE,
     TRANSFERS,
-    Floats,
     Long,
-    floats,
 )
 from crudeflow.petri.evaluator.oil import Limit, Oil
+from crudeflow.petri.evaluator.spans import Calendar
 from crudeflow.petri.evaluator.tally import Tally
 
 OFF_SPEC_HOURS = 10.0  # of violation, for an hour that is off spec by the whole range of the crudes
@@ -47,7 +47,7 @@ class Regime:
 
 
 class Node:
-    """A tank, line, vessel or distiller."""
+    """A tank, line, vessel, stream or distiller."""
 
     index: int
     tally: Tally
@@ -56,15 +56,18 @@ class Node:
     price: int = -1  # the column of its cost for each unit received, or -1
     passes_on: bool = False  # what it sends can change while it sends
     choosy: bool = False  # there is oil that it does not accept
-    slows: bool = False  # its top rate depends on the oil
-    outage_starts: Floats
-    outage_ends: Floats
-    outage_count: int = 0
+    slows: bool = False  # its top rate or its aims depend on the oil
+    rests: bool = False  # it can break no rule while nothing flows
+    outages: Calendar
+    min_hold: float = 0.0
+    free_changes: Calendar  # the moments at which its inflow may change whatever the hold
+    no_limits: list[Limit]
     saved_nodes: "list[Node]"
 
     regime: Regime
     since: float = 0.0
     alarm: float = NEVER  # the hour at which what it sends changes
+    held_since: float = -NEVER  # the last change of its inflow that was not free
     rate_in: float = 0.0
     rate_out: float = 0.0
     inlets: "list[Link]"
@@ -88,8 +91,8 @@ class Node:
 
     def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
         self.tally = tally
-        self.outage_starts = self.outage_ends = floats(0)
         nothing: list[Link] = [None] * degree  # type: ignore[list-item]
+        self.no_limits = []
         self.inlets = list(nothing)
         self.outlets = list(nothing)
         self.received = Oil(blank.size, blank.crudes)
@@ -101,6 +104,7 @@ class Node:
         self.regime = other.regime
         self.since = other.since
         self.alarm = other.alarm
+        self.held_since = other.held_since
         self.rate_in = other.rate_in
         self.rate_out = other.rate_out
         self.drifting = other.drifting
@@ -179,6 +183,14 @@ class Node:
     def spell_in_begins(self, link: "Link") -> None:
         self.tally.book(TRANSFERS, 1.0)
 
+    def inflow_changes(self) -> None:
+        """Hears that the rate on one of its inlets changes at this moment."""
+        now = self.tally.now
+        if self.min_hold > 0 and now != self.held_since and not self.free_changes.covers(now):
+            self.tally.subject = self.index
+            self.tally.too_brief(MIN_HOLD, now - self.held_since, self.min_hold)
+            self.held_since = now
+
     def spell_in_ends(self, link: "Link") -> None:
         pass
 
@@ -228,12 +240,6 @@ class Node:
             share = intake.values[ban.column]
             if share > TRACE:
                 self.tally.violate(ban.rule, hours * share)
-
-    def is_down_at(self, hour: float) -> bool:
-        for outage in range(self.outage_count):
-            if self.outage_starts[outage] <= hour + self.tally.time_tolerance < self.outage_ends[outage]:
-                return True
-        return False
 
     # Guards
 
@@ -306,6 +312,14 @@ class Node:
         """Returns the quantity in it that a blend sent into or through it has to make up for."""
         return 0.0
 
+    def aims_near(self, oil: Oil) -> list[Limit]:
+        """Returns any further limits for a blend that is to be like this oil."""
+        return self.no_limits
+
+    def stock_value(self, values: Limit) -> float:
+        """Returns the worth of all its oil, of which a unit is worth its excess over this limit."""
+        return self.excess_held(values)
+
     def excess_held(self, limit: Limit) -> float:
         """Returns that quantity times its excess over a limit."""
         return 0.0
@@ -336,6 +350,7 @@ class Link:
     has_begun: bool  # the case says that a spell is under way
     hours_before: float  # that a spell at hour 0 has lasted
     quantity_before: float  # that it has sent
+    rate_before: float = -1.0  # just before hour 0, if the case gives it
     mode: int = -1  # of the distiller that it feeds, or -1
     old_spells: list[Commitment]
     locks: list[Commitment]
@@ -393,6 +408,7 @@ class Link:
             self.tally.book(CONNECTION_COST, (self.hourly_cost + self.cost * self.flowing) * hours)
         if hours > self.tally.time_tolerance:
             self.tally.rate_within(RATE, self.flowing, self.min_rate, self.max_rate, hours)
+            self.tally.book(AWKWARD_ORDERS, hours < self.tally.least_order_hours)
         if self.tally.time_tolerance < hours < BRIEFEST / 2:
             self.tally.violate(HORIZON, BRIEFEST)
 
@@ -404,6 +420,7 @@ class Link:
 
     def end_spell(self) -> None:
         self.least_spell()
+        self.tally.book(AWKWARD_ORDERS, self.spell_quantity < self.tally.least_order)
         self.tally.subject = self.source.index
         self.source.spell_out_ends(self.spell_quantity)
         self.target.spell_in_ends(self)
@@ -432,11 +449,11 @@ class Link:
 
     def least_spell(self) -> None:
         now = self.tally.now
-        missing = self.min_spell - (now - self.spell_start)
+        least = self.min_spell
         if self.spell_start <= self.tally.time_tolerance:
-            missing -= self.hours_before
-        if missing <= 0 or self.tally.at_horizon():
+            least -= self.hours_before
+        if now - self.spell_start >= least or self.tally.at_horizon():
             return
-        if not (self.source.is_down_at(now) or self.target.is_down_at(now)):
+        if not (self.source.outages.covers(now) or self.target.outages.covers(now)):
             self.tally.subject = self.source.index
-            self.tally.over_time(MIN_SPELL, min(missing, now - self.spell_start + missing * BARELY_BEGUN))
+            self.tally.too_brief(MIN_SPELL, now - self.spell_start, least)

@@ -5,7 +5,7 @@ import cython
 from crudeflow.petri.evaluator.constants import LINEAR, POWER, TRACE, VISCOSITY, Floats, floats
 
 if not cython.compiled:
-    from math import exp, fabs
+    from math import exp, fabs, log
 
 VISCOSITY_OFFSET = 0.8
 TINY = 1e-300  # keeps a negative power finite
@@ -118,3 +118,10 @@ class Quality:
         if self.law == POWER:
             return float(max(index * self.power, TINY) ** (1 / self.power)) - self.offset
         return index
+
+    def index_of(self, value: float) -> float:
+        if self.law == VISCOSITY:
+            return log(max(log(max(value + VISCOSITY_OFFSET, 1.0)), TINY))
+        if self.law == POWER:
+            return float(max(value + self.offset, TRACE) ** self.power) / self.power
+        return value

@@ -8,25 +8,30 @@ from typing import TypeVar
 
 from crudeflow.model.case import Distiller as DistillerRow
 from crudeflow.model.case import Production as ProductionRow
+from crudeflow.model.case import Recipe as RecipeRow
+from crudeflow.model.case import Step as StepRow
 from crudeflow.model.case import StockLimit as StockLimitRow
 from crudeflow.model.fields import Range
 from crudeflow.model.plan import Parcels, merged
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
-from crudeflow.model.restrictions import repeats
-from crudeflow.petri.evaluator.columns import Columns, given_or
-from crudeflow.petri.evaluator.constants import NEVER, OPENING, Floats, Ints
-from crudeflow.petri.evaluator.distiller import Distiller, Mode, Production
+from crudeflow.petri.evaluator.columns import Columns, given_or, sides
+from crudeflow.petri.evaluator.constants import NEVER, OPENING, RULES, Floats, Ints
+from crudeflow.petri.evaluator.distiller import Distiller
+from crudeflow.petri.evaluator.feed_rules import Mode, Recipe, Step
 from crudeflow.petri.evaluator.line import Line
-from crudeflow.petri.evaluator.marking import Marking, Snapshot, StockLimit
+from crudeflow.petri.evaluator.marking import Marking, Snapshot
 from crudeflow.petri.evaluator.node import Link, Node
-from crudeflow.petri.evaluator.oil import Oil
+from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.regimes import regimes_of
+from crudeflow.petri.evaluator.spans import Calendar, Span
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
-from crudeflow.petri.evaluator.vessel import Port, Vessel
-from crudeflow.petri.ports import most_inlets
+from crudeflow.petri.evaluator.totals import Production, StockLimit, Total
+from crudeflow.petri.evaluator.vessel import Berth, Port, Vessel
+from crudeflow.petri.ports import berths_by_merit, most_inlets
 
 Kind = TypeVar("Kind", bound=Node)
+Ranged = TypeVar("Ranged", bound=Total)
 STRICTNESS = 0.01  # the share of the format's tolerances that the search may use
 QUANTITY_STRICTNESS = STRICTNESS * 10
 DRIFT_MARGIN = 5e-4  # of the crudes' range, so that a program that mixes in time steps also passes a day tank
@@ -80,7 +85,8 @@ class Opening:
         self.columns = Columns(plant, self.tally.rate_tolerance)
         self.index = {name: index for index, name in enumerate(plant.equipment)}
         self.regimes = {name: regimes_of(name, index, self.columns) for name, index in self.index.items()}
-        self.port = Port(self.case.berths, self.case.berth_gap)
+        self._lay_out_port()
+        self.stock_values = self.columns.column_if_any({row.name: row.stock_value for row in self.case.crudes})
         self.productions = [self._production(row) for row in self.case.production]
         self._nodes()  # only to learn which columns there are
         self.nodes = self._nodes()
@@ -88,12 +94,23 @@ class Opening:
         self._add_copies()
         self.marking = self._marking()
 
+    def _lay_out_port(self) -> None:
+        """Numbers the berths: one that is never taken, for all that need none, then those without a name."""
+        plant, always = self.plant, self._calendar(())
+        self.berth_names = [None] * (1 + self.case.berths) + plant.named_berths
+        self.port = Port(len(self.berth_names), self.case.berth_gap)
+        self.no_berth, *self.plain_berths = (Berth(i, always) for i, name in enumerate(self.berth_names) if not name)
+        self.named_berths: dict[str | None, Berth] = {
+            name: Berth(i, self._calendar(plant.outages[name])) for i, name in enumerate(self.berth_names) if name
+        }
+
     def _tally(self, strict: bool) -> Tally:
         tally = Tally()
         tally.horizon, tally.time_step = self.plant.horizon, self.case.time_step or 0.0
         tally.usual_rate = usual_rate(self.plant)
         tally.time_tolerance, tally.rate_tolerance = TIME_TOLERANCE, RELATIVE_TOLERANCE
         tally.quantity_tolerance, tally.drift_margin = self.plant.quantity_tolerance, 0.0
+        tally.least_order_hours, tally.least_order = self.plant.least_order_hours, self.plant.least_order
         if strict:
             tally.time_tolerance *= STRICTNESS
             tally.rate_tolerance *= STRICTNESS
@@ -120,7 +137,9 @@ class Opening:
         later = (regime for regimes in self.regimes.values() for regime in regimes[1:])
         marking.calendar = sorted(later, key=lambda regime: regime.start)
         marking.productions = self.productions
-        marking.stock_limits = [self._stock_limit(row) for row in self.case.stock_limits]
+        marking.stock_limits = [self._stock_limit(*each) for each in self.plant.stock_ranges()]
+        if self.stock_values >= 0:
+            marking.stock_values = Limit(0, self.stock_values, self.columns.ones, 0.0, 1.0, False)
         marking.combinations = self._combinations()
         marking.combination_count = len(self.case.mode_combinations)
         marking.max_feeds = given_or(self.case.max_feeds, NEVER)
@@ -133,8 +152,8 @@ class Opening:
         return marking
 
     def _under_way(self) -> list[Link]:
-        """Returns the links whose spell has begun, and one for each source whose packet or batch has."""
-        links = [link for pair, link in self.links.items() if self.plant.links[pair].spell_hours]
+        """Returns the links whose spell or rate is given, and one for each source with a packet or batch begun."""
+        links = [link for link in self.links.values() if link.has_begun or link.rate_before >= 0]
         owing = {link.source: link for link in self.links.values() if link.quantity_before}
         return list(dict.fromkeys([*links, *owing.values()]))
 
@@ -145,25 +164,31 @@ class Opening:
             vessel.ahead = [other for other in vessels if other.arrival == latest]
 
     def _take_berths(self, vessels: list[Vessel]) -> None:
-        for vessel, row in zip(vessels, self.case.vessels):
+        for vessel, row in zip(vessels, self.plant.carriers.values()):
             if row.alongside:
-                vessel.come_alongside(0.0)
+                vessel.come_alongside(0.0, vessel.first_berth())
+        free_from = self.port.free_from
         for taken in self.case.taken_berths:
-            berth = min(range(self.port.berths), key=self.port.free_from.__getitem__)
-            self.port.free_from[berth] = max(self.port.free_from[berth], taken.end)
+            berth = self.named_berths.get(taken.berth) or min(self.plain_berths, key=lambda each: free_from[each.index])
+            free_from[berth.index] = max(free_from[berth.index], taken.end)
+
+    def _calendar(self, spans: Iterable[tuple[float, float]]) -> Calendar:
+        return Calendar(self.tally, [Span(start, end, 1.0) for start, end in spans])
+
+    def _ranged(self, total: Ranged, hours: tuple[float, float], bounds: Range) -> Ranged:
+        total.tally, (total.start, total.end), (total.low, total.high) = self.tally, hours, _ends(bounds)
+        return total
 
     def _production(self, row: ProductionRow) -> Production:
-        production = Production()
-        production.column = self.columns.column(self.plant.yields(row.cut))
-        production.start, production.end = self.plant.window(row)
-        production.low, production.high = _ends(row.quantity)
-        production.made = 0.0
+        production = self._ranged(Production(), self.plant.window(row), row.quantity)
+        production.column = self.columns.column(self.plant.produced(row))
+        production.cost, production.made = given_or(row.cost, NEVER), 0.0
         return production
 
-    def _stock_limit(self, row: StockLimitRow) -> StockLimit:
-        limit = StockLimit()
+    def _stock_limit(self, rule: str, row: StockLimitRow) -> StockLimit:
+        limit = self._ranged(StockLimit(), (row.start, given_or(row.end, NEVER)), row.quantity)
+        limit.rule = RULES.index(rule)
         limit.tanks = [tank for name in row.tanks if isinstance(tank := self.nodes[name], Tank)]
-        limit.low, limit.high = _ends(row.quantity)
         return limit
 
     def _combinations(self) -> Ints:
@@ -186,19 +211,22 @@ class Opening:
         self.pure = {crude: self.columns.oil({crude: 1.0}) for crude in plant.crudes}
         self.tank_costs = self._mixing_costs(self.case.mixing_costs.tank)
         tanks = {name: self._tank(name) for name in plant.tanks}
-        nodes: dict[str, Node] = {name: self._vessel(name) for name in plant.vessels}
+        nodes: dict[str, Node] = {name: self._vessel(name) for name in plant.carriers}
         nodes |= tanks
         nodes |= {name: self._line(name) for name in plant.pipelines}
         nodes |= {name: self._distiller(name, tanks) for name in plant.distillers}
         for name, node in nodes.items():
-            row, outages = plant.equipment[name], plant.outages[name]
+            row = plant.equipment[name]
             node.index, node.regime = self.index[name], self.regimes[name][0]
             node.price = self.columns.column_if_any(getattr(row, "crudes", None) or {})
             node.max_inlets = most_inlets(row)
             node.max_outlets = row.max_outlets
             node.choosy = node.choosy or bool(node.regime.bans)
-            node.outage_starts, node.outage_ends = _floats(a for a, _ in outages), _floats(b for _, b in outages)
-            node.outage_count = len(outages)
+            node.outages = self._calendar(plant.outages[name])
+        for name, holder in (plant.pipelines | plant.distillers).items():
+            node, slack = nodes[name], self.tally.time_tolerance
+            node.min_hold, node.held_since = holder.min_hold, -given_or(holder.held_hours, NEVER)
+            node.free_changes = self._calendar((hour, hour + 2 * slack) for hour in plant.free_changes(name))
         return nodes
 
     def _degree(self, name: str) -> int:
@@ -219,6 +247,8 @@ class Opening:
         link.has_begun = bool(row.spell_hours)
         source = vars(self.plant.equipment[pair[0]])
         link.quantity_before = source.get("packet_sent") or source.get("batch_sent", 0.0)
+        if (rates := vars(self.plant.equipment[pair[1]]).get("last_rates")) is not None:
+            link.rate_before = rates.get(pair[0], 0.0)
         if isinstance(link.target, Distiller):
             link.mode = link.target.modes_by_source[self.index[pair[0]]]
         return link
@@ -257,7 +287,7 @@ class Opening:
 
     def _vessel(self, name: str) -> Vessel:
         plant = self.plant
-        row, vessel = plant.vessels[name], Vessel(self.tally, self.blank, self._degree(name))
+        row, vessel = plant.carriers[name], Vessel(self.tally, self.blank, self._degree(name))
         vessel.port, vessel.needs_berth, vessel.ahead = self.port, row.needs_berth, []
         vessel.arrival, vessel.deadline = row.arrival, min(plant.deadline(name), NEVER)
         vessel.quantity, vessel.lifts = row.quantity, bool(row.lifts)
@@ -265,11 +295,14 @@ class Opening:
         vessel.berth_time, vessel.may_pause = row.berth_time, row.may_pause
         vessel.waiting_cost, vessel.berth_cost, vessel.fee = row.waiting_cost, row.berth_cost, row.fee
         vessel.laytime, vessel.demurrage = row.laytime, row.demurrage
-        windows = [(0.0, NEVER)]
+        vessel.laytime_pauses = Calendar(self.tally, [Span(*pause) for pause in plant.laytime_pauses(name)])
+        vessel.berthing_hours = self._calendar([(0.0, NEVER)])
         if row.berthing_hours and not row.alongside:
-            windows = sorted(span for hours in row.berthing_hours for span in repeats(hours, plant.horizon))
-        vessel.window_starts, vessel.window_ends = _floats(a for a, _ in windows), _floats(b for _, b in windows)
-        vessel.window_count = len(windows)
+            vessel.berthing_hours = self._calendar(plant.berthing_hours[name])
+        vessel.berths = [self.named_berths[berth] for berth in berths_by_merit(plant, name)] or self.plain_berths
+        if not row.needs_berth:
+            vessel.berths = [self.no_berth]
+        vessel.berth, vessel.rests = vessel.berths[0], name in plant.vessels
         vessel.parcels = [self.pure[parcel.crude] for parcel in row.cargo]
         vessel.parcel_ends = _floats(accumulate(parcel.quantity for parcel in row.cargo))
         if row.cargo:
@@ -286,8 +319,14 @@ class Opening:
         distiller.least_demand, distiller.most_demand = _ends(row.demand)
         distiller.deratings = [columns.quality(quality, None, limit) for quality, limit in row.derating.items()]
         distiller.targets = [columns.quality(quality, *aim.range, aim.cost) for quality, aim in row.targets.items()]
-        distiller.slows = bool(row.derating or row.cut_rates)
-        distiller.productions = self.productions
+        distiller.slows = bool(row.derating or row.cut_rates or row.recipes or row.steps)
+        distiller.productions = [
+            each for each, given in zip(self.productions, self.case.production) if given.counts(name)
+        ]
+        distiller.steps = [self._step(row, quality) for quality in self.plant.steady_qualities(name)]
+        distiller.recipes = [self._recipe(recipe, distiller.steps) for recipe in row.recipes or [RecipeRow()]]
+        distiller.recipes.sort(key=lambda recipe: -recipe.max_rate)
+        distiller.inlets_before = len(row.last_rates or ())
         distiller.feeding = tanks.get(row.feeding or "")
         distiller.last_source = self.index.get(row.last_tank or "", -1)
         distiller.last_crude, distiller.on_line = self._crude(row.last_crude), row.on_line
@@ -295,6 +334,20 @@ class Opening:
         self._set_modes(distiller, name)
         self._set_parcels(distiller, name)
         return distiller
+
+    def _step(self, row: DistillerRow, quality: str) -> Step:
+        step, given = Step(), row.steps.get(quality, StepRow())
+        step.tally, step.quality = self.tally, self.columns.quality(quality, None, given.max, given.cost)
+        step.spread, step.last = self.plant.law(quality).value_spread, row.last_qualities.get(quality, NEVER)
+        step.limits = [self.columns.quality_limit(quality, side, 0.0) for side, _ in sides((given.max, given.max))]
+        return step
+
+    def _recipe(self, row: RecipeRow, steps: list[Step]) -> Recipe:
+        recipe = Recipe()
+        recipe.limits = self.columns.share_limits(row.shares) + self.columns.limits(row.limits)
+        recipe.aims = recipe.limits + [limit for step in steps for limit in step.limits]
+        recipe.max_rate = row.max_rate or NEVER
+        return recipe
 
     def _set_modes(self, distiller: Distiller, name: str) -> None:
         row = self.plant.distillers[name]

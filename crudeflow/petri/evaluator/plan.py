@@ -64,7 +64,7 @@ class Route:
         hours = 0.0
         for link in self.links:
             if link.flowing <= 0:
-                hours = max(hours, link.min_spell)
+                hours = max(hours, link.min_spell, link.target.min_hold)
         return hours
 
     def hours_to_interface(self) -> float:

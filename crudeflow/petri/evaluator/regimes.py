@@ -33,7 +33,8 @@ def regimes_of(name: str, index: int, columns: Columns) -> list[Regime]:
 
 
 def _dates(plant: Plant, name: str) -> list[float]:
-    dates = {0.0, *(hour for outage in plant.outages[name] for hour in outage)}
+    places = [name, *getattr(plant.equipment[name], "berth", ())]
+    dates = {0.0, *(hour for place in places for outage in plant.outages[place] for hour in outage)}
     if any(row.equipment == name for row in plant.case.restrictions):
         for before, date in pairwise([0.0, *plant.changes]):
             if plant.at(before).equipment[name] != plant.at(date).equipment[name]:

@@ -53,7 +53,8 @@ class Replay:
         self.crudes, self.columns, self.trace = opening.columns.crudes, opening.columns.shares, trace
         self.tanks = {name: node for name, node in self.nodes.items() if isinstance(node, Tank)}
         self.lines = {name: node for name, node in self.nodes.items() if isinstance(node, Line)}
-        self.vessels = dict(zip(plant.vessels, self.marking.vessels))
+        self.vessels = dict(zip(plant.carriers, self.marking.vessels))
+        self.berths = opening.named_berths
         for vessel in self.marking.vessels:
             vessel.stay_is_given = True
 
@@ -68,9 +69,9 @@ class Replay:
 
     def switch(self, before: Rates, line_up: LineUp) -> None:
         """Berths a line-up's vessels and changes to its rates. A pair that has no link carries nothing."""
-        for name in line_up.berthing:
-            if self.vessels[name].berthed_at >= NEVER:
-                self.vessels[name].come_alongside(line_up.start)
+        for name, berth in line_up.berthing.items():
+            if (vessel := self.vessels[name]).berthed_at >= NEVER:
+                vessel.come_alongside(line_up.start, self.berths.get(berth) or vessel.first_berth())
         for pair, rate in before.items():
             if pair in self.links and line_up.rates.get(pair) != rate:
                 self.marking.remove_flow(self.links[pair], rate)

@@ -2,7 +2,17 @@
 
 import cython
 
-from crudeflow.petri.evaluator.constants import INSTANT, MEASURES, NEVER, RULES, Floats, Ints, floats, ints
+from crudeflow.petri.evaluator.constants import (
+    BARELY_BEGUN,
+    INSTANT,
+    MEASURES,
+    NEVER,
+    RULES,
+    Floats,
+    Ints,
+    floats,
+    ints,
+)
 
 if not cython.compiled:
     from math import ceil, floor
@@ -18,6 +28,8 @@ class Tally:
     rate_tolerance: float  # relative
     quantity_tolerance: float
     drift_margin: float  # kept from a limit that a running tank's oil is moving towards
+    least_order_hours: float
+    least_order: float
     rule_count: int
     measure_count: int
     penalties: Floats  # for an hour of each rule
@@ -61,6 +73,12 @@ class Tally:
         """Books these hours as a violation, if they are beyond the tolerance."""
         if hours > self.time_tolerance:
             self.violate(rule, hours)
+
+    def too_brief(self, rule: int, hours: float, least: float) -> None:
+        """Books hours that fall short of a least. If they have hardly begun, they are nearly as easy to drop."""
+        missing = least - hours
+        if missing > self.time_tolerance:
+            self.violate(rule, min(missing, hours + missing * BARELY_BEGUN))
 
     def over_quantity(self, rule: int, quantity: float) -> None:
         """Books this quantity as a violation, if it is beyond the tolerance."""

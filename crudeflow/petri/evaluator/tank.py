@@ -285,5 +285,8 @@ class Tank(Node):
             return self.level_now()
         return 0.0
 
+    def stock_value(self, values: Limit) -> float:
+        return self.level * values.excess(self.oil, 1.0)
+
     def excess_held(self, limit: Limit) -> float:
         return self.holdup() * limit.excess(self.oil, 1.0)

@@ -20,7 +20,7 @@ class LineUp(NamedTuple):
     start: float
     end: float
     rates: Rates
-    berthing: list[str]  # the vessels that come alongside at its start, in order of arrival
+    berthing: dict[str, str | None]  # the vessels that come alongside at its start, by arrival, with any named berth
 
 
 class Flaw(NamedTuple):
@@ -38,6 +38,7 @@ class Timetable:
     def __init__(self, plant: Plant, schedule: Schedule, cuts: Iterable[float] = ()) -> None:
         self.plant = plant
         self.flaws: list[Flaw] = []
+        self.berths = {name: plant.berth_of(name, schedule) for name in plant.vessels}
         movements = [move for move in schedule.movements if self._is_admitted(move)]
         stays = dict(self._stays(schedule, movements))
         spans = [*stays.values(), *((move.start, move.end) for move in movements)]
@@ -96,6 +97,8 @@ class Timetable:
         elif not work:
             self._note("berth", name, 1.0, "has berthed, but moves no oil")
         self._check_grid(name, start, end)
+        if row.berth and not self.berths[name]:
+            self._note("berth", name, 1.0, "is at none of its berths")
         if start < -TIME_TOLERANCE:
             self._note("berth", name, -start, "berths before hour 0")
         outside = max((max(start - move.start, move.end - end) for move in work), default=0.0)
@@ -118,4 +121,5 @@ class Timetable:
             rates = defaultdict[Pair, float](float)
             for move in running:
                 rates[move.source, move.target] += move.quantity / (moment[move.end] - moment[move.start])
-            yield LineUp(start, end, dict(rates), [name for name, hour in self.berthings.items() if hour == start])
+            berthing = {name: self.berths[name] for name, hour in self.berthings.items() if hour == start}
+            yield LineUp(start, end, dict(rates), berthing)

@@ -1,6 +1,7 @@
-"""A vessel in the token game, and the berths that vessels share."""
+"""A vessel or stream in the token game, and the berths that vessels share."""
 
 from crudeflow.petri.evaluator.constants import (
+    AWKWARD_ORDERS,
     BERTH,
     CARGO,
     DEADLINE,
@@ -8,6 +9,7 @@ from crudeflow.petri.evaluator.constants import (
     INSTANT,
     LIFTED,
     NEVER,
+    OUTAGE,
     PAUSE,
     RATE,
     VESSEL_COST,
@@ -15,10 +17,20 @@ from crudeflow.petri.evaluator.constants import (
     floats,
 )
 from crudeflow.petri.evaluator.node import Node
-from crudeflow.petri.evaluator.oil import Oil
+from crudeflow.petri.evaluator.oil import Limit, Oil
+from crudeflow.petri.evaluator.spans import Calendar
 from crudeflow.petri.evaluator.tally import Tally
 
 LEAST_LATENESS = 0.1  # the share of its overdue hours that counts for a vessel that is all but done
+
+
+class Berth:
+    index: int
+    outages: Calendar
+
+    def __init__(self, index: int, outages: Calendar) -> None:
+        self.index = index
+        self.outages = outages
 
 
 class Port:
@@ -35,18 +47,15 @@ class Port:
         for berth in range(self.berths):
             self.free_from[berth] = other.free_from[berth]
 
-    def first_free(self) -> int:
-        first = 0
-        for berth in range(1, self.berths):
-            if self.free_from[berth] < self.free_from[first]:
-                first = berth
-        return first
-
 
 class Vessel(Node):
-    """In a plan it berths at the cheapest hour that its first pumping allows, and leaves as soon as it may."""
+    """In a plan it berths at the cheapest hour that its first pumping allows, and leaves as soon as it may.
+
+    A stream is one that is always alongside, and never rests.
+    """
 
     port: Port
+    berths: list[Berth]  # that it may use, in order of preference
     needs_berth: bool
     stay_is_given: bool = False  # by a schedule that is being replayed
     arrival: float
@@ -61,16 +70,15 @@ class Vessel(Node):
     fee: float
     laytime: float
     demurrage: float
+    laytime_pauses: Calendar
     ahead: "list[Vessel]"  # those that must berth before it
-    window_starts: Floats  # of its berthing hours
-    window_ends: Floats
-    window_count: int
+    berthing_hours: Calendar
     parcels: list[Oil]
     parcel_ends: Floats  # the quantity unloaded when each parcel is out
 
     moved: float = 0.0
     parcel: int = 0
-    berth: int = -1  # -1 without one
+    berth: Berth
     berthed_at: float = NEVER
     left_at: float = NEVER
     pumped_until: float = -1.0  # negative before it has begun
@@ -131,37 +139,38 @@ class Vessel(Node):
         if self.berthed_at < NEVER:
             return
         now = self.tally.now
-        earliest = self._first_berthing_from(0.0)
+        berth = self.first_berth()
+        earliest = self._first_berthing_from(0.0, berth)
         wanted = now - max(0.0, self.berth_time - self.quantity / self.top_rate)
         if self.waiting_cost > self.berth_cost:
             wanted = earliest
         wanted = self.tally.step_before(wanted)
         latest = earliest
-        for window in range(self.window_count):
-            if self.window_starts[window] <= wanted:
-                latest = max(latest, min(wanted, self.window_ends[window]))
-        self.come_alongside(latest)
+        for window in self.berthing_hours.spans:
+            if window.start <= wanted and not berth.outages.covers(min(wanted, window.end)):
+                latest = max(latest, min(wanted, window.end))
+        self.come_alongside(latest, berth)
 
-    def come_alongside(self, hour: float) -> None:  # cpdef
+    def come_alongside(self, hour: float, berth: Berth) -> None:  # cpdef
         self.berthed_at = hour
+        self.berth = berth
         self.tally.subject = self.index
-        self.tally.over_time(BERTH, min(self._first_berthing_from(hour), self.tally.horizon + 1) - hour)
+        self.tally.over_time(BERTH, min(self._first_berthing_from(hour, berth), self.tally.horizon + 1) - hour)
         if self.needs_berth:
-            self.berth = self.port.first_free()
-            self.port.free_from[self.berth] = NEVER
+            self.port.free_from[berth.index] = NEVER
 
     def leave(self, hour: float) -> None:  # cpdef
         self.left_at = hour
         self.tally.subject = self.index
-        if self.berth >= 0:
-            self.port.free_from[self.berth] = hour + self.port.gap
+        if self.needs_berth:
+            self.port.free_from[self.berth.index] = hour + self.port.gap
         self.tally.over_time(BERTH, min(self.berthed_at + self.berth_time, self.tally.horizon) - hour)
         self.tally.over_time(DEADLINE, hour - self.deadline)
         self._pay(self.berthed_at, hour)
 
     def _pay(self, start: float, end: float) -> None:
         cost = self.waiting_cost * max(0.0, start - self.arrival) + self.berth_cost * (end - start)
-        cost += self.demurrage * max(0.0, end - self.arrival - self.laytime)
+        cost += self.demurrage * max(0.0, end - self.arrival - self.laytime_pauses.hours_until(end) - self.laytime)
         if self.berthed_at < NEVER:
             cost += self.fee
         self.tally.book(VESSEL_COST, cost)
@@ -183,40 +192,59 @@ class Vessel(Node):
     # Rules
 
     def check(self, hours: float) -> None:
-        if not self.inlet_count + self.outlet_count:
+        if not self.inlet_count + self.outlet_count and (self.rests or self.regime.down):
             return
         tally = self.tally
+        if self.berth.outages.covers(self.since):
+            tally.violate(OUTAGE, hours)
         tally.rate_within(RATE, self.rate_in + self.rate_out, self.regime.min_rate, self.regime.max_rate, hours)
         if self.berthed_at > self.since + tally.time_tolerance or self.left_at < tally.now - tally.time_tolerance:
             tally.violate(BERTH, hours)
-        if not self.may_pause and self.pumped_until >= 0:
-            tally.over_time(PAUSE, self.since - self.pumped_until)
+        if self.rests and 0 <= self.pumped_until < self.since - tally.time_tolerance:
+            tally.book(AWKWARD_ORDERS, 1.0)
+            tally.over_time(PAUSE, (self.since - self.pumped_until) * (not self.may_pause))
         if self.inlet_count:
             self.bans_on_intake(hours)
             self.limits_on_intake(self.regime.limits, hours)
 
     # Guards
 
-    def _first_berthing_from(self, hour: float) -> float:
-        """Returns the first hour from this one at which it has arrived, has a berth and its turn, and may come in."""
-        hour = max(hour, self.arrival)
-        if self.needs_berth:
-            hour = max(hour, self.port.free_from[self.port.first_free()])
+    def _first_berthing_from(self, hour: float, berth: Berth) -> float:
+        """Returns the first hour from this one at which it has arrived, has its berth and its turn, and may come in."""
+        hour = max(hour, self.arrival, self.port.free_from[berth.index])
         for other in self.ahead:
             hour = max(hour, other.berthed_at)
-        if not self.stay_is_given:
-            hour = self.tally.step_after(hour)
-        for window in range(self.window_count):
-            if self.window_ends[window] >= hour - self.tally.time_tolerance:
-                return max(hour, self.window_starts[window])
+        for window in self.berthing_hours.spans:
+            if window.end >= hour - self.tally.time_tolerance:
+                hour = berth.outages.clear_from(max(hour, window.start))
+                if not self.stay_is_given:
+                    hour = self.tally.step_after(hour)
+                if window.end >= hour - self.tally.time_tolerance:
+                    return hour
         return NEVER
+
+    def _first_pumping(self, berth: Berth) -> float:
+        return berth.outages.clear_from(max(self.tally.now, self._first_berthing_from(0.0, berth)))
+
+    def first_berth(self) -> Berth:  # cpdef
+        """Returns the berth at which it could pump first. Of those without a name, that is the longest free."""
+        first = self.berths[0]
+        for berth in self.berths:
+            if berth is not first and self._comes_before(berth, first):
+                first = berth
+        return first
+
+    def _comes_before(self, berth: Berth, other: Berth) -> bool:
+        if berth.outages is other.outages:
+            return self.port.free_from[berth.index] < self.port.free_from[other.index]
+        return self._first_pumping(berth) < self._first_pumping(other)
 
     def sends_from(self) -> float:
         if self.quantity - self.moved_now() <= self.tally.quantity_tolerance:
             return FUTILE
         if self.berthed_at < NEVER:
-            return 0.0
-        return self._first_berthing_from(0.0)
+            return self.berth.outages.clear_from(self.tally.now)
+        return self._first_pumping(self.first_berth())
 
     def takes_from(self, source: Node) -> float:
         return self.sends_from()
@@ -235,3 +263,11 @@ class Vessel(Node):
 
     def room(self, oil: Oil, keeps_stock: bool) -> float:
         return self.quantity - self.moved_now()
+
+    def stock_value(self, values: Limit) -> float:
+        value = 0.0
+        moved = self.moved
+        for place in range(self.parcel, len(self.parcels) * self.rests):
+            value += (self.parcel_ends[place] - moved) * values.excess(self.parcels[place], 1.0)
+            moved = self.parcel_ends[place]
+        return value

@@ -25,6 +25,7 @@ REASONS = {
     "capacity": "{name} is full",
     "heel": "{name} is at its heel",
     "stock": "{name} and the tanks of its group are outside their stock limit",
+    "empty": "{name} is not at its heel when its outage begins",
     "pipeline_balance": "{name} must deliver what it takes in",
     "rate": "{name} cannot move oil at this rate",
     "keep_moving": "{name} stands still with crude that must keep moving",
@@ -38,6 +39,9 @@ REASONS = {
     "overlap": "{name} must change tanks with an overlap of the right hours and shares",
     "mode": "{name} may not run in this mode",
     "quality": "{name} would have oil that is off spec",
+    "recipe": "{name} would have a feed that follows none of its recipes",
+    "step": "{name} would have too large a step in quality",
+    "min_hold": "{name} must hold its rates for longer",
     "derating": "{name} must run slower on this oil",
     "cut_rate": "{name} would yield a cut outside its rates",
     "usable_from": "{name} may not have this crude yet",
@@ -45,7 +49,7 @@ REASONS = {
     "parcels": "{name} has not had its parcels as given",
     "demand": "{name} is off its demand",
     "closing_stock": "{name} is off its closing stock",
-    "production": "a cut is off its production",
+    "production": "a cut or crude is off its production",
 }
 # The evaluator measures these when a play ends, but no later flow can mend them.
 LASTING = ("rate", "cargo", "max_feeds")
