@@ -76,7 +76,8 @@ def converted(value: float, unit: str, measure: Measure, own_unit: str, density:
     if measure in ("time", "duration") and _spelt(unit) in _HOURS:
         return value * _HOURS[_spelt(unit)]
     if measure == "density" and _spelt(amount) in _MASS and per in _SAMPLE_VOLUME:
-        return float(f"{value * _MASS[_spelt(amount)] / _SAMPLE_VOLUME[per]:.15g}")
+        # Not rounded, since a stored stress study knows its case by figures that were converted just so.
+        return value * (_MASS[_spelt(amount)] / _SAMPLE_VOLUME[per])
     if measure == "quantity" and not per:
         return _quantity(value, amount, own_unit, density)
     if measure == "rate" and per in _HOURS:

@@ -14,6 +14,7 @@ import crudeflow
 from crudeflow import InputError
 from crudeflow.cli import outputs, schedules
 from crudeflow.solve import procedure
+from crudeflow.solve.prover import Prover
 from tests.cli.test_commands import run  # noqa: F401
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and pipes")
@@ -65,7 +66,7 @@ def test_a_full_disk_is_no_mere_warning(command, monkeypatch):
 
 @pytest.mark.parametrize("line", [SOLVE, "check case.json", "pareto case.json", "compare case.json case.json"])
 def test_a_stop_before_any_result_is_no_verdict(command, monkeypatch, line):
-    monkeypatch.setattr(procedure, "carry_out", terminate)
+    monkeypatch.setattr(Prover, "check_conditions", terminate)
     assert command(line)[0] == 130
 
 
