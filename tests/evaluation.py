@@ -20,7 +20,7 @@ class Evaluation:
     def of(cls, tally: Tally) -> "Evaluation":
         metrics = dict(zip(MEASURES, tally.metrics))
         metrics["cost"] = sum(metrics[name] for name in COSTS)
-        metrics["profit"] = metrics["margin"] - metrics["cost"]
+        metrics["profit"] = metrics["margin"] + metrics["stock_value"] - metrics["cost"]
         violations = {rule: size for rule, size in zip(RULES, tally.violations) if size > 0}
         return cls({name: metrics[name] for name in METRICS}, violations)
 
