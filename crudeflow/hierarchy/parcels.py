@@ -1,19 +1,17 @@
 """From the assignment to a refining schedule: merge and sequence each distiller's lots, then adjust between them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import permutations
 from random import Random
 
 from crudeflow.hierarchy.sequence import Sequencer
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.model.budget import Budget
-from crudeflow.model.plan import Lot, Pace, Parcels, merged, unit_cost
+from crudeflow.model.plan import Pace, Parcels, merged, unit_cost
 from crudeflow.petri.evaluator.opening import parcels_of
-from crudeflow.transport.assignment import assign
+from crudeflow.transport.assignment import Prices, Stocks, assign
 
-Choice = tuple[Parcels, dict[Lot, float]]
-Prices = dict[tuple[str, str], float]  # by distiller and crude
+Choice = tuple[Parcels, Stocks]
 
 
 class RefiningSchedule:
@@ -38,12 +36,9 @@ class RefiningSchedule:
         self.choices: dict[str, Choice] = {}
         for name, parcels in given.items():
             self.choices[name] = parcels, self._sequencer(name, self._left_for(name)).lots_for(parcels)
-        open_lots = self._open_lots()
-        self.assignment = assign(
-            list(open_lots), {n: paces[n] for n in self.free}, supply.held, lambda *pair: self.prices[pair]
-        )
-        for name in self.free:
-            assigned = {open_lots[lot]: quantity for lot, quantity in self.assignment[name].items()}
+        usable = {name: self._left_for(name) for name in self.free}
+        self.assignment = assign(self._left(), usable, paces, supply.held, self.prices)
+        for name, assigned in self.assignment.items():
             self.choices[name] = (
                 self._best(name, assigned) or self._best(name, assigned, 0) or self._by_arrival(name, assigned)
             )
@@ -63,20 +58,6 @@ class RefiningSchedule:
             prices = {pair: price + spread * rng.random() for pair, price in prices.items()}
             costs = {metric: prices if any(table.values()) else table for metric, table in costs.items()}
         return costs, prices
-
-    def _open_lots(self) -> dict[Lot, Lot]:
-        """What is left of each lot for the free distillers, and the lot that it is left of."""
-        lots = {}
-        for lot, left in self._left().items():
-            quantity = left if left > self.tolerance / 100 else 0
-            available = {
-                name: time for name, time in lot.available.items() if name in self.free and self._is_on_spec(lot, name)
-            }
-            lots[replace(lot, quantity=quantity, available=available)] = lot
-        return lots
-
-    def _is_on_spec(self, lot: Lot, distiller: str) -> bool:
-        return self.plant.meets(lot.crude, self.plant.distillers[distiller].limits)
 
     def parcels(self) -> dict[str, Parcels]:
         return {name: self.choices[name][0] for name in self.paces}
@@ -116,22 +97,25 @@ class RefiningSchedule:
         if not refilled or self._rank(self.choices) > self._rank(kept):
             self.choices = kept
 
-    def _left(self) -> dict[Lot, float]:
+    def _left(self) -> Stocks:
+        """Returns what no distiller has chosen, of each lot that is not used up."""
         return {
-            lot: lot.quantity - sum(taken.get(lot, 0) for _, taken in self.choices.values()) for lot in self.supply.lots
+            lot: left
+            for lot in self.supply.lots
+            if (left := lot.quantity - sum(taken.get(lot, 0) for _, taken in self.choices.values()))
+            > self.tolerance / 100
         }
 
-    def _left_for(self, name: str) -> dict[Lot, float]:
+    def _left_for(self, name: str) -> Stocks:
+        limits = self.plant.distillers[name].limits
         return {
-            lot: q
-            for lot, q in self._left().items()
-            if name in lot.available and self._is_on_spec(lot, name) and q > self.tolerance / 100
+            lot: q for lot, q in self._left().items() if name in lot.available and self.plant.meets(lot.crude, limits)
         }
 
-    def _sequencer(self, name: str, lots: Mapping[Lot, float]) -> Sequencer:
+    def _sequencer(self, name: str, lots: Stocks) -> Sequencer:
         return Sequencer(name, self.paces[name], lots, self.tolerance)
 
-    def _best(self, name: str, lots: Mapping[Lot, float], share: float = 1) -> Choice | None:
+    def _best(self, name: str, lots: Stocks, share: float = 1) -> Choice | None:
         """Returns the best parcels of these lots, none of them under this share of the usual least size."""
         sequencer = self._sequencer(name, lots)
         found = sequencer.sequences(share * self.smallest, lambda c: self.prices[name, c])
@@ -140,7 +124,7 @@ class RefiningSchedule:
         best = min(found, key=lambda parcels: self._rank({name: (parcels, {})}))
         return best, sequencer.lots_for(best)
 
-    def _by_arrival(self, name: str, lots: dict[Lot, float]) -> Choice:
+    def _by_arrival(self, name: str, lots: Stocks) -> Choice:
         """Always in time, whatever it costs in changeovers."""
         order = sorted(lots, key=lambda lot: (not lot.first_for, lot.available[name]))
         return merged(tuple((lot.crude, lots[lot]) for lot in order)), lots

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 Vector = NDArray[np.float64]
+Key = TypeVar("Key")
 LARGEST_WEIGHT = 1e6  # solvers let a binary be a millionth off
 
 
@@ -58,9 +59,9 @@ class Sum:
         return weights
 
 
-def pooled(tables: Iterable[dict[str, Sum]]) -> dict[str, Sum]:
+def pooled(tables: Iterable[dict[Key, Sum]]) -> dict[Key, Sum]:
     """Returns the sum of some tables of sums, key by key."""
-    parts: dict[str, list[Sum]] = {}
+    parts: dict[Key, list[Sum]] = {}
     for table in tables:
         for key, part in table.items():
             parts.setdefault(key, []).append(part)

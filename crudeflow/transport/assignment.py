@@ -1,73 +1,57 @@
-"""Lots supply, distillers' time buckets demand, and the cheapest flow says who distils what."""
+"""The transportation problem of lots to distillers, whose cheapest plan says who distils what."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from itertools import pairwise
-from math import floor, log10
+from collections.abc import Collection, Mapping
+from math import inf
 
-import networkx as nx
-
+from crudeflow.milp.highs import Highs
+from crudeflow.milp.model import Model, Sum, pooled
+from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Lot, Pace
 
-Price = Callable[[str, str], float]  # of a distiller and a crude
-Assignment = dict[str, dict[Lot, float]]  # what each distiller takes of each lot
-_COST_STEPS = 10**6
+Prices = dict[tuple[str, str], float]  # by distiller and crude
+Stocks = dict[Lot, float]  # a quantity of each lot
+
+# The worth of a unit, in steps that each outweigh any chain of reassignments.
+NEEDED = 10  # that meets a distiller's feed, or keeps a line or heel full
+FIRST_FEED, IN_THE_WAY = 2, 1  # that is distilled, and so frees a tank
+ROUNDING = 1e-9  # of a distiller's feed
 
 
-def assign(lots: Sequence[Lot], paces: Mapping[str, Pace], holdups: Mapping[str, float], price: Price) -> Assignment:
-    """A lot joins a distiller at the first bucket in which it is available, and carries over to the later ones free.
+def assign(
+    stocks: Stocks,
+    usable: Mapping[str, Collection[Lot]],
+    paces: Mapping[str, Pace],
+    held: Mapping[str, float],
+    prices: Prices,
+) -> dict[str, Stocks]:
+    """Returns what each distiller takes of the lots that it can use, while the lines and heels keep what is `held`.
 
-    That is the transportation table with its forbidden cells left out, in far fewer arcs.
+    A lot can go into any time bucket after it has come. So the buckets need no cells of their own: it is enough that
+    the lots which come from some hour on fit into the feed after that hour.
     """
-    # Network simplex needs integers. A power of ten keeps round figures exact.
-    grain = 10.0 ** (floor(log10(max([0, *(lot.quantity for lot in lots)]) or 1)) - 9)
-    graph = _demands(lots, paces, holdups, grain)
-    sinks = list(graph)
-    stranding = _COST_STEPS * 2 * (len(paces) + 1)  # dearer than any chain of reassignments
-    wanted = sum(demand for _, demand in graph.nodes(data="demand"))
-    _add_lots(graph, lots, holdups, price, grain, stranding)
-    # The rate LP has made sure of the supply. This source only covers what rounding takes from it.
-    graph.add_node("rounding", demand=-wanted)
-    graph.add_edges_from(("rounding", sink, {"weight": stranding * 10}) for sink in sinks)
-    graph.add_edge("rounding", "dummy")
-    graph.add_node("dummy", demand=sum(round(lot.quantity / grain) for lot in lots))
-    _, flow = nx.network_simplex(graph)
-
-    distilled: Assignment = {name: {} for name in paces}
-    for i, lot in enumerate(lots):
-        for name, time in lot.available.items():
-            if quantity := flow[i][name, time]:
-                distilled[name][lot] = quantity * grain
-    return distilled
-
-
-def _demands(lots: Sequence[Lot], paces: Mapping[str, Pace], holdups: Mapping[str, float], grain: float) -> nx.DiGraph:
-    """A node for each bucket of each distiller, and for each line that must be left full."""
-    graph = nx.DiGraph()
-    for name, pace in paces.items():
-        times = sorted({0.0, pace.times[-1], *(lot.available[name] for lot in lots if name in lot.available)})
-        for start, end in pairwise(times):
-            graph.add_node((name, start), demand=round(pace.fed_by(end) / grain) - round(pace.fed_by(start) / grain))
-        graph.add_edges_from(((name, a), (name, b)) for a, b in pairwise(times[:-1]))
-    for line, holdup in holdups.items():
-        graph.add_node((line, "refill"), demand=round(holdup / grain))
-    return graph
-
-
-def _add_lots(
-    graph: nx.DiGraph, lots: Sequence[Lot], lines: Collection[str], price: Price, grain: float, stranding: int
-) -> None:
-    prices = {(name, lot.crude): price(name, lot.crude) for lot in lots for name in lot.available}
-    dearest = max(map(abs, prices.values()), default=0) or 1
-    for i, lot in enumerate(lots):
-        graph.add_node(i, demand=-round(lot.quantity / grain))
-        left = _cost_of_leaving(lot, stranding)
-        graph.add_edge(i, "dummy", weight=left)
-        graph.add_edges_from((i, (line, "refill"), {"weight": left}) for line in lines if line in lot.refills)
-        for name, time in lot.available.items():
-            graph.add_edge(i, (name, time), weight=round(prices[name, lot.crude] / dearest * _COST_STEPS))
-
-
-def _cost_of_leaving(lot: Lot, stranding: int) -> int:
-    if lot.first_for:
-        return 2 * stranding
-    return stranding if lot.in_the_way else 0
+    model, cost = Model(), []
+    step, dearest = 2 * (len(usable) + 1), max(map(abs, prices.values()), default=0) or 1
+    feeds = {name: {lot: model.variable() for lot in lots} for name, lots in usable.items()}
+    for name, cells in feeds.items():
+        pace, later = paces[name], Sum()
+        for lot in sorted(cells, key=lambda lot: -lot.available[name]):
+            since = model.variable()  # all that comes with this lot or later, in one column to keep the rows short
+            model.equal(since, later + cells[lot])
+            model.at_most(later := since, pace.total - pace.fed_by(lot.available[name]))
+            worth = NEEDED + max(FIRST_FEED * bool(lot.first_for), IN_THE_WAY * lot.in_the_way)
+            cost.append(cells[lot] * (prices[name, lot.crude] / dearest - worth * step))
+    refills = {name: {lot: model.variable() for lot in stocks if name in lot.refills} for name in held}
+    for name, cells in refills.items():
+        model.at_most(refill := Sum.of(cells.values()), held[name])
+        cost.append(refill * (-NEEDED * step))
+    for lot, taken in pooled([*feeds.values(), *refills.values()]).items():
+        model.at_most(taken, stocks[lot])
+    values = Highs(model.matrices(Sum.of(cost))).solve(Budget(inf)).values
+    return {
+        name: {
+            lot: quantity
+            for lot, cell in cells.items()
+            if values is not None and (quantity := cell.at(values)) > ROUNDING * paces[name].total
+        }
+        for name, cells in feeds.items()
+    }
