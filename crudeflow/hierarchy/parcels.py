@@ -62,10 +62,6 @@ class RefiningSchedule:
     def parcels(self) -> dict[str, Parcels]:
         return {name: self.choices[name][0] for name in self.paces}
 
-    def covers_the_rates(self) -> bool:
-        planned = sum(quantity for parcels, _ in self.choices.values() for _, quantity in parcels)
-        return not self.plant.exceeds(sum(pace.total for pace in self.paces.values()), planned)
-
     def adjust(self, budget: Budget, rng: Random, sweeps: int) -> None:
         """Let each distiller, then each pair that shares a crude, choose anew from all that the others leave."""
         lots = self.supply.lots

@@ -190,3 +190,11 @@ class Highs:
             if self.highs.run() == highspy.HighsStatus.kError:
                 return _STATUS.kSolveError
         return self.highs.getModelStatus()
+
+
+def with_integers_at(model: Matrices, values: Vector) -> Highs:
+    """Returns the LP in which a model's integers are fixed at these values, rounded."""
+    highs, columns = Highs(model), np.flatnonzero(model.binary)
+    fixed = np.round(values[columns])
+    highs.set_bounds(columns, fixed, fixed)
+    return highs

@@ -20,11 +20,10 @@ FINEST = 50  # a gap that is this many times smaller than its upper end is not h
 
 
 def margins(
-    case: Case, schedule: Schedule, budget: Budget, attempt: Attempt, passes: Passes, say: Progress
+    plant: Plant, schedule: Schedule, budget: Budget, attempt: Attempt, passes: Passes, say: Progress
 ) -> tuple[Margin, ...]:
     """Returns the margins. All are bisected in turn, so that a run that is cut short still says something of each."""
-    plant = Plant(case)
-    names = [row.name for row in case.vessels if not row.alongside and row.arrival < case.horizon]
+    names = [row.name for row in plant.case.vessels if not row.alongside and row.arrival < plant.horizon]
     searches = [_Bisection(plant, name, schedule, passes) for name in (*names, *plant.pipelines, *plant.tanks)]
     seconds = min(max(budget.left / (TRIALS_EACH * len(searches)), LEAST_TRIAL), MOST_TRIAL)
     with suppress(OutOfTime, KeyboardInterrupt):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crudeflow.milp.highs import PLAIN_BRANCHING, SEEDS, Highs
+from crudeflow.milp.highs import SEEDS, Highs, with_integers_at
 from crudeflow.milp.model import Matrices, Vector
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo.neighbourhoods import Families
@@ -15,7 +15,6 @@ from crudeflow.run.state import Run
 DIVE_PATIENCE = 40  # rounds of dives that gain nothing, on a large grid
 LEAST_PATIENCE, BINARIES_PER_ROUND = 3, 12  # on a smaller one
 CLASSIC_ROUNDS = 60  # of the paper's Benders loop
-WINDOW_NODES, WINDOW_GAP = 150, 0.02
 GAP = 1e-7  # relative, on a whole model
 
 
@@ -24,15 +23,13 @@ class Task:
     model: Matrices
     families: Families
     on_solution: Callable[[Vector], bool]  # returns whether the simulator passed it
-    start: Vector | None = None  # binaries, of which `milp` can do without some, given as NaN
-    window: bool = False  # one of many small tasks, and worth little effort
+    start: Vector | None  # binaries
 
 
 @dataclass(frozen=True)
 class Answer:
     values: Vector | None
     bound: float
-    iterations: int = 0  # of the simplex method
 
 
 Engine = Callable[[Run, Task, Budget], Answer]
@@ -70,30 +67,25 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
 def milp(run: Run, task: Task, budget: Budget) -> Answer:
     """Solves a MILP by branch and bound on HiGHS."""
     highs = Highs(task.model, integer=True, mip_rel_gap=GAP, random_seed=run.rng.randrange(SEEDS))
-    if task.window:
-        highs.set(mip_max_nodes=WINDOW_NODES, mip_rel_gap=0.0, mip_abs_gap=WINDOW_GAP, **PLAIN_BRANCHING)
     if task.start is not None:
-        known = ~np.isnan(task.start)
-        highs.start_from(np.flatnonzero(task.model.binary)[known], task.start[known])
+        highs.start_from(np.flatnonzero(task.model.binary), task.start)
     try:
         solution = highs.solve(budget)
     except OutOfTime:
         return Answer(None, -np.inf)
     values = solution.values
-    if values is not None and not task.on_solution(values) and not task.window:
+    if values is not None and not task.on_solution(values):
         values = _made_whole(task, values, budget)
     if solution.interrupted:
         raise KeyboardInterrupt
-    return Answer(values, solution.bound, highs.iterations)
+    return Answer(values, solution.bound)
 
 
 def _made_whole(task: Task, values: Vector, budget: Budget) -> Vector | None:
     """Solves again with rounded binaries. HiGHS's are only nearly whole, and big-M rows magnify that."""
     if not budget.left:
         return None
-    binaries, highs = np.flatnonzero(task.model.binary), Highs(task.model)
-    highs.set_bounds(binaries, np.round(values[binaries]), np.round(values[binaries]))
-    exact = highs.solve(budget).values
+    exact = with_integers_at(task.model, values).solve(budget).values
     if exact is None or not task.on_solution(exact):
         return None
     return exact

@@ -203,9 +203,13 @@ class Run:
 
     # The record
 
+    @property
+    def seconds(self) -> float:
+        return round(monotonic() - self.began, 3)
+
     def say(self, text: str) -> None:
         if self.progress:
-            self.progress(f"{monotonic() - self.began:6.1f} s  {text}")
+            self.progress(f"{self.seconds:6.1f} s  {text}")
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

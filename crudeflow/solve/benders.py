@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from itertools import count
-from time import monotonic
 
 import numpy as np
 
@@ -143,6 +142,6 @@ class BendersChain(Chain):
 
     def _log(self, master: MoveMaster, calls: int, is_taken: bool) -> None:
         run, cuts, size = self.solving, self.cuts, len(master.costs)
-        seconds, cost = round(monotonic() - run.began, 3), self.annealer.score.cost
+        seconds, cost = run.seconds, self.annealer.score.cost
         entry = Round(seconds, None, cost, cuts["optimality"], cuts["feasibility"], size, calls, is_taken and calls > 0)
         run.annealing.trace.append(entry)

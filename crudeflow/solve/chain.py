@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from math import inf
-from time import monotonic
 from typing import Any
 
 from crudeflow.model.budget import Budget, OutOfTime, bad_limit
@@ -189,7 +188,7 @@ def verdict_of(run: Run, cut_short: str | None) -> Result:
         trace=tuple(run.annealing.trace),
         master=run.annealing.master,
         warnings=(*cautions(run.plant.written), *run.annealing.failures, *run.notices),
-        seconds=round(monotonic() - run.began, 3),
+        seconds=run.seconds,
     )
     if run.impossible:
         return replace(result, status="infeasible", reason=run.impossible, bound=None)

@@ -62,7 +62,7 @@ def carry_out_on(run: Run, method: str, strict: StrictPlant) -> None:
         if inner.miss and not run.best:
             _take_over_miss(run, strict, inner.miss)
     if run.best:
-        prover.tighten()
+        prover.check_supply()
 
 
 def _take_over_miss(run: Run, strict: StrictPlant, miss: Found) -> None:

@@ -110,27 +110,24 @@ class Prover:
                 run.impossible, run.outcomes["proofs"] = proof, "not schedulable"
 
     def check_supply(self) -> None:
-        """Asks the rate LP, once, for a bound on throughput or else for a proof of shortage."""
+        """Asks the rate LP once for a bound on throughput or a proof of shortage, and each time for further bounds."""
         run = self.run
-        if self.has_checked_supply or run.most_throughput is not None or run.impossible:
-            return
-        with run.stage("proofs"):
-            run.most_throughput = self.relaxation.bound("throughput", {})
-        self.has_checked_supply = True
-        if run.most_throughput is None:
-            self._seek_shortage()
-        else:
-            self.tighten()
+        if not (self.has_checked_supply or run.most_throughput is not None or run.impossible):
+            with run.stage("proofs"):
+                run.most_throughput = self.relaxation.bound("throughput", {})
+            self.has_checked_supply = True
+            if run.most_throughput is None:
+                self._seek_shortage()
+        self._tighten()
 
     def finish(self) -> None:
         """Bounds what the method has left unproved, or seeks a proof if it has no schedule."""
         run = self.run
         if run.wants_supply or not run.best or (not run.done and run.budget.left > SECONDS_TO_LOAD):
             self.check_supply()
-            self.tighten()
         self.start_refuting(run.plant.horizon)
 
-    def tighten(self) -> None:
+    def _tighten(self) -> None:
         """Bounds the first objective that is not proved yet, among the schedules that are best in those before it."""
         run = self.run
         while not run.done:

@@ -95,27 +95,19 @@ def _attempt(seed: int, case: Case, budget: Budget) -> Result:
     return verdict_of(run, None)
 
 
-class _Clock:
-    """The clock of a verdict, which runs on while it is added to."""
-
-    def __init__(self, verdict: Result, progress: Progress | None) -> None:
-        self.began, self.progress = monotonic() - verdict.seconds, progress
-
-    def seconds(self) -> float:
-        return round(monotonic() - self.began, 3)
-
-    def say(self, text: str) -> None:
-        if self.progress:
-            self.progress(f"{self.seconds():6.1f} s  {text}")
+def _resumed(case: Case, verdict: Result, time_limit: float, progress: Progress | None) -> Run:
+    """Returns a run whose clock goes on from that of a verdict."""
+    run = Run(Plant(case), verdict.objective, Budget.of(time_limit - verdict.seconds), 0, progress)
+    run.began -= verdict.seconds
+    return run
 
 
 def with_repairs(case: Case, verdict: Result, time_limit: float, seed: int, progress: Progress | None) -> Result:
     """Adds repairs to a verdict of `infeasible`, in what it left of the time."""
     if verdict.status != "infeasible":
         return verdict
-    clock = _Clock(verdict, progress)
-    verdict = repaired(case, verdict, Budget(clock.began + time_limit), partial(_attempt, seed), clock.say)
-    return replace(verdict, seconds=clock.seconds())
+    run = _resumed(case, verdict, time_limit, progress)
+    return replace(repaired(case, verdict, run.budget, partial(_attempt, seed), run.say), seconds=run.seconds)
 
 
 def with_margins(case: Case, verdict: Result, time_limit: float, seed: int, progress: Progress | None) -> Result:
@@ -126,7 +118,6 @@ def with_margins(case: Case, verdict: Result, time_limit: float, seed: int, prog
     def passes(changed: Case, schedule: Schedule) -> bool:
         return not simulate(changed, schedule).violations
 
-    clock = _Clock(verdict, progress)
-    budget = Budget(clock.began + time_limit)
-    found = find_margins(case, verdict.schedule, budget, partial(_attempt, seed), passes, clock.say)
-    return replace(verdict, margins=found, seconds=clock.seconds())
+    run = _resumed(case, verdict, time_limit, progress)
+    found = find_margins(run.plant, verdict.schedule, run.budget, partial(_attempt, seed), passes, run.say)
+    return replace(verdict, margins=found, seconds=run.seconds)

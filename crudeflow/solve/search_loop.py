@@ -133,17 +133,15 @@ class SearchLoop:
 
     def _seek_proofs(self) -> None:
         """A proof would take time from a search that is getting on, so it is sought only once that is stuck."""
-        run = self.run
+        run, prover = self.run, self.prover
         is_late = not run.best and self.work > WORK.before_proof * run.plant.horizon
         if is_late:
-            self.prover.check_supply()
+            prover.check_supply()
         if is_late or self.chain.is_stuck():
-            self.prover.start_refuting(self.chain.builder.furthest_hour)
-        if self.work > WORK.before_bound and (run.best or self.prover.refutation) and not run.proved(run.objective[0]):
-            self.prover.check_supply()
-        elif self.work - self.gained_at > WORK.before_bound and run.best and not run.done:
-            self.prover.check_supply()
-            self.prover.tighten()
+            prover.start_refuting(self.chain.builder.furthest_hour)
+        since = self.gained_at * run.proved(run.objective[0])  # a later objective is bounded only once gains have ended
+        if self.work - since > WORK.before_bound and (run.best or prover.refutation) and not run.done:
+            prover.check_supply()
 
     # Operators
 

@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from crudeflow.milp.model import Vector
+from crudeflow.milp.highs import PLAIN_BRANCHING, SEEDS, Highs
 from crudeflow.milp.periods.dates import next_step
 from crudeflow.milp.periods.flows import Freedom
 from crudeflow.milp.periods.model import PeriodModel, Stretch
@@ -15,7 +15,6 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.result import improved_by
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import counted
-from crudeflow.run.engines import Task, milp
 from crudeflow.solve.retiming import SOFT, Retimer
 
 SIZES = (60, 120, 250)  # free links times periods
@@ -25,6 +24,7 @@ SPARE_PERIODS = 3  # for operations that the schedule does not have yet
 MARGIN = 12  # periods on each side of a window whose flows and times may follow
 AT_THE_END = 0.7  # the chance of a window at the horizon, where totals are due, while no schedule is valid
 IDLE_HANDICAP = 0.4  # in the draw of tanks, for one that the window does not use
+SEARCH = PLAIN_BRANCHING | {"mip_max_nodes": 150, "mip_rel_gap": 0.0, "mip_abs_gap": 0.02}  # one of many, so kept short
 
 
 class Windows:
@@ -83,18 +83,16 @@ class Windows:
         return [hour for hour in cuts if start < hour < end]
 
     def _solve(self, model: PeriodModel, stretch: Stretch, budget: Budget, origin: str) -> None:
-        """Settles each draft whose line-ups differ from those that it had."""
-        retimer, given = self.retimer, model.given_line_ups()
-        columns, was = np.array(list(given), np.intp), np.array(list(given.values()))
-        matrices = model.matrices(retimer.weights)
-        start = np.full(len(matrices.cost), np.nan)
-        start[columns] = was
-
-        def settle(values: Vector) -> bool:
-            if np.array_equal(np.round(values[columns]), was):
-                return True
-            method = improved_by(self.run.best.method if self.run.best else origin, "milp")
-            return bool(retimer.settled(model.schedule(values), stretch, retimer.trust_region / 2, budget, method))
-
-        task = Task(matrices, [], settle, start[matrices.binary], window=True)
-        retimer.count(matrices, milp(self.run, task, budget).iterations)
+        """Branches from the line-ups that the window has, and settles a draft that has others."""
+        run, retimer, given = self.run, self.retimer, model.given_line_ups()
+        columns = np.array(sorted(given), np.intp)
+        was, matrices = np.array([given[column] for column in columns]), model.matrices(retimer.weights)
+        highs = Highs(matrices, integer=True, random_seed=run.rng.randrange(SEEDS), **SEARCH)
+        highs.start_from(columns, was)
+        solution = highs.solve(budget)
+        retimer.count(matrices, highs.iterations)
+        if (values := solution.values) is not None and not np.array_equal(np.round(values[columns]), was):
+            method = improved_by(run.best.method if run.best else origin, "milp")
+            retimer.settled(model.schedule(values), stretch, retimer.trust_region / 2, budget, method)
+        if solution.interrupted:
+            raise KeyboardInterrupt

@@ -9,7 +9,7 @@ from crudeflow.model.schedule import Movement, Schedule
 Pair = tuple[str, str]
 
 
-def with_vessels_on_time(plant: Plant, schedule: Schedule, frozen: float = 0.0) -> Schedule:
+def with_vessels_on_time(plant: Plant, schedule: Schedule) -> Schedule:
     """The turn of a vessel that is not there yet is put off until it may berth. That of one not to come is dropped."""
     for name in dict.fromkeys(end for move in schedule.movements for end in (move.source, move.target)):
         moves = [move for move in schedule.movements if name in (move.source, move.target)]
@@ -17,7 +17,7 @@ def with_vessels_on_time(plant: Plant, schedule: Schedule, frozen: float = 0.0) 
             continue
         first = min([*(move.start for move in moves), *(s.start for s in schedule.berthings if s.vessel == name)])
         due = _first_berthing(plant, name, first)
-        if due > first + TIME_TOLERANCE and first >= frozen - TIME_TOLERANCE and not any(m.locked for m in moves):
+        if due > first + TIME_TOLERANCE and not any(m.locked for m in moves):
             schedule = _put_off(plant, schedule, name, moves, due - first)
     return schedule
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from itertools import pairwise
-from math import inf
+from math import inf, isfinite
 from typing import NamedTuple
 
 from crudeflow.model import blend
@@ -12,6 +12,7 @@ from crudeflow.model.plan import schedule_of
 from crudeflow.model.plant import Plant, Span, joined
 from crudeflow.model.schedule import Schedule
 from crudeflow.petri.evaluator.evaluator import paths_of
+from crudeflow.petri.ports import top_rate
 
 QUICKEST_FILL = 0.01  # the share of the horizon in which a route without a top rate moves a usual lot
 
@@ -92,9 +93,8 @@ class Bookings:
 
     def _top_rate(self, path: Path) -> float:
         plant = self.plant
-        rows = [*(plant.links[pair] for pair in pairwise(path)), *map(plant.equipment.get, path)]
-        rates = (getattr(row, "max_rate", None) for row in rows)
-        return min(filter(None, rates), default=plant.usual_lot / plant.horizon / QUICKEST_FILL)
+        rates = (top_rate(plant, pair)[0] for pair in pairwise(path))
+        return min(filter(isfinite, rates), default=plant.usual_lot / plant.horizon / QUICKEST_FILL)
 
     def copy(self) -> "Bookings":
         other = copy(self)

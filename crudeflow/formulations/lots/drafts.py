@@ -105,6 +105,6 @@ class Drafts:
         rng, is_first = self.rng, not self.count
         shaker = None if is_first or rng.random() > SHAKE_CHANCE else rng
         refining = RefiningSchedule(Supply(self.cautious_plant(caution)), self.paces, self.objective, shaker)
-        if refining.covers_the_rates() and (is_first or rng.random() < ADJUST_CHANCE):
+        if is_first or rng.random() < ADJUST_CHANCE:
             refining.adjust(budget, rng, SWEEPS)
         return refining.parcels()

@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.hierarchy.figures import first_berthing, heel_held, on_site_from, opening_stock
-from crudeflow.milp.model import Model, Sum
+from crudeflow.milp.model import Model, Sum, pooled
 from crudeflow.model import blend
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread, takes
@@ -59,11 +59,7 @@ class Bucket:
 
 def together(traffic: Iterable[Traffic]) -> Oils:
     """Returns the sum of each oil over some traffic."""
-    parts = defaultdict(list)
-    for each in traffic:
-        for oil, quantity in each.oils.items():
-            parts[oil].append(quantity)
-    return {oil: Sum.of(quantities) for oil, quantities in parts.items()}
+    return pooled(each.oils for each in traffic)
 
 
 class Flows:
@@ -169,6 +165,12 @@ class Flows:
         if gap.weights and gap.constant > -inf:
             self.limits[self.model.rows] = phrase, equipment
             self.model.between(None, gap, 0.0)
+
+    def in_service(self, hours: Sum, name: str, bucket: Bucket, why: str) -> None:
+        """Holds some hours to those in service and, for a vessel, alongside. An outage takes the place of `why`."""
+        start, end = self.window(name, bucket)
+        most = self.plant.hours_in_service(name, start, end)
+        self.at_most(hours, most, OUTAGE if most < end - start - ROUNDING else why, name)
 
     def need(self, got: Sequence[Sum], quantity: float, equipment: str, verb: str, start: float, end: float) -> None:
         """Adds a need, by which each of `got` must reach the quantity or else count as missing."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from crudeflow.hierarchy.figures import outage_edges
-from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
-from crudeflow.milp.model import Matrices, Sum, Vector
+from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, with_integers_at
+from crudeflow.milp.model import Sum, Vector
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.words import hour, listed, some
@@ -81,11 +81,10 @@ def disproof(plant: Plant, trial: Trial, budget: Budget) -> str | None:
             return None
     assert values is not None
     short = plant.amount((solution.bound + hidden) * flows.lot)
-    if highs.integer:
-        prices, short = _prices_at(matrices, values, budget), f"at least {short}"
-    else:
-        prices = highs.row_prices()
-    because = _because(flows, prices)
+    if highs.integer:  # only an LP has prices, and a proof in hand is worth a further second for them
+        highs, short = with_integers_at(matrices, values), f"at least {short}"
+        solution = highs.solve(Budget.of(budget.left + 1))
+    because = _because(flows, highs.row_prices()) if solution.status == "optimal" else ""
     return f"{_need_words(flows, values)}, but not all that is due can be done{because}: short by {short}."
 
 
@@ -123,16 +122,6 @@ def _hidden(flows: Flows) -> float:
     fastest = max(filter(np.isfinite, rates), default=0.0)
     slips = SLIP * fastest * len(flows.buckets)
     return (LEEWAY * wanted + 2 * plant.quantity_tolerance * len(plant.equipment) + slips) / flows.lot
-
-
-def _prices_at(matrices: Matrices, values: Vector, budget: Budget) -> Vector:
-    """Returns the rows' duals with the integers fixed at these values, or zeros if that LP fails."""
-    highs, columns = Highs(matrices), np.flatnonzero(matrices.binary)
-    fixed = np.round(values[columns])
-    highs.set_bounds(columns, fixed, fixed)
-    if highs.solve(Budget.of(budget.left + 1)).status != "optimal":  # a proof in hand is worth a further second
-        return np.zeros_like(matrices.row_low)
-    return highs.row_prices()
 
 
 def _because(flows: Flows, prices: Vector) -> str:

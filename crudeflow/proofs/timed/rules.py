@@ -10,7 +10,7 @@ from crudeflow.model.case import Distiller, Limits, Pipeline, Vessel
 from crudeflow.model.plant import RELATIVE_TOLERANCE
 from crudeflow.model.words import span
 from crudeflow.petri.ports import top_rate
-from crudeflow.proofs.timed.flows import NONE, OUTAGE, ROUNDING, Bucket, Flows, Oils, Traffic, together
+from crudeflow.proofs.timed.flows import NONE, OUTAGE, Bucket, Flows, Oils, Traffic, together
 from crudeflow.proofs.timed.tanks import tanks
 from crudeflow.transport.limits import excesses
 
@@ -21,14 +21,6 @@ TOP_RATE = "{} can go no faster"
 def _no_faster(flows: Flows, name: str, traffic: Traffic, rate: float | None) -> None:
     if rate and rate < inf:
         flows.at_most(traffic.total, traffic.hours * (rate / flows.lot), TOP_RATE, name)
-
-
-def _in_service(flows: Flows, name: str, bucket: Bucket, traffic: Traffic) -> None:
-    """Oil moves only in the hours in which the equipment is in service and, for a vessel, alongside."""
-    start, end = flows.window(name, bucket)
-    hours = flows.plant.hours_in_service(name, start, end)
-    why = OUTAGE if hours < end - start - ROUNDING else TOP_RATE
-    flows.at_most(traffic.hours, hours, why, name)
 
 
 def _within(flows: Flows, oils: Oils, limits: Limits, name: str) -> None:
@@ -64,7 +56,7 @@ def pipelines(flows: Flows) -> None:
         for bucket in flows.buckets:
             inflow, outflow = bucket.into[name], bucket.out_of[name]
             flows.model.equal(inflow.total, outflow.total)
-            _in_service(flows, name, bucket, outflow)
+            flows.in_service(outflow.hours, name, bucket, TOP_RATE)
             flows.model.equal(outflow.hours, inflow.hours)
             stretches = flows.plant.stretches(bucket.start, bucket.end)
             _no_faster(flows, name, outflow, max(plant.pipelines[name].max_rate for _, _, plant in stretches))
@@ -105,7 +97,7 @@ def _vessel(flows: Flows, row: Vessel) -> None:
     for bucket in flows.buckets:
         traffic = bucket.into[name] if row.lifts else bucket.out_of[name]
         pumped += traffic.total
-        _in_service(flows, name, bucket, traffic)
+        flows.in_service(traffic.hours, name, bucket, TOP_RATE)
         _no_faster(flows, name, traffic, row.max_rate)
         _within(flows, bucket.into[name].oils, row.limits, name)
     if row.lifts:
@@ -126,7 +118,7 @@ def distillers(flows: Flows) -> None:
     for name, row in plant.distillers.items():
         for bucket in flows.buckets:
             feed, hours = bucket.into[name], (bucket.start, bucket.end)
-            _in_service(flows, name, bucket, feed)
+            flows.in_service(feed.hours, name, bucket, TOP_RATE)
             least = max(restricted.distillers[name].min_rate for _, _, restricted in plant.stretches(*hours))
             flows.need(
                 [feed.total, feed.hours * (least / flows.lot)], plant.least_fed(name, *hours), name, "get", *hours

@@ -8,7 +8,7 @@ from crudeflow.model.blend import counts_as
 from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure, some
-from crudeflow.proofs.timed.flows import NONE, OUTAGE, ROUNDING, Bucket, Flows, Oils
+from crudeflow.proofs.timed.flows import NONE, Bucket, Flows, Oils
 from crudeflow.transport.limits import closed
 
 BUCKETS_FOR_A_COUNT = 3  # a tank's cycles are counted only this often, to save integers
@@ -57,13 +57,8 @@ def _tank(flows: Flows, tank: Tank) -> dict[Bucket, Sum]:
 def _hours(flows: Flows, tank: Tank, bucket: Bucket) -> None:
     """A tank works only in service, is drawn only once it is ready, and does one thing at a time unless it runs."""
     plant, name, outflow = flows.plant, tank.name, bucket.out_of[tank.name]
-    hours = plant.hours_in_service(name, bucket.start, bucket.end)
-    why = OUTAGE if hours < bucket.length - ROUNDING else "{} cannot serve more places at once"
-    if tank.running:
-        flows.at_most(bucket.into[name].hours, hours, why, name)
-        flows.at_most(outflow.hours, hours, why, name)
-    else:
-        flows.at_most(bucket.busy(name), hours, why, name)
+    for hours in (bucket.into[name].hours, outflow.hours) if tank.running else (bucket.busy(name),):
+        flows.in_service(hours, name, bucket, "{} cannot serve more places at once")
     if tank.ready_at > bucket.start:
         ready, why = plant.hours_in_service(name, tank.ready_at, bucket.end), "{} cannot be drawn from the start"
         flows.at_most(outflow.hours, ready, why, name)
