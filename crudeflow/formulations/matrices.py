@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from crudeflow.milp.highs import Highs, Solution
@@ -18,15 +17,6 @@ def with_fixed(model: Matrices, columns: Any, values: Vector) -> Matrices:
     high = model.high.copy()
     low[columns] = high[columns] = np.round(values[columns])
     return replace(model, low=low, high=high)
-
-
-def with_rows(model: Matrices, rows: Any, low: ArrayLike, high: ArrayLike) -> Matrices:
-    return replace(
-        model,
-        matrix=sparse.vstack([model.matrix, rows]),
-        row_low=np.append(model.row_low, low),
-        row_high=np.append(model.row_high, high),
-    )
 
 
 def with_slacks(model: Matrices, count: int) -> Matrices:

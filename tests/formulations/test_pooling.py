@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from crudeflow import Case, simulate, solve
+from crudeflow.formulations.blending.components import total
+from crudeflow.formulations.blending.mixing import exactly_mixed
 from crudeflow.formulations.catalogue import POOLS
-from crudeflow.formulations.pooling.bilinear import globally, made_exact
+from crudeflow.formulations.pooling.bilinear import globally
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.formulations.simplified_plant import SimplifiedPlant
 from crudeflow.milp.highs import Highs
@@ -37,14 +39,37 @@ POOL = {
 }
 
 
-def test_one_pool_gives_both_units_the_same_blend():
-    case = Case.from_data(POOL)
+def best_profit(data):
+    """Returns the profit by the model with its products, which the simulator must confirm."""
+    case = Case.from_data(data)
     pooling, budget = Pooling(Plant(case)), Budget.of(tiny.UNHURRIED)
     model = pooling.matrices("profit")
-    exact = globally(model, pooling.products, np.inf, 1e-6, -1, budget)
-    replay = simulate(case, pooling.schedule(made_exact(model, pooling.products, exact.values, budget)))
-    assert (replay.violations, replay.metrics["profit"]) == ((), pytest.approx(30 * 1 + 10 * 5, rel=1e-5))
-    assert -Highs(model, integer=True).solve(budget).objective >= 80 - 1e-6
+    exact = globally(model, pooling.splits, np.inf, 1e-6, -1, budget)
+    replay = simulate(case, pooling.schedule(exactly_mixed(model, exact.values, pooling.splits, budget)))
+    assert (replay.violations, replay.metrics["profit"]) == ((), pytest.approx(-exact.objective, rel=1e-5))
+    return replay.metrics["profit"]
+
+
+def test_one_pool_gives_both_units_the_same_blend():
+    assert best_profit(POOL) == pytest.approx(30 * 1 + 10 * 5, rel=1e-5)
+
+
+def test_each_links_cost_is_paid_once():
+    links = [
+        {"from": ["A", "B"], "to": "Pool", "cost": 0.25},
+        {"from": "Pool", "to": "Fine", "cost": 0.5},
+        {"from": "A", "to": "Fine", "cost": 0.75},  # the only feed in the first hour
+    ]
+    tanks = [POOL["tanks"][0] | {"max_outlets": 2}, *POOL["tanks"][1:]]
+    data = POOL | {"tanks": tanks, "links": links, "distillers": POOL["distillers"][:1]}
+    assert best_profit(data) == pytest.approx(20 * (1 - 0.75) + 20 * (2 - 0.25 - 0.5), rel=1e-5)
+
+
+def test_a_limit_by_mass_lets_in_less_of_a_heavy_crude():
+    crudes = [POOL["crudes"][0] | {"density": 0.8}, POOL["crudes"][1] | {"density": 1.0}]
+    sour = 40 * 0.8 / (0.8 + 3 * 1.0)  # a quarter of the mass
+    data = POOL | {"unit": "m3", "crudes": crudes, "blending": {"sulfur": {"basis": "mass"}}}
+    assert best_profit(data) == pytest.approx(40 - sour + 5 * sour, rel=1e-5)
 
 
 def test_a_published_instance_reaches_its_record():
@@ -57,11 +82,11 @@ def test_a_published_instance_reaches_its_record():
 def test_the_relaxation_admits_a_known_schedule_at_its_profit(name):
     case, schedule = known(name)
     pooling = Pooling(Plant(case))
-    for step, totals in enumerate(pooling.totals):
-        for pair, total in totals.items():
+    for pair, by_step in pooling.flows.items():
+        for step, oils in enumerate(by_step):
             moves = (m for m in schedule.movements if (m.source, m.target) == pair and m.start <= step < m.end)
             flow = sum(move.rate for move in moves) / pooling.unit
-            pooling.model.between(flow - 1e-5, total, flow + 1e-5)
+            pooling.model.between(flow - 1e-5, total(oils), flow + 1e-5)
     best = Highs(pooling.matrices("profit"), integer=True).solve(Budget.of(tiny.UNHURRIED))
     assert -best.bound >= simulate(case, schedule).metrics["profit"] - 1e-3
 

@@ -67,7 +67,8 @@ class Components:
         """Returns, for each limit that the oil could break, a sum that is positive if it does, and its top weight."""
         found = []
         for quality, sign, limit in one_sided(limits):
-            over = {c: sign * (self.quality(c, quality) - limit) for c in flow}
+            law = self.plant.law(quality)
+            over = {c: sign * law.excess(self.shares[c], limit) for c in flow}
             over = {c: value for c, value in over.items() if abs(value) >= ROUNDING * abs(limit)}
             if (worst := max(over.values(), default=0)) > 0:
                 scale = max(map(abs, over.values()))

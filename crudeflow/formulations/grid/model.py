@@ -10,13 +10,14 @@ from math import ceil, floor, inf
 
 import numpy as np
 
-from crudeflow.formulations.base import ONE, ZERO, Pair, PlantModel, is_available, is_on
-from crudeflow.formulations.blending.components import Components, Flow, total
+from crudeflow.formulations.base import ONE, ZERO, Pair, is_on
+from crudeflow.formulations.blending.components import Components, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
+from crudeflow.formulations.grid.network import Network
 from crudeflow.formulations.grid.tallies import Tally
 from crudeflow.milp.model import Sum, Vector, pooled
-from crudeflow.model.case import Distiller, Limits, Link, Pipeline, Tank, Vessel
+from crudeflow.model.case import Link, Pipeline, Tank, Vessel
 from crudeflow.model.features import first_rules_but
 from crudeflow.model.metrics import COUNTS, terms
 from crudeflow.model.plan import Stay, stay_cost
@@ -65,33 +66,29 @@ def _counts_spells(plant: Plant, objective: tuple[str, ...]) -> bool:
     return plant.case.max_feeds is not None or priced or not names.isdisjoint(COUNTS)
 
 
-class Grid(PlantModel):
+class Grid(Network):
     """It is `exact` if every schedule is one of its solutions.
 
     With `tally`, a link whose binaries only set its least rate and cost has a number of periods instead.
     """
 
     def __init__(self, plant: Plant, objective: tuple[str, ...], tally: bool = False) -> None:
-        super().__init__(Components(plant))
+        super().__init__(plant)
         case = plant.case
-        assert case.time_step
-        self.step = case.time_step
-        self.periods = range(floor((plant.horizon + TIME_TOLERANCE) / self.step))
-        self.times = [t * self.step for t in range(len(self.periods) + 1)]
         self.exact = len(self.components.shares) == 1
         self.tally = tally and self.exact
         self.counts_spells = _counts_spells(plant, objective)
         self.counts_transfers = "transfers" in objective
-        self.inlets = {name: [(source, name) for source in sources] for name, sources in plant.sources.items()}
-        self.outlets = {name: [(name, target) for target in targets] for name, targets in plant.targets.items()}
-        self.flows: dict[Pair, list[Flow]] = defaultdict(list)
-        self.open: dict[Pair, list[Sum | None]] = defaultdict(list)  # the binaries of the links that need them
         self.tallies: dict[Pair, Tally] = {}
         self.stays: dict[str, dict[tuple[int, int], Sum]] = {}  # by vessel, and by first and last time
-        self.splits: list[Split] = []
-        self.groups: dict[object, list[int]] = defaultdict(list)  # of binaries, by period and by equipment
         for pair, link in plant.links.items():
-            self._link(pair, link)
+            priced = link.min_rate or link.hourly_cost
+            if self._is_switched(pair) or (priced and not self.tally):
+                self._link(pair, self.periods)
+            else:
+                self._link(pair, ())
+                if priced:
+                    self._count_periods(pair, link)
         for vessel in case.vessels:
             self._vessel(vessel)
         for t in self.periods:
@@ -102,43 +99,11 @@ class Grid(PlantModel):
             self._pipeline(line)
         for row in case.distillers:
             self._distiller(row)
+            if row.demand and row.demand[0]:
+                self._enough_connections(self.inlets[row.name], row.demand[0] / self.unit)
         self._manifolds()
         if self.counts_spells:
             self._spells()
-
-    def _binary(self, period: int, *names: str) -> Sum:
-        binary = self.binary()
-        for key in (period, *names):
-            self.groups[key] += binary.weights
-        return binary
-
-    def _is_open(self, pair: Pair, t: int) -> bool:
-        """Returns whether both ends of a link are there, ready and in service for a whole period."""
-        source = self.plant.tanks.get(pair[0])
-        is_ready = not source or source.ready_at <= self.times[t] + TIME_TOLERANCE
-        return is_ready and all(is_available(self.plant, name, self.times[t], self.times[t + 1]) for name in pair)
-
-    def _limits(self, pair: Pair) -> list[Limits]:
-        """Returns the limits that a link's flow must meet by itself."""
-        tables = []
-        if tank := self.plant.tanks.get(pair[0]):
-            tables.append(tank.limits)
-        if (row := self.plant.distillers.get(pair[1])) and row.max_inlets == 1:
-            tables.append(row.limits)
-        return tables
-
-    def _most(self, pair: Pair) -> float:
-        """Returns the most that a link can carry in a period."""
-        plant = self.plant
-        rate = plant.links[pair].max_rate or inf
-        most = self.plant.all_oil
-        for name in pair:
-            rate = min(rate, getattr(plant.equipment[name], "max_rate", None) or inf)
-            if self.components.takes_turns(name):
-                most = min(most, plant.tanks[name].capacity)
-            elif name in plant.vessels:
-                most = min(most, plant.vessels[name].quantity)
-        return min(rate * self.step, most) / self.unit
 
     def _is_switched(self, pair: Pair) -> bool:
         """Returns whether a rule of other equipment depends on when the link is in use."""
@@ -149,7 +114,7 @@ class Grid(PlantModel):
         return (
             len(plant.targets[source]) > plant.equipment[source].max_outlets
             or senders > plant.equipment[target].max_inlets
-            or any(map(self.components.takes_turns, pair))
+            or any(map(self._takes_turns, pair))
             or (source in plant.tanks and plant.tanks[source].level < plant.tanks[source].heel)
             or self._is_counted(pair)
         )
@@ -157,53 +122,18 @@ class Grid(PlantModel):
     def _is_counted(self, pair: Pair) -> bool:
         return self.counts_spells if pair[1] in self.plant.distillers else self.counts_transfers
 
-    def _link(self, pair: Pair, link: Link) -> None:
-        """Adds a link's semi-continuous flows."""
-        model = self.model
-        priced = link.min_rate or link.hourly_cost
-        switched = self._is_switched(pair) or (priced and not self.tally)
-        least = link.min_rate * self.step / self.unit
-        most = self._most(pair)
-        carried = [c for c in self.components.held[pair[0]] if self.components.admits(pair[1], c)]
-        for t in self.periods:
-            flow = {}
-            if least <= most and self._is_open(pair, t):
-                flow = {c: model.variable(0, most) for c in carried}
-            self.components.hold(model, flow, *self._limits(pair))
-            used = None
-            if flow and switched:
-                used = self._binary(t, *pair)
-                model.at_most(total(flow), used * most)
-                if least:
-                    model.at_most(used * least, total(flow))
-                self.costs["connection_cost"].append(used * (link.hourly_cost * self.step))
-            elif len(flow) > 1:
-                model.at_most(total(flow), most)
-            self.flows[pair].append(flow)
-            self.open[pair].append(used)
-        if priced and not switched:
-            self._count_periods(pair, link, least, most)
-
-    def _count_periods(self, pair: Pair, link: Link, least: float, most: float) -> None:
+    def _count_periods(self, pair: Pair, link: Link) -> None:
         """Adds a whole number of open periods in place of a link's binaries."""
         moved = total(pooled(self.flows[pair]))
         if not moved.weights:
             return
+        least, most = self._least(pair), self._most(pair)
         column = self.model.column(0, len(moved.weights), binary=True)
         self.tallies[pair] = Tally(column, np.array(list(moved.weights)), least, most)
         count = Sum({column: 1.0})
         self.model.at_most(moved, count * most)
         self.model.at_most(count * least, moved)
         self.costs["connection_cost"].append(count * (link.hourly_cost * self.step))
-
-    def _moved(self, pairs: list[Pair], *periods: int) -> Sum:
-        return Sum.of(part for t in periods for pair in pairs for part in self.flows[pair][t].values())
-
-    def _pool(self, pairs: list[Pair], t: int) -> Flow:
-        return pooled(self.flows[pair][t] for pair in pairs)
-
-    def _in_use(self, pairs: list[Pair], t: int) -> list[Sum]:
-        return [used for pair in pairs if (used := self.open[pair][t])]
 
     def _draws(self, name: str, t: int) -> list[Draw]:
         pairs = (pair for pair in self.outlets[name] if self.flows[pair][t])
@@ -283,7 +213,7 @@ class Grid(PlantModel):
         for t in self.periods:
             gets = self._pool(self.inlets[name], t)
             self.splits += stock.step(gets, self._draws(name, t), partial(self._binary, t, name), most, self.step)
-            if self.components.takes_turns(name):
+            if self._takes_turns(name):
                 self._settle(tank, t)
         self.within(tank.demand, self._moved(self.outlets[name], *self.periods))
         self.within(tank.closing_stock, stock.level)
@@ -319,24 +249,6 @@ class Grid(PlantModel):
             if len(gets) > 1 and line.max_outlets > 1:  # every outlet gets the same blend
                 self.splits += [Split.of(draw.flow, gets, draw.used) for draw in self._draws(name, t)]
 
-    def _distiller(self, row: Distiller) -> None:
-        inlets = self.inlets[row.name]
-        for t in self.periods:
-            feed = self._pool(inlets, t)
-            self.fed[row.name].append(feed)
-            if self.plant.hours_in_service(row.name, self.times[t], self.times[t + 1]) <= TIME_TOLERANCE:
-                continue
-            most = row.max_rate and row.max_rate * self.step
-            if row.min_rate or most:
-                self.within((row.min_rate * self.step, most), self._moved(inlets, t))
-            if row.max_inlets > 1:
-                self.components.hold(self.model, feed, row.limits)
-            for quality, limit in row.derating.items():
-                self.within((None, most), self.components.load(feed, quality, limit))
-        self.within(row.demand, self._moved(inlets, *self.periods))
-        if row.demand and row.demand[0]:
-            self._enough_connections(inlets, row.demand[0] / self.unit)
-
     def _enough_connections(self, inlets: list[Pair], demand: float) -> None:
         """Makes the open links able to carry a demand. Mixed-integer rounding of that gives the strongest rows."""
         links = []
@@ -354,14 +266,6 @@ class Grid(PlantModel):
             if (rest := demand / divisor % 1) > LEAST_REMAINDER:
                 rounded = (used * (floor(most / divisor) + min(1, most / divisor % 1 / rest)) for used, most in links)
                 self.model.at_most(ceil(demand / divisor), Sum.of(rounded))
-
-    def _manifolds(self) -> None:
-        """Caps the inlets and outlets that are in use at once."""
-        for name, row in self.plant.equipment.items():
-            for t in self.periods:
-                for pairs, most in ((self.inlets[name], row.max_inlets), (self.outlets[name], row.max_outlets)):
-                    if len(used := self._in_use(pairs, t)) > most:
-                        self.model.at_most(Sum.of(used), most)
 
     def _spells(self) -> None:
         """Counts the starts of spells, which stand in for the metrics that count."""
@@ -399,15 +303,10 @@ class Grid(PlantModel):
 
     def schedule(self, values: Vector) -> Schedule:
         times = self.times
-        flows = (
-            (*pair, start, end, total(flow).at(values) * self.unit)
-            for pair, by_period in self.flows.items()
-            for (start, end), flow in zip(pairwise(times), by_period)
-        )
         stays = (
             Stay(name, times[start], times[end])
             for name, possible in self.stays.items()
             for (start, end), stay in possible.items()
             if is_on(stay, values)
         )
-        return self.schedule_of(flows, stays)
+        return self.schedule_of(self.timed_flows(values), stays)

@@ -1,6 +1,6 @@
-"""A linear model with some products, on SCIP; and Newton steps that make its solution exact."""
+"""A linear model with the law of mixing, solved globally on SCIP."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import isfinite
 
@@ -8,15 +8,11 @@ import numpy as np
 import pyscipopt
 from scipy import sparse
 
-from crudeflow.formulations.matrices import with_fixed, with_rows, with_slacks
-from crudeflow.formulations.pooling.model import Product
-from crudeflow.milp.highs import Highs, Solution, run_aside
-from crudeflow.milp.model import Matrices, Vector
+from crudeflow.formulations.blending.mixing import Split
+from crudeflow.milp.highs import Solution, run_aside
+from crudeflow.milp.model import Matrices
 from crudeflow.model.budget import Budget
 
-NEWTON_STEPS = 6
-NEWTON_FEASIBILITY = 1e-10
-EXACT = 1e-11  # on a product
 SCIP_INFINITY = 1e19  # a bound beyond it is none
 SCIP_OPTIONS = {
     "misc/catchctrlc": False,  # its own handler prints to standard output
@@ -28,14 +24,14 @@ SCIP_OPTIONS = {
 
 
 def globally(
-    model: Matrices, products: Sequence[Product], to_beat: float, gap: float, nodes: int, budget: Budget
+    model: Matrices, splits: Sequence[Split], to_beat: float, gap: float, nodes: int, budget: Budget
 ) -> Solution:
     """Returns the best solution below `to_beat`, by spatial branch and bound. It is 'infeasible' if there is none."""
     budget.check()
     scip = pyscipopt.Model()
     scip.hideOutput()
     try:
-        columns = _fill(scip, model, products)
+        columns = _fill(scip, model, splits)
         scip.setParams(SCIP_OPTIONS | {"limits/time": budget.left, "limits/gap": gap, "limits/nodes": nodes})
         if isfinite(to_beat):
             scip.setObjlimit(to_beat - model.offset)
@@ -59,38 +55,22 @@ def globally(
     return replace(solution, values=values, objective=float(model.cost @ values + model.offset))
 
 
-def _fill(scip: pyscipopt.Model, model: Matrices, products: Sequence[Product]) -> list[pyscipopt.Variable]:
-    """Gives SCIP the model, and returns its columns."""
+def _fill(scip: pyscipopt.Model, model: Matrices, splits: Sequence[Split]) -> list[pyscipopt.Variable]:
+    """Gives SCIP the model and returns its columns. Each split must always hold, and have no constants."""
     columns = [
         scip.addVar(lb=low, ub=high if isfinite(high) else None, vtype="B" if binary else "C", obj=cost)
         for low, high, binary, cost in zip(model.low, model.high, model.binary, model.cost)
     ]
+
+    def linear(weights: Iterable[tuple[int, float]]) -> pyscipopt.Expr:
+        return pyscipopt.quicksum(weight * columns[i] for i, weight in weights)
+
     rows = sparse.csr_array(model.matrix)
     for start, end, low, high in zip(rows.indptr, rows.indptr[1:], model.row_low, model.row_high):
-        value = pyscipopt.quicksum(w * columns[i] for i, w in zip(rows.indices[start:end], rows.data[start:end]))
+        value = linear(zip(rows.indices[start:end], rows.data[start:end]))
         scip.addCons(pyscipopt.ExprCons(value, low if isfinite(low) else None, high if isfinite(high) else None))
-    for value, share, whole in products:
-        scip.addCons(columns[value] == columns[share] * columns[whole])
+    for split in splits:  # a stream takes the same share of every oil in its tank
+        share = scip.addVar(ub=1)
+        for oil, whole in split.whole.items():
+            scip.addCons(linear(split.part[oil].weights.items()) == share * linear(whole.weights.items()))
     return columns
-
-
-def made_exact(model: Matrices, products: Sequence[Product], values: Vector, budget: Budget) -> Vector:
-    """Returns the nearest point, with the same binaries, at which rows and products hold to rounding.
-
-    Each Newton step is an LP that makes the least move onto the linearised products.
-    """
-    value, share, whole = np.array(products, np.intp).reshape(-1, len(Product._fields)).T
-    size = len(values)
-    eye = sparse.eye_array(size, format="csr")
-    moving = with_slacks(with_fixed(model, model.binary, values), 2 * size)
-    for _ in range(NEWTON_STEPS):
-        linearised = eye[value] - sparse.diags_array(values[whole]) @ eye[share]
-        linearised -= sparse.diags_array(values[share]) @ eye[whole]
-        sides = np.append(-values[share] * values[whole], values)
-        nearest = with_rows(moving, sparse.block_array([[linearised, None, None], [eye, eye, -eye]]), sides, sides)
-        if (found := Highs(nearest, primal_feasibility_tolerance=NEWTON_FEASIBILITY).solve(budget).values) is None:
-            break
-        values = found[:size]
-        if np.all(np.abs(values[value] - values[share] * values[whole]) < EXACT):
-            break
-    return values

@@ -1,17 +1,16 @@
 """The model. Without its products it is a tight relaxation (Lotero, Trespalacios, Grossmann and others, 2016)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container
 from math import inf
-from typing import NamedTuple
 
-from crudeflow.formulations.base import ZERO, Pair, PlantModel, is_available
-from crudeflow.formulations.blending.components import Components, Flow, one_sided, total
-from crudeflow.milp.model import Sum, Vector, pooled
-from crudeflow.model import blend
-from crudeflow.model.case import Distiller, Limits, Tank, Vessel
-from crudeflow.model.metrics import terms
-from crudeflow.model.plan import schedule_of
-from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.formulations.base import ONE, ZERO, Pair
+from crudeflow.formulations.blending.components import Components, Flow, total
+from crudeflow.formulations.blending.mixing import Split
+from crudeflow.formulations.blending.stock import Draw, TankContents
+from crudeflow.formulations.grid.network import Network
+from crudeflow.milp.model import Sum, Vector
+from crudeflow.model.case import Limits, Tank, Vessel
+from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread
 from crudeflow.model.schedule import Schedule
 
@@ -43,16 +42,6 @@ HONOURS = frozenset(
 PRICED = ("profit", "cost", "margin", "throughput", "assignment_cost", "connection_cost", "holding_cost")
 JUNCTION = 1e-3  # of the smallest tank that takes turns: a running tank so small holds nothing worth planning
 MOST_FLOWS = 30_000  # links times oils times steps
-NO_EXCESS = 1e-12  # of a quality's spread
-NEGLIGIBLE = 1e-3  # of the quantity tolerance
-
-
-class Product(NamedTuple):
-    """Three columns: `value` is `share` times `whole`."""
-
-    value: int
-    share: int
-    whole: int
 
 
 def junctions(plant: Plant) -> set[str]:
@@ -84,207 +73,132 @@ def misfits(plant: Plant) -> list[str]:
     return [fault for fault, found in faults.items() if found]
 
 
-class Pooling(PlantModel):
+class Pooling(Network):
     """A source-based formulation of multiperiod pooling. Quantities are in units of the smallest blending tank."""
 
     def __init__(self, plant: Plant) -> None:
-        super().__init__(Components(plant))
-        case = plant.case
-        assert case.time_step
-        self.step = case.time_step
-        self.steps = range(int(plant.horizon / self.step + TIME_TOLERANCE))
-        self.oils = self.components.held
+        super().__init__(plant)
         self.junctions = junctions(plant)
-        self.pools = [name for name, row in plant.tanks.items() if len(self.oils[name]) > 1 and not row.running]
+        self.pools = [name for name in plant.tanks if self._takes_turns(name) and self.components.blends(name)]
         self.unit = min(plant.tanks[name].capacity for name in self.pools)
-        self.products: list[Product] = []
-        self.modes: list[int] = []  # the columns that say whether a blending tank fills in a step
-        self.holding = ZERO
-        self.flows = [self._flows(t) for t in self.steps]  # by step, and by link that is open in it
-        self.totals = [{pair: total(flow) for pair, flow in flows.items()} for flows in self.flows]
-        self.on = [self._links(t) for t in self.steps]
-        for tank in case.tanks:
+        self.modes: list[int] = []  # the columns that say whether a tank fills in a period
+        for pair in plant.links:
+            self._link(pair, self._switched_periods(pair))
+            self._toll(pair)
+        self._manifolds()
+        for tank in plant.case.tanks:
             self._tank(tank)
-        for vessel in case.vessels:
+        for vessel in plant.case.vessels:
             self._vessel(vessel)
-        for row in case.distillers:
+        for row in plant.case.distillers:
             self._distiller(row)
 
-    def _is_open(self, name: str, t: int) -> bool:
-        return is_available(self.plant, name, t * self.step, (t + 1) * self.step)
+    def _takes_turns(self, name: str) -> bool:
+        """Lets every running tank fill and send at once, even if it blends."""
+        return name in self.plant.tanks and not self.plant.tanks[name].running
 
-    def _most(self, source: str, target: str) -> float:
-        """Returns the most that a link can carry in a step."""
-        plant = self.plant
-        most = min(plant.all_oil, (plant.links[source, target].max_rate or inf) * self.step)
-        for row in (plant.equipment[source], plant.equipment[target]):
-            most = min(most, (getattr(row, "max_rate", None) or inf) * self.step)
-            if isinstance(row, Tank) and not row.running:
-                most = min(most, row.capacity)
-            elif isinstance(row, Vessel):
-                most = min(most, row.brings)
-        if source in self.junctions:
-            return min(most / self.unit, self._most(plant.sources[source][0], source))
-        return most / self.unit
+    def _most(self, pair: Pair) -> float:
+        """Lets a junction pass on no more than it can get."""
+        most = super()._most(pair)
+        if pair[0] in self.junctions:
+            return min(most, self._most(*self.inlets[pair[0]]))
+        return most
 
-    def _flows(self, t: int) -> dict[Pair, Flow]:
-        flows = {}
-        for a, b in self.plant.links:
-            if self._is_open(a, t) and self._is_open(b, t):
-                most = self._most(a, b)
-                admits = self.components.admits
-                flows[a, b] = {oil: self.model.variable(0, most * admits(b, oil)) for oil in self.oils[a]}
-        return flows
+    def _limits(self, pair: Pair) -> list[Limits]:
+        """Holds what enters a junction to that junction's limits too."""
+        tables = super()._limits(pair)
+        if pair[1] in self.junctions:
+            tables.append(self.plant.tanks[pair[1]].limits)
+        return tables
 
-    def _links(self, t: int) -> dict[Pair, Sum]:
-        """Returns the links' binaries. A link gets one only if something depends on its being in use."""
-        plant, model = self.plant, self.model
-        on = {}
-        for (a, b), moved in self.totals[t].items():
-            link = plant.links[a, b]
-            crowded = len(self._outlets(a, t)) > plant.equipment[a].max_outlets
-            crowded |= len(self._inlets(b, t)) > plant.equipment[b].max_inlets
-            if crowded or link.min_rate or link.hourly_cost or (a in self.pools and self._limits_on(a, b)):
-                on[a, b] = self.binary()
-                model.at_most(on[a, b] * (link.min_rate * self.step / self.unit), moved)
-            model.at_most(moved, on.get((a, b), 1.0) * self._most(a, b))
-        for name, row in plant.equipment.items():
-            for pairs, most in ((self._outlets(name, t), row.max_outlets), (self._inlets(name, t), row.max_inlets)):
-                if len(pairs) > most:
-                    model.at_most(Sum.of(on[pair] for pair in pairs), most)
-        return on
+    def _switched_periods(self, pair: Pair) -> Container[int]:
+        """Returns the periods in which something depends on a link's being in use."""
+        source, target = pair
+        link, equipment = self.plant.links[pair], self.plant.equipment
+        is_limited = source in self.pools and self._excesses(dict.fromkeys(self.components.held[source], ONE), pair)
+        if link.min_rate or link.hourly_cost or is_limited:
+            return self.periods
+        ends = (
+            (self.outlets[source], equipment[source].max_outlets),
+            (self.inlets[target], equipment[target].max_inlets),
+        )
+        return {
+            t
+            for t in self.periods
+            if self._is_open(pair, t)
+            for pairs, most in ends
+            if sum(self._is_open(other, t) for other in pairs) > most
+        }
 
-    def _inlets(self, name: str, t: int) -> list[Pair]:
-        return [(source, name) for source in self.plant.sources[name] if (source, name) in self.flows[t]]
+    def _excesses(self, oil: Flow, pair: Pair) -> list[tuple[Sum, float]]:
+        """Returns how far some oil is beyond each limit of a link that it could break."""
+        return [excess for limits in self._limits(pair) for excess in self.components.excesses(oil, limits)]
 
-    def _outlets(self, name: str, t: int) -> list[Pair]:
-        return [(name, target) for target in self.plant.targets[name] if (name, target) in self.flows[t]]
-
-    def _gets(self, name: str, t: int) -> Flow:
-        return pooled(self.flows[t][pair] for pair in self._inlets(name, t))
-
-    def _sends(self, name: str, t: int) -> Flow:
-        return pooled(self.flows[t][pair] for pair in self._outlets(name, t))
-
-    def _limits_on(self, source: str, target: str) -> list[dict[str, float]]:
-        """Returns, for each limit that a link's flow must meet by itself, how far each oil is beyond it."""
-        equipment = self.plant.equipment
-        holders = [equipment[source]]
-        if target in self.junctions or (target in self.plant.distillers and equipment[target].max_inlets == 1):
-            holders.append(equipment[target])
-        return [excess for row in holders for excess in self._excesses(getattr(row, "limits", {}), self.oils[source])]
-
-    def _excesses(self, limits: Limits, oils: list[str]) -> Iterator[dict[str, float]]:
-        for quality, sign, limit in one_sided(limits):
-            law = self.plant.law(quality)
-            excess = {oil: sign * law.excess(blend.shares(oil), limit) / law.spread for oil in oils}
-            if max(excess.values(), default=0) > NO_EXCESS:
-                yield excess
+    def _toll(self, pair: Pair) -> None:
+        """Books a link's cost for each unit. The cheapest way into a distiller is already in the cost of its feed."""
+        links = self.plant.links
+        toll = links[pair].cost
+        if pair[1] in self.plant.distillers:
+            toll -= min(links[inlet].cost for inlet in self.inlets[pair[1]])
+        self.costs["connection_cost"].append(self._moved([pair], *self.periods) * (toll * self.unit))
 
     def _tank(self, tank: Tank) -> None:
-        model, name = self.model, tank.name
-        room = 0.0 if name in self.junctions else min(tank.highest_level, self.plant.all_oil) / self.unit
-        stock = {}
-        for oil in self.oils[name]:
-            level = tank.level / self.unit * (oil == self.components.opening.get(name))
-            stock[oil] = model.variable(level, level)
-        for t in self.steps:
-            gets = self._gets(name, t)
-            sends = self._sends(name, t)
-            for pair in self._outlets(name, t):
-                for excess in self._limits_on(*pair):
-                    model.at_most(_weighed(self.flows[t][pair], excess), 0)
-            if not tank.running:
-                self._turns(name, t, stock, room)
-            if name in self.pools:
-                self._shares(name, t, stock)
-            after = {oil: model.variable(0, room) for oil in stock}
-            for oil in stock:
-                model.equal(after[oil] + sends.get(oil, 0), stock[oil] + gets.get(oil, 0))
-            model.at_most(total(after), room)
-            self.holding += (total(stock) + total(after)) * (tank.holding_cost * self.step / 2)
-            stock = after
-        self.within(tank.closing_stock, total(stock))
-        self.within(tank.demand, *(total(self._sends(name, t)) for t in self.steps))
+        name = tank.name
+        all_oil = self.plant.all_oil / self.unit
+        stock = TankContents(self, tank)
+        stock.room = 0.0 if name in self.junctions else min(stock.room, all_oil)
+        for t in self.periods:
+            if self._takes_turns(name):
+                self._turns(name, t, stock)
+            if name in self.pools and len(stock.levels) > 1:
+                self.splits += [Split.of(flow, stock.levels, ONE) for flow in self._streams(name, t) if flow]
+            sends = Draw(self._pool(self.outlets[name], t), ZERO, ())  # its limits are held in `_turns`
+            stock.step(self._pool(self.inlets[name], t), [sends], self.binary, all_oil, self.step)
+        self.within(tank.demand, self._moved(self.outlets[name], *self.periods))
+        self.within(tank.closing_stock, stock.level)
 
-    def _turns(self, name: str, t: int, stock: Flow, room: float) -> None:
+    def _turns(self, name: str, t: int, stock: TankContents) -> None:
         """Lets a tank fill or send. Splitting its stock between the two cases is what makes the relaxation tight."""
-        model, on = self.model, self.on[t]
+        model, room = self.model, stock.room
         fills = self.binary()
         self.modes += fills.weights
-        drawable = {oil: model.variable(0, room) for oil in stock}
-        sends = self._sends(name, t)
-        for oil in stock:
-            model.at_most(sends.get(oil, 0), drawable[oil])
-            model.at_most(drawable[oil], stock[oil])
+        drawable = {oil: model.variable(0, room) for oil in stock.levels}
+        for oil, part in self._pool(self.outlets[name], t).items():
+            model.at_most(part, drawable.get(oil, 0))
+        for oil, level in stock.levels.items():
+            model.at_most(drawable[oil], level)
         model.at_most(total(drawable), (1 - fills) * room)
-        model.at_most(total(stock) - total(drawable) + total(self._gets(name, t)), fills * room)
-        for pair in self._outlets(name, t):
-            model.at_most(self._use(pair, t), 1 - fills)
-            if pair in on:
-                for excess in self._limits_on(*pair):
-                    model.at_most(_weighed(drawable, excess), (1 - fills - on[pair]) * (room * max(excess.values())))
-        for pair in self._inlets(name, t):
-            model.at_most(self._use(pair, t), fills)
+        model.at_most(stock.level - total(drawable) + self._moved(self.inlets[name], t), fills * room)
+        for pairs, allowed in ((self.outlets[name], 1 - fills), (self.inlets[name], fills)):
+            for pair in pairs:
+                if self.flows[pair][t]:
+                    model.at_most(self._use(pair, t), allowed)
+        for pair in self.outlets[name]:
+            if used := self.open[pair][t]:
+                for excess, worst in self._excesses(drawable, pair):
+                    model.at_most(excess, (1 - fills - used) * (room * worst))
 
     def _use(self, pair: Pair, t: int) -> Sum:
         """Returns a link's binary, or else its flow as a share of the most that it can carry."""
-        return self.on[t].get(pair) or self.totals[t][pair] * (1 / (self._most(*pair) or 1))
+        return self.open[pair][t] or self._moved([pair], t) * (1 / (self._most(pair) or 1))
 
-    def _shares(self, name: str, t: int, stock: Flow) -> None:
-        """Makes each stream take the same share of every oil in the tank, before and after a junction."""
-        streams = self._outlets(name, t)
-        for _, target in self._outlets(name, t):
-            if target in self.junctions and len(fork := self._outlets(target, t)) > 1:
+    def _streams(self, name: str, t: int) -> list[Flow]:
+        """Returns the flows that have a tank's blend: those that leave it, and those into which a junction forks."""
+        streams = [self.flows[pair][t] for pair in self.outlets[name]]
+        for target in self.plant.targets[name]:
+            fork = [flow for pair in self.outlets[target] if (flow := self.flows[pair][t])]
+            if target in self.junctions and len(fork) > 1:
                 streams += fork
-        for pair in streams:
-            share = self.model.column(0, 1)
-            for oil, flow in self.flows[t][pair].items():
-                if oil in stock:
-                    self.products.append(Product(*flow.weights, share, *stock[oil].weights))  # type: ignore[call-arg]
+        return streams
 
     def _vessel(self, vessel: Vessel) -> None:
-        pumped = [total(self._sends(vessel.name, t)) for t in self.steps]
+        """Unloads a vessel without choosing its stay, since it never has to wait for a berth."""
+        pumped = [self._moved(self.outlets[vessel.name], t) for t in self.periods]
         due = vessel.brings if self.plant.deadline(vessel.name) < inf else None
         self.within((due, vessel.brings), *pumped)
         if vessel.max_rate:
             for flow in pumped:
                 self.within((None, vessel.max_rate * self.step), flow)
 
-    def _distiller(self, row: Distiller) -> None:
-        feeds = [self._gets(row.name, t) for t in self.steps if self._is_open(row.name, t)]
-        for feed in feeds:
-            self.within((row.min_rate * self.step, row.max_rate and row.max_rate * self.step), total(feed))
-            for excess in self._excesses(row.limits, self.oils[row.name]):
-                self.model.at_most(_weighed(feed, excess), 0)
-        self.within(row.demand, *map(total, feeds))
-
-    def cost(self, metric: str) -> Sum:
-        """Returns one of the `PRICED` metrics, signed to be minimised."""
-        plant = self.plant
-        weights = dict.fromkeys(PRICED, 0.0) | terms(metric)
-        parts = [self.holding * (self.unit * weights["holding_cost"])]
-        for flows, on in zip(self.flows, self.on):
-            for (a, b), flow in flows.items():
-                for oil, part in flow.items():
-                    price = weights["assignment_cost"] * blend.price(oil, getattr(plant.equipment[b], "crudes", None))
-                    price += weights["connection_cost"] * plant.links[a, b].cost
-                    if b in plant.distillers:
-                        price += weights["margin"] * blend.margin(plant, oil) + weights["throughput"]
-                    parts.append(part * (self.unit * price))
-            for pair, used in on.items():
-                parts.append(used * (plant.links[pair].hourly_cost * self.step * weights["connection_cost"]))
-        return Sum.of(parts)
-
     def schedule(self, values: Vector) -> Schedule:
-        flows = [
-            (*pair, t * self.step, (t + 1) * self.step, quantity)
-            for t, totals in enumerate(self.totals)
-            for pair, moved in totals.items()
-            if (quantity := moved.at(values) * self.unit) > NEGLIGIBLE * self.plant.quantity_tolerance
-        ]
-        return schedule_of(flows, ())
-
-
-def _weighed(flow: Flow, weights: Mapping[str, float]) -> Sum:
-    return Sum.of(part * weights.get(oil, 0.0) for oil, part in flow.items())
+        return self.schedule_of(self.timed_flows(values), ())

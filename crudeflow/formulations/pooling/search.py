@@ -5,8 +5,9 @@ from math import inf
 
 import numpy as np
 
+from crudeflow.formulations.blending.mixing import exactly_mixed
 from crudeflow.formulations.matrices import branched, exclude, with_fixed
-from crudeflow.formulations.pooling.bilinear import globally, made_exact
+from crudeflow.formulations.pooling.bilinear import globally
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
 from crudeflow.milp.model import Matrices
@@ -26,7 +27,7 @@ QUICK_SHARE = 0.1  # for SCIP with all binaries fixed
 TURNS_SHARE = 0.25  # for SCIP with only the tanks' turns fixed
 # Seconds beyond a deadline:
 MASTER_GRACE = 0.1
-NEWTON_GRACE = 0.5
+MIXING_GRACE = 0.5
 
 GAP = 1e-3  # a smaller gain is not sought
 MASTER_GAP = 3e-3
@@ -108,14 +109,13 @@ class PoolingSearch:
 
     def _exactly(self, model: Matrices, nodes: int, budget: Budget) -> Solution:
         """Solves a model with its products on SCIP, and offers the run what it finds."""
-        products = self.pooling.products
-        solution = globally(model, products, self.to_beat, GAP / 2, nodes, budget)
+        splits = self.pooling.splits
+        solution = globally(model, splits, self.to_beat, GAP / 2, nodes, budget)
         if solution.values is not None:
             with suppress(OutOfTime):
-                values = made_exact(
-                    self.model, products, solution.values, Budget.of(self.run.budget.left + NEWTON_GRACE)
-                )
-                self.run.try_out(self.pooling.schedule(values), "pooling")
+                grace = Budget.of(self.run.budget.left + MIXING_GRACE)
+                values = exactly_mixed(self.model, solution.values, splits, grace)
+                self.run.try_out(self.pooling.schedule(solution.values if values is None else values), "pooling")
         if solution.interrupted:
             raise KeyboardInterrupt
         return solution
