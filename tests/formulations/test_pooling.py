@@ -72,6 +72,15 @@ def test_a_limit_by_mass_lets_in_less_of_a_heavy_crude():
     assert best_profit(data) == pytest.approx(40 - sour + 5 * sour, rel=1e-5)
 
 
+@pytest.mark.slow
+def test_scip_can_be_called_many_times_in_one_process():
+    pooling = Pooling(Plant(Case.from_data(POOL)))
+    model = pooling.matrices("profit")
+    for _ in range(70):
+        exact = globally(model, pooling.splits, np.inf, 1e-6, -1, Budget.of(tiny.UNHURRIED))
+        assert exact.objective == pytest.approx(-80, rel=1e-5)
+
+
 def test_a_published_instance_reaches_its_record():
     result = solve(known_case("blend029"), time_limit=tiny.UNHURRIED)
     assert (result.method, result.metrics["profit"]) == ("pooling", pytest.approx(13.3594, rel=1e-5))

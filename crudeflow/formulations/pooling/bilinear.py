@@ -1,7 +1,10 @@
 """A linear model with the law of mixing, solved globally on SCIP."""
 
+import os
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cache
 from math import isfinite
 
 import numpy as np
@@ -35,7 +38,8 @@ def globally(
         scip.setParams(SCIP_OPTIONS | {"limits/time": budget.left, "limits/gap": gap, "limits/nodes": nodes})
         if isfinite(to_beat):
             scip.setObjlimit(to_beat - model.offset)
-        _, interrupted = run_aside(scip.optimizeNogil, scip.interruptSolve, budget)
+        search = _scip_thread(os.getpid()).submit(scip.optimizeNogil)
+        _, interrupted = run_aside(search.result, scip.interruptSolve, budget)
     except MemoryError:
         raise
     except Exception:  # SCIP's errors have no class of their own, and after one its bound proves nothing
@@ -53,6 +57,12 @@ def globally(
         return solution
     values = np.array([scip.getVal(column) for column in columns])
     return replace(solution, values=values, objective=float(model.cost @ values + model.offset))
+
+
+@cache
+def _scip_thread(process: int) -> ThreadPoolExecutor:
+    """Returns the one thread on which a process runs SCIP, which crashes on the 64th thread to give it products."""
+    return ThreadPoolExecutor(1)
 
 
 def _fill(scip: pyscipopt.Model, model: Matrices, splits: Sequence[Split]) -> list[pyscipopt.Variable]:
