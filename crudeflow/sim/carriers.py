@@ -41,7 +41,10 @@ class Carrier(EquipmentNode):
         while self.segments and quantity >= self.segments[0].quantity - tolerance:
             quantity -= self.segments.popleft().quantity
         if self.segments:
-            self.segments[0].quantity -= max(quantity, 0)
+            head = self.segments[0]
+            head.quantity -= max(quantity, 0)
+            if quantity > 0 and head.oil.first is not head.oil.last:  # its drift has gone out, and must not go twice
+                head.oil = head.oil._replace(first=head.oil.last)
 
     def stock(self) -> dict[str, float]:
         held: dict[str, float] = {}

@@ -1,11 +1,12 @@
 """A distiller during a replay."""
 
 from crudeflow.model.case import Distiller
-from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.words import figure, hour, listed, span
-from crudeflow.sim.logbook import Logbook, beyond, in_hours
+from crudeflow.sim.logbook import Logbook, Size, beyond, in_hours
 from crudeflow.sim.node import EquipmentNode, off_range
 from crudeflow.sim.oil import TRACE, Shares
+from crudeflow.sim.recipes import off_recipe
 from crudeflow.sim.spells import Spell
 
 
@@ -20,6 +21,8 @@ class DistillerNode(EquipmentNode):
         self.feeds: list[tuple[float, float, dict[str, float], Shares, str | None]] = []
         self.distilled: dict[str, float] = {}
         self.produced = [0.0] * len(self.plant.case.production)
+        self.qualities = dict(row.last_qualities)  # of the feed, when it was last fed
+        self.travelled = dict.fromkeys(self.plant.steady_qualities(row.name), 0.0)  # by jumps and drifts
 
     def restrict(self, plant: Plant) -> None:
         self.row = plant.distillers[self.name]
@@ -78,13 +81,17 @@ class DistillerNode(EquipmentNode):
         self.check_crudes(row.crudes, quantity, noticed)
         if noticed:
             self.check_feed()
+        if noticed and self.checked:
+            self.check_recipes()
+            self.follow_qualities()
 
     def account_for_assays(self, quantity: float) -> None:
         lab, feed = self.log.lab, self.received.mean
         for i, row in enumerate(self.plant.case.production):
             start, end = self.plant.window(row)
-            if start <= (self.start + self.end) / 2 < end:
-                self.produced[i] += lab.yield_of(feed, row.cut) * quantity
+            if start <= (self.start + self.end) / 2 < end and row.counts(self.name):
+                share = lab.yield_of(feed, row.cut) if row.cut else lab.share_of(feed, row.crudes)
+                self.produced[i] += share * quantity
         for quality, target in self.row.targets.items():
             value, (low, high) = lab.quality(feed, quality), target.range
             off = max(0.0 if low is None else low - value, 0.0 if high is None else value - high, 0.0)
@@ -99,6 +106,36 @@ class DistillerNode(EquipmentNode):
                     worst = self.log.in_rate(max(beyond(each, bounds) for each in rates))
                     self.flag("cut_rate", f"{draws}, but its limit is {span(bounds)}", worst, cut, time)
                     break
+
+    def check_recipes(self) -> None:
+        if not self.row.recipes:
+            return
+        for shares, time in zip(self.received.extremes, (self.start, self.end)):
+            if why := off_recipe(self.row.recipes, shares, self.rate_in, self.log):
+                self.flag(
+                    "recipe", f"gets a feed <when> that meets none of its recipes: {why}", self.duration(), at=time
+                )
+                break
+
+    def follow_qualities(self) -> None:
+        """Books the jump with which this period begins, and the drift within it."""
+        lab, feed = self.log.lab, self.received
+        for quality in self.travelled:
+            first = lab.quality(feed.first, quality)
+            last = first if feed.last is feed.first else lab.quality(feed.last, quality)
+            before, self.qualities[quality] = self.qualities.get(quality, first), last
+            moved = abs(first - before) + abs(last - first)
+            self.travelled[quality] += moved
+            if step := self.row.steps.get(quality):
+                self.log.metrics["step_cost"] += step.cost * moved
+                if step.max is not None:
+                    self.check_step(quality, before, first, step.max)
+
+    def check_step(self, quality: str, before: float, after: float, most: float) -> None:
+        if (excess := abs(after - before) - most) > RELATIVE_TOLERANCE * max(abs(before), abs(after)):
+            jump = f"the {quality} of {self.name}'s feed jumps from {figure(before)} to {figure(after)}"
+            message = f"{jump} at hour {hour(self.start)}, but may step by {figure(most)} at most"
+            self.log.flag("step", self.name, self.start, message, Size(excess, quality))
 
     def check_feed(self) -> None:
         row = self.row

@@ -56,6 +56,11 @@ class EquipmentNode:
             self.account(now - self.start)
         self.start = now
 
+    @property
+    def checked(self) -> bool:
+        """Whether the period that is closing was long enough to be judged."""
+        return self._checked == self.end
+
     def noticed(self, side: str, quantity: float) -> bool:
         """Whether enough has flowed to judge its composition. Slivers are rounding, unless they add up."""
         total = self._unnoticed[side] + quantity if quantity else 0.0

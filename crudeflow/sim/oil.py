@@ -39,7 +39,7 @@ def shares_of(parts: Iterable[tuple[Mapping[str, float], float]]) -> Shares:
 def blend(streams: list[tuple[Stream, float]]) -> Stream:
     if len(streams) == 1:
         return streams[0][0]
-    if all(oil.first is oil.last for oil, _ in streams):
+    if all(oil.first is oil.last is oil.mean for oil, _ in streams):
         return steady(shares_of((oil.mean, rate) for oil, rate in streams))
     return Stream(*(shares_of((oil[i], rate) for oil, rate in streams) for i in range(3)))
 

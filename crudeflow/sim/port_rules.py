@@ -6,8 +6,10 @@ from math import inf
 from crudeflow.model.case import Vessel
 from crudeflow.model.errors import unknown
 from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
+from crudeflow.model.restrictions import repeats
 from crudeflow.model.schedule import Berthing, Schedule
-from crudeflow.model.words import figure, hour, listed
+from crudeflow.model.words import figure, hour
+from crudeflow.sim.berths import check_berths
 from crudeflow.sim.logbook import Logbook, Size, in_hours
 from crudeflow.sim.spells import Spell, check_grid
 
@@ -22,49 +24,21 @@ def check_port(schedule: Schedule, spells: list[Spell], log: Logbook) -> dict[st
         else:
             message = f"the berthing at hour {hour(berthing.start)} is for an "
             log.flag("berth", berthing.vessel, berthing.start, message + unknown("vessel", berthing.vessel, given))
-    work = _work(plant, spells)
+    work = work_of(plant, spells)
     stays = {
         name: stay for name, row in plant.vessels.items() if (stay := _check_vessel(row, given[name], work[name], log))
     }
-    at_berths = {name: stay for name, stay in stays.items() if plant.vessels[name].needs_berth}
-    for name in at_berths:
-        _check_free_berth(name, at_berths, log)
-        if plant.case.arrival_order:
-            _check_turn(name, at_berths, log)
+    check_berths(schedule, stays, work, log)
     return stays
 
 
-def _work(plant: Plant, spells: list[Spell]) -> dict[str, list[Spell]]:
+def work_of(plant: Plant, spells: list[Spell]) -> dict[str, list[Spell]]:
+    """Returns the spells in which each vessel unloads or loads."""
     work: dict[str, list[Spell]] = {name: [] for name in plant.vessels}
     for spell in spells:
         for name in work.keys() & (spell.source, spell.target):
             work[name].append(spell)
     return work
-
-
-def _check_free_berth(name: str, stays: dict[str, Span], log: Logbook) -> None:
-    case, start = log.plant.case, stays[name][0]
-    now = start + TIME_TOLERANCE
-    others = [other for other, (a, b) in stays.items() if other != name and a <= now < b]
-    gaps = [b + case.berth_gap for other, (_, b) in stays.items() if other != name and b <= now < b + case.berth_gap]
-    gaps += [berth.end for berth in case.taken_berths if now < berth.end]
-    if len(others) + len(gaps) < case.berths:
-        return
-    if len(others) >= case.berths:
-        fault = f"with {listed(others)} still alongside"
-    else:
-        fault = f"but after the last vessel no berth is free until {hour(min(gaps))}"
-    freed = sorted([*gaps, *(stays[other][1] + case.berth_gap for other in others)])
-    too_early = in_hours(freed[-case.berths] - start)
-    log.flag("berth", name, start, f"{name} berths at hour {hour(start)}, {fault}", too_early)
-
-
-def _check_turn(name: str, stays: dict[str, Span], log: Logbook) -> None:
-    vessels, start = log.plant.vessels, stays[name][0]
-    earlier = (other for other, row in vessels.items() if row.needs_berth and row.arrival < vessels[name].arrival)
-    if passed := [other for other in earlier if stays.get(other, (inf, inf))[0] > start + TIME_TOLERANCE]:
-        message = f"{name} berths at hour {hour(start)}, ahead of {listed(passed)}, which arrived earlier"
-        log.flag("berth", name, start, message)
 
 
 def _verb(row: Vessel) -> str:
@@ -73,7 +47,7 @@ def _verb(row: Vessel) -> str:
 
 def left_waiting(plant: Plant, spells: list[Spell], stays: dict[str, Span]) -> Iterator[str]:
     """Vessels that are idle at the horizon with work to do. One whose deadline has passed is a violation instead."""
-    work = _work(plant, spells)
+    work = work_of(plant, spells)
     for name, row in plant.vessels.items():
         left = row.quantity - sum(spell.quantity for spell in work[name])
         since = max([row.arrival, *(spell.end for spell in work[name])])
@@ -110,12 +84,12 @@ def _check_vessel(row: Vessel, given: list[Berthing], work: list[Spell], log: Lo
         else:
             fault, size = f"leaves at hour {hour(end)}", in_hours(end - deadline)
         log.flag("deadline", name, deadline, f"{name} {due}, but {fault}", size)
-    if work and not row.may_pause:
+    if not row.may_pause:
         _check_pauses(row, work, log)
     log.metrics["vessel_cost"] += (
         row.waiting_cost * max(0, start - row.arrival)
         + row.berth_cost * (end - start)
-        + row.demurrage * max(0, end - row.arrival - row.laytime)
+        + demurrage(row, row.arrival, end)
     )
     return (start, end) if given or work or row.alongside else None
 
@@ -130,14 +104,32 @@ def _stay(row: Vessel, given: list[Berthing], work: list[Spell], horizon: float)
     return 0.0 if row.alongside else start, end
 
 
-def _check_pauses(row: Vessel, work: list[Spell], log: Logbook) -> None:
+def pauses_of(row: Vessel, work: list[Spell]) -> list[Span]:
+    """Returns the gaps in a vessel's pumping."""
+    if not work:
+        return []
+    pauses = []
     busy_until = 0.0 if row.unloading else work[0].end
     for spell in work:
         if spell.start > busy_until + TIME_TOLERANCE:
-            pause = f"from hour {hour(busy_until)} to {hour(spell.start)}"
-            message = f"{row.name} stops {_verb(row)}ing {pause}, but may not pause"
-            log.flag("pause", row.name, busy_until, message, in_hours(spell.start - busy_until))
+            pauses.append((busy_until, spell.start))
         busy_until = max(busy_until, spell.end)
+    return pauses
+
+
+def _check_pauses(row: Vessel, work: list[Spell], log: Logbook) -> None:
+    for start, end in pauses_of(row, work):
+        message = f"{row.name} stops {_verb(row)}ing from hour {hour(start)} to {hour(end)}, but may not pause"
+        log.flag("pause", row.name, start, message, in_hours(end - start))
+
+
+def demurrage(row: Vessel, arrival: float, departure: float) -> float:
+    """Returns what a vessel is owed for the hours that count beyond its laytime."""
+    counted = departure - arrival
+    for pause in row.laytime_pauses:
+        paused = sum(max(0.0, end - max(start, arrival)) for start, end in repeats(pause, departure))
+        counted -= (1 - pause.counts) * paused
+    return row.demurrage * max(0.0, counted - row.laytime)
 
 
 def _berthing_faults(

@@ -1,5 +1,6 @@
 """The qualities and yields of a blend, straight from the format's definitions."""
 
+from collections.abc import Collection
 from math import exp, log
 
 from crudeflow.model.case import Blending, Case, Crude
@@ -36,6 +37,10 @@ class Laboratory:
             for crude, share in self.parts[oil].items():
                 found[crude] = found.get(crude, 0.0) + share * amount
         return found
+
+    def share_of(self, shares: Shares, crudes: Collection[str]) -> float:
+        """Returns how much of a blend counts as one of these crudes."""
+        return sum(share for crude, share in self.crudes_in(shares).items() if crude in crudes)
 
     def crude_of(self, oil: str | None) -> str | None:
         return main_crude(self.parts[oil]) if oil else None

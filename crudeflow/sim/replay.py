@@ -13,6 +13,7 @@ from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.node import EquipmentNode
 from crudeflow.sim.oil import NOTHING, blend, distance
 from crudeflow.sim.spells import Spell
+from crudeflow.sim.stream import StreamNode
 from crudeflow.sim.tank import TankNode
 
 # Change of share times turnover allowed in one step of a running mixer. It keeps shares downstream within about 1e-6.
@@ -29,7 +30,14 @@ class Replay:
         self.vessels = {name: VesselNode(row, log) for name, row in plant.vessels.items()}
         self.pipelines = {name: PipelineNode(row, log) for name, row in plant.pipelines.items()}
         self.distillers = {name: DistillerNode(row, log) for name, row in plant.distillers.items()}
-        self.nodes: dict[str, EquipmentNode] = {**self.vessels, **self.tanks, **self.pipelines, **self.distillers}
+        streams = {name: StreamNode(row, log) for name, row in plant.streams.items()}
+        self.nodes: dict[str, EquipmentNode] = {
+            **self.vessels,
+            **streams,
+            **self.tanks,
+            **self.pipelines,
+            **self.distillers,
+        }
         self.env = simpy.Environment(initial_time=0.0)
         self.touched: dict[str, EquipmentNode] = dict(self.nodes)
         self.stirred: dict[str, TankNode] = {}
@@ -39,8 +47,8 @@ class Replay:
             for move in spell.movements:
                 self.at(max(move.start, 0.0), partial(self.switch, move, spell, True))
                 self.at(move.end, partial(self.switch, move, spell, False))
-        for name, outages in plant.outages.items():
-            for start, end in outages:
+        for name in self.nodes:
+            for start, end in plant.outages[name]:
                 self.at(start, partial(self.service, name, True))
                 self.at(end, partial(self.service, name, False))
         if plant.case.restrictions:
@@ -156,7 +164,7 @@ class Replay:
         node = self.nodes[name]
         if isinstance(node, TankNode):
             return node.row.mixing and not node.outflows
-        return isinstance(node, DistillerNode) and len(node.inflows) == 1 and not node.row.targets
+        return isinstance(node, DistillerNode) and len(node.inflows) == 1 and not (node.row.targets or node.row.recipes)
 
     @staticmethod
     def step_error(tank: TankNode, hours: float) -> float:

@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 from math import ceil
 
 from crudeflow.model.case import Distiller
-from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span, joined
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.timeline import FeedPeriod, Timeline
 from crudeflow.sim.oil import TRACE
 from crudeflow.sim.qualities import Laboratory
@@ -139,6 +139,8 @@ class _Blame:
         if name in plant.vessels:
             waits = name in self.in_port and any(self._passes(p.crude, route) for p in plant.vessels[name].cargo)
             return "tank not ready" if waits else "no crude"
+        if name in plant.streams:
+            return self._stream(name, route, time)
         if name in plant.tanks and (cause := self._stock(name, route, time)):
             return cause
         if len(route) > 5:  # tanks that are all linked to each other would make the routes countless
@@ -149,6 +151,15 @@ class _Blame:
         if cause != "no crude" and _during(self.unready[name], time):
             return "pipeline closed" if name in plant.pipelines else "tank not ready"
         return cause
+
+    def _stream(self, name: str, route: tuple[str, ...], time: float) -> str:
+        """A stream has crude to give while it is in service and below its top rate."""
+        row = self.plant.at(time).streams[name]
+        if _during(self.unready[name], time) or not self._passes(row.crude, route):
+            return "no crude"
+        sent = (spell for spell in self.timeline.spells if spell.source == name and spell.start <= time < spell.end)
+        rate = sum(spell.quantity / (spell.end - spell.start) for spell in sent)
+        return "no crude" if row.max_rate and rate >= row.max_rate * (1 - RELATIVE_TOLERANCE) else "other"
 
     def _stock(self, name: str, route: tuple[str, ...], time: float) -> str | None:
         plant, timeline, row = self.plant, self.timeline, self.plant.tanks[name]

@@ -13,8 +13,9 @@ from crudeflow.sim.history import History
 from crudeflow.sim.logbook import Logbook, Size
 from crudeflow.sim.port_rules import check_port
 from crudeflow.sim.replay import Replay
-from crudeflow.sim.site_rules import check_production, check_spell_lengths, check_stock
+from crudeflow.sim.site_rules import check_emptied, check_production, check_spell_lengths, check_stock
 from crudeflow.sim.spells import Spell, spells_of
+from crudeflow.sim.steadiness import awkward_orders, check_changes
 
 
 def simulate(case: Case, schedule: Schedule) -> Simulation:
@@ -27,8 +28,10 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
 
     for tank in replay.tanks.values():
         tank.check_totals()
+        check_emptied(tank, log)
     _check_batches(spells, log)
     check_spell_lengths(spells, log)
+    check_changes(spells, log)
     check_production(replay.distillers, log)
     for group in case.stock_limits:
         check_stock(group, replay.tanks, log)
@@ -50,9 +53,11 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
     metrics["tanks_used"] = len({feed.source for feed in feeds if feed.source in plant.tanks})
     metrics["transfers"] = len(spells) - len(feeds)
     metrics["cost"] = sum(metrics[name] for name in COSTS)
-    metrics["profit"] = metrics["margin"] - metrics["cost"]
     stocks = {name: node.stock() for carriers in (replay.vessels, replay.pipelines) for name, node in carriers.items()}
     stocks |= {name: tank.stock() for name, tank in replay.tanks.items()}
+    kept = (stock for name, stock in stocks.items() if name not in plant.lifters)
+    metrics["stock_value"] = sum(plant.crudes[c].stock_value * q for stock in kept for c, q in stock.items())
+    metrics["profit"] = metrics["margin"] + metrics["stock_value"] - metrics["cost"]
     return Simulation(
         metrics={name: _rounded(value) for name, value in metrics.items()},
         violations=tuple(sorted(log.violations, key=lambda violation: violation.time)),
@@ -62,6 +67,16 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
         },
         distilled={name: log.lab.crudes_in(node.distilled) for name, node in replay.distillers.items()},
         history=History(replay, spells, stays),
+        steadiness={"awkward_orders": awkward_orders(plant, spells), "quality_steps": _rounded(_quality_steps(replay))},
+    )
+
+
+def _quality_steps(replay: Replay) -> float:
+    """Returns how far the feeds' limited qualities travel, each as a share of its range over the crudes."""
+    return sum(
+        distance / replay.plant.law(quality).value_spread
+        for node in replay.distillers.values()
+        for quality, distance in node.travelled.items()
     )
 
 
