@@ -1,11 +1,12 @@
 """Figures that hold in every schedule of a plant, for the upper level's LPs and for the proofs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from math import inf
 
 from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.petri.ports import most_inlets
+from crudeflow.model.words import listed
+from crudeflow.petri.ports import most_inlets, top_rate
 from crudeflow.transport.limits import closed
 
 MOMENT = 10 * TIME_TOLERANCE  # hours; the format's tolerances could hide anything shorter
@@ -44,19 +45,40 @@ def outage_edges(plant: Plant, names: Iterable[str]) -> set[float]:
     return {time for name in names for outage in plant.outages[name] for time in outage}
 
 
-def in_force(plant: Plant, start: float, end: float) -> Plant:
-    """Returns the plant as its restrictions leave it between two hours, or at its loosest if they change meanwhile."""
-    (_, _, first), *later = plant.stretches(start, end)
-    if later:
-        return plant.loosest
-    return first
+def calendar(plant: Plant) -> set[float]:
+    """Returns the hours, up to the horizon, at which a vessel comes or is due, or any other rule begins or ends."""
+    case = plant.case
+    times = outage_edges(plant, plant.equipment).union(
+        plant.changes,
+        map(plant.deadline, plant.vessels),
+        (row.arrival for row in case.vessels),
+        (row.ready_at for row in case.tanks),
+        *map(plant.window, case.production + case.stock_limits),
+    )
+    return {min(time, plant.horizon) for time in (*times, inf)}
 
 
-def feed_capacity(plant: Plant, name: str, start: float, end: float) -> float:
-    """Returns the most that a distiller's top rate and its links let it take between two hours."""
-    links = sorted(plant.links[source, name].max_rate or inf for source in plant.sources[name])
-    through_links = sum(links[-most_inlets(plant.distillers[name]) :])
+def feed_capacity(plant: Plant, name: str, start: float, end: float, in_overlap: bool = True) -> float:
+    """Returns the most that a distiller's top rate and its inlets let it take between two hours."""
+    row, links = plant.distillers[name], sorted(top_rate(plant.loosest, (a, name))[0] for a in plant.sources[name])
+    through_links = sum(links[-(most_inlets(row) if in_overlap else row.max_inlets) :])
     return plant.fed_at(lambda row: min(row.max_rate or inf, through_links), name, start, end)
+
+
+def least_sent(plant: Plant, name: str) -> float:
+    """Returns what a tank must send to come under each ceiling on its stock, or to have room for its streams."""
+    tank = plant.tanks[name]
+    brought = sum(plant.least_fed(each, 0, plant.horizon) for each in plant.streams if plant.targets[each] == [name])
+    ceilings = (closed(row.quantity)[1] for _, row in plant.stock_ranges() if name in row.tanks)
+    return max(0.0, tank.level + brought - tank.highest_level, tank.level - min(ceilings, default=inf))
+
+
+def berth_groups(plant: Plant, names: Iterable[str]) -> Iterator[tuple[list[str], int, str]]:
+    """Yields the ships among some vessels that must share the same berths, how many those are, and their name."""
+    berths = {name: frozenset(plant.vessels[name].berth) for name in names if plant.vessels[name].needs_berth}
+    for group in dict.fromkeys(berths.values()):
+        ships = [name for name, own in berths.items() if own == group or (own and own < group)]
+        yield ships, len(group) or plant.case.berths, listed(sorted(group) or ["the berths"])
 
 
 def total_feed(row: Distiller) -> tuple[float, float]:
@@ -91,14 +113,3 @@ def most_pumped(plant: Plant, name: str, start: float, end: float) -> float:
     if not hours:  # its rate may be infinite
         return 0.0
     return plant.pumping_rate(name) * hours
-
-
-def most_lifted(plant: Plant) -> float:
-    """Returns a bound on the metric `lifted`, from the vessels' sizes and pumps and from the oil that there is."""
-    case, horizon, loaded = plant.case, plant.horizon, 0.0
-    for name, row in plant.lifters.items():
-        loaded += min(row.quantity, most_pumped(plant, name, row.arrival, horizon))
-    oil = sum(tank.level for tank in case.tanks) + sum(row.brings for row in case.vessels if row.arrival < horizon)
-    stays = max([sum(map(heel_held, case.tanks)), *(row.quantity[0] or 0 for row in case.stock_limits)])
-    fed = sum(plant.least_fed(name, 0, horizon) for name in plant.distillers)
-    return min(loaded, max(0.0, oil - stays - fed))

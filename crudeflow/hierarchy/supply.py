@@ -2,22 +2,32 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from math import ceil, inf
 
 import networkx as nx
 
-from crudeflow.hierarchy.figures import first_berthing, first_outage, heel_held, in_service_from
+from crudeflow.hierarchy.figures import (
+    first_berthing,
+    first_outage,
+    heel_held,
+    in_service_from,
+    most_pumped,
+    on_site_from,
+)
 from crudeflow.model import blend
 from crudeflow.model.case import Tank, Vessel
 from crudeflow.model.plan import Lot
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.model.reach import spread
+from crudeflow.model.reach import spread, takes
+from crudeflow.transport.limits import closed
 
 PORTIONS = 24  # of a receipt that lasts the whole horizon
+LAST_MOMENT = 1e-6  # hours; a lot that comes this near the horizon is too late to be loaded
 
 
 class Supply:
-    """The supply lists the plant's `lots`, and what lines and mixed heels must still hold at the horizon (`held`).
+    """The supply lists the plant's `lots`, and what lines and tanks must still hold at the horizon (`held`).
 
     No schedule brings a lot to a distiller before its hour, so the supply is fit for proofs.
     """
@@ -26,13 +36,29 @@ class Supply:
         plant = self.plant = plant.loosest
         self.held = {name: line.holdup for name, line in plant.pipelines.items() if line.holdup}
         for name, tank in plant.tanks.items():
-            if tank.mixing and heel_held(tank):  # its crude can be flushed out, but something stays in its place
-                self.held[name] = heel_held(tank)
+            # A heel that mixes can be flushed out, but something stays in its place. Any other is in no lot.
+            if (stays := max(heel_held(tank), closed(tank.closing_stock)[0]) - tank.heel * (not tank.mixing)) > 0:
+                self.held[name] = stays
         self._upstream = {name: spread([name], plant.sources) for name in self.held}
         self._links_reversed = nx.DiGraph([(b, a) for a, b in plant.links if a not in plant.vessels])
         self._links_reversed.add_nodes_from(plant.distillers)
         self._hours_to = cache(self._shortest_hours_to)
-        self.lots = [*self._tank_lots(), *self._line_lots(), *self._vessel_lots()]
+        self.lots = [*self._tank_lots(), *self._line_lots(), *self._vessel_lots(), *self._stream_lots()]
+        self.wanted = sum(plant.most_fed(name, 0, plant.horizon) for name in plant.distillers)
+        self.wanted += sum(row.quantity for row in plant.lifters.values())
+        # No more of a lot can matter, and a tank that stands for endless supply would upset an LP's scale.
+        self.plenty = 2 * self.wanted + sum(self.held.values())
+
+    def takers(self, lot: Lot) -> dict[str, float]:
+        """Returns the distillers and lifting vessels that a lot can reach, each with the hour from which it can."""
+        plant, time = self.plant, on_site_from(self.plant, lot.place)
+        if not plant.lifters or time >= plant.horizon - LAST_MOMENT:
+            return lot.available
+        reached = spread([lot.place], plant.targets, lambda name: self._takes(name, lot.crude))
+        return lot.available | {name: time for name in plant.lifters if name in reached}
+
+    def _takes(self, name: str, oil: str) -> bool:
+        return all(takes(self.plant, name, crude) for crude in blend.shares(oil))
 
     def _lot(self, crude: str, quantity: float, place: str, leaves: float, first_for: str | None = None) -> Lot:
         """Returns the lot of a crude that can leave its place from the hour `leaves`."""
@@ -44,9 +70,9 @@ class Supply:
                 time = max(leaves + hours, blend.usable_from(plant, crude))
                 if time < plant.horizon:
                     available[name] = time
-        refills = self.held.keys() & {place}
-        if leaves < plant.horizon:
-            refills = {name for name in self.held if place in self._upstream[name]}
+        refills = (
+            name for name in self.held if name == place or (leaves < plant.horizon and place in self._upstream[name])
+        )
         in_the_way = place in plant.charging_tanks or place in plant.pipelines
         return Lot(crude, quantity, place, available, frozenset(refills), first_for, in_the_way)
 
@@ -57,7 +83,7 @@ class Supply:
             if line := self.plant.pipelines.get(name):
                 return line.holdup / line.max_rate
             tank = self.plant.tanks.get(name)
-            if tank and blend.accepts(tank, crude):
+            if tank and self._takes(name, crude):
                 return tank.settling
             return None
 
@@ -104,6 +130,15 @@ class Supply:
             for crude, quantity in self._portions(vessel, rate):
                 yield self._lot(crude, quantity, name, leaves)
                 leaves += quantity / rate
+
+    def _stream_lots(self) -> Iterator[Lot]:
+        """Yields the most that each stream can send in each portion of the horizon."""
+        plant = self.plant
+        for name, row in plant.streams.items():
+            for hours in pairwise(plant.horizon * i / PORTIONS for i in range(PORTIONS + 1)):
+                most = min(plant.most_fed(name, *hours), most_pumped(plant, name, *hours), plant.carriers[name].brings)
+                if most:
+                    yield self._lot(row.crude, most, name, hours[0])
 
     def _portions(self, vessel: Vessel, rate: float) -> Iterator[tuple[str, float]]:
         """Yields a ship's parcels whole, and a receipt's in portions, since a receipt only trickles in."""

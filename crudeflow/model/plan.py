@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from crudeflow.model.blend import margin, price
+from crudeflow.model.blend import margin, price, shares
 from crudeflow.model.metrics import terms
 from crudeflow.model.plant import Plant, Span
 from crudeflow.model.schedule import Berthing, Movement, Schedule
@@ -22,7 +22,7 @@ class Lot:
     quantity: float
     place: str
     available: dict[str, float]  # the hour from which each distiller can have it; absent if never
-    refills: frozenset[str]  # the pipelines and mixed heels in which it could end the horizon
+    refills: frozenset[str]  # the pipelines and tanks in which it could end the horizon
     first_for: str | None = None  # the distiller that it is feeding, and must finish feeding
     in_the_way: bool = False  # it takes up a feed tank, or will once the line moves
 
@@ -67,9 +67,11 @@ def unit_cost(plant: Plant, metric: str, distiller: str, crude: str) -> float:
     """The least that distilling one unit adds to a metric, signed so that less is better."""
     weights, row = terms(metric), plant.distillers[distiller]
     tolls = (plant.links[source, distiller].cost for source in plant.sources[distiller])
+    kept = sum(share * plant.crudes[name].stock_value for name, share in shares(crude).items())
     return (
         weights.get("throughput", 0) * (metric != "shortfall" or row.max_rate is not None)
         + weights.get("margin", 0) * margin(plant, crude)
+        - weights.get("stock_value", 0) * kept
         + weights.get("assignment_cost", 0) * price(crude, row.crudes)
         + weights.get("connection_cost", 0) * min(tolls, default=0.0)
     )

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from math import inf
 from statistics import median
+from typing import Any
 
 from crudeflow.model.case import (
     Case,
@@ -107,7 +108,10 @@ class Plant:
             top_rate(row, (link for (_, b), link in self.links.items() if b == row.name)) for row in case.distillers
         )
         room = sum(row.capacity for row in case.tanks) + sum(row.lifts or 0.0 for row in case.vessels)
-        return 1.001 * min(sends * self.horizon, room + takes * self.horizon, 1e4 * room, LARGEST / 2) or room
+        most = min(sends * self.horizon, room + takes * self.horizon)
+        if most == inf:
+            most = 1e4 * room + self.horizon * sum(row.max_rate for row in case.pipelines)
+        return 1.001 * min(most, LARGEST / 2) or room
 
     def _outages(self) -> dict[str, list[Span]]:
         spans: dict[str, list[Span]] = {name: [] for name in (*self.equipment, *self.named_berths)}
@@ -268,10 +272,10 @@ class Plant:
     def hours_in_service(self, name: str, start: float, end: float) -> float:
         return max(0, end - start - sum(max(0, min(b, end) - max(a, start)) for a, b in self.outages[name]))
 
-    def fed_at(self, rate: Callable[[Distiller], float], name: str, start: float, end: float) -> float:
-        """What a distiller takes between two hours, at a rate that is read off its row in force."""
+    def fed_at(self, rate: Callable[[Any], float], name: str, start: float, end: float) -> float:
+        """What a distiller, line or stream moves between two hours, at a rate that is read off its row in force."""
         hours = ((self.hours_in_service(name, a, b), phase) for a, b, phase in self.stretches(start, end))
-        return sum(rate(phase.distillers[name]) * each for each, phase in hours if each)
+        return sum(rate(phase.equipment[name]) * each for each, phase in hours if each)
 
     def most_fed(self, name: str, start: float, end: float) -> float:
         return self.fed_at(lambda row: row.max_rate or inf, name, start, end)

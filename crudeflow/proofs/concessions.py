@@ -153,15 +153,24 @@ def _intake(row: _Field) -> Iterator[Concession]:
             yield unlisted.waived("crude", f" takes {crude.name} too", max(prices.values(), default=0))
 
 
+def _rates(row: _Field, when: str = "") -> Iterator[Concession]:
+    yield row["min_rate"].percent("least rate", LOWER, f"{row.name}'s least rate{when}")
+    yield row["max_rate"].percent("top rate", UPPER, f"{row.name}'s top rate{when}")
+
+
 def _distiller(row: _Field) -> Iterator[Concession]:
-    yield row["min_rate"].percent("least rate", LOWER)
-    yield row["max_rate"].percent("top rate", UPPER)
+    yield from _rates(row)
     yield from row["demand"].widened("demand", "limit on demand")
     yield from _intake(row)
     for cut in row.value.cut_rates:
         yield from row["cut_rates"][cut].widened("cut rate", f"limit on its {cut} rate")
     for mode in row.value.modes:
         yield from _limits(row["modes"][mode], f" in mode {mode}")
+    yield row["min_hold"].percent("least hold", LOWER)
+    for quality in row.value.steps:
+        yield row["steps"][quality]["max"].percent("step", UPPER, f"{row.name}'s largest step in {quality}")
+    if row.value.recipes:
+        yield row["recipes"].waived("recipes", " need not keep to its recipes")
     if row.value.feeding:
         yield row["feeding"].waived("first feed", f" need not go on feeding from {row.value.feeding}")
     if row.value.parcels is not None:
@@ -170,6 +179,7 @@ def _distiller(row: _Field) -> Iterator[Concession]:
 
 def _pipeline(row: _Field) -> Iterator[Concession]:
     yield row["max_rate"].percent("line rate", UPPER, f"{row.name}'s top rate")
+    yield row["min_hold"].percent("least hold", LOWER)
 
 
 def _vessel(row: _Field) -> Iterator[Concession]:
@@ -183,6 +193,8 @@ def _vessel(row: _Field) -> Iterator[Concession]:
         yield row["min_rate"].percent("least rate", LOWER)
         if row.value.lifts:
             yield _resized(row["lifts"].percent("lifting", LOWER))
+    if row.value.berth and not row.value.alongside:
+        yield row["berth"].waived("berth", " gets a berth of its own", [f"{row.name}'s own berth"])
     if row.value.berthing_hours:
         yield row["berthing_hours"].waived("berthing hours", " may berth at any hour")
     yield from _intake(row)
@@ -227,14 +239,15 @@ def _site_rules(top: _Field) -> Iterator[Concession]:
     for row in top["outages"].rows("equipment"):
         yield from _outage(row)
     yield top["berth_gap"].named("berth_gap").percent("berth gap", LOWER, "the berth gap")
-    for row in top["production"].rows("cut"):
-        yield from row["quantity"].widened("production", f"limit on production from hour {figure(row.value.start)}")
+    for row in top["production"].rows():
+        if row.value.cost is None:
+            quantity = row["quantity"].named(row.value.cut or listed(row.value.crudes))
+            yield from quantity.widened("production", f"limit on production from hour {figure(row.value.start)}")
     for row in top["stock_limits"].rows():
         yield from row["quantity"].named(some(row.value.tanks)).widened("stock", "limit on stock")
     for row in top["restrictions"].rows("equipment"):
         when = f" from hour {figure(row.value.start)}"
-        yield row["min_rate"].percent("least rate", LOWER, f"{row.name}'s least rate{when}")
-        yield row["max_rate"].percent("top rate", UPPER, f"{row.name}'s top rate{when}")
+        yield from _rates(row, when)
         yield from _limits(row, when)
 
 
@@ -256,6 +269,8 @@ def _outage(row: _Field) -> Iterator[Concession]:
         # It is not harmless: a distiller that is back sooner needs more crude.
         return Concession(kind, row.name, steps, case.horizon, fields, words, harmless=False)
 
+    if outage.empty:
+        yield row["empty"].waived("empty", f" need not be empty for its {what} at hour {outage.start:.1f}", False)
     if outage.start < case.horizon:
         yield moved("outage moved", "later", 1, 1, _hours(case, outage.every or case.horizon - outage.start))
         yield moved("outage moved", "earlier", -1, -1, _hours(case, outage.start))
@@ -266,6 +281,7 @@ TABLES = {
     "distillers": _distiller,
     "pipelines": _pipeline,
     "vessels": _vessel,
+    "streams": _rates,
     "tanks": _tank,
     "links": _link,
     "crudes": _crude,

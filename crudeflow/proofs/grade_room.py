@@ -43,7 +43,10 @@ def _held(plant: Plant, grade: list[str], places: Iterable[str]) -> float:
 def _due(plant: Plant, name: str) -> float:
     """Returns the hour by which a vessel leaves if it does not wait, or else at which its laytime ends."""
     vessel = plant.vessels[name]
-    return vessel.arrival + max(vessel.quantity / plant.pumping_rate(name), vessel.berth_time, vessel.laytime)
+    due = vessel.arrival + max(vessel.quantity / plant.pumping_rate(name), vessel.berth_time, vessel.laytime)
+    for start, end, share in plant.laytime_pauses(name):
+        due += share * (end - start) * (start < due)
+    return due
 
 
 def _room_for(plant: Plant, grade: list[str]) -> Condition:

@@ -6,6 +6,7 @@ from math import inf
 
 from crudeflow.hierarchy.figures import (
     MOMENT,
+    berth_groups,
     feed_capacity,
     first_berthing,
     first_outage,
@@ -41,9 +42,9 @@ def _short(plant: Plant, needed: float, most: float) -> str:
 
 
 def _restricted_rates(plant: Plant) -> Iterator[str]:
-    """No restriction may leave a distiller in service with its least rate above its top rate."""
+    """No restriction may leave a distiller or stream in service with its least rate above its top rate."""
     for start, end, restricted in plant.stretches(0, plant.horizon):
-        for name, row in restricted.distillers.items():
+        for name, row in (restricted.distillers | restricted.streams).items():
             top = row.max_rate or inf
             if row.min_rate > top * (1 + LEEWAY) and plant.hours_in_service(name, start, end) > MOMENT:
                 rates = f"a least rate of {figure(row.min_rate)} and a top rate of {figure(top)}"
@@ -83,13 +84,12 @@ def _closing_stock(plant: Plant) -> Iterator[str]:
 
 
 def _opening_stock(plant: Plant) -> Iterator[str]:
-    """The stock limits must hold at hour 0."""
-    for row in plant.case.stock_limits:
+    """The ranges on stock that begin at hour 0 must hold then."""
+    for _, row in plant.stock_ranges():
         low, high = closed(row.quantity)
         total = sum(plant.tanks[name].level for name in row.tanks)
-        if plant.exceeds(low, total) or plant.exceeds(total, high):
-            rule = f"The stock in {some(row.tanks)} must always be {span(row.quantity)}"
-            yield f"{rule}, but opens at {plant.amount(total)}"
+        if not row.start and (plant.exceeds(low, total) or plant.exceeds(total, high)):
+            yield f"The stock in {some(row.tanks)} must be {span(row.quantity)}, but opens at {plant.amount(total)}"
 
 
 def _first_feeds(plant: Plant) -> Iterator[str]:
@@ -179,7 +179,11 @@ def _deadlines(plant: Plant) -> Iterator[str]:
 
 def _berths(plant: Plant) -> Iterator[str]:
     """The stays that must lie between two hours must fit the berths, which is energetic reasoning."""
-    ships = [name for name in _with_deadlines(plant) if plant.vessels[name].needs_berth]
+    for group in berth_groups(plant, _with_deadlines(plant)):
+        yield from _crowded(plant, *group)
+
+
+def _crowded(plant: Plant, ships: list[str], berths: int, where: str) -> Iterator[str]:
     starts = {name: min(first_berthing(plant, name), plant.deadline(name)) for name in ships}
     for start in sorted(set(starts.values())):
         group, needed = [], 0.0
@@ -188,22 +192,23 @@ def _berths(plant: Plant) -> Iterator[str]:
                 continue
             group.append(name)
             needed += least_stay(plant, name)
-            if len(group) > plant.case.berths:
+            if len(group) > berths:
                 needed += plant.case.berth_gap
             end = plant.deadline(name)
-            free = plant.case.berths * (end - start)
+            free = berths * (end - start)
             if needed * (1 - LEEWAY) > free + MOMENT * len(group):
                 yield (
                     f"{listed(group)} must be alongside for {figure(needed)} h between hours {hour(start)} and "
-                    f"{hour(end)}, but the berths offer {figure(free)} h: short by {figure(needed - free)} h"
+                    f"{hour(end)}, but there are {figure(free)} h at {where}: short by {figure(needed - free)} h"
                 )
 
 
-def _ullage(plant: Plant) -> float:
-    """Returns the room in all tanks at hour 0, as far as the strictest stock limit allows."""
+def _ullage(plant: Plant, time: float) -> float:
+    """Returns the room in all tanks at hour 0, as far as the strictest stock limit at a later hour allows."""
     barred = 0.0
     for row in plant.case.stock_limits:
-        barred = max(barred, sum(plant.tanks[name].highest_level for name in row.tanks) - closed(row.quantity)[1])
+        if row.start <= time <= plant.window(row)[1]:
+            barred = max(barred, sum(plant.tanks[name].highest_level for name in row.tanks) - closed(row.quantity)[1])
     return sum(tank.highest_level - tank.level for tank in plant.case.tanks) - barred
 
 
@@ -212,7 +217,7 @@ def _room(plant: Plant) -> Iterator[str]:
     for time in sorted(set(map(plant.deadline, _with_deadlines(plant)))):
         due = [row for row in plant.case.vessels if plant.deadline(row.name) <= time and row.cargo]
         needed = sum(row.quantity for row in due)
-        most = _ullage(plant) + sum(feed_capacity(plant, name, 0, time) for name in plant.distillers)
+        most = _ullage(plant, time) + sum(feed_capacity(plant, name, 0, time) for name in plant.distillers)
         most += sum(row.quantity for row in plant.lifters.values() if row.arrival < time)
         if plant.exceeds(needed, most):
             yield (

@@ -2,21 +2,17 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from functools import cached_property
 from itertools import takewhile
-from typing import TYPE_CHECKING
 
-from crudeflow.hierarchy.figures import most_lifted
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.words import counted, figure, hour
+from crudeflow.proofs.bounds import bound
 from crudeflow.proofs.necessary import impossibility
+from crudeflow.proofs.shortage import shortage
 from crudeflow.proofs.timed.proof import disproof, trials
 from crudeflow.run.state import Run
 
-if TYPE_CHECKING:
-    from crudeflow.proofs.bounds import Relaxation
-
-SECONDS_TO_LOAD = 3.0  # with fewer left, the rate LP is not loaded just to improve an answer
+LEAST_SECONDS = 1.0  # with fewer left, the rate LP is not built just to improve an answer
 POLL_SECONDS = 0.05
 
 
@@ -43,12 +39,9 @@ class Prover:
         self.pool = ThreadPoolExecutor(1)
         self.refutation: Future[None] | None = None
 
-    @cached_property
-    def relaxation(self) -> "Relaxation":
-        from crudeflow.proofs.bounds import Relaxation  # it loads cvxpy, which takes a second that many runs can spare
-
-        self.run.budget.check()
-        return Relaxation(self.run.plant, self.run.budget, self.integers)
+    def _bound(self, metric: str, held: dict[str, float]) -> float | None:
+        with self.run.stage("proofs"):
+            return bound(self.run.plant, metric, held, self.run.budget, self.integers)
 
     def check_conditions(self) -> None:
         """Checks the necessary conditions, and sets the bounds that need no LP."""
@@ -59,7 +52,7 @@ class Prover:
         if run.objective[0] == "throughput" and (most := run.plant.full_rate()) is not None:
             run.raise_bound("throughput", most)
         if "lifted" in run.objective:
-            run.raise_bound("lifted", most_lifted(run.plant))
+            run.raise_bound("lifted", sum(row.quantity for row in run.plant.lifters.values()))
 
     def start_refuting(self, stuck_at: float) -> None:
         """Starts the timed relaxation in a thread, beside the search. Once that has failed, asks the rate LP.
@@ -97,13 +90,11 @@ class Prover:
         self.refutation.result()
         if patiently and run.impossible and run.most_throughput is None:
             run.budget.deadline = run.deadline
-            if run.budget.left > SECONDS_TO_LOAD:  # a plain shortage of crude is the easier proof to follow
+            if run.budget.left > LEAST_SECONDS:  # a plain shortage of crude is the easier proof to follow
                 with suppress(OutOfTime):
                     self._seek_shortage()
 
     def _seek_shortage(self) -> None:
-        from crudeflow.proofs.shortage import shortage  # it loads cvxpy too
-
         run = self.run
         with run.stage("proofs"):
             if proof := shortage(run.plant, run.budget):
@@ -113,8 +104,7 @@ class Prover:
         """Asks the rate LP once for a bound on throughput or a proof of shortage, and each time for further bounds."""
         run = self.run
         if not (self.has_checked_supply or run.most_throughput is not None or run.impossible):
-            with run.stage("proofs"):
-                run.most_throughput = self.relaxation.bound("throughput", {})
+            run.most_throughput = self._bound("throughput", {})
             self.has_checked_supply = True
             if run.most_throughput is None:
                 self._seek_shortage()
@@ -123,7 +113,7 @@ class Prover:
     def finish(self) -> None:
         """Bounds what the method has left unproved, or seeks a proof if it has no schedule."""
         run = self.run
-        if run.wants_supply or not run.best or (not run.done and run.budget.left > SECONDS_TO_LOAD):
+        if run.wants_supply or not run.best or (not run.done and run.budget.left > LEAST_SECONDS):
             self.check_supply()
         self.start_refuting(run.plant.horizon)
 
@@ -138,8 +128,7 @@ class Prover:
             value = run.most_throughput
             if metric != "throughput" or proved:
                 held = {name: run.best.metrics[name] for name in proved if run.best}
-                with run.stage("proofs"):
-                    value = self.relaxation.bound(metric, held)
+                value = self._bound(metric, held)
             if value is not None:
                 run.raise_bound(metric, value)
                 run.outcomes["proofs"] = "bounds: " + ", ".join(f"{m} {figure(b)}" for m, b in run.bounds.items())

@@ -19,6 +19,14 @@ def closed(quantities: Range | None) -> tuple[float, float]:
     return low or 0.0, given_or(high, inf)
 
 
+def in_force(plant: Plant, start: float, end: float) -> Plant:
+    """Returns the plant as its restrictions leave it between two hours, or at its loosest if they change meanwhile."""
+    (_, _, first), *later = plant.stretches(start, end)
+    if later:
+        return plant.loosest
+    return first
+
+
 class End(NamedTuple):
     """An end is the lower or the upper half of a limit on one quality."""
 

@@ -117,5 +117,5 @@ def test_ctrl_c_keeps_the_best_schedule(run, tmp_path, number):
 
 
 def test_simulating_loads_no_solver():
-    script = "import sys, crudeflow.cli; print(sorted({'cvxpy', 'networkx', 'numpy', 'snakes'} & set(sys.modules)))"
+    script = "import sys, crudeflow.cli; print(sorted({'highspy', 'networkx', 'numpy', 'snakes'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip() == "[]"

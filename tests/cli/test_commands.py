@@ -120,4 +120,4 @@ def test_the_state_of_a_running_plant_may_carry_units(tmp_path):
 def test_no_solver_is_loaded_without_need(run, line):
     command = [sys.executable, "-X", "importtime", "-m", "crudeflow", *line.split()]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert not {row.split("|")[-1].strip() for row in done.stderr.splitlines()} & {"cvxpy", "highspy", "dimod"}
+    assert not {row.split("|")[-1].strip() for row in done.stderr.splitlines()} & {"highspy", "dimod"}

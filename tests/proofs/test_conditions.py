@@ -4,11 +4,11 @@ import pytest
 
 from benchmarks.graphs import small_graph
 from crudeflow import Case, simulate
-from crudeflow.hierarchy import quality_rows
+from crudeflow.hierarchy import rates
 from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import sense
 from crudeflow.model.plant import Plant
-from crudeflow.proofs.bounds import Relaxation
+from crudeflow.proofs.bounds import bound
 from crudeflow.proofs.necessary import impossibility
 from crudeflow.proofs.shortage import shortage
 from crudeflow.proofs.timed.proof import Trial, disproof
@@ -18,8 +18,8 @@ from tests.tiny import UNHURRIED
 SWEET = {"sulfur": [None, 0.5]}
 
 
-def relaxation(case):
-    return Relaxation(Plant(case), Budget.of(UNHURRIED))
+def bound_of(case, metric):
+    return bound(Plant(case), metric, {}, Budget.of(UNHURRIED))
 
 
 @pytest.mark.parametrize(
@@ -47,6 +47,7 @@ def test_a_failed_condition_says_why(changes, phrase):
             {"B": {"qualities": {"sulfur": 3, "wax": 2}}, "D": {"limits": {"sulfur": [None, 1.5], "wax": [1, None]}}},
             "limit on sulfur and D's feed must meet its limit on wax",
         ),
+        ({"D": {"recipes": [{"shares": {"B": [0, 0]}}]}}, "D must keep to its recipes"),
         ({"T2": {"demand": [210, None]}}, "T2 must send 210 t by hour 20.0 to meet demand, but at most 200 t"),
     ],
 )
@@ -82,16 +83,16 @@ def test_crude_that_comes_late_cannot_sweeten_an_earlier_feed(monkeypatch):
         D={"min_rate": 0, "feeding": None, "limits": {"sulfur": [None, 2]}},
     )
     # A needs 0.8 h through the line and 4 h to settle, which leaves D 4 h.
-    assert relaxation(case).bound("throughput", {}) == pytest.approx(40)
-    monkeypatch.setattr(quality_rows, "MOST_CELLS", 0)
-    assert relaxation(case).bound("throughput", {}) == pytest.approx(80)  # in total, as much B as A
+    assert bound_of(case, "throughput") == pytest.approx(40)
+    monkeypatch.setattr(rates, "MOST_CELLS", 1)
+    assert bound_of(case, "throughput") == pytest.approx(200)  # in one bucket, A is there from the start
 
 
 def test_a_plant_with_no_oil_is_short_of_all_its_feed():
     case = tiny.case(
         S={"contents": {}}, T1={"contents": {}}, L={"linefill": []}, vessels=[], links=tiny.CASE["links"][1:]
     )
-    assert relaxation(case).bound("throughput", {}) is None
+    assert bound_of(case, "throughput") is None
     assert "at most 0 t can be had: short by 160 t" in shortage(Plant(case), Budget.of(UNHURRIED))
 
 
@@ -103,5 +104,5 @@ def test_nothing_cuts_off_the_hidden_schedule_of_a_random_graph(seed):
     assert shortage(plant, Budget.of(UNHURRIED)) is None
     assert disproof(plant, Trial(case.horizon, 6), Budget.of(UNHURRIED)) is None
     for metric in ("throughput", "profit", "lifted"):
-        bound = relaxation(case).bound(metric, {})
-        assert sense(metric) * (metrics[metric] - bound) >= -1e-6 * (1 + abs(bound))
+        best = bound_of(case, metric)
+        assert sense(metric) * (metrics[metric] - best) >= -1e-6 * (1 + abs(best))

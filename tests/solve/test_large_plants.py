@@ -9,6 +9,7 @@ from crudeflow.milp.highs import Highs, Solution
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.plant import Plant
 from crudeflow.petri.snakes_net import replay
+from crudeflow.proofs import bounds
 from crudeflow.run.state import Run
 from crudeflow.search.chain import Chain, Problem
 from crudeflow.solve import search_loop
@@ -55,11 +56,11 @@ def test_the_search_does_without_a_guide_whose_lps_ran_out_of_their_share(monkey
     assert solve(ROOMY, time_limit=UNHURRIED).status == "optimal"
 
 
-def test_no_rate_lp_is_built_once_the_time_is_up():
+def test_no_rate_lp_is_built_once_the_time_is_up(monkeypatch):
+    monkeypatch.delattr(bounds, "RateModel")
     prover = Prover(run_of(ROOMY, 0))
     with pytest.raises(OutOfTime):
         prover.check_supply()
-    assert "relaxation" not in vars(prover)
 
 
 def test_check_fires_a_net_of_the_links_in_use_and_only_while_there_is_time(monkeypatch):

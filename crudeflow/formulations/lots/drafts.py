@@ -104,7 +104,9 @@ class Drafts:
     def _refining_schedule(self, caution: float, budget: Budget) -> dict[str, Parcels]:
         rng, is_first = self.rng, not self.count
         shaker = None if is_first or rng.random() > SHAKE_CHANCE else rng
-        refining = RefiningSchedule(Supply(self.cautious_plant(caution)), self.paces, self.objective, shaker)
+        supply = Supply(self.cautious_plant(caution))
+        supply.lots = [lot for lot in supply.lots if lot.place not in self.plant.streams]  # a draft books no stream
+        refining = RefiningSchedule(supply, self.paces, self.objective, shaker)
         if is_first or rng.random() < ADJUST_CHANCE:
             refining.adjust(budget, rng, SWEEPS)
         return refining.parcels()

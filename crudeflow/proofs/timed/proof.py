@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crudeflow.hierarchy.figures import outage_edges
+from crudeflow.hierarchy.figures import calendar
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, with_integers_at
 from crudeflow.milp.model import Sum, Vector
 from crudeflow.model.budget import Budget
@@ -84,19 +84,16 @@ def disproof(plant: Plant, trial: Trial, budget: Budget) -> str | None:
     if highs.integer:  # only an LP has prices, and a proof in hand is worth a further second for them
         highs, short = with_integers_at(matrices, values), f"at least {short}"
         solution = highs.solve(Budget.of(budget.left + 1))
-    because = _because(flows, highs.row_prices()) if solution.status == "optimal" else ""
-    return f"{_need_words(flows, values)}, but not all that is due can be done{because}: short by {short}."
+    why = because(flows.limits, highs.row_prices()) if solution.status == "optimal" else ""
+    return f"{_need_words(flows, values)}, but not all that is due can be done{why}: short by {short}."
 
 
 def _dates(plant: Plant) -> list[float]:
     """Returns the hours of the calendar, and then those at which the first fills can have settled."""
-    case = plant.case
-    arrivals = [row.arrival for row in case.vessels]
-    dates = outage_edges(plant, plant.equipment) | {*plant.changes, *arrivals, *map(plant.deadline, plant.vessels)}
-    dates |= {row.ready_at for row in case.tanks}
-    fills = [0.0, *(end for outages in plant.outages.values() for _, end in outages), *arrivals]
+    fills = [0.0, *(end for outages in plant.outages.values() for _, end in outages)]
+    fills += [row.arrival for row in plant.case.vessels]
     settled = {start + hours for start in fills[:MOST_FIRST_FILLS] for hours in settling_times(plant) if hours}
-    return sorted(dates) + sorted(settled)
+    return sorted(calendar(plant)) + sorted(settled)
 
 
 def _bucket_bounds(plant: Plant, trial: Trial) -> list[float]:
@@ -124,12 +121,12 @@ def _hidden(flows: Flows) -> float:
     return (LEEWAY * wanted + 2 * plant.quantity_tolerance * len(plant.equipment) + slips) / flows.lot
 
 
-def _because(flows: Flows, prices: Vector) -> str:
+def because(limits: dict[int, tuple[str, str]], prices: Vector) -> str:
     """Returns a clause with the limits that have a price: without the others, the shortage would be just as large.
 
     Outages come first, and then the limits that bind in most rows.
     """
-    binding = Counter(limit for row, limit in flows.limits.items() if abs(prices[row]) > NOISE)
+    binding = Counter(limit for row, limit in limits.items() if abs(prices[row]) > NOISE)
     if not binding:
         return ""
     groups = defaultdict(list)

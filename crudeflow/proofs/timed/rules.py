@@ -3,7 +3,7 @@
 from collections import defaultdict
 from math import inf
 
-from crudeflow.hierarchy.figures import in_force, most_pumped, total_feed
+from crudeflow.hierarchy.figures import berth_groups, most_pumped, total_feed
 from crudeflow.milp.model import Sum
 from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits, Pipeline, Vessel
@@ -12,7 +12,7 @@ from crudeflow.model.words import span
 from crudeflow.petri.ports import top_rate
 from crudeflow.proofs.timed.flows import NONE, OUTAGE, Bucket, Flows, Oils, Traffic, together
 from crudeflow.proofs.timed.tanks import tanks
-from crudeflow.transport.limits import excesses
+from crudeflow.transport.limits import excesses, in_force
 
 LEEWAY = 3 * RELATIVE_TOLERANCE  # the share of a limit that the format's tolerances could hide
 TOP_RATE = "{} can go no faster"
@@ -82,13 +82,12 @@ def _linefill(flows: Flows, line: Pipeline, stocks: dict[Bucket, Oils]) -> None:
 
 def vessels(flows: Flows) -> None:
     """Each vessel keeps to its own rules, and the ships share the berths."""
-    case = flows.plant.case
-    for row in case.vessels:
+    for row in flows.plant.case.vessels:
         if row.arrival < flows.until:
             _vessel(flows, row)
-    for bucket in flows.buckets:
-        busy = Sum.of(bucket.busy(row.name) for row in case.vessels if row.needs_berth)
-        flows.at_most(busy, case.berths * bucket.length, "{} are taken", "the berths")
+    for ships, berths, where in berth_groups(flows.plant, flows.plant.vessels):
+        for bucket in flows.buckets:
+            flows.at_most(Sum.of(map(bucket.busy, ships)), berths * bucket.length, "ships queue for {}", where)
 
 
 def _vessel(flows: Flows, row: Vessel) -> None:
@@ -112,20 +111,30 @@ def _vessel(flows: Flows, row: Vessel) -> None:
         flows.need([pumped], due, name, verb, row.arrival, min(flows.until, deadline))
 
 
+def _steady(flows: Flows, name: str, bucket: Bucket, traffic: Traffic, verb: str) -> None:
+    """A stream or distiller keeps to its rates at every moment at which it is in service."""
+    plant, hours = flows.plant, (bucket.start, bucket.end)
+    flows.in_service(traffic.hours, name, bucket, TOP_RATE)
+    least = max((each.distillers | each.streams)[name].min_rate for _, _, each in plant.stretches(*hours))
+    flows.need([traffic.total, traffic.hours * (least / flows.lot)], plant.least_fed(name, *hours), name, verb, *hours)
+    flows.at_most(traffic.total, plant.most_fed(name, *hours) / flows.lot, TOP_RATE, name)
+
+
+def streams(flows: Flows) -> None:
+    """A stream sends within its rates."""
+    for name in flows.plant.streams:
+        for bucket in flows.buckets:
+            _steady(flows, name, bucket, bucket.out_of[name], "send")
+
+
 def distillers(flows: Flows) -> None:
     """A distiller keeps to its rates and limits in each bucket, and to its total."""
     plant = flows.plant
     for name, row in plant.distillers.items():
         for bucket in flows.buckets:
-            feed, hours = bucket.into[name], (bucket.start, bucket.end)
-            flows.in_service(feed.hours, name, bucket, TOP_RATE)
-            least = max(restricted.distillers[name].min_rate for _, _, restricted in plant.stretches(*hours))
-            flows.need(
-                [feed.total, feed.hours * (least / flows.lot)], plant.least_fed(name, *hours), name, "get", *hours
-            )
-            _no_faster(flows, name, feed, row.max_rate)
-            flows.at_most(feed.total, plant.most_fed(name, *hours) / flows.lot, TOP_RATE, name)
-            _feed_limits(flows, in_force(plant, *hours).distillers[name], bucket)
+            _steady(flows, name, bucket, bucket.into[name], "get")
+            _no_faster(flows, name, bucket.into[name], row.max_rate)
+            _feed_limits(flows, in_force(plant, bucket.start, bucket.end).distillers[name], bucket)
         fed = Sum.of(bucket.into[name].total for bucket in flows.buckets)
         low, high = total_feed(row)
         flows.at_most(fed, high / flows.lot, "{} may take only so much", name)
@@ -150,4 +159,4 @@ def _feed_limits(flows: Flows, row: Distiller, bucket: Bucket) -> None:
         _within(flows, together(group), limits, row.name)
 
 
-RULES = (links, tanks, pipelines, vessels, distillers)
+RULES = (links, tanks, pipelines, vessels, streams, distillers)

@@ -8,10 +8,12 @@ from crudeflow.model.blend import counts_as
 from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure, some
+from crudeflow.petri.evaluator.columns import sides
 from crudeflow.proofs.timed.flows import NONE, Bucket, Flows, Oils
-from crudeflow.transport.limits import closed
+from crudeflow.transport.limits import LOWER, UPPER, closed
 
 BUCKETS_FOR_A_COUNT = 3  # a tank's cycles are counted only this often, to save integers
+STOCK_WORDS = {LOWER: ("gain", "{} must keep a least stock"), UPPER: ("be drawn down by", "{} may hold only so much")}
 
 
 def settling_times(plant: Plant) -> set[float]:
@@ -23,13 +25,18 @@ def tanks(flows: Flows) -> None:
     """Each tank keeps to its own rules, and groups of tanks to the stock limits."""
     plant = flows.plant
     levels = {tank.name: _tank(flows, tank) for tank in plant.case.tanks}
-    for row in plant.case.stock_limits:
-        low, high = closed(row.quantity)
-        for bucket in flows.buckets:
-            stock = Sum.of(levels[name][bucket] for name in row.tanks)
-            if low:
-                flows.at_most(low / flows.lot, stock, "{} must keep a least stock", some(row.tanks))
-            flows.at_most(stock, high / flows.lot, "{} may hold only so much", some(row.tanks))
+    for _, row in plant.stock_ranges():
+        (start, end), whose = plant.window(row), some(row.tanks)
+        opens = sum(plant.tanks[name].level for name in row.tanks)
+        stocks = [
+            Sum.of(levels[name][each] for name in row.tanks) for each in flows.buckets if start <= each.end <= end
+        ]
+        for sign, limit in sides(row.quantity):
+            (verb, why), beyond = STOCK_WORDS[sign], sign * (opens - limit)
+            # Only what the opening stock meets is a row, so that doing nothing is always a solution.
+            flows.need([(opens / flows.lot - stock) * sign for stock in stocks], beyond, whose, verb, start, start)
+            for stock in stocks * (beyond <= 0):
+                flows.at_most(stock * sign, sign * limit / flows.lot, why, whose)
     for distiller in plant.case.distillers:
         if distiller.feeding:
             _first_feed(flows, distiller, plant.tanks[distiller.feeding])
