@@ -105,6 +105,8 @@ class Declarations:
         return {name: kind for name, kind in typed.items() if kind in self.classes or kind in C_TYPES.values()}
 
     def _item(self, variable: ast.expr, container: ast.expr) -> dict[str, str]:
+        if isinstance(container, ast.Subscript) and isinstance(container.slice, ast.Slice):
+            container = container.value
         name = ast.unparse(container).rpartition(".")[2]
         if isinstance(variable, ast.Name) and name in self.items:
             return {variable.id: self.items[name]}

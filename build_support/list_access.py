@@ -63,9 +63,15 @@ class UncheckedLists(ast.NodeTransformer):
 
     def visit_For(self, node: ast.For) -> ast.stmt:
         self.generic_visit(node)
-        if self._class_in(node.iter):
+        items, end = node.iter, f"PyList_GET_SIZE({ast.unparse(node.iter)})"
+        if isinstance(items, ast.Subscript) and isinstance(items.slice, ast.Slice):  # it must not make a copy
+            items, end = (
+                items.value,
+                f"{ast.unparse(items.slice.lower or ast.Constant(0))}, {ast.unparse(items.slice.upper)}",
+            )
+        if self._class_in(items):
             self.loops += 1
             place = f"place_{self.loops}"
-            node.body.insert(0, ast.Assign([node.target], self._item(node.iter, place), lineno=node.lineno))
-            node.target, node.iter = ast.Name(place), _expression(f"range(PyList_GET_SIZE({ast.unparse(node.iter)}))")
+            node.body.insert(0, ast.Assign([node.target], self._item(items, place), lineno=node.lineno))
+            node.target, node.iter = ast.Name(place), _expression(f"range({end})")
         return node

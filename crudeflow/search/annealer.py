@@ -143,8 +143,7 @@ class Annealer:
     def _usual_step(self, start: float) -> float:
         count: int = 1
         for row in self.current.rows:
-            for place in range(row.count):
-                operation = row.operations[place]
+            for operation in row.operations[: row.count]:
                 count += operation.start >= start
         return (self.frontier - start) * min(0.5, self.stride / count)
 
@@ -238,9 +237,7 @@ class Annealer:
             row = self.candidate.rows[lane.index]
             old_row = self.current.rows[lane.index]
             if saved.running:
-                operation = row.operations[saved.position]
-                old = old_row.operations[saved.position]
-                operation.keep_blend_of(old)
+                row.operations[saved.position].keep_blend_of(old_row.operations[saved.position])
             if saved.following < row.count and not (saved.running and saved.due > self.hour):
                 operation = row.operations[saved.following]
                 if saved.following < old_row.count:
@@ -267,9 +264,7 @@ class Annealer:
         """Copies the operations that had not ended at the checkpoint."""
         for lane in self.game.lanes:
             saved = lane.saved_lanes[CHECKPOINT]
-            row = plan.rows[lane.index]
-            original_row = original.rows[lane.index]
-            row.copy_from(original_row, max(0, saved.position))
+            plan.rows[lane.index].copy_from(original.rows[lane.index], max(0, saved.position))
 
     def _confirm(self) -> None:
         if not self.contender_score.beats(self.best_score):

@@ -69,8 +69,7 @@ class Editor:
     def pick(self) -> bool:
         """Picks a lane, and returns whether it has also picked an operation in it."""
         number = self.dice.below(self.nearby_count)
-        lane = self.game.lanes[self.nearby_lanes[number]]
-        self.turn_to(lane)
+        self.turn_to(self.game.lanes[self.nearby_lanes[number]])
         self.place = self.nearby_places[number]
         if not 0 <= self.place < self.row.count:
             return False
@@ -202,16 +201,14 @@ class Editor:
         for lane in self.game.lanes:
             row = plan.rows[lane.index]
             drafted = draft.rows[lane.index]
-            for place in range(drafted.count):
-                original = drafted.operations[place]
+            for original in drafted.operations[: drafted.count]:
                 if original.end > hour or lane.vessel is not None:
                     operation = row.insert(row.count)
                     operation.copy_from(original)
                     operation.earliest = max(original.earliest, hour)
 
     def any_route(self) -> Route:
-        route = self.lane.routes[self.dice.below(len(self.lane.routes))]
-        return route
+        return self.lane.routes[self.dice.below(len(self.lane.routes))]
 
     def route_like(self, route: Route) -> Route:
         """Returns a route of the lane, most often one that differs from this one at only one end."""

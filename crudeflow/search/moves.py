@@ -104,8 +104,7 @@ class Moves:
 
     def _own_route(self) -> Route:
         operation = self.editor.operation
-        route = operation.routes[self.dice.below(operation.count)]
-        return route
+        return operation.routes[self.dice.below(operation.count)]
 
     def _partner(self, route: Route) -> Route:
         """Returns a route to use in place of this one or beside it, often one of a neighbouring operation."""
@@ -127,8 +126,7 @@ class Moves:
         if new is old or not editor.open_up():
             return False
         editor.keep_end()
-        for place in range(editor.place, editor.extent()):
-            operation = editor.row.operations[place]
+        for operation in editor.row.operations[editor.place : editor.extent()]:
             if not self._replace(operation, old, new):
                 break
         return True
@@ -159,8 +157,7 @@ class Moves:
             return False
         editor.keep_end()
         share = 0.7 * self.dice.uniform() * self.dice.uniform()
-        for place in range(editor.place, editor.extent()):
-            operation = editor.row.operations[place]
+        for operation in editor.row.operations[editor.place : editor.extent()]:
             if not 0 < operation.count < editor.lane.width or operation.place_of(route) >= 0:
                 break
             operation.add_route(route, share)
@@ -172,8 +169,7 @@ class Moves:
         if editor.operation.count < 2 or not editor.open_up():
             return False
         editor.keep_end()
-        for place in range(editor.place, editor.extent()):
-            operation = editor.row.operations[place]
+        for operation in editor.row.operations[editor.place : editor.extent()]:
             if operation.count < 2 or operation.place_of(route) < 0:
                 break
             operation.drop_route(operation.place_of(route))
@@ -197,8 +193,7 @@ class Moves:
             end = editor.operation.end + 3 * editor.duration() * self.dice.exponential()
         for lane in editor.game.lanes:
             editor.turn_to(lane)
-            for place in range(editor.first, editor.row.count):
-                operation = editor.row.operations[place]
+            for operation in editor.row.operations[editor.first : editor.row.count]:
                 if start <= operation.start < end:
                     self._trade(operation, one, other)
         return True
@@ -234,8 +229,7 @@ class Moves:
             if editor.lane.vessel is not None:
                 before.quantity = gone.quantity
         elif editor.place < editor.row.count and self.dice.chance(0.5):
-            after = editor.row.operations[editor.place]
-            after.earliest = gone.earliest
+            editor.row.operations[editor.place].earliest = gone.earliest
         return True
 
     # Times, shares and rates
@@ -320,8 +314,7 @@ class Moves:
             return False
         route = self._own_route()
         step = self.dice.step(0.5)
-        for place in range(editor.place, editor.extent()):
-            operation = editor.row.operations[place]
+        for operation in editor.row.operations[editor.place : editor.extent()]:
             if operation.place_of(route) < 0:
                 break
             for each in range(operation.count):
@@ -347,8 +340,7 @@ class Moves:
         if not editor.open_up():
             return False
         editor.keep_end()
-        for place in range(editor.place, editor.extent()):
-            operation = editor.row.operations[place]
+        for operation in editor.row.operations[editor.place : editor.extent()]:
             operation.rate = rate
         return True
 
@@ -489,8 +481,7 @@ class Moves:
     def _restore(self, original: Row, start: float, end: float) -> None:
         editor = self.editor
         place = self._take_out(start, end)
-        for number in range(original.count):
-            operation = original.operations[number]
+        for operation in original.operations[: original.count]:
             if operation.end <= start + INSTANT or operation.start >= end:
                 continue
             if place > editor.first_open and editor.row.operations[place - 1].end > max(operation.start, editor.now):

@@ -71,8 +71,7 @@ class Patch:
         if operation.start < NEVER:
             self.start = min(self.start, operation.start)
             self.end = max(self.end, operation.end)
-        for place in range(operation.count):
-            route = operation.routes[place]
+        for route in operation.routes[: operation.count]:
             self.equipment |= bit << (route.source.index % EQUIPMENT_BITS)
             self.equipment |= bit << (route.target.index % EQUIPMENT_BITS)
 
@@ -119,8 +118,7 @@ class Neighbourhood:
 
     def _is_new(self, patch: Patch) -> bool:
         """Returns whether a patch changes something, and repeats none that is kept."""
-        for place in range(self.count):
-            other = self.patches[place]
+        for other in self.patches[: self.count]:
             if other.rise == patch.rise and other.equipment == patch.equipment:
                 return False
         return patch.equipment != 0

@@ -117,11 +117,11 @@ def test_a_blocked_firing_names_the_equipment(rule, equipment, time, plant, move
 def test_a_refused_firing_changes_nothing():
     net = PlantNet(Plant(tiny.case()))
     with pytest.raises(Blocked, match="T1 is not lined up with D"):
-        net.fire(("flow",), LineUp(0, 4, {("T1", "D"): 10}, []))
+        net.fire(("flow",), LineUp(0, 4, {("T1", "D"): 10}, {}))
     net.fire(("start", "T1", "D"))
     with pytest.raises(Blocked, match="T1 is at its heel"):
-        net.fire(("flow",), LineUp(0, 11, {("T1", "D"): 10}, []))
-    net.fire(("flow",), LineUp(0, 4, {("T1", "D"): 10}, []))
+        net.fire(("flow",), LineUp(0, 11, {("T1", "D"): 10}, {}))
+    net.fire(("flow",), LineUp(0, 4, {("T1", "D"): 10}, {}))
     assert net.token("stock", "T1") == (("A", pytest.approx(60)),)
 
 

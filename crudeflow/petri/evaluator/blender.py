@@ -47,11 +47,9 @@ class Blender:
     def has_valves(self, operation: Operation) -> bool:
         """Returns whether there are inlets and outlets enough for the operation, beside the flows that there are."""
         if operation.count == 1:
-            route = operation.routes[0]
-            return route.has_valves()
+            return operation.routes[0].has_valves()
         enough = True
-        for place in range(operation.count):
-            route = operation.routes[place]
+        for route in operation.routes[: operation.count]:
             for link in route.links:
                 link.uses += 1
                 if link.uses == 1 and not link.users:
@@ -59,8 +57,7 @@ class Blender:
                     link.target.claims_in += 1
                     enough = enough and link.source.outlet_count + link.source.claims_out <= link.source.max_outlets
                     enough = enough and link.target.inlet_count + link.target.claims_in <= link.target.max_inlets
-        for place in range(operation.count):
-            route = operation.routes[place]
+        for route in operation.routes[: operation.count]:
             for link in route.links:
                 link.uses = link.source.claims_out = link.target.claims_in = 0
         return enough
@@ -109,8 +106,7 @@ class Blender:
     def _count_uses(self, operation: Operation, change: int) -> None:
         if self.count == 1:
             return
-        for place in range(self.count):
-            route = operation.routes[place]
+        for route in operation.routes[: self.count]:
             route.target.uses += change
             for link in route.links:
                 link.uses += change
@@ -127,8 +123,7 @@ class Blender:
     def _mix(self, operation: Operation) -> None:
         self.mixture.clear()
         for place in range(self.count):
-            route = operation.routes[place]
-            self.mixture.add(route.source.sent, self.shares[place])
+            self.mixture.add(operation.routes[place].source.sent, self.shares[place])
 
     def _slow_down(self, operation: Operation, target: Node) -> None:
         self._mix(operation)
@@ -178,8 +173,7 @@ class Blender:
                 held += lead.excess_held(limit) / quantity
             binds = False
             for place in range(self.count):
-                route = operation.routes[place]
-                excess = limit.excess(route.source.sent, self.rate) + held
+                excess = limit.excess(operation.routes[place].source.sent, self.rate) + held
                 self.excesses[self.row_count * WIDEST + place] = excess
                 binds = binds or excess > 0
             if binds and self.row_count + 1 < MOST_ROWS:

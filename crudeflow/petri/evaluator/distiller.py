@@ -100,8 +100,7 @@ class Distiller(Node):
         if not self.inlet_count:
             return -1
         lead = self.inlets[0]
-        for place in range(1, self.inlet_count):
-            link = self.inlets[place]
+        for link in self.inlets[1 : self.inlet_count]:
             if link.spell_start < lead.spell_start or (link.source.index == self.outgoing and link.spell_start <= 0):
                 lead = link
         return lead.mode
@@ -125,8 +124,7 @@ class Distiller(Node):
         for target in self.targets:
             value = target.value(feed)
             self.tally.book(TARGET_COST, target.cost * quantity * max(0.0, target.low - value, value - target.high))
-        for place in range(self.inlet_count):
-            link = self.inlets[place]
+        for link in self.inlets[: self.inlet_count]:
             if link.source.drifting:
                 link.carried.add(link.source.sent_average, link.rate * hours)
             elif link.source.passes_on:
@@ -214,10 +212,8 @@ class Distiller(Node):
         if current < 0:
             self.tally.violate(MODE, hours)
             return
-        mode = self.modes[current]
-        self.limits_on_intake(mode.limits, hours)
-        for place in range(self.inlet_count):
-            link = self.inlets[place]
+        self.limits_on_intake(self.modes[current].limits, hours)
+        for link in self.inlets[: self.inlet_count]:
             if link.mode != current and self.overlap <= 0:
                 self.tally.violate(MODE, hours)
 
@@ -453,8 +449,7 @@ class Distiller(Node):
             return self.room(oil, keeps_stock) / self.rate_in
         rate = 0.0
         crude = oil.main_crude()
-        for place in range(self.inlet_count):
-            link = self.inlets[place]
+        for link in self.inlets[: self.inlet_count]:
             rate += link.rate * link.source.sent.values[crude]
         if rate <= 0:
             return NEVER

@@ -1,6 +1,7 @@
 """Plays a plan on a marking. It waits where a guard says wait, and never refuses."""
 
-from crudeflow.petri.evaluator.constants import BUCKETS, FUTILE, INSTANT, NEVER, OPERATIONS, Floats, Ints, floats, ints
+from crudeflow.petri.evaluator.agenda import Agenda
+from crudeflow.petri.evaluator.constants import BUCKETS, FUTILE, INSTANT, NEVER, OPERATIONS, Floats, floats
 from crudeflow.petri.evaluator.lane import Lane, Planner
 from crudeflow.petri.evaluator.marking import Marking
 from crudeflow.petri.evaluator.plan import Operation, Plan, Route, Row
@@ -16,8 +17,6 @@ class Game:
     tally: Tally
     lanes: list[Lane]  # feeds, then vessels by arrival, then transfers; that is their priority
     routes: list[Route]
-    first_vessel: int
-    first_transfer: int
     coupled: bool  # the plant has running tanks
     planner: Planner
     proposal: Operation
@@ -35,55 +34,37 @@ class Game:
     burst_events: int  # those in the last bucket's length of time
     burst_end: float
 
-    awake: Ints  # the lanes that may have work, and then how many they are and the next vessel's lane
-    saved_awake: list[Ints]
-    awake_count: int = 0
-    next_vessel: int
+    agenda: Agenda
+    saved_agendas: list[Agenda]
     slot: int = -1
 
     def __init__(self, marking: Marking, lanes: list[Lane], first_vessel: int, first_transfer: int) -> None:
         self.marking = marking
         self.tally = marking.tally
         self.lanes = lanes
-        self.first_vessel = self.next_vessel = first_vessel
-        self.first_transfer = first_transfer
         self.planner = Planner()
         self.proposal = Operation()
         self.plan = Plan(len(lanes))
         self.faults = floats(BUCKETS + 1)
         self.ceilings = floats(BUCKETS + 1)
-        self.awake = ints(len(lanes) + 2)
-        self.saved_awake = [ints(len(lanes) + 2), ints(len(lanes) + 2)]
-        for index in [*range(first_vessel), *range(first_transfer, len(lanes))]:
-            self.awake[self.awake_count] = index
-            self.awake_count += 1
+        self.agenda, *self.saved_agendas = [Agenda(lanes, first_vessel, first_transfer) for _ in range(3)]
 
     # Saving
 
     def save(self, slot: int) -> None:  # cpdef
         self.marking.save(slot)
-        saved: Ints = self.saved_awake[slot]
-        for place in range(self.awake_count):
-            saved[place] = self.awake[place]
-        saved[len(self.lanes)] = self.awake_count
-        saved[len(self.lanes) + 1] = self.next_vessel
+        self.saved_agendas[slot].copy_from(self.agenda)
         for lane in self.lanes:
-            copy = lane.saved_lanes[slot]
-            copy.copy_from(lane)
+            lane.saved_lanes[slot].copy_from(lane)
             lane.changed = False
         self.slot = slot
 
     def restore(self, slot: int) -> None:  # cpdef
         self.marking.restore(slot)
-        saved: Ints = self.saved_awake[slot]
-        self.awake_count = saved[len(self.lanes)]
-        self.next_vessel = saved[len(self.lanes) + 1]
-        for place in range(self.awake_count):
-            self.awake[place] = saved[place]
+        self.agenda.copy_from(self.saved_agendas[slot])
         for lane in self.lanes:
             if lane.changed or slot != self.slot:
-                copy = lane.saved_lanes[slot]
-                lane.copy_from(copy)
+                lane.copy_from(lane.saved_lanes[slot])
                 lane.changed = False
         self.slot = slot
 
@@ -126,12 +107,11 @@ class Game:
             self.burst_end = self.tally.now + self.tally.horizon / BUCKETS
             self.burst_events = 0
         self.burst_events += 1
-        return self.burst_events > EVENTS_PER_LANE * (self.awake_count + 1)
+        return self.burst_events > EVENTS_PER_LANE * (self.agenda.count + 1)
 
     def close(self) -> None:  # cpdef
         """Ends the play, so that the tally is complete."""
-        for place in range(self.awake_count):
-            lane = self.lanes[self.awake[place]]
+        for lane in self.agenda.lanes[: self.agenda.count]:
             if lane.running:
                 operation = self._current(lane)
                 operation.end = self.tally.now
@@ -162,15 +142,12 @@ class Game:
         operation.earliest = operation.start
 
     def _current(self, lane: Lane) -> Operation:
-        row = self.plan.rows[lane.index]
-        operation = row.operations[lane.position]
-        return operation
+        return self.plan.rows[lane.index].operations[lane.position]
 
     def _resume(self) -> bool:
         """Takes up any edits to running operations. Returns false if one should have ended already."""
         self.marking.end_drift()
-        for place in range(self.awake_count):
-            lane = self.lanes[self.awake[place]]
+        for lane in self.agenda.lanes[: self.agenda.count]:
             lane.changed = True
             if lane.running:
                 was_due = lane.due
@@ -181,53 +158,28 @@ class Game:
 
     def _decide(self) -> float:
         """Stops and starts the operations of this moment. Returns the next hour at which a lane needs attention."""
-        wake = self._wake_vessels()
+        wake = self.agenda.turn_to(self.tally)
         if self.tally.step_before(self.tally.now) < self.tally.now - INSTANT:
             return self.tally.step_after(self.tally.now)
         self._stop_lanes()
         for _ in range(MOST_PASSES):
             started = False
-            for place in range(self.awake_count):
-                lane = self.lanes[self.awake[place]]
+            for lane in self.agenda.lanes[: self.agenda.count]:
                 if not lane.running and self._start(lane):
                     started = True
             if not self._follow_neighbours() and not (started and self.coupled):
                 break
-        for place in range(self.awake_count):
-            lane = self.lanes[self.awake[place]]
+        for lane in self.agenda.lanes[: self.agenda.count]:
             if lane.wake > self.tally.now + INSTANT:
                 wake = min(wake, lane.wake)
         return wake
 
-    def _wake_vessels(self) -> float:
-        """Lets in the lanes of vessels that have arrived, and drops those that have left. Returns the next arrival."""
-        transfers = len(self.lanes) - self.first_transfer
-        for place in range(self.awake_count - transfers - 1, self.first_vessel - 1, -1):
-            lane = self.lanes[self.awake[place]]
-            if lane.vessel is not None and lane.vessel.left_at < NEVER and not lane.running:
-                self.awake_count -= 1
-                for later in range(place, self.awake_count):
-                    self.awake[later] = self.awake[later + 1]
-        while self.next_vessel < self.first_transfer:
-            lane = self.lanes[self.next_vessel]
-            if lane.vessel is not None and lane.vessel.arrival > self.tally.now + INSTANT:
-                return self.tally.step_after(lane.vessel.arrival)
-            for later in range(self.awake_count, self.awake_count - transfers, -1):
-                self.awake[later] = self.awake[later - 1]
-            self.awake[self.awake_count - transfers] = self.next_vessel
-            self.awake_count += 1
-            self.next_vessel += 1
-            lane.changed = True
-        return NEVER
-
     def _stop_lanes(self) -> None:
         now = self.tally.now + INSTANT
-        for place in range(self.awake_count):
-            lane = self.lanes[self.awake[place]]
+        for lane in self.agenda.lanes[: self.agenda.count]:
             if lane.running and lane.wake <= now:
                 self._interrupt(lane)
-        for place in range(self.awake_count):
-            lane = self.lanes[self.awake[place]]
+        for lane in self.agenda.lanes[: self.agenda.count]:
             if lane.running and lane.due <= now:
                 self._hand_over(lane)
 
@@ -256,8 +208,7 @@ class Game:
     def _follow_neighbours(self) -> bool:
         """Adapts operations to changes at the tanks that they share. Returns whether one had to be released."""
         released = False
-        for place in range(self.awake_count):
-            lane = self.lanes[self.awake[place]]
+        for lane in self.agenda.lanes[: self.agenda.count]:
             if lane.running and lane.is_disturbed() and self._follow(lane, self._current(lane)):
                 released = True
         return released

@@ -99,16 +99,14 @@ class Lane:
 
     def is_disturbed(self) -> bool:
         """Returns whether the flows at one of its ends have changed since it was last timed."""
-        for place in range(self.engaged_count):
-            route = self.engaged[place]
+        for route in self.engaged[: self.engaged_count]:
             if route.source.stamp > self.stamp or route.target.stamp > self.stamp:
                 return True
         return False
 
     def is_throttled(self) -> bool:
         """Returns whether a running tank at one of its ends sets its rate."""
-        for place in range(self.engaged_count):
-            route = self.engaged[place]
+        for route in self.engaged[: self.engaged_count]:
             if route.source.is_running_dry() or route.target.is_running_over():
                 return True
         return False
@@ -117,8 +115,7 @@ class Lane:
         ready = operation.earliest
         if ready > self.tally.now + INSTANT:
             return ready
-        for place in range(operation.count):
-            route = operation.routes[place]
+        for route in operation.routes[: operation.count]:
             ready = max(ready, route.ready_at())
         return ready
 
@@ -132,8 +129,7 @@ class Lane:
         insisted = -1
         if self.distiller is not None:
             insisted = self.distiller.insists_on()
-        for place in range(operation.count):
-            route = operation.routes[place]
+        for route in operation.routes[: operation.count]:
             if route.acceptable() <= self.tally.quantity_tolerance:
                 return False
             if route.last.source.index == insisted:
@@ -197,8 +193,7 @@ class Lane:
         self.outgoing_rate = 0.0
 
     def bring_alongside(self) -> None:
-        for place in range(self.engaged_count):
-            route = self.engaged[place]
+        for route in self.engaged[: self.engaged_count]:
             route.source.start_pumping()
             route.target.start_pumping()
 
@@ -232,8 +227,7 @@ class Lane:
     def _hours_of_oil(self, operation: Operation, at_most: float) -> float:
         """Returns the hours until a source runs out, a target is full, or oil arrives that it refuses."""
         hours = NEVER
-        for place in range(self.engaged_count):
-            route = self.engaged[place]
+        for route in self.engaged[: self.engaged_count]:
             hours = min(hours, route.source.hours_of_supply(operation.keeps_stock))
             hours = min(hours, route.target.hours_of_room(route.arriving(), operation.keeps_stock))
             if operation.cuts_batch:
@@ -245,8 +239,7 @@ class Lane:
             if route.target.choosy:
                 hours = min(hours, route.acceptable() / route.last.rate)
         at_most = min(hours, at_most)
-        for place in range(self.engaged_count):
-            route = self.engaged[place]
+        for route in self.engaged[: self.engaged_count]:
             whole = route.source.whole_packets(route.first, at_most)
             if whole < at_most:
                 hours = min(hours, whole)
@@ -259,8 +252,7 @@ class Lane:
         self.stamp = self.marking.stamp
         outage = NEVER
         pause = NEVER
-        for place in range(self.engaged_count):
-            route = self.engaged[place]
+        for route in self.engaged[: self.engaged_count]:
             outage = min(outage, route.source.regime.next_outage)
             for node in route.dated_nodes:
                 pause = min(pause, node.regime.end)

@@ -42,9 +42,7 @@ class Line(Node):
         self.last_crude = line.last_crude
         self.batch_count = line.batch_count
         for place in range(line.batch_count):
-            batch = self.batches[place]
-            original = line.batches[place]
-            batch.copy_from(original)
+            self.batches[place].copy_from(line.batches[place])
             self.quantities[place] = line.quantities[place]
         self._show_outlet()
 
@@ -129,8 +127,7 @@ class Line(Node):
             return False
         waxy = 0.0
         for place in range(self.batch_count):
-            batch = self.batches[place]
-            waxy += batch.values[self.waxy] * self.quantities[place]
+            waxy += self.batches[place].values[self.waxy] * self.quantities[place]
         return waxy > self.tally.quantity_tolerance
 
     def spell_out_ends(self, quantity: float) -> None:
@@ -167,6 +164,5 @@ class Line(Node):
     def excess_held(self, limit: Limit) -> float:
         total = 0.0
         for place in range(self.batch_count):
-            batch = self.batches[place]
-            total += self.quantities[place] * limit.excess(batch, 1.0)
+            total += self.quantities[place] * limit.excess(self.batches[place], 1.0)
         return total

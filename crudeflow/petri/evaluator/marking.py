@@ -7,10 +7,8 @@ from crudeflow.petri.evaluator.constants import (
     MODE,
     NEVER,
     STOCK_VALUE,
-    Floats,
     Ints,
     Long,
-    floats,
 )
 from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.node import Link, Node, Regime
@@ -45,28 +43,31 @@ class NodeSet:
 
 
 class Snapshot:
-    """What a saved marking holds beside its nodes and links."""
+    """What a marking holds beside its nodes and links."""
 
     tally: Tally
     port: Port
-    date: int
-    made: Floats
+    date: int = 0  # the next in the calendar
     alarmed: NodeSet
-    drifting: NodeSet
+    drifting: NodeSet  # each after the node that made it drift
 
-    def __init__(self, nodes: list[Node], port: Port, production_count: int) -> None:
+    def __init__(self, nodes: list[Node], port: Port) -> None:
         self.tally = Tally()
         self.port = Port(port.berths, port.gap)
-        self.made = floats(production_count)
         self.alarmed = NodeSet(nodes)
         self.drifting = NodeSet(nodes)
 
+    def copy_from(self, other: "Snapshot") -> None:
+        self.tally.copy_from(other.tally)
+        self.port.copy_from(other.port)
+        self.date = other.date
+        self.alarmed.copy_from(other.alarmed)
+        self.drifting.copy_from(other.drifting)
 
-class Marking:
+
+class Marking(Snapshot):
     """A moment has three steps: `advance` to it, `add_flow` and `remove_flow` any number of times, and `fire`."""
 
-    tally: Tally
-    port: Port
     nodes: list[Node]
     links: list[Link]
     vessels: list[Vessel]
@@ -85,9 +86,6 @@ class Marking:
     movements: "list[tuple[Link, float, float, float]] | None" = None  # filled in if it is a list
     snapshots: list[Snapshot]
 
-    date: int = 0  # the next in the calendar
-    alarmed: NodeSet
-    drifting: NodeSet  # each after the node that made it drift
     touched: NodeSet  # at this moment
     stamp: Long = 0  # counts the changes of flows and regimes
     touched_links: list[Link]
@@ -98,13 +96,12 @@ class Marking:
     slot: int = -1  # that was last saved or restored
 
     def __init__(self, tally: Tally, port: Port, nodes: list[Node], links: list[Link]) -> None:
+        super().__init__(nodes, port)
         self.tally = tally
         self.port = port
         self.nodes = nodes
         self.links = links
         self.locked_links = []
-        self.alarmed = NodeSet(nodes)
-        self.drifting = NodeSet(nodes)
         self.touched = NodeSet(nodes)
         self.changed = NodeSet(nodes)
         self.touched_links = list(links)
@@ -114,28 +111,16 @@ class Marking:
 
     def save(self, slot: int) -> None:  # cpdef
         """Keeps the marking, which must have been fired."""
-        snapshot = self.snapshots[slot]
-        snapshot.tally.copy_from(self.tally)
-        snapshot.port.copy_from(self.port)
-        snapshot.date = self.date
-        snapshot.alarmed.copy_from(self.alarmed)
-        snapshot.drifting.copy_from(self.drifting)
-        for place in range(len(self.productions)):
-            production = self.productions[place]
-            snapshot.made[place] = production.made
+        self.snapshots[slot].copy_from(self)
+        for production in self.productions:
+            production.saved[slot] = production.made
         self._copy_equipment(slot, True)
 
     def restore(self, slot: int) -> None:  # cpdef
-        snapshot = self.snapshots[slot]
         self._forget_touches()
-        self.tally.copy_from(snapshot.tally)
-        self.port.copy_from(snapshot.port)
-        self.date = snapshot.date
-        self.alarmed.copy_from(snapshot.alarmed)
-        self.drifting.copy_from(snapshot.drifting)
-        for place in range(len(self.productions)):
-            production = self.productions[place]
-            production.made = snapshot.made[place]
+        self.copy_from(self.snapshots[slot])
+        for production in self.productions:
+            production.made = production.saved[slot]
         self._copy_equipment(slot, False)
 
     def _copy_equipment(self, slot: int, saving: bool) -> None:
@@ -146,16 +131,14 @@ class Marking:
             self.changed_links[:] = self.links
             self.changed_link_count = len(self.links)
             self.slot = slot
-        for place in range(self.changed.count):
-            node = self.changed.members[place]
+        for node in self.changed.members[: self.changed.count]:
             saved_node = node.saved_nodes[slot]
             node.changed = False
             if saving:
                 saved_node.copy_from(node)
             else:
                 node.copy_from(saved_node)
-        for place in range(self.changed_link_count):
-            link = self.changed_links[place]
+        for link in self.changed_links[: self.changed_link_count]:
             saved_link = link.saved_links[slot]
             link.changed = False
             if saving:
@@ -179,8 +162,7 @@ class Marking:
             return
         self._mark(node)
         if node.passes_on:
-            for place in range(node.outlet_count):
-                link = node.outlets[place]
+            for link in node.outlets[: node.outlet_count]:
                 self.touch(link.target)
         node.settle()
 
@@ -238,8 +220,7 @@ class Marking:
 
     def fire(self) -> None:  # cpdef
         """Begins a new period at all that was touched, with the flows as they now are."""
-        for place in range(self.touched_link_count):
-            link = self.touched_links[place]
+        for link in self.touched_links[: self.touched_link_count]:
             if abs(link.rate - link.flowing) > CHANGE * link.flowing and self.tally.now > 0:
                 link.target.inflow_changes()
             if link.flowing > 0 and abs(link.rate - link.flowing) > SAME_RATE * link.flowing:
@@ -247,11 +228,9 @@ class Marking:
                 link.flowing = link.rate
                 if not link.users:
                     link.end_spell()
-        for place in range(self.touched.count):
-            node = self.touched.members[place]
+        for node in self.touched.members[: self.touched.count]:
             self._refresh(node)
-        for place in range(self.touched_link_count):
-            link = self.touched_links[place]
+        for link in self.touched_links[: self.touched_link_count]:
             if link.users and link.flowing <= 0:
                 link.begin_spell()
                 link.flowing = link.rate
@@ -271,8 +250,7 @@ class Marking:
             return
         node.refreshed = True
         if node.inlet_count:
-            for place in range(node.inlet_count):
-                link = node.inlets[place]
+            for link in node.inlets[: node.inlet_count]:
                 if link.source.touched and link.source.passes_on:
                     self._refresh(link.source)
             node.gather()
@@ -285,11 +263,9 @@ class Marking:
             self.alarmed.add(node)
 
     def _forget_touches(self) -> None:
-        for place in range(self.touched.count):
-            node = self.touched.members[place]
+        for node in self.touched.members[: self.touched.count]:
             node.touched = node.refreshed = False
-        for place in range(self.touched_link_count):
-            link = self.touched_links[place]
+        for link in self.touched_links[: self.touched_link_count]:
             link.touched = False
         self.touched.count = self.touched_link_count = 0
 
@@ -304,8 +280,7 @@ class Marking:
                 link.source.spell_out_ends(link.quantity_before)
         for distiller in self.distillers:
             feeds = False
-            for place in range(distiller.inlet_count):
-                link = distiller.inlets[place]
+            for link in distiller.inlets[: distiller.inlet_count]:
                 feeds = feeds or link.source is distiller.feeding
             if not feeds:
                 distiller.initial_feed()
@@ -322,8 +297,7 @@ class Marking:
         node.drifting = True
         self.drifting.add(node)
         if node.sends_drift():
-            for place in range(node.outlet_count):
-                link = node.outlets[place]
+            for link in node.outlets[: node.outlet_count]:
                 self._spread_drift(link.target)
 
     def sort_drift(self) -> None:  # cpdef
@@ -341,13 +315,11 @@ class Marking:
         if node.refreshed or not node.drifting:
             return
         node.refreshed = True
-        for place in range(node.inlet_count):
-            link = node.inlets[place]
+        for link in node.inlets[: node.inlet_count]:
             if link.source.sends_drift():
                 self._list_drift(link.source)
         if not node.sends_drift():
-            for place in range(node.outlet_count):
-                link = node.outlets[place]
+            for link in node.outlets[: node.outlet_count]:
                 self._list_drift(link.target)
         self.drifting.add(node)
 
@@ -355,13 +327,10 @@ class Marking:
         """Returns the next hour at which the plant changes by itself."""
         hour = NEVER
         if self.date < len(self.calendar):
-            regime = self.calendar[self.date]
-            hour = regime.start
-        for place in range(self.alarmed.count):
-            node = self.alarmed.members[place]
+            hour = self.calendar[self.date].start
+        for node in self.alarmed.members[: self.alarmed.count]:
             hour = min(hour, node.alarm)
-        for place in range(1, self.drifting.count):
-            node = self.drifting.members[place]
+        for node in self.drifting.members[1 : self.drifting.count]:
             if node.outlet_count and node.holdup() + node.sends_drift() > 0:
                 hour = min(hour, self.tally.now + self.tally.horizon / DRIFT_STEPS)
         return hour
@@ -400,18 +369,15 @@ class Marking:
 
     def end_drift(self) -> None:
         """Ends the periods of the nodes whose oil is changing, as every event must."""
-        for place in range(self.drifting.count):
-            node = self.drifting.members[place]
+        for node in self.drifting.members[: self.drifting.count]:
             node.gather_drift()
             self._mark(node)
             if not node.sends_drift():
-                for outlet in range(node.outlet_count):
-                    link = node.outlets[outlet]
+                for link in node.outlets[: node.outlet_count]:
                     if not link.target.drifting:
                         self.touch(link.target)
             node.settle()
-        for place in range(self.drifting.count):
-            node = self.drifting.members[place]
+        for node in self.drifting.members[: self.drifting.count]:
             node.drifting = False
         self.drifting.count = 0
 
@@ -420,10 +386,8 @@ class Marking:
         for node in self.nodes:
             if node.inlet_count + node.outlet_count or not node.rests:
                 self.touch(node)
-        for place in range(self.touched.count):
-            node = self.touched.members[place]
-            for inlet in range(node.inlet_count):
-                link = node.inlets[inlet]
+        for node in self.touched.members[: self.touched.count]:
+            for link in node.inlets[: node.inlet_count]:
                 self._close_spell(link)
         for node in self.nodes:
             self.tally.subject = node.index

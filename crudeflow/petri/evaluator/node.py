@@ -126,16 +126,14 @@ class Node:
             self.received.copy_from(link.source.sent)
             return
         self.received.clear()
-        for place in range(self.inlet_count):
-            link = self.inlets[place]
+        for link in self.inlets[: self.inlet_count]:
             self.received.add(link.source.sent, link.rate / self.rate_in)
 
     def gather_drift(self) -> None:
         """Blends what its inlets brought over the period that is ending, once their sources have accounted for it."""
         self.earlier.copy_from(self.received)
         self.average.clear()
-        for place in range(self.inlet_count):
-            link = self.inlets[place]
+        for link in self.inlets[: self.inlet_count]:
             if link.source.drifting:
                 self.average.add(link.source.sent_average, link.rate / self.rate_in)
             else:

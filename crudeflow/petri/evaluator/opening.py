@@ -7,6 +7,7 @@ from statistics import mean
 from typing import TypeVar
 
 from crudeflow.model.case import Distiller as DistillerRow
+from crudeflow.model.case import Equipment
 from crudeflow.model.case import Production as ProductionRow
 from crudeflow.model.case import Recipe as RecipeRow
 from crudeflow.model.case import Step as StepRow
@@ -15,7 +16,7 @@ from crudeflow.model.fields import Range
 from crudeflow.model.plan import Parcels, merged
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.columns import Columns, given_or, sides
-from crudeflow.petri.evaluator.constants import NEVER, OPENING, RULES, Floats, Ints
+from crudeflow.petri.evaluator.constants import NEVER, OPENING, RULES, Floats, Ints, floats
 from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.feed_rules import Mode, Recipe, Step
 from crudeflow.petri.evaluator.line import Line
@@ -48,6 +49,12 @@ def _floats(values: Iterable[float]) -> Floats:
 
 def _ints(values: Iterable[int]) -> Ints:
     return array("i", list(values) or [0])
+
+
+def _take_over(node: Node, row: Equipment, *fields: str) -> None:
+    """Gives a node these fields of its row, as they are."""
+    for field in fields:
+        setattr(node, field, getattr(row, field))
 
 
 def _ends(bounds: Range | None) -> tuple[float, float]:
@@ -144,7 +151,7 @@ class Opening:
         marking.combination_count = len(self.case.mode_combinations)
         marking.max_feeds = given_or(self.case.max_feeds, NEVER)
         marking.under_way = self._under_way()
-        marking.snapshots = [Snapshot(nodes, self.port, len(self.productions)) for _ in range(SLOTS)]
+        marking.snapshots = [Snapshot(nodes, self.port) for _ in range(SLOTS)]
         if self.case.arrival_order:
             self._queue([vessel for vessel in marking.vessels if vessel.needs_berth])
         self._take_berths(marking.vessels)
@@ -182,7 +189,7 @@ class Opening:
     def _production(self, row: ProductionRow) -> Production:
         production = self._ranged(Production(), self.plant.window(row), row.quantity)
         production.column = self.columns.column(self.plant.produced(row))
-        production.cost, production.made = given_or(row.cost, NEVER), 0.0
+        production.cost, production.made, production.saved = given_or(row.cost, NEVER), 0.0, floats(SLOTS)
         return production
 
     def _stock_limit(self, rule: str, row: StockLimitRow) -> StockLimit:
@@ -255,11 +262,10 @@ class Opening:
 
     def _tank(self, name: str) -> Tank:
         row, tank = self.plant.tanks[name], Tank(self.tally, self.blank, self._degree(name))
-        tank.capacity, tank.heel, tank.level = row.capacity, row.heel, row.level
-        tank.mixing, tank.running, tank.settling, tank.ready = row.mixing, row.running, row.settling, row.ready_at
+        _take_over(tank, row, "capacity", "heel", "level", "mixing", "running", "settling", "holding_cost")
         tank.passes_on, tank.choosy = row.running, not row.mixing and len(self.plant.crudes) > 1
         tank.stirs, tank.idle = row.mixing or self.plant.has_samples, row.heel * (not row.mixing)
-        tank.packet, tank.holding_cost = row.packet or 0.0, row.holding_cost
+        tank.packet, tank.ready = row.packet or 0.0, row.ready_at
         tank.least_demand, tank.most_demand = _ends(row.demand)
         tank.least_closing, tank.most_closing = _ends(row.closing_stock)
         tank.least_batch = min(LEAST_BATCH_HOURS * self.tally.usual_rate, (row.capacity - row.heel) / BATCHES_PER_TANK)
@@ -288,13 +294,10 @@ class Opening:
     def _vessel(self, name: str) -> Vessel:
         plant = self.plant
         row, vessel = plant.carriers[name], Vessel(self.tally, self.blank, self._degree(name))
-        vessel.port, vessel.needs_berth, vessel.ahead = self.port, row.needs_berth, []
-        vessel.arrival, vessel.deadline = row.arrival, min(plant.deadline(name), NEVER)
-        vessel.quantity, vessel.lifts = row.quantity, bool(row.lifts)
+        _take_over(vessel, row, "arrival", "quantity", "needs_berth", "berth_time", "may_pause")
+        _take_over(vessel, row, "waiting_cost", "berth_cost", "fee", "laytime", "demurrage")
+        vessel.port, vessel.ahead, vessel.deadline = self.port, [], min(plant.deadline(name), NEVER)
         vessel.top_rate = min(plant.pumping_rate(name), max(row.quantity, FASTEST_PUMP * self.tally.usual_rate))
-        vessel.berth_time, vessel.may_pause = row.berth_time, row.may_pause
-        vessel.waiting_cost, vessel.berth_cost, vessel.fee = row.waiting_cost, row.berth_cost, row.fee
-        vessel.laytime, vessel.demurrage = row.laytime, row.demurrage
         vessel.laytime_pauses = Calendar(self.tally, [Span(*pause) for pause in plant.laytime_pauses(name)])
         vessel.berthing_hours = self._calendar([(0.0, NEVER)])
         if row.berthing_hours and not row.alongside:
@@ -314,7 +317,7 @@ class Opening:
     def _distiller(self, name: str, tanks: dict[str, Tank]) -> Distiller:
         row, columns = self.plant.distillers[name], self.columns
         distiller = Distiller(self.tally, self.blank, self._degree(name))
-        distiller.overlap, distiller.switch_cost = row.overlap, row.switch_cost
+        _take_over(distiller, row, "overlap", "switch_cost", "on_line", "overlap_left")
         distiller.margin = columns.column({crude.name: crude.margin for crude in self.case.crudes})
         distiller.least_demand, distiller.most_demand = _ends(row.demand)
         distiller.deratings = [columns.quality(quality, None, limit) for quality, limit in row.derating.items()]
@@ -329,10 +332,9 @@ class Opening:
         distiller.inlets_before = len(row.last_rates or ())
         distiller.feeding = tanks.get(row.feeding or "")
         distiller.last_source = self.index.get(row.last_tank or "", -1)
-        distiller.last_crude, distiller.on_line = self._crude(row.last_crude), row.on_line
-        distiller.outgoing, distiller.overlap_left = self.index.get(row.outgoing or "", -1), row.overlap_left
-        self._set_modes(distiller, name)
-        self._set_parcels(distiller, name)
+        distiller.last_crude, distiller.outgoing = self._crude(row.last_crude), self.index.get(row.outgoing or "", -1)
+        self._set_modes(distiller, row)
+        self._set_parcels(distiller, row)
         return distiller
 
     def _step(self, row: DistillerRow, quality: str) -> Step:
@@ -349,8 +351,7 @@ class Opening:
         recipe.max_rate = row.max_rate or NEVER
         return recipe
 
-    def _set_modes(self, distiller: Distiller, name: str) -> None:
-        row = self.plant.distillers[name]
+    def _set_modes(self, distiller: Distiller, row: DistillerRow) -> None:
         names = list(row.modes)
         distiller.modes = []
         for given in row.modes.values():
@@ -362,8 +363,7 @@ class Opening:
         distiller.mode = _place(names, row.mode)
         distiller.mode_since = -row.mode_hours
 
-    def _set_parcels(self, distiller: Distiller, name: str) -> None:
-        row = self.plant.distillers[name]
+    def _set_parcels(self, distiller: Distiller, row: DistillerRow) -> None:
         parcels = parcels_of(row)
         distiller.has_parcels = distiller.choosy = row.parcels is not None
         distiller.parcel_count = len(parcels)

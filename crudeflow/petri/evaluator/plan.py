@@ -312,9 +312,7 @@ class Row:
             self.operations.append(Operation())
         self.count = other.count
         for place in range(first, other.count):
-            operation = self.operations[place]
-            original = other.operations[place]
-            operation.copy_from(original)
+            self.operations[place].copy_from(other.operations[place])
 
 
 class Plan:
@@ -325,6 +323,4 @@ class Plan:
 
     def copy_from(self, other: "Plan") -> None:  # cpdef
         for lane in range(len(self.rows)):
-            row = self.rows[lane]
-            original = other.rows[lane]
-            row.copy_from(original, 0)
+            self.rows[lane].copy_from(other.rows[lane], 0)

@@ -1,6 +1,6 @@
 """The rules on totals over several pieces of equipment: production and stock."""
 
-from crudeflow.petri.evaluator.constants import INSTANT, NEVER, PLAN_COST, PRODUCTION
+from crudeflow.petri.evaluator.constants import INSTANT, NEVER, PLAN_COST, PRODUCTION, Floats
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
 
@@ -23,6 +23,7 @@ class Production(Total):
     column: int
     cost: float  # of a unit outside the range, or NEVER if the range is hard
     made: float
+    saved: Floats  # by the marking that holds it
 
     def measure(self) -> None:
         """Before its end, the range is a band that widens from nothing and then closes in."""

@@ -61,7 +61,6 @@ class Vessel(Node):
     arrival: float
     deadline: float
     quantity: float
-    lifts: bool
     top_rate: float
     berth_time: float
     may_pause: bool

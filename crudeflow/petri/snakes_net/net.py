@@ -89,7 +89,8 @@ class PlantNet:
         """Adds the free inlets, outlets and berths. More of them than there are links or ships would change nothing."""
         plant = self.plant
         self.ports: Counter[Key] = Counter()
-        self.ports["free berths",] = min(plant.case.berths, sum(row.needs_berth for row in plant.case.vessels))
+        berths = plant.case.berths + len(plant.named_berths)  # the guard of the flow tells them apart
+        self.ports["free berths",] = min(berths, sum(row.needs_berth for row in plant.case.vessels))
         for name, row in plant.equipment.items():
             self.ports["free inlets", name] = min(most_inlets(row), len(plant.sources[name]))
             self.ports["free outlets", name] = min(row.max_outlets, len(plant.targets[name]))
