@@ -21,8 +21,10 @@ def mutated(case: dict[str, Any], schedule: dict[str, Any], rng: random.Random) 
     moves = [dict(move) for move in schedule["movements"]]
     move = rng.choice(moves)
     hours = rng.choice([-1, 1]) * rng.choice([1e-6, 0.01, 0.5, 2, 8, 30])
-    names = [row["name"] for table in ("tanks", "distillers") for row in case[table]]
-    match rng.randrange(8):
+    names = [row["name"] for table in ("tanks", "distillers") for row in case.get(table, ())]
+    tanks = [row["name"] for row in case["tanks"]]
+    stays = [dict(stay) for stay in schedule.get("berthings", ())]
+    match rng.randrange(10 if stays else 8):
         case 0:
             move["start"], move["end"] = move["start"] + hours, move["end"] + hours
         case 1:
@@ -39,12 +41,16 @@ def mutated(case: dict[str, Any], schedule: dict[str, Any], rng: random.Random) 
             middle, half = (move["start"] + move["end"]) / 2, move["quantity"] / 2
             moves.append(move | {"start": middle, "quantity": half})
             move |= {"end": middle, "quantity": half}
+        case 8:
+            rng.choice(stays)[rng.choice(["start", "end"])] += hours
+        case 9:
+            rng.choice(stays)["berth"] = rng.choice([None, "Nowhere", *(stay.get("berth") for stay in stays)])
         case _:
-            a, b = rng.sample([row["name"] for row in case["tanks"]], 2)
+            a, b = rng.sample(tanks * 2 if len(tanks) == 1 else tanks, 2)
             for other in moves:
                 if other["start"] >= move["start"]:
                     other |= {end: {a: b, b: a}.get(other[end], other[end]) for end in ("from", "to")}
-    return schedule | {"movements": moves}
+    return schedule | {"movements": moves, "berthings": stays}
 
 
 def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
@@ -67,7 +73,8 @@ def main(referee: str, cases: str, schedules: str, mutations: str = "500") -> No
     judge = runpy.run_path(referee)["judge"]
     signal.signal(signal.SIGALRM, _give_up)
     for path in sorted(Path(schedules).glob("*.json")):
-        data, original = (json.loads(file.read_text()) for file in (Path(cases) / path.name, path))
+        case_path = Path(cases) / path.name.replace(".broken", "")
+        data, original = (json.loads(file.read_text()) for file in (case_path, path))
         case, rng = Case.from_data(data), random.Random(1)
         valid = verdicts = details = 0
         for number in range(int(mutations) + 1):

@@ -10,6 +10,10 @@ than that. It ends as soon as it does. The families are:
     desks       refineries with up to four desk rules too: assays, turndowns, berthing hours, liftings and the like
     graphs      small random graphs with random rules and objectives
     all         three refineries to one of the lines; the default. Two of the three have up to four desk rules too
+
+    operating-refineries, operating-graphs
+                the same with up to five operating rules too: named berths, streams, recipes, holds and the like.
+                Every other refinery has desk rules
 """
 
 import re
@@ -59,11 +63,17 @@ def _of_either_family(seed: int) -> tuple[Case, Schedule]:
     return generated(seed // 4) if seed % 4 == 3 else generated_refinery(seed, desk_rules=seed % 4 > 0)
 
 
+def _operated_refinery(seed: int) -> tuple[Case, Schedule]:
+    return generated_refinery(seed, desk_rules=seed % 2 > 0, operating=True)
+
+
 FAMILIES = {
     "refineries": generated_refinery,
     "desks": partial(generated_refinery, desk_rules=True),
     "lines": generated,
     "graphs": small_graph,
+    "operating-refineries": _operated_refinery,
+    "operating-graphs": partial(small_graph, operating=True),
     "all": _of_either_family,
 }
 

@@ -69,7 +69,7 @@ def schedule_of(moves, berthings=()):
         {
             "format": 1,
             "movements": [dict(zip(("from", "to", "start", "end", "quantity"), move)) for move in moves],
-            "berthings": [dict(zip(("vessel", "start", "end"), stay)) for stay in berthings],
+            "berthings": [dict(zip(("vessel", "start", "end", "berth"), stay)) for stay in berthings],
         }
     )
 

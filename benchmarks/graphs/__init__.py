@@ -13,6 +13,7 @@ from benchmarks.graphs.feed_rules import fit_feed_rules
 from benchmarks.graphs.fit import Fit
 from benchmarks.graphs.flow_rules import fit_flow_rules
 from benchmarks.graphs.port_rules import fit_cargoes, fit_port_rules, random_berthings
+from benchmarks.operating_rules import with_operating_rules
 from benchmarks.plants import Data
 from crudeflow import Case, Schedule, simulate
 
@@ -24,8 +25,8 @@ FITS_PER_DRAFT = 5
 MOST_DRAFTS = 100
 
 
-def small_graph(seed: int) -> tuple[Case, Schedule]:
-    """Returns a small plant and a schedule that the simulator passes on it."""
+def small_graph(seed: int, operating: bool = False) -> tuple[Case, Schedule]:
+    """Returns a small plant and a schedule that the simulator passes on it, with operating rules on request."""
     rng = random.Random(f"graph {seed}")
     tick, slack = rng.choice(TICKS), rng.choice(SLACKS)
     for _ in range(MOST_DRAFTS):
@@ -35,9 +36,18 @@ def small_graph(seed: int) -> tuple[Case, Schedule]:
         plant, hidden = draft
         plant |= {"name": f"graph {seed}", "source": f"A random plant, with {slack:.0%} slack round a known schedule."}
         case = _fitted(plant, hidden, rng, tick, slack)
+        if case is not None and operating:
+            return _operated(case, hidden, random.Random(f"operating graph {seed}"), tick, slack)
         if case is not None:
             return case, hidden
     raise RuntimeError(f"The simulator passed none of {MOST_DRAFTS} drafts for seed {seed}.")
+
+
+def _operated(case: Case, hidden: Schedule, rng: random.Random, tick: float, slack: float) -> tuple[Case, Schedule]:
+    """Adds operating rules, and draws the objective again so that their metrics have a turn."""
+    plant, moves = with_operating_rules(case.to_data(), hidden.to_data(), rng, tick, slack)
+    case, hidden = Case.from_data(plant), Schedule.from_data(moves)
+    return case.replace(objective=random_objective(case, simulate(case, hidden).metrics, rng, operating=True)), hidden
 
 
 def _draft(rng: random.Random, tick: float) -> tuple[Data, Schedule] | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from itertools import permutations
 
 from benchmarks.graphs.fit import Fit
+from benchmarks.operating_rules import OPERATING_METRICS
 from benchmarks.plants import Data
 from crudeflow import Case
 from crudeflow.model.metrics import METRICS
@@ -48,9 +49,15 @@ def _mixing_costs(fit: Fit) -> Data:
     return costs
 
 
-def random_objective(case: Case, metrics: Mapping[str, float], rng: random.Random) -> list[str]:
+def random_objective(
+    case: Case, metrics: Mapping[str, float], rng: random.Random, operating: bool = False
+) -> list[str]:
     """Returns one or two metrics. Each is one that the hidden schedule scores on, or a count of feeds."""
     candidates = [metric for metric in METRICS if abs(metrics[metric]) > 1e-6]
+    if operating:
+        candidates += [metric for metric in OPERATING_METRICS if metric in candidates]
+    else:
+        candidates = [metric for metric in candidates if metric not in OPERATING_METRICS]
     candidates += [metric for metric in FAVOURED if metric in candidates]
     if case.distillers:
         candidates += [metric for metric in ("changeovers", "tank_switches") if metric not in candidates]

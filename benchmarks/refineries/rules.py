@@ -3,6 +3,7 @@
 import random
 
 from benchmarks.features import FEATURES, Feature, try_feature
+from benchmarks.operating_rules import OPERATING_METRICS, with_operating_rules
 from benchmarks.plants import Data
 from benchmarks.refineries.desk_rules import DESK_RULES
 from crudeflow import Case, Schedule, Simulation, simulate
@@ -26,6 +27,16 @@ RULES = [derating, *(add for name, add in FEATURES.items() if name not in LEFT_O
 
 def with_desk_rules(case: Data, hidden: Data, rng: random.Random) -> tuple[Data, Data]:
     return with_rules(case, hidden, rng, rng.randint(1, 4), DESK_RULES)
+
+
+def as_operated(case: Data, hidden: Data, rng: random.Random) -> tuple[Data, Data]:
+    """Adds operating rules. Half of the plants also get one of their metrics as the last objective."""
+    case, hidden = with_operating_rules(case, hidden, rng, case.get("time_step") or 1, rng.uniform(0.02, 0.05))
+    metrics = simulate(Case.from_data(case), Schedule.from_data(hidden)).metrics
+    scored = [metric for metric in OPERATING_METRICS if metrics[metric]]
+    if scored and rng.random() < 0.5:
+        case = case | {"objective": [*case["objective"], rng.choice(scored)]}
+    return case, hidden
 
 
 def with_rules(

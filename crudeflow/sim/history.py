@@ -6,6 +6,7 @@ from functools import cached_property
 from crudeflow.model.cautions import cautions
 from crudeflow.model.plant import Span
 from crudeflow.model.timeline import FeedPeriod, LinePoint, Slug, TankPoint, Timeline, Transfer
+from crudeflow.sim.inspections import locked_in
 from crudeflow.sim.port_rules import left_waiting
 from crudeflow.sim.replay import Replay
 from crudeflow.sim.shortfall import modes_by_day, shortfall_causes
@@ -47,7 +48,12 @@ class History:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*cautions(self.plant.written), *left_waiting(self.plant, self.spells, self.stays))
+        plant = self.plant
+        return (
+            *cautions(plant.written),
+            *left_waiting(plant, self.spells, self.stays),
+            *locked_in(plant, self.timeline),
+        )
 
     def _periods(self, name: str) -> tuple[FeedPeriod, ...]:
         row = self.plant.distillers.get(name)

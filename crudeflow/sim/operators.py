@@ -12,6 +12,7 @@ from crudeflow.model.case import Case
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.schedule import Schedule
 from crudeflow.sim.orders import Order, OrderBook
+from crudeflow.sim.port_rules import demurrage
 from crudeflow.sim.simulator import simulate
 
 SHIFT = 8.0  # hours between looks at whether a distiller's next tank will be ready
@@ -41,7 +42,9 @@ class Operators:
     def __init__(self, case: Case, schedule: Schedule) -> None:
         self.plant = Plant(case)
         self.orders = orders = OrderBook(self.plant, schedule, simulate(case, schedule).timeline.stays)
-        self.equipment = {order: order.equipment for order in orders.all}
+        self.equipment = {
+            order: [*order.equipment, *filter(None, map(orders.berths.get, order.equipment))] for order in orders.all
+        }
         self.loads = {order: self._loads(order) for order in orders.flows}
         self.feeds = {name: orders.at.get(name, []) for name in self.plant.distillers}
         self.feed_rates = {name: {order: order.rate_in(name) for order in feeds} for name, feeds in self.feeds.items()}
@@ -142,21 +145,24 @@ class Week:
         self.ended[order] = self.expected[order] = env.now
 
     def _when_allowed(self, order: Order, time: float) -> float:
-        """A vessel that has missed its berthing hours waits for the next."""
-        if order not in self.operators.callers:
+        """A vessel waits for its next berthing hours, and for its berth to be in service."""
+        if (name := self.operators.callers.get(order)) is None:
             return time
-        opens = self.plant.next_berthing(self.operators.callers[order], time - TIME_TOLERANCE)[0]
-        return time if opens <= time + TIME_TOLERANCE else min(opens, self.plant.horizon + 1)
+        opens = self.plant.next_berthing(name, time - TIME_TOLERANCE)[0]
+        if opens > time + TIME_TOLERANCE:
+            time = min(opens, self.plant.horizon + 1)
+        outages = self.outages.get(self.orders.berths[name] or "", ())
+        reopens = [up for down, up in outages if down <= time + TIME_TOLERANCE < up]
+        return self._when_allowed(order, max(reopens)) if reopens else time
 
     def _restricted_pace(self, order: Order) -> float:
         """An order that has slipped into the hours of a restriction keeps to its top rates."""
         if not self.plant.case.restrictions:
             return 1.0
         plant, names = self.plant.at(self.env.now + TIME_TOLERANCE), self.operators.equipment[order]
-        rows = filter(None, (plant.distillers.get(name) or plant.pipelines.get(name) for name in names))
-        pace = min(
-            [1.0, *(row.max_rate / order.rate_in(row.name) for row in rows if row.max_rate and order.rate_in(row.name))]
-        )
+        rows = filter(None, (plant.distillers.get(n) or plant.pipelines.get(n) or plant.streams.get(n) for n in names))
+        rates = ((row.max_rate, order.rate_in(row.name) or order.rate_out(row.name)) for row in rows)
+        pace = min([1.0, *(top / rate for top, rate in rates if top and rate)])
         return pace if pace < 1 - RELATIVE_TOLERANCE else 1.0
 
     def _pace_to_last(self, order: Order, left: float) -> float | None:
@@ -223,9 +229,8 @@ class Week:
 
     def demurrage(self, vessel: str) -> float:
         """Laytime runs from the true arrival."""
-        row = self.plant.vessels[vessel]
-        stay = min(self.sailed(vessel), self.plant.horizon) - self.arrivals[vessel]
-        return row.demurrage * max(0, stay - row.laytime)
+        departure = min(self.sailed(vessel), self.plant.horizon)
+        return demurrage(self.plant.vessels[vessel], self.arrivals[vessel], departure)
 
     def as_run(self) -> Schedule:
         movements = [
@@ -236,6 +241,7 @@ class Week:
         ]
         berthings = [
             {"vessel": name, "start": self.ended[order], "end": min(self.sailed(name), self.plant.horizon)}
+            | ({"berth": berth} if (berth := self.orders.berths[name]) else {})
             for name, order in self.orders.berthings.items()
             if any(map(self._runs, self.orders.at.get(name, ())))
         ]

@@ -53,6 +53,7 @@ class OrderBook:
             self._keep_order(name, its_orders)
         self.berthings: dict[str, Order] = {}
         self.sailings: dict[str, Order] = {}
+        self.berths = {name: plant.berth_of(name, schedule) for name in stays}  # None for one without a name
         self._queue_vessels(stays)
         everything = [*self.sailings.values(), *self.berthings.values(), *self.flows]
         self.all = sorted(everything, key=lambda order: (order.start, order.end))  # each after all that it waits for
@@ -61,7 +62,7 @@ class OrderBook:
         """An order for each stretch of steady flow on a route: a line, a distiller's feed, or a lone transfer."""
         plant = self.plant
         rigid = {*plant.pipelines, *plant.distillers}
-        shared = {*rigid, *plant.vessels, *(name for name, row in plant.tanks.items() if row.running)}
+        shared = {*rigid, *plant.vessels, *plant.streams, *(name for name, row in plant.tanks.items() if row.running)}
         pairs = list(dict.fromkeys(pair for flow in flows for pair in flow.rates))
         route, yard = (
             _groups(pairs, ([pair for pair in pairs if name in pair] for name in names)) for names in (rigid, shared)
@@ -127,13 +128,14 @@ class OrderBook:
 
     def _queue_vessels(self, stays: dict[str, Span]) -> None:
         plant = self.plant
-        berths: list[Order] = []  # the last sailing from each
+        last_sailings: dict[str | None, list[Order]] = defaultdict(list)  # from each berth of that name
         ahead = None
         for name in sorted(stays, key=lambda name: (self.moment[stays[name][0]], plant.vessels[name].arrival)):
             start, end = (self.moment[time] for time in stays[name])
             berthing, sailing = Order(start, start), Order(end, end)
             if plant.vessels[name].needs_berth:
-                if len(berths) >= plant.case.berths:
+                berths = last_sailings[self.berths[name]]
+                if len(berths) >= (1 if self.berths[name] else plant.case.berths):
                     berths.sort(key=lambda order: -order.end)
                     berthing.after[berths.pop()] = plant.case.berth_gap
                 if ahead and plant.case.arrival_order:

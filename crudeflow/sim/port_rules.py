@@ -125,7 +125,7 @@ def _check_pauses(row: Vessel, work: list[Spell], log: Logbook) -> None:
 
 def demurrage(row: Vessel, arrival: float, departure: float) -> float:
     """Returns what a vessel is owed for the hours that count beyond its laytime."""
-    counted = departure - arrival
+    counted = max(0.0, departure - arrival)
     for pause in row.laytime_pauses:
         paused = sum(max(0.0, end - max(start, arrival)) for start, end in repeats(pause, departure))
         counted -= (1 - pause.counts) * paused

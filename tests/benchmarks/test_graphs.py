@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 
 from benchmarks.graphs import small_graph
+from benchmarks.operating_rules import OPERATING_METRICS
 from crudeflow import simulate
 from crudeflow.model.metrics import METRICS
 
@@ -70,7 +71,8 @@ def test_every_rule_turns_up():
 
 
 def test_every_metric_is_an_objective():
-    assert {metric for seed in SEEDS for metric in graph(seed)[0].objective} == set(METRICS)
+    objectives = {metric for seed in SEEDS for metric in graph(seed)[0].objective}
+    assert objectives == set(METRICS) - set(OPERATING_METRICS)
 
 
 @pytest.mark.parametrize("kinds", ["TT", "TP", "TU", "TV", "PT", "PP", "PU", "PV", "VT", "VP", "VU"])

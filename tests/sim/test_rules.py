@@ -47,6 +47,60 @@ def outage(name, start, end, **more):
     return {"outages": [{"equipment": name, "start": start, "end": end, **more}]}
 
 
+def at_berths(v, w):
+    return TWO_VESSELS | {"V": {"berth": v}, "W": W | {"berth": w}}
+
+
+def slop(**fields):
+    """Slop goes to a tank of its own."""
+    streams = [{"name": "Slop", "crude": "B", "min_rate": 1, "max_rate": 2} | fields]
+    return {"streams": streams, "X": X, "more_links": [{"from": "Slop", "to": "X"}]}
+
+
+def trickle(start, end, quantity):
+    return {f"slop from {start}": ("Slop", "X", start, end, quantity)}
+
+
+def stock(start, end, quantity):
+    return {"stock_limits": [{"tanks": ["S"], "start": start, "end": end, "quantity": quantity}]}
+
+
+def plan(crudes, quantity, **fields):
+    return {"production": [{"crudes": crudes, "quantity": quantity, **fields}]}
+
+
+def recipes(*rows):
+    return {"D": {"recipes": list(rows)}}
+
+
+def hold(hours, **fields):
+    return {"D": {"min_hold": hours, **fields}}
+
+
+def steps(most, **fields):
+    return {"D": {"steps": {"sulfur": {"max": most}}, **fields}}
+
+
+def header_mode(**fields):
+    """T2 reaches D through the header H, and takes over at hour 10 with no overlap."""
+    both = {"a": {"tanks": ["T1"]}, "b": {"tanks": ["H"], **fields}}
+    links = [{"from": "T2", "to": "H"}, {"from": "H", "to": "D"}]
+    return {"H": {"table": "pipelines", "max_rate": 10}, "more_links": links, "D": {"overlap": 0, "modes": both}}
+
+
+JETTY = {"V": {"berth": "Jetty"}}
+W_STAYS = {"part": ("W", "S", 4, 5, 5)}  # it is unfinished, and keeps its berth
+W_LEAVES = {"early": ("W", "S", 4, 5, 10)}
+V_PAUSES = {"unload": ("V", "S", 6, 7, 30), "rest": ("V", "S", 9, 10, 30)}
+SLOWER = {"second": ("T2", "D", 11, 14, 30), "slower": ("T2", "D", 14, 20, 54)}  # changes at hours 9, 11 and 14
+TWO_RATES = {"pump": ("S", "L", 0, 2, 50), "fill": ("L", "T2", 0, 2, 50)}
+TWO_RATES |= {"pump on": ("S", "L", 2, 4.5, 50), "fill on": ("L", "T2", 2, 4.5, 50)}
+BY_HEADER = {"first": ("T1", "D", 0, 10, 100), "outgoing": None, "incoming": None}
+BY_HEADER |= {"second": ("T2", "H", 10, 20, 100), "header": ("H", "D", 10, 20, 100)}
+SECOND_UNIT = {"X": X, "E": {"table": "distillers"}, "more_links": [{"from": "X", "to": "E"}]}
+SECOND_FEED = {"other": ("X", "E", 0, 20, 20)}
+NEAT_A, NEAT_B = {"name": "A", "shares": {"B": [0, 0]}}, {"name": "B", "shares": {"B": [1, 1]}}
+
 # The rule, the equipment and the hour, then the changes to the plant and to the schedule.
 BREACHES = [
     ("horizon", "V", 19, {}, {"unload": ("V", "S", 19, 21, 60)}),
@@ -144,8 +198,89 @@ BREACHES = [
     ("quality", "E", 4, lifter(limits={"sulfur": [None, 2]}), LOADING),
     ("crude", "E", 4, lifter(crudes=["A"]), LOADING),
     ("deadline", "E", 10, lifter(deadline=10), {}),
+    ("berth", "V", 6, at_berths("Jetty", "Jetty") | {"berths": 2}, W_STAYS),
+    ("berth", "V", 6, at_berths(["Jetty", "Buoy"], "Jetty"), W_STAYS | {"berthings": [("V", 6, 8, "Jetty")]}),
+    ("berth", "V", 6, at_berths("Jetty", "Jetty") | {"berth_gap": 1.5}, W_LEAVES),
+    ("berth", "V", 6, {"V": {"berth": ["Jetty", "Buoy"]}}, {}),
+    ("berth", "V", 6, JETTY, {"berthings": [("V", 6, 8, "Buoy")]}),
+    ("berth", "V", 6, JETTY | {"taken_berths": [{"end": 7, "berth": "Jetty"}]}, {}),
+    ("outage", "Jetty", 7, JETTY | outage("Jetty", 7, 9), {}),
+    ("outage", "Jetty", 5, JETTY | outage("Jetty", 5, 6), {"berthings": [("V", 5, 8)]}),
+    ("rate", "Slop", 15, slop(), trickle(0, 15, 15)),
+    ("rate", "Slop", 0, slop(), trickle(0, 20, 19)),
+    ("rate", "Slop", 0, slop(max_rate=1.2), trickle(0, 20, 25)),
+    ("rate", "Slop", 5, slop() | restriction("Slop", 5, 8, min_rate=1.5), trickle(0, 20, 20)),
+    ("outage", "Slop", 5, slop() | outage("Slop", 5, 8), trickle(0, 20, 20)),
+    ("empty", "S", 4, outage("S", 4, 6, empty=True), {}),
+    ("empty", "X", 0, {"X": X} | outage("X", 0, 6, empty=True), {}),
+    ("empty", "S", 20, outage("S", 20, 30, empty=True), {}),
+    ("empty", "S", 14, {"S": {"heel": 10}} | outage("S", 4, 6, every=10, empty=True), {}),
+    ("stock", "S", 6, stock(6, 10, [11, None]), {}),
+    ("stock", "S", 3, stock(0, 3.1, [35, None]), {}),
+    ("stock", "S", 0, stock(0, 2, [None, 109]), {}),
+    ("production", "A", 20, plan(["A"], [101, None]), {}),
+    ("production", "B", 12, plan(["B"], [None, 19], start=5, end=12), {}),
+    ("production", "B", 20, SECOND_UNIT | plan(["B"], [21, None], distillers=["E"]), SECOND_FEED),
+    ("recipe", "D", 9, recipes(NEAT_A, NEAT_B), {}),  # the overlap's blend is neither
+    ("recipe", "D", 11, recipes({"shares": {"A": [0.5, None]}}), {}),
+    ("recipe", "D", 9, recipes(NEAT_A, NEAT_B, {"limits": {"sulfur": [None, 1.9]}}), {}),
+    ("recipe", "D", 11, recipes({"shares": {"A": [0.5, None]}}, NEAT_B | {"max_rate": 9.9}), {}),
+    ("min_hold", "D", 14, hold(5.5), SLOWER),
+    ("min_hold", "D", 14, hold(5.5) | restriction("L", 14, 16, max_rate=20), SLOWER),  # not its own
+    ("min_hold", "D", 11, hold(2.5, overlap=0, max_inlets=2), {}),  # without an overlap, hour 11 counts
+    ("min_hold", "D", 9, hold(12, held_hours=2), {}),
+    ("min_hold", "D", 9, hold(10, last_rates={"T1": 9}), {}),
+    ("min_hold", "D", 9, hold(10, last_rates={}), {}),
+    ("min_hold", "D", 0, hold(5, held_hours=4, last_rates={"T1": 9}), {}),
+    ("min_hold", "L", 4.5, {"L": {"min_hold": 3}}, TWO_RATES),
+    ("step", "D", 10, header_mode() | steps(1.9, overlap=0), BY_HEADER),
+    ("step", "D", 11, steps(1.9) | outage("D", 9, 11), {"outgoing": None, "incoming": None}),
+    ("step", "D", 0, steps(1, last_qualities={"sulfur": 2.1}), {}),
+    ("quality", "D", 10, header_mode(limits={"sulfur": [None, 2.9]}), BY_HEADER),
+    ("mode", "D", 10, header_mode(never_after=["a"]), BY_HEADER),
 ]
 ALLOWED = [
+    (at_berths("Jetty", "Buoy"), W_STAYS),
+    (at_berths("Jetty", []), W_STAYS),  # a named berth is not one of the berths
+    (at_berths(["Jetty", "Buoy"], "Jetty"), W_STAYS | {"berthings": [("V", 6, 8, "Buoy")]}),
+    (at_berths("Jetty", "Jetty") | {"berth_gap": 1}, W_LEAVES),
+    (JETTY | {"taken_berths": [{"end": 6, "berth": "Jetty"}]}, {}),
+    (JETTY | {"taken_berths": [{"end": 7}]}, {}),
+    ({}, {"berthings": [("V", 6, 8, "a note of the user's")]}),
+    (JETTY | outage("Jetty", 4, 6, every=4), {}),
+    (JETTY | outage("Jetty", 7, 9), V_PAUSES),
+    ({"V": {"berth": "Jetty", "arrival": 0, "alongside": True}} | outage("Jetty", 0, 6), {}),
+    ({"V": {"demurrage": 10, "laytime_pauses": [{"start": 0, "end": 2, "every": 6, "counts": 0.25}]}}, {}),
+    (slop(), trickle(0, 10, 10) | trickle(10, 20, 20)),
+    (slop(min_rate=0), {}),
+    (slop() | outage("Slop", 15, 25), trickle(0, 15, 15)),
+    (slop() | restriction("Slop", 15, 25, min_rate=0), trickle(0, 15, 15)),
+    (outage("T1", 11, 30, empty=True), {}),
+    ({"S": {"heel": 10}} | outage("S", 4, 6, empty=True), {}),
+    ({"X": X | {"heel": 20}} | outage("X", 0, 6, empty=True), {}),
+    (outage("T2", 20, 30, empty=True), {}),
+    (outage("S", 21, 30, empty=True), {}),
+    (stock(0, 3, [35, None]), {}),
+    (stock(7, 30, [40, 70]), {}),
+    (plan(["A", "B"], [200, 200]), {}),
+    (plan(["B"], [20, 20], start=5, end=12), {}),
+    (plan(["A"], [110, None], cost=3), {}),
+    (SECOND_UNIT | plan(["B"], [20, 20], distillers=["E"]), SECOND_FEED),
+    (recipes(NEAT_A, NEAT_B, {"limits": {"sulfur": [None, 2]}}), {}),
+    (recipes({"shares": {"A": [0.5, None]}}, NEAT_B | {"max_rate": 10}), {}),
+    (hold(20), {}),
+    (hold(5), SLOWER),
+    (hold(20) | restriction("D", 14, 25, max_rate=9), SLOWER),
+    (hold(20) | restriction("D", 12, 14, max_rate=10), SLOWER),
+    (hold(20) | outage("D", 9, 11), {"outgoing": None, "incoming": None}),
+    (hold(20), {"second": ("T2", "D", 11, 14, 30), "the same": ("T2", "D", 14 + 5e-5, 20, 59.9995)}),
+    (hold(12, held_hours=3, last_rates={"T1": 10}), {}),
+    (hold(9, held_hours=9, last_rates={"T1": 9}), {}),
+    ({"L": {"min_hold": 2.5}}, TWO_RATES),
+    (steps(1), {}),
+    (steps(1, last_qualities={"sulfur": 2}), {}),
+    ({"D": {"steps": {"sulfur": {"cost": 4}}}, "B": {"stock_value": 2}}, {}),
+    (header_mode(limits={"sulfur": [None, 3]}), BY_HEADER),
     (YIELDS | {"D": {"cut_rates": {"naphtha": [1, 3]}}}, {}),
     (YIELDS | {"production": [{"cut": "naphtha", "start": 5, "end": 12, "quantity": [17, 17]}]}, {}),
     ({"stock_limits": [{"tanks": ["S", "T2"], "quantity": [70, 170]}]}, {}),
@@ -191,7 +326,8 @@ def test_breach_is_reported_once_and_alone(rule, equipment, time, plant, moves):
 def test_a_breach_has_a_size_unless_none_has_a_meaning(rule, equipment, time, plant, moves):
     (violation,) = tiny.replay(plant, **moves).violations
     if re.search(
-        "not after its start|negative|only once|s nothing|unknown vessel|ahead of|never follow", violation.message
+        "not after its start|negative|only once|s nothing|unknown vessel|ahead of|never follow|not say|use only",
+        violation.message,
     ):
         assert (violation.size, violation.unit) == (None, None)
     else:
@@ -251,10 +387,11 @@ def test_metrics():
         "switch_cost": 40,
         "holding_cost": 0.1 * (4 * 60 + 2 * 10 + 2 * 40 + 12 * 70),
     }
-    counts = {"changeovers": 1, "tank_switches": 1, "tanks_used": 2, "transfers": 3}
+    counts = {"changeovers": 1, "tank_switches": 1, "tanks_used": 2, "transfers": 3, "feed_changes": 2}
     totals = {"throughput": 200, "shortfall": 20, "margin": 700, "cost": 762, "profit": -62}
     assert simulation.status == "valid"
-    assert simulation.metrics == pytest.approx(costs | counts | totals | {"lifted": 0, "target_cost": 0})
+    unused = dict.fromkeys(("lifted", "target_cost", "plan_cost", "step_cost", "stock_value"), 0)
+    assert simulation.metrics == pytest.approx(costs | counts | totals | unused)
     assert [(p.crude, p.quantity, p.start, p.end) for p in simulation.parcels] == [("A", 100, 0, 11), ("B", 100, 9, 20)]
 
 

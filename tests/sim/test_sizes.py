@@ -5,7 +5,25 @@ import pytest
 from crudeflow import Violation
 from crudeflow.report.sizes import size_of
 from tests import tiny
-from tests.sim.test_rules import LOADING, TWO_VESSELS, YIELDS, lifter, modes, outage, restriction, unloading_link
+from tests.sim.test_rules import (
+    JETTY,
+    LOADING,
+    SLOWER,
+    TWO_VESSELS,
+    YIELDS,
+    hold,
+    lifter,
+    modes,
+    outage,
+    plan,
+    recipes,
+    restriction,
+    slop,
+    steps,
+    stock,
+    trickle,
+    unloading_link,
+)
 
 # The rule, its size and unit, then the changes to the plant and to the schedule.
 SIZES = [
@@ -39,9 +57,17 @@ SIZES = [
     ("max_feeds", 1, "feeds", {"max_feeds": 1}, {}),
     ("production", 1, "t", YIELDS | {"production": [{"cut": "naphtha", "end": 9, "quantity": [28, None]}]}, {}),
     ("min_spell", 1, "h", unloading_link(min_spell=3), {}),
+    ("outage", 1, "h", JETTY | outage("Jetty", 7, 12), {}),
+    ("rate", 5, "h", slop(), trickle(0, 15, 15)),
+    ("empty", 6, "t", {"S": {"heel": 4}} | outage("S", 4, 6, empty=True), {}),
+    ("stock", 15, "t", stock(1, 3, [50, None]), {}),
+    ("production", 7, "t", plan(["A"], [107, None]), {}),
+    ("min_hold", 3, "h", hold(8), SLOWER),
+    ("step", 0.5, "sulfur", steps(1, last_qualities={"sulfur": 2.5}), {}),
     # These go on through several periods of steady flow.
     ("quality", 1.5, "sulfur", {"D": {"limits": {"sulfur": [None, 1.5]}}}, {}),
     ("cut_rate", 1.5, "t/h", YIELDS | {"D": {"cut_rates": {"naphtha": [2.5, None]}}}, {}),
+    ("recipe", 11, "h", recipes({"shares": {"B": [0, 0.4]}}), {}),
     ("crude", 100, "t", {"D": {"crudes": ["A"]}}, {}),
     ("outage", 4, "h", outage("T2", 10, 14), {}),
     ("feed_rate", 5, "h", restriction("D", 16, 17, max_rate=9), {"second": ("T2", "D", 11, 15, 40)}),
