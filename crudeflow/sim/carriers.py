@@ -43,7 +43,7 @@ class Carrier(EquipmentNode):
         if self.segments:
             head = self.segments[0]
             head.quantity -= max(quantity, 0)
-            if quantity > 0 and head.oil.first is not head.oil.last:  # its drift has gone out, and must not go twice
+            if head.oil is self.sent and head.oil.first is not head.oil.last:  # its drift must not go out twice
                 head.oil = head.oil._replace(first=head.oil.last)
 
     def stock(self) -> dict[str, float]:

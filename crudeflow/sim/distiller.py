@@ -81,9 +81,10 @@ class DistillerNode(EquipmentNode):
         self.check_crudes(row.crudes, quantity, noticed)
         if noticed:
             self.check_feed()
-        if noticed and self.checked:
+        if judged := noticed and self.checked:
             self.check_recipes()
-            self.follow_qualities()
+        if self.inflows:
+            self.follow_qualities(judged)
 
     def account_for_assays(self, quantity: float) -> None:
         lab, feed = self.log.lab, self.received.mean
@@ -117,19 +118,23 @@ class DistillerNode(EquipmentNode):
                 )
                 break
 
-    def follow_qualities(self) -> None:
-        """Books the jump with which this period begins, and the drift within it."""
+    def follow_qualities(self, judged: bool) -> None:
+        """Books the jump with which this period begins, and the drift within it. A sliver can drift, but not jump."""
         lab, feed = self.log.lab, self.received
         for quality in self.travelled:
+            if not judged and quality not in self.qualities:
+                continue
             first = lab.quality(feed.first, quality)
-            last = first if feed.last is feed.first else lab.quality(feed.last, quality)
-            before, self.qualities[quality] = self.qualities.get(quality, first), last
-            moved = abs(first - before) + abs(last - first)
+            drift = 0.0 if feed.last is feed.first else lab.quality(feed.last, quality) - first
+            before = self.qualities.get(quality, first)
+            after = first if judged else before
+            self.qualities[quality] = after + drift
+            moved = abs(after - before) + abs(drift)
             self.travelled[quality] += moved
             if step := self.row.steps.get(quality):
                 self.log.metrics["step_cost"] += step.cost * moved
                 if step.max is not None:
-                    self.check_step(quality, before, first, step.max)
+                    self.check_step(quality, before, after, step.max)
 
     def check_step(self, quality: str, before: float, after: float, most: float) -> None:
         if (excess := abs(after - before) - most) > RELATIVE_TOLERANCE * max(abs(before), abs(after)):

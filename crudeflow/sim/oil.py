@@ -60,8 +60,8 @@ def stir(held: Shares, level: float, arriving: Stream, gets: float, sends: float
 
     This is the closed solution of d(level * x) = gets * x_arriving - sends * x, so one step of any length is exact.
     """
-    if level <= 0:
-        return arriving
+    if level <= 1e-9 * gets:  # an empty tank ends with all that stays in it, and not with the last that came
+        return arriving._replace(last=arriving.mean) if gets > sends else arriving
     growth = (gets - sends) / level
     kept = 0.0  # the share of the tank, at the end, that was there at the start
     if growth > -1:

@@ -161,3 +161,10 @@ def test_operators_wait_while_a_berth_is_out_of_service(late, stay):
 def test_operators_leave_the_pauses_out_of_the_laytime():
     week, _ = as_run({"V": NIGHTS}, {}, late={"V": 3})
     assert week.demurrage("V") == 0  # it lies from hour 8 to 10, all at night
+
+
+def test_an_empty_tank_that_a_running_mixer_fills_holds_all_that_came():
+    plant = {"V": {"arrival": 0}, "S": {"mixing": True, "running": True, "contents": {"A": 60}}}
+    plant |= {"X": {"table": "tanks", "capacity": 60, "mixing": True}, "more_links": [{"from": "S", "to": "X"}]}
+    replay = simulate(tiny.case(**plant), tiny.schedule_of([("V", "S", 0, 2, 60), ("S", "X", 0, 2, 60)]))
+    assert replay.closing_stock["X"] == pytest.approx({"A": 60 * (1 - exp(-1)), "B": 60 * exp(-1)})
