@@ -27,6 +27,7 @@ DUAL_TOLERANCE = 1e-10  # so that the last ranks still count
 
 # The worth of a unit in the LP for prices.
 PLANNED = 3.0  # that is fed, loaded or made as planned
+PULL = 0.05  # by which production keeps inside the plan, however far, so that the plan always shows in the prices
 FEED_STEPS = ((1.0, PLANNED), (0.1, 0.5), (0.2, 0.2), (0.5, 0.05))  # shares of the planned feed, and then beyond it
 HEADROOM = ((0.03, 1.0), (0.06, 0.5), (0.12, 0.2), (0.3, 0.05))  # steps to a limit, in its quality's range, and worth
 BEST_GAIN = 0.2  # of the crude with the most margin over its value in stock, against that with the least
@@ -130,7 +131,7 @@ class _PriceTable(TransportTable):
             for sign, limit in sides(row.quantity):
                 excess = (worth_of(feed + bought, yields) - limit / self.unit) * (sign / spread_of(yields))
                 self.keep_clear("", excess - (missed := model.variable()), feed)
-                worth.append(missed * -PLANNED)
+                worth.append(missed * -PLANNED - excess * PULL)
         for name, blend in self.liftings.items():
             model.at_most(total_of(blend), sum(planned[name]) / self.unit)
             worth.append(total_of(blend) * PLANNED)

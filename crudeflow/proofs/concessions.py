@@ -194,7 +194,7 @@ def _vessel(row: _Field) -> Iterator[Concession]:
         if row.value.lifts:
             yield _resized(row["lifts"].percent("lifting", LOWER))
     if row.value.berth and not row.value.alongside:
-        yield row["berth"].waived("berth", " gets a berth of its own", [f"{row.name}'s own berth"])
+        yield row["berth"].waived("berth", " gets a berth of its own", [*row.value.berth, f"{row.name}'s own"])
     if row.value.berthing_hours:
         yield row["berthing_hours"].waived("berthing hours", " may berth at any hour")
     yield from _intake(row)

@@ -48,7 +48,7 @@ def test_a_failed_condition_says_why(changes, phrase):
             "limit on sulfur and D's feed must meet its limit on wax",
         ),
         ({"D": {"recipes": [{"shares": {"B": [0, 0]}}]}}, "D must keep to its recipes"),
-        ({"T2": {"demand": [210, None]}}, "T2 must send 210 t by hour 20.0 to meet demand, but at most 200 t"),
+        ({"T2": {"demand": [210, None]}}, "T2 must send 210 t by hour 20.0 to meet demand, but at most 160 t"),
     ],
 )
 def test_the_rate_lp_says_which_limits_leave_a_shortage(changes, phrase):

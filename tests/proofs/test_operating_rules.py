@@ -4,6 +4,7 @@ from random import Random
 
 import pytest
 
+from benchmarks.graphs import small_graph
 from crudeflow import Case, check, simulate
 from crudeflow.formulations.lots.drafts import Drafts
 from crudeflow.hierarchy.guide import guide_for
@@ -50,6 +51,16 @@ def test_nothing_cuts_off_a_known_schedule(name):
     assert_nothing_cuts_off(*known(name))
 
 
+@pytest.mark.slow
+def test_nothing_cuts_off_the_known_month_at_a_refinery():
+    assert_nothing_cuts_off(*known("calder-full"), ["profit"])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_nothing_cuts_off_the_hidden_schedule_of_a_random_graph(seed):
+    assert_nothing_cuts_off(*small_graph(seed, operating=True), ["throughput", "profit", "stock_value", "plan_cost"])
+
+
 @pytest.mark.parametrize("name", ["inspection", "month-plan", "recipes", "reserve", "stock-value", "stream"])
 def test_the_rate_lp_proves_a_best_schedule_optimal(name):
     case, schedule = known(f"op-{name}")
@@ -75,7 +86,7 @@ def test_a_heel_takes_the_value_of_the_crude_that_comes_last():
 
 def test_a_ship_is_not_late_while_its_laytime_pauses():
     def has_room(**vessel):
-        case = tiny.case(S={"crudes": ["B"]}, V={"cargo": [{"crude": "B", "quantity": 380}], "max_rate": 380} | vessel)
+        case = tiny.case(S={"crudes": ["B"]}, V={"cargo": [{"crude": "B", "quantity": 420}], "max_rate": 420} | vessel)
         return all(condition.holds for condition in grade_room(Plant(case)))
 
     assert (has_room(laytime=1), has_room(laytime=1, laytime_pauses=[{"start": 5, "end": 15}])) == (False, True)
@@ -91,7 +102,7 @@ IMPOSSIBLE = [
     (varied("op-reserve", "stock_limits", quantity=[17_000, None]), "A must gain 1,000 t by hour 40.0", "stock"),
     (varied("op-reserve", "distillers", min_rate=100), "A must keep 10,000 t", "least rate"),
     (tiny.case(streams=[SLOP], more_links=[{"from": "Slop", "to": "S"}]), "Slop must send", "least rate"),
-    (varied("op-berths", "vessels", berth="Jetty", deadline=25), "there are 25 h at Jetty", "berth"),
+    (varied("op-berths", "vessels", berth="Buoy", deadline=25), "there are 25 h at Buoy", "berth"),
     (varied("op-recipes", "distillers", recipes=[{"shares": {"Sweet": [1, 1]}}], min_rate=150), "recipes", "recipes"),
 ]
 
@@ -104,7 +115,8 @@ def test_an_impossible_plant_gets_a_proof_which_a_concession_lifts(case, words, 
     assert not all(refutes(Plant(each)) for each in changed)
 
 
-def test_a_repair_may_leave_oil_in_a_tank_that_is_to_be_inspected():
+@pytest.mark.slow
+def test_a_repair_may_put_off_an_inspection():
     result = check(varied("op-inspection", "outages", start=10), time_limit=tiny.UNHURRIED)
     assert result.status == "infeasible"
     assert any(repair.edits[0].place == ("outages", 0, "start") for repair in result.repairs)

@@ -63,11 +63,11 @@ def _tank(flows: Flows, tank: Tank) -> dict[Bucket, Sum]:
 
 def _hours(flows: Flows, tank: Tank, bucket: Bucket) -> None:
     """A tank works only in service, is drawn only once it is ready, and does one thing at a time unless it runs."""
-    plant, name, outflow = flows.plant, tank.name, bucket.out_of[tank.name]
+    name, outflow = tank.name, bucket.out_of[tank.name]
     for hours in (bucket.into[name].hours, outflow.hours) if tank.running else (bucket.busy(name),):
         flows.in_service(hours, name, bucket, "{} cannot serve more places at once")
     if tank.ready_at > bucket.start:
-        ready, why = plant.hours_in_service(name, tank.ready_at, bucket.end), "{} cannot be drawn from the start"
+        ready, why = flows.plant.hours_in_service(name, tank.ready_at, bucket.end), "{} cannot be drawn from the start"
         flows.at_most(outflow.hours, ready, why, name)
         if not ready:
             flows.at_most(outflow.total, 0.0, why, name)
