@@ -44,6 +44,7 @@ class Plant:
         }
         self._index(case)
         self.lifters = {name: row for name, row in self.vessels.items() if row.lifts}
+        self.holders = {name: row for name, row in (self.pipelines | self.distillers).items() if row.min_hold}
         self.named_berths = list(dict.fromkeys(berth for row in case.vessels for berth in row.berth))
         self.sources: dict[str, list[str]] = {name: [] for name in self.equipment}
         self.targets: dict[str, list[str]] = {name: [] for name in self.equipment}

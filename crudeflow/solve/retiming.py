@@ -5,6 +5,7 @@ from math import inf
 
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices
+from crudeflow.milp.periods.costs import METRICS
 from crudeflow.milp.periods.dates import is_on_grid
 from crudeflow.milp.periods.flows import Freedom
 from crudeflow.milp.periods.model import PeriodModel, Stretch
@@ -41,6 +42,7 @@ ITERATED_ROWS_PER_MILLISECOND = 50_000
 SOFT = (
     *("quality", "derating", "cut_rate", "crude", "linefill", "seam"),
     *("demand", "production", "closing_stock", "deadline", "parcels", "packet", "min_batch"),
+    *("recipe", "step", "stock", "empty"),
 )
 
 
@@ -50,7 +52,7 @@ def ranked_weights(plant: Plant, objective: Sequence[str]) -> dict[str, float]:
     steps = usual_steps(plant, lot, min(plant.horizon * CHOICE_SHARE, CHOICE_HOURS)) | {"throughput": lot}
     weights, weight = dict[str, float](), FIRST_WEIGHT
     for metric in dict.fromkeys([*objective, *TIES]):
-        if parts := {name: sign for name, sign in terms(metric).items() if steps[name]}:
+        if parts := {name: sign for name, sign in terms(metric).items() if steps[name] and name in METRICS}:
             sizes = [steps[name] for name in parts]
             for name, sign in parts.items():
                 weights[name] = weights.get(name, 0.0) + sign * weight / max(sizes)
@@ -68,6 +70,7 @@ class Retimer:
         self.weights = ranked_weights(run.plant, run.objective)
         case = run.plant.case
         self.blends = any(row.mixing for row in case.tanks) or any(row.max_inlets > 1 for row in case.pipelines)
+        self.blends |= bool(run.plant.holders) or any(row.steps for row in case.distillers)  # these are linearised too
         self.trust_region, self.periods = inf, UNBLENDED_PERIODS
         if self.blends:
             self.trust_region, self.periods = FIRST_TRUST_REGION, BLENDED_PERIODS

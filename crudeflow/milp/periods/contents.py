@@ -131,8 +131,8 @@ class Contents:
             return state.tanks[name].shares
         if name in state.lines:
             return state.lines[name][0].shares
-        if name in self.plant.vessels:
-            return {self.plant.vessels[name].cargo[state.parcel(name)].crude: 1.0}
+        if name in self.plant.carriers:
+            return {self.plant.carriers[name].cargo[state.parcel(name)].crude: 1.0}
         return {}
 
     def leaving(self, name: str, moment: Moment = "mean") -> Crudes:
@@ -164,7 +164,7 @@ class Contents:
         return {pair: blend.part(self.period.flow[pair], self._was([pair])) for pair in self.period.out[name]}
 
     def _from_source(self, name: str, moment: Moment) -> dict[Pair, Crudes]:
-        if name in self.plant.vessels:
+        if name in self.plant.carriers:
             return self._from_vessel(name)
         if name in self._fronts:
             return self._by_link(name, self._fronts[name].blend)
@@ -180,7 +180,7 @@ class Contents:
         return {pair: self.frame.split(self.period.flow[pair], holds) for pair in self.period.out[name]}
 
     def _from_vessel(self, name: str) -> dict[Pair, Crudes]:
-        period, cargo = self.period, self.plant.vessels[name].cargo
+        period, cargo = self.period, self.plant.carriers[name].cargo
         parcels = self.parcels[name] = self.frame.choice(period, range(len(cargo)), period.was.before.parcel(name))
         flows = {pair: self.frame.split(period.flow[pair], parcels) for pair in period.out[name]}
         self.unloaded[name] = {i: Sum.of(parts[i] for parts in flows.values()) for i in parcels}

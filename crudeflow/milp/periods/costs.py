@@ -1,7 +1,8 @@
 """The metrics in the period model, each up to a constant. They steer a solver; only the simulator's are reported."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import pairwise
+from itertools import chain, pairwise
+from math import inf
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.contents import Contents, worth
@@ -25,6 +26,27 @@ def lifted(frame: PeriodFrame) -> Sum:
 def margin(frame: PeriodFrame) -> Sum:
     margins = {name: row.margin for name, row in frame.plant.crudes.items()}
     return Sum.of(frame.received(name, margins) for name in frame.plant.distillers) * frame.lot
+
+
+def stock_value(frame: PeriodFrame) -> Sum:
+    """Returns the worth of what the streams bring, less that of what is distilled or lifted."""
+    plant = frame.plant
+    values = {name: row.stock_value for name, row in plant.crudes.items()}
+    brought = Sum.of(frame.pumped(name) * values[row.crude] for name, row in plant.streams.items())
+    return (brought - Sum.of(frame.received(name, values) for name in (*plant.distillers, *plant.lifters))) * frame.lot
+
+
+def plan_cost(frame: PeriodFrame) -> Sum:
+    return Sum.of(frame.model.excess(lots) * cost for cost, lots in frame.off_plan() if cost) * frame.lot
+
+
+def step_cost(frame: PeriodFrame) -> Sum:
+    return Sum.of(
+        frame.model.distance(*values) * step.cost
+        for name, row in frame.plant.distillers.items()
+        for quality, step in row.steps.items()
+        for values in pairwise(chain(*frame.feed_qualities(name, quality)))
+    )
 
 
 def assignment_cost(frame: PeriodFrame) -> Sum:
@@ -139,7 +161,12 @@ def vessel_cost(frame: PeriodFrame) -> Sum:
         costs += [visit.berthed[-1] * row.fee, visit.start * row.waiting_cost]
         costs.append((visit.end - visit.start) * row.berth_cost)
         if row.demurrage:
-            costs.append(frame.model.excess(visit.end - (row.arrival + row.laytime)) * row.demurrage)
+            late = visit.end - (row.arrival + row.laytime)
+            left = max((period.was.end for period in frame.periods if name in period.was.alongside), default=inf)
+            for start, end, share in frame.plant.laytime_pauses(name):
+                if start < min(left, frame.closing.time):  # a pause that it did not stay for is not counted on
+                    late -= (end - start - frame.model.excess(end - visit.end)) * share
+            costs.append(frame.model.excess(late) * row.demurrage)
     return Sum.of(costs)
 
 
@@ -198,5 +225,8 @@ METRICS = {
         switch_cost,
         holding_cost,
         target_cost,
+        plan_cost,
+        step_cost,
+        stock_value,
     )
-}
+} | {"feed_changes": tank_switches}  # a change of rate alone is left to `unsteadiness`

@@ -7,7 +7,7 @@ from math import inf
 from typing import Any
 
 from crudeflow.milp.model import Model, Sum
-from crudeflow.milp.periods.dates import dates
+from crudeflow.milp.periods.dates import dates, is_among
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.case import Case
 from crudeflow.model.fields import Range
@@ -66,6 +66,7 @@ class Period:
         self.filled, self.drawn = Sums(), Sums()  # whether a piece of equipment gets any oil, and sends any
         self.inlets, self.outlets = Sums(), Sums()  # how many of its links are in use
         self.alongside = certain(*was.alongside)
+        self.held = Sums()  # whether the rates into a piece of equipment go on as they were
 
     def pumps(self, vessel: str) -> Flag:
         """Returns whether oil goes out of a vessel, or into it."""
@@ -116,8 +117,7 @@ class PeriodFlows:
         times = [Sum(constant=first)]
         for interval in intervals:
             end = interval.end
-            is_pinned = end >= latest or any(abs(end - hour) <= TIME_TOLERANCE for hour in pinned)
-            if is_pinned or not slide or self.plant.case.time_step:
+            if end >= latest or is_among(end, pinned) or not slide or self.plant.case.time_step:
                 times.append(Sum(constant=end))
             else:
                 times.append(self.model.variable(max(first, end - slide), min(last, end + slide)))
@@ -212,6 +212,15 @@ class PeriodFlows:
 
     def at_rate(self, period: Period, rate: float) -> Sum:
         return period.hours * (rate / self.lot)
+
+    def rate_gap(self, earlier: Period, later: Period, pair: Pair) -> Sum:
+        """Returns lots that are 0 if a link has one rate in two periods.
+
+        That is exact if the rate or the hours stay as they were, and else right to first order.
+        """
+        rate, both = later.was.rates.get(pair, 0.0), earlier.was.hours + later.was.hours
+        first, second = (period.flow[pair] - self.at_rate(period, rate) for period in (earlier, later))
+        return first * (later.was.hours / both) - second * (earlier.was.hours / both)
 
     def named(self, value: Sum) -> Sum:
         """Returns one variable in place of a sum that would otherwise grow from period to period."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
 from crudeflow.milp.model import Sum
@@ -10,6 +11,8 @@ from crudeflow.milp.periods.flows import NO, Flag, Freedom, Period, PeriodFlows,
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.petri.evaluator.columns import sides
+from crudeflow.petri.evaluator.constants import NEVER
 from crudeflow.petri.evaluator.timetable import Pair
 
 
@@ -26,6 +29,7 @@ class Visit(NamedTuple):
 
     alongside: list[Flag]  # before the first period, and then in each
     berthed: list[Flag]  # by then
+    comes: list[Flag]  # at the start of each period
     start: Sum
     end: Sum
     aboard: float  # what it has to pump, at first
@@ -59,6 +63,41 @@ class PeriodFrame(PeriodFlows):
 
     def pumped(self, vessel: str) -> Sum:
         return Sum.of(period.pumped(vessel) for period in self.periods)
+
+    def off_plan(self) -> Iterator[tuple[float | None, Sum]]:
+        """Yields the lots beyond each end of each range of production, with the cost of a unit if it is soft.
+
+        A stretch that ends before a row's hours do must leave the rest of them no more to do than it had.
+        """
+        for row, before, was in zip(self.plant.case.production, self.opening.produced, self.closing.produced):
+            start, end = self.plant.window(row)
+            if start < end <= self.opening.time:
+                continue
+            values = self.plant.produced(row)
+            made = Sum.of(
+                worth(contents.arriving(name), values)
+                for name in filter(row.counts, self.plant.distillers)
+                for period, contents in self.receiving(name)
+                if start <= period.was.middle < end
+            )
+            for sign, limit in sides(row.quantity):
+                if end > self.closing.time + TIME_TOLERANCE and (sign > 0 or was < limit):
+                    limit = was
+                yield row.cost, (made + (before - limit) / self.lot) * sign
+
+    def feed_qualities(self, name: str, quality: str) -> list[list[Sum]]:
+        """Returns a quality of a distiller's feed when it was last fed, and then at the moments of each period.
+
+        It is a ratio of flows, and so is linearised. A period in which the distiller was idle is left out.
+        """
+        last = self.opening.qualities[name][self.plant.steady_qualities(name).index(quality)]
+        series = [[Sum(constant=last)]] * (last < NEVER)
+        for period, contents in self.receiving(name):
+            if fed := period.was.moved(period.into[name]) / self.lot:
+                was, values = self.plant.quality(period.was.received[name], quality), contents.values(name, quality)
+                totals = (worth(contents.arriving(name, moment), values) for moment in contents.moments)
+                series.append([(total - period.gets[name] * was) * (1 / fed) + was for total in totals])
+        return series
 
     def spells_into(self, names: Collection[str]) -> Sum:
         """Returns how many spells into this equipment begin."""
@@ -113,13 +152,18 @@ class PeriodFrame(PeriodFlows):
     def _visit(self, name: str) -> Visit:
         call = self.opening.alongside.get(name)
         alongside = [flag_of(bool(call)), *(period.alongside[name] for period in self.periods)]
-        berthed = [alongside[0]]
+        comes = list(starmap(self.rises, pairwise(alongside)))
         start = end = Sum(constant=self.closing.time)
-        for period, before, now in zip(self.periods, alongside, alongside[1:], strict=False):
-            comes = self.rises(before, now)
-            berthed.append(berthed[-1] + comes)
-            start = self.either(comes, period.start, start)
+        for period, coming, (before, now) in zip(self.periods, comes, pairwise(alongside)):
+            start = self.either(coming, period.start, start)
             end = self.either(self.rises(now, before), period.start, end)
         if call:
             start = Sum(constant=call.since)
-        return Visit(alongside, berthed, start, end, sum(self.opening.aboard[name]) / self.lot)
+        return Visit(
+            alongside,
+            list(accumulate([alongside[0], *comes])),
+            comes,
+            start,
+            end,
+            sum(self.opening.aboard[name]) / self.lot,
+        )

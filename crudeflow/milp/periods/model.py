@@ -1,10 +1,11 @@
 """The period model of one schedule, or of a stretch of it."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from crudeflow.milp.model import Matrices, Sum, Vector
 from crudeflow.milp.periods.costs import METRICS
-from crudeflow.milp.periods.flows import HALF, Freedom
+from crudeflow.milp.periods.flows import HALF, Freedom, Sums
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.milp.periods.outline import Interval, State
 from crudeflow.milp.periods.seam import seam
@@ -65,14 +66,23 @@ class PeriodModel:
 
     def schedule(self, values: Vector) -> Schedule:
         """Returns the whole schedule, with this solution in place of the stretch."""
-        flows, stays = [], []
+        flows, stays, berths = [], [], self.frame.opening.berths
         for interval in self.outside:
             flows += [(*pair, interval.start, interval.end, interval.moved([pair])) for pair in interval.rates]
-            stays += [Stay(name, interval.start, interval.end) for name in interval.alongside]
+            stays += [Stay(name, interval.start, interval.end, berths[name]) for name in interval.alongside]
+        runs: dict[Pair, list[tuple[float, float, float]]] = {}
         for period in self.frame.periods:
             start, end = period.start.at(values), period.end.at(values)
+            for pair in _set(period.on, values):
+                run, since, before = runs.setdefault(pair, []), start, 0.0
+                if run and period.held[pair[1]].at(values) > HALF:  # one movement evens out the linearisation's error
+                    since, _, before = run.pop()
+                run.append((since, end, before + period.flow[pair].at(values) * self.frame.lot))
             if end - start > NO_TIME:
-                in_use: list[Pair] = [pair for pair, on in period.on.items() if on.at(values) > HALF]
-                flows += [(*pair, start, end, period.flow[pair].at(values) * self.frame.lot) for pair in in_use]
-                stays += [Stay(name, start, end) for name, flag in period.alongside.items() if flag.at(values) > HALF]
+                stays += [Stay(name, start, end, berths[name]) for name in _set(period.alongside, values)]
+        flows += [(*pair, a, b, quantity) for pair in runs for a, b, quantity in runs[pair] if b - a > NO_TIME]
         return schedule_of(flows, whole_stays(stays).values())
+
+
+def _set(flags: Sums, values: Vector) -> list[Any]:
+    return [key for key, flag in flags.items() if flag.at(values) > HALF]

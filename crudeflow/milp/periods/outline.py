@@ -14,6 +14,7 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.petri.evaluator.constants import OPENING
 from crudeflow.petri.evaluator.replay import Batch, Replay, Shares, Stock, main_crude
 from crudeflow.petri.evaluator.timetable import LineUp, Pair, Rates, Timetable
+from crudeflow.petri.ports import berths_by_merit
 
 TRACE = 0.01  # the share of the quantity tolerance that counts as no oil
 LEAST_KEPT = 0.75  # of a running tank's oil through one interval, if the order of its outflow matters
@@ -39,7 +40,11 @@ class State:
     feeds: dict[str, Feed]
     waiting: list[str]  # the vessels that have not berthed, in order of arrival
     gaps: dict[str | int, float]  # until when a berth stays taken, by the vessel that left or the row of `taken_berths`
+    rates: Rates  # just before it
+    berths: dict[str | int, str | None] = field(default_factory=dict)  # the named berth of each vessel and such row
     time: float = 0.0
+    held_since: dict[str, float] = field(default_factory=dict)  # the last change that counts for `min_hold`
+    qualities: dict[str, list[float]] = field(default_factory=dict)  # each distiller's steady ones, when last fed
     tanks: dict[str, Stock] = field(default_factory=dict)
     lines: dict[str, list[Batch]] = field(default_factory=dict)
     entered: dict[str, str] = field(default_factory=dict)  # the last crude into each pipeline that has had any
@@ -87,15 +92,21 @@ class Outliner:
             feeds={name: Feed(row) for name, row in plant.distillers.items()},
             waiting=sorted(plant.vessels, key=lambda name: plant.vessels[name].arrival),
             gaps={number: berth.end for number, berth in enumerate(plant.case.taken_berths)},
+            rates={
+                (a, b): rate for b, row in plant.holders.items() for a, rate in (row.last_rates or {}).items() if rate
+            },
         )
         self.opening = self._read(blank, list(plant.equipment))
         self._berth(self.opening, [name for name in blank.waiting if plant.vessels[name].alongside], 0.0)
 
     def outline(self, schedule: Schedule, cuts: Iterable[float] = ()) -> list[Interval]:
         """Returns a schedule's intervals. One also ends at each date of the plant's calendar, and at each cut."""
-        replay, state, rates, intervals = self.replay, self.opening, Rates(), []
+        plant, replay, rates, intervals = self.plant, self.replay, Rates(), []
+        state = replace(self.opening, berths=dict(enumerate(row.berth for row in plant.case.taken_berths)))
+        for name in plant.vessels:
+            state.berths[name] = plant.berth_of(name, schedule) or next(iter(berths_by_merit(plant, name)), None)
         replay.restore(OPENING)
-        for line_up in Timetable(self.plant, schedule, [*self.dates, *cuts]).line_ups:
+        for line_up in Timetable(plant, schedule, [*self.dates, *cuts]).line_ups:
             replay.switch(rates, line_up)
             shortest, rates = (line_up.end - line_up.start) / MOST_PIECES, line_up.rates
             while True:
@@ -162,6 +173,10 @@ class Outliner:
         replay = self.replay
         state = replace(before, time=replay.tally.now, feed_spells=replay.tally.feeds)
         state.produced = [production.made for production in replay.marking.productions]
+        state.held_since = {name: replay.nodes[name].held_since for name in self.plant.holders}
+        state.qualities = {
+            name: [step.last for step in node.steps] for name, node in zip(before.feeds, replay.marking.distillers)
+        }
         state.tanks = before.tanks | {name: replay.stock(name) for name in names if name in replay.tanks}
         state.aboard = before.aboard | {name: self._aboard(name) for name in names if name in replay.vessels}
         for name, line in replay.lines.items():
@@ -172,7 +187,7 @@ class Outliner:
         return state
 
     def _aboard(self, name: str) -> list[float]:
-        row, vessel = self.plant.vessels[name], self.replay.vessels[name]
+        row, vessel = self.plant.carriers[name], self.replay.vessels[name]
         sizes = [parcel.quantity for parcel in row.cargo] or [row.quantity]
         left = [0.0] * len(sizes)
         if row.quantity - vessel.moved > self.plant.quantity_tolerance:
@@ -184,7 +199,7 @@ class Outliner:
     def _follow_spells(self, before: State, after: State, rates: Rates, sent: dict[str, Shares]) -> None:
         links, played = self.replay.links, LineUp(before.time, after.time, rates, [])
         after.spells = {pair: OpenSpell(links[pair].spell_start, links[pair].sent_in_spell()) for pair in rates}
-        after.feeds = {}
+        after.feeds, after.rates = {}, rates
         for name, feed in before.feeds.items():
             crudes = {
                 source: self.plant.counts_as(main_crude(sent[source])) for source, target in rates if target == name
@@ -197,9 +212,9 @@ class Outliner:
         """Notes that the vessels among this equipment are alongside, from this hour unless they were before."""
         state.alongside = dict(state.alongside)
         for name in names:
-            if vessel := self.replay.vessels.get(name):
+            if name in self.plant.vessels:
                 since, _ = state.alongside.get(name, (hour, False))
-                state.alongside[name] = Call(since, vessel.pumped_until >= 0)
+                state.alongside[name] = Call(since, self.replay.vessels[name].pumped_until >= 0)
         state.waiting = [name for name in state.waiting if name not in state.alongside]
 
     def _sail(self, state: State) -> None:

@@ -17,6 +17,10 @@ def seam(frame: PeriodFrame, expected: State) -> None:
     for name, row in frame.plant.distillers.items():
         if row.demand or row.parcels is not None:
             frame.equal(frame.fed(name), expected.feeds[name].total / frame.lot)
+        for quality, last in zip(frame.plant.steady_qualities(name), expected.qualities[name]):
+            if quality in row.steps:
+                for values in frame.feed_qualities(name, quality)[-1:]:
+                    frame.equal(values[-1], last)
 
 
 def _tanks(frame: PeriodFrame, expected: State) -> None:

@@ -1,10 +1,11 @@
 """Each rule of the format as rows of the period model, under the name that its violations have."""
 
-from crudeflow.milp.rules import distillers, links, modes, port, qualities, tanks
+from crudeflow.milp.rules import distillers, holds, links, modes, port, qualities, tanks
 
 RULES = (
     ("rate", links.rates),
     ("rate", links.pump_rates),
+    ("rate", links.stream_rates),
     ("inlets", links.inlets),
     ("outlets", links.outlets),
     ("outage", links.outages),
@@ -14,6 +15,7 @@ RULES = (
     ("keep_moving", links.keep_moving),
     ("min_batch", links.min_batch),
     ("min_spell", links.min_spell),
+    ("min_hold", holds.min_hold),
     ("capacity", tanks.capacity),
     ("heel", tanks.heel),
     ("fill_and_draw", tanks.fill_and_draw),
@@ -21,17 +23,17 @@ RULES = (
     ("segregation", tanks.segregation),
     ("packet", tanks.packet),
     ("stock", tanks.stock_limits),
+    ("empty", tanks.stock_limits),
     ("closing_stock", tanks.closing_stock),
     ("demand", tanks.demand),
     ("berth", port.berths),
     ("berth", port.arrival_order),
-    ("berth", port.berth_gaps),
     ("berth", port.berthing_hours),
     ("berth", port.stays),
     ("cargo", port.cargo),
     ("deadline", port.deadlines),
     ("pause", port.pause),
-    ("feed_rate", distillers.feed_rate),
+    ("feed_rate", links.feed_rates),
     ("demand", distillers.demand),
     ("production", distillers.production),
     ("initial_feed", distillers.initial_feed),
@@ -45,6 +47,8 @@ RULES = (
     ("usable_from", qualities.usable_from),
     ("quality", qualities.tank_limits),
     ("quality", qualities.intake_limits),
+    ("recipe", qualities.recipes),
+    ("step", qualities.steps),
     ("derating", qualities.derating),
     ("cut_rate", qualities.cut_rates),
 )

@@ -1,27 +1,11 @@
-"""The rules on a distiller's rate, totals and changes of tank."""
+"""The rules on a distiller's totals and changes of tank."""
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.contents import worth
 from crudeflow.milp.periods.flows import NO, Flag, Period, Sums, flag_of
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.petri.evaluator.constants import LEAST_OVERLAP_SHARE
-
-
-def feed_rate(frame: PeriodFrame) -> None:
-    for period in frame.periods:
-        for name, row in period.plant.distillers.items():
-            fed = period.gets[name]
-            if row.max_rate and name in period.gets:
-                frame.at_most(fed, frame.at_rate(period, row.max_rate))
-            if not row.min_rate:
-                continue
-            if outage := period.outage(name):
-                frame.at_most(outage[0], period.start)
-                frame.at_most(period.end, outage[1])
-            else:
-                frame.at_most(frame.at_rate(period, row.min_rate), fed)
 
 
 def demand(frame: PeriodFrame) -> None:
@@ -31,21 +15,9 @@ def demand(frame: PeriodFrame) -> None:
 
 
 def production(frame: PeriodFrame) -> None:
-    """A stretch that ends before a row's hours do must leave the rest of them no more to do than it had."""
-    for row, before, was in zip(frame.plant.case.production, frame.opening.produced, frame.closing.produced):
-        start, end = frame.plant.window(row)
-        if start < end <= frame.opening.time:
-            continue
-        low, high = row.quantity
-        if end > frame.closing.time + TIME_TOLERANCE:
-            low = low and min(low, was)
-            if high is not None:
-                high = was
-        made, yields = [Sum(constant=before / frame.lot)], frame.plant.yields(row.cut)
-        for period, contents in zip(frame.periods, frame.contents):
-            if start <= period.was.middle < end:
-                made += [worth(contents.arriving(name), yields) for name in frame.plant.distillers]
-        frame.within(Sum.of(made), (low, high))
+    for cost, lots in frame.off_plan():
+        if cost is None:
+            frame.at_most(lots, 0.0)
 
 
 def initial_feed(frame: PeriodFrame) -> None:

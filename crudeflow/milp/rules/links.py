@@ -1,12 +1,14 @@
 """The rules on links and pipelines, and those that hold for any equipment."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from math import inf
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.dates import is_on_grid
-from crudeflow.milp.periods.flows import NO, flag_of
+from crudeflow.milp.periods.flows import NO, Period, flag_of
 from crudeflow.milp.periods.frame import PeriodFrame
+from crudeflow.model.case import Distiller, Stream
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.petri.evaluator.timetable import Pair
 from crudeflow.petri.ports import most_inlets, top_rate
@@ -29,9 +31,10 @@ def rates(frame: PeriodFrame) -> None:
     for period in frame.periods:
         for pair, flow in period.flow.items():
             link, was = plant.links[pair], period.was.rates.get(pair, trickle)
-            least = max(link.min_rate, min(trickle, was, (link.max_rate or trickle) / 2))
+            top, _ = top_rate(period.plant, pair)
+            least = max(link.min_rate, min(trickle, was, top / 2, (link.max_rate or trickle) / 2))
             frame.at_most(frame.at_rate(period, least), flow, when=[period.on[pair]])
-            if link.max_rate or top_rate(period.plant, pair)[0] == inf:
+            if link.max_rate or top == inf:
                 frame.at_most(flow, frame.at_rate(period, link.max_rate or max(brisk, least)))
 
 
@@ -42,6 +45,30 @@ def pump_rates(frame: PeriodFrame) -> None:
                 if row.max_rate:
                     frame.at_most(period.pumped(name), frame.at_rate(period, row.max_rate))
                 frame.at_most(frame.at_rate(period, row.min_rate), period.pumped(name), when=[period.pumps(name)])
+
+
+def feed_rates(frame: PeriodFrame) -> None:
+    for period in frame.periods:
+        _always_at_rate(frame, period, period.plant.distillers)
+
+
+def stream_rates(frame: PeriodFrame) -> None:
+    for period in frame.periods:
+        _always_at_rate(frame, period, period.plant.streams)
+
+
+def _always_at_rate(frame: PeriodFrame, period: Period, rows: Mapping[str, Distiller | Stream]) -> None:
+    """Such equipment may rest only in an outage."""
+    for name, row in rows.items():
+        if row.max_rate and period.pumped(name).weights:
+            frame.at_most(period.pumped(name), frame.at_rate(period, row.max_rate))
+        if not row.min_rate:
+            continue
+        if outage := period.outage(name):
+            frame.at_most(outage[0], period.start)
+            frame.at_most(period.end, outage[1])
+        else:
+            frame.at_most(frame.at_rate(period, row.min_rate), period.pumped(name))
 
 
 def inlets(frame: PeriodFrame) -> None:
@@ -57,9 +84,16 @@ def outlets(frame: PeriodFrame) -> None:
 
 
 def outages(frame: PeriodFrame) -> None:
-    """A period in which equipment is in use stays between the outages that it was between."""
-    for period in frame.periods:
-        for name, in_use in (*period.filled.items(), *period.drawn.items()):
+    """A period in which equipment is in use stays between the outages that it was between.
+
+    A berth is in use when a vessel comes to it or pumps there.
+    """
+    for i, period in enumerate(frame.periods):
+        uses = [*period.filled.items(), *period.drawn.items()]
+        for name in period.alongside:
+            if berth := frame.opening.berths[name]:
+                uses += [(berth, period.pumps(name)), (berth, frame.visits[name].comes[i])]
+        for name, in_use in uses:
             spans = frame.plant.outages[name]
             if ends := [end for _, end in spans if end <= period.was.middle]:
                 frame.at_most(ends[-1], period.start, when=[in_use])
@@ -71,10 +105,8 @@ def time_step(frame: PeriodFrame) -> None:
     """Times are fixed on such a plant. Between two steps, a period goes on as the one before it."""
     for earlier, later in pairwise(frame.periods):
         if not is_on_grid(frame.plant, later.was.start):
-            both = earlier.was.hours + later.was.hours
             for pair in earlier.flow | later.flow:
-                first, second = earlier.flow[pair], later.flow[pair]
-                frame.equal(first * (later.was.hours / both), second * (earlier.was.hours / both))
+                frame.equal(frame.rate_gap(earlier, later, pair), 0.0)
             for name in later.alongside:
                 frame.at_most(later.alongside[name], earlier.alongside[name])
 

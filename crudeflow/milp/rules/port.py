@@ -10,12 +10,17 @@ from crudeflow.model.plant import TIME_TOLERANCE
 
 
 def berths(frame: PeriodFrame) -> None:
-    vessels = frame.plant.vessels
+    """A vessel keeps the named berth that it had. The berths without a name are one pool."""
+    case = frame.plant.case
+    for berth, room in ({None: case.berths} | dict.fromkeys(frame.plant.named_berths, 1)).items():
+        visits = {name: visit for name, visit in _at_berths(frame).items() if frame.opening.berths[name] == berth}
+        for period in frame.periods:
+            frame.at_most(Sum.of(period.alongside[name] for name in visits), room)
+        if case.berth_gap or case.taken_berths:
+            _gaps(frame, visits, berth, room)
     for period in frame.periods:
-        taken = Sum.of(flag for name, flag in period.alongside.items() if vessels[name].needs_berth)
-        frame.at_most(taken, frame.plant.case.berths)
-        for name in (*period.drawn, *period.filled):
-            if name in vessels:
+        for name in frame.plant.vessels:
+            if name in period.drawn or name in period.filled:
                 frame.at_most(period.pumps(name), period.alongside[name])
 
 
@@ -32,38 +37,34 @@ def arrival_order(frame: PeriodFrame) -> None:
             frame.at_most(frame.visits[first].start, frame.visits[second].start)
 
 
-def berth_gaps(frame: PeriodFrame) -> None:
+def _gaps(frame: PeriodFrame, visits: dict[str, Visit], berth: str | None, room: int) -> None:
     """A berth that was free when a vessel came stays so. One that was not still counts as taken."""
-    case = frame.plant.case
-    if not case.berth_gap and not case.taken_berths:
-        return
-    visits = _at_berths(frame)
+    opening = frame.opening
     for i, period in enumerate(frame.periods, 1):
-        comes = frame.any_of(visit.berthed[i] - visit.berthed[i - 1] for visit in visits.values())
-        gaps = [(name, YES, Sum(constant=end)) for name, end in frame.opening.gaps.items()]
+        comes = frame.any_of(visit.comes[i - 1] for visit in visits.values())
+        gaps = [(name, YES, Sum(constant=end)) for name, end in opening.gaps.items() if opening.berths[name] == berth]
         taken = []
         for vessel, visit in visits.items():
-            gaps.append((vessel, visit.berthed[i] - visit.alongside[i], visit.end + case.berth_gap))
+            gaps.append((vessel, visit.berthed[i] - visit.alongside[i], visit.end + frame.plant.case.berth_gap))
             taken.append(visit.alongside[i])
         for name, left, end in gaps:
-            if case.berths > 1 and period.was.before.gaps.get(name, 0.0) > period.was.start + TIME_TOLERANCE:
+            if room > 1 and period.was.before.gaps.get(name, 0.0) > period.was.start + TIME_TOLERANCE:
                 taken.append(left)
             else:
                 frame.at_most(end, period.start, when=[comes, left])
-        frame.at_most(Sum.of(taken), case.berths, when=[comes])
+        frame.at_most(Sum.of(taken), room, when=[comes])
 
 
 def berthing_hours(frame: PeriodFrame) -> None:
     """A vessel that comes at a period's start does so in the hours that were open then, or else in the next."""
     for name in (name for name in frame.visits if name in frame.plant.berthing_hours):
-        berthed = frame.visits[name].berthed
-        for period, before, now in zip(frame.periods, berthed, berthed[1:], strict=False):
+        for period, comes in zip(frame.periods, frame.visits[name].comes):
             opens, closes = frame.plant.next_berthing(name, period.was.start - TIME_TOLERANCE)
             if opens == inf:
-                frame.at_most(now, before)
+                frame.at_most(comes, 0.0)
             else:
-                frame.at_most(opens, period.start, when=[now - before])
-                frame.at_most(period.start, closes, when=[now - before])
+                frame.at_most(opens, period.start, when=[comes])
+                frame.at_most(period.start, closes, when=[comes])
 
 
 def stays(frame: PeriodFrame) -> None:

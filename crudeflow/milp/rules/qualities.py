@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise, product
+from math import inf
 
 from crudeflow.milp.periods.contents import Contents, Crudes, worth
-from crudeflow.milp.periods.flows import Flag
+from crudeflow.milp.periods.flows import BRIEFEST, Flag
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Limits
 from crudeflow.model.laws import BlendingLaw
-from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.columns import sides
 
 STIRRED_MARGIN = 2e-4  # of a quality's range: a checker that integrates a running tank in steps is less exact
@@ -73,15 +75,64 @@ def _excesses(law: BlendingLaw, sign: int, limit: float) -> dict[str, float]:
     return excesses
 
 
+def _tables(plant: Plant, limits: Limits) -> list[dict[str, float]]:
+    """Returns the crudes' excesses over each end of some limits."""
+    return [_excesses(plant.law(name), *side) for name, bounds in limits.items() for side in sides(bounds)]
+
+
 def _within(contents: Contents, name: str, oil: Crudes, limits: Limits, when: Sequence[Flag] = ()) -> None:
-    margin = _margin(contents, name)
-    for quality, bounds in limits.items():
-        for sign, limit in sides(bounds):
-            every = _excesses(contents.plant.law(quality), sign, limit)
-            excesses = {crude: every[crude] for crude in oil if crude}
-            if max(excesses.values(), default=0.0) > 0:
-                values = {crude: excess + margin for crude, excess in excesses.items()}
-                contents.frame.at_most(worth(oil, values), 0.0, when)
+    for table in _tables(contents.plant, limits):
+        _no_excess(contents, name, oil, table, when)
+
+
+def _no_excess(contents: Contents, name: str, oil: Crudes, table: dict[str, float], when: Sequence[Flag]) -> None:
+    if any(table[crude] > 0 for crude in oil if crude):
+        margin = _margin(contents, name)
+        contents.frame.at_most(worth(oil, {crude: table[crude] + margin for crude in oil if crude}), 0.0, when)
+
+
+def recipes(frame: PeriodFrame) -> None:
+    """A period keeps the recipe that it was nearest to, and of several the fastest, unless its line-up is free."""
+    plant = frame.plant
+    for name, row in plant.distillers.items():
+        if not row.recipes:
+            continue
+        tops = [recipe.max_rate or inf for recipe in row.recipes]
+        tables = [_tables(plant, recipe.limits) + _share_tables(plant, recipe.shares) for recipe in row.recipes]
+        for period, contents in frame.receiving(name):
+            oil, rate = period.was.received.get(name, {}), period.was.moved(period.into[name]) / period.was.hours
+            ranks = []
+            for top, limits in zip(tops, tables):
+                misses = [
+                    rate / top - 1,
+                    *(sum(oil[crude] * table.get(crude, 0.0) for crude in oil) for table in limits),
+                ]
+                ranks.append((sum(miss for miss in misses if miss > RELATIVE_TOLERANCE), -top))
+            for place, flag in frame.choice(period, range(len(tops)), ranks.index(min(ranks))).items():
+                if tops[place] < inf:
+                    frame.at_most(period.gets[name], frame.at_rate(period, tops[place]), when=[flag])
+                for moment, table in product(contents.moments, tables[place]):
+                    _no_excess(contents, name, contents.arriving(name, moment), table, [flag])
+
+
+def _share_tables(plant: Plant, shares: Limits) -> list[dict[str, float]]:
+    return [
+        {oil: sign * (share - limit) for oil, share in plant.share_of(crude).items()}
+        for crude, bounds in shares.items()
+        for sign, limit in sides(bounds)
+    ]
+
+
+def steps(frame: PeriodFrame) -> None:
+    """No period of feed may vanish, since the jumps on either side of it would then be one."""
+    for name, row in frame.plant.distillers.items():
+        for quality, step in row.steps.items():
+            if step.max is not None:
+                scale = 1 / frame.plant.law(quality).value_spread
+                for (before, after), sign in product(pairwise(frame.feed_qualities(name, quality)), (-1, 1)):
+                    frame.at_most((after[0] - before[-1]) * (sign * scale), step.max * scale)
+                for period, _ in frame.receiving(name):
+                    frame.at_most(min(period.was.hours, BRIEFEST), period.hours)
 
 
 def _margin(contents: Contents, name: str) -> float:

@@ -5,6 +5,7 @@ from math import ceil
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.flows import YES, Flag, flag_of, is_constant
 from crudeflow.milp.periods.frame import PeriodFrame
+from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.petri.evaluator.timetable import Pair
 
 
@@ -93,9 +94,15 @@ def _packets(frame: PeriodFrame, pair: Pair, size: float) -> None:
 
 
 def stock_limits(frame: PeriodFrame) -> None:
-    for row in frame.plant.case.stock_limits:
-        for levels in (frame.periods[0].opening, *(period.closing for period in frame.periods)):
-            frame.within(Sum.of(levels[name] for name in row.tanks), row.quantity)
+    """These are the ranges of the rule that is being written. Their hours are dates, which no event crosses."""
+    moments = [
+        (frame.opening.time, frame.periods[0].opening),
+        *((each.was.end, each.closing) for each in frame.periods),
+    ]
+    for rule, row in frame.plant.stock_ranges():
+        for hour, levels in moments:
+            if rule == frame.rule and row.start - TIME_TOLERANCE <= hour <= frame.plant.window(row)[1] + TIME_TOLERANCE:
+                frame.within(Sum.of(levels[name] for name in row.tanks), row.quantity)
 
 
 def closing_stock(frame: PeriodFrame) -> None:
