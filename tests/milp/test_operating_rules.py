@@ -1,17 +1,21 @@
 """The flow LP makes a nearly right schedule exact under each operating rule, and the model prices them truly."""
 
+from itertools import combinations, product
+
 import pytest
 
-from crudeflow import simulate
+from crudeflow import load_schedule, simulate
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.periods.flows import Freedom
+from crudeflow.milp.periods.model import PeriodModel
+from crudeflow.milp.periods.outline import Outliner
 from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Stay, schedule_of
 from crudeflow.model.plant import Plant
 from crudeflow.run.state import Run
 from crudeflow.solve.retiming import Retimer
-from tests.known import known, known_case
-from tests.milp.test_period_model import model_of
+from tests.known import SCHEDULES, known, known_case
+from tests.milp.test_period_model import broken_rules, model_of
 from tests.tiny import UNHURRIED
 
 
@@ -71,3 +75,32 @@ def test_a_cost_is_the_simulators(name, metric):
     assert Highs(matrices).solve(Budget.of(UNHURRIED)).objective == pytest.approx(
         simulate(case, schedule).metrics[metric]
     )
+
+
+BROKEN = {
+    "op-berths": "berth",
+    "op-hold": "min_hold",
+    "op-inspection": "empty",
+    "op-month-plan": "production",
+    "op-recipes": "recipe",
+    "op-reserve": "stock",
+    "op-steps": "step",
+    "op-stream": "rate",
+}
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_the_model_refuses_a_broken_schedule_for_its_own_rule(name):
+    assert broken_rules(known_case(name), load_schedule(SCHEDULES / f"{name}.broken.json")) == {BROKEN[name]}
+
+
+@pytest.mark.parametrize("name", ["op-steps", "op-hold", "op-month-plan", "op-recipes"])
+def test_a_stretch_leaves_the_rest_of_the_schedule_valid(name):
+    """Whether it takes the most or the least that it can of the dearer crude."""
+    case, schedule = known(name)
+    plant = Plant(case)
+    intervals = Outliner(plant).outline(schedule, [20, 45, 70])
+    for (first, last), sign in product(combinations(intervals, 2), (-1, 1)):
+        model = PeriodModel(plant, intervals, plant.usual_lot, Freedom(), (first.before, last.after))
+        values = Highs(model.matrices({"margin": sign, "throughput": sign}, tidy=True)).solve(Budget.of(UNHURRIED)).values
+        assert not simulate(case, model.schedule(values)).violations

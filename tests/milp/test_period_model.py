@@ -22,7 +22,7 @@ from tests.known import KNOWN, known
 from tests.sim.test_rules import ALLOWED, BREACHES
 from tests.tiny import UNHURRIED
 
-ALL_RULES = {rule for rule, _ in RULES}
+ALL_RULES = {"empty", *(rule for rule, _ in RULES)}
 WITH_SCHEDULES = {
     **{name: (known, name) for name in KNOWN},
     **{f"refinery {seed}": (generated_refinery, seed) for seed in range(12)},

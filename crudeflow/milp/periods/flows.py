@@ -66,7 +66,7 @@ class Period:
         self.filled, self.drawn = Sums(), Sums()  # whether a piece of equipment gets any oil, and sends any
         self.inlets, self.outlets = Sums(), Sums()  # how many of its links are in use
         self.alongside = certain(*was.alongside)
-        self.held = Sums()  # whether the rates into a piece of equipment go on as they were
+        self.held: set[str] = set()  # the equipment into which the rates go on unchanged
 
     def pumps(self, vessel: str) -> Flag:
         """Returns whether oil goes out of a vessel, or into it."""

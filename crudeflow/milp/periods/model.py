@@ -75,7 +75,7 @@ class PeriodModel:
             start, end = period.start.at(values), period.end.at(values)
             for pair in _set(period.on, values):
                 run, since, before = runs.setdefault(pair, []), start, 0.0
-                if run and period.held[pair[1]].at(values) > HALF:  # one movement evens out the linearisation's error
+                if run and pair[1] in period.held:  # one movement evens out the linearisation's error
                     since, _, before = run.pop()
                 run.append((since, end, before + period.flow[pair].at(values) * self.frame.lot))
             if end - start > NO_TIME:

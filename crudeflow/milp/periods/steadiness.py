@@ -1,7 +1,7 @@
 """What operators would mind where the objective leaves a choice: uneven rates, and events moved for nothing."""
 
-from itertools import groupby
-from math import sqrt
+from itertools import groupby, pairwise
+from math import isclose, sqrt
 
 import numpy as np
 
@@ -15,12 +15,19 @@ SAME_RATE = 1e-6  # the share by which two rates may differ and count as one
 
 
 def unsteadiness(frame: PeriodFlows) -> Sum:
-    """Returns the lots that flow at another rate than their spell's, plus a small cost for each event that moves."""
+    """Returns the lots that flow at another rate than their spell's, plus a small cost for each event that moves.
+
+    A new change of rate in a feed costs more, so that a spell that must carry more does so evenly.
+    """
     model, parts = frame.model, []
     for pair in dict.fromkeys(pair for period in frame.periods for pair in period.was.rates):
         for spell in _spells(frame, pair):
             rate = _usual_rate(pair, spell)
             parts += [model.distance(period.flow[pair], frame.at_rate(period, rate)) for period in spell]
+            for earlier, later in pairwise(spell):
+                was_steady = isclose(earlier.was.rates[pair], later.was.rates[pair], rel_tol=SAME_RATE)
+                if was_steady and pair[1] in frame.plant.distillers:
+                    parts.append(model.distance(frame.rate_gap(earlier, later, pair), NO))
     weight = MOVING / (frame.closing.time - frame.opening.time) * sqrt(len(frame.periods))
     for period in frame.periods:
         if period.start.weights:

@@ -1,14 +1,12 @@
 """The rules on links and pipelines, and those that hold for any equipment."""
 
-from collections.abc import Mapping
 from itertools import pairwise
 from math import inf
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.dates import is_on_grid
-from crudeflow.milp.periods.flows import NO, Period, flag_of
+from crudeflow.milp.periods.flows import NO, flag_of
 from crudeflow.milp.periods.frame import PeriodFrame
-from crudeflow.model.case import Distiller, Stream
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.petri.evaluator.timetable import Pair
 from crudeflow.petri.ports import most_inlets, top_rate
@@ -47,28 +45,20 @@ def pump_rates(frame: PeriodFrame) -> None:
                 frame.at_most(frame.at_rate(period, row.min_rate), period.pumped(name), when=[period.pumps(name)])
 
 
-def feed_rates(frame: PeriodFrame) -> None:
+def standing_rates(frame: PeriodFrame) -> None:
+    """A distiller or a stream may rest only in an outage."""
     for period in frame.periods:
-        _always_at_rate(frame, period, period.plant.distillers)
-
-
-def stream_rates(frame: PeriodFrame) -> None:
-    for period in frame.periods:
-        _always_at_rate(frame, period, period.plant.streams)
-
-
-def _always_at_rate(frame: PeriodFrame, period: Period, rows: Mapping[str, Distiller | Stream]) -> None:
-    """Such equipment may rest only in an outage."""
-    for name, row in rows.items():
-        if row.max_rate and period.pumped(name).weights:
-            frame.at_most(period.pumped(name), frame.at_rate(period, row.max_rate))
-        if not row.min_rate:
-            continue
-        if outage := period.outage(name):
-            frame.at_most(outage[0], period.start)
-            frame.at_most(period.end, outage[1])
-        else:
-            frame.at_most(frame.at_rate(period, row.min_rate), period.pumped(name))
+        for name, row in (period.plant.distillers | period.plant.streams).items():
+            frame.rule = "rate" if name in frame.plant.streams else "feed_rate"
+            if row.max_rate:
+                frame.at_most(period.pumped(name), frame.at_rate(period, row.max_rate))
+            if not row.min_rate:
+                continue
+            if outage := period.outage(name):
+                frame.at_most(outage[0], period.start)
+                frame.at_most(period.end, outage[1])
+            else:
+                frame.at_most(frame.at_rate(period, row.min_rate), period.pumped(name))
 
 
 def inlets(frame: PeriodFrame) -> None:

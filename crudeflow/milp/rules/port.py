@@ -19,9 +19,8 @@ def berths(frame: PeriodFrame) -> None:
         if case.berth_gap or case.taken_berths:
             _gaps(frame, visits, berth, room)
     for period in frame.periods:
-        for name in frame.plant.vessels:
-            if name in period.drawn or name in period.filled:
-                frame.at_most(period.pumps(name), period.alongside[name])
+        for name, alongside in period.alongside.items():
+            frame.at_most(period.pumps(name), alongside)
 
 
 def _at_berths(frame: PeriodFrame) -> dict[str, Visit]:

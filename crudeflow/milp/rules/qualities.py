@@ -1,18 +1,20 @@
 """The rules on which oil may go where."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise, product
 from math import inf
+from operator import itemgetter
 
 from crudeflow.milp.periods.contents import Contents, Crudes, worth
-from crudeflow.milp.periods.flows import BRIEFEST, Flag
+from crudeflow.milp.periods.flows import BRIEFEST, Flag, Period
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Limits
 from crudeflow.model.laws import BlendingLaw
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.columns import sides
 
+Tables = list[dict[str, float]]
 STIRRED_MARGIN = 2e-4  # of a quality's range: a checker that integrates a running tank in steps is less exact
 LEEWAY = 0.9 * RELATIVE_TOLERANCE  # within which a crude counts as on a limit, since the format lets it pass
 
@@ -75,52 +77,45 @@ def _excesses(law: BlendingLaw, sign: int, limit: float) -> dict[str, float]:
     return excesses
 
 
-def _tables(plant: Plant, limits: Limits) -> list[dict[str, float]]:
-    """Returns the crudes' excesses over each end of some limits."""
-    return [_excesses(plant.law(name), *side) for name, bounds in limits.items() for side in sides(bounds)]
+def _tables(plant: Plant, limits: Limits, shares: Limits) -> Tables:
+    """Returns the crudes' excesses over each end of some limits. A crude's share blends as a quality does."""
+    laws = [*map(plant.law, limits), *(BlendingLaw(plant.share_of(crude)) for crude in shares)]
+    ranges = (*limits.values(), *shares.values())
+    return [_excesses(law, *side) for law, bounds in zip(laws, ranges) for side in sides(bounds)]
 
 
 def _within(contents: Contents, name: str, oil: Crudes, limits: Limits, when: Sequence[Flag] = ()) -> None:
-    for table in _tables(contents.plant, limits):
-        _no_excess(contents, name, oil, table, when)
+    _no_excess(contents, name, oil, _tables(contents.plant, limits, {}), when)
 
 
-def _no_excess(contents: Contents, name: str, oil: Crudes, table: dict[str, float], when: Sequence[Flag]) -> None:
-    if any(table[crude] > 0 for crude in oil if crude):
-        margin = _margin(contents, name)
-        contents.frame.at_most(worth(oil, {crude: table[crude] + margin for crude in oil if crude}), 0.0, when)
+def _no_excess(contents: Contents, name: str, oil: Crudes, tables: Tables, when: Sequence[Flag]) -> None:
+    margin = _margin(contents, name)
+    for table in tables:
+        if any(table[crude] > 0 for crude in oil if crude):
+            contents.frame.at_most(worth(oil, {crude: table[crude] + margin for crude in oil if crude}), 0.0, when)
 
 
 def recipes(frame: PeriodFrame) -> None:
-    """A period keeps the recipe that it was nearest to, and of several the fastest, unless its line-up is free."""
-    plant = frame.plant
-    for name, row in plant.distillers.items():
+    """A period keeps the recipe that it was nearest to, and of several the fastest."""
+    for name, row in frame.plant.distillers.items():
         if not row.recipes:
             continue
-        tops = [recipe.max_rate or inf for recipe in row.recipes]
-        tables = [_tables(plant, recipe.limits) + _share_tables(plant, recipe.shares) for recipe in row.recipes]
+        choices = [(each.max_rate or inf, _tables(frame.plant, each.limits, each.shares)) for each in row.recipes]
+        choices.sort(reverse=True, key=itemgetter(0))
         for period, contents in frame.receiving(name):
-            oil, rate = period.was.received.get(name, {}), period.was.moved(period.into[name]) / period.was.hours
-            ranks = []
-            for top, limits in zip(tops, tables):
-                misses = [
-                    rate / top - 1,
-                    *(sum(oil[crude] * table.get(crude, 0.0) for crude in oil) for table in limits),
-                ]
-                ranks.append((sum(miss for miss in misses if miss > RELATIVE_TOLERANCE), -top))
-            for place, flag in frame.choice(period, range(len(tops)), ranks.index(min(ranks))).items():
-                if tops[place] < inf:
-                    frame.at_most(period.gets[name], frame.at_rate(period, tops[place]), when=[flag])
-                for moment, table in product(contents.moments, tables[place]):
-                    _no_excess(contents, name, contents.arriving(name, moment), table, [flag])
+            top, tables = min(choices, key=partial(_miss, period, name))
+            if top < inf:
+                frame.at_most(period.gets[name], frame.at_rate(period, top))
+            for moment in contents.moments:
+                _no_excess(contents, name, contents.arriving(name, moment), tables, ())
 
 
-def _share_tables(plant: Plant, shares: Limits) -> list[dict[str, float]]:
-    return [
-        {oil: sign * (share - limit) for oil, share in plant.share_of(crude).items()}
-        for crude, bounds in shares.items()
-        for sign, limit in sides(bounds)
-    ]
+def _miss(period: Period, name: str, recipe: tuple[float, Tables]) -> float:
+    """Returns how far a distiller's feed was from a recipe."""
+    oil, (top_rate, tables) = period.was.received.get(name, {}), recipe
+    misses = [sum(share * table.get(crude, 0.0) for crude, share in oil.items()) for table in tables]
+    misses.append(period.was.moved(period.into[name]) / period.was.hours / top_rate - 1)
+    return sum(miss for miss in misses if miss > RELATIVE_TOLERANCE)
 
 
 def steps(frame: PeriodFrame) -> None:

@@ -94,14 +94,14 @@ def _packets(frame: PeriodFrame, pair: Pair, size: float) -> None:
 
 
 def stock_limits(frame: PeriodFrame) -> None:
-    """These are the ranges of the rule that is being written. Their hours are dates, which no event crosses."""
+    """A tank that must be empty has one too. Their hours are dates, which no event crosses."""
     moments = [
         (frame.opening.time, frame.periods[0].opening),
         *((each.was.end, each.closing) for each in frame.periods),
     ]
-    for rule, row in frame.plant.stock_ranges():
+    for frame.rule, row in frame.plant.stock_ranges():
         for hour, levels in moments:
-            if rule == frame.rule and row.start - TIME_TOLERANCE <= hour <= frame.plant.window(row)[1] + TIME_TOLERANCE:
+            if row.start - TIME_TOLERANCE <= hour <= frame.plant.window(row)[1] + TIME_TOLERANCE:
                 frame.within(Sum.of(levels[name] for name in row.tanks), row.quantity)
 
 
