@@ -102,5 +102,7 @@ def test_a_stretch_leaves_the_rest_of_the_schedule_valid(name):
     intervals = Outliner(plant).outline(schedule, [20, 45, 70])
     for (first, last), sign in product(combinations(intervals, 2), (-1, 1)):
         model = PeriodModel(plant, intervals, plant.usual_lot, Freedom(), (first.before, last.after))
-        values = Highs(model.matrices({"margin": sign, "throughput": sign}, tidy=True)).solve(Budget.of(UNHURRIED)).values
+        values = (
+            Highs(model.matrices({"margin": sign, "throughput": sign}, tidy=True)).solve(Budget.of(UNHURRIED)).values
+        )
         assert not simulate(case, model.schedule(values)).violations

@@ -99,7 +99,8 @@ def stock_limits(frame: PeriodFrame) -> None:
         (frame.opening.time, frame.periods[0].opening),
         *((each.was.end, each.closing) for each in frame.periods),
     ]
-    for frame.rule, row in frame.plant.stock_ranges():
+    for rule, row in frame.plant.stock_ranges():
+        frame.rule = rule
         for hour, levels in moments:
             if row.start - TIME_TOLERANCE <= hour <= frame.plant.window(row)[1] + TIME_TOLERANCE:
                 frame.within(Sum.of(levels[name] for name in row.tanks), row.quantity)
