@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from crudeflow.model.metrics import COSTS, METRICS
+from crudeflow.model.metrics import COSTS, METRICS, STEADINESS
 from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
 from crudeflow.petri.evaluator.constants import MEASURES, RULES
@@ -22,7 +22,7 @@ class Evaluation:
         metrics["cost"] = sum(metrics[name] for name in COSTS)
         metrics["profit"] = metrics["margin"] + metrics["stock_value"] - metrics["cost"]
         violations = {rule: size for rule, size in zip(RULES, tally.violations) if size > 0}
-        return cls({name: metrics[name] for name in METRICS}, violations)
+        return cls({name: metrics[name] for name in (*METRICS, *STEADINESS)}, violations)
 
 
 def evaluate(plant: Plant, schedule: Schedule) -> Evaluation:

@@ -31,10 +31,14 @@ def test_a_known_schedule_has_the_simulators_metrics_also_as_a_plan(name):
     simulation = simulate(case, Plan.of(schedule, plant).schedule())
     evaluation = evaluate(plant, schedule)
     assert (simulation.violations, evaluation.violations) == ((), {})
-    assert evaluation.metrics == close_to(simulation.metrics)
+    assert evaluation.metrics == close_to(simulation.metrics | simulation.steadiness)
 
 
-@pytest.mark.parametrize("path", sorted(SCHEDULES.glob("rule-*.broken.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    sorted([*SCHEDULES.glob("rule-*.broken.json"), *SCHEDULES.glob("op-*.broken.json")]),
+    ids=lambda path: path.stem,
+)
 def test_a_broken_schedule_breaks_the_same_rules(path):
     case, schedule = known_case(path.stem.removesuffix(".broken")), load_schedule(path)
     rules = {violation.rule for violation in simulate(case, schedule).violations}
@@ -58,9 +62,9 @@ def test_a_worse_breach_has_a_larger_size():
 
 
 @settings(max_examples=150)
-@given(st.integers(0, 24), st.integers(0, 99), st.sampled_from([0, 0.5, 1, 1.5]), st.sampled_from([-2, 0, 1, 3]))
+@given(st.integers(0, 49), st.integers(0, 99), st.sampled_from([0, 0.5, 1, 1.5]), st.sampled_from([-2, 0, 1, 3]))
 def test_a_damaged_schedule_gets_the_simulators_verdict(seed, place, factor, delay):
-    case, schedule = graph(seed)
+    case, schedule = graph(seed, operating=seed >= 25)
     moves = list(schedule.movements)
     move = moves[place := place % len(moves)]
     changes = {"quantity": move.quantity * factor, "start": move.start + delay, "end": move.end + delay}
@@ -69,7 +73,7 @@ def test_a_damaged_schedule_gets_the_simulators_verdict(seed, place, factor, del
     simulation, evaluation = simulate(case, damaged), evaluate(Plant(case), damaged)
     assert bool(evaluation.violations) == bool(simulation.violations)
     if not simulation.violations:
-        assert evaluation.metrics == close_to(simulation.metrics)
+        assert evaluation.metrics == close_to(simulation.metrics | simulation.steadiness)
 
 
 def test_a_blend_through_a_header_is_one_operation():

@@ -57,9 +57,9 @@ def with_a_slip_in_port(schedule, rng):
 
 
 @settings(max_examples=200)
-@given(st.integers(0, 39), st.integers(0, 10**6))
+@given(st.integers(0, 59), st.integers(0, 10**6))
 def test_net_and_simulator_agree_on_valid_and_damaged_schedules_under_random_rules(plant_seed, seed):
-    case, schedule = graph(plant_seed)
+    case, schedule = graph(plant_seed, operating=plant_seed >= 40)
     assert agree(case, schedule)
     data, rng = schedule.to_data(), random.Random(seed)
     agree(case, Schedule.from_data(mutated({"distillers": []} | case.to_data(), data, rng)))
@@ -111,7 +111,8 @@ def test_every_rule_that_a_play_measures_has_a_reason():
 @pytest.mark.parametrize(("rule", "equipment", "time", "plant", "moves"), BREACHES)
 def test_a_blocked_firing_names_the_equipment(rule, equipment, time, plant, moves):
     _, blocked = fire(PlantNet(Plant(tiny.case(**plant))), tiny.schedule(**moves))
-    assert f": {equipment} " in blocked or rule in ("production", "max_feeds")
+    culprit = {"Jetty": "V"}.get(equipment, equipment)  # a berth is no node, so the net names the vessel at it
+    assert f": {culprit} " in blocked or rule in ("production", "max_feeds")
 
 
 def test_a_refused_firing_changes_nothing():

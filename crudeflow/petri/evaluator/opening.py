@@ -171,8 +171,8 @@ class Opening:
             vessel.ahead = [other for other in vessels if other.arrival == latest]
 
     def _take_berths(self, vessels: list[Vessel]) -> None:
-        for vessel, row in zip(vessels, self.plant.carriers.values()):
-            if row.alongside:
+        for vessel in vessels:
+            if vessel.alongside:
                 vessel.come_alongside(0.0, vessel.first_berth())
         free_from = self.port.free_from
         for taken in self.case.taken_berths:
@@ -294,7 +294,7 @@ class Opening:
     def _vessel(self, name: str) -> Vessel:
         plant = self.plant
         row, vessel = plant.carriers[name], Vessel(self.tally, self.blank, self._degree(name))
-        _take_over(vessel, row, "arrival", "quantity", "needs_berth", "berth_time", "may_pause")
+        _take_over(vessel, row, "arrival", "quantity", "needs_berth", "alongside", "berth_time", "may_pause")
         _take_over(vessel, row, "waiting_cost", "berth_cost", "fee", "laytime", "demurrage")
         vessel.port, vessel.ahead, vessel.deadline = self.port, [], min(plant.deadline(name), NEVER)
         vessel.top_rate = min(plant.pumping_rate(name), max(row.quantity, FASTEST_PUMP * self.tally.usual_rate))

@@ -57,6 +57,7 @@ class Vessel(Node):
     port: Port
     berths: list[Berth]  # that it may use, in order of preference
     needs_berth: bool
+    alongside: bool  # since before hour 0
     stay_is_given: bool = False  # by a schedule that is being replayed
     arrival: float
     deadline: float
@@ -154,7 +155,11 @@ class Vessel(Node):
         self.berthed_at = hour
         self.berth = berth
         self.tally.subject = self.index
-        self.tally.over_time(BERTH, min(self._first_berthing_from(hour, berth), self.tally.horizon + 1) - hour)
+        too_soon = min(self._first_berthing_from(hour, berth), self.tally.horizon + 1) - hour
+        if not berth.outages.covers(hour):
+            self.tally.over_time(BERTH, too_soon)
+        elif not self.alongside:
+            self.tally.over_time(OUTAGE, too_soon)
         if self.needs_berth:
             self.port.free_from[berth.index] = NEVER
 

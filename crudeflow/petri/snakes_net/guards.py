@@ -15,7 +15,7 @@ Oil = tuple[tuple[str, float], ...]  # the token of a continuous place: crudes a
 REASONS = {
     "inlets": "{name} cannot take oil from so many sources at once",
     "outlets": "{name} cannot send to so many targets at once",
-    "outage": "{name} is out of service",
+    "outage": "{name} must wait for the end of an outage",
     "min_spell": "{name} must go on with its source for its least spell",
     "berth": "{name} may not berth or leave at this hour",
     "deadline": "{name} is not done and gone by its deadline",
