@@ -197,7 +197,7 @@ class Outliner:
         return left
 
     def _follow_spells(self, before: State, after: State, rates: Rates, sent: dict[str, Shares]) -> None:
-        links, played = self.replay.links, LineUp(before.time, after.time, rates, [])
+        links, played = self.replay.links, LineUp(before.time, after.time, rates, {})
         after.spells = {pair: OpenSpell(links[pair].spell_start, links[pair].sent_in_spell()) for pair in rates}
         after.feeds, after.rates = {}, rates
         for name, feed in before.feeds.items():
