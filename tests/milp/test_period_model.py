@@ -27,6 +27,7 @@ WITH_SCHEDULES = {
     **{name: (known, name) for name in KNOWN},
     **{f"refinery {seed}": (generated_refinery, seed) for seed in range(12)},
     **{f"desk {seed}": (partial(generated_refinery, desk_rules=True), seed) for seed in range(20, 30)},
+    **{f"operated {seed}": (partial(small_graph, operating=True), seed) for seed in range(20)},
     **{f"lines {seed}": (generated, seed) for seed in (3, 8, 17, 24, 25, 26, 30, 35)},
 }
 # A schedule that breaks these cannot be put as periods at all. A vessel's stay is its own: it leaves once it may.
@@ -62,7 +63,7 @@ def test_the_model_admits_what_is_only_just_allowed(plant, moves):
 
 @pytest.mark.parametrize("seed", range(100, 130))
 def test_an_outline_ends_with_the_simulators_stocks_and_any_stretch_of_it_fits_the_rest(seed):
-    case, schedule = small_graph(seed)
+    case, schedule = small_graph(seed, operating=seed % 2 == 0)
     plant, timeline = Plant(case), simulate(case, schedule).timeline
     outliner = Outliner(plant)
     outliner.outline(schedule, [case.horizon / 3])  # it must leave nothing behind
