@@ -5,7 +5,7 @@ from typing import Any
 from crudeflow.files import assays
 from crudeflow.files.cells import NONE, value_of
 from crudeflow.files.layout import Table, columns_of, tables
-from crudeflow.files.schema import NUMBER, TEXT, Shape, record_shape
+from crudeflow.files.schema import NUMBER, TEXT, Shape, is_share, record_shape
 from crudeflow.files.sheets import Cell, Sheet, Unreadable, folded, heading, is_remark
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Location, Problem, unknown
@@ -44,7 +44,7 @@ class Reader:
             return None
         if at:
             self.places[at] = cell.place
-        if isinstance(cell.value, Unreadable) and cell.value.share is not None and at and at[-2:-1] == ("yields",):
+        if isinstance(cell.value, Unreadable) and cell.value.share is not None and at and is_share(at):
             return cell.value.share
         try:
             return None if cell.value is None else value_of(cell, shape)
@@ -129,6 +129,8 @@ class TableReader(Reader):
         if table.shape.kind == "record":
             value = self.record(table.shape, cells, at)
             name = self.value(cells.get(table.label), TEXT) if table.label else value.get("name")
+            if name is None and table.field == "recipes":
+                name = str(len(node) + 1)
             if name is not None and isinstance(node, list):
                 first = self.rows.setdefault((at[:-1], name), len(node))
                 if table.label and first != len(node):

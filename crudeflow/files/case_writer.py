@@ -46,9 +46,16 @@ def _page(table: Table, data: dict[str, Any], clock: Clock | None) -> Page:
     # a field that has its own sheet needs a column here only to say that it is empty
     apart = {name for name, shape in table.fields.items() if not shape.flat and not shape.words and name != "crudes"}
     kept = [i for i, name in enumerate(table.columns) if name not in apart or any(row[i] for row in rows)]
-    kept.sort(key=lambda i: table.columns[i] in ("max_inlets", "max_outlets"))
+    kept.sort(key=lambda i: _rank(table.name, table.columns[i]))
     page = Page(table.name, [table.columns[i] for i in kept], [[row[i] for i in kept] for row in rows])
     return guide.guided(page, table.fields)
+
+
+def _rank(sheet: str, column: str) -> int:
+    """The columns keep the model's order, but what a row is about comes first, and what is seldom set comes last."""
+    if sheet == "production" and column in ("cut", "crudes", "distillers"):
+        return -1
+    return int(column in ("max_inlets", "max_outlets"))
 
 
 def _entries(node: Any, path: tuple[Step, ...], keys: list[Any]) -> Iterator[tuple[list[Any], Any]]:

@@ -12,7 +12,8 @@ from typing import Any
 from crudeflow.files import code_pages, text
 from crudeflow.files.cells import Page
 from crudeflow.files.notation import Notation
-from crudeflow.files.sheets import MOST_CELLS, MOST_COLUMNS, Sheet, folded, heading, matched, trimmed
+from crudeflow.files.sheets import MOST_CELLS, MOST_COLUMNS, Sheet, folded, heading, trimmed
+from crudeflow.files.titles import TOP_ROWS, Rows, matched
 from crudeflow.model.errors import InputError, Problem
 
 SUFFIXES = (".csv", ".tsv")
@@ -32,7 +33,9 @@ def read_folder(
 ) -> dict[str, Sheet]:
     """`wanted` has the columns of each sheet."""
     files = files_in(folder)
-    names, habits, sheets = matched([path.stem for path in files], wanted, unread), dict[str, Notation](), {}
+    paths = {path.stem: path for path in files}
+    names = matched([path.stem for path in files], wanted, unread, lambda title: top_of(paths[title]))
+    habits, sheets = dict[str, Notation](), {}
     encoding = encoding or code_pages.guessed((_contents(path) for path in files if path.stem in names), folder.name)
     for path in files:
         if name := names.get(path.stem):
@@ -42,6 +45,13 @@ def read_folder(
                 places = ((p.cause, path.name + (f", line {p.line}" if p.line else "")) for p in error.problems)
                 raise InputError([Problem(cause, place=place) for cause, place in places]) from None
     return sheets
+
+
+def top_of(path: Path) -> Rows:
+    """Returns the first lines, split at any delimiter. Columns have ASCII names, so the encoding does not matter."""
+    head = _contents(path)[:100_000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("ascii", "replace")
+    lines = ([part.strip('" ') for part in re.split(r"[,;\t|]", line)] for line in head.splitlines())
+    return [line[:MOST_COLUMNS] for line in lines if any(line)][:TOP_ROWS]
 
 
 def _contents(path: Path) -> bytes:

@@ -20,6 +20,10 @@ _HEADINGS = {
     "made_of": ("part", "share"),
     "cut_rates": ("cut", ""),
     "targets": ("quality",),
+    "steps": ("quality",),
+    "shares": ("crude", ""),
+    "last_rates": ("from", "rate"),
+    "last_qualities": ("quality", "value"),
     "blending": ("quality",),
     "modes": ("mode",),
     "mode_combinations": ("combination", "distiller", "mode"),
@@ -28,6 +32,7 @@ _HEADINGS = {
 }
 _TOP_HEADINGS = {"levels": ("tank", "level"), "qualities": ("tank", "quality", "value")}  # of the actuals
 _NAMES = {"pipeline": "pipeline_mixing_costs", "tank": "tank_mixing_costs", "index": "blending_index"}
+_NAMES |= {"shares": "recipe_shares"}
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ def load_schedule(path: str | PathLike[str], case: Case | None = None, *, encodi
                 raise InputError("is a case, where a schedule is due")
             schedule_reader.complete_movements(data, measures)
         else:
-            reader = schedule_reader.ScheduleReader(sheets, measures)
+            reader = schedule_reader.ScheduleReader(sheets, measures, case)
             reader.problems += [replace(p, place=reader.place(p.location) or "") for p in measures.problems]
             data, locate = data_in(reader)
         schedule = record_from(Schedule, data, measures, locate)

@@ -11,7 +11,7 @@ from typing import Any
 from crudeflow.files import units
 from crudeflow.files.assay_words import is_missing, without_spread
 from crudeflow.files.notation import Notation
-from crudeflow.files.schema import MEASURES, Measure, Shape
+from crudeflow.files.schema import Measure, Shape, measure_at
 from crudeflow.files.sheets import Cell
 from crudeflow.model.case import Case
 from crudeflow.model.clock import SERIAL_ZERO, Clock, check_hour, serial_date
@@ -66,14 +66,14 @@ class Measures:
         if shape.kind == "record" and isinstance(value, dict):
             crudes = [str(value.get("name"))] if at[:-1] == ("crudes",) else _crudes_of(value)
             return {
-                key: self.settled(item, shape.parts[key], (*at, key), MEASURES.get(key, "plain"), crudes)
+                key: self.settled(item, shape.parts[key], (*at, key), measure_at((*at, key)), crudes)
                 if key in shape.parts
                 else item
                 for key, item in value.items()
             }
         if shape.kind == "map" and isinstance(value, dict):
             return {
-                key: self.settled(item, shape.item, (*at, key), measure, A_CUT if at[-1] == "cut_rates" else [key])
+                key: self.settled(item, shape.item, (*at, key), measure, _crudes_under(at[-1], key))
                 for key, item in value.items()
             }
         if shape.kind in ("rows", "range") and isinstance(value, list):
@@ -233,12 +233,21 @@ def _density(density: Any, api_gravity: Any) -> float | None:
         return None
 
 
+def _crudes_under(field: str | int, key: str) -> Any:
+    """The crudes that the figure under a key of this field can be of; none if it can be of any."""
+    if field == "cut_rates":
+        return A_CUT
+    return [] if field == "last_rates" else [key]
+
+
 def _crudes_of(row: Mapping[str, Any]) -> Any:
     """The crudes that a row's quantities can be of; none if they can be of any."""
-    if "cut" in row:
+    if row.get("cut") is not None:
         return A_CUT
     if row.get("crude") is not None:
         return [str(row["crude"])]
+    if isinstance(row.get("crudes"), str | int):
+        return [str(row["crudes"])]
     if isinstance(cargo := row.get("cargo"), list):
         return [str(parcel.get("crude")) for parcel in cargo if isinstance(parcel, dict)]
     if isinstance(allowed := row.get("crudes"), list | dict) and "horizon" not in row:

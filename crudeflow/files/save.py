@@ -15,6 +15,7 @@ from crudeflow.files import case_writer, delimited, schedule_writer
 from crudeflow.files.cells import Page
 from crudeflow.files.load import OTHER_WORKBOOKS
 from crudeflow.files.sheets import folded
+from crudeflow.files.titles import LATER_TABLES, why_own
 from crudeflow.files.xlsx_writer import workbook
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError
@@ -82,6 +83,12 @@ def _write_folder(folder: Path, pages: list[Page]) -> None:
     """An empty table is written only over an earlier one, whose rows would else pass for a part of this case."""
     make_folder(folder)
     earlier = {folded(path.stem): path for path in delimited.files_in(folder)}
+    for page in pages:
+        path = earlier.get(folded(page.name))
+        if path and page.name in LATER_TABLES and why_own(page.name, page.columns, delimited.top_of(path)):
+            if page.rows:
+                raise InputError(f"is a file of your own, where the table {page.name} is due; rename it", str(path))
+            del earlier[folded(page.name)]
     _write_all(
         {
             earlier.get(folded(page.name), folder / f"{page.name}.csv"): delimited.as_csv(page).encode()

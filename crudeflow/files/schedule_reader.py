@@ -10,7 +10,8 @@ from crudeflow.files import figures
 from crudeflow.files.case_reader import Reader
 from crudeflow.files.measures import Measures
 from crudeflow.files.schema import NUMBER, TEXT, Shape, record_shape
-from crudeflow.files.sheets import Cell, Sheet, Unreadable, log
+from crudeflow.files.sheets import Cell, Sheet, Unreadable, folded, log
+from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Location, Problem
 from crudeflow.model.schedule import Berthing, Movement
 from crudeflow.model.words import figure
@@ -28,14 +29,19 @@ SHAPES = {
 WANTED = {"movements": [*SHAPES["movements"].parts, *_SYNONYMS], "berthings": list(SHAPES["berthings"].parts)}
 
 
+def at_named_berths(case: Case | None) -> set[str]:
+    """Returns the vessels whose `berth` is a berth's name. For any other, that key is the user's own."""
+    return {row.name for row in case.vessels if row.berth} if case else set()
+
+
 class ScheduleReader(Reader):
-    def __init__(self, sheets: dict[str, Sheet], measures: Measures) -> None:
+    def __init__(self, sheets: dict[str, Sheet], measures: Measures, case: Case | None) -> None:
         super().__init__()
         if "movements" not in sheets:
             raise InputError("has no sheet named 'movements'")
         if not sheets["movements"].rows:
             raise InputError(f"{sheets['movements'].title or 'the file'} is empty")
-        self.measures = measures
+        self.measures, self.berthed = measures, at_named_berths(case)
         self.data |= {"movements": [], "berthings": []}
         rows = []
         for table, sheet in sheets.items():
@@ -56,6 +62,10 @@ class ScheduleReader(Reader):
         at = (table, len(self.data[table]))
         self.places[at] = place
         row = self.record(SHAPES[table], cells, at)
+        if row.get("vessel") in self.berthed:
+            for name in [name for name in cells if folded(name) == "berth"]:
+                if (berth := self.value(cells.pop(name), TEXT, (*at, "berth"))) is not None:
+                    row["berth"] = berth
         for name, cell in cells.items():
             if name not in SHAPES[table].parts and cell.value is not None and not isinstance(cell.value, Unreadable):
                 row[name] = cell.value if isinstance(cell.value, str | int | float) else str(cell.value)

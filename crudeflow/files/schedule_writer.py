@@ -11,7 +11,7 @@ from typing import Any
 from crudeflow.files.case_writer import cells_for
 from crudeflow.files.cells import Page, cell_for, time_cell
 from crudeflow.files.layout import columns_of
-from crudeflow.files.schedule_reader import BERTH, SHAPES, WANTED, WRITTEN
+from crudeflow.files.schedule_reader import BERTH, SHAPES, WANTED, WRITTEN, at_named_berths
 from crudeflow.files.sheets import folded, heading, log
 from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
@@ -37,7 +37,7 @@ def pages(schedule: Schedule, case: Case | None, simulation: Simulation | None) 
     for row, move, crude in zip(moves.rows, schedule.movements, _crudes(schedule, simulation, case)):
         row[4:6] = crude, move.rate if move.end != move.start else None
     moves.notes = _NOTES
-    found = [moves, _page("berthings", schedule.berthings, ["vessel", "start", "end"], clock)]
+    found = [moves, _berthings(schedule, case, clock)]
     if case and simulation:
         found += _results(case, simulation, clock)
     formats = _formats(case)
@@ -53,6 +53,21 @@ def one_table(moves: Page, berthings: Page) -> Page:
     columns = [*moves.columns, *(name for name in berthings.columns[1:] if name not in moves.columns)]
     rows = [*(dict(zip(moves.columns, row)) for row in moves.rows), *rows]
     return Page(moves.name, columns, [[row.get(name) for name in columns] for row in rows], hidden=moves.hidden)
+
+
+def _berthings(schedule: Schedule, case: Case | None, clock: Clock | None) -> Page:
+    page = _page("berthings", schedule.berthings, ["vessel", "start", "end"], clock)
+    if not (berthed := at_named_berths(case)):
+        return page
+    if "berth" not in page.columns:
+        page.columns.insert(3, "berth")
+        for row in page.rows:
+            row.insert(3, None)
+    for row, stay in zip(page.rows, schedule.berthings):
+        if stay.vessel in berthed:
+            row[page.columns.index("berth")] = cell_for(stay.berth_name)
+    page.notes["berth"] = "One of the vessel's berths. It may be blank if the vessel has only one."
+    return page
 
 
 def _page(name: str, records: Sequence[Movement | Berthing], first: list[str], clock: Clock | None) -> Page:

@@ -6,6 +6,7 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from crudeflow.model.errors import Location
 from crudeflow.model.fields import Record
 
 Kind = Literal["number", "flag", "text", "date", "names", "range", "map", "rows", "record"]
@@ -20,24 +21,38 @@ Measure = Literal[
     "per_hour",
     "per_unit",
     "per_unit_hour",
+    "per_step",
     "plain",
 ]
 
 _MEASURES: dict[Measure, str] = {
     "time": "start end arrival deadline ready_at usable_from horizon",
     "duration": "time_step settling berth_time laytime overlap min_run every overlap_left mode_hours"
-    " berth_gap min_spell spell_hours in_hand safe_for",
+    " berth_gap min_spell spell_hours in_hand safe_for min_hold held_hours",
     "quantity": "quantity capacity heel contents demand closing_stock packet min_batch packet_sent batch_sent lifts"
     " levels",
-    "rate": "rate min_rate max_rate cut_rates",
-    "share": "yields made_of",
+    "rate": "rate min_rate max_rate cut_rates last_rates",
+    "share": "yields made_of shares counts",
     "density": "density",
     "money": "fee switch_cost",
     "per_hour": "waiting_cost berth_cost demurrage hourly_cost",
-    "per_unit": "margin crudes cost",
+    "per_unit": "margin crudes cost stock_value",
     "per_unit_hour": "holding_cost",
 }
 MEASURES = {name: measure for measure, names in _MEASURES.items() for name in names.split()}
+
+
+def measure_at(at: Location) -> Measure:
+    """Returns the measure of the field at this place in a case."""
+    if at[2:3] == ("steps",) and at[-1] == "cost":
+        return "per_step"
+    return MEASURES.get(str(at[-1]), "plain")
+
+
+def is_share(at: Location) -> bool:
+    """Whether a figure at this place in a case is a share, so that a percentage has only one meaning."""
+    fields = at[2::2]  # without the numbers and keys between them
+    return fields in (("yields",), ("made_of",), ("laytime_pauses", "counts")) or fields[:2] == ("recipes", "shares")
 
 
 @dataclass(frozen=True)

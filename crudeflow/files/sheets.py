@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from crudeflow.files.notation import Notation
-from crudeflow.model.errors import InputError, Problem, unknown
+from crudeflow.model.errors import Problem, unknown
 
 MOST_CELLS = 1_000_000
 MOST_COLUMNS = 1_000
@@ -126,21 +126,3 @@ def is_remark(name: str) -> bool:
 def trimmed(value: Any) -> Any:
     """None for a cell that looks empty."""
     return (value.strip().strip("\u200b\u200e\u200f\ufeff").strip() or None) if isinstance(value, str) else value
-
-
-def matched(titles: Collection[str], wanted: Collection[str], unread: Collection[str] = ()) -> dict[str, str]:
-    """The wanted name for each title. A near miss is a fault, because its rows would be lost."""
-    known, found = {folded(name): name for name in (*wanted, *unread)}, dict[str, str]()
-    for title in titles:
-        name = known.get(folded(title))
-        if is_remark(title) or name in unread:
-            continue
-        if name in found.values():
-            raise InputError(f"two sheets are named '{name}'")
-        if name:
-            found[title] = name
-        elif not (near := get_close_matches(folded(title), known, cutoff=0.8)):
-            log.warning("note: the sheet %r is not part of the format, and is not read", title)
-        elif known[near[0]] in wanted:
-            raise InputError(f"unknown sheet '{title}'; name it '{known[near[0]]}', or '#{title}' to leave it out")
-    return found

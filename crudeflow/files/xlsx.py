@@ -6,12 +6,15 @@ import warnings
 import zipfile
 from collections.abc import Collection
 from datetime import datetime, time, timedelta
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from crudeflow.files.notation import Notation
-from crudeflow.files.sheets import MOST_CELLS, MOST_COLUMNS, Sheet, Unreadable, matched, trimmed
+from crudeflow.files.sheets import MOST_CELLS, MOST_COLUMNS, Sheet, Unreadable, trimmed
 from crudeflow.files.text import MOST_BYTES, contents
+from crudeflow.files.titles import TOP_ROWS, Rows, matched
 from crudeflow.model.errors import InputError
 
 MOST_PARTS = 1_000
@@ -29,7 +32,7 @@ _RAISED = re.compile(
 _ZEROS = (0, "0", time(), timedelta())  # as a cell's format presents them
 
 
-def read(path: Path, wanted: Collection[str], unread: Collection[str] = (), only: str = "") -> dict[str, Sheet]:
+def read(path: Path, wanted: dict[str, list[str]], unread: Collection[str] = (), only: str = "") -> dict[str, Sheet]:
     """The wanted sheets. A workbook's single sheet counts as `only`, whatever its name."""
     raw = contents(path)
     if not raw.startswith(b"PK"):
@@ -42,7 +45,9 @@ def read(path: Path, wanted: Collection[str], unread: Collection[str] = (), only
             raw = _with_powers(raw, archive)
             book = _opened(raw, results=True)
             titles = [sheet.title for sheet in book.worksheets]
-            names = {titles[0]: only} if only and len(titles) == 1 else matched(titles, wanted, unread)
+            names = (
+                {titles[0]: only} if only and len(titles) == 1 else matched(titles, wanted, unread, partial(_top, book))
+            )
             stale = _awaits_calculation(archive)
             notation, formulas, sheets = Notation(), None, {}
             for title, name in names.items():
@@ -63,6 +68,12 @@ def _opened(raw: bytes, results: bool) -> Any:
     from openpyxl import load_workbook  # type: ignore[import-untyped, unused-ignore]
 
     return load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False)
+
+
+def _top(book: Any, title: str) -> Rows:
+    book[title].reset_dimensions()
+    filled = (row for row in islice(book[title].values, 20 * TOP_ROWS) if any(row))
+    return [row[:MOST_COLUMNS] for row in islice(filled, TOP_ROWS)]
 
 
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:

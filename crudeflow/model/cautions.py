@@ -1,9 +1,10 @@
 """What is allowed in a case, but is more often a slip than meant."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from difflib import get_close_matches
 
-from crudeflow.model.case import Case, Hours, Outage, Production, Restriction
+from crudeflow.model.case import Case, Hours, Outage, Production, Restriction, StockLimit
 from crudeflow.model.clock import serial_date
 from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
@@ -27,6 +28,10 @@ def cautions(case: Case) -> list[str]:
         *_dead_ends(plant),
         *_unwanted_cargoes(plant),
         *_overfull(plant),
+        *_doubtful_berths(plant),
+        *_idle_rules(plant),
+        *_unusable_recipes(plant, places),
+        *_plans_out_of_reach(plant, places),
         *(
             f"{row.name} is on line to {row.last_tank}, so 'feeding: {row.feeding}' is out of date and is not heeded"
             for row in case.distillers
@@ -42,14 +47,16 @@ def _times(case: Case) -> Iterator[tuple[str, str, float | None]]:
         yield "usable_from", crude.name, crude.usable_from
     for tank in case.tanks:
         yield "ready_at", tank.name, tank.ready_at
-    spans: list[tuple[str, Hours | Outage | Restriction | Production]] = []
+    spans: list[tuple[str, Hours | Outage | Restriction | Production | StockLimit]] = []
     for vessel in case.vessels:
         yield "arrival", vessel.name, vessel.arrival
         yield "deadline", vessel.name, vessel.deadline
         spans += [(f"the berthing hours of {vessel.name}", row) for row in vessel.berthing_hours or ()]
+        spans += [(f"a laytime pause of {vessel.name}", row) for row in vessel.laytime_pauses]
     spans += [(f"an outage of {row.equipment}", row) for row in case.outages]
     spans += [(f"a restriction of {row.equipment}", row) for row in case.restrictions]
-    spans += [(f"the production of {row.cut}", row) for row in case.production]
+    spans += [(f"the production of {row.cut or some(row.crudes)}", row) for row in case.production]
+    spans += [(f"a stock limit of {some(row.tanks)}", row) for row in case.stock_limits]
     for owner, span in spans:
         yield "start", owner, span.start
         yield "end", owner, span.end
@@ -120,7 +127,7 @@ def _idle_laws(plant: Plant) -> Iterator[str]:
 
 def _out_of_reach(plant: Plant, reached: set[str]) -> Iterator[str]:
     for name in plant.equipment:
-        holds_oil = name in plant.tanks or (name in plant.vessels and name not in plant.lifters)
+        holds_oil = name in plant.tanks or (name in plant.carriers and name not in plant.lifters)
         if not holds_oil and not plant.sources[name]:
             yield f"No link leads to {name}, so no oil can reach it"
         elif name not in reached:
@@ -141,7 +148,7 @@ def _dead_ends(plant: Plant) -> Iterator[str]:
 
 
 def _unwanted_cargoes(plant: Plant) -> Iterator[str]:
-    for name, row in plant.vessels.items():
+    for name, row in plant.carriers.items():
         lines = spread([name], plant.targets, lambda other: other in plant.pipelines)
         ends = {target for line in lines for target in plant.targets[line]} - lines
         for crude in dict.fromkeys(parcel.crude for parcel in row.cargo):
@@ -154,3 +161,50 @@ def _overfull(plant: Plant) -> Iterator[str]:
         if (over := row.level - row.capacity) > plant.quantity_tolerance:
             figures = f"{plant.amount(row.level)}, {plant.amount(over)} over its capacity"
             yield f"{name} opens with {figures}; it takes nothing until it is back under"
+
+
+def _doubtful_berths(plant: Plant) -> Iterator[str]:
+    """A vessel makes a berth by naming it, so a slip in the name makes a berth too many."""
+    spellings: dict[str, list[str]] = {}
+    for berth in plant.named_berths:
+        letters = re.sub(r"([a-z])\1+", r"\1", berth.casefold())
+        spellings.setdefault(re.sub(r"[\W_]", "", letters), []).append(berth)
+    for alike in spellings.values():
+        if len(alike) > 1:
+            yield f"{listed(map(repr, alike))} count as different berths; if they are one, spell them alike"
+    unnamed = [name for name, row in plant.vessels.items() if row.needs_berth and not row.berth]
+    if plant.named_berths and unnamed and plant.case.berths == 1:
+        yield f"No berth is named for {some(unnamed)}, so the plant has another berth beside {some(plant.named_berths)}"
+
+
+def _idle_rules(plant: Plant) -> Iterator[str]:
+    if free := [name for name, row in plant.vessels.items() if row.laytime_pauses and not row.demurrage]:
+        yield f"No demurrage is given for {some(free)}, so the laytime pauses change nothing"
+    for name, row in plant.distillers.items():
+        if idle := [quality for quality, step in row.steps.items() if step.max is None and not step.cost]:
+            yield f"The steps of {name} in {listed(idle)} have neither a max nor a cost, so any step is allowed"
+
+
+def _unusable_recipes(plant: Plant, places: dict[str, set[str]]) -> Iterator[str]:
+    for name, row in plant.loosest.distillers.items():
+        for number, recipe in enumerate(row.recipes or (), 1):
+            title = f"Recipe {recipe.name or number} of {name}"
+            needed = [crude for crude, (low, _) in recipe.shares.items() if low]
+            if not (recipe.shares or recipe.limits or recipe.max_rate):
+                yield f"{title} has no shares, limits or max_rate, so any feed meets it"
+            elif recipe.max_rate and recipe.max_rate < row.min_rate:
+                yield f"{title} can never be used, since its max_rate is below the distiller's min_rate"
+            elif lacking := [crude for crude in needed if name not in _reached_by(plant, places, [crude])]:
+                yield f"{title} can never be used, since no {listed(lacking, 'or')} can reach the distiller"
+
+
+def _plans_out_of_reach(plant: Plant, places: dict[str, set[str]]) -> Iterator[str]:
+    for row in plant.case.production:
+        units = row.distillers or tuple(plant.distillers)
+        if row.crudes and row.quantity[0] and _reached_by(plant, places, row.crudes).isdisjoint(units):
+            yield f"The production asks for {listed(row.crudes, 'or')}, but none can reach {listed(units, 'or')}"
+
+
+def _reached_by(plant: Plant, places: dict[str, set[str]], crudes: Collection[str]) -> set[str]:
+    """Returns where some of these crudes can get, also as a part of a sample or blend."""
+    return {place for oil in places if plant.by_crude({oil: 1.0}).keys() & set(crudes) for place in places[oil]}

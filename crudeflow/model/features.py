@@ -9,7 +9,7 @@ from crudeflow.model.laws import is_derived
 from crudeflow.model.plant import Plant
 
 _DESCRIPTIONS = {"name", "source", "assumptions", "unit", "start", "time_zone", "objective", "in_hand", "safe_for"}
-_UNUSED = {"spare_links"}  # by any schedule
+_NO_RULES = {"spare_links", "last_rates", "last_qualities"}  # alone, they rule out no schedule
 
 
 def _named(table: str, *fields: str) -> set[str]:
@@ -54,7 +54,7 @@ def _record_types(annotation: Any) -> Iterator[type[Record]]:
 
 def _optional_fields(kind: type[Record], table: str) -> Iterator[str]:
     for name, field in kind.model_fields.items():
-        if name in _UNUSED:
+        if name in _NO_RULES:
             continue
         if not field.is_required() and (table or name not in _DESCRIPTIONS):
             yield _label(table, name)
@@ -68,6 +68,9 @@ _SITUATIONS: dict[str, Callable[[Plant], bool]] = {
     OVERFULL: lambda plant: any(row.level > row.capacity + plant.quantity_tolerance for row in plant.case.tanks),
     "a limit on density or API gravity": lambda plant: any(
         is_derived(plant.case, q) for q in plant.limited_qualities()
+    ),
+    "a mode that lists a pipeline": lambda plant: any(
+        row.mode_of(line) for row in plant.case.distillers for line in plant.pipelines
     ),
     "a plant without distillers": lambda plant: not plant.distillers,
 }
@@ -102,4 +105,5 @@ def _idle_rules(plant: Plant) -> set[str]:
     """Those that are set, and can never apply."""
     changes_tank = any(row.overlap and len(plant.sources[name]) > 1 for name, row in plant.distillers.items())
     idle = set() if changes_tank else {"overlap on distillers"}
+    idle |= {"held_hours on distillers", "held_hours on pipelines"}  # min_hold is the rule
     return idle | {"made_of on crudes"} if all(row.mixing for row in plant.case.tanks) else idle

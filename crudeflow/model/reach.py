@@ -27,6 +27,6 @@ def places_of(plant: Plant, crude: str) -> set[str]:
     """The equipment that holds a crude, or could get it."""
     case = plant.case
     starts = [row.name for row in case.tanks if row.contents.get(crude)]
-    starts += [row.name for row in case.vessels if any(parcel.crude == crude for parcel in row.cargo)]
+    starts += [row.name for row in plant.carriers.values() if any(parcel.crude == crude for parcel in row.cargo)]
     starts += [row.name for row in case.pipelines if any(parcel.crude == crude for parcel in row.linefill)]
     return spread(starts, plant.targets, lambda name: takes(plant, name, crude))

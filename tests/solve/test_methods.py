@@ -84,3 +84,37 @@ def test_the_table_has_every_name():
 def test_a_field_that_a_method_does_not_list_is_refused():
     case = farms(F1={"settling": 3})
     assert unhonoured(case, EVERY_RULE - {"settling on tanks", "heel on tanks"}) == ["settling on tanks"]
+
+
+HEADER = {"links": [*FARMS["links"], {"from": "L", "to": "D"}], "D": {"modes": {"a": {"tanks": ["L"]}}}}
+OPERATING_RULES = {
+    "berth on vessels": {"V": {"berth": "Jetty"}},
+    "laytime_pauses on vessels": {"V": {"laytime_pauses": [{"start": 2, "end": 4}]}},
+    "streams": {"streams": [{"name": "S", "crude": "A"}], "links": [*FARMS["links"], {"from": "S", "to": "P"}]},
+    "empty on outages": {"outages": [{"equipment": "F1", "start": 20, "end": 24, "empty": True}]},
+    "start on stock_limits": {"stock_limits": [{"tanks": "P", "quantity": [5, None], "start": 3}]},
+    "crudes on production": {"production": [{"crudes": "A", "quantity": [5, None]}]},
+    "recipes on distillers": {"D": {"recipes": [{"max_rate": 9}]}},
+    "min_hold on distillers": {"D": {"min_hold": 2}},
+    "min_hold on pipelines": {"L": {"min_hold": 2}},
+    "steps on distillers": {"D": {"steps": {"sulfur": {"max": 1}}}},
+    "stock_value on crudes": {"crudes": [{"name": "A", "stock_value": 1}]},
+    "a mode that lists a pipeline": HEADER,
+}
+MODELS = [*FORMULATIONS.values(), catalogue.GRID, catalogue.POOLS]
+
+
+@pytest.mark.parametrize("rule", OPERATING_RULES)
+def test_the_papers_models_refuse_each_operating_rule_by_name(rule):
+    case = farms(**OPERATING_RULES[rule])
+    assert all(rule in model.refused(Plant(case)) for model in MODELS)
+    for method in FORMULATIONS:
+        result = solve(case, objective="throughput", method=method, time_limit=UNHURRIED)
+        assert (result.status, result.schedule) == ("unknown", None)
+        assert "cannot honour" in result.reason and rule in result.reason
+
+
+def test_what_last_flowed_is_no_rule():
+    state = {"last_rates": {"F1": 10}, "last_qualities": {"sulfur": 1}, "held_hours": 1}
+    advanced = Plant(farms(D=state, L={"last_rates": {}}))
+    assert [model.refused(advanced) for model in MODELS] == [model.refused(Plant(farms())) for model in MODELS]

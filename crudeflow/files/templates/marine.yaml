@@ -15,6 +15,7 @@ crudes:
   - {name: Heavy, api_gravity: 26, qualities: {sulfur: 2.8}, yields: {naphtha: 0.16, residue: 0.54}}
 vessels:
   - name: Aurora
+    berth: Jetty
     arrival: 2026-03-03 20:00
     cargo: [{crude: Light, quantity: 70000}]
     max_rate: 6000
@@ -22,7 +23,9 @@ vessels:
     laytime: 36
     demurrage: 1500
     berthing_hours: [{start: 0, end: 12, every: 24}]
+    laytime_pauses: [{start: 2026-03-03 20:00, end: 2026-03-04 06:00, counts: 50 %}]
   - name: Borealis
+    berth: Jetty
     arrival: 2026-03-07 09:00
     cargo: [{crude: Heavy, quantity: 35000}, {crude: Medium, quantity: 30000}]
     max_rate: 6000
@@ -45,8 +48,15 @@ distillers:
     max_inlets: 2
     limits: {sulfur: [null, 1.4], api_gravity: [33, null]}
     cut_rates: {residue: [null, 280]}
+    min_hold: 4
+    steps: {api_gravity: {max: 4}}
 links:
   - {from: [Aurora, Borealis], to: Jetty line}
   - {from: Jetty line, to: [T1, T2, T3, T4, T5]}
   - {from: [T1, T2, T3, T4, T5], to: CDU, min_rate: 60, min_spell: 8}
-objective: [throughput, vessel_cost, tank_switches]
+outages:
+  - {equipment: T5, start: 2026-03-11 06:00, end: 2026-03-25 06:00, empty: true}
+production:
+  - {crudes: Light, distillers: CDU, quantity: [85000, 105000], cost: 5}
+  - {crudes: Heavy, distillers: CDU, quantity: [20000, 40000], cost: 5}
+objective: [throughput, vessel_cost, plan_cost, tank_switches]

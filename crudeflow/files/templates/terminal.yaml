@@ -10,10 +10,12 @@ blending:
 crudes:
   - {name: Light, api_gravity: 41, qualities: {sulfur: 0.2}}
   - {name: Heavy, api_gravity: 24, qualities: {sulfur: 2.6}}
+streams:
+  - {name: North field, crude: Light, min_rate: 400, max_rate: 700}
+  - {name: South field, crude: Heavy, min_rate: 200, max_rate: 450}
 vessels:
-  - {name: North field, needs_berth: false, arrival: 0, deadline: 240, min_rate: 400, max_rate: 700, cargo: [{crude: Light, quantity: 120000}]}
-  - {name: South field, needs_berth: false, arrival: 0, deadline: 240, min_rate: 200, max_rate: 450, cargo: [{crude: Heavy, quantity: 70000}]}
   - name: Calypso
+    berth: [Jetty, Buoy]
     arrival: 2026-03-04 02:00
     lifts: 80000
     limits: {sulfur: [null, 1.2], api_gravity: [33, null]}
@@ -23,7 +25,9 @@ vessels:
     laytime: 36
     demurrage: 1400
     berthing_hours: [{start: 0, end: 12, every: 24}]
+    laytime_pauses: [{start: 2026-03-04 02:00, end: 2026-03-04 06:00}]
   - name: Dorado
+    berth: Buoy
     arrival: 2026-03-09 10:00
     lifts: 95000
     limits: {sulfur: [null, 1.5], api_gravity: [31, null]}
@@ -43,4 +47,6 @@ links:
   - {from: North field, to: [L1, L2]}
   - {from: South field, to: [H1, H2]}
   - {from: [L1, L2, H1, H2], to: [Calypso, Dorado]}
+outages:
+  - {equipment: Buoy, start: 2026-03-03 06:00, end: 2026-03-05 06:00}
 objective: [lifted, vessel_cost, transfers]

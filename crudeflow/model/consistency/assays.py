@@ -40,7 +40,8 @@ class AssayReview(Review):
         for name in ("vessels", "tanks", "restrictions"):
             yield from ((at, row, "limits") for at, row in rows(self.case, name))
         for at, row in rows(self.case, "distillers"):
-            yield from ((at, row, key) for key in ("limits", "derating", "targets"))
+            yield from ((at, row, key) for key in ("limits", "derating", "targets", "steps", "last_qualities"))
+            yield from ((inner, recipe, "limits") for inner, recipe in rows(row, "recipes", at))
             yield from (
                 ((*at, "modes", mode), table(given), "limits") for mode, given in table(row.get("modes")).items()
             )
