@@ -98,12 +98,12 @@ def comes_in_thousands(unit: str, exported: bool) -> bool:
 
 
 def share(value: float, unit: str, own_unit: str) -> float:
-    """A share of a quantity or of an hour. A percentage may name its basis, which must be the case's. Raises `ValueError`."""
+    """A yield or other share. A percentage may name its basis, which must be the case's. Raises `ValueError`."""
     basis = _SHARES.get(_spelt(unit).replace("%", "").strip("-"))
     if "%" not in unit or basis is None:
         raise ValueError(f"'{unit}' does not fit: a share is a figure such as 0.3, or a percentage")
     if basis and basis_of(own_unit) not in (None, basis):
-        raise ValueError(f"is by {basis}, but a share is of the case's quantities, which are in {own_unit}")
+        raise ValueError(f"is by {basis}, but this is a share of the case's quantities, which are in {own_unit}")
     return float(f"{value / 100:.15g}")
 
 

@@ -74,7 +74,7 @@ def test_a_wide_table_adds_crudes_and_takes_yields_formatted_as_percentages(tmp_
         ([("crude", "API", "density"), ("Brent", 38, 0.9)], "38 is 0.834 t/m3, but the density is 0.9"),
         ([("crude", "gas yield"), ("Light", "0.29 ± 5 %")], "does not show whether 0.29 is a percentage"),
         ([("crude", "gas yield"), ("Light", 29)], "must be a share from 0 to 1"),
-        ([("crude", "gas yield (vol%)"), ("Light", 29)], "is by volume, but a yield is a share of the quantity"),
+        ([("crude", "gas yield (vol%)"), ("Light", 29)], "is by volume, but this is a share of the case's"),
     ],
 )
 def test_faults_in_a_wide_table_name_their_cell(rows, message, tmp_path):
