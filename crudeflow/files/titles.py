@@ -29,6 +29,7 @@ def matched(
 ) -> dict[str, str]:
     """Returns the wanted name for each title. A near miss is a fault, because its rows would be lost."""
     known, found = {folded(name): name for name in (*wanted, *unread)}, dict[str, str]()
+    later = {*LATER_TABLES, "production"} if "levels" in wanted else LATER_TABLES  # the actuals got that table later
     for title in titles:
         if is_remark(title):
             continue
@@ -36,7 +37,7 @@ def matched(
             log.warning("note: the sheet %r is not part of the format, and is not read", title)
         elif (name := known[near[0]]) not in wanted:
             continue
-        elif name in LATER_TABLES and (why := why_own(name, wanted[name], top_of(title))):
+        elif name in later and (why := why_own(name, wanted[name], top_of(title))):
             log.warning("note: the sheet %r is taken for your own and is not read as %s, since it %s", title, name, why)
         elif near[0] != folded(title):
             raise InputError(f"unknown sheet '{title}'; name it '{name}', or '#{title}' to leave it out")
@@ -48,16 +49,15 @@ def matched(
 
 
 def why_own(table: str, columns: Collection[str], top: Rows) -> str:
-    """Returns what shows that a sheet is not this later table. A misspelt or added column is left to be reported."""
+    """Returns what shows that a sheet is not this later table. One column misspelt, lost or added is a fault."""
     known = {folded(column): column for column in columns if column not in ("shares", "limits")}  # have own sheets
     headers = ({str(text): _meant(text, known) for text in row if text not in (None, "")} for row in top)
     header = max(headers, key=lambda each: sum(map(bool, each.values())), default={})
-    if missing := [column for column in LATER_TABLES[table] if column not in header.values()]:
-        return f"has no column {listed(missing, 'or')}"
+    absent = set(known.values()) - set(header.values())
     strange = [text for text, column in header.items() if not column and not is_remark(text)]
-    if strange and set(known.values()) - set(header.values()):
-        return f"has the column {strange[0]!r}"
-    return ""
+    if len(absent) > 1 and (missing := [column for column in LATER_TABLES.get(table, ()) if column in absent]):
+        return f"has no column {listed(missing, 'or')}"
+    return f"has the column {strange[0]!r}" if strange and absent else ""
 
 
 def _meant(text: Any, known: Mapping[str, str]) -> str:

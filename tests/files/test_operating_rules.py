@@ -10,7 +10,7 @@ import pytest
 from crudeflow import Case, InputError, Schedule, load_case, load_schedule, save
 from crudeflow.files.example import example
 from crudeflow.files.layout import tables
-from crudeflow.files.titles import LATER_TABLES
+from crudeflow.files.titles import LATER_TABLES, matched
 from crudeflow.model.cautions import cautions
 from tests import tiny
 from tests.files.test_workbooks import edited, fault
@@ -118,6 +118,7 @@ def test_such_files_in_a_folder_are_neither_read_nor_overwritten(case, tmp_path)
 
 
 def test_a_slip_in_a_new_table_is_still_a_fault(case, tmp_path):
+    assert "needs a vessel" in fault(edited(tmp_path, case, laytime_pauses__vessel__1="notes"))
     assert "unknown column 'max_rat'" in fault(edited(tmp_path, case, streams__max_rate__1="max_rat"))
     book = openpyxl.load_workbook(path := edited(tmp_path, case))
     book["steps"]["E1"] = "owner"
@@ -126,6 +127,12 @@ def test_a_slip_in_a_new_table_is_still_a_fault(case, tmp_path):
     book["steps"].title = "step"
     book.save(path)
     assert "unknown sheet 'step'; name it 'steps'" in fault(path)
+
+
+def test_a_sheet_of_production_figures_may_be_the_users_own_only_among_actuals():
+    table = {"production": ["cut", "crudes", "quantity_low"]}
+    for other, expected in (("levels", {}), ("case", {"Production": "production"})):
+        assert matched(["Production"], table | {other: []}, (), lambda title: [("day", "barrels")]) == expected
 
 
 def test_the_later_tables_have_the_columns_that_tell_them():
