@@ -17,6 +17,7 @@ from crudeflow.files.delimited import files_in
 from crudeflow.files.load import MOST_HOURS
 from crudeflow.model.clock import Clock, hour_of
 from crudeflow.model.errors import Problem
+from crudeflow.model.horizons import shortened
 from crudeflow.model.splices import cut_off
 from crudeflow.report import terminal
 from crudeflow.solve.chain import METHODS
@@ -55,7 +56,7 @@ def _with_horizon(case: Case, horizon: str | None) -> Case:
     if not 0 < (hours := hour_of(case, horizon, "--horizon")) <= MOST_HOURS:
         cause = f"must be after hour 0, and within {MOST_HOURS:,} hours, not hour {hours:g}"
         raise InputError([Problem(cause, place="--horizon")])
-    return case.replace(horizon=hours)
+    return shortened(case, hours) if hours < case.horizon else case.replace(horizon=hours)
 
 
 @contextmanager

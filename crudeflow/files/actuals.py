@@ -26,7 +26,13 @@ from crudeflow.model.raw import rows
 
 Source = str | PathLike[str] | Mapping[str, Any]
 _TABLES = {table.name.removeprefix("tank_"): table for table in tables(Actuals)}
-_SIGNS = {"arrival": "vessels", "cancelled": "vessels", "from": "movements"}
+_SIGNS = {
+    "arrival": "vessels",
+    "cancelled": "vessels",
+    "from": "movements",
+    "quantitylow": "production",
+    "quantityhigh": "production",
+}
 
 
 def load_actuals(source: Source, case: Case, now: float, densities: Mapping[str, float | None]) -> Actuals:
@@ -98,7 +104,7 @@ def _read(source: Source, case: Case) -> tuple[Any, Locator]:
         return text_in(path, None)
     data, locate = data_in(_ActualsReader(sheets, case))
     if not any(data.get(table.field) for table in _TABLES.values()):
-        raise InputError("holds no levels, qualities, crudes, vessels, outages, restrictions or movements")
+        raise InputError("holds no levels, qualities, crudes, vessels, outages, restrictions, production or movements")
     return data, locate
 
 

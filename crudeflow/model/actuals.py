@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from pydantic import Field
 
-from crudeflow.model.case import Case, Crude, Link, Outage, Restriction, Vessel
+from crudeflow.model.case import Case, Crude, Link, Outage, Production, Restriction, Vessel
 from crudeflow.model.consistency import MOST_OVERFULL
 from crudeflow.model.errors import InputError, Location, Problem, unknown
 from crudeflow.model.fields import Amount, Name, Number, Record, Version
@@ -47,6 +47,7 @@ class Actuals(Record):
     links: tuple[Link, ...] = ()
     outages: tuple[Outage, ...] = ()
     restrictions: tuple[Restriction, ...] = ()
+    production: tuple[Production, ...] = ()
     movements: tuple[Movement, ...] = ()
 
     def problems(self, case: Case, now: float) -> list[Problem]:
@@ -54,10 +55,11 @@ class Actuals(Record):
         plant = Plant(case)
         equipment = [*plant.equipment, *(row.name for row in self.vessels)]
         found = [*self._of_tanks(plant), *self._of_vessels(plant), *self._of_movements(equipment, now)]
-        found += [*self._of_crudes(plant), *self._of_links(plant, equipment)]
-        for table in ("outages", "restrictions"):
+        found += [*self._of_crudes(plant), *self._of_links(plant, equipment), *self._of_production(plant)]
+        berths = [*plant.named_berths, *(berth for row in self.vessels for berth in row.berth)]
+        for table, known in (("outages", equipment + berths), ("restrictions", equipment)):
             for i, row in enumerate(getattr(self, table)):
-                found += _stranger("equipment", row.equipment, equipment, (table, i, "equipment"))
+                found += _stranger("equipment", row.equipment, known, (table, i, "equipment"))
                 if row.end <= row.start:
                     found.append(Problem("must be after its start", (table, i, "end")))
         return found
@@ -89,6 +91,21 @@ class Actuals(Record):
                         "belongs beside the name, not among the qualities", ("crudes", i, "qualities", quality)
                     )
 
+    def _of_production(self, plant: Plant) -> Iterator[Problem]:
+        crudes = [*plant.true_crudes, *(row.name for row in self.crudes)]
+        cuts = dict.fromkeys(cut for row in (*plant.case.crudes, *self.crudes) for cut in row.yields)
+        for i, row in enumerate(self.production):
+            if bool(row.cut) == bool(row.crudes):
+                yield Problem("give either a cut or crudes", ("production", i))
+            if row.cut:
+                yield from _stranger("cut", row.cut, cuts, ("production", i, "cut"))
+            for name in row.crudes:
+                yield from _stranger("crude", name, crudes, ("production", i, "crudes"))
+            for name in row.distillers:
+                yield from _stranger("distiller", name, plant.distillers, ("production", i, "distillers"))
+            if row.end is not None and row.end <= row.start:
+                yield Problem("must be after its start", ("production", i, "end"))
+
     def _of_links(self, plant: Plant, equipment: Collection[str]) -> Iterator[Problem]:
         for i, link in enumerate(self.links):
             for end, names in (("from", link.sources), ("to", link.targets)):
@@ -105,6 +122,8 @@ class Actuals(Record):
                 yield Problem(f"'{row.name}' is given twice", ("vessels", i, "name"))
             for j, parcel in enumerate(row.cargo):
                 yield from _stranger("crude", parcel.crude, crudes, ("vessels", i, "cargo", j, "crude"))
+            for berth in row.berth if plant.named_berths else ():
+                yield from _stranger("berth", berth, plant.named_berths, ("vessels", i, "berth"))
             if row.like:
                 yield from _stranger("vessel", row.like, plant.vessels, ("vessels", i, "like"))
             if row.name in plant.vessels:

@@ -303,6 +303,7 @@ class SpareLink(Link):
     sources: Names = Field(default=(), alias="from")
     targets: Names = Field(default=(), alias="to")
     needs_berth: bool = True
+    berth: Name | None = None
 
 
 class Outage(Record):
@@ -321,6 +322,7 @@ class Restriction(Record):
     min_rate: Amount | None = None
     max_rate: Annotated[Number, AfterValidator(_top_rate)] | None = None
     limits: Limits = Field(default={})
+    under_way: bool = False
 
 
 class Production(Record):

@@ -1,8 +1,14 @@
 """A case that is changed step by step, for a solver's own use."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from crudeflow.model.case import Case, Outage
+
+
+class _Stop(Outage):
+    """The given plant does not have it, so its start is no free change for `min_hold`."""
+
+    under_way: ClassVar[bool] = True
 
 
 class ChangedCase:
@@ -20,4 +26,4 @@ class ChangedCase:
         self.update(**{table: tuple(row.model_copy(update=fields) if row.name == name else row for row in rows)})
 
     def shut(self, name: str, start: float, end: float) -> None:
-        self.update(outages=(*self.case.outages, Outage(equipment=name, start=max(0, start), end=end)))
+        self.update(outages=(*self.case.outages, _Stop(equipment=name, start=max(0, start), end=end)))

@@ -42,6 +42,7 @@ class _PlantReview(Review):
             for kind in ("tanks", "distillers", "vessels")
         )
         self.berths = {berth for row in self.vessels.values() for berth in names(row.get("berth"))}
+        self.berths |= {berth for _, row in rows(case, "spare_links") for berth in names(row.get("berth"))}
         self.made_of = {str(row.get("name")): table(row.get("made_of")) for _, row in rows(case, "crudes")}
         self.pairs: dict[tuple[str, str], tuple[Location, list[Any]]] = {}
 

@@ -102,4 +102,5 @@ def _idle_rules(plant: Plant) -> set[str]:
     """Those that are set, and can never apply."""
     changes_tank = any(row.overlap and len(plant.sources[name]) > 1 for name, row in plant.distillers.items())
     idle = set() if changes_tank else {"overlap on distillers"}
+    idle |= _named("distillers", "last_rates", "last_qualities")  # they bind only through min_hold and steps
     return idle | {"made_of on crudes"} if all(row.mixing for row in plant.case.tanks) else idle

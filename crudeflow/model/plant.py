@@ -44,7 +44,8 @@ class Plant:
         }
         self._index(case)
         self.lifters = {name: row for name, row in self.vessels.items() if row.lifts}
-        self.named_berths = list(dict.fromkeys(berth for row in case.vessels for berth in row.berth))
+        unused = [link.berth for link in case.spare_links if link.berth]
+        self.named_berths = list(dict.fromkeys([*(berth for row in case.vessels for berth in row.berth), *unused]))
         self.sources: dict[str, list[str]] = {name: [] for name in self.equipment}
         self.targets: dict[str, list[str]] = {name: [] for name in self.equipment}
         for a, b in self.links:
@@ -207,9 +208,11 @@ class Plant:
     def free_changes(self, name: str) -> list[float]:
         """Returns the edges of the outages and restrictions of some equipment, at which `min_hold` does not bind."""
         rows: list[Outage | Restriction] = [*self.case.outages, *self.case.restrictions]
-        return sorted(
-            hour for row in rows if row.equipment == name for span in repeats(row, self.horizon) for hour in span
-        )
+        edges: list[float] = []
+        for row in (row for row in rows if row.equipment == name):
+            hours = [hour for span in repeats(row, self.horizon) for hour in span]
+            edges += hours[1:] if getattr(row, "under_way", False) else hours
+        return sorted(edges)
 
     def emptied_at(self, tank: str) -> list[float]:
         """Returns the hours at which a tank must be at its heel or below."""

@@ -79,6 +79,9 @@ def spliced(before: Schedule, after: Schedule, hour: float) -> Schedule:
     """`before` up to the hour, and then `after`, whose hour 0 that is. What goes on unchanged stays one row."""
     first = until(before, hour)
     movements, stays = list(first.movements), {stay.vessel: stay for stay in first.berthings}
+    for stay in before.berthings:  # a vessel that has done its work may still have to see out its time at the berth
+        if stay.vessel in stays and all(stay.vessel not in (move.source, move.target) for move in after.movements):
+            stays[stay.vessel] = stays[stay.vessel].model_copy(update={"end": stay.end})
     for move in after.movements:
         later = move.model_copy(update={"start": move.start + hour, "end": move.end + hour})
         for i, old in enumerate(movements if move.start <= TIME_TOLERANCE else ()):
@@ -91,7 +94,8 @@ def spliced(before: Schedule, after: Schedule, hour: float) -> Schedule:
     for stay in after.berthings:
         earlier = [move.start for move in first.movements if stay.vessel in (move.source, move.target)]
         start = stays[stay.vessel].start if stay.vessel in stays else min([stay.start + hour, *earlier])
-        stays[stay.vessel] = stay.model_copy(update={"start": start, "end": stay.end + hour})
+        notes = stays.get(stay.vessel, stay).model_extra or {}  # among them the berth, which cannot change in a stay
+        stays[stay.vessel] = stay.model_copy(update=notes | {"start": start, "end": stay.end + hour})
     for name, stay in stays.items():
         end = max([stay.end, *(move.end for move in movements if name in (move.source, move.target))])
         stays[name] = stay.model_copy(update={"end": end})

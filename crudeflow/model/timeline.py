@@ -1,7 +1,7 @@
 """What happened during a replay, as plain data. Shares are by crude, and add up to 1."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from crudeflow.model.plant import Span
@@ -60,6 +60,7 @@ class Timeline:
     spells: tuple[Transfer, ...]  # ordered by start, then end
     stays: dict[str, Span]  # of the vessels that berth; an unfinished one stays to the horizon
     loadings: dict[str, tuple[FeedPeriod, ...]] = field(default_factory=dict)  # of the vessels that lift crude
+    last_qualities: dict[str, dict[str, float]] = field(default_factory=dict)  # of each distiller, when last fed
 
     def tank_at(self, name: str, time: float) -> TankPoint:
         """The level is exact. While a mixing tank is being filled, the shares are those that it will end with."""
@@ -76,11 +77,12 @@ class Timeline:
         i = bisect_right(periods, time, key=lambda period: period.start)
         return periods[i - 1] if i and time < periods[i - 1].end else None
 
-    def produced(self, yields: Mapping[str, float], start: float, end: float) -> float:
-        """What all distillers yield of a cut between two hours."""
+    def produced(self, yields: Mapping[str, float], start: float, end: float, by: Collection[str] = ()) -> float:
+        """Returns what some distillers, or else all, yield of a cut between two hours."""
         return sum(
             period.rate * hours * sum(share * yields[crude] for crude, share in period.shares.items())
-            for periods in self.feeds.values()
+            for name, periods in self.feeds.items()
+            if name in by or not by
             for period in periods
             if (hours := min(end, period.end) - max(start, period.start)) > 0
         )

@@ -20,6 +20,7 @@ class History:
         self.levels = {name: node.levels for name, node in replay.tanks.items()}
         self.feeds = {name: node.feeds for name, node in replay.distillers.items()}
         self.feeds |= {name: replay.vessels[name].loadings for name in self.plant.lifters}
+        self.last_qualities = {name: node.qualities for name, node in replay.distillers.items()}
         self.fills = {name: node.fills for name, node in replay.pipelines.items()}
         self.sendings = {name: node.sendings for name, node in replay.nodes.items()}
 
@@ -35,6 +36,7 @@ class History:
             spells=tuple(map(self._transfer, self.spells)),
             stays=self.stays,
             loadings={name: self._periods(name) for name in self.plant.lifters},
+            last_qualities=self.last_qualities,
         )
 
     @cached_property

@@ -28,14 +28,27 @@ def check_changes(spells: list[Spell], log: Logbook) -> None:
     rows: list[Distiller | Pipeline] = [*plant.case.distillers, *(row for row in plant.case.pipelines if row.min_hold)]
     for row in rows:
         moves = [move for spell in spells if spell.target == row.name for move in spell.movements]
-        stretches = _stretches(moves, 0.0, plant.horizon)
-        if row.last_rates is not None:
-            stretches.insert(0, Stretch(0.0, 0.0, {source: rate for source, rate in row.last_rates.items() if rate}))
-        changes = [(old, new) for old, new in pairwise(stretches) if not _same_rates(old.rates, new.rates)]
+        changes = changes_of(plant, row, moves)
         if isinstance(row, Distiller):
             log.metrics["feed_changes"] += len(changes)
         if row.min_hold:
-            _check_hold(row, [new.start for old, new in changes if not _ends_overlap(row, old, new)], log)
+            _check_hold(row, hold_starts(plant, row, changes), log)
+
+
+def changes_of(plant: Plant, row: Distiller | Pipeline, moves: Iterable[Movement]) -> list[tuple[Stretch, Stretch]]:
+    """Returns the stretches before and after each change, given the movements into a distiller or pipeline."""
+    stretches = _stretches(moves, 0.0, plant.horizon)
+    if row.last_rates is not None:
+        stretches.insert(0, Stretch(0.0, 0.0, {source: rate for source, rate in row.last_rates.items() if rate}))
+    return [(old, new) for old, new in pairwise(stretches) if not _same_rates(old.rates, new.rates)]
+
+
+def hold_starts(plant: Plant, row: Distiller | Pipeline, changes: list[tuple[Stretch, Stretch]]) -> list[float]:
+    """Returns the hours of the changes that count for `min_hold`, with the last one before hour 0."""
+    edges = plant.free_changes(row.name)
+    times = [new.start for old, new in changes if not _ends_overlap(row, old, new)]
+    counted = [time for time in times if all(abs(time - edge) > TIME_TOLERANCE for edge in edges)]
+    return counted if row.held_hours is None else [-row.held_hours, *counted]
 
 
 def awkward_orders(plant: Plant, spells: list[Spell]) -> int:
@@ -76,11 +89,7 @@ def _ends_overlap(row: Distiller | Pipeline, old: Stretch, new: Stretch) -> bool
     return overlapping and any(tank not in new.rates for tank in old.rates)
 
 
-def _check_hold(row: Distiller | Pipeline, changes: list[float], log: Logbook) -> None:
-    edges = log.plant.free_changes(row.name)
-    counted = [time for time in changes if all(abs(time - edge) > TIME_TOLERANCE for edge in edges)]
-    if row.held_hours is not None:
-        counted.insert(0, -row.held_hours)
+def _check_hold(row: Distiller | Pipeline, counted: list[float], log: Logbook) -> None:
     what = "feed" if isinstance(row, Distiller) else "flow"
     for before, time in pairwise(counted):
         if (held := time - before) < row.min_hold - TIME_TOLERANCE:

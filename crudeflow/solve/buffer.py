@@ -23,7 +23,7 @@ def buffered(case: Case, hours: float) -> Case:
     if case.arrival_order:  # unequal delays could change the order
         delays = dict.fromkeys(delays, min(delays.values(), default=0))
     return case.replace(
-        vessels=[_later(row, delays.get(row.name, 0)) for row in case.vessels],
+        vessels=[_later(plant, row, delays.get(row.name, 0)) for row in case.vessels],
         tanks=[row if row.running else row.replace(settling=row.settling + hours) for row in case.tanks],
     )
 
@@ -35,6 +35,7 @@ def _spare_hours(plant: Plant, row: Vessel) -> float:
     return max(0, (deadline - row.arrival - stay) / 2)
 
 
-def _later(row: Vessel, hours: float) -> Vessel:
+def _later(plant: Plant, row: Vessel, hours: float) -> Vessel:
     """Laytime still runs from the true arrival."""
-    return row.replace(arrival=row.arrival + hours, laytime=max(0, row.laytime - hours))
+    arrival = row.arrival + hours
+    return row.replace(arrival=arrival, laytime=max(0, row.laytime - plant.laytime_used(row.name, arrival)))

@@ -61,7 +61,8 @@ class StrictPlant(ChangedCase):
         for source in dict.fromkeys(source for tank in feed_tanks for source in plant.sources[tank]):
             if source not in feed_tanks:
                 rests = [plant.tanks[tank].settling for tank in plant.targets[source] if tank in feed_tanks]
-                self.shut(source, end - max(rests), end + max(0, in_hand - min(rests)))
+                lead = max(rests) * (source not in plant.streams)  # a stream must run to the given horizon
+                self.shut(source, end - lead, end + max(0, in_hand - min(rests)))
         for vessel in self.case.vessels:
             if (vessel.deadline or 0) > end:  # it would begin to bind
                 self.change("vessels", vessel.name, deadline=None)

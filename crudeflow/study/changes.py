@@ -12,14 +12,17 @@ from crudeflow.model.schedule import Schedule
 from crudeflow.model.spells import UNNOTICED_HOURS, UNNOTICED_SHARE, ScheduledSpell, spells
 from crudeflow.model.words import figure, listed
 
-Kind = Literal["moved", "resized", "rerouted", "dropped", "added"]
-KINDS: tuple[Kind, ...] = ("moved", "resized", "rerouted", "dropped", "added")
+Kind = Literal["moved", "resized", "rerouted", "dropped", "added", "reberthed"]
+KINDS: tuple[Kind, ...] = ("moved", "resized", "rerouted", "dropped", "added", "reberthed")
 NEAR = 48.0  # hours between two spells on one route, beyond which they are different jobs
 
 
 @dataclass(frozen=True)
 class Change:
-    """`before` is None for a spell that was added, and `after` for one that was dropped."""
+    """`before` is None for a spell that was added, and `after` for one that was dropped.
+
+    For a vessel that lies at another berth, they are its first spells.
+    """
 
     kind: Kind
     before: ScheduledSpell | None
@@ -44,7 +47,23 @@ def changes(case: Case, before: Schedule, after: Schedule) -> tuple[Change, ...]
         for a, b in _paired(plant, old, new)
         if (kind := _kind(plant, a, b))
     ]
+    for name in plant.vessels if plant.named_berths else ():
+        was, now = (_berth(plant, name, each) for each in (before, after))
+        a, b = (_first_spell(name, each) for each in (old, new))
+        if a and b and was and now and was != now:
+            found.append(Change("reberthed", a, b, f"{name} at {was}: now at {now}"))
     return tuple(sorted(found, key=lambda change: change.time))
+
+
+def _berth(plant: Plant, vessel: str, schedule: Schedule) -> str | None:
+    """Returns the berth that a schedule names, even if the vessel may no longer use it."""
+    named = next((stay.berth_name for stay in schedule.berthings if stay.vessel == vessel), None)
+    return (named or plant.berth_of(vessel, schedule)) if plant.vessels[vessel].berth else None
+
+
+def _first_spell(vessel: str, among: Sequence[ScheduledSpell]) -> ScheduledSpell | None:
+    own = (spell for spell in among if vessel in (spell.source, spell.target))
+    return min(own, key=lambda spell: spell.start, default=None)
 
 
 def summary(found: Sequence[Change]) -> str:

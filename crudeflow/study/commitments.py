@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from crudeflow.model.errors import InputError
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.result import Result, Violation
 from crudeflow.model.schedule import Movement, Schedule
-from crudeflow.model.splices import until
 from crudeflow.model.words import figure, hour
 from crudeflow.sim.simulator import simulate
-from crudeflow.study.advance import advance
+from crudeflow.study.carry.past import Past
 
 PAST = ("lies in the past", "Correct the schedule to what was done, or replan from an earlier hour.")
 FROZEN = ("lies in the frozen hours", "Freeze fewer hours.")
@@ -37,14 +35,7 @@ def refusal(plant: Plant, schedule: Schedule, now: float, frozen: float) -> Resu
 
 def broken_before(plant: Plant, schedule: Schedule, frozen: float) -> list[Violation]:
     """The rules that the schedule has broken by that hour, whatever comes after it."""
-    try:
-        advance(plant.case, schedule, frozen)
-    except InputError as error:
-        found = simulate(plant.case.replace(horizon=frozen), until(schedule, frozen)).violations
-        if broken := [violation for violation in found if violation.message in str(error)]:
-            return broken
-        raise
-    return []
+    return Past(plant.case, schedule, frozen).broken if frozen > TIME_TOLERANCE else []
 
 
 def broken_locks(plant: Plant, locked: Sequence[Movement]) -> list[Violation]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from crudeflow.model.case import Case
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.metrics import METRICS, same, sense
+from crudeflow.model.plant import Plant
 from crudeflow.model.result import Result, Simulation
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import figure, listed
@@ -149,7 +150,8 @@ class Comparison:
         crudes = {row.name: row for row in (*a.crudes, *b.crudes)}
         fields: dict[str, Any] = {"horizon": max(a.horizon, b.horizon), "crudes": tuple(crudes.values())}
         fields |= {"name": listed(dict.fromkeys(filter(None, (a.name, b.name)))) if a.name or b.name else ""}
-        fields |= {"outages": a.outages or tuple(row for row in b.outages if row.equipment in _names(a))}
+        known = Plant(a).outages
+        fields |= {"outages": a.outages or tuple(row for row in b.outages if row.equipment in known)}
         return a.model_copy(update=fields | ({} if self.share_a_clock else {"start": None, "time_zone": None}))
 
     @cached_property
@@ -172,7 +174,3 @@ class Comparison:
             "case_differences": [asdict(row) for row in self.differences],
             "changes": [row.to_data() for row in self.changes],
         }
-
-
-def _names(case: Case) -> set[str]:
-    return {row.name for row in (*case.vessels, *case.tanks, *case.pipelines, *case.distillers)}

@@ -40,7 +40,7 @@ class Disturbances:
         return found + [Problem(unknown("equipment", name, plant.equipment), place="outages of") for name in strangers]
 
     def scenario(self, plant: Plant, seed: int, number: int) -> Scenario:
-        """Each piece of equipment has its own stream, so that schedules and settings are compared on the same luck."""
+        """Each piece of equipment has its own dice, so that schedules and settings are compared on the same luck."""
 
         def luck(kind: str, name: str) -> Random:
             return Random(f"{seed} {number} {kind} {name}")

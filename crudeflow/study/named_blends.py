@@ -88,6 +88,7 @@ def _in_use(data: Data, equipment: list[Data]) -> Iterator[str]:
     for row in equipment:
         yield from (*row.get("contents", ()), row.get("last_crude", ""))
         yield from (parcel["crude"] for key in ("linefill", "cargo", "parcels") for parcel in row.get(key) or ())
+    yield from (row["crude"] for row in data.get("streams", ()))
     for costs in data.get("mixing_costs", {}).values():
         yield from (crude for first, later in costs.items() for crude in (first, *later))
     for row in data["crudes"]:

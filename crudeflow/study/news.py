@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from crudeflow.model.actuals import GRAVITIES, Actuals, CrudeNews, VesselNews, odd_result
-from crudeflow.model.case import Case, Tank, Vessel
+from crudeflow.model.case import Case, Distiller, Tank, Vessel
 from crudeflow.model.clock import Clock
 from crudeflow.model.errors import InputError, Problem
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure, hour, listed
-from crudeflow.study.advance import forget_feeds
+from crudeflow.study.carry.feeds import forget_feeds
 from crudeflow.study.named_blends import Data, assay_of, tidy_blends, unused_name
-from crudeflow.study.vessel_links import links_for, spare_links
+from crudeflow.study.plan_news import change_plan
+from crudeflow.study.vessel_links import forget_berths, links_for, spare_links
 
 UNBELIEVABLE = 0.05  # of a tank's capacity, between its planned and its measured level
 _OF_ONE_CALL = ("name", "arrival", "deadline", "alongside", "unloading")
@@ -51,7 +52,6 @@ class News:
         data, when = case.to_data(), _timer(case)
         data["vessels"] = data.get("vessels", [])
         data["links"] += [link.to_data() for link in self.actuals.links]
-        data["spare_links"] = spare_links(case, [row.name for row in self.actuals.vessels if row.cancelled])
         for crude in self.actuals.crudes:
             _add_crude(data, crude)
             self.lines.append(f"{crude.name} is a new crude" + (f", like {crude.like}" if crude.like else ""))
@@ -67,10 +67,17 @@ class News:
             else:
                 _add_vessel(case, data, row)
                 self.lines.append(f"{row.name} is new, and arrives at {when(row.arrival)}")
+                if row.needs_berth and not data["vessels"][-1].get("berth") and Plant(case).named_berths:
+                    self.warnings.append(f"{row.name} has no 'berth', so it takes one of those without a name")
+        for i, planned in enumerate(self.actuals.production, 1):
+            self.lines.append(change_plan(case, data, planned, f"production[{i}]"))
         for table, state in (("outages", "is out"), ("restrictions", "is restricted")):
             for entry in getattr(self.actuals, table):
                 data[table] = [*data.get(table, ()), entry.to_data()]
                 self.lines.append(f"{entry.equipment} {state} from {when(entry.start)} to {when(entry.end)}")
+        listed_before = {row.name for row in case.vessels}
+        data["spare_links"] = spare_links(case, [row for row in data["vessels"] if row["name"] in listed_before])
+        forget_berths(Plant(case), data)
         return Case.from_data(data)
 
     def _change_vessel(self, case: Case, data: Data, old: Vessel, row: VesselNews) -> None:
@@ -106,7 +113,23 @@ class News:
                 self._sample(plant, data, tank, fields, results)
         self._release(case, data)
         tidy_blends(data)
-        return Case.from_data(data)
+        morning = Case.from_data(data)
+        if not self.actuals.qualities:
+            return morning
+        return morning.replace(distillers=[self._as_sampled(Plant(morning), row) for row in morning.distillers])
+
+    def _as_sampled(self, plant: Plant, row: Distiller) -> Distiller:
+        """A result for a tank that is on line corrects the last feed's qualities, and is no step."""
+        rates = {name: rate for name, rate in (row.last_rates or {}).items() if rate}
+        if not row.last_qualities or not rates.keys() & self.actuals.qualities.keys():
+            return row
+        feed: dict[str, float] = {}
+        for name, rate in rates.items():
+            if not (name in plant.tanks and plant.tanks[name].level):
+                return row.replace(last_qualities={})
+            for oil, share in shares_in(plant.tanks[name]).items():
+                feed[oil] = feed.get(oil, 0.0) + share * rate / sum(rates.values())
+        return row.replace(last_qualities={quality: plant.quality(feed, quality) for quality in row.last_qualities})
 
     def _gauge(self, plant: Plant, tank: Tank, fields: Data, level: float) -> None:
         if level and not shares_in(tank):
@@ -171,8 +194,7 @@ def _cancel(data: Data, name: str) -> None:
     data["vessels"] = [fields for fields in data["vessels"] if fields["name"] != name]
     for table in ("outages", "restrictions"):
         data[table] = [fields for fields in data.get(table, ()) if fields["equipment"] != name]
-    for fields in data.get("distillers", ()):
-        forget_feeds(fields, [name])
+    forget_feeds(data, [name])
     links = (
         fields | {end: [each for each in fields[end] if each != name] for end in ("from", "to")}
         for fields in data["links"]
@@ -211,3 +233,6 @@ def _add_crude(data: Data, row: CrudeNews) -> None:
     for table in tables:
         if row.like in table:
             table[row.name] = copy(table[row.like])
+    for recipe in (recipe for each in data.get("distillers", ()) for recipe in each.get("recipes") or ()):
+        if (top := recipe.get("shares", {}).get(row.like, [None, None])[1]) is not None:
+            recipe["shares"][row.name] = [None, top]

@@ -53,6 +53,9 @@ def as_known(plant: Plant, scenario: Scenario, time: float) -> Case:
         return row.replace(sources=[source], targets=[target], max_rate=rate, min_rate=least)
 
     begun = [Outage(equipment=name, start=start, end=end) for name, start, end in scenario.outages if start <= time]
+    begun += [  # a stream cannot wait, so one that has lost its only outlet goes elsewhere meanwhile
+        row.replace(equipment=name) for row in begun for name in plant.streams if plant.targets[name] == [row.equipment]
+    ]
     return case.replace(
         vessels=[vessel(row) for row in case.vessels],
         pipelines=[line(row) for row in case.pipelines],

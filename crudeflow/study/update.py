@@ -17,11 +17,19 @@ from crudeflow.model.result import Progress
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.splices import aligned, since
 from crudeflow.model.words import counted, figure
-from crudeflow.study.advance import State, check_hour
-from crudeflow.study.as_run import with_recorded, with_vessels_on_time, without_stoppages
+from crudeflow.study.advance import case_after, check_hour
+from crudeflow.study.as_run import (
+    with_berths_allowed,
+    with_recorded,
+    with_streams_as_they_ran,
+    with_vessels_on_time,
+    without_stoppages,
+)
+from crudeflow.study.carry.past import Past
 from crudeflow.study.named_blends import density_of_blend
 from crudeflow.study.news import Gauge, News, shares_in
 from crudeflow.study.revision import Replanned, Revision
+from crudeflow.study.waivers import Waivers
 
 UPDATE_SECONDS = 8.0
 MOST_TOLD = 3  # of the rules that were broken in the past
@@ -73,11 +81,13 @@ def update(
     except InputError as error:
         raise InputError(error.problems, error.file or (str(actuals) if _is_file(actuals) else "actuals")) from None
     rest = _of_equipment_left(since(done, at), Plant(morning))
+    waivers = Waivers(morning, rest)
+    morning = waivers.case
     revision = Revision(Plant(morning), rest, 0.0, progress, extend)
     revision.began, revision.told = began, _of_equipment_left(since(plan, at), Plant(case))
     result = revision.carry_out(0.0, Budget(began + time_limit), seed)
     updated = Updated(**{field.name: getattr(result, field.name) for field in fields(result)}, case=morning)
-    warnings = (*news.warnings, *broken, *result.warnings)
+    warnings = (*news.warnings, *broken, *waivers.warnings, *result.warnings)
     return replace(updated, news=tuple(news.lines), gauges=tuple(news.gauges), warnings=warnings)
 
 
@@ -122,7 +132,8 @@ def _read(actuals: Source | None, case: Case, at: float, expected: Case) -> Actu
 
 
 def _as_run(plant: Plant, plan: Schedule, news: News, at: float) -> Schedule:
-    done = without_stoppages(plant, with_vessels_on_time(plant, plan), at)
+    done = with_vessels_on_time(plant, with_berths_allowed(plant, plan))
+    done = without_stoppages(plant, with_streams_as_they_ran(plant, done, at), at)
     if recorded := news.actuals.movements:
         for i, move in enumerate(recorded):
             if (move.source, move.target) not in plant.links:
@@ -132,7 +143,7 @@ def _as_run(plant: Plant, plan: Schedule, news: News, at: float) -> Schedule:
         done = with_recorded(plant, done, recorded, at)
         news.lines.append(f"{counted(len(recorded), 'movement')} took the place of planned ones")
         if faults := [
-            violation for violation in State(plant.case, done, at).broken if violation.rule == "pipeline_balance"
+            violation for violation in Past(plant.case, done, at).broken if violation.rule == "pipeline_balance"
         ]:
             raise InputError([Problem(f"{faults[0].message}; give both ends of the transfer", place="movements")])
     return done
@@ -142,13 +153,15 @@ def _state(case: Case, schedule: Schedule, at: float) -> tuple[Case, list[str]]:
     """And the rules that were broken on the way there, as warnings."""
     if at <= TIME_TOLERANCE:
         return case, []
-    state = State(case, schedule, at)
-    told = [
-        f"Before the update, in the old case's hours: {violation.message}" for violation in state.broken[:MOST_TOLD]
-    ]
-    if (more := len(state.broken) - MOST_TOLD) > 0:
+    past = Past(case, schedule, at)
+    missed = [violation for violation in past.broken if violation.rule == "production"]
+    others = [violation for violation in past.broken if violation.rule != "production"]
+    before = "Before the update, in the old case's hours"
+    told = [f"{before}: {violation.message}; that range of the plan no longer binds" for violation in missed]
+    told += [f"{before}: {violation.message}" for violation in others[:MOST_TOLD]]
+    if (more := len(others) - MOST_TOLD) > 0:
         told.append(f"Before the update, {counted(more, 'more rule')} did not hold")
-    return state.case(), told
+    return case_after(past), told
 
 
 def _of_equipment_left(schedule: Schedule, plant: Plant) -> Schedule:
