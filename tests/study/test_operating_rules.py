@@ -1,5 +1,6 @@
 """The operating rules across a cut: advancing, updating, replanning, and a shorter or longer horizon."""
 
+from itertools import pairwise
 from pathlib import Path
 from random import Random
 
@@ -48,7 +49,7 @@ def cuts(case, schedule, most):
     edges |= {*plant.changes, *(time for spans in plant.outages.values() for span in spans for time in span)}
     edges |= {time for row in (*case.production, *case.stock_limits) for time in plant.window(row)}
     edges = sorted(edges | {0, case.horizon})
-    hours = [*edges, *(0.7 * a + 0.3 * b for a, b in zip(edges, edges[1:]))]
+    hours = [*edges, *(0.7 * a + 0.3 * b for a, b in pairwise(edges))]
     hours = [hour for hour in hours if 0.01 < hour < case.horizon - 0.01]
     return Random(0).sample(hours, min(most, len(hours)))
 
