@@ -67,8 +67,6 @@ class News:
             else:
                 _add_vessel(case, data, row)
                 self.lines.append(f"{row.name} is new, and arrives at {when(row.arrival)}")
-                if row.needs_berth and not data["vessels"][-1].get("berth") and Plant(case).named_berths:
-                    self.warnings.append(f"{row.name} has no 'berth', so it takes one of those without a name")
         for i, planned in enumerate(self.actuals.production, 1):
             self.lines.append(change_plan(case, data, planned, f"production[{i}]"))
         for table, state in (("outages", "is out"), ("restrictions", "is restricted")):

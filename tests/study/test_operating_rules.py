@@ -266,3 +266,8 @@ def test_a_safe_ending_and_a_buffer_keep_every_rule(name):
     result = solve(case, safe_for=5, buffer=1, time_limit=tiny.UNHURRIED)
     assert result.schedule, result.reason
     assert broken(case, result.schedule) == set()
+
+
+def test_a_late_vessel_does_not_leave_two_at_one_berth():
+    result = updated("op-berths", 12, {"vessels": [{"name": "Small", "arrival": 5}]})
+    assert [row.name for row in result.case.vessels if row.alongside] == ["Big", "Small"]

@@ -29,7 +29,7 @@ def vessel_state(past: Past, vessel: Vessel) -> Data:
     fields["laytime"] = max(0, vessel.laytime - max(0, past.plant.laytime_used(vessel.name, past.now)))
     fields["laytime_pauses"] = [hours for row in vessel.laytime_pauses for hours in past.to_come(row)]
     fields["deadline"] = None if vessel.deadline is None else past.later(vessel.deadline)
-    if stay := past.timeline.stays.get(vessel.name):
+    if (stay := past.timeline.stays.get(vessel.name)) and not _is_crowded_out(past, vessel):
         due = past.later(stay[0] + vessel.berth_time)
         return fields | {
             "alongside": True,
@@ -54,6 +54,18 @@ def taken_berths(past: Past, gone: Collection[str]) -> list[Data]:
             leaves = max(end, start + row.berth_time, past.leaves.get(row.name, end))
             taken.append((_berth(past, row), leaves + case.berth_gap))
     return [{"end": past.later(end), "berth": berth} for berth, end in taken if end > past.now + TIME_TOLERANCE]
+
+
+def _is_crowded_out(past: Past, vessel: Vessel) -> bool:
+    """Whether an earlier vessel still lies at its named berth, as it can when the past broke that rule."""
+    if not (berth := _berth(past, vessel)):
+        return False
+    lying = [
+        (start, name)
+        for name, (start, end) in past.timeline.stays.items()
+        if end >= past.now - TIME_TOLERANCE and _berth(past, past.plant.vessels[name]) == berth
+    ]
+    return bool(lying) and min(lying)[1] != vessel.name
 
 
 def _berth(past: Past, vessel: Vessel) -> str | None:
