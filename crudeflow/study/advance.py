@@ -44,6 +44,9 @@ def case_after(past: Past) -> Case:
     storage.name_blends(past.plant, data)
     gone = past.plant.vessels.keys() - {fields["name"] for fields in data["vessels"]}
     data["links"] = [fields for row in case.links for fields in storage.links_left(past, row, gone)]
+    if not data["links"]:
+        cause = "by then every vessel is done, and nothing is left to schedule; list the next vessel first"
+        raise InputError([Problem(cause, place="hour")])
     data["spare_links"] = spare_links(case, data["vessels"])
     data["taken_berths"] = port.taken_berths(past, gone)
     data["outages"] = [fields for fields in calendar.outages_left(past) if fields["equipment"] not in gone]

@@ -26,7 +26,7 @@ ADDITIVE = ("throughput", "margin", "feed_changes", "step_cost", "plan_cost", "v
 
 
 def given(name, **changed):
-    return load_case(CASES / f"{name}.json").replace(**changed), tiny.known_schedule(name)
+    return load_case(CASES / f"{name}.json" if name in TINY else name).replace(**changed), tiny.known_schedule(name)
 
 
 def feeds(*moves):
@@ -50,7 +50,8 @@ def cuts(case, schedule, most):
     edges |= {time for row in (*case.production, *case.stock_limits) for time in plant.window(row)}
     edges = sorted(edges | {0, case.horizon})
     hours = [*edges, *(0.7 * a + 0.3 * b for a, b in pairwise(edges))]
-    hours = [hour for hour in hours if 0.01 < hour < case.horizon - 0.01]
+    last = case.horizon if case.distillers else max(move.end for move in schedule.movements)
+    hours = [hour for hour in hours if 0.01 < hour < last - 0.01]
     return Random(0).sample(hours, min(most, len(hours)))
 
 
@@ -127,6 +128,11 @@ def test_a_berth_keeps_its_vessel_its_gap_and_its_outage():
     assert Plant(later).outages["Buoy"] == [(25, 35)]  # though no vessel that is left may use it
     taken = advance(case.replace(berth_gap=3), tiny.schedule_of([("Small", "A", 0, 10, 10000)]), 11).taken_berths
     assert [(row.berth, row.end) for row in taken] == [("Jetty", 2)]
+
+
+def test_a_jetty_with_no_vessel_left_cannot_be_advanced():
+    with pytest.raises(InputError, match="nothing is left to schedule"):
+        advance(*given("op-berths"), 30)
 
 
 def test_a_change_of_berth_is_a_change():
