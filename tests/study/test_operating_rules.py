@@ -6,6 +6,8 @@ from random import Random
 
 import pytest
 
+from benchmarks.graphs import small_graph
+from benchmarks.refineries import generated_refinery
 from crudeflow import InputError, Schedule, advance, load_case, replan, simulate, solve, stress, update
 from crudeflow.model.features import FIRST_RULES, unhonoured
 from crudeflow.model.horizons import shortened, so_far
@@ -56,12 +58,13 @@ def cuts(case, schedule, most):
 
 
 def check_parts_add_up(case, schedule, most):
+    case = case.replace(time_step=None)
     whole = simulate(case, schedule)
     for hour in cuts(case, schedule, most):
         later = advance(case, schedule, hour)
         rest = rest_of(schedule, hour, later)
         first, second = simulate(so_far(case, hour), until(schedule, hour)), simulate(later, rest)
-        assert second.violations == (), hour
+        assert second.violations == (), (hour, second.violations[0].message)
         gone = {row.name for row in case.vessels} - {row.name for row in later.vessels}
         skipped = set()
         if any(whole.timeline.stays.get(name, (0, 0))[1] > hour + 1e-6 for name in gone):
@@ -72,12 +75,23 @@ def check_parts_add_up(case, schedule, most):
             total = first.metrics[metric] + second.metrics[metric]
             assert total == pytest.approx(whole.metrics[metric], rel=1e-5, abs=1e-2), (metric, hour)
         assert second.metrics["stock_value"] == pytest.approx(whole.metrics["stock_value"], rel=1e-5, abs=1e-2)
-        assert broken(case, spliced(schedule, rest, hour)) == set(), hour
+        assert simulate(case, spliced(schedule, rest, hour)).violations == (), hour
 
 
-@pytest.mark.parametrize("name", [*TINY, "calder-full"])
+@pytest.mark.parametrize("name", [*TINY, pytest.param("calder-full", marks=pytest.mark.slow)])
 def test_the_past_and_the_rest_add_up_to_the_whole(name):
     check_parts_add_up(*given(name), most=12)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_parts_add_up_on_small_generated_plants(seed):
+    check_parts_add_up(*small_graph(seed, operating=True), most=5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_the_parts_add_up_on_generated_refineries(seed):
+    check_parts_add_up(*generated_refinery(seed, operating=True), most=3)
 
 
 @pytest.mark.parametrize("name", BROKEN)
