@@ -46,6 +46,7 @@ class Plant:
         self.lifters = {name: row for name, row in self.vessels.items() if row.lifts}
         unused = [link.berth for link in case.spare_links if link.berth]
         self.named_berths = list(dict.fromkeys([*(berth for row in case.vessels for berth in row.berth), *unused]))
+        self.holders = {name: row for name, row in (self.pipelines | self.distillers).items() if row.min_hold}
         self.sources: dict[str, list[str]] = {name: [] for name in self.equipment}
         self.targets: dict[str, list[str]] = {name: [] for name in self.equipment}
         for a, b in self.links:

@@ -1,16 +1,20 @@
 """The rules on which oil may go where."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import pairwise, product
+from math import inf
+from operator import itemgetter
 
 from crudeflow.milp.periods.contents import Contents, Crudes, worth
-from crudeflow.milp.periods.flows import Flag
+from crudeflow.milp.periods.flows import BRIEFEST, Flag, Period
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Limits
 from crudeflow.model.laws import BlendingLaw
-from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE
+from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.columns import sides
 
+Tables = list[dict[str, float]]
 STIRRED_MARGIN = 2e-4  # of a quality's range: a checker that integrates a running tank in steps is less exact
 LEEWAY = 0.9 * RELATIVE_TOLERANCE  # within which a crude counts as on a limit, since the format lets it pass
 
@@ -73,15 +77,57 @@ def _excesses(law: BlendingLaw, sign: int, limit: float) -> dict[str, float]:
     return excesses
 
 
+def _tables(plant: Plant, limits: Limits, shares: Limits) -> Tables:
+    """Returns the crudes' excesses over each end of some limits. A crude's share blends as a quality does."""
+    laws = [*map(plant.law, limits), *(BlendingLaw(plant.share_of(crude)) for crude in shares)]
+    ranges = (*limits.values(), *shares.values())
+    return [_excesses(law, *side) for law, bounds in zip(laws, ranges) for side in sides(bounds)]
+
+
 def _within(contents: Contents, name: str, oil: Crudes, limits: Limits, when: Sequence[Flag] = ()) -> None:
+    _no_excess(contents, name, oil, _tables(contents.plant, limits, {}), when)
+
+
+def _no_excess(contents: Contents, name: str, oil: Crudes, tables: Tables, when: Sequence[Flag]) -> None:
     margin = _margin(contents, name)
-    for quality, bounds in limits.items():
-        for sign, limit in sides(bounds):
-            every = _excesses(contents.plant.law(quality), sign, limit)
-            excesses = {crude: every[crude] for crude in oil if crude}
-            if max(excesses.values(), default=0.0) > 0:
-                values = {crude: excess + margin for crude, excess in excesses.items()}
-                contents.frame.at_most(worth(oil, values), 0.0, when)
+    for table in tables:
+        if any(table[crude] > 0 for crude in oil if crude):
+            contents.frame.at_most(worth(oil, {crude: table[crude] + margin for crude in oil if crude}), 0.0, when)
+
+
+def recipes(frame: PeriodFrame) -> None:
+    """A period keeps the recipe that it was nearest to, and of several the fastest."""
+    for name, row in frame.plant.distillers.items():
+        if not row.recipes:
+            continue
+        choices = [(each.max_rate or inf, _tables(frame.plant, each.limits, each.shares)) for each in row.recipes]
+        choices.sort(reverse=True, key=itemgetter(0))
+        for period, contents in frame.receiving(name):
+            top, tables = min(choices, key=partial(_miss, period, name))
+            if top < inf:
+                frame.at_most(period.gets[name], frame.at_rate(period, top))
+            for moment in contents.moments:
+                _no_excess(contents, name, contents.arriving(name, moment), tables, ())
+
+
+def _miss(period: Period, name: str, recipe: tuple[float, Tables]) -> float:
+    """Returns how far a distiller's feed was from a recipe."""
+    oil, (top_rate, tables) = period.was.received.get(name, {}), recipe
+    misses = [sum(share * table.get(crude, 0.0) for crude, share in oil.items()) for table in tables]
+    misses.append(period.was.moved(period.into[name]) / period.was.hours / top_rate - 1)
+    return sum(miss for miss in misses if miss > RELATIVE_TOLERANCE)
+
+
+def steps(frame: PeriodFrame) -> None:
+    """No period of feed may vanish, since the jumps on either side of it would then be one."""
+    for name, row in frame.plant.distillers.items():
+        for quality, step in row.steps.items():
+            if step.max is not None:
+                scale = 1 / frame.plant.law(quality).value_spread
+                for (before, after), sign in product(pairwise(frame.feed_qualities(name, quality)), (-1, 1)):
+                    frame.at_most((after[0] - before[-1]) * (sign * scale), step.max * scale)
+                for period, _ in frame.receiving(name):
+                    frame.at_most(min(period.was.hours, BRIEFEST), period.hours)
 
 
 def _margin(contents: Contents, name: str) -> float:

@@ -12,7 +12,7 @@ from crudeflow.study.named_blends import Data
 def outages_left(past: Past) -> Iterator[Data]:
     """A tank whose outage has begun need not be emptied for it again."""
     for row in past.plant.case.outages:
-        for fields in past.to_come(row, last_moment=past.has_hold(row.equipment)):
+        for fields in past.to_come(row, last_moment=row.equipment in past.plant.holders):
             if not row.empty or fields["start"]:
                 yield fields
                 continue
@@ -24,7 +24,7 @@ def outages_left(past: Past) -> Iterator[Data]:
 def restrictions_left(past: Past) -> Iterator[Data]:
     """One that ends just now is kept where its end frees a change from `min_hold`."""
     for row in past.plant.case.restrictions:
-        yield from past.to_come(row, last_moment=past.has_hold(row.equipment))
+        yield from past.to_come(row, last_moment=row.equipment in past.plant.holders)
 
 
 def stock_limits_left(past: Past) -> Iterator[Data]:

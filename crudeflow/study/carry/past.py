@@ -63,13 +63,9 @@ class Past:
 
     def _begun(self, row: Outage | Restriction | Hours, start: float, end: float) -> Data:
         fields = row.to_data() | {"start": 0, "end": self.later(end), "every": None}
-        if isinstance(row, Restriction) and self.has_hold(row.equipment):
+        if isinstance(row, Restriction) and row.equipment in self.plant.holders:
             fields["under_way"] = start < self.now - TIME_TOLERANCE
         return fields
-
-    def has_hold(self, name: str) -> bool:
-        row = self.plant.distillers.get(name) or self.plant.pipelines.get(name)
-        return bool(row and row.min_hold)
 
 
 def less(bounds: tuple[float | None, float | None] | None, done: float) -> list[float | None] | None:
