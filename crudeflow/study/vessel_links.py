@@ -43,14 +43,14 @@ def _every_link(plant: Plant) -> list[SpareLink]:
     return [*_links_of(plant, berths), *_singly(plant.case.spare_links)]
 
 
-def _links_of(plant: Plant, berths: Mapping[str, Sequence[str]]) -> Iterator[SpareLink]:
+def _links_of(plant: Plant, berths: Mapping[str, Sequence[str | None]]) -> Iterator[SpareLink]:
     """Yields each link between one of these vessels and the shore, at each berth, with the vessel's end open."""
     for (source, target), link in plant.links.items():
         for vessel, shore, end in ((source, target, "to"), (target, source, "from")):
             if vessel in berths and shore not in plant.vessels:
                 terms = link.model_dump(exclude={"sources", "targets", "spell_hours"})
                 terms |= {end: shore, "needs_berth": plant.vessels[vessel].needs_berth}
-                yield from (SpareLink.from_data(terms | {"berth": berth}) for berth in [*berths[vessel]] or [None])
+                yield from (SpareLink.from_data(terms | {"berth": berth}) for berth in berths[vessel] or (None,))
 
 
 def _singly(links: Collection[SpareLink]) -> Iterator[SpareLink]:
