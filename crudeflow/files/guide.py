@@ -108,6 +108,8 @@ _NOTES = {
     "needs_berth": "No: it stands for a pipeline or rail receipt. Blank: yes.",
     "lifts": "What it loads, in place of a cargo. Its limits are on the sheet vessel_limits.",
     "berth": "Its berth, or those that it may use. Each holds one vessel. Blank: one of the case's berths.",
+    "spare_links.berth": "The named berth that this link serves.",
+    "under_way": "Yes: it began before hour 0, which is then no free change for min_hold.",
     "taken_berths.berth": "The named berth that is taken. Blank: one of the case's berths.",
     "laytime_pauses.start": "From start to end, laytime and demurrage stop or slow. Pauses may not overlap.",
     "laytime_pauses.every": "The pause repeats at this interval: 168 for Sundays. Blank: it does not.",

@@ -20,7 +20,8 @@ class Register(Review):
             {str(row["name"]): row for _, row in rows(case, kind) if "name" in row}
             for kind in ("tanks", "distillers", "vessels")
         )
-        self.berths = list(dict.fromkeys(berth for row in self.vessels.values() for berth in names(row.get("berth"))))
+        callers = [*self.vessels.values(), *(row for _, row in rows(case, "spare_links"))]
+        self.berths = list(dict.fromkeys(berth for row in callers for berth in names(row.get("berth"))))
         self.made_of = {str(row.get("name")): table(row.get("made_of")) for _, row in rows(case, "crudes")}
         self.pairs: dict[tuple[str, str], tuple[Location, list[Any]]] = {}
 
