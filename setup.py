@@ -12,7 +12,8 @@ from build_support.declarations import Declarations
 from build_support.joining import Joined
 from build_support.list_access import HELPERS, UncheckedLists
 
-EVALUATOR = "oil tally spans commitments node tank line vessel feed_rules distiller totals marking plan blender lane agenda game"
+EVALUATOR = "oil tally spans commitments node tank line vessel feed_rules distiller totals marking"
+EVALUATOR += " plan blender lane agenda game"
 SEARCH = "dice cover stops rebuild editor moves ullage outlook costs annealer neighbourhood"
 MODULES = [f"crudeflow.petri.evaluator.{name}" for name in EVALUATOR.split()]
 MODULES += [f"crudeflow.search.{name}" for name in SEARCH.split()]

@@ -230,7 +230,7 @@ def _with(result: Result, found: Found, case: Case) -> Result:
     return replace(
         result,
         schedule=dated(found.schedule, case),
-        metrics=found.metrics,
+        metrics=found.simulation.metrics,
         parcels=found.simulation.parcels,
         simulation=found.simulation,
         method=found.method,

@@ -44,7 +44,9 @@ def optimise(
     if frozen or ending.hours or not run.best:  # the run's proofs are then of another plant
         gain = "Nothing better was found." if best.schedule is draft else "This is the best that was found."
         result = replace(result, status="feasible", reason=f"{gain} {cut_short or ''}".strip())
-    return replace(result, schedule=best.schedule, simulation=best.simulation, metrics=best.metrics, closest=None)
+    return replace(
+        result, schedule=best.schedule, simulation=best.simulation, metrics=best.simulation.metrics, closest=None
+    )
 
 
 def _without_a_schedule(result: Result, frozen: float, has_ending: bool) -> Result:

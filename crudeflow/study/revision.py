@@ -153,7 +153,7 @@ class Revision:
             status="feasible",  # that no schedule has fewer changes is never proved
             reason=" ".join([movements, *self._throughput(best), *self._losses(best), cut_short]).strip(),
             schedule=dated(best.schedule, self.plant.case),
-            metrics=best.metrics,
+            metrics=best.simulation.metrics,
             parcels=best.simulation.parcels,
             simulation=best.simulation,
             method=best.method,

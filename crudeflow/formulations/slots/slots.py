@@ -366,5 +366,8 @@ class Slots(PlantModel):
                 start = max(0.0, cell.start.at(values) * self.tick)
                 end = start + cell.hours.at(values) * self.tick
                 flows += [(a, b, start, end, cell.quantity.at(values) * self.unit) for a, b in pairwise(op.path)]
-        stays = (Stay(name, *(time.at(values) * self.tick for time in stay)) for name, stay in self.stays.items())
+        stays = (
+            Stay(name, start.at(values) * self.tick, end.at(values) * self.tick)
+            for name, (start, end) in self.stays.items()
+        )
         return self.schedule_of(flows, stays)
