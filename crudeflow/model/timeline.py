@@ -1,8 +1,9 @@
 """What happened during a replay, as plain data. Shares are by crude, and add up to 1."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from crudeflow.model.plant import Span
 
@@ -26,6 +27,15 @@ class FeedPeriod:
     rate: float
     shares: dict[str, float]  # the mean over the period
     mode: str | None
+    recipe: int | None = None  # the place among the distiller's recipes of one that the feed meets
+
+
+class Jump(NamedTuple):
+    """A feed's quality just before a moment, or when it was last fed, and just after."""
+
+    time: float
+    before: float
+    after: float
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,10 @@ class Timeline:
     spells: tuple[Transfer, ...]  # ordered by start, then end
     stays: dict[str, Span]  # of the vessels that berth; an unfinished one stays to the horizon
     loadings: dict[str, tuple[FeedPeriod, ...]] = field(default_factory=dict)  # of the vessels that lift crude
+    supplies: dict[str, tuple[FeedPeriod, ...]] = field(default_factory=dict)  # what each stream sends
+    berths: dict[str, str] = field(default_factory=dict)  # of the vessels that lie at a named berth
+    changes: dict[str, list[float]] = field(default_factory=dict)  # of the distillers, and of lines with a least hold
+    jumps: dict[tuple[str, str], list[Jump]] = field(default_factory=dict)  # by distiller and quality in its `steps`
 
     def tank_at(self, name: str, time: float) -> TankPoint:
         """The level is exact. While a mixing tank is being filled, the shares are those that it will end with."""
@@ -76,11 +90,14 @@ class Timeline:
         i = bisect_right(periods, time, key=lambda period: period.start)
         return periods[i - 1] if i and time < periods[i - 1].end else None
 
-    def produced(self, yields: Mapping[str, float], start: float, end: float) -> float:
-        """What all distillers yield of a cut between two hours."""
+    def produced(
+        self, yields: Mapping[str, float], start: float, end: float, distillers: Collection[str] = ()
+    ) -> float:
+        """What these distillers, or else all, yield of a cut between two hours."""
         return sum(
             period.rate * hours * sum(share * yields[crude] for crude, share in period.shares.items())
-            for periods in self.feeds.values()
+            for name, periods in self.feeds.items()
+            if name in distillers or not distillers
             for period in periods
             if (hours := min(end, period.end) - max(start, period.start)) > 0
         )

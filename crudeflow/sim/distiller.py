@@ -1,7 +1,10 @@
 """A distiller during a replay."""
 
+from math import isclose
+
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
+from crudeflow.model.timeline import Jump
 from crudeflow.model.words import figure, hour, listed, span
 from crudeflow.sim.logbook import Logbook, Size, beyond, in_hours
 from crudeflow.sim.node import EquipmentNode, off_range
@@ -23,6 +26,7 @@ class DistillerNode(EquipmentNode):
         self.produced = [0.0] * len(self.plant.case.production)
         self.qualities = dict(row.last_qualities)  # of the feed, when it was last fed
         self.travelled = dict.fromkeys(self.plant.steady_qualities(row.name), 0.0)  # by jumps and drifts
+        self.jumps: dict[str, list[Jump]] = {quality: [] for quality in row.steps}
 
     def restrict(self, plant: Plant) -> None:
         self.row = plant.distillers[self.name]
@@ -128,6 +132,8 @@ class DistillerNode(EquipmentNode):
             self.travelled[quality] += moved
             if step := self.row.steps.get(quality):
                 self.log.metrics["step_cost"] += step.cost * moved
+                if not isclose(before, first, rel_tol=RELATIVE_TOLERANCE):
+                    self.jumps[quality].append(Jump(self.start, before, first))
                 if step.max is not None:
                     self.check_step(quality, before, first, step.max)
 

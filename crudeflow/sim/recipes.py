@@ -23,6 +23,12 @@ def off_recipe(recipes: Sequence[Recipe], feed: Shares, rate: float, log: Logboo
     return "; ".join(text for _, text in misses[:MOST_NAMED])
 
 
+def recipe_in_force(recipes: Sequence[Recipe], feed: Shares, rate: float, last: int | None, log: Logbook) -> int | None:
+    """Returns the place of the last recipe while the feed still meets it, and else of the first that it meets."""
+    met = [i for i, recipe in enumerate(recipes) if not any(_faults(recipe, feed, rate, log))]
+    return last if last in met else next(iter(met), None)
+
+
 def _faults(recipe: Recipe, feed: Shares, rate: float, log: Logbook) -> Iterator[str]:
     crudes = feed | log.lab.crudes_in(feed)
     for crude, (low, high) in recipe.shares.items():

@@ -31,7 +31,7 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
         check_emptied(tank, log)
     _check_batches(spells, log)
     check_spell_lengths(spells, log)
-    check_changes(spells, log)
+    changes = check_changes(spells, log)
     check_production(replay.distillers, log)
     for group in case.stock_limits:
         check_stock(group, replay.tanks, log)
@@ -66,7 +66,7 @@ def simulate(case: Case, schedule: Schedule) -> Simulation:
             name: {c: q for c, q in log.lab.crudes_in(stock).items() if _rounded(q)} for name, stock in stocks.items()
         },
         distilled={name: log.lab.crudes_in(node.distilled) for name, node in replay.distillers.items()},
-        history=History(replay, spells, stays),
+        history=History(replay, schedule, spells, stays, changes),
         steadiness={"awkward_orders": awkward_orders(plant, spells), "quality_steps": _rounded(_quality_steps(replay))},
     )
 

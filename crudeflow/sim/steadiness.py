@@ -22,32 +22,34 @@ class Stretch(NamedTuple):
     rates: dict[str, float]
 
 
-def check_changes(spells: list[Spell], log: Logbook) -> None:
-    """Counts the distillers' changes of feed, and checks how long distillers and pipelines hold their rates."""
-    plant = log.plant
+def check_changes(spells: list[Spell], log: Logbook) -> dict[str, list[float]]:
+    """Counts the distillers' changes of feed, checks each least hold, and returns the hours of the changes."""
+    plant, hours = log.plant, {}
     rows: list[Distiller | Pipeline] = [*plant.case.distillers, *(row for row in plant.case.pipelines if row.min_hold)]
     for row in rows:
         moves = [move for spell in spells if spell.target == row.name for move in spell.movements]
-        stretches = _stretches(moves, 0.0, plant.horizon)
+        stretches = steady_stretches(moves, 0.0, plant.horizon)
         if row.last_rates is not None:
             stretches.insert(0, Stretch(0.0, 0.0, {source: rate for source, rate in row.last_rates.items() if rate}))
         changes = [(old, new) for old, new in pairwise(stretches) if not _same_rates(old.rates, new.rates)]
+        hours[row.name] = [new.start for _, new in changes]
         if isinstance(row, Distiller):
             log.metrics["feed_changes"] += len(changes)
         if row.min_hold:
             _check_hold(row, [new.start for old, new in changes if not _ends_overlap(row, old, new)], log)
+    return hours
 
 
 def awkward_orders(plant: Plant, spells: list[Spell]) -> int:
     """Counts the steady stretches that are too short, the spells that are too small, and the vessels' pauses."""
-    stretches = (stretch for spell in spells for stretch in _stretches(spell.movements, spell.start, spell.end))
+    stretches = (stretch for spell in spells for stretch in steady_stretches(spell.movements, spell.start, spell.end))
     short = sum(end - start < plant.least_order_hours - TIME_TOLERANCE for start, end, _ in stretches)
     small = sum(spell.quantity < plant.least_order - plant.quantity_tolerance for spell in spells)
     pauses = sum(len(pauses_of(plant.vessels[name], work)) for name, work in work_of(plant, spells).items())
     return short + small + pauses
 
 
-def _stretches(moves: Iterable[Movement], first: float, last: float) -> list[Stretch]:
+def steady_stretches(moves: Iterable[Movement], first: float, last: float) -> list[Stretch]:
     """Cuts the hours from first to last where a rate changes. What is shorter than the tolerance is rounding."""
     waiting = sorted(moves, key=lambda move: -move.start)
     times = {time for move in waiting for time in (move.start, move.end) if first < time < last}
