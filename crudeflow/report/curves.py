@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from crudeflow.model.case import Distiller, Limits, Pipeline, StockLimit, Tank, Target
+from crudeflow.model.case import Distiller, Limits, Pipeline, Recipe, StockLimit, Stream, Tank, Target
 from crudeflow.model.plant import Plant
 from crudeflow.model.timeline import FeedPeriod, LinePoint, TankPoint, Timeline
 from crudeflow.model.words import some, span
-from crudeflow.report.lanes import MANY_TANKS, Chart, Lane, Piece, Stroke, brief, charts, mix_of, outages, unit_of
+from crudeflow.report.lanes import MANY_TANKS, Chart, Lane, Mark, Piece, Stroke, brief, charts, mix_of, outages, unit_of
+from crudeflow.report.steadiness import changes_lane, steps_lane
 
 Reading = tuple[float, float, dict[str, float], list[Limits]]  # from, to, the shares, and the limits then in force
 
@@ -15,37 +16,53 @@ Reading = tuple[float, float, dict[str, float], list[Limits]]  # from, to, the s
 def levels(plant: Plant, timeline: Timeline) -> list[Chart]:
     height = 56 if len(plant.tanks) <= MANY_TANKS else 36
     lanes = [_level(plant, row, timeline.tanks[name], height) for name, row in plant.tanks.items()]
+    ranges: dict[frozenset[str], list[StockLimit]] = {}
+    for row in plant.case.stock_limits:
+        ranges.setdefault(frozenset(row.tanks), []).append(row)
     return [
         *charts("Storage tanks", [lane for lane in lanes if lane.name not in plant.charging_tanks]),
         *charts("Feed tanks", [lane for lane in lanes if lane.name in plant.charging_tanks]),
-        *charts("Stock limits", [_stock(plant, row, timeline) for row in plant.case.stock_limits]),
+        *charts("Stock limits", [_stock(plant, rows, timeline) for rows in ranges.values()]),
     ]
 
 
-def _stock(plant: Plant, row: StockLimit, timeline: Timeline) -> Lane:
-    times = sorted({point.time for name in row.tanks for point in timeline.tanks[name]})
-    totals = [sum(timeline.tank_at(name, time).level for name in row.tanks) for time in times]
-    limits = [limit for limit in row.quantity if limit is not None]
-    lane = Lane(some(row.tanks, 3), [row.tanks[0]], 64, "together", (0, max([*totals, *limits]) or 1), ("stock",))
+def _stock(plant: Plant, rows: Sequence[StockLimit], timeline: Timeline) -> Lane:
+    """Returns the lane of one group of tanks, with each of its ranges drawn over the hours in which it holds."""
+    tanks = rows[0].tanks
+    times = sorted({point.time for name in tanks for point in timeline.tanks[name]})
+    totals = [sum(timeline.tank_at(name, time).level for name in tanks) for time in times]
+    limits = [limit for row in rows for limit in row.quantity if limit is not None]
+    note = "together" if len(tanks) > 1 else ""
+    named = list(dict.fromkeys(row.tanks[0] for row in rows))
+    lane = Lane(some(tanks, 3), named, 64, note, (0, max([*totals, *limits]) or 1), ("stock",))
     for (start, end), (first, last) in zip(pairwise(times), pairwise(totals)):
         tip = f"{brief(first)} to {brief(last)} {unit_of(plant)}"
         lane.pieces.append(Piece("rate", start, end, (0, first), tip=tip, closing_band=(0, last)))
-    for limit in limits:
-        lane.strokes.append(Stroke("limit", 0, plant.horizon, limit))
-        lane.tick(limit)
-    lane.tick(lane.scale[1])
+    for row in (row for row in rows if row.start <= plant.horizon):
+        (start, end), tip = plant.window(row), f"Must hold {span(row.quantity)} {unit_of(plant)}"
+        for kind, limit in zip(("least", "most"), row.quantity):
+            if limit is not None:
+                lane.strokes.append(Stroke("limit", start, end, limit))
+                if end - start < plant.horizon:
+                    lane.marks += [Mark(kind, time, limit, tip) for time in sorted({start, end})]
+    for value in (*limits, lane.scale[1]):
+        lane.tick(value)
     return lane
 
 
 def _level(plant: Plant, row: Tank, points: Sequence[TankPoint], height: int) -> Lane:
     reached = [0, row.capacity, *(point.level for point in points)]
-    rules = ("capacity", "heel", "closing_stock", "segregation")
+    rules = ("capacity", "heel", "closing_stock", "segregation", "empty")
     lane = Lane(row.name, [row.name], height, scale=(min(reached), max(reached)), rules=rules)
     for a, b in pairwise(_corners(points, plant.quantity_tolerance)):
         closing = mix_of(b.shares)
         opening = mix_of(a.shares) if row.mixing and a.level > 0 else closing
         changed = closing if closing != opening else None
         lane.pieces.append(Piece("level", a.time, b.time, (0, a.level), opening, "", "", (0, b.level), changed))
+    if hours := plant.emptied_at(row.name):
+        lane.pieces += outages(plant, row.name, lane.scale)
+        tip = f"Must be emptied to its heel of {plant.amount(row.heel)} for the outage"
+        lane.marks = [Mark("most", time, row.heel, tip) for time in hours]
     for limit in filter(None, (row.capacity, row.heel)):
         lane.strokes.append(Stroke("limit", 0, plant.horizon, limit))
         lane.tick(limit)
@@ -66,17 +83,44 @@ def _corners(points: Sequence[TankPoint], tolerance: float) -> list[TankPoint]:
 def rates(plant: Plant, timeline: Timeline) -> list[Chart]:
     rows = plant.case.distillers
     cuts = [_cut_rate(plant, row, cut, timeline) for row in rows for cut in row.cut_rates]
-    return [*charts("Distillers", [_rate(plant, row, timeline) for row in rows]), *charts("Cuts", cuts)]
+    held: list[Distiller | Pipeline] = [*rows, *(line for line in plant.case.pipelines if line.min_hold)]
+    return [
+        *charts("Distillers", [_rate(plant, row, timeline) for row in rows]),
+        *charts("Feed changes", [changes_lane(plant, row, timeline) for row in held]),
+        *charts("Cuts", cuts),
+        *charts("Streams", [_stream_rate(plant, row, timeline) for row in plant.case.streams]),
+    ]
+
+
+def _stream_rate(plant: Plant, row: Stream, timeline: Timeline) -> Lane:
+    periods, limits = timeline.supplies[row.name], _rate_limits(plant, row.name)
+    top = max([0.0, *(limit.value for limit in limits), *(period.rate for period in periods)]) or 1
+    lane = Lane(row.name, [row.name], 44, row.crude, (0, top), ("rate",), strokes=list(limits))
+    lane.pieces += outages(plant, row.name, lane.scale)
+    for period in periods:
+        _draw_rate(plant, lane, period, period.rate)
+    for value in (*(limit.value for limit in limits), top, 0):
+        lane.tick(value)
+    return lane
+
+
+def _rate_limits(plant: Plant, name: str) -> list[Stroke]:
+    """Returns the least and the top rate of a distiller or a stream, as restrictions leave them."""
+    limits = []
+    for start, end, phase in plant.stretches(0, plant.horizon):
+        row = phase.distillers.get(name) or phase.streams[name]
+        limits += [Stroke("limit", start, end, limit) for limit in (row.max_rate, row.min_rate) if limit]
+    return limits
 
 
 def _rate(plant: Plant, row: Distiller, timeline: Timeline) -> Lane:
-    periods, limits = timeline.feeds[row.name], []
-    for start, end, phase in plant.stretches(0, plant.horizon):
-        in_force = phase.distillers[row.name]
-        limits += [Stroke("limit", start, end, limit) for limit in (in_force.max_rate, in_force.min_rate) if limit]
+    periods, limits = timeline.feeds[row.name], _rate_limits(plant, row.name)
+    for period in periods:
+        if (recipe := _recipe(row, period)) and recipe.max_rate:
+            limits.append(Stroke("limit", period.start, period.end, recipe.max_rate))
     top = max([0.0, *(limit.value for limit in limits), *(period.rate for period in periods)]) or 1
     allowed = " to ".join(map(brief, (row.min_rate, row.max_rate))) if row.max_rate else ""
-    lane = Lane(row.name, [row.name], 64, allowed, (0, top), ("feed_rate", "derating"))
+    lane = Lane(row.name, [row.name], 64, allowed, (0, top), ("feed_rate", "derating", "recipe"))
     lane.pieces += outages(plant, row.name, lane.scale)
     for period in periods:
         _draw_rate(plant, lane, period, period.rate)
@@ -87,6 +131,10 @@ def _rate(plant: Plant, row: Distiller, timeline: Timeline) -> Lane:
     for value in (*dict.fromkeys(limit.value for limit in limits), top, 0):
         lane.tick(value)
     return lane
+
+
+def _recipe(row: Distiller, period: FeedPeriod) -> Recipe | None:
+    return row.recipes[period.recipe] if row.recipes and period.recipe is not None else None
 
 
 def _in_force(plant: Plant, period: FeedPeriod) -> Plant:
@@ -102,7 +150,7 @@ def _cut_rate(plant: Plant, row: Distiller, cut: str, timeline: Timeline) -> Lan
     periods, yields = timeline.feeds[row.name], plant.yields(cut)
     draws = [period.rate * sum(share * yields[crude] for crude, share in period.shares.items()) for period in periods]
     limits = [limit for limit in row.cut_rates[cut] if limit is not None]
-    lane = Lane(row.name, [row.name], 56, cut, (0, max([0.0, *draws, *limits]) or 1), ("cut_rate",))
+    lane = Lane(row.name, [row.name], 56, cut, (0, max([0.0, *draws, *limits]) or 1), ("cut_rate",), cut)
     for period, draw in zip(periods, draws):
         _draw_rate(plant, lane, period, draw)
     lane.strokes += [Stroke("limit", 0, plant.horizon, limit) for limit in limits]
@@ -124,7 +172,8 @@ def qualities(plant: Plant, timeline: Timeline) -> list[Chart]:
     if all(len(group) <= 2 for group in feeds):  # too few for a chart of their own
         feeds = [[lane for group in feeds for lane in group]]
     distillers = (chart for group in feeds for chart in charts("Distillers", group))
-    return [*distillers, *charts("Liftings", loadings), *charts("Sent by tanks", sendings)]
+    steps = [steps_lane(plant, row, quality, timeline) for row in plant.case.distillers for quality in row.steps]
+    return [*distillers, *charts("Steps", steps), *charts("Liftings", loadings), *charts("Sent by tanks", sendings)]
 
 
 def shown_qualities(plant: Plant, name: str) -> list[str]:
@@ -139,6 +188,8 @@ def _feed_qualities(plant: Plant, row: Distiller, timeline: Timeline) -> list[La
         limits = [_in_force(plant, period).distillers[row.name].limits]
         if period.mode:
             limits.append(row.modes[period.mode].limits)
+        if recipe := _recipe(row, period):
+            limits.append(recipe.limits)
         readings.append((period.start, period.end, period.shares, limits))
     return [
         _quality(plant, row.name, quality, readings, row.derating.get(quality), row.targets.get(quality))
@@ -185,7 +236,7 @@ def _quality(
         tips.append("; ".join([f"{quality} {brief(value)}", *(f"must be {span(ends)}" for ends in ranges), *notes]))
     low, high = min(stroke.value for stroke in strokes), max(stroke.value for stroke in strokes)
     margin = max(0.08 * (high - low), 0.01 * abs(high)) or 1  # or rounding noise would fill the lane
-    lane = Lane(name, [name], 64, quality, (low - margin, high + margin), ("quality",), strokes=strokes)
+    lane = Lane(name, [name], 64, quality, (low - margin, high + margin), ("quality",), quality, strokes=strokes)
     lane.pieces = [Piece("tip", a, b, lane.scale, mix_of(mix), tip=tip) for (a, b, mix, _), tip in zip(readings, tips)]
     for value in (*sorted({stroke.value for stroke in strokes if stroke.kind != "value"}), high, low):
         lane.tick(value)

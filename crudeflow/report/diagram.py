@@ -6,6 +6,7 @@ from math import ceil, sqrt
 from statistics import fmean
 
 from crudeflow.model.plant import Plant
+from crudeflow.model.words import listed
 
 CHIP_HEIGHT, _GAP, _PAD, _HEAD, _BETWEEN, _LONGEST = 26, 4, 7, 20, 64, 18
 
@@ -14,10 +15,16 @@ CHIP_HEIGHT, _GAP, _PAD, _HEAD, _BETWEEN, _LONGEST = 26, 4, 7, 20, 64, 18
 class Box:
     kind: str
     names: list[str]
+    berths: tuple[str, ...] = ()  # the named berths that its vessels may use
     column: int = 0
     x: float = 0
     y: float = 0
     sources: list["Box"] = field(default_factory=list, repr=False, compare=False)
+
+    @property
+    def heading(self) -> str:
+        kind = f"{self.kind}s" if len(self.names) > 1 else self.kind
+        return f"{kind} at {listed(self.berths, 'or')}" if self.berths else kind
 
     @property
     def across(self) -> int:
@@ -29,7 +36,7 @@ class Box:
 
     @property
     def width(self) -> float:
-        return 2 * _PAD + self.across * (self.chip_width + _GAP) - _GAP
+        return 2 * _PAD + max(self.across * (self.chip_width + _GAP) - _GAP, 6 * len(self.heading))
 
     @property
     def height(self) -> float:
@@ -105,13 +112,14 @@ def _detour(a: Box, b: Box, floor: float) -> str:
 
 
 def _boxes(plant: Plant) -> list[Box]:
-    tables: list[Iterable[str]] = [plant.vessels, plant.tanks, plant.pipelines, plant.distillers]
-    alike: dict[tuple[str, frozenset[str], frozenset[str]], Box] = {}
+    tables: list[Iterable[str]] = [plant.vessels, plant.streams, plant.tanks, plant.pipelines, plant.distillers]
+    alike: dict[tuple[str, frozenset[str], frozenset[str], frozenset[str]], Box] = {}
     home: dict[str, Box] = {}
-    for kind, names in zip(("vessel", "tank", "pipeline", "distiller"), tables):
+    for kind, names in zip(("vessel", "stream", "tank", "pipeline", "distiller"), tables):
         for name in names:
-            key = (kind, frozenset(plant.sources[name]), frozenset(plant.targets[name]))
-            home[name] = alike.setdefault(key, Box(kind, []))
+            berths = plant.vessels[name].berth if name in plant.vessels else ()
+            key = (kind, frozenset(berths), frozenset(plant.sources[name]), frozenset(plant.targets[name]))
+            home[name] = alike.setdefault(key, Box(kind, [], berths))
             home[name].names.append(name)
     boxes = list(alike.values())
     for box in boxes:

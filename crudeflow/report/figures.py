@@ -1,9 +1,10 @@
 """The report's numbers: key figures, costs, and what limits throughput."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
+from crudeflow.model.case import Case, Vessel
 from crudeflow.model.metrics import COSTS
 from crudeflow.model.plant import Plant, joined
 from crudeflow.model.result import Simulation
@@ -40,6 +41,17 @@ def title(metric: str) -> str:
     return metric.replace("_", " ").capitalize()
 
 
+def metrics_in_use(case: Case) -> list[str]:
+    """Returns the metrics that are shown even at 0, because the case has the rule that they measure."""
+    used = {
+        "feed_changes": bool(case.distillers),
+        "plan_cost": any(row.cost is not None for row in case.production),
+        "step_cost": any(step.cost for row in case.distillers for step in row.steps.values()),
+        "stock_value": any(row.stock_value for row in case.crudes),
+    }
+    return [name for name in used if used[name]]
+
+
 def key_figures(
     plant: Plant, metrics: Mapping[str, float], objective: Sequence[str], bound: float | None
 ) -> list[Figure]:
@@ -51,7 +63,7 @@ def key_figures(
         usual.remove("cost")
     return [
         Figure(title(name), figure(metrics[name]), unit_of(plant) if name in _QUANTITIES else "", notes.get(name, ""))
-        for name in dict.fromkeys([*objective, *usual])
+        for name in dict.fromkeys([*objective, *usual, *metrics_in_use(plant.case)])
     ]
 
 
@@ -93,7 +105,7 @@ def shortfall(plant: Plant, simulation: Simulation) -> list[Bar]:
 def utilisation(plant: Plant, simulation: Simulation) -> list[Bar]:
     """Each as a share of the most that it could do in its hours of service."""
     timeline = simulation.timeline
-    bars = [_berths(plant, timeline)] if any(row.needs_berth for row in plant.case.vessels) else []
+    bars = list(_berths(plant, timeline))
     for name in (*plant.pipelines, *plant.distillers):
         hours = plant.hours_in_service(name, 0, plant.horizon)
         if hours and (most := _capacity(plant, name)) < inf:
@@ -112,10 +124,20 @@ def _capacity(plant: Plant, name: str) -> float:
     return sum(phase.pipelines[name].max_rate * plant.hours_in_service(name, a, b) for a, b, phase in stretches)
 
 
-def _berths(plant: Plant, timeline: Timeline) -> Bar:
-    stays, most = timeline.stays, plant.case.berths * plant.horizon
-    ships = [row for row in plant.case.vessels if row.needs_berth]
+def _berths(plant: Plant, timeline: Timeline) -> Iterator[Bar]:
+    """Yields a bar for each named berth, and one for all the others."""
+    for berth in plant.named_berths:
+        if hours := plant.hours_in_service(berth, 0, plant.horizon):
+            ships = [row for row in plant.case.vessels if timeline.berths.get(row.name) == berth]
+            yield _occupancy(plant, timeline, berth, ships, hours)
+    if ships := [row for row in plant.case.vessels if row.needs_berth and not row.berth]:
+        name = "Berths" if plant.case.berths > 1 else "Berth"
+        yield _occupancy(plant, timeline, name, ships, plant.case.berths * plant.horizon)
+
+
+def _occupancy(plant: Plant, timeline: Timeline, name: str, ships: Sequence[Vessel], most: float) -> Bar:
+    stays = timeline.stays
     busy = sum(stays[row.name][1] - stays[row.name][0] for row in ships if row.name in stays)
     waited = sum(max(0, stays.get(row.name, (plant.horizon,))[0] - row.arrival) for row in ships)
     note = f"taken {brief(busy)} of {brief(most)} h; vessels wait {brief(waited)} h in all"
-    return Bar("Berths" if plant.case.berths > 1 else "Berth", busy / most, f"{busy / most:.0%}", note)
+    return Bar(name, busy / most, f"{busy / most:.0%}", note)

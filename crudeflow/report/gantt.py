@@ -7,9 +7,10 @@ from heapq import heappop, heappush
 from itertools import groupby, pairwise
 from math import inf
 
+from crudeflow.model.case import Recipe
 from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span, joined
 from crudeflow.model.timeline import FeedPeriod, Timeline, Transfer
-from crudeflow.model.words import listed, some
+from crudeflow.model.words import listed, some, span
 from crudeflow.report.lanes import (
     MANY_TANKS,
     Chart,
@@ -25,6 +26,7 @@ from crudeflow.report.lanes import (
 )
 
 _WHOLE, _UPPER, _LOWER = (0.0, 1.0), (0.5, 1.0), (0.0, 0.5)
+_FEED_HEIGHT, _STRIP_HEIGHT = 34, 17  # pixels of a distiller's bars, and of its modes or recipes
 FEW_TIMETABLES = 3
 
 
@@ -42,7 +44,7 @@ class Gantt:
     def charts(self) -> list[Chart]:
         """In the order that the oil flows, unless so many tanks would push the distillers out of sight."""
         plant = self.plant
-        port = charts("Port", self._port())
+        port = charts("Port", self._port()) + charts("Streams", [self._stream(name) for name in plant.streams])
         storage = charts("Storage tanks", [self._tank(t) for t in plant.tanks if t not in plant.charging_tanks])
         lines = charts("Pipelines", [self._pipeline(name) for name in plant.pipelines])
         charging = charts("Feed tanks", [self._tank(t) for t in plant.tanks if t in plant.charging_tanks])
@@ -57,15 +59,49 @@ class Gantt:
         plant, stays = self.plant, self.timeline.stays
         ships = {name: row for name, row in plant.vessels.items() if row.needs_berth}
         waits = {name: (row.arrival, stays.get(name, (plant.horizon,))[0]) for name, row in ships.items()}
-        waits = {name: span for name, span in waits.items() if span[1] - span[0] > TIME_TOLERANCE}
+        waits = {name: wait for name, wait in waits.items() if wait[1] - wait[0] > TIME_TOLERANCE}
         lanes = self._berthing_hours()
         for names in _queues(waits):
             pieces = [Piece("waiting", *waits[name], _WHOLE, None, name, f"{name} waits") for name in names]
             lanes.append(Lane("At anchor", [name for name in names if name not in stays], 22, pieces=pieces))
-        for number, names in enumerate(_queues({name: stays[name] for name in stays if name in ships}), 1):
+        lanes += self._laytime_pauses()
+        lanes += self._named_berths()
+        unnamed = {name: stays[name] for name in stays if name in ships and not ships[name].berth}
+        for number, names in enumerate(_queues(unnamed), 1):
             lanes.append(self._berth(f"Berth {number}", names, "one too many" if number > plant.case.berths else ""))
         receipts = _queues({name: stays[name] for name in stays if name not in ships})
         return lanes + [self._berth("Receipts", names, "") for names in receipts]
+
+    def _named_berths(self) -> list[Lane]:
+        """Returns a lane for each named berth, used or not, and more lanes for vessels that find no room there."""
+        plant, stays, berths = self.plant, self.timeline.stays, self.timeline.berths
+        lanes = []
+        for berth in plant.named_berths:
+            first, *later = _queues({name: stays[name] for name in stays if berths.get(name) == berth}) or [[]]
+            lane = self._berth(berth, first, "")
+            lane.equipment.append(berth)
+            lane.pieces += outages(plant, berth)
+            for taken in plant.case.taken_berths:
+                if taken.berth == berth:
+                    lane.pieces.append(Piece("settling", 0, taken.end, (0.55, 1), tip="The berth is not free yet"))
+            lanes += [lane, *(self._berth(berth, names, "one too many") for names in later)]
+        lost = {name: stays[name] for name in stays if plant.vessels[name].berth and name not in berths}
+        return lanes + [self._berth("No berth", names, "none of its own") for names in _queues(lost)]
+
+    def _laytime_pauses(self) -> list[Lane]:
+        """Returns lanes of the hours that do not count in full, from each vessel's arrival until it leaves."""
+        plant, stays = self.plant, self.timeline.stays
+        paused = {name: row for name, row in plant.vessels.items() if row.laytime_pauses}
+        in_port = {name: (row.arrival, stays.get(name, (0, plant.horizon))[1]) for name, row in paused.items()}
+        lanes = []
+        for names in _queues(in_port):
+            lanes.append(lane := Lane("Laytime pauses", [], 20))
+            for name in names:
+                for start, end, free in plant.laytime_pauses(name):
+                    if start < (end := min(end, in_port[name][1])):
+                        tip = f"{name}: {1 - free:.0%} of these hours count as laytime"
+                        lane.pieces.append(Piece("paused", start, end, _WHOLE, None, name, tip))
+        return [lane for lane in lanes if lane.pieces]
 
     def _berthing_hours(self) -> list[Lane]:
         """A lane for each set of hours, or if there are many, for each vessel only while it could be waiting."""
@@ -74,19 +110,19 @@ class Gantt:
             callers[tuple(spans)].append(name)
         if len(callers) <= FEW_TIMETABLES:
             return [
-                _hours_lane(some(names, 2), [(span, some(names)) for span in spans]) for spans, names in callers.items()
+                _hours_lane(some(names, 2), [(each, some(names)) for each in spans]) for spans, names in callers.items()
             ]
         stays, lanes = self.timeline.stays, []
         in_port = {n: (plant.vessels[n].arrival, stays.get(n, (0, plant.horizon))[1]) for n in plant.berthing_hours}
         for names in _queues(in_port):
-            hours = [(span, name) for name in names for span in plant.berthing_hours[name]]
+            hours = [(each, name) for name in names for each in plant.berthing_hours[name]]
             lanes.append(
                 _hours_lane("", [((a, b), n) for (a, b), n in hours if a < in_port[n][1] and in_port[n][0] <= b])
             )
         return lanes
 
     def _berth(self, title: str, names: list[str], note: str) -> Lane:
-        plant, lane = self.plant, Lane(title, names, 38, note)
+        plant, lane = self.plant, Lane(title, [*names], 38, note)
         for name in names:
             start, end = self.timeline.stays[name]
             lane.pieces.append(Piece("berthed", start, end, (0.55, 1), None, name, f"{name} is alongside"))
@@ -100,6 +136,10 @@ class Gantt:
                     Piece("settling", end, end + plant.case.berth_gap, (0.55, 1), tip="The berth is not free yet")
                 )
         return lane
+
+    def _stream(self, name: str) -> Lane:
+        bars = self._bars(self.out_of[name], (0, 0.8), "out")
+        return Lane(name, [name], 26, pieces=[*outages(self.plant, name), *bars, *restrictions(self.plant, name)])
 
     def _pipeline(self, name: str) -> Lane:
         bars = [*self._bars(self.into[name], _UPPER, "in"), *self._bars(self.out_of[name], _LOWER, "out")]
@@ -120,8 +160,11 @@ class Gantt:
 
     def _distiller(self, name: str) -> Lane:
         row, periods = self.plant.distillers[name], self.timeline.feeds[name]
-        band = (0.0, 0.62) if row.modes else _WHOLE
-        lane = Lane(name, [name], 50 if row.modes else 34, pieces=outages(self.plant, name))
+        height = _FEED_HEIGHT + _STRIP_HEIGHT * (bool(row.modes) + bool(row.recipes))
+        band, strip = (0.0, _FEED_HEIGHT / height), (_STRIP_HEIGHT - 2) / height
+        lane = Lane(name, [name], height, pieces=outages(self.plant, name))
+        if row.recipes:
+            lane.pieces += _recipes(row.recipes, periods, (band[1] + 2 / height, band[1] + 2 / height + strip))
         lane.pieces += restrictions(self.plant, name)
         for run in _runs(periods):
             start, end, tanks = run[0].start, run[-1].end, list(run[0].tanks)
@@ -136,7 +179,9 @@ class Gantt:
         begun = [next(campaign) for _, campaign in groupby((p for p in periods if p.mode), lambda period: period.mode)]
         for period, end in zip(begun, [*(later.start for later in begun[1:]), self.plant.horizon]):
             kind = "mode" if list(row.modes).index(period.mode or "") % 2 else "other mode"
-            lane.pieces.append(Piece(kind, period.start, end, (0.66, 1), None, str(period.mode), f"Mode {period.mode}"))
+            lane.pieces.append(
+                Piece(kind, period.start, end, (1 - strip, 1), None, str(period.mode), f"Mode {period.mode}")
+            )
         return lane
 
     def _bars(self, spells: Sequence[Transfer], band: Span, way: str) -> Iterator[Piece]:
@@ -175,8 +220,30 @@ class Gantt:
         return f"{brief(quantity)} {self.unit} at {brief(quantity / hours)} {self.unit}/h"
 
 
+def _recipes(recipes: Sequence[Recipe], periods: Sequence[FeedPeriod], band: Span) -> list[Piece]:
+    """Returns a piece for each unbroken run of one recipe. Hours in which the feed meets none stay blank."""
+    pieces: list[Piece] = []
+    for period in periods:
+        if period.recipe is None:
+            continue
+        recipe = recipes[period.recipe]
+        rules = [
+            f"{span((low and 100 * low, high and 100 * high))} % of {crude}"
+            for crude, (low, high) in recipe.shares.items()
+        ]
+        rules += [f"{quality} {span(ends)}" for quality, ends in recipe.limits.items()]
+        if recipe.max_rate:
+            rules.append(f"a rate of at most {brief(recipe.max_rate)}")
+        name = recipe.name or str(period.recipe + 1)
+        tip = f"Recipe {name}: {listed(rules) if rules else 'any feed'}"
+        goes_on = pieces and pieces[-1].tip == tip and period.start - pieces[-1].end < TIME_TOLERANCE
+        start = pieces.pop().start if goes_on else period.start
+        pieces.append(Piece("recipe", start, period.end, band, None, name, tip))
+    return pieces
+
+
 def _hours_lane(note: str, hours: Sequence[tuple[Span, str]]) -> Lane:
-    pieces = [Piece("open", *span, _WHOLE, tip=f"{who} may berth") for span, who in hours]
+    pieces = [Piece("open", *each, _WHOLE, tip=f"{who} may berth") for each, who in hours]
     return Lane("May berth", [], 26 if note else 16, note, pieces=pieces)
 
 

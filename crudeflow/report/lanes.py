@@ -36,6 +36,15 @@ class Stroke(NamedTuple):
     value: float
 
 
+class Mark(NamedTuple):
+    """What holds or happens at one moment."""
+
+    kind: str  # most, least, step or change
+    time: float
+    value: float
+    tip: str
+
+
 @dataclass
 class Lane:
     name: str
@@ -44,8 +53,10 @@ class Lane:
     note: str = ""
     scale: Span = (0, 1)
     rules: tuple[str, ...] | None = None  # which of them are; None for all
+    subject: str = ""  # the quality or cut that a violation must name to be marked here
     pieces: list[Piece] = field(default_factory=list)
     strokes: list[Stroke] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
     ticks: list[tuple[float, str]] = field(default_factory=list)
 
     def tick(self, value: float, text: str = "") -> None:

@@ -24,7 +24,8 @@ class Parts:
     shortfall: list[figures.Bar]
     utilisation: list[figures.Bar]
     in_hand: dict[str, FeedInHand]
-    production: list[tuple[str, ...]]
+    production: list[totals.Planned]
+    port_calls: list[totals.PortCall]
     liftings: list[tuple[str, ...]]
     costs: list[figures.Bar]
     metrics: dict[str, float]
@@ -49,6 +50,7 @@ def parts(plant: Plant, simulation: Simulation, objective: Sequence[str], bound:
         utilisation=figures.utilisation(plant, simulation),
         in_hand=in_hand,
         production=totals.production(plant, timeline),
+        port_calls=totals.port_calls(plant, timeline),
         liftings=totals.liftings(plant, simulation),
         costs=figures.costs(simulation.metrics),
         metrics=simulation.metrics,
@@ -61,7 +63,7 @@ def lane_data(chart: Chart, violations: Sequence[Violation]) -> list[dict[str, A
         {
             **{
                 key: getattr(lane, key)
-                for key in ("name", "equipment", "height", "scale", "pieces", "strokes", "ticks")
+                for key in ("name", "equipment", "height", "scale", "pieces", "strokes", "marks", "ticks")
             },
             "violations": [(v.time, v.message) for v in violations if _belongs(v, lane)],
         }
@@ -72,4 +74,4 @@ def lane_data(chart: Chart, violations: Sequence[Violation]) -> list[dict[str, A
 def _belongs(violation: Violation, lane: Lane) -> bool:
     if violation.equipment not in lane.equipment or violation.rule not in (lane.rules or (violation.rule,)):
         return False
-    return lane.rules not in (("quality",), ("cut_rate",)) or lane.note in violation.message  # the note names it
+    return lane.subject in violation.message

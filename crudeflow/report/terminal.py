@@ -13,9 +13,15 @@ from rich.text import Text
 from crudeflow.model.case import Case
 from crudeflow.model.clock import Clock
 from crudeflow.model.metrics import METRICS
+from crudeflow.model.plant import Plant
 from crudeflow.model.result import FeedParcel, NearestMiss, Result, Simulation
+from crudeflow.model.timeline import Timeline
 from crudeflow.model.words import bound_and_gap, counted, figure, hour
+from crudeflow.report.figures import metrics_in_use
+from crudeflow.report.lanes import brief
 from crudeflow.report.sizes import size_of
+from crudeflow.report.steadiness import largest_step
+from crudeflow.report.totals import port_calls, production
 
 MOST_VIOLATIONS = 20  # of a nearest miss, so that they do not scroll the verdict away
 _VERDICTS = {
@@ -72,7 +78,7 @@ def show_solution(case: Case, result: Result) -> None:
     say(f"{verdict}{passed} ({result.seconds:.1f} s).", f"bold {colour}")
     say(_dated(case, result.reason))
     if result.schedule:
-        _metrics(result.metrics, result.objective, result.bound)
+        _metrics(case, result.metrics, result.objective, result.bound)
         if result.simulation:
             _explanations(case, result.simulation)
         _parcels(case, result.parcels)
@@ -187,7 +193,7 @@ def show_simulation(case: Case, simulation: Simulation) -> None:
             say(f"  {_dated(case, violation.message)} [{violation.rule}] {size_of(violation)}".rstrip())
     else:
         say("Valid: the schedule breaks no rule.", "bold green")
-    _metrics(simulation.metrics, case.objective, None)
+    _metrics(case, simulation.metrics, case.objective, None)
     _explanations(case, simulation)
     _parcels(case, simulation.parcels)
     show_warnings(case, simulation.warnings)
@@ -205,13 +211,44 @@ def _explanations(case: Case, simulation: Simulation) -> None:
             (f"{first}-{later[-1]}" if later else str(first), *(", ".join(day_modes) or "idle" for day_modes in modes))
         )
     table("Modes by day", ("day", *simulation.modes), runs)
+    show_plan_and_port(case, simulation)
+    _steadiness(case, simulation.timeline)
 
 
-def _metrics(metrics: Mapping[str, float], objective: Sequence[str], bound: float | None) -> None:
+def show_plan_and_port(case: Case, simulation: Simulation, whose: str = "") -> None:
+    """Prints the production plan against what is run, and where each vessel lies."""
+    plant = Plant(case)
+    planned = []
+    for row in production(plant, simulation.timeline):
+        hours = "" if row.hours == "all" else f", {row.hours}"
+        planned.append((row.what + hours, row.distillers, row.range, row.run, row.short, row.over, row.kind))
+    headers = ("crude or cut", "on", "range", "run", "short", "over", "")
+    table(f"Production plan{whose} ({case.unit})", headers, planned, right=(2, 3, 4, 5))
+    calls = (
+        (call.vessel, call.berth, call.alongside, call.paused, call.counted, call.demurrage)
+        for call in port_calls(plant, simulation.timeline)
+    )
+    headers = ("vessel", "berth", "alongside", "paused h", "counted h", "demurrage")
+    table(f"Vessels{whose}", headers, calls, right=(3, 4, 5))
+
+
+def _steadiness(case: Case, timeline: Timeline) -> None:
+    rows = []
+    for row in case.distillers:
+        steps = [f"{quality} {brief(largest_step(timeline, row.name, quality))}" for quality in row.steps]
+        run = dict.fromkeys(period.recipe for period in timeline.feeds[row.name])
+        recipes = [recipe.name or str(i + 1) for i, recipe in enumerate(row.recipes or ()) if i in run]
+        if row.steps or row.recipes or row.min_hold:
+            rows.append((row.name, str(len(timeline.changes[row.name])), ", ".join(steps), ", ".join(recipes)))
+    table("Feeds", ("distiller", "changes", "largest steps", "recipes run"), rows, right=(1,))
+
+
+def _metrics(case: Case, metrics: Mapping[str, float], objective: Sequence[str], bound: float | None) -> None:
     notes = {name: f"objective {rank}" for rank, name in enumerate(objective, 1)}
     if bound is not None:
         notes[objective[0]] += f", {bound_and_gap(metrics[objective[0]], bound)}"
-    names = [*objective, *(name for name in METRICS if name not in objective and metrics[name])]
+    in_use = metrics_in_use(case)
+    names = dict.fromkeys([*objective, *(name for name in METRICS if metrics[name] or name in in_use)])
     table("Metrics", ("metric", "value", ""), ((n, figure(metrics[n]), notes.get(n, "")) for n in names), right=(1,))
 
 

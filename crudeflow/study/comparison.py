@@ -10,6 +10,7 @@ from crudeflow.model.metrics import METRICS, same, sense
 from crudeflow.model.result import Result, Simulation
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.words import figure, listed
+from crudeflow.report.figures import metrics_in_use
 from crudeflow.sim.simulator import simulate
 from crudeflow.study.changes import Change, changes
 from crudeflow.study.differences import Difference, differences
@@ -89,15 +90,16 @@ class Comparison:
 
     @cached_property
     def scores(self) -> tuple[Score, ...]:
-        """The objectives in their order, then every other metric that is not zero in both."""
+        """The objectives in their order, then every other metric that a case uses or that is not zero in both."""
         objective, rows = self.a.case.objective, []
+        always = {*objective, *metrics_in_use(self.a.case), *metrics_in_use(self.b.case)}
         for metric in dict.fromkeys([*objective, *METRICS]):
             a, b = (side.simulation.metrics[metric] if side.simulation else None for side in (self.a, self.b))
             gap = None
             if a is not None and b is not None:
                 gap = 0.0 if same(a, b) else round(b - a, 6)
             better = "AB"[sense(metric) * gap < 0] if gap and self.status == "valid" else None
-            if a or b or (metric in objective and (a, b) != (None, None)):
+            if a or b or (metric in always and (a, b) != (None, None)):
                 rows.append(Score(metric, a, b, gap, better))
         return tuple(rows)
 
@@ -175,4 +177,5 @@ class Comparison:
 
 
 def _names(case: Case) -> set[str]:
-    return {row.name for row in (*case.vessels, *case.tanks, *case.pipelines, *case.distillers)}
+    berths = {berth for row in case.vessels for berth in row.berth}
+    return berths | {row.name for row in (*case.vessels, *case.streams, *case.tanks, *case.pipelines, *case.distillers)}

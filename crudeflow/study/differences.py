@@ -7,7 +7,7 @@ from typing import Any
 from crudeflow.model.case import Case
 from crudeflow.model.words import figure
 
-_NAMED = ("crudes", "vessels", "tanks", "pipelines", "distillers")
+_NAMED = ("crudes", "vessels", "streams", "tanks", "pipelines", "distillers")
 _PROSE = ("name", "source", "assumptions")
 
 

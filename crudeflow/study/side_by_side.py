@@ -28,6 +28,9 @@ def show_comparison(both: Comparison) -> None:
     terminal.table("Metrics", ("metric", "A", "B", "B - A", "better"), scores, right=(1, 2, 3))
     _first("What differs between the cases", ("field", "A", "B"), [row.cells() for row in both.differences])
     _first("Refining schedules", ("distiller", "A", "B"), list(_refining(both)))
+    for letter, side in both.sides.items():
+        if side.simulation:
+            terminal.show_plan_and_port(side.case, side.simulation, f" of {letter}")
     moves = [(row.kind, row.message) for row in both.changes]
     _first(f"Movements from A to B: {summary(both.changes)}", ("change", "movement"), moves)
     if both.a.schedule and both.b.schedule and not moves:
@@ -88,7 +91,7 @@ def _paired(sides: dict[str, list[Chart]]) -> list[Chart]:
             if chart.title == "Violations":
                 continue
             for lane in chart.lanes:
-                key = lane.name, lane.rules, lane.note if lane.rules == ("quality",) else ""
+                key = lane.name, lane.rules, lane.subject
                 named = replace(lane, name=f"{letter}: {lane.name}")
                 titles.setdefault(chart.title, {}).setdefault(key, []).append(named)
     return [

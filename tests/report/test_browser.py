@@ -11,6 +11,7 @@ from crudeflow import Case, Result, Schedule, simulate
 from crudeflow.model.result import Round
 from crudeflow.report.page import simulation_page, solution_page, trade_offs_page
 from tests import tiny
+from tests.known import known
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH; install it to test the report")
@@ -154,3 +155,16 @@ def test_trade_offs(visit):
     with visit(trade_offs_page(tiny.case(), Result(**found(), trade_offs=options), ["a.json", "b.json"])) as page:
         assert page.locator(".best").all_text_contents() == ["200", "700"]
         assert page.locator("[data-plot=front] .point").count() == page.locator(".lanes").count() == 2
+
+
+@pytest.mark.slow
+def test_a_refinery_shows_its_ships_by_name_and_explains_its_marks(visit):
+    case, schedule = known("calder-full")
+    with visit(simulation_page(case, simulate(case, schedule))) as page:
+        port = page.locator(".chart", has=page.locator("figcaption", has_text="Port"))
+        assert {"VLCC Dijlah", "Afra Niger"} <= set(port.locator(".textpoint").all_text_contents())
+        step = page.locator(".chart", has=page.locator("figcaption", has_text="Steps")).locator(".point").first
+        step.scroll_into_view_if_needed()
+        box = step.bounding_box()
+        page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        playwright.expect(page.locator("#tip")).to_contain_text("api_gravity steps by 2.178")

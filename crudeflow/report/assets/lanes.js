@@ -17,6 +17,9 @@ const STYLES = new Map([
   ["berthed", { fillcolor: "#cfd6de", line: edge("#fff", 1) }],
   ["mode", { fillcolor: "#b7c2ce", line: edge("#fff", 1) }],
   ["other mode", { fillcolor: "#dde2e8", line: edge("#fff", 1) }],
+  ["recipe", { fillcolor: "#cfe8dd", line: edge("#fff", 2) }],
+  ["paused", { fillcolor: "#e4dcf3", line: edge("#8f7bb8", 1) }],
+  ["steady", { fillcolor: "#dde2e8", line: edge("#fff", 1) }],
   ["overlap", { fillcolor: "rgba(255,255,255,0.45)", line: edge(INK, 1.5) }],
 ]);
 const STROKES = {
@@ -24,6 +27,12 @@ const STROKES = {
   target: { color: "#007a5a", width: 1.5, dash: "8px,3px" },
   derating: { color: "#0072b2", width: 1.5, dash: "1.5px,2.5px" },
   value: { color: INK, width: 1.6 },
+};
+// What holds or happens at one moment is a mark, which keeps its size at any zoom.
+const MARKS = {
+  most: { symbol: "triangle-down", size: 11, color: "#fff", line: { color: BAD, width: 2 } },
+  least: { symbol: "triangle-up", size: 11, color: "#fff", line: { color: BAD, width: 2 } },
+  step: { symbol: "circle", size: 6, color: INK },
 };
 
 function readChart(figure) {
@@ -100,10 +109,26 @@ function laneTraces(chart, [from, to], width) {
         labels.y.push(y + 0.5);
         labels.text.push(plain(piece.label));
         labels.textfont.color.push(ink ?? INK);
+      } else if (piece.kind === "berthed") { // a stay that is too short for its vessel's name has it in front, if there is room
+        const needed = (textWidth(piece.label) + 6) / perHour;
+        const free = lane.pieces.every((other) => other.band[1] <= piece.band[0] || other.start >= piece.start || other.end <= piece.start - needed);
+        if (free && piece.start - needed >= from) {
+          labels.x.push(piece.start - needed / 2);
+          labels.y.push(between(...opening, 0.5) + 0.5);
+          labels.text.push(plain(piece.label));
+          labels.textfont.color.push(INK);
+        }
       }
     }
     for (const [kind, start, end, value] of thinnedStrokes(joinedStrokes(lane.strokes), from, to, 1 / perHour)) {
       add(kind, 4, () => ({ line: STROKES[kind] }), [start, end], value.map(lane.y));
+    }
+    const shown = lane.marks.filter(([, time]) => from <= time && time <= to);
+    const byPixel = new Map(shown.map((mark) => [`${mark[0]} ${Math.round(mark[1] * perHour)} ${Math.round(lane.y(mark[2]))}`, mark]));
+    for (const [kind, time, value] of byPixel.values()) {
+      const y = lane.y(value);
+      if (kind === "change") add(kind, 5, () => ({ line: edge(INK, 1.5) }), [time, time], [y - 10, y + 10]);
+      else add(kind, 5, () => ({ mode: "markers", marker: MARKS[kind], cliponaxis: false }), [time], [y]);
     }
     const marked = new Set();
     for (const [time] of lane.violations) {

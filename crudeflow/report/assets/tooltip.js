@@ -37,6 +37,7 @@ function showTip(chart, [from, to], event) {
   const lane = chart.lanes.find((each) => each.top <= y && y < each.top + each.height);
   const lines = !lane || event.buttons || time > to + 7 * perPixel ? [] : [
     ...lane.violations.filter(([at]) => Math.abs(at - time) < 7 * perPixel).slice(0, 6).map(([, text]) => tipLine(text, "broken")),
+    ...lane.marks.filter(([, at]) => Math.abs(at - time) < 7 * perPixel).slice(0, 4).map(([, , , text]) => tipLine(text)),
     ...lane.pieces.filter((each) => each.start <= time && time < each.end).flatMap((each) => pieceLines(each, lane, time, y)),
   ];
   tip.hidden = !lines.length;
