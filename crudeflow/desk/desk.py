@@ -27,6 +27,7 @@ EDITS: dict[str, type[edits.Edit]] = {
     "delete": edits.Delete,
     "lock": edits.Lock,
     "add": edits.Add,
+    "berth": edits.ChooseBerth,
     "freeze": edits.Freeze,
     "arrival": what_ifs.Arrival,
     "add-outage": what_ifs.AddOutage,

@@ -7,11 +7,13 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from crudeflow.desk.draft import Draft, Refusal
+from crudeflow.model.case import Vessel
 from crudeflow.model.clock import hour_of
 from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.fields import Name, Number, Positive, Record, Whole
-from crudeflow.model.plant import TIME_TOLERANCE, Plant
-from crudeflow.model.schedule import Berthing, Movement
+from crudeflow.model.plant import TIME_TOLERANCE, Plant, Span
+from crudeflow.model.schedule import Berthing, Movement, Schedule
+from crudeflow.model.words import listed
 from crudeflow.study.as_run import taken_out, within
 
 Time = Number | Annotated[str, Field(max_length=40)]  # an hour, or a date
@@ -141,6 +143,27 @@ class Add(Edit):
         return Edited(_with(draft, [*draft.schedule.movements, *new], new), label, new[0])
 
 
+class ChooseBerth(Edit):
+    """Puts a vessel at another of its named berths, for the same hours."""
+
+    vessel: Name
+    berth: Name
+
+    def applied(self, draft: Draft) -> Edited:
+        plant, schedule = Plant(draft.case), draft.schedule
+        if self.vessel not in plant.vessels:
+            raise InputError([Problem(unknown("vessel", self.vessel, plant.vessels), place="vessel")])
+        if self.berth not in (allowed := plant.vessels[self.vessel].berth):
+            choice = f"it may use {listed(allowed, 'or')}" if allowed else "the case names no berth for it"
+            raise InputError([Problem(f"{self.vessel} cannot lie at {self.berth}: {choice}", place="berth")])
+        if not (stay := _stay_of(schedule, self.vessel)):
+            raise Refusal(f"{self.vessel} does not come alongside in this schedule. Give it a movement first.")
+        others = [other for other in schedule.berthings if other.vessel != self.vessel]
+        stays = (*others, stay.model_copy(update={"berth": self.berth}))
+        changed = schedule.model_copy(update={"berthings": stays})
+        return Edited(replace(draft, schedule=changed), f"the berthing of {self.vessel} at {self.berth}")
+
+
 class Freeze(Edit):
     until: Time
 
@@ -196,13 +219,40 @@ def _path(plant: Plant, source: str, target: str) -> list[str]:
 
 
 def _with(draft: Draft, moves: list[Movement], touched: list[Movement]) -> Draft:
-    """The stay of a vessel follows its movements."""
-    names = {name for move in touched for name in (move.source, move.target)}
-    stays = [stay for stay in draft.schedule.berthings if stay.vessel not in names]
-    for row in (row for row in draft.case.vessels if row.name in names):
-        if its_moves := [move for move in moves if row.name in (move.source, move.target)]:
-            start = 0.0 if row.alongside else min(move.start for move in its_moves)
-            end = max(min(start + row.berth_time, draft.case.horizon), *(move.end for move in its_moves))
-            stays.append(Berthing(vessel=row.name, start=start, end=end))
+    """The stay of a vessel follows its movements, and keeps its berth and the user's notes."""
+    plant, names = Plant(draft.case), {name for move in touched for name in (move.source, move.target)}
     ordered = tuple(sorted(moves, key=lambda move: (move.start, move.end)))
-    return replace(draft, schedule=draft.schedule.model_copy(update={"movements": ordered, "berthings": tuple(stays)}))
+    kept = tuple(stay for stay in draft.schedule.berthings if stay.vessel not in names)
+    schedule = draft.schedule.model_copy(update={"movements": ordered, "berthings": kept})
+    for row in (row for row in draft.case.vessels if row.name in names):
+        if pumping := _stay_of(schedule, row.name):
+            start = 0.0 if row.alongside else pumping.start
+            end = max(min(start + row.berth_time, plant.horizon), pumping.end)
+            stay = (_stay_of(draft.schedule, row.name) or pumping).model_copy(update={"start": start, "end": end})
+            if len(row.berth) > 1 and stay.berth_name is None:
+                stay = stay.model_copy(update={"berth": _freest_berth(plant, schedule, row, (start, end))})
+            schedule = schedule.model_copy(update={"berthings": (*schedule.berthings, stay)})
+    return replace(draft, schedule=schedule)
+
+
+def _stay_of(schedule: Schedule, vessel: str) -> Berthing | None:
+    """Returns a vessel's berthing, or else one from its first movement to its last."""
+    given = next((stay for stay in schedule.berthings if stay.vessel == vessel), None)
+    moves = [move for move in schedule.movements if vessel in (move.source, move.target)]
+    if given or not moves:
+        return given
+    return Berthing(vessel=vessel, start=min(move.start for move in moves), end=max(move.end for move in moves))
+
+
+def _freest_berth(plant: Plant, schedule: Schedule, row: Vessel, hours: Span) -> str:
+    """Returns the vessel's berth that is taken or out of service for the fewest of these hours."""
+    gap = plant.case.berth_gap
+    busy = {berth: list(plant.outages[berth]) for berth in row.berth}
+    for taken in plant.case.taken_berths:
+        if taken.berth in busy:
+            busy[taken.berth].append((0.0, taken.end))
+    for name in plant.vessels:
+        berth, stay = plant.berth_of(name, schedule), _stay_of(schedule, name)
+        if stay and berth in busy:
+            busy[berth].append((stay.start - gap, stay.end + gap))
+    return min(busy, key=lambda berth: sum(max(0.0, min(b, hours[1]) - max(a, hours[0])) for a, b in busy[berth]))

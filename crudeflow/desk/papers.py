@@ -43,6 +43,7 @@ def orders(draft: Draft) -> bytes:
         rows.append((move, {name: timeline.tank_at(name, move.end).level for name in tanks}))
     stays = {name: stay for name, stay in timeline.stays.items() if stay[0] < end and stay[1] > start}
     values = page_values(draft.case) | {"start": start, "end": end, "rows": rows, "stays": stays}
+    values["berths"] = timeline.berths
     return desk_templates().get_template("orders.html").render(values).encode(errors="replace")
 
 

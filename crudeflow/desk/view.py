@@ -1,18 +1,18 @@
 """What the page draws: the draft, and the simulator's verdict on it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader
 
 from crudeflow.desk.draft import Draft
-from crudeflow.model.case import Distiller, Pipeline, Tank, Vessel
+from crudeflow.model.case import Distiller, Pipeline, Stream, Tank, Vessel
 from crudeflow.model.clock import Clock
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.result import Simulation
 from crudeflow.model.timeline import Transfer
-from crudeflow.report import curves, figures
+from crudeflow.report import curves, figures, totals
 from crudeflow.report.page import page_settings, page_values, templates
 from crudeflow.report.sizes import size_of
 from crudeflow.sim.simulator import simulate
@@ -43,7 +43,7 @@ def view(draft: Draft, tab: str) -> dict[str, Any]:
         "step": draft.case.time_step,
         "rows": list(_rows(plant)),
         "movements": list(_movements(plant, draft, simulation)),
-        "vessels": [{"name": row.name, "arrival": row.arrival} for row in draft.case.vessels],
+        "vessels": list(_vessels(plant, draft)),
         "outages": [row.to_data() for row in draft.case.outages],
         "limits": list(_limits(plant)),
         "broken": len(simulation.violations),
@@ -57,14 +57,28 @@ def view(draft: Draft, tab: str) -> dict[str, Any]:
     }
 
 
+def _vessels(plant: Plant, draft: Draft) -> Iterator[dict[str, Any]]:
+    for name, row in plant.vessels.items():
+        berths = {"berth": plant.berth_of(name, draft.schedule), "berths": row.berth}
+        yield {"name": name, "arrival": row.arrival, **berths}
+
+
 def _rows(plant: Plant) -> Iterator[dict[str, Any]]:
     """In the order that the oil flows."""
     storage = [name for name in plant.tanks if name not in plant.charging_tanks]
     feeding = [name for name in plant.tanks if name in plant.charging_tanks]
-    for name in (*storage, *plant.pipelines, *feeding, *plant.distillers):
-        kind = "tank" if name in plant.tanks else "pipeline" if name in plant.pipelines else "distiller"
-        level = plant.tanks[name].level if name in plant.tanks else None
-        yield {"name": name, "kind": kind, "level": level, "out": plant.outages[name]}
+    kinds: list[tuple[str, Iterable[str]]] = [
+        ("berth", plant.named_berths),
+        ("stream", plant.streams),
+        ("tank", storage),
+        ("pipeline", plant.pipelines),
+        ("tank", feeding),
+        ("distiller", plant.distillers),
+    ]
+    for kind, names in kinds:
+        for name in names:
+            level = plant.tanks[name].level if name in plant.tanks else None
+            yield {"name": name, "kind": kind, "level": level, "out": plant.outages[name]}
 
 
 def _movements(plant: Plant, draft: Draft, simulation: Simulation) -> Iterator[dict[str, Any]]:
@@ -84,7 +98,7 @@ def _limits(plant: Plant) -> Iterator[dict[str, Any]]:
     qualities = list(
         dict.fromkeys([*plant.limited_qualities(), *(q for row in plant.case.crudes for q in row.qualities)])
     )
-    rated: list[Distiller | Pipeline] = [*plant.case.distillers, *plant.case.pipelines]
+    rated: list[Distiller | Pipeline | Stream] = [*plant.case.distillers, *plant.case.pipelines, *plant.case.streams]
     limited: list[Distiller | Tank | Vessel] = [*plant.case.distillers, *plant.case.tanks, *plant.lifters.values()]
     for row in rated:
         yield {"equipment": row.name, "quality": None, "low": row.min_rate, "high": row.max_rate}
@@ -95,6 +109,12 @@ def _limits(plant: Plant) -> Iterator[dict[str, Any]]:
 
 
 def _tab(plant: Plant, simulation: Simulation, tab: str) -> dict[str, Any]:
+    if tab == "totals":
+        shown = {
+            "production": totals.production(plant, simulation.timeline),
+            "port_calls": totals.port_calls(plant, simulation.timeline),
+        }
+        return {"html": desk_templates().get_template("totals.html").render(shown=shown, case=plant.case)}
     if tab in _CURVES:
         charts = [chart for drawn in _CURVES[tab] for chart in drawn(plant, simulation.timeline)]
         return {

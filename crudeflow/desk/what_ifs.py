@@ -6,6 +6,7 @@ from typing import Any
 from crudeflow.desk.draft import Draft, Refusal
 from crudeflow.desk.edits import Edit, Edited, Time, hour_in, known_name
 from crudeflow.model.case import Case
+from crudeflow.model.consistency import EQUIPMENT
 from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.fields import Amount, Name, Number, Whole
 from crudeflow.model.plant import Plant
@@ -43,10 +44,16 @@ class AddOutage(Edit):
     equipment: Name
     start: Time
     end: Time
+    empty: bool = False
 
     def applied(self, draft: Draft) -> Edited:
         hours = {key: hour_in(draft, getattr(self, key), key) for key in ("start", "end")}
-        outage = {"equipment": known_name(Plant(draft.case), self.equipment, "equipment"), **hours}
+        plant = Plant(draft.case)
+        if self.equipment not in plant.outages:
+            raise InputError([Problem(unknown("equipment", self.equipment, plant.outages), place="equipment")])
+        if self.empty and self.equipment not in plant.tanks:
+            raise InputError([Problem(f"only a tank can be emptied, and {self.equipment} is not one", place="empty")])
+        outage = {"equipment": self.equipment, "empty": self.empty, **hours}
         case = draft.case.replace(outages=[*draft.case.outages, outage])
         return Edited(replace(draft, case=case), f"the outage of {self.equipment}")
 
@@ -89,7 +96,7 @@ class Limit(Edit):
     def applied(self, draft: Draft) -> Edited:
         plant, data = Plant(draft.case), draft.case.to_data()
         name = known_name(plant, self.equipment, "equipment")
-        table = next(kind for kind in ("vessels", "tanks", "pipelines", "distillers") if name in getattr(plant, kind))
+        table = next(kind for kind in EQUIPMENT if name in getattr(plant, kind))
         label = f"the new limit on the {self.quality or 'rate'} of {name}"
         if not self.quality:
             return _changed(draft, table, name, label, min_rate=self.low, max_rate=self.high)

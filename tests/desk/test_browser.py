@@ -5,6 +5,7 @@ import pytest
 from crudeflow import load_case, load_schedule, simulate
 from tests import tiny
 from tests.desk.served import Served
+from tests.known import known
 from tests.report.test_browser import CHROMIUM, DATES, NAMES, QUIET, playwright, renamed
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH to test the desk")]
@@ -165,6 +166,39 @@ def test_names_stay_text_and_dates_can_be_typed(opened):
     page.mouse.move(page.locator("#axis").bounding_box()["x"] + 20, 130)
     expect(page.locator("#curves .chip.sending")).to_have_count(3)
     assert page.locator("img, u").count() == 0
+
+
+def test_a_vessel_changes_berth_by_a_drop_and_by_the_form(opened):
+    desk, page = opened(*known("op-berths"))
+    row = page.locator(".vis-label.berth", has_text="Buoy").bounding_box()
+    drag(page, bar(page, "Either → A"), 0, to_y=row["y"] + row["height"] / 2)
+    expect(page.locator("#violations")).to_contain_text("Either berths at Buoy at hour 10.0, with Big still alongside")
+    expect(page.locator("#berth [name=berth]")).to_have_value("Buoy")
+    assert flows(desk, "Either") == [(10, 20, 10000, False)]
+    page.locator("#berth [name=berth]").select_option("Jetty")
+    page.locator("#berth button").click()
+    verdict(page).to_have_text("Valid schedule")
+    page.get_by_role("tab", name="Production and vessels").click()
+    expect(page.locator("#curves tr", has_text="Either")).to_contain_text("Jetty")
+
+
+def test_an_empty_outage_and_a_stream_on_a_whole_refinery(opened):
+    _, page = opened(*known("calder-full"))
+    page.get_by_text("What if").click()
+    form = page.locator("#add-outage")
+    expect(form.locator("[name=empty]")).to_be_hidden()  # a berth comes first
+    form.locator("[name=equipment]").select_option("TK2")
+    form.locator("[name=empty]").check()
+    form.locator("[name=start]").fill("800")
+    form.locator("[name=end]").fill("830")
+    form.get_by_role("button").click()
+    expect(page.locator("#violations")).to_contain_text("TK2 goes out of service")
+    expect(page.locator("#outages li").last).to_contain_text("emptied first")
+    page.locator(".vis-item.move.source", has_text="→ TK16").click(position={"x": 40, "y": 7})
+    expect(page.locator("#movement [name=source]")).to_have_value("Slop make")
+    page.locator("#movement [name=quantity]").fill("40000")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#violations")).to_contain_text("Slop make sends")
 
 
 def test_a_page_without_the_token_is_refused(browser, tmp_path, request):

@@ -1,7 +1,14 @@
 // The chart that can be touched. Each movement has a bar in the row of its source and one in the row of its target.
 
 const PORT = "port", ARRIVALS = "arrivals";
-const rowOf = (name) => (state.vessels.some((vessel) => vessel.name === name) ? PORT : `row ${name}`);
+const vesselNamed = (name) => state.vessels.find((vessel) => vessel.name === name);
+
+// A vessel's movements lie in the row of its named berth, if it has one.
+function rowOf(name) {
+  const vessel = vesselNamed(name);
+  return vessel && !vessel.berth ? PORT : `row ${vessel?.berth ?? name}`;
+}
+
 const hourAt = (date) => +date / HOUR;
 const items = new vis.DataSet(), groups = new vis.DataSet();
 let dragging = false;
@@ -35,7 +42,8 @@ const timeline = new vis.Timeline(byId("gantt"), items, groups, {
 });
 
 const isTank = (group) => groups.get(group)?.kind === "tank";
-const mayLieIn = (item, group) => group === item.group || (isTank(item.group) && isTank(group));
+const isBerthFor = (item, group) => (vesselNamed(item.owner)?.berths ?? []).some((berth) => rowOf(berth) === group);
+const mayLieIn = (item, group) => group === item.group || (isTank(item.group) && isTank(group)) || isBerthFor(item, group);
 
 // To the edge of another bar if that is within a few pixels, so that feeds meet exactly; else to a round time.
 function snapped(time, own) {
@@ -48,6 +56,7 @@ function snapped(time, own) {
 
 function dropped(before, item) {
   if (before.vessel !== undefined) return command("arrival", { vessel: before.vessel, at: Math.max(0, snapped(hourAt(item.start))) });
+  if (item.group !== before.group && isBerthFor(before, item.group)) return command("berth", { vessel: before.owner, berth: groups.get(item.group).label });
   const move = state.movements[numbers.get(before.id)], fields = { movement: numbers.get(before.id), lock: byId("autolock").checked };
   const [early, late] = [item.start - before.start, item.end - before.end], pixel = ((range[1] - range[0]) * HOUR) / byId("axis").clientWidth;
   if (item.group !== before.group) fields[before.side] = groups.get(item.group).label;
@@ -67,7 +76,7 @@ function barItems() {
   numbers = new Map();
   return bars.flatMap((move) =>
     ["target", "source"].map((side) => {
-      const group = rowOf(move[side]), way = group === PORT || side === "target" ? "a" : "b";
+      const group = rowOf(move[side]), afloat = Boolean(vesselNamed(move[side])), way = afloat || side === "target" ? "a" : "b";
       const tracks = ends.get(group + way) ?? ends.set(group + way, []).get(group + way);
       const free = tracks.findIndex((end) => end <= move.start + 1e-4), track = free < 0 ? tracks.length : free;
       tracks[track] = move.end;
@@ -77,9 +86,9 @@ function barItems() {
       while (numbers.has(id)) id += "+";
       numbers.set(id, move.movement);
       return {
-        id, side, group, subgroup: way + track, type: "range",
+        id, side, group, owner: move[side], subgroup: way + track, type: "range",
         start: Math.round(move.start * HOUR), end: Math.round(Math.max(move.end, move.start) * HOUR),
-        label: group === PORT ? `${move.source} → ${move.target}` : side === "target" ? `${move.source} →` : `→ ${move.target}`,
+        label: afloat ? `${move.source} → ${move.target}` : side === "target" ? `${move.source} →` : `→ ${move.target}`,
         className: `move ${side} ${held} ${move.movement === selected ? "picked" : ""}`,
         style: `background-color: ${paint.colour}; color: ${paint.ink}`,
       };
@@ -104,7 +113,9 @@ function otherItems() {
 }
 
 function drawGantt() {
-  const port = state.vessels.length ? [{ id: ARRIVALS, label: "Arrivals", kind: "port" }, { id: PORT, label: "Vessels", kind: "port" }] : [];
+  const port = state.vessels.length ? [{ id: ARRIVALS, label: "Arrivals", kind: "port" }] : [];
+  const label = state.rows.some(({ kind }) => kind === "berth") ? "Other vessels" : "Vessels";
+  if (state.vessels.some((vessel) => !vessel.berth)) port.push({ id: PORT, label, kind: "port" });
   const rows = [...port, ...state.rows.map(({ name, kind }) => ({ id: rowOf(name), label: name, kind }))];
   if (rows.length !== groups.length || rows.some((row) => !groups.get(row.id))) {
     groups.clear();

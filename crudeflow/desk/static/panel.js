@@ -39,7 +39,7 @@ function drawVerdict() {
 function goTo({ time, equipment }) {
   const half = Math.min(36, (range[1] - range[0]) / 2);
   zoom(time - half, time + half);
-  [...byId("gantt").querySelectorAll(".vis-label b")].find((label) => label.textContent === equipment)?.scrollIntoView({ block: "center" });
+  [...byId("gantt").querySelectorAll(".vis-label b")].find((label) => label.textContent === groups.get(rowOf(equipment))?.label)?.scrollIntoView({ block: "center" });
   showLaneOf(equipment);
 }
 
@@ -71,21 +71,32 @@ function drawMovement() {
   if (move) fill("movement", { source: move.source, target: move.target, start: timeField(move.start), end: timeField(move.end), quantity: +move.quantity.toPrecision(7) });
 }
 
+function drawBerth() {
+  const fields = fieldsOf("berth"), vessel = vesselNamed(fields.vessel.value);
+  byId("berth").hidden = !vessel;
+  if (!vessel) return;
+  offer(fields.berth, vessel.berths.map((name) => [name]));
+  fields.berth.value = vessel.berth ?? vessel.berths[0];
+}
+
 function drawWhatIf() {
-  const vessel = state.vessels.find(({ name }) => name === fieldsOf("arrival").vessel.value), limit = state.limits[fieldsOf("limit").which.value];
+  const vessel = vesselNamed(fieldsOf("arrival").vessel.value), limit = state.limits[fieldsOf("limit").which.value];
   const tank = state.rows.find(({ name }) => name === fieldsOf("level").tank.value);
   byId("arrival").hidden = !vessel;
   byId("limit").hidden = !limit;
+  const { equipment, empty } = fieldsOf("add-outage");
+  empty.disabled = empty.parentElement.hidden = !isTank(rowOf(equipment.value));
   if (vessel) fill("arrival", { at: timeField(vessel.arrival) });
   if (limit) fill("limit", { low: limit.low, high: limit.high });
   fill("level", { level: +tank.level.toPrecision(7) });
 }
 
 function drawForms() {
-  const names = (rows) => rows.map(({ name }) => [name]), all = names([...state.vessels, ...state.rows]);
+  const names = (rows) => rows.map(({ name }) => [name]), all = names([...state.vessels, ...state.rows.filter(({ kind }) => kind !== "berth")]);
   for (const select of [fieldsOf("movement").source, fieldsOf("movement").target]) offer(select, all);
   offer(fieldsOf("add-outage").equipment, names(state.rows));
   offer(fieldsOf("arrival").vessel, names(state.vessels));
+  offer(fieldsOf("berth").vessel, names(state.vessels.filter(({ berths }) => berths.length > 1)));
   offer(fieldsOf("level").tank, names(state.rows.filter(({ kind }) => kind === "tank")));
   offer(fieldsOf("limit").which, state.limits.map((own, i) => [i, `${own.equipment}: ${own.quality ?? "rate"}`]));
   offer(byId("scenario"), state.scenarios.map(({ id, name }) => [id, name]));
@@ -94,9 +105,10 @@ function drawForms() {
   byId("compare").disabled = state.scenarios.length < 2;
   fill("freeze", { until: timeField(state.frozen) });
   byId("outages").replaceChildren(...state.outages.map((own, outage) => make("li", {},
-    `${own.equipment}: ${timeText(own.start)} to ${timeText(own.end)}${own.every ? `, every ${own.every} h` : ""} `,
+    `${own.equipment}: ${timeText(own.start)} to ${timeText(own.end)}${own.every ? `, every ${own.every} h` : ""}${own.empty ? ", emptied first" : ""} `,
     make("button", { textContent: "Remove", onclick: () => command("drop-outage", { outage }) }))));
   drawMovement();
+  drawBerth();
   drawWhatIf();
 }
 
@@ -113,9 +125,10 @@ onSubmit("movement", (values, action) => {
   const changed = Object.entries(values).filter(([name, value]) => value !== fieldsOf("movement")[name].dataset.given);
   return command("change", { movement: selected, quantity: state.movements[selected].quantity, ...Object.fromEntries(changed), lock });
 });
-for (const id of ["freeze", "arrival", "level", "add-outage"]) onSubmit(id, (values) => command(id, values));
+for (const id of ["berth", "freeze", "arrival", "level", "add-outage"]) onSubmit(id, (values) => command(id, values));
 onSubmit("limit", ({ which, low, high }) => {
   const { equipment, quality } = state.limits[which];
   return command("limit", { equipment, quality, low: low || null, high: high || null });
 });
+fieldsOf("berth").vessel.addEventListener("change", drawBerth);
 for (const select of byId("what-if").querySelectorAll("select")) select.addEventListener("change", drawWhatIf);
