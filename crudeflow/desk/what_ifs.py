@@ -6,7 +6,6 @@ from typing import Any
 from crudeflow.desk.draft import Draft, Refusal
 from crudeflow.desk.edits import Edit, Edited, Time, hour_in, known_name
 from crudeflow.model.case import Case
-from crudeflow.model.consistency import EQUIPMENT
 from crudeflow.model.errors import InputError, Problem, unknown
 from crudeflow.model.fields import Amount, Name, Number, Whole
 from crudeflow.model.plant import Plant
@@ -96,7 +95,8 @@ class Limit(Edit):
     def applied(self, draft: Draft) -> Edited:
         plant, data = Plant(draft.case), draft.case.to_data()
         name = known_name(plant, self.equipment, "equipment")
-        table = next(kind for kind in EQUIPMENT if name in getattr(plant, kind))
+        kinds = ("vessels", "streams", "tanks", "pipelines", "distillers")
+        table = next(kind for kind in kinds if name in getattr(plant, kind))
         label = f"the new limit on the {self.quality or 'rate'} of {name}"
         if not self.quality:
             return _changed(draft, table, name, label, min_rate=self.low, max_rate=self.high)

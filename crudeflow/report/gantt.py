@@ -95,7 +95,7 @@ class Gantt:
         in_port = {name: (row.arrival, stays.get(name, (0, plant.horizon))[1]) for name, row in paused.items()}
         lanes = []
         for names in _queues(in_port):
-            lanes.append(lane := Lane("Laytime pauses", [], 20))
+            lanes.append(lane := Lane("Off laytime", [], 20))
             for name in names:
                 for start, end, free in plant.laytime_pauses(name):
                     if start < (end := min(end, in_port[name][1])):

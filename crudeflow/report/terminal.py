@@ -228,8 +228,8 @@ def show_plan_and_port(case: Case, simulation: Simulation, whose: str = "") -> N
         (call.vessel, call.berth, call.alongside, call.paused, call.counted, call.demurrage)
         for call in port_calls(plant, simulation.timeline)
     )
-    headers = ("vessel", "berth", "alongside", "paused h", "counted h", "demurrage")
-    table(f"Vessels{whose}", headers, calls, right=(3, 4, 5))
+    columns = ("vessel", "berth", "alongside", "paused h", "counted h", "demurrage")
+    table(f"Vessels{whose}", columns, calls, right=(3, 4, 5))
 
 
 def _steadiness(case: Case, timeline: Timeline) -> None:

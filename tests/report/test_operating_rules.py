@@ -70,7 +70,7 @@ def test_the_diagram_has_streams_and_names_the_berths():
 
 def test_laytime_pauses_explain_the_demurrage():
     drawn = shown("op-laytime")
-    assert labels(lane(drawn.gantt, "Laytime pauses"), "paused") == [("Late", 2, 8), ("Late", 12, 16)]
+    assert labels(lane(drawn.gantt, "Off laytime"), "paused") == [("Late", 2, 8), ("Late", 12, 16)]
     late = drawn.port_calls[1]
     assert (late.paused, late.counted, late.laytime, late.demurrage) == ("8.0", "12.0", "10.0", "300")
     assert drawn.metrics["vessel_cost"] == 300
