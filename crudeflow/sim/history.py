@@ -8,6 +8,7 @@ from crudeflow.model.cautions import cautions
 from crudeflow.model.plant import Span
 from crudeflow.model.schedule import Schedule
 from crudeflow.model.timeline import FeedPeriod, LinePoint, Slug, TankPoint, Timeline, Transfer
+from crudeflow.sim.inspections import locked_in
 from crudeflow.sim.logbook import Logbook
 from crudeflow.sim.port_rules import left_waiting
 from crudeflow.sim.recipes import recipe_in_force
@@ -66,7 +67,12 @@ class History:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*cautions(self.plant.written), *left_waiting(self.plant, self.spells, self.stays))
+        plant = self.plant
+        return (
+            *cautions(plant.written),
+            *left_waiting(plant, self.spells, self.stays),
+            *locked_in(plant, self.timeline),
+        )
 
     def _periods(self, name: str) -> tuple[FeedPeriod, ...]:
         row = self.plant.distillers.get(name)
