@@ -74,6 +74,7 @@ class Timeline:
     berths: dict[str, str] = field(default_factory=dict)  # of the vessels that lie at a named berth
     changes: dict[str, list[float]] = field(default_factory=dict)  # of the distillers, and of lines with a least hold
     jumps: dict[tuple[str, str], list[Jump]] = field(default_factory=dict)  # by distiller and quality in its `steps`
+    last_qualities: dict[str, dict[str, float]] = field(default_factory=dict)  # of each distiller, when last fed
 
     def tank_at(self, name: str, time: float) -> TankPoint:
         """The level is exact. While a mixing tank is being filled, the shares are those that it will end with."""
@@ -90,14 +91,12 @@ class Timeline:
         i = bisect_right(periods, time, key=lambda period: period.start)
         return periods[i - 1] if i and time < periods[i - 1].end else None
 
-    def produced(
-        self, yields: Mapping[str, float], start: float, end: float, distillers: Collection[str] = ()
-    ) -> float:
-        """What these distillers, or else all, yield of a cut between two hours."""
+    def produced(self, yields: Mapping[str, float], start: float, end: float, by: Collection[str] = ()) -> float:
+        """Returns what some distillers, or else all, yield of a cut between two hours."""
         return sum(
             period.rate * hours * sum(share * yields[crude] for crude, share in period.shares.items())
             for name, periods in self.feeds.items()
-            if name in distillers or not distillers
+            if name in by or not by
             for period in periods
             if (hours := min(end, period.end) - max(start, period.start)) > 0
         )
