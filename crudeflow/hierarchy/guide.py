@@ -9,7 +9,6 @@ from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Sum, Vector
 from crudeflow.model.blend import mixed, price
 from crudeflow.model.budget import Budget
-from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Guide, Lot
 from crudeflow.model.plant import Plant
 from crudeflow.petri.evaluator.columns import sides
@@ -52,7 +51,7 @@ def guide_for(plant: Plant, objective: Sequence[str], budget: Budget) -> Guide:
         )
         for name, feeds in table.cells.items()
     }
-    is_valued = "stock_value" in terms(objective[0]) and any(row.stock_value for row in plant.case.crudes)
+    is_valued = objective[0] in ("profit", "stock_value") and any(row.stock_value for row in plant.case.crudes)
     gains = {
         name: (row.margin * (objective[0] == "profit") - row.stock_value) * is_valued
         for name, row in plant.crudes.items()
@@ -66,7 +65,8 @@ def _rates(lp: RateModel, objective: Sequence[str], budget: Budget) -> dict[str,
     costs = [model.excess(missing) * UNMET for missing in lp.floors]  # so that there is always a plan
     quantities = {name: lp.feeds(name) for name in plant.distillers}
     for name, feeds in quantities.items():
-        total, hours = Sum.of(feeds), plant.hours_in_service(name, 0, plant.horizon) or 1
+        model.equal(Sum.of(feeds), total := model.variable())  # in one column, to keep the rows short
+        hours = plant.hours_in_service(name, 0, plant.horizon) or 1
         for feed, bucket in zip(feeds, lp.buckets):
             costs.append(model.distance(feed, total * (plant.hours_in_service(name, *bucket) / hours)) * UNSTEADY)
     for metric in dict.fromkeys([*objective, "throughput", "lifted"]):

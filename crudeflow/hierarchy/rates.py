@@ -236,8 +236,8 @@ def dearest(cost: Sum) -> float:
 def _dates(supply: Supply) -> list[float]:
     """Returns the hours at which a lot comes or a rule begins or ends, and fewer of them on a large plant."""
     plant = supply.plant
-    times = calendar(plant).union(*(lot.available.values() for lot in supply.lots))
-    inner = [time for time, following in pairwise(sorted(times)) if min(time, following - time) > SHORTEST_BUCKET]
+    times = sorted(calendar(plant).union(*(lot.available.values() for lot in supply.lots)))
+    inner = [time for time, following in pairwise(times) if min(time, following - time) > SHORTEST_BUCKET]
     crowding = max(1 / MOST_BUCKETS, len(plant.crudes) * len(plant.distillers) / MOST_CELLS)
     return [0.0, *inner[:: int(len(inner) * crowding) + 1], plant.horizon]
 

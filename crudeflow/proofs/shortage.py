@@ -17,8 +17,7 @@ def shortage(plant: Plant, budget: Budget) -> str | None:
     The needs for any oil go first. Once they are met, those for one crude or cut follow.
     """
     lp = RateModel(Supply(plant), leeway=LEEWAY)
-    totals = [need for need in lp.needs if not need.of_what]
-    return _unmet(lp, totals, budget) or _unmet(lp, [need for need in lp.needs if need.of_what], budget)
+    return _unmet(lp, [need for need in lp.needs if not need.of_what], budget) or _unmet(lp, lp.needs, budget)
 
 
 def _unmet(lp: RateModel, needs: list[Need], budget: Budget) -> str | None:
