@@ -7,21 +7,12 @@ from typing import NamedTuple
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.contents import Contents, Stocks, worth
-from crudeflow.milp.periods.flows import NO, Flag, Freedom, Period, PeriodFlows, Sums, certain, flag_of
+from crudeflow.milp.periods.flows import Flag, Freedom, Period, PeriodFlows, certain, flag_of
 from crudeflow.milp.periods.outline import Interval
-from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.columns import sides
 from crudeflow.petri.evaluator.constants import NEVER
 from crudeflow.petri.evaluator.timetable import Pair
-
-
-class Turn(NamedTuple):
-    """A distiller in one period."""
-
-    tank: Sums  # the source of its latest spell, if it needs overlaps
-    overlapping: Flag
-    mode: Sums
 
 
 class Visit(NamedTuple):
@@ -120,27 +111,6 @@ class PeriodFrame(PeriodFlows):
             begins.append({pair: self.rises(before[pair], on) for pair, on in period.on.items()})
             before = period.on
         return begins
-
-    @cached_property
-    def turns(self) -> dict[str, list[Turn]]:
-        """Returns each distiller's state before the first period, and then in each."""
-        return {name: self._turns(row) for name, row in self.plant.distillers.items()}
-
-    def _turns(self, row: Distiller) -> list[Turn]:
-        name = row.name
-        feed = self.opening.feeds[name]
-        handing_over = bool(feed.outgoing) and feed.handover > self.opening.time + TIME_TOLERANCE
-        turns = [Turn(certain(feed.tank), flag_of(handing_over), certain(feed.mode))]
-        for period in self.periods:
-            tank, _, mode = turns[-1]
-            pairs, feed, overlapping = period.into.get(name, []), period.was.after.feeds[name], NO
-            if pairs and row.overlap:
-                tank = self.choice(period, [*tank, *(source for source, _ in pairs)], feed.tank)
-                overlapping = period.inlets[name] - period.filled[name]
-            if pairs and row.modes:
-                mode = self.choice(period, [*mode, *row.modes], feed.mode)
-            turns.append(Turn(tank, overlapping, mode))
-        return turns
 
     @cached_property
     def visits(self) -> dict[str, Visit]:

@@ -1,7 +1,7 @@
 """The rules on a distiller's totals and changes of tank."""
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.flows import NO, Flag, Period, Sums, flag_of
+from crudeflow.milp.periods.flows import NO, Flag, Period, Sums, certain, flag_of
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE
@@ -53,30 +53,33 @@ def _restarts(period: Period, name: str) -> bool:
 
 
 def _overlaps(frame: PeriodFrame, row: Distiller) -> None:
-    name, turns = row.name, frame.turns[row.name]
-    feed = frame.opening.feeds[name]
+    name, feed = row.name, frame.opening.feeds[row.name]
     since = Sum(constant=feed.handover - row.overlap)  # the start of the latest overlap
-    was_on = Sums({feed.outgoing: turns[0].overlapping})
-    for period, before, turn in zip(frame.periods, turns, turns[1:], strict=False):
-        on = Sums({source: period.on[source, name] for source, _ in period.into.get(name, ())})
-        changes = frame.any_of(frame.rises(before.tank[source], flag) for source, flag in turn.tank.items())
+    tank = certain(feed.tank)  # the source of the latest spell
+    overlapping = flag_of(bool(feed.outgoing) and feed.handover > frame.opening.time + TIME_TOLERANCE)
+    on = Sums({feed.outgoing: overlapping})
+    for period in frame.periods:
+        old, was_on, was_overlapping = tank, on, overlapping
+        if on := Sums({source: period.on[source, name] for source, _ in period.into.get(name, ())}):
+            tank = frame.choice(period, old | on, period.was.after.feeds[name].tank)
+        overlapping = period.inlets[name] - period.filled[name]
+        changes = frame.any_of(frame.rises(old[source], flag) for source, flag in tank.items())
         running = flag_of(not _restarts(period, name))
-        frame.at_most(changes, turn.overlapping, when=[running])
-        for source, flag in turn.tank.items():
+        frame.at_most(changes, overlapping, when=[running])
+        for source, flag in tank.items():
             frame.at_most(flag, on[source], when=[period.filled[name]])
-            frame.at_most(flag - before.tank[source], on[source])
-            frame.at_most(flag - before.tank[source], 1 - was_on[source])
+            frame.at_most(flag - old[source], on[source])
+            frame.at_most(flag - old[source], 1 - was_on[source])
         for source, flag in on.items():
-            outgoing = flag - turn.tank[source]
-            frame.at_most(outgoing, before.tank[source], when=[changes, running])
+            outgoing = flag - tank[source]
+            frame.at_most(outgoing, old[source], when=[changes, running])
             frame.at_most(outgoing, was_on[source], when=[1 - changes])
             frame.at_most(period.gets[name] * LEAST_OVERLAP_SHARE, period.flow[source, name], when=[flag])
-        frame.at_most(turn.overlapping - before.overlapping, changes)
-        for ends in (1 - turn.overlapping, changes):
-            frame.at_most(since + row.overlap, period.start, when=[before.overlapping, ends])
+        frame.at_most(overlapping - was_overlapping, changes)
+        for ends in (1 - overlapping, changes):
+            frame.at_most(since + row.overlap, period.start, when=[was_overlapping, ends])
         since = frame.either(changes, period.start, since)
-        frame.at_most(period.end, since + row.overlap, when=[turn.overlapping])
-        was_on = on
+        frame.at_most(period.end, since + row.overlap, when=[overlapping])
 
 
 def max_feeds(frame: PeriodFrame) -> None:

@@ -1,54 +1,42 @@
-"""The rules on distillers' modes."""
+"""The rules on distillers' modes. A period keeps the modes that it had, even where line-ups are free."""
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.flows import NO, is_set
+from crudeflow.milp.periods.flows import Period, flag_of
 from crudeflow.milp.periods.frame import PeriodFrame
-from crudeflow.model.case import Distiller
-
-
-def _with_modes(frame: PeriodFrame) -> list[Distiller]:
-    return [row for row in frame.plant.case.distillers if row.modes]
 
 
 def tanks_of_modes(frame: PeriodFrame) -> None:
-    """Through an overlap, the outgoing tank's mode holds."""
-    for row in _with_modes(frame):
-        for period, turn in zip(frame.periods, frame.turns[row.name][1:]):
-            for pair in period.into.get(row.name, ()):
-                in_mode = turn.mode[row.mode_of(pair[0]) or ""]
-                frame.at_most(period.on[pair], in_mode, when=[1 - turn.overlapping])
-                frame.at_most(period.on[pair], in_mode, when=[1 - turn.tank[pair[0]]])
+    """A tank of another mode may feed only beside the outgoing tank of an overlap, whose mode holds through it."""
+    for name, row in frame.plant.distillers.items():
+        for period, _ in frame.receiving(name):
+            feed = period.was.after.feeds[name]
+            for pair in period.into[name]:
+                if row.modes and (row.mode_of(pair[0]) or "") != feed.mode:
+                    frame.at_most(period.on[pair], period.on[feed.outgoing, name])
 
 
 def changes(frame: PeriodFrame) -> None:
-    for row in _with_modes(frame):
-        since, turns = Sum(constant=frame.opening.feeds[row.name].mode_since), frame.turns[row.name]
-        for period, before, turn in zip(frame.periods, turns, turns[1:], strict=False):
-            leaves = {mode: frame.rises(turn.mode[mode], flag) for mode, flag in before.mode.items()}
-            for old, flag in leaves.items():
-                frame.at_most(flag, period.filled[row.name])
+    for name, row in frame.plant.distillers.items():
+        since = Sum(constant=frame.opening.feeds[name].mode_since)
+        for period in frame.periods:
+            old, new = period.was.before.feeds[name].mode, period.was.after.feeds[name].mode
+            if new and new != old:
+                frame.at_most(flag_of(old in row.modes[new].never_after), 0.0)
+                frame.at_most(1.0, period.filled[name])
                 if old:
-                    frame.at_most(since + row.modes[old].min_run, period.start, when=[flag])
-            for name, mode in row.modes.items():
-                for old in mode.never_after:
-                    frame.at_most(turn.mode[name] + leaves.get(old, NO), 1.0)
-            since = frame.either(frame.any_of(leaves.values()), period.start, since)
+                    frame.at_most(since + row.modes[old].min_run, period.start)
+                since = period.start
 
 
 def combinations(frame: PeriodFrame) -> None:
-    """One entry of the table covers the mode of each distiller that is fed. A fixed period takes the first one."""
-    entries = frame.plant.case.mode_combinations
-    if not entries:
-        return
-    for i, period in enumerate(frame.periods, 1):
-        running = []  # a sum that is 1 if a distiller is fed in a mode, and the entries that allow it
-        for row in _with_modes(frame):
-            for mode, flag in frame.turns[row.name][i].mode.items():
-                allowing = {k for k, entry in enumerate(entries) if entry.get(row.name, mode) == mode}
-                running.append((flag + period.filled[row.name] - 1, allowing))
-        fitting = sorted(set(range(len(entries))).intersection(*(ks for flag, ks in running if is_set(flag))))
-        if not period.free:
-            del fitting[1:]
-        chosen = frame.one_of(fitting)
-        for flag, allowing in running:
-            frame.at_most(flag, Sum.of(chosen[k] for k in allowing))
+    for period in frame.periods:
+        for name in _left_out(period):
+            frame.at_most(period.filled[name], 0.0)
+
+
+def _left_out(period: Period) -> list[str]:
+    """Returns the distillers in another mode than that of the combination which suits most of those that were fed."""
+    feeds, fed = period.was.after.feeds, period.was.received.keys()
+    entries = period.plant.case.mode_combinations or ()
+    misfits = ([name for name, mode in entry.items() if mode != feeds[name].mode] for entry in entries)
+    return min(misfits, key=lambda names: len(fed & names), default=[])

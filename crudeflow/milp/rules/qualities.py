@@ -1,13 +1,13 @@
 """The rules on which oil may go where."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import lru_cache, partial
 from itertools import pairwise, product
 from math import inf
 from operator import itemgetter
 
-from crudeflow.milp.periods.contents import Contents, Crudes, worth
-from crudeflow.milp.periods.flows import BRIEFEST, Flag, Period
+from crudeflow.milp.periods.contents import Contents, Crudes, Moment, worth
+from crudeflow.milp.periods.flows import BRIEFEST, Period
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Limits
 from crudeflow.model.laws import BlendingLaw
@@ -47,22 +47,17 @@ def tank_limits(frame: PeriodFrame) -> None:
     for contents in frame.contents:
         for name, tank in contents.period.plant.tanks.items():
             if tank.limits:
-                for moment in contents.moments:
-                    _within(contents, name, contents.leaving(name, moment), tank.limits)
+                _no_excess(contents, name, contents.leaving, _tables(frame.plant, tank.limits, {}))
 
 
 def intake_limits(frame: PeriodFrame) -> None:
     """These are the limits on what a lifting vessel or a distiller gets, and those of a distiller's modes."""
-    for turn, contents in enumerate(frame.contents, 1):
-        for moment in contents.moments:
-            for name, vessel in frame.plant.lifters.items():
-                _within(contents, name, contents.arriving(name, moment), vessel.limits)
-            for name, row in contents.period.plant.distillers.items():
-                feed = contents.arriving(name, moment)
-                _within(contents, name, feed, row.limits)
-                for mode, flag in frame.turns[name][turn].mode.items():
-                    if mode:
-                        _within(contents, name, feed, row.modes[mode].limits, [flag])
+    for contents in frame.contents:
+        for name, row in (frame.plant.lifters | contents.period.plant.distillers).items():
+            tables = _tables(frame.plant, row.limits, {})
+            if (feed := contents.period.was.after.feeds.get(name)) and feed.mode:
+                tables += _tables(frame.plant, feed.row.modes[feed.mode].limits, {})
+            _no_excess(contents, name, contents.arriving, tables)
 
 
 @lru_cache
@@ -84,15 +79,13 @@ def _tables(plant: Plant, limits: Limits, shares: Limits) -> Tables:
     return [_excesses(law, *side) for law, bounds in zip(laws, ranges) for side in sides(bounds)]
 
 
-def _within(contents: Contents, name: str, oil: Crudes, limits: Limits, when: Sequence[Flag] = ()) -> None:
-    _no_excess(contents, name, oil, _tables(contents.plant, limits, {}), when)
-
-
-def _no_excess(contents: Contents, name: str, oil: Crudes, tables: Tables, when: Sequence[Flag]) -> None:
+def _no_excess(contents: Contents, name: str, oil_at: Callable[[str, Moment], Crudes], tables: Tables) -> None:
+    """Keeps the oil that some equipment gets or sends within limits, all through a period."""
     margin = _margin(contents, name)
-    for table in tables:
+    for moment, table in product(contents.moments, tables):
+        oil = oil_at(name, moment)
         if any(table[crude] > 0 for crude in oil if crude):
-            contents.frame.at_most(worth(oil, {crude: table[crude] + margin for crude in oil if crude}), 0.0, when)
+            contents.frame.at_most(worth(oil, {crude: table[crude] + margin for crude in oil if crude}), 0.0)
 
 
 def recipes(frame: PeriodFrame) -> None:
@@ -106,8 +99,7 @@ def recipes(frame: PeriodFrame) -> None:
             top, tables = min(choices, key=partial(_miss, period, name))
             if top < inf:
                 frame.at_most(period.gets[name], frame.at_rate(period, top))
-            for moment in contents.moments:
-                _no_excess(contents, name, contents.arriving(name, moment), tables, ())
+            _no_excess(contents, name, contents.arriving, tables)
 
 
 def _miss(period: Period, name: str, recipe: tuple[float, Tables]) -> float:
