@@ -143,9 +143,10 @@ class Contents:
     def arriving(self, name: str, moment: Moment = "mean") -> Crudes:
         return pooled(self.sent(pair[0], moment)[pair] for pair in self.period.into.get(name, ()))
 
-    def values(self, name: str, quality: str) -> dict[str, float]:
-        """Returns a quality's value for each crude, linearised at the oil that this equipment got."""
-        return self.plant.law(quality).tangent(self.period.was.received.get(name, {}))
+    def load(self, name: str, quality: str, moment: Moment = "mean") -> Sum:
+        """Returns the lots that some equipment gets times their quality, linearised at the oil that it got."""
+        values = self.plant.law(quality).tangent(self.period.was.received.get(name, {}))
+        return worth(self.arriving(name, moment), values)
 
     def holds(self, name: str) -> Sums:
         """Returns the crude of a tank that does not mix, once any fill of this period has begun."""
@@ -156,12 +157,8 @@ class Contents:
                 self._holds[name] = self.frame.choice(self.period, [*self.held[name], *self.arriving(name)], was)
         return self._holds[name]
 
-    def _was(self, pairs: list[Pair]) -> float:
-        """Returns the lots that these links carried in the given schedule."""
-        return self.period.was.moved(pairs) / self.frame.lot
-
     def _by_link(self, name: str, blend: ShiftedBlend) -> dict[Pair, Crudes]:
-        return {pair: blend.part(self.period.flow[pair], self._was([pair])) for pair in self.period.out[name]}
+        return {pair: blend.part(self.period.flow[pair], self.period.carried(pair)) for pair in self.period.out[name]}
 
     def _from_source(self, name: str, moment: Moment) -> dict[Pair, Crudes]:
         if name in self.plant.carriers:
@@ -203,7 +200,7 @@ class Contents:
     def _entering(self, name: str, moment: Moment) -> ShiftedBlend:
         shares = self.period.was.received[name]
         surplus = _beyond(self.arriving(name, moment), shares, self.period.gets[name])
-        return ShiftedBlend.of(shares, surplus, self._was(self.period.into[name]))
+        return ShiftedBlend.of(shares, surplus, self.period.carried(*self.period.into[name]))
 
     def _blend_in(self, name: str) -> ShiftedBlend:
         """Returns the blend in a mixing tank at the period's start."""
@@ -230,7 +227,7 @@ class Contents:
         """Returns the share of old oil as it was, and its change with the tank's level and flows."""
         period = self.period
         level = period.was.before.tanks[name].level / self.frame.lot
-        point = [level, self._was(period.into[name]), self._was(period.out[name])]
+        point = [level, period.carried(*period.into[name]), period.carried(*period.out[name])]
         steps = [max(DIFFERENCE * value, EMPTY) for value in point]
         if point[-1] > steps[-1]:  # sending more could take the tank below empty
             steps[-1] *= -1
@@ -281,7 +278,7 @@ class Contents:
 
     def _pump(self, name: str, line: Line) -> None:
         frame, period = self.frame, self.period
-        was, last = self._was(period.into[name]), line.batches[-1].blend
+        was, last = period.carried(*period.into[name]), line.batches[-1].blend
         if was and not is_same_oil(period.was.received[name], last.shares):
             shares, shift = self._entering(name, "mean")
             blend = ShiftedBlend(shares, {crude: frame.bounded(part, -1.0, 1.0) for crude, part in shift.items()})

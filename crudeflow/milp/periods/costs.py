@@ -1,18 +1,16 @@
 """The metrics in the period model, each up to a constant. They steer a solver; only the simulator's are reported."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import chain, pairwise
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, pairwise, product
 from math import inf
 
 from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.contents import Contents, worth
-from crudeflow.milp.periods.flows import NO, YES, Flag, Period, is_constant
+from crudeflow.milp.periods.flows import NO, Flag, Sums, certain
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.petri.evaluator.columns import sides
 from crudeflow.petri.evaluator.replay import main_crude
 from crudeflow.petri.evaluator.timetable import Pair
-
-Choice = dict[str, Flag]
 
 
 def throughput(frame: PeriodFrame) -> Sum:
@@ -68,89 +66,67 @@ def switch_cost(frame: PeriodFrame) -> Sum:
 
 
 def tanks_used(frame: PeriodFrame) -> Sum:
-    used = []
-    for name in frame.plant.charging_tanks:
-        if name not in frame.opening.feed_tanks:
-            pairs = [(name, distiller) for distiller in frame.plant.distillers]
-            used.append(frame.any_of(period.on[pair] for period in frame.periods for pair in pairs))
-    return Sum.of(used)
+    """Returns how many tanks feed a distiller in the stretch."""
+    return Sum.of(
+        frame.any_of(period.on[tank, name] for period in frame.periods for name in frame.plant.distillers)
+        for tank in frame.plant.charging_tanks
+    )
 
 
-def _crude_of(contents: Contents, source: str) -> Choice:
+def _crude_of(contents: Contents, source: str) -> Sums:
     """Returns the crude that a source sends. A blend keeps the name that it had."""
-    if source in contents.held:
-        return contents.held[source]
-    return {main_crude(contents.oil_of(source)): YES}
+    return contents.held.get(source) or certain(main_crude(contents.oil_of(source)))
 
 
-def _succession(frame: PeriodFrame, first: str | None, starts: list[dict[Pair, Flag]]) -> Iterator[Choice]:
-    """Yields the latest crude before the first period, and then after each in which one of these links may start."""
-    latest = {first or "": YES}
+def _succession(
+    frame: PeriodFrame, name: str, first: str | None, starts: Sequence[Mapping[Pair, Flag]]
+) -> Iterator[Sums]:
+    """Yields the latest crude into some equipment before the first period, and then whenever one may start."""
+    latest = certain(first)
     yield latest
     for contents, flags in zip(frame.contents, starts):
-        offers = [
-            (crude, offer)
-            for (source, _), start in flags.items()
-            for crude, held in _crude_of(contents, source).items()
-            if frame.may_be_set(offer := held + start - 1)
-        ]
-        if offers:
-            latest = _latest(frame, latest, offers, Sum.of(flags.values()))
+        offers: dict[str, list[Flag]] = {}
+        for pair in contents.period.into.get(name, ()):
+            for crude, held in _crude_of(contents, pair[0]).items():
+                offers.setdefault(crude, []).append(frame.rises(1 - held, flags[pair]))
+        offered = Sums({crude: frame.any_of(offers[crude]) for crude in offers})
+        if frame.may_be_set(started := frame.any_of(offered.values())):
+            now = {crude: frame.either(started, offered[crude], latest[crude]) for crude in latest | offered}
+            latest = Sums({crude: flag for crude, flag in now.items() if frame.may_be_set(flag)})
             yield latest
 
 
-def _latest(frame: PeriodFrame, before: Choice, offers: list[tuple[str, Flag]], starts: Sum) -> Choice:
-    """Returns the crude that is offered, or the one before if no link starts."""
-    if certain := [crude for crude, flag in offers if is_constant(flag)]:
-        return {certain[-1]: YES}
-    latest = {crude: frame.model.variable(0.0, 1.0) for crude in dict.fromkeys([*before, *dict(offers)])}
-    frame.model.at_most(1.0, Sum.of(latest.values()))
-    for crude, flag in offers:
-        frame.model.at_most(flag, latest[crude])
-    for crude, flag in before.items():
-        frame.model.at_most(flag - starts, latest[crude])
-    return latest
-
-
-def _changes(frame: PeriodFrame, crudes: Iterable[Choice], price: Callable[[str, str], float]) -> Sum:
+def _changes(frame: PeriodFrame, crudes: Iterable[Sums], prices: Mapping[str, Mapping[str, float]]) -> Sum:
     """Returns the cost of the changes in a series of crudes."""
     costs = []
     for before, after in pairwise(crudes):
-        if after is before:
-            continue
-        for crude, flag in after.items():
-            prices = {old: cost for old in before if old not in ("", crude) and (cost := price(old, crude))}
-            if prices:
-                due = Sum.of(before[old] * cost for old, cost in prices.items()) - (1 - flag) * max(prices.values())
-                costs.append(frame.model.excess(due))
+        for new, flag in after.items():
+            listed = {old: prices.get(old, {}).get(new, 0.0) for old in before if old != new}
+            if most := max(listed.values(), default=0.0):
+                costs.append(frame.model.excess(worth(before, listed) - (1 - flag) * most))
     return Sum.of(costs)
 
 
 def changeovers(frame: PeriodFrame) -> Sum:
-    counts = []
-    for name, feed in frame.opening.feeds.items():
-        starts = [{pair: flag for pair, flag in begins.items() if pair[1] == name} for begins in frame.begins]
-        counts.append(_changes(frame, _succession(frame, feed.crude, starts), lambda old, new: 1.0))
-    return Sum.of(counts)
-
-
-def _listed(table: Mapping[str, Mapping[str, float]]) -> Callable[[str, str], float]:
-    return lambda old, new: table.get(old, {}).get(new, 0.0)
+    prices = dict.fromkeys(frame.plant.crudes, dict.fromkeys(frame.plant.crudes, 1.0))
+    feeds = frame.opening.feeds
+    return Sum.of(_changes(frame, _succession(frame, name, feeds[name].crude, frame.begins), prices) for name in feeds)
 
 
 def pipeline_mixing(frame: PeriodFrame) -> Sum:
-    costs, price = [], _listed(frame.plant.case.mixing_costs.pipeline)
-    for name in frame.plant.pipelines:
-        last = frame.opening.entered.get(name)
-        starts = [{pair: period.on[pair] for pair in period.into.get(name, ())} for period in frame.periods]
-        costs.append(_changes(frame, _succession(frame, last, starts), price))
-    return Sum.of(costs)
+    entered, prices = frame.opening.entered, frame.plant.case.mixing_costs.pipeline
+    on = [period.on for period in frame.periods]
+    return Sum.of(
+        _changes(frame, _succession(frame, name, entered.get(name), on), prices) for name in frame.plant.pipelines
+    )
 
 
 def tank_mixing(frame: PeriodFrame) -> Sum:
-    first, price = frame.contents[0].held, _listed(frame.plant.case.mixing_costs.tank)
+    prices = frame.plant.case.mixing_costs.tank
     return Sum.of(
-        _changes(frame, [first[name], *(contents.holds(name) for contents in frame.contents)], price) for name in first
+        _changes(frame, [contents.held[name], contents.holds(name)], prices)
+        for name in frame.stocks.holds
+        for _, contents in frame.receiving(name)
     )
 
 
@@ -171,14 +147,13 @@ def vessel_cost(frame: PeriodFrame) -> Sum:
 
 
 def connection_cost(frame: PeriodFrame) -> Sum:
-    links = frame.plant.links
     costs = []
     for period in frame.periods:
         for pair, on in period.on.items():
-            if links[pair].hourly_cost:
-                costs.append(frame.either(on, period.hours, NO) * links[pair].hourly_cost)
-            if links[pair].cost:
-                costs.append(period.flow[pair] * (links[pair].cost * frame.lot))
+            link = frame.plant.links[pair]
+            costs.append(period.flow[pair] * (link.cost * frame.lot))
+            if link.hourly_cost:
+                costs.append(frame.either(on, period.hours, NO) * link.hourly_cost)
     return Sum.of(costs)
 
 
@@ -187,24 +162,22 @@ def target_cost(frame: PeriodFrame) -> Sum:
     for name, row in frame.plant.distillers.items():
         for quality, target in row.targets.items():
             for period, contents in frame.receiving(name):
-                value = worth(contents.arriving(name), contents.values(name, quality))
+                value = contents.load(name, quality)
                 for sign, end in sides(target.range):
                     costs.append(frame.model.excess((value - period.gets[name] * end) * sign) * target.cost)
     return Sum.of(costs) * frame.lot
 
 
 def holding_cost(frame: PeriodFrame) -> Sum:
-    return Sum.of(_holding(frame, period) for period in frame.periods)
-
-
-def _holding(frame: PeriodFrame, period: Period) -> Sum:
     """Returns the linearisation of hours times level."""
-    interval, hourly, was = period.was, [], 0.0
-    for name, tank in frame.plant.tanks.items():
+    costs = []
+    for period, tank in product(frame.periods, frame.plant.case.tanks):
         if tank.holding_cost:
-            hourly.append((period.opening[name] + period.closing[name]) * (tank.holding_cost * frame.lot / 2))
-            was += tank.holding_cost * (interval.before.tanks[name].level + interval.after.tanks[name].level) / 2
-    return Sum.of(hourly) * interval.hours + (period.hours - interval.hours) * was
+            name, was = tank.name, period.was
+            held = (period.opening[name] + period.closing[name]) * (frame.lot * was.hours)
+            held += (period.hours - was.hours) * (was.before.tanks[name].level + was.after.tanks[name].level)
+            costs.append(held * (tank.holding_cost / 2))
+    return Sum.of(costs)
 
 
 METRICS = {

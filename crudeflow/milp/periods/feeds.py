@@ -56,12 +56,10 @@ class Feed:
             self.outgoing, self.handover = lead, hour + row.overlap
 
     def _book_parcel(self, crude: str, quantity: float, is_new: bool) -> None:
-        """A new spell belongs to the latest parcel or the next, and an older one to the last of its crude so far."""
-        places = range(self.parcel, -1, -1)
-        if is_new:
-            places = range(self.parcel, self.parcel + 2)
-        for place in places:
-            if 0 <= place < len(self.crudes) and self.crudes[place] == crude:
+        """A new spell may begin the next parcel. Oil belongs to the last parcel of its crude that has begun."""
+        if is_new and self.parcel + 1 < len(self.crudes) and self.crudes[self.parcel + 1] == crude:
+            self.parcel += 1
+        for place in range(self.parcel, -1, -1):
+            if self.crudes[place] == crude:
                 self.due[place] -= quantity
-                self.parcel = max(self.parcel, place)
                 return

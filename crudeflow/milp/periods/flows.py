@@ -55,8 +55,8 @@ class Period:
     opening: dict[str, Sum]  # each tank's level
     closing: dict[str, Sum]
 
-    def __init__(self, was: Interval, plant: Plant, free: bool, start: Sum, end: Sum) -> None:
-        self.was, self.free = was, free
+    def __init__(self, was: Interval, plant: Plant, lot: float, free: bool, start: Sum, end: Sum) -> None:
+        self.was, self.lot, self.free = was, lot, free
         self.plant = plant.at(was.start + TIME_TOLERANCE)  # with the rates and limits in force
         self.start, self.end, self.hours = start, end, end - start
         self.on, self.flow = Sums(), Sums()  # only of the links that may be in use
@@ -67,6 +67,23 @@ class Period:
         self.inlets, self.outlets = Sums(), Sums()  # how many of its links are in use
         self.alongside = certain(*was.alongside)
         self.held: set[str] = set()  # the equipment into which the rates go on unchanged
+
+    def at_rate(self, rate: float) -> Sum:
+        """Returns the lots that flow at a rate."""
+        return self.hours * (rate / self.lot)
+
+    def carried(self, *pairs: Pair) -> float:
+        """Returns the lots that these links carried in the given schedule."""
+        return self.was.moved(pairs) / self.lot
+
+    def rate_gap(self, earlier: "Period", pair: Pair) -> Sum:
+        """Returns lots that are 0 if a link has the same rate as in an earlier period.
+
+        That is exact if the rate or the hours stay as they were, and else right to first order.
+        """
+        rate, both = self.was.rates.get(pair, 0.0), earlier.was.hours + self.was.hours
+        first, second = (period.flow[pair] - period.at_rate(rate) for period in (earlier, self))
+        return first * (self.was.hours / both) - second * (earlier.was.hours / both)
 
     def pumps(self, vessel: str) -> Flag:
         """Returns whether oil goes out of a vessel, or into it."""
@@ -95,7 +112,7 @@ class PeriodFlows:
         self.periods: list[Period] = []
         for interval, (start, end) in zip(intervals, pairwise(self._times(intervals))):
             free = freedom.window[0] < interval.middle < freedom.window[1]
-            self.periods.append(Period(interval, plant, free, start, end))
+            self.periods.append(Period(interval, plant, lot, free, start, end))
         vessels, window_end = plant.vessels, freedom.window[1]
         state = next((period.was.before for period in self.periods if period.free), self.closing)
         # The vessels that could be alongside in the window.
@@ -152,7 +169,7 @@ class PeriodFlows:
         free = period.free and not locked and all(map(self._may_join, pair)) and not period.outage(*pair)
         if not free and pair not in period.was.rates:
             return
-        was = period.was.moved([pair]) / self.lot
+        was = period.carried(pair)
         change = inf if free else self.freedom.trust_region
         top = max(was, min(was + change, self._most(period, pair)))
         period.flow[pair], period.on[pair] = self.model.variable(max(0.0, was - change), top), YES
@@ -160,7 +177,7 @@ class PeriodFlows:
             period.on[pair] = self.model.integer()
             self.at_most(period.flow[pair], period.on[pair] * top)
         if locked:
-            self.model.equal(period.flow[pair], self.at_rate(period, period.was.rates[pair]))
+            self.model.equal(period.flow[pair], period.at_rate(period.was.rates[pair]))
         period.out.setdefault(pair[0], []).append(pair)
         period.into.setdefault(pair[1], []).append(pair)
 
@@ -210,17 +227,12 @@ class PeriodFlows:
         for sign, end in sides(bounds or (None, None)):
             self.at_most((value - end / self.lot) * sign, 0.0)
 
-    def at_rate(self, period: Period, rate: float) -> Sum:
-        return period.hours * (rate / self.lot)
-
-    def rate_gap(self, earlier: Period, later: Period, pair: Pair) -> Sum:
-        """Returns lots that are 0 if a link has one rate in two periods.
-
-        That is exact if the rate or the hours stay as they were, and else right to first order.
-        """
-        rate, both = later.was.rates.get(pair, 0.0), earlier.was.hours + later.was.hours
-        first, second = (period.flow[pair] - self.at_rate(period, rate) for period in (earlier, later))
-        return first * (later.was.hours / both) - second * (earlier.was.hours / both)
+    def rate_within(self, period: Period, flow: Sum, low: float | None, high: float | None, on: Flag = YES) -> None:
+        """Keeps a flow within any rates that are given. The lower holds only if the flag is set."""
+        if low:
+            self.at_most(period.at_rate(low), flow, when=[on])
+        if high is not None:
+            self.at_most(flow, period.at_rate(high))
 
     def named(self, value: Sum) -> Sum:
         """Returns one variable in place of a sum that would otherwise grow from period to period."""
@@ -251,32 +263,19 @@ class PeriodFlows:
 
     def rises(self, before: Flag, after: Flag) -> Flag:
         """Returns whether a flag is set that was not."""
-        if after is before or is_set(before):
+        if after is before:
             return NO
-        if is_constant(before):
-            return after
-        if is_constant(after):
-            return self.either(after, 1 - before, NO)
-        rise = self.model.variable(0.0, 1.0)
-        self.model.at_most(after - before, rise)
-        self.model.at_most(rise, after)
-        self.model.at_most(rise, 1 - before)
-        return rise
-
-    def one_of(self, keys: Iterable[Any]) -> Sums:
-        """Returns a flag for each of these keys, of which just one is set."""
-        flags = certain(*keys)
-        if len(flags) <= 1:
-            return flags
-        flags = Sums({key: self.model.integer() for key in flags})
-        self.model.equal(Sum.of(flags.values()), 1.0)
-        return flags
+        return 1 - self.any_of([before, 1 - after])
 
     def choice(self, period: Period, keys: Iterable[Any], was: Any) -> Sums:
-        """Returns flags for one of these keys if the period is free, and else for the one that it had."""
-        if period.free:
-            return self.one_of(keys)
-        return certain(was)
+        """Returns flags of which just one is set: for these keys if the period is free, else for the one it had."""
+        if not period.free:
+            return certain(was)
+        flags = certain(*keys)
+        if len(flags) > 1:
+            flags = Sums({key: self.model.integer() for key in flags})
+            self.model.equal(Sum.of(flags.values()), 1.0)
+        return flags
 
     def split(self, quantity: Sum, choice: Sums) -> dict[Any, Sum]:
         """Returns each key's part of a quantity, all of which goes to the key that is chosen."""
@@ -291,10 +290,8 @@ class PeriodFlows:
 
     def either(self, flag: Flag, then: Sum, otherwise: Sum) -> Sum:
         """Returns the first value if the flag is set, and else the second."""
-        if is_set(flag):
-            return then
         if is_constant(flag):
-            return otherwise
+            return then if flag.constant > HALF else otherwise
         top = max(self.model.top(then), self.model.top(otherwise))
         bottom = -max(self.model.top(then * -1), self.model.top(otherwise * -1))
         value = self.model.variable(bottom, top)
@@ -307,11 +304,6 @@ class PeriodFlows:
 
 def is_constant(value: Sum) -> bool:
     return not any(value.weights.values())
-
-
-def is_set(flag: Flag) -> bool:
-    """Returns whether a flag is set in every solution."""
-    return flag.constant > HALF and is_constant(flag)
 
 
 def flag_of(truth: bool) -> Flag:

@@ -84,10 +84,10 @@ class PeriodFrame(PeriodFlows):
         last = self.opening.qualities[name][self.plant.steady_qualities(name).index(quality)]
         series = [[Sum(constant=last)]] * (last < NEVER)
         for period, contents in self.receiving(name):
-            if fed := period.was.moved(period.into[name]) / self.lot:
-                was, values = self.plant.quality(period.was.received[name], quality), contents.values(name, quality)
-                totals = (worth(contents.arriving(name, moment), values) for moment in contents.moments)
-                series.append([(total - period.gets[name] * was) * (1 / fed) + was for total in totals])
+            if fed := period.carried(*period.into[name]):
+                was = self.plant.quality(period.was.received[name], quality)
+                loads = (contents.load(name, quality, moment) for moment in contents.moments)
+                series.append([(load - period.gets[name] * was) * (1 / fed) + was for load in loads])
         return series
 
     def spells_into(self, names: Collection[str]) -> Sum:
@@ -95,13 +95,11 @@ class PeriodFrame(PeriodFlows):
         return Sum.of(flag for begins in self.begins for (_, target), flag in begins.items() if target in names)
 
     def sent_in_spell(self, pair: Pair) -> float:
-        """Returns the lots that a link's spell has carried before the first period."""
-        source = self.plant.equipment[pair[0]]
-        if spell := self.opening.spells.get(pair):
-            return spell.quantity / self.lot
-        if self.opening.time > 0 or pair not in self.periods[0].was.rates:
-            return 0.0
-        return (getattr(source, "packet_sent", 0.0) or getattr(source, "batch_sent", 0.0)) / self.lot
+        """Returns the lots that a link's spell in the first period had carried before it."""
+        first = self.periods[0]
+        if spell := first.was.after.spells.get(pair):
+            return round(spell.quantity / self.lot - first.carried(pair), 9)
+        return 0.0
 
     @cached_property
     def begins(self) -> list[dict[Pair, Flag]]:

@@ -53,7 +53,6 @@ class State:
     spells: dict[Pair, OpenSpell] = field(default_factory=dict)
     produced: list[float] = field(default_factory=list)  # by row of `production`
     feed_spells: int = 0
-    feed_tanks: frozenset[str] = frozenset()  # those that have fed a distiller
 
     def parcel(self, vessel: str) -> int:
         """Returns the place of the parcel that a vessel is at."""
@@ -206,7 +205,6 @@ class Outliner:
             }
             new = [source for source in crudes if (source, name) not in before.spells]
             after.feeds[name] = feed.after(played, crudes, new)
-            after.feed_tanks = after.feed_tanks.union(new)
 
     def _berth(self, state: State, names: list[str], hour: float) -> None:
         """Notes that the vessels among this equipment are alongside, from this hour unless they were before."""

@@ -23,11 +23,11 @@ def unsteadiness(frame: PeriodFlows) -> Sum:
     for pair in dict.fromkeys(pair for period in frame.periods for pair in period.was.rates):
         for spell in _spells(frame, pair):
             rate = _usual_rate(pair, spell)
-            parts += [model.distance(period.flow[pair], frame.at_rate(period, rate)) for period in spell]
+            parts += [model.distance(period.flow[pair], period.at_rate(rate)) for period in spell]
             for earlier, later in pairwise(spell):
                 was_steady = isclose(earlier.was.rates[pair], later.was.rates[pair], rel_tol=SAME_RATE)
                 if was_steady and pair[1] in frame.plant.distillers:
-                    parts.append(model.distance(frame.rate_gap(earlier, later, pair), NO))
+                    parts.append(model.distance(later.rate_gap(earlier, pair), NO))
     weight = MOVING / (frame.closing.time - frame.opening.time) * sqrt(len(frame.periods))
     for period in frame.periods:
         if period.start.weights:

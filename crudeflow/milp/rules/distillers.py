@@ -1,7 +1,7 @@
 """The rules on a distiller's totals and changes of tank."""
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.flows import NO, Flag, Period, Sums, certain, flag_of
+from crudeflow.milp.periods.flows import NO, YES, Period, Sums, certain, flag_of
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE
@@ -24,17 +24,14 @@ def initial_feed(frame: PeriodFrame) -> None:
     for name, row in frame.plant.distillers.items():
         if not row.feeding or not frame.opening.feeds[name].on_first_tank:
             continue
-        pair, so_far = (row.feeding, name), list[Flag]()
+        pair, goes_on, heel = (row.feeding, name), YES, frame.plant.tanks[row.feeding].heel / frame.lot
         for period in frame.periods:
-            on = period.on[pair]
             if outage := period.outage(*pair):
-                frame.at_most(outage[0], period.start, when=so_far)
+                frame.at_most(outage[0], period.start, when=[goes_on])
                 break
-            heel = frame.plant.tanks[row.feeding].heel / frame.lot
-            frame.at_most(period.opening[row.feeding], heel, when=[*so_far, 1 - on])
-            if pair not in period.on:
-                break
-            so_far.append(on)
+            stops = frame.rises(period.on[pair], goes_on)
+            frame.at_most(period.opening[row.feeding], heel, when=[stops])
+            goes_on -= stops
 
 
 def overlap(frame: PeriodFrame) -> None:

@@ -22,16 +22,16 @@ def min_hold(frame: PeriodFrame) -> None:
                 period.held.add(name)
                 for pair in pairs:
                     if earlier:
-                        frame.equal(frame.rate_gap(earlier, period, pair), 0.0)
+                        frame.equal(period.rate_gap(earlier, pair), 0.0)
                     else:
-                        frame.equal(period.flow[pair], frame.at_rate(period, before.rates.get(pair, 0.0)))
+                        frame.equal(period.flow[pair], period.at_rate(before.rates.get(pair, 0.0)))
             elif hours:
                 frame.at_most(since + row.min_hold, period.start)
                 since = period.start
         if not frame.at_horizon:
             frame.at_most(since, max(after.held_since[name], after.time - row.min_hold))
             for pair in pairs:
-                frame.equal(period.flow[pair], frame.at_rate(period, after.rates.get(pair, 0.0)))
+                frame.equal(period.flow[pair], period.at_rate(after.rates.get(pair, 0.0)))
 
 
 def _too_soon(period: Period, hours: float, hold: float) -> bool:

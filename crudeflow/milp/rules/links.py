@@ -7,8 +7,9 @@ from crudeflow.milp.model import Sum
 from crudeflow.milp.periods.dates import is_on_grid
 from crudeflow.milp.periods.flows import NO, flag_of
 from crudeflow.milp.periods.frame import PeriodFrame
+from crudeflow.milp.periods.outline import OpenSpell
 from crudeflow.model.plant import TIME_TOLERANCE
-from crudeflow.petri.evaluator.timetable import Pair
+from crudeflow.petri.evaluator.columns import given_or
 from crudeflow.petri.ports import most_inlets, top_rate
 
 TRICKLE = 0.01  # of a distiller's usual rate: the least at which a link counts as in use
@@ -31,18 +32,17 @@ def rates(frame: PeriodFrame) -> None:
             link, was = plant.links[pair], period.was.rates.get(pair, trickle)
             top, _ = top_rate(period.plant, pair)
             least = max(link.min_rate, min(trickle, was, top / 2, (link.max_rate or trickle) / 2))
-            frame.at_most(frame.at_rate(period, least), flow, when=[period.on[pair]])
-            if link.max_rate or top == inf:
-                frame.at_most(flow, frame.at_rate(period, link.max_rate or max(brisk, least)))
+            most = link.max_rate
+            if top == inf:
+                most = max(brisk, least)
+            frame.rate_within(period, flow, least, most, period.on[pair])
 
 
 def pump_rates(frame: PeriodFrame) -> None:
     for period in frame.periods:
         for name in period.sends | period.gets:
             if row := period.plant.pipelines.get(name) or period.plant.vessels.get(name):
-                if row.max_rate:
-                    frame.at_most(period.pumped(name), frame.at_rate(period, row.max_rate))
-                frame.at_most(frame.at_rate(period, row.min_rate), period.pumped(name), when=[period.pumps(name)])
+                frame.rate_within(period, period.pumped(name), row.min_rate, row.max_rate, period.pumps(name))
 
 
 def standing_rates(frame: PeriodFrame) -> None:
@@ -50,15 +50,11 @@ def standing_rates(frame: PeriodFrame) -> None:
     for period in frame.periods:
         for name, row in (period.plant.distillers | period.plant.streams).items():
             frame.rule = "rate" if name in frame.plant.streams else "feed_rate"
-            if row.max_rate:
-                frame.at_most(period.pumped(name), frame.at_rate(period, row.max_rate))
-            if not row.min_rate:
-                continue
-            if outage := period.outage(name):
+            outage = period.outage(name)
+            frame.rate_within(period, period.pumped(name), row.min_rate, row.max_rate, flag_of(not outage))
+            if outage and row.min_rate:
                 frame.at_most(outage[0], period.start)
                 frame.at_most(period.end, outage[1])
-            else:
-                frame.at_most(frame.at_rate(period, row.min_rate), period.pumped(name))
 
 
 def inlets(frame: PeriodFrame) -> None:
@@ -96,7 +92,7 @@ def time_step(frame: PeriodFrame) -> None:
     for earlier, later in pairwise(frame.periods):
         if not is_on_grid(frame.plant, later.was.start):
             for pair in earlier.flow | later.flow:
-                frame.equal(frame.rate_gap(earlier, later, pair), 0.0)
+                frame.equal(later.rate_gap(earlier, pair), 0.0)
             for name in later.alongside:
                 frame.at_most(later.alongside[name], earlier.alongside[name])
 
@@ -130,7 +126,10 @@ def min_spell(frame: PeriodFrame) -> None:
         if not link.min_spell:
             continue
         before = flag_of(pair in frame.opening.spells or bool(link.spell_hours and not frame.opening.time))
-        due = Sum(constant=_first_spell_due(frame, pair))
+        start = frame.opening.spells.get(pair, OpenSpell(frame.opening.time, 0.0)).start
+        if start <= TIME_TOLERANCE:
+            start -= given_or(link.spell_hours, link.min_spell)
+        due = Sum(constant=start + link.min_spell)
         for i, period in enumerate(frame.periods):
             on = period.on[pair]
             if outage := period.outage(*pair):
@@ -140,19 +139,6 @@ def min_spell(frame: PeriodFrame) -> None:
             if i and pair in period.on:
                 due = frame.either(frame.begins[i][pair], period.start + link.min_spell, due)
             before = on
-
-
-def _first_spell_due(frame: PeriodFrame, pair: Pair) -> float:
-    """Returns the hour before which a spell in the first period may not end."""
-    opening, link = frame.opening, frame.plant.links[pair]
-    start = opening.time
-    if pair in opening.spells:
-        start = opening.spells[pair].start
-    if start > TIME_TOLERANCE:
-        return start + link.min_spell
-    if link.spell_hours is None:
-        return 0.0
-    return link.min_spell - link.spell_hours
 
 
 def min_batch(frame: PeriodFrame) -> None:

@@ -82,10 +82,11 @@ def _tables(plant: Plant, limits: Limits, shares: Limits) -> Tables:
 def _no_excess(contents: Contents, name: str, oil_at: Callable[[str, Moment], Crudes], tables: Tables) -> None:
     """Keeps the oil that some equipment gets or sends within limits, all through a period."""
     margin = _margin(contents, name)
-    for moment, table in product(contents.moments, tables):
+    for moment in contents.moments:
         oil = oil_at(name, moment)
-        if any(table[crude] > 0 for crude in oil if crude):
-            contents.frame.at_most(worth(oil, {crude: table[crude] + margin for crude in oil if crude}), 0.0)
+        for table in tables:
+            if any(table[crude] > 0 for crude in oil if crude):
+                contents.frame.at_most(worth(oil, {crude: table[crude] + margin for crude in oil if crude}), 0.0)
 
 
 def recipes(frame: PeriodFrame) -> None:
@@ -98,7 +99,7 @@ def recipes(frame: PeriodFrame) -> None:
         for period, contents in frame.receiving(name):
             top, tables = min(choices, key=partial(_miss, period, name))
             if top < inf:
-                frame.at_most(period.gets[name], frame.at_rate(period, top))
+                frame.at_most(period.gets[name], period.at_rate(top))
             _no_excess(contents, name, contents.arriving, tables)
 
 
@@ -133,8 +134,8 @@ def derating(frame: PeriodFrame) -> None:
         for quality, limit in row.derating.items():
             for period, contents in frame.receiving(name):
                 for moment in contents.moments:
-                    burden = worth(contents.arriving(name, moment), contents.values(name, quality)) * (1 / limit)
-                    frame.at_most(burden, frame.at_rate(period, period.plant.distillers[name].max_rate or 0.0))
+                    top = period.plant.distillers[name].max_rate or 0.0
+                    frame.at_most(contents.load(name, quality, moment) * (1 / limit), period.at_rate(top))
 
 
 def cut_rates(frame: PeriodFrame) -> None:
@@ -145,7 +146,5 @@ def cut_rates(frame: PeriodFrame) -> None:
                 spare = period.gets[name] * (_margin(contents, name) * max(yields.values()))
                 for moment in contents.moments:
                     draw = worth(contents.arriving(name, moment), yields)
-                    if low:
-                        frame.at_most(frame.at_rate(period, low), draw - spare, when=[period.filled[name]])
-                    if high is not None:
-                        frame.at_most(draw + spare, frame.at_rate(period, high))
+                    frame.rate_within(period, draw - spare, low, None, period.filled[name])
+                    frame.rate_within(period, draw + spare, None, high)

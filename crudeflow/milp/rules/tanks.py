@@ -3,7 +3,7 @@
 from math import ceil
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.flows import YES, Flag, flag_of, is_constant
+from crudeflow.milp.periods.flows import NO, Flag, flag_of, is_constant
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.petri.evaluator.timetable import Pair
@@ -36,18 +36,14 @@ def fill_and_draw(frame: PeriodFrame) -> None:
 
 def settling(frame: PeriodFrame) -> None:
     for name, tank in frame.plant.tanks.items():
-        fills: list[tuple[Flag, Sum]] = []  # that a draw may have to wait for, and until when
-        waits = [(YES, Sum(constant=frame.opening.tanks[name].ready))]
+        ready = Sum(constant=frame.opening.tanks[name].ready)
         for period in frame.periods:
             if drawn := period.drawn.get(name):
-                for filled, ready in (*waits, *fills):
-                    frame.at_most(ready, period.start, when=[filled, drawn])
-                if is_constant(drawn):
-                    waits, fills = [], []
-            if tank.settling and (filling := period.filled.get(name)):
-                if is_constant(filling):
-                    fills = []
-                fills.append((filling, period.end + tank.settling))
+                frame.at_most(ready, period.start, when=[drawn])
+                if is_constant(drawn):  # later draws need no row
+                    ready = NO
+            if tank.settling and name in period.into:
+                ready = frame.either(period.filled[name], period.end + tank.settling, ready)
 
 
 def segregation(frame: PeriodFrame) -> None:
@@ -85,7 +81,7 @@ def _packets(frame: PeriodFrame, pair: Pair, size: float) -> None:
     for period in frame.periods:
         on = period.on[pair]
         whole(before - on)
-        was += period.was.moved([pair]) / frame.lot
+        was += period.carried(pair)
         sent, before, free = frame.named(sent + period.flow[pair]), on, free or period.free
     if frame.at_horizon:
         whole(before)
