@@ -4,6 +4,8 @@ import ast
 import runpy
 from pathlib import Path
 
+from build_support.unrolling import Unrolled
+
 CONSTANTS = "crudeflow.petri.evaluator.constants"
 PUBLIC = "# cpdef"
 
@@ -63,7 +65,7 @@ class Joined:
         imported = {each.name: self.numbers[node.module].get(each.name) for node in imports for each in node.names}
         numbers = _Numbers(imported | numbers_here)
         kept = (node for node in tree.body if not _is_number(node) and getattr(node, "module", "") not in self.modules)
-        return [numbers.visit(node) for node in kept]
+        return numbers.visit(Unrolled().visit(ast.Module(list(kept), []))).body
 
     def text(self) -> str:
         return ast.unparse(ast.fix_missing_locations(self.tree)) + f"\nMODULES = {self.modules!r}\n"

@@ -2,7 +2,7 @@
 
 import cython
 
-from crudeflow.petri.evaluator.constants import MEASURES, NEVER, OPERATIONS, RULES, Floats, floats
+from crudeflow.petri.evaluator.constants import MEASURES, NEVER, OPERATIONS, RULES, Floats, copy_fields, floats
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.search.outlook import Outlook
 
@@ -37,10 +37,7 @@ class Score:
             self.violations[rule] = other.violations[rule]
         for rank in range(self.ranks):
             self.values[rank] = other.values[rank]
-        self.violation = other.violation
-        self.operations = other.operations
-        self.cost = other.cost
-        self.faults = other.faults
+        copy_fields(self, other, "violation", "operations", "cost", "faults")
 
     def beats(self, other: "Score") -> bool:  # cpdef
         """Compares the violations, then the objectives in turn, then the numbers of operations."""

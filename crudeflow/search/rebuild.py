@@ -132,10 +132,7 @@ class Rebuilder(Planner):
             return False
         if route.target.fullness() < self.fill_below and self._has_a_use(route, route.arriving()):
             return True
-        for line in route.lines:  # noqa: SIM110, since a generator would not be compiled
-            if line.must_move():
-                return True
-        return False
+        return any(line.must_move() for line in route.lines)
 
     def _goes_on_filling(self, lane: Lane, route: Route) -> bool:
         return lane.engaged_count > 0 and lane.stopped_at >= lane.tally.now and route.target is lane.engaged[0].target
@@ -266,15 +263,9 @@ class Rebuilder(Planner):
         return unlikeness
 
     def _has_a_use(self, route: Route, oil: Oil) -> bool:
-        for onward in route.onward:
-            if onward.target.wants(oil):
-                return True
-        return not route.onward
+        return not route.onward or any(onward.target.wants(oil) for onward in route.onward)
 
     def _price(self, oil: Oil, hour: float) -> float:
         bucket: int = int(hour / self.bucket_hours)
         first = min(bucket, self.bucket_count - 1) * oil.crudes
-        price = 0.0
-        for crude in range(oil.crudes):
-            price += self.prices[first + crude] * oil.values[crude]
-        return price
+        return sum(self.prices[first + crude] * oil.values[crude] for crude in range(oil.crudes))

@@ -191,19 +191,13 @@ class Blender:
         return quantity - lead.volume
 
     def _excess(self, row: int) -> float:
-        total = 0.0
-        for place in range(self.count):
-            total += self.excesses[row * WIDEST + place] * self.shares[place]
-        return total
+        return sum(self.excesses[row * WIDEST + place] * self.shares[place] for place in range(self.count))
 
     def measure(self, operation: Operation) -> float:
         """Returns the excess over the limits that the last solution leaves."""
         if self.count == 1:
             self.write_limits(operation)
-        total = 0.0
-        for row in range(self.row_count):
-            total += max(0.0, self._excess(row) - 2 * CLEARANCE)
-        return total
+        return sum(max(0.0, self._excess(row) - 2 * CLEARANCE) for row in range(self.row_count))
 
     def _nearest_of_two(self) -> None:
         floor = max(self._low(1), 1 - self.highs[0])
@@ -265,20 +259,14 @@ class Blender:
 
     def _free_direction(self, active: int) -> float:
         """Takes out of `direction` what would change the total or an active row. Returns the length that is left."""
-        mean = 0.0
-        for place in range(self.count):
-            mean += self.direction[place] / self.count
+        mean = sum(self.direction[place] / self.count for place in range(self.count))
         for place in range(self.count):
             self.direction[place] -= mean
         for row in range(active):
-            along = 0.0
-            for place in range(self.count):
-                along += self.direction[place] * self.basis[row * WIDEST + place]
+            along = sum(self.direction[place] * self.basis[row * WIDEST + place] for place in range(self.count))
             for place in range(self.count):
                 self.direction[place] -= along * self.basis[row * WIDEST + place]
-        square = 0.0
-        for place in range(self.count):
-            square += self.direction[place] * self.direction[place]
+        square = sum(self.direction[place] * self.direction[place] for place in range(self.count))
         if square < NO_DIRECTION:
             return 0.0
         return sqrt(square)

@@ -50,6 +50,12 @@ BUCKETS = 64  # of the horizon, at whose ends a play notes its faults
 OPENING, CHECKPOINT = range(2)  # the markings that can be saved
 
 
+def copy_fields(target: object, source: object, *fields: str) -> None:
+    """Gives one object these fields of another. The build writes each call out as assignments."""
+    for field in fields:
+        setattr(target, field, getattr(source, field))
+
+
 def floats(size: int, value: float = 0.0) -> Floats:
     """Returns an array that has room for at least one number, as a compiled view of it requires."""
     return array("d", [value]) * max(1, size)

@@ -22,6 +22,7 @@ from crudeflow.petri.evaluator.constants import (
     THROUGHPUT,
     Floats,
     Ints,
+    copy_fields,
     ints,
 )
 from crudeflow.petri.evaluator.feed_rules import Mode, Recipe, Step
@@ -84,11 +85,7 @@ class Distiller(Node):
         distiller: Distiller = other  # type: ignore[assignment]
         Node.copy_from(self, other)
         self.distilled.copy_from(distiller.distilled)
-        self.mode = distiller.mode
-        self.mode_since = distiller.mode_since
-        self.spell_count = distiller.spell_count
-        self.changed_at = distiller.changed_at
-        self.inlets_before = distiller.inlets_before
+        copy_fields(self, distiller, "mode", "mode_since", "spell_count", "changed_at", "inlets_before")
         for place in range(len(self.steps)):
             self.steps[place].last = distiller.steps[place].last
 
@@ -430,10 +427,10 @@ class Distiller(Node):
     def wants(self, oil: Oil) -> bool:
         if not self.has_parcels:
             return Node.wants(self, oil)
-        for parcel in range(self.parcel_count):
-            if oil.is_pure(self.parcel_crudes[parcel]) and self._parcel_left(parcel) > self.tally.quantity_tolerance:
-                return True
-        return False
+        return any(
+            oil.is_pure(self.parcel_crudes[parcel]) and self._parcel_left(parcel) > self.tally.quantity_tolerance
+            for parcel in range(self.parcel_count)
+        )
 
     def room(self, oil: Oil, keeps_stock: bool) -> float:
         room = self.most_demand - self.total_fed()

@@ -21,10 +21,7 @@ class Recipe:
     max_rate: float
 
     def excess(self, oil: Oil) -> float:
-        total = 0.0
-        for limit in self.limits:
-            total += max(0.0, limit.excess(oil, 1.0))
-        return total
+        return sum(max(0.0, limit.excess(oil, 1.0)) for limit in self.limits)
 
 
 class Step:

@@ -10,6 +10,7 @@ from crudeflow.petri.evaluator.constants import (
     WIDEST,
     Floats,
     Long,
+    copy_fields,
     floats,
 )
 from crudeflow.petri.evaluator.distiller import Distiller
@@ -67,27 +68,14 @@ class Lane:
         self.flows = floats(WIDEST)
 
     def copy_from(self, other: "Lane") -> None:
-        self.position = other.position
-        self.following = other.following
-        self.unfinished = other.unfinished
-        self.running = other.running
-        self.wake = other.wake
-        self.due = other.due
-        self.stop = other.stop
-        self.at_outage = other.at_outage
-        self.since = other.since
-        self.moved = other.moved
-        self.rate = other.rate
-        self.engaged_count = other.engaged_count
+        copy_fields(self, other, "position", "following", "unfinished", "running", "wake", "due")
+        copy_fields(self, other, "stop", "at_outage", "since", "moved", "rate", "engaged_count")
+        copy_fields(
+            self, other, "stopped_at", "outgoing", "outgoing_rate", "outgoing_left", "outgoing_share", "overlap_end"
+        )
         for place in range(other.engaged_count):
             self.engaged[place] = other.engaged[place]
             self.flows[place] = other.flows[place]
-        self.stopped_at = other.stopped_at
-        self.outgoing = other.outgoing
-        self.outgoing_rate = other.outgoing_rate
-        self.outgoing_left = other.outgoing_left
-        self.outgoing_share = other.outgoing_share
-        self.overlap_end = other.overlap_end
 
     def moved_now(self) -> float:
         """Returns what the operation has moved, counted as its quantity is."""
@@ -99,17 +87,17 @@ class Lane:
 
     def is_disturbed(self) -> bool:
         """Returns whether the flows at one of its ends have changed since it was last timed."""
-        for route in self.engaged[: self.engaged_count]:
-            if route.source.stamp > self.stamp or route.target.stamp > self.stamp:
-                return True
-        return False
+        return any(
+            route.source.stamp > self.stamp or route.target.stamp > self.stamp
+            for route in self.engaged[: self.engaged_count]
+        )
 
     def is_throttled(self) -> bool:
         """Returns whether a running tank at one of its ends sets its rate."""
-        for route in self.engaged[: self.engaged_count]:
-            if route.source.is_running_dry() or route.target.is_running_over():
-                return True
-        return False
+        return any(
+            route.source.is_running_dry() or route.target.is_running_over()
+            for route in self.engaged[: self.engaged_count]
+        )
 
     def ready_at(self, operation: Operation) -> float:
         ready = operation.earliest
@@ -202,7 +190,9 @@ class Lane:
         tally = self.tally
         if not operation.spreads and tally.time_step <= 0 and self.vessel is None:
             return
-        goal = min(tally.step_after(operation.until), tally.horizon) - tally.now
+        goal = (
+            min(tally.step_after(operation.until), self.engaged[0].target.regime.next_outage, tally.horizon) - tally.now
+        )
         hours = min(self._hours_of_oil(operation, goal), (operation.quantity - self.moved_now()) / self.rate)
         if not operation.spreads:
             goal = max(SHORTEST, tally.step_after(hours))

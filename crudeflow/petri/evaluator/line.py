@@ -125,9 +125,7 @@ class Line(Node):
     def must_move(self) -> bool:
         if self.waxy < 0:
             return False
-        waxy = 0.0
-        for place in range(self.batch_count):
-            waxy += self.batches[place].values[self.waxy] * self.quantities[place]
+        waxy = sum(self.batches[place].values[self.waxy] * self.quantities[place] for place in range(self.batch_count))
         return waxy > self.tally.quantity_tolerance
 
     def spell_out_ends(self, quantity: float) -> None:
@@ -162,7 +160,4 @@ class Line(Node):
         return self.volume
 
     def excess_held(self, limit: Limit) -> float:
-        total = 0.0
-        for place in range(self.batch_count):
-            total += self.quantities[place] * limit.excess(self.batches[place], 1.0)
-        return total
+        return sum(self.quantities[place] * limit.excess(self.batches[place], 1.0) for place in range(self.batch_count))

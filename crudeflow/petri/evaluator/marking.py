@@ -279,10 +279,7 @@ class Marking(Snapshot):
                 self.tally.subject = link.source.index
                 link.source.spell_out_ends(link.quantity_before)
         for distiller in self.distillers:
-            feeds = False
-            for link in distiller.inlets[: distiller.inlet_count]:
-                feeds = feeds or link.source is distiller.feeding
-            if not feeds:
+            if not any(link.source is distiller.feeding for link in distiller.inlets[: distiller.inlet_count]):
                 distiller.initial_feed()
 
     def _find_drift(self) -> None:
@@ -410,9 +407,7 @@ class Marking(Snapshot):
 
     def shortage_of(self, oil: Oil) -> float:
         """Returns how much more of this oil the distillers' parcels call for than their tanks hold."""
-        shortage = 0.0
-        for distiller in self.distillers:
-            shortage += distiller.need_of(oil)
+        shortage = sum(distiller.need_of(oil) for distiller in self.distillers)
         if shortage >= NEVER:
             return NEVER
         crude = oil.main_crude()

@@ -22,6 +22,7 @@ from crudeflow.petri.evaluator.constants import (
     TRACE,
     TRANSFERS,
     Long,
+    copy_fields,
 )
 from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.spans import Calendar
@@ -101,15 +102,8 @@ class Node:
         self.sent = self.sent_average = blank
 
     def copy_from(self, other: "Node") -> None:
-        self.regime = other.regime
-        self.since = other.since
-        self.alarm = other.alarm
-        self.held_since = other.held_since
-        self.rate_in = other.rate_in
-        self.rate_out = other.rate_out
-        self.drifting = other.drifting
-        self.inlet_count = other.inlet_count
-        self.outlet_count = other.outlet_count
+        copy_fields(self, other, "regime", "since", "alarm", "held_since", "rate_in")
+        copy_fields(self, other, "rate_out", "drifting", "inlet_count", "outlet_count")
         for place in range(other.inlet_count):
             self.inlets[place] = other.inlets[place]
         for place in range(other.outlet_count):
@@ -249,10 +243,7 @@ class Node:
 
     def accepts(self, oil: Oil, first: Oil) -> bool:
         """Returns whether it may get this oil, in a stream that begins with `first`."""
-        for ban in self.regime.bans:  # noqa: SIM110, since a generator would not be compiled
-            if oil.values[ban.column] > TRACE:
-                return False
-        return True
+        return not any(oil.values[ban.column] > TRACE for ban in self.regime.bans)
 
     def wants(self, oil: Oil) -> bool:
         """Returns whether it may get this oil now or later."""
@@ -378,15 +369,8 @@ class Link:
         self.locks = []
 
     def copy_from(self, other: "Link") -> None:
-        self.rate = other.rate
-        self.users = other.users
-        self.flowing = other.flowing
-        self.since = other.since
-        self.spell_start = other.spell_start
-        self.spell_quantity = other.spell_quantity
-        self.spell = other.spell
-        self.matched = other.matched
-        self.likeness = other.likeness
+        copy_fields(self, other, "rate", "users", "flowing", "since", "spell_start")
+        copy_fields(self, other, "spell_quantity", "spell", "matched", "likeness")
         if other.users and self.feeds and self.source.passes_on:
             self.carried.copy_from(other.carried)
 

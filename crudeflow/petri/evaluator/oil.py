@@ -54,16 +54,14 @@ class Oil:
         return self.values[crude] >= 1 - TRACE
 
     def differs(self, other: "Oil") -> bool:
-        for column in range(self.size):
-            if fabs(self.values[column] - other.values[column]) > ALIKE * (1 + fabs(self.values[column])):
-                return True
-        return False
+        return any(
+            fabs(self.values[column] - other.values[column]) > ALIKE * (1 + fabs(self.values[column]))
+            for column in range(self.size)
+        )
 
     def distance(self, other: "Oil") -> float:
         """Returns the share in which two oils differ."""
-        total = 0.0
-        for crude in range(self.crudes):
-            total += fabs(self.values[crude] - other.values[crude])
+        total = sum(fabs(self.values[crude] - other.values[crude]) for crude in range(self.crudes))
         return total / 2
 
 

@@ -7,7 +7,6 @@ from statistics import mean
 from typing import TypeVar
 
 from crudeflow.model.case import Distiller as DistillerRow
-from crudeflow.model.case import Equipment
 from crudeflow.model.case import Production as ProductionRow
 from crudeflow.model.case import Recipe as RecipeRow
 from crudeflow.model.case import Step as StepRow
@@ -16,7 +15,7 @@ from crudeflow.model.fields import Range
 from crudeflow.model.plan import Parcels, merged
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.columns import Columns, given_or, sides
-from crudeflow.petri.evaluator.constants import NEVER, OPENING, RULES, Floats, Ints, floats
+from crudeflow.petri.evaluator.constants import NEVER, OPENING, RULES, Floats, Ints, copy_fields, floats
 from crudeflow.petri.evaluator.distiller import Distiller
 from crudeflow.petri.evaluator.feed_rules import Mode, Recipe, Step
 from crudeflow.petri.evaluator.line import Line
@@ -49,12 +48,6 @@ def _floats(values: Iterable[float]) -> Floats:
 
 def _ints(values: Iterable[int]) -> Ints:
     return array("i", list(values) or [0])
-
-
-def _take_over(node: Node, row: Equipment, *fields: str) -> None:
-    """Gives a node these fields of its row, as they are."""
-    for field in fields:
-        setattr(node, field, getattr(row, field))
 
 
 def _ends(bounds: Range | None) -> tuple[float, float]:
@@ -262,7 +255,7 @@ class Opening:
 
     def _tank(self, name: str) -> Tank:
         row, tank = self.plant.tanks[name], Tank(self.tally, self.blank, self._degree(name))
-        _take_over(tank, row, "capacity", "heel", "level", "mixing", "running", "settling", "holding_cost")
+        copy_fields(tank, row, "capacity", "heel", "level", "mixing", "running", "settling", "holding_cost")
         tank.passes_on, tank.choosy = row.running, not row.mixing and len(self.plant.crudes) > 1
         tank.stirs, tank.idle = row.mixing or self.plant.has_samples, row.heel * (not row.mixing)
         tank.packet, tank.ready = row.packet or 0.0, row.ready_at
@@ -294,8 +287,8 @@ class Opening:
     def _vessel(self, name: str) -> Vessel:
         plant = self.plant
         row, vessel = plant.carriers[name], Vessel(self.tally, self.blank, self._degree(name))
-        _take_over(vessel, row, "arrival", "quantity", "needs_berth", "alongside", "berth_time", "may_pause")
-        _take_over(vessel, row, "waiting_cost", "berth_cost", "fee", "laytime", "demurrage")
+        copy_fields(vessel, row, "arrival", "quantity", "needs_berth", "alongside", "berth_time", "may_pause")
+        copy_fields(vessel, row, "waiting_cost", "berth_cost", "fee", "laytime", "demurrage")
         vessel.port, vessel.ahead, vessel.deadline = self.port, [], min(plant.deadline(name), NEVER)
         vessel.top_rate = min(plant.pumping_rate(name), max(row.quantity, FASTEST_PUMP * self.tally.usual_rate))
         vessel.laytime_pauses = Calendar(self.tally, [Span(*pause) for pause in plant.laytime_pauses(name)])
@@ -317,7 +310,7 @@ class Opening:
     def _distiller(self, name: str, tanks: dict[str, Tank]) -> Distiller:
         row, columns = self.plant.distillers[name], self.columns
         distiller = Distiller(self.tally, self.blank, self._degree(name))
-        _take_over(distiller, row, "overlap", "switch_cost", "on_line", "overlap_left")
+        copy_fields(distiller, row, "overlap", "switch_cost", "on_line", "overlap_left")
         distiller.margin = columns.column({crude.name: crude.margin for crude in self.case.crudes})
         distiller.least_demand, distiller.most_demand = _ends(row.demand)
         distiller.deratings = [columns.quality(quality, None, limit) for quality, limit in row.derating.items()]

@@ -1,6 +1,6 @@
 """A plan in the form that is played and edited: a row of operations for each lane."""
 
-from crudeflow.petri.evaluator.constants import MOST_OVERLAP_SHARE, NEVER, WIDEST, Floats, floats
+from crudeflow.petri.evaluator.constants import MOST_OVERLAP_SHARE, NEVER, WIDEST, Floats, copy_fields, floats
 from crudeflow.petri.evaluator.line import Line
 from crudeflow.petri.evaluator.node import Link, Node
 from crudeflow.petri.evaluator.oil import Limit, Oil
@@ -93,10 +93,7 @@ class Route:
 
     def excess_held(self, limit: Limit) -> float:
         """Returns the quantity in its lines and its target, times that oil's excess over a limit."""
-        total = self.target.excess_held(limit)
-        for line in self.lines:
-            total += line.excess_held(limit)
-        return total
+        return self.target.excess_held(limit) + sum(line.excess_held(limit) for line in self.lines)
 
     def with_source(self, source: Node) -> "Route":
         """Returns the same way from another source, or itself if there is none."""
@@ -128,7 +125,7 @@ class Operation:
     outgoing_share: float  # the most that it gives during the overlap at its end
     holds: bool  # it goes on past its hour or quantity until the next can take over
     throttles: bool  # it slows down at the heel or brim of a running tank, instead of stopping
-    spreads: bool  # it slows down so as to last until its hour
+    spreads: bool  # it slows down so as to last until its hour, or until its target goes out of service
     keeps_stock: bool  # it treats the closing stocks as heel and brim
     cuts_batch: bool  # it stops when other oil reaches the end of one of its lines
     meets_need: bool  # it stops when the distillers' tanks hold all that their parcels call for
@@ -158,23 +155,9 @@ class Operation:
 
     def copy_from(self, other: "Operation") -> None:
         self.copy_routes(other)
-        self.rate = other.rate
-        self.earliest = other.earliest
-        self.until = other.until
-        self.quantity = other.quantity
-        self.outgoing_share = other.outgoing_share
-        self.holds = other.holds
-        self.throttles = other.throttles
-        self.spreads = other.spreads
-        self.keeps_stock = other.keeps_stock
-        self.cuts_batch = other.cuts_batch
-        self.meets_need = other.meets_need
-        self.keeps_spec = other.keeps_spec
-        self.adapts = other.adapts
-        self.start = other.start
-        self.end = other.end
-        self.moved = other.moved
-        self.played_rate = other.played_rate
+        copy_fields(self, other, "rate", "earliest", "until", "quantity", "outgoing_share", "holds")
+        copy_fields(self, other, "throttles", "spreads", "keeps_stock", "cuts_batch", "meets_need", "keeps_spec")
+        copy_fields(self, other, "adapts", "start", "end", "moved", "played_rate")
 
     def copy_routes(self, other: "Operation") -> None:
         self.count = other.count
@@ -188,10 +171,7 @@ class Operation:
         """Returns whether it waits for the same things as another."""
         if self.count != other.count or self.earliest != other.earliest:
             return False
-        for place in range(self.count):  # noqa: SIM110, since a generator would not be compiled
-            if self.routes[place] is not other.routes[place]:
-                return False
-        return True
+        return not any(self.routes[place] is not other.routes[place] for place in range(self.count))
 
     def runs_like(self, other: "Operation") -> bool:
         """Returns whether it was played with the same routes, shares and rate as another."""

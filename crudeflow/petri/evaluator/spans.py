@@ -36,7 +36,4 @@ class Calendar:
 
     def hours_until(self, hour: float) -> float:
         """Returns the hours of its spans before this one, each times its weight."""
-        hours = 0.0
-        for span in self.spans:
-            hours += span.weight * max(0.0, min(span.end, hour) - span.start)
-        return hours
+        return sum(span.weight * max(0.0, min(span.end, hour) - span.start) for span in self.spans)

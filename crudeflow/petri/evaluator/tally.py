@@ -10,6 +10,7 @@ from crudeflow.petri.evaluator.constants import (
     RULES,
     Floats,
     Ints,
+    copy_fields,
     floats,
     ints,
 )
@@ -54,10 +55,7 @@ class Tally:
         self.culprits = ints(len(RULES))
 
     def copy_from(self, other: "Tally") -> None:
-        self.now = other.now
-        self.faults = other.faults
-        self.first_violation = other.first_violation
-        self.feeds = other.feeds
+        copy_fields(self, other, "now", "faults", "first_violation", "feeds")
         for rule in range(self.rule_count):
             self.violations[rule] = other.violations[rule]
         for metric in range(self.measure_count):

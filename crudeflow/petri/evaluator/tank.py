@@ -17,6 +17,7 @@ from crudeflow.petri.evaluator.constants import (
     TANK_MIXING,
     TANKS_USED,
     Floats,
+    copy_fields,
 )
 from crudeflow.petri.evaluator.node import Link, Node
 from crudeflow.petri.evaluator.oil import Limit, Oil
@@ -63,12 +64,8 @@ class Tank(Node):
     def copy_from(self, other: Node) -> None:
         tank: Tank = other  # type: ignore[assignment]
         Node.copy_from(self, other)
-        self.level = tank.level
+        copy_fields(self, tank, "level", "crude", "ready", "total_sent", "has_fed")
         self.oil.copy_from(tank.oil)
-        self.crude = tank.crude
-        self.ready = tank.ready
-        self.total_sent = tank.total_sent
-        self.has_fed = tank.has_fed
 
     def level_now(self) -> float:
         return self.level + (self.rate_in - self.rate_out) * (self.tally.now - self.since)

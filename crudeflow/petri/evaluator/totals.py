@@ -45,9 +45,7 @@ class StockLimit(Total):
 
     def excess_at(self, hour: float) -> float:
         """Returns by how much the total is out of range at an hour, at the present flows."""
-        total = 0.0
-        for tank in self.tanks:
-            total += tank.level + (tank.rate_in - tank.rate_out) * (hour - tank.since)
+        total = sum(tank.level + (tank.rate_in - tank.rate_out) * (hour - tank.since) for tank in self.tanks)
         return max(0.0, self.low - total, total - self.high)
 
     def measure(self, since: float) -> None:

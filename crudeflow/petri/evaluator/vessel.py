@@ -14,6 +14,7 @@ from crudeflow.petri.evaluator.constants import (
     RATE,
     VESSEL_COST,
     Floats,
+    copy_fields,
     floats,
 )
 from crudeflow.petri.evaluator.node import Node
@@ -91,13 +92,7 @@ class Vessel(Node):
     def copy_from(self, other: Node) -> None:
         vessel: Vessel = other  # type: ignore[assignment]
         Node.copy_from(self, other)
-        self.moved = vessel.moved
-        self.parcel = vessel.parcel
-        self.berth = vessel.berth
-        self.berthed_at = vessel.berthed_at
-        self.left_at = vessel.left_at
-        self.pumped_until = vessel.pumped_until
-        self.sent = vessel.sent
+        copy_fields(self, vessel, "moved", "parcel", "berth", "berthed_at", "left_at", "pumped_until", "sent")
 
     def moved_now(self) -> float:
         return self.moved + (self.rate_in + self.rate_out) * (self.tally.now - self.since)
