@@ -37,7 +37,9 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "formulations": script("formulations", "5"),
     "unseen": script("unseen", "7000", "7099", "30", "2"),
     "graphs": script("unseen", "8200", "8399", "3", "2", "graphs"),
-    **{name: script(name) for name in ("lots", "speed", "replanning", "mornings", "desk", "simulator")},
+    "operating-refineries": script("unseen", "9000", "9099", "30", "2", "operating-refineries"),
+    "operating-graphs": script("unseen", "9200", "9399", "5", "2", "operating-graphs"),
+    **{name: script(name) for name in ("steadiness", "lots", "speed", "replanning", "mornings", "desk", "simulator")},
 }
 
 
@@ -49,7 +51,7 @@ def main(*names: str) -> None:
         with redirect_stdout(io.StringIO()) as text:
             SECTIONS[name]()
         lines = text.getvalue().splitlines(keepends=True)
-        if name in ("unseen", "graphs"):  # only the totals go on the page
+        if name in ("unseen", "graphs") or name.startswith("operating"):  # only the totals go on the page
             lines = lines[-1:]
         page = DOCS / ("baselines.md" if name in ("annealing", "baselines") else "benchmarks.md")
         before, mark, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
