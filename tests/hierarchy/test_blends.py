@@ -179,7 +179,7 @@ NO_FIRST_TANK = {"feeding": None}
         ),
         (
             blender({"sulfur": [None, 2], "gravity": [37, None]}, D=NO_FIRST_TANK),
-            "because D's feed must meet its limit on sulfur and D's feed must meet its limit on gravity",
+            "because D's feed must meet its limit on gravity and D's feed must meet its limit on sulfur",
         ),
         (
             blender(T2={"limits": LOW, "demand": [10, None]}),

@@ -85,7 +85,7 @@ def test_crude_that_comes_late_cannot_sweeten_an_earlier_feed(monkeypatch):
     # A needs 0.8 h through the line and 4 h to settle, which leaves D 4 h.
     assert bound_of(case, "throughput") == pytest.approx(40)
     monkeypatch.setattr(rates, "MOST_CELLS", 1)
-    assert bound_of(case, "throughput") == pytest.approx(200)  # in one bucket, A is there from the start
+    assert bound_of(case, "throughput") == pytest.approx(160)  # in one bucket, as much B as the 80 of A
 
 
 def test_a_plant_with_no_oil_is_short_of_all_its_feed():

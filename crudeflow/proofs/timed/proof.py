@@ -124,7 +124,7 @@ def _hidden(flows: Flows) -> float:
 def because(limits: dict[int, tuple[str, str]], prices: Vector) -> str:
     """Returns a clause with the limits that have a price: without the others, the shortage would be just as large.
 
-    Outages come first, and then the limits that bind in most rows.
+    Outages and reasons that are given whole come first, and then the limits that bind in most rows.
     """
     binding = Counter(limit for row, limit in limits.items() if abs(prices[row]) > NOISE)
     if not binding:
@@ -132,7 +132,7 @@ def because(limits: dict[int, tuple[str, str]], prices: Vector) -> str:
     groups = defaultdict(list)
     for (phrase, equipment), _ in binding.most_common():
         groups[phrase].append(equipment)
-    phrases = sorted(groups, key=lambda phrase: phrase != OUTAGE)[:MOST_LIMITS]
+    phrases = sorted(groups, key=lambda phrase: phrase not in (OUTAGE, "{}"))[:MOST_LIMITS]
     return ", because " + listed(phrase.format(some(sorted(groups[phrase]), MOST_EQUIPMENT)) for phrase in phrases)
 
 
