@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from crudeflow.model.plant import Span
 
@@ -26,6 +27,15 @@ class FeedPeriod:
     rate: float
     shares: dict[str, float]  # the mean over the period
     mode: str | None
+    recipe: int | None = None  # the place among the distiller's recipes of one that the feed meets
+
+
+class Jump(NamedTuple):
+    """A feed's quality just before a moment, or when it was last fed, and just after."""
+
+    time: float
+    before: float
+    after: float
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,10 @@ class Timeline:
     spells: tuple[Transfer, ...]  # ordered by start, then end
     stays: dict[str, Span]  # of the vessels that berth; an unfinished one stays to the horizon
     loadings: dict[str, tuple[FeedPeriod, ...]] = field(default_factory=dict)  # of the vessels that lift crude
+    supplies: dict[str, tuple[FeedPeriod, ...]] = field(default_factory=dict)  # what each stream sends
+    berths: dict[str, str] = field(default_factory=dict)  # of the vessels that lie at a named berth
+    changes: dict[str, list[float]] = field(default_factory=dict)  # of the distillers, and of lines with a least hold
+    jumps: dict[tuple[str, str], list[Jump]] = field(default_factory=dict)  # by distiller and quality in its `steps`
     last_qualities: dict[str, dict[str, float]] = field(default_factory=dict)  # of each distiller, when last fed
 
     def tank_at(self, name: str, time: float) -> TankPoint:
