@@ -136,9 +136,9 @@ class _PriceTable(TransportTable):
             model.at_most(total_of(blend), sum(planned[name]) / self.unit)
             worth.append(total_of(blend) * PLANNED)
         for name in plant.distillers:
-            for feed, quantity in zip(self.feeds(name), planned[name]):
+            for fed, quantity in zip(self.feeds(name), planned[name]):
                 steps = {model.variable(0.0, share * quantity / self.unit): value for share, value in FEED_STEPS}
-                model.equal(feed, Sum.of(steps))
+                model.equal(fed, Sum.of(steps))
                 worth += [step * value for step, value in steps.items()]
         return Sum.of(worth + self.headroom)
 

@@ -181,7 +181,7 @@ class RateModel(TransportTable):
 
     def _tanks(self) -> None:
         """Splits the whole feeds by source, for the tanks that have limits, or a least or most that they must send."""
-        plant, model, sent = self.plant, self.model, defaultdict(list)
+        plant, model, sent = self.plant, self.model, defaultdict[str, Blend](list)
         ruled = {name for name, tank in plant.tanks.items() if tank.limits or tank.demand or least_sent(plant, name)}
         for name, whole in self.whole.items():
             if ruled.isdisjoint(plant.sources[name]):
