@@ -53,11 +53,6 @@ class Sum:
     def at(self, values: Vector) -> float:
         return float(self.constant + sum(weight * values[column] for column, weight in self.weights.items()))
 
-    def dense(self, size: int) -> Vector:
-        weights = np.zeros(size)
-        weights[list(self.weights)] = list(self.weights.values())
-        return weights
-
 
 def pooled(tables: Iterable[dict[Key, Sum]]) -> dict[Key, Sum]:
     """Returns the sum of some tables of sums, key by key."""
@@ -155,7 +150,7 @@ class Model:
     def matrices(self, objective: Sum) -> Matrices:
         columns, bounds = np.array(self._columns, float).reshape(-1, 3), np.array(self._bounds, float).reshape(-1, 2)
         return Matrices(
-            cost=objective.dense(self.size),
+            cost=stacked([objective], self.size).toarray()[0],
             matrix=stacked(self._rows, self.size),
             row_low=bounds[:, 0],
             row_high=bounds[:, 1],

@@ -73,8 +73,6 @@ def restricted(model: Matrices, columns: Columns, values: Vector) -> Restriction
 
 def _activity(matrix: sparse.csr_array, low: Vector, high: Vector) -> tuple[Vector, Vector]:
     """Returns the least and most that each row can sum to within the columns' bounds."""
-    plus = matrix.maximum(0).copy()
-    minus = matrix.minimum(0).copy()
-    for part in (plus, minus):
-        part.eliminate_zeros()  # scipy 1.15 keeps them, and times an open bound they are NaN
+    # Unlike `maximum`, a product keeps no zeros, which times an open bound would be NaN.
+    plus, minus = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
     return plus @ low + minus @ high, plus @ high + minus @ low

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from crudeflow.milp.model import Sum, pooled
-from crudeflow.milp.periods.flows import NO, Period, PeriodFlows, Sums, certain
+from crudeflow.milp.periods.flows import NO, Flag, Period, PeriodFlows, Sums, certain
 from crudeflow.milp.periods.outline import TRACE
 from crudeflow.model.mixing import kept, kept_in_outflow
 from crudeflow.petri.evaluator.replay import SAME_OIL, is_same_oil, main_crude
@@ -102,8 +102,7 @@ class Contents:
         if self.stirred:
             self.moments = ("start", "end")
         self.surplus, self.held = dict(stocks.surplus), dict(stocks.holds)
-        self.parcels: dict[str, Sums] = {}  # which of its parcels a vessel is at
-        self.unloaded: dict[str, dict[int, Sum]] = {}
+        self.parcels: dict[str, list[tuple[int, Flag, Sum]]] = {}  # whether a vessel is at each, and what it unloads
         self._fronts = {name: self._front(line) for name, line in stocks.lines.items()}
         self._sent: dict[tuple[str, Moment], dict[Pair, Crudes]] = {}
         self._holds: dict[str, Sums] = {}
@@ -178,9 +177,9 @@ class Contents:
 
     def _from_vessel(self, name: str) -> dict[Pair, Crudes]:
         period, cargo = self.period, self.plant.carriers[name].cargo
-        parcels = self.parcels[name] = self.frame.choice(period, range(len(cargo)), period.was.before.parcel(name))
+        parcels = self.frame.choice(period, range(len(cargo)), period.was.before.parcel(name))
         flows = {pair: self.frame.split(period.flow[pair], parcels) for pair in period.out[name]}
-        self.unloaded[name] = {i: Sum.of(parts[i] for parts in flows.values()) for i in parcels}
+        self.parcels[name] = [(i, parcels[i], Sum.of(parts[i] for parts in flows.values())) for i in parcels]
         return {pair: pooled({cargo[i].crude: parts[i]} for i in parts) for pair, parts in flows.items()}
 
     def _passed_on(self, name: str, moment: Moment) -> dict[Pair, Crudes]:

@@ -5,7 +5,7 @@ from itertools import chain, pairwise, product
 from math import inf
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.contents import Contents, worth
+from crudeflow.milp.periods.contents import worth
 from crudeflow.milp.periods.flows import NO, Flag, Sums, certain
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.petri.evaluator.columns import sides
@@ -23,7 +23,7 @@ def lifted(frame: PeriodFrame) -> Sum:
 
 def margin(frame: PeriodFrame) -> Sum:
     margins = {name: row.margin for name, row in frame.plant.crudes.items()}
-    return Sum.of(frame.received(name, margins) for name in frame.plant.distillers) * frame.lot
+    return frame.received(frame.plant.distillers, margins) * frame.lot
 
 
 def stock_value(frame: PeriodFrame) -> Sum:
@@ -31,7 +31,7 @@ def stock_value(frame: PeriodFrame) -> Sum:
     plant = frame.plant
     values = {name: row.stock_value for name, row in plant.crudes.items()}
     brought = Sum.of(frame.pumped(name) * values[row.crude] for name, row in plant.streams.items())
-    return (brought - Sum.of(frame.received(name, values) for name in (*plant.distillers, *plant.lifters))) * frame.lot
+    return (brought - frame.received(plant.distillers | plant.lifters, values)) * frame.lot
 
 
 def plan_cost(frame: PeriodFrame) -> Sum:
@@ -49,7 +49,7 @@ def step_cost(frame: PeriodFrame) -> Sum:
 
 def assignment_cost(frame: PeriodFrame) -> Sum:
     prices = {name: getattr(row, "crudes", None) for name, row in frame.plant.equipment.items()}
-    return Sum.of(frame.received(name, table) for name, table in prices.items() if table) * frame.lot
+    return Sum.of(frame.received([name], table) for name, table in prices.items() if table) * frame.lot
 
 
 def transfers(frame: PeriodFrame) -> Sum:
@@ -73,11 +73,6 @@ def tanks_used(frame: PeriodFrame) -> Sum:
     )
 
 
-def _crude_of(contents: Contents, source: str) -> Sums:
-    """Returns the crude that a source sends. A blend keeps the name that it had."""
-    return contents.held.get(source) or certain(main_crude(contents.oil_of(source)))
-
-
 def _succession(
     frame: PeriodFrame, name: str, first: str | None, starts: Sequence[Mapping[Pair, Flag]]
 ) -> Iterator[Sums]:
@@ -86,9 +81,10 @@ def _succession(
     yield latest
     for contents, flags in zip(frame.contents, starts):
         offers: dict[str, list[Flag]] = {}
-        for pair in contents.period.into.get(name, ()):
-            for crude, held in _crude_of(contents, pair[0]).items():
-                offers.setdefault(crude, []).append(frame.rises(1 - held, flags[pair]))
+        for source, _ in contents.period.into.get(name, ()):
+            held = contents.held.get(source) or certain(main_crude(contents.oil_of(source)))  # a blend keeps its name
+            for crude in held:
+                offers.setdefault(crude, []).append(frame.both(held[crude], flags[source, name]))
         offered = Sums({crude: frame.any_of(offers[crude]) for crude in offers})
         if frame.may_be_set(started := frame.any_of(offered.values())):
             now = {crude: frame.either(started, offered[crude], latest[crude]) for crude in latest | offered}

@@ -16,7 +16,7 @@ class Feed:
         self.row = row
         self.tank = row.last_tank  # the source of its latest spell
         self.crude = row.last_crude  # of its latest spell
-        self.until = 0.0 if row.on_line else None  # the end of its last feed; None if the next needs no overlap
+        self.on_line = row.on_line  # it has been fed since its last outage, so its next tank needs an overlap
         self.outgoing = row.outgoing  # the tank that is handing over to `tank`, or has only just done so
         self.handover = row.overlap_left  # the hour at which that overlap ends
         self.on_first_tank = bool(row.feeding)  # the tank that fed it at hour 0 has not stopped
@@ -35,7 +35,7 @@ class Feed:
         if feed.handover <= line_up.start + TIME_TOLERANCE:
             feed.outgoing = None
         if crudes:
-            feed.until = line_up.end
+            feed.on_line = True
             feed._follow_lead(list(crudes), line_up.start)
         for source, crude in crudes.items():
             quantity = line_up.rates[source, self.row.name] * (line_up.end - line_up.start)

@@ -74,7 +74,7 @@ class Period:
 
     def carried(self, *pairs: Pair) -> float:
         """Returns the lots that these links carried in the given schedule."""
-        return self.was.moved(pairs) / self.lot
+        return sum(self.was.rates.get(pair, 0.0) for pair in pairs) * self.was.hours / self.lot
 
     def rate_gap(self, earlier: "Period", pair: Pair) -> Sum:
         """Returns lots that are 0 if a link has the same rate as in an earlier period.
@@ -265,7 +265,10 @@ class PeriodFlows:
         """Returns whether a flag is set that was not."""
         if after is before:
             return NO
-        return 1 - self.any_of([before, 1 - after])
+        return self.both(1 - before, after)
+
+    def both(self, first: Flag, second: Flag) -> Flag:
+        return 1 - self.any_of([1 - first, 1 - second])
 
     def choice(self, period: Period, keys: Iterable[Any], was: Any) -> Sums:
         """Returns flags of which just one is set: for these keys if the period is free, else for the one it had."""

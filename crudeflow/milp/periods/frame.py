@@ -1,8 +1,9 @@
 """What the rules and the costs are written against: the periods, their contents, and the states that several share."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise, starmap
+from math import inf
 from typing import NamedTuple
 
 from crudeflow.milp.model import Sum
@@ -38,9 +39,14 @@ class PeriodFrame(PeriodFlows):
         """Yields the periods in which a piece of equipment may get oil."""
         return ((period, contents) for period, contents in zip(self.periods, self.contents) if name in period.into)
 
-    def received(self, name: str, values: Mapping[str, float]) -> Sum:
-        """Returns the worth of all that a piece of equipment gets, at these values for a lot of each crude."""
-        return Sum.of(worth(contents.arriving(name), values) for _, contents in self.receiving(name))
+    def received(self, names: Iterable[str], values: Mapping[str, float], start: float = 0.0, end: float = inf) -> Sum:
+        """Returns the worth of what this equipment gets between two dates, at these values for each crude."""
+        return Sum.of(
+            worth(contents.arriving(name), values)
+            for name in names
+            for period, contents in self.receiving(name)
+            if start <= period.was.middle < end
+        )
 
     def sent(self, tank: str) -> Sum:
         """Returns what a tank has sent by the end, since hour 0."""
@@ -64,13 +70,7 @@ class PeriodFrame(PeriodFlows):
             start, end = self.plant.window(row)
             if start < end <= self.opening.time:
                 continue
-            values = self.plant.produced(row)
-            made = Sum.of(
-                worth(contents.arriving(name), values)
-                for name in filter(row.counts, self.plant.distillers)
-                for period, contents in self.receiving(name)
-                if start <= period.was.middle < end
-            )
+            made = self.received(filter(row.counts, self.plant.distillers), self.plant.produced(row), start, end)
             for sign, limit in sides(row.quantity):
                 if end > self.closing.time + TIME_TOLERANCE and (sign > 0 or was < limit):
                     limit = was

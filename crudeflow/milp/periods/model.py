@@ -56,19 +56,20 @@ class PeriodModel:
 
     def given_line_ups(self) -> dict[int, float]:
         """Returns the columns of the free links and berths, with the values that they had."""
-        values: dict[int, float] = {}
-        for period in self.frame.periods:
-            for pair, on in period.on.items():
-                values |= dict.fromkeys(on.weights, float(pair in period.was.rates))
-            for name, alongside in period.alongside.items():
-                values |= dict.fromkeys(alongside.weights, float(name in period.was.alongside))
-        return values
+        return {
+            column: float(key in period.was.rates or key in period.was.alongside)
+            for period in self.frame.periods
+            for key, flag in (period.on | period.alongside).items()
+            for column in flag.weights
+        }
 
     def schedule(self, values: Vector) -> Schedule:
         """Returns the whole schedule, with this solution in place of the stretch."""
         flows, stays, berths = [], [], self.frame.opening.berths
         for interval in self.outside:
-            flows += [(*pair, interval.start, interval.end, interval.moved([pair])) for pair in interval.rates]
+            flows += [
+                (*pair, interval.start, interval.end, rate * interval.hours) for pair, rate in interval.rates.items()
+            ]
             stays += [Stay(name, interval.start, interval.end, berths[name]) for name in interval.alongside]
         runs: dict[Pair, list[tuple[float, float, float]]] = {}
         for period in self.frame.periods:

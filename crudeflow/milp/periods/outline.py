@@ -76,10 +76,6 @@ class Interval:
         self.start, self.end = self.before.time, self.after.time
         self.hours, self.middle = self.end - self.start, (self.start + self.end) / 2
 
-    def moved(self, pairs: Iterable[Pair]) -> float:
-        """Returns the quantity that goes over these links."""
-        return sum(self.rates.get(pair, 0.0) for pair in pairs) * self.hours
-
 
 class Outliner:
     """Cuts schedules of one plant into intervals. Levels, oils and totals are read off the evaluator's marking."""
@@ -205,6 +201,8 @@ class Outliner:
             }
             new = [source for source in crudes if (source, name) not in before.spells]
             after.feeds[name] = feed.after(played, crudes, new)
+            if not crudes and not self.plant.hours_in_service(name, before.time, after.time):
+                after.feeds[name].on_line = False
 
     def _berth(self, state: State, names: list[str], hour: float) -> None:
         """Notes that the vessels among this equipment are alongside, from this hour unless they were before."""
@@ -218,11 +216,12 @@ class Outliner:
     def _sail(self, state: State) -> None:
         """Each vessel leaves as soon as it may, whatever the schedule says, so that the model can use its berth."""
         plant = self.plant
-        state.gaps = {name: end for name, end in state.gaps.items() if end > state.time}
         for name, call in list(state.alongside.items()):
             row = plant.vessels[name]
             may_leave = min(plant.horizon, next_step(plant, call.since + row.berth_time))
             if not any(state.aboard[name]) and may_leave <= state.time + TIME_TOLERANCE:
                 del state.alongside[name]
                 if plant.case.berth_gap and row.needs_berth:
-                    state.gaps[name] = max(self.replay.vessels[name].pumped_until, may_leave) + plant.case.berth_gap
+                    state.gaps = state.gaps | {
+                        name: max(self.replay.vessels[name].pumped_until, may_leave) + plant.case.berth_gap
+                    }

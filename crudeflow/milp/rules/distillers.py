@@ -1,7 +1,7 @@
 """The rules on a distiller's totals and changes of tank."""
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.flows import NO, YES, Period, Sums, certain, flag_of
+from crudeflow.milp.periods.flows import NO, Flag, Sums, certain, flag_of
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.case import Distiller
 from crudeflow.model.plant import TIME_TOLERANCE
@@ -24,29 +24,23 @@ def initial_feed(frame: PeriodFrame) -> None:
     for name, row in frame.plant.distillers.items():
         if not row.feeding or not frame.opening.feeds[name].on_first_tank:
             continue
-        pair, goes_on, heel = (row.feeding, name), YES, frame.plant.tanks[row.feeding].heel / frame.lot
+        pair, so_far = (row.feeding, name), list[Flag]()
         for period in frame.periods:
+            on = period.on[pair]
             if outage := period.outage(*pair):
-                frame.at_most(outage[0], period.start, when=[goes_on])
+                frame.at_most(outage[0], period.start, when=so_far)
                 break
-            stops = frame.rises(period.on[pair], goes_on)
-            frame.at_most(period.opening[row.feeding], heel, when=[stops])
-            goes_on -= stops
+            heel = frame.plant.tanks[row.feeding].heel / frame.lot
+            frame.at_most(period.opening[row.feeding], heel, when=[*so_far, 1 - on])
+            if pair not in period.on:
+                break
+            so_far.append(on)
 
 
 def overlap(frame: PeriodFrame) -> None:
     for row in frame.plant.case.distillers:
         if row.overlap:
             _overlaps(frame, row)
-
-
-def _restarts(period: Period, name: str) -> bool:
-    """Returns whether a distiller needs no overlap, since it has not run yet or has had an outage since."""
-    until = period.was.before.feeds[name].until
-    return until is None or any(
-        until - TIME_TOLERANCE <= start and end <= period.was.start + TIME_TOLERANCE
-        for start, end in period.plant.outages[name]
-    )
 
 
 def _overlaps(frame: PeriodFrame, row: Distiller) -> None:
@@ -61,7 +55,7 @@ def _overlaps(frame: PeriodFrame, row: Distiller) -> None:
             tank = frame.choice(period, old | on, period.was.after.feeds[name].tank)
         overlapping = period.inlets[name] - period.filled[name]
         changes = frame.any_of(frame.rises(old[source], flag) for source, flag in tank.items())
-        running = flag_of(not _restarts(period, name))
+        running = flag_of(period.was.before.feeds[name].on_line)
         frame.at_most(changes, overlapping, when=[running])
         for source, flag in tank.items():
             frame.at_most(flag, on[source], when=[period.filled[name]])

@@ -144,15 +144,13 @@ def min_spell(frame: PeriodFrame) -> None:
 def min_batch(frame: PeriodFrame) -> None:
     for pair in frame.plant.links:
         line = frame.plant.pipelines.get(pair[0])
-        if not line or not line.min_batch:
-            continue
-        least, sent = line.min_batch / frame.lot, frame.sent_in_spell(pair)
-        batch, before = Sum(constant=sent), flag_of(sent > 0)
-        for period in frame.periods:
-            on = period.on[pair]
-            frame.at_most(least, batch, when=[before - on])
-            batch, before = frame.either(on, frame.named(batch + period.flow[pair]), NO), on
-        if frame.at_horizon:
+        if line and line.min_batch:
+            least, sent = line.min_batch / frame.lot, frame.sent_in_spell(pair)
+            batch, before = Sum(constant=sent), flag_of(sent > 0)
+            for period in frame.periods:
+                on = period.on[pair]
+                frame.at_most(least, batch, when=[before - on])
+                batch, before = frame.either(on, frame.named(batch + period.flow[pair]), NO), on
+            if not frame.at_horizon and (spell := frame.closing.spells.get(pair)):
+                least = min(least, spell.quantity / frame.lot)
             frame.at_most(least, batch, when=[before])
-        elif spell := frame.closing.spells.get(pair):
-            frame.at_most(min(spell.quantity / frame.lot, least), batch)

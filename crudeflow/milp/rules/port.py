@@ -91,10 +91,9 @@ def _parcels_in_order(frame: PeriodFrame, name: str) -> None:
     sizes = [left / frame.lot for left in frame.opening.aboard[name]]
     taken: list[list[Sum]] = [[] for _ in sizes]
     for contents in frame.contents:
-        for place, at in contents.parcels.get(name, {}).items():
-            if place and (not taken[place] or contents.period.free):
+        for place, at, quantity in reversed(contents.parcels.get(name, [])):  # each counts only earlier periods
+            if not taken[place] or contents.period.free:
                 frame.at_most(sum(sizes[:place]), Sum.of(chain(*taken[:place])), when=[at])
-        for place, quantity in contents.unloaded.get(name, {}).items():
             taken[place].append(quantity)
     for parts, size in zip(taken, sizes):
         frame.at_most(Sum.of(parts), size)

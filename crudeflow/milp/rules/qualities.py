@@ -30,17 +30,13 @@ def allowed_crudes(frame: PeriodFrame) -> None:
 
 def usable_from(frame: PeriodFrame) -> None:
     """A crude stays out of the periods that began too early for it, and the others do not move forward."""
-    embargoes = {row.name: row.usable_from for row in frame.plant.case.crudes if row.usable_from}
-    if not embargoes:
-        return
-    for name in frame.plant.distillers:
+    for crude, name in product(frame.plant.case.crudes, frame.plant.distillers):
         for period, contents in frame.receiving(name):
-            for crude, quantity in contents.arriving(name).items():
-                usable = embargoes.get(crude, 0.0)
-                if usable > period.was.start + TIME_TOLERANCE:
+            if crude.usable_from and (quantity := contents.arriving(name).get(crude.name)):
+                if crude.usable_from > period.was.start + TIME_TOLERANCE:
                     frame.at_most(quantity, 0.0)
                 else:
-                    frame.at_most(usable, period.start, when=[period.filled[name]])
+                    frame.at_most(crude.usable_from, period.start, when=[period.filled[name]])
 
 
 def tank_limits(frame: PeriodFrame) -> None:
@@ -107,7 +103,7 @@ def _miss(period: Period, name: str, recipe: tuple[float, Tables]) -> float:
     """Returns how far a distiller's feed was from a recipe."""
     oil, (top_rate, tables) = period.was.received.get(name, {}), recipe
     misses = [sum(share * table.get(crude, 0.0) for crude, share in oil.items()) for table in tables]
-    misses.append(period.was.moved(period.into[name]) / period.was.hours / top_rate - 1)
+    misses.append(sum(period.was.rates.get(pair, 0.0) for pair in period.into[name]) / top_rate - 1)
     return sum(miss for miss in misses if miss > RELATIVE_TOLERANCE)
 
 

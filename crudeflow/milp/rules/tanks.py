@@ -3,7 +3,7 @@
 from math import ceil
 
 from crudeflow.milp.model import Sum
-from crudeflow.milp.periods.flows import NO, Flag, flag_of, is_constant
+from crudeflow.milp.periods.flows import YES, Flag, flag_of, is_constant
 from crudeflow.milp.periods.frame import PeriodFrame
 from crudeflow.model.plant import TIME_TOLERANCE
 from crudeflow.petri.evaluator.timetable import Pair
@@ -36,14 +36,15 @@ def fill_and_draw(frame: PeriodFrame) -> None:
 
 def settling(frame: PeriodFrame) -> None:
     for name, tank in frame.plant.tanks.items():
-        ready = Sum(constant=frame.opening.tanks[name].ready)
+        waits = [(YES, Sum(constant=frame.opening.tanks[name].ready))]  # whether a draw has to wait, and until when
         for period in frame.periods:
             if drawn := period.drawn.get(name):
-                frame.at_most(ready, period.start, when=[drawn])
-                if is_constant(drawn):  # later draws need no row
-                    ready = NO
+                for filled, ready in waits:
+                    frame.at_most(ready, period.start, when=[filled, drawn])
+                if is_constant(drawn):
+                    waits = []
             if tank.settling and name in period.into:
-                ready = frame.either(period.filled[name], period.end + tank.settling, ready)
+                waits.append((period.filled[name], period.end + tank.settling))
 
 
 def segregation(frame: PeriodFrame) -> None:

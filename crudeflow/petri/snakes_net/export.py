@@ -6,7 +6,7 @@ The standard has no hybrid nets. A continuous place has one token there, and its
 from xml.etree import ElementTree as xml
 
 from crudeflow.model.words import figure
-from crudeflow.petri.snakes_net.net import CLOCK, VALVES, Key, PlantNet
+from crudeflow.petri.snakes_net.net import CLOCK, VALVES, Key, PlantNet, label
 
 OF_OIL = ("stock", "linefill", "feed")
 CONTINUOUS = ("clock", *OF_OIL)
@@ -30,13 +30,13 @@ def pnml(built: PlantNet) -> bytes:
     page = xml.SubElement(net, "page", id="page")
     for key, place in built.places.items():
         node = xml.SubElement(page, "place", id=place.name)
-        text(node, "name", built.labels[place.name])
+        text(node, "name", label(key))
         text(node, "initialMarking", str(len(place.tokens)))
         details = xml.SubElement(node, "toolspecific", tool="crudeflow", version="1")
         xml.SubElement(details, "kind").text = "continuous" if key[0] in CONTINUOUS else "discrete"
         xml.SubElement(details, "marking").text = _contents(built, key)
-    for transition in built.transitions.values():
-        text(xml.SubElement(page, "transition", id=transition.name), "name", built.labels[transition.name])
+    for key, transition in built.transitions.items():
+        text(xml.SubElement(page, "transition", id=transition.name), "name", label(key))
     for i, ((source, target), weight) in enumerate(built.arcs.items()):
         arc = xml.SubElement(page, "arc", id=f"arc{i}", source=source, target=target)
         if weight > 1:
@@ -55,7 +55,7 @@ def _dot_place(built: PlantNet, key: Key) -> str:
     rings, marking = 1, "•" * len(place.tokens)
     if key[0] in CONTINUOUS:
         rings, marking = 2, _contents(built, key)
-    return f"  {place.name} [peripheries={rings}, label={_quoted(built.labels[place.name], marking)}];"
+    return f"  {place.name} [peripheries={rings}, label={_quoted(label(key), marking)}];"
 
 
 def dot(built: PlantNet) -> str:
@@ -63,8 +63,8 @@ def dot(built: PlantNet) -> str:
     hidden = {built.places[key].name for key in (CLOCK, VALVES)}
     rows = ["digraph plant {", "  rankdir=LR;", '  node [fontname="Helvetica", fontsize=10];']
     rows += [_dot_place(built, key) for key, place in built.places.items() if place.name not in hidden]
-    for transition in built.transitions.values():
-        rows.append(f"  {transition.name} [shape=box, height=0.25, label={_quoted(built.labels[transition.name])}];")
+    for key, transition in built.transitions.items():
+        rows.append(f"  {transition.name} [shape=box, height=0.25, label={_quoted(label(key))}];")
     for source, target in filter(hidden.isdisjoint, built.arcs):
         if (target, source) not in built.arcs:
             rows.append(f"  {source} -> {target};")

@@ -2,7 +2,7 @@
 
 Its discrete part lines the plant up: valves, free inlets and outlets, each tank's cycle and each vessel's call. One
 continuous transition then lets the oil flow, if the evaluator measures no violation. SNAKES evaluates annotations as
-Python, so they and the nodes' identifiers are made of numbers and fixed words alone; users' names go into `labels`.
+Python, so they and the nodes' identifiers are made of numbers and fixed words alone; users' names are only in the keys.
 """
 
 from collections import Counter
@@ -30,7 +30,6 @@ class PlantNet:
         self.net = PetriNet("plant")
         self.places: dict[Key, Any] = {}
         self.transitions: dict[Key, Any] = {}
-        self.labels: dict[str, str] = {}
         self.arcs: dict[tuple[str, str], int] = {}
         self.net.globals["guards"] = self.guards
         self._continuous_part()
@@ -44,8 +43,8 @@ class PlantNet:
             self._link(pair)
 
     def _place(self, key: Key, tokens: list[Any]) -> None:
-        self.net.add_place(place := Place(f"p{len(self.places)}", tokens))
-        self.places[key], self.labels[place.name] = place, label(key)
+        self.places[key] = Place(f"p{len(self.places)}", tokens)
+        self.net.add_place(self.places[key])
 
     def _cycle(self, first: Key, *others: Key) -> None:
         """Adds places that share one token, which begins in the first."""
@@ -56,8 +55,8 @@ class PlantNet:
     def _transition(self, key: Key, takes: Sequence[Key] = (), gives: Sequence[Key] = (), guard: str = "True") -> None:
         """Adds a transition that takes a black token for each mention of a place, and likewise gives them."""
         name = f"t{len(self.transitions)}"
-        self.net.add_transition(transition := Transition(name, Expression(guard)))
-        self.transitions[key], self.labels[name] = transition, label(key)
+        self.transitions[key] = Transition(name, Expression(guard))
+        self.net.add_transition(self.transitions[key])
         for place, weight in Counter(self.places[each].name for each in takes).items():
             self.net.add_input(place, name, MultiArc([Value(dot)] * weight))
             self.arcs[place, name] = weight
@@ -143,7 +142,8 @@ class PlantNet:
             if isinstance(arc, Variable):
                 [binding[arc.name]] = place.tokens
             elif len(place.tokens) < len(arc):
-                raise Blocked(f"'{self.labels[place.name]}' lacks a token")
+                lacking = next(key for key in self.places if self.places[key] is place)
+                raise Blocked(f"'{label(lacking)}' lacks a token")
         transition.fire(binding)
 
 
