@@ -83,7 +83,7 @@ def test_scip_can_be_called_many_times_in_one_process():
 
 def test_a_published_instance_reaches_its_record():
     result = solve(known_case("blend029"), time_limit=tiny.UNHURRIED)
-    assert (result.method, result.metrics["profit"]) == ("pooling", pytest.approx(13.3594, rel=1e-5))
+    assert (result.method.partition("+")[0], result.metrics["profit"]) == ("pooling", pytest.approx(13.3594, rel=1e-5))
     assert result.bound >= 13.3594
 
 

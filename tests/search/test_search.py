@@ -66,7 +66,7 @@ def test_what_the_search_holds_valid_is_valid_and_has_its_metrics(seed):
     assert chain.score.violation == pytest.approx(sum(evaluation.violations.values()))
     if not evaluation.violations:
         assert simulation.violations == ()
-        assert evaluation.metrics == pytest.approx(simulation.metrics, rel=1e-4, abs=1e-2)
+        assert evaluation.metrics == pytest.approx(simulation.metrics | simulation.steadiness, rel=1e-4, abs=1e-2)
 
 
 def test_a_damaged_schedule_is_repaired():

@@ -120,7 +120,7 @@ def test_the_evaluator_and_the_simulator_agree_on_sampled_oil(seed):
     case = all_sampled(case, 1.03)
     simulation, evaluation = simulate(case, plan), evaluate(Plant(case), plan)
     assert set(evaluation.violations) == {violation.rule for violation in simulation.violations}
-    assert evaluation.metrics == pytest.approx(simulation.metrics, rel=1e-3, abs=1e-3)
+    assert evaluation.metrics == pytest.approx(simulation.metrics | simulation.steadiness, rel=1e-3, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["case.xlsx", "case.yaml", "folder"])
