@@ -12,7 +12,7 @@ from build_support.declarations import Declarations
 from build_support.joining import Joined
 from build_support.list_access import HELPERS, UncheckedLists
 
-EVALUATOR = "oil tally spans commitments node tank line vessel feed_rules distiller totals marking"
+EVALUATOR = "oil tally spans commitments feed_rules node tank line vessel distiller totals marking"
 EVALUATOR += " plan blender lane agenda game"
 SEARCH = "dice cover stops rebuild editor moves ullage outlook costs annealer neighbourhood"
 MODULES = [f"crudeflow.petri.evaluator.{name}" for name in EVALUATOR.split()]

@@ -94,7 +94,7 @@ class Cover:
         if route.is_shut_out():
             return 0.0
         if not route.blends:
-            limits = route.target.aims_for(route.last.source)
+            limits = route.target.aims_for(route.last.source, tank.oil)
             for limit in limits:
                 if not limit.per_hour and limit.excess(tank.oil, 1.0) > 0:
                     return 0.0

@@ -92,7 +92,8 @@ class Stops:
         batch = min(batch, route.source.supply(False) + other.source.supply(False))
         least = max(LEAST_PART * batch, batch - other.source.supply(False))
         most = min(batch, route.source.supply(False))
-        for limit in route.target.regime.aims:
+        limits = route.target.aims_for(route.last.source, route.source.sent)
+        for limit in limits:
             excess = route.excess_held(limit) + batch * limit.excess(other.source.sent, 1.0)
             slope = limit.excess(route.source.sent, 1.0) - limit.excess(other.source.sent, 1.0)
             if slope > 0:

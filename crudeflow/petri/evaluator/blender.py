@@ -4,7 +4,7 @@ import cython
 
 from crudeflow.petri.evaluator.constants import NEVER, WIDEST, Floats, floats
 from crudeflow.petri.evaluator.node import Node
-from crudeflow.petri.evaluator.oil import Limit, Oil
+from crudeflow.petri.evaluator.oil import Oil
 from crudeflow.petri.evaluator.plan import Operation, Route
 
 if not cython.compiled:
@@ -153,14 +153,10 @@ class Blender:
     def write_limits(self, operation: Operation) -> None:
         """Writes a row for each limit that some share could break."""
         lead = operation.routes[0]
-        self._write_rows(operation, lead.target.aims_for(lead.last.source))
-        if lead.target.slows:
-            self._mix(operation)
-            self._write_rows(operation, lead.target.aims_near(self.mixture))
-
-    def _write_rows(self, operation: Operation, limits: list[Limit]) -> None:
-        lead = operation.routes[0]
         target = lead.target
+        if len(target.recipes) > 1:
+            self._mix(operation)
+        limits = target.aims_for(lead.last.source, self.mixture)
         if not limits:
             return
         quantity = self._batch(operation, lead)

@@ -25,7 +25,7 @@ from crudeflow.petri.evaluator.constants import (
     copy_fields,
     ints,
 )
-from crudeflow.petri.evaluator.feed_rules import Mode, Recipe, Step
+from crudeflow.petri.evaluator.feed_rules import Choice, Mode, Step
 from crudeflow.petri.evaluator.node import OFF_SPEC_HOURS, ROUNDING, Link, Node
 from crudeflow.petri.evaluator.oil import Limit, Oil, Quality
 from crudeflow.petri.evaluator.tally import Tally
@@ -50,8 +50,8 @@ class Distiller(Node):
     deratings: list[Quality]
     targets: list[Quality]
     productions: list[Production]
-    recipes: list[Recipe]  # without any, it has one that every feed meets
     steps: list[Step]
+    steady: Choice  # the limits of all its steps
     modes: list[Mode]
     modes_by_source: Ints
     has_parcels: bool
@@ -457,26 +457,12 @@ class Distiller(Node):
         for limit in self.regime.limits:
             if limit.per_hour and limit.scale > 0 and oil.values[limit.column] > 0:
                 top = min(top, limit.level / oil.values[limit.column])
-        return min(top, self._recipe_near(oil).max_rate)
+        return min(top, self.recipe_near(oil).max_rate)
 
-    def _recipe_near(self, oil: Oil) -> Recipe:
-        """Returns the recipe that an oil is nearest to. They are in order of rate, so a tie goes to the fastest."""
-        nearest = self.recipes[0]
-        for recipe in self.recipes:
-            if recipe is not nearest and recipe.excess(oil) < nearest.excess(oil) - ROUNDING:
-                nearest = recipe
-        return nearest
-
-    def aims_near(self, oil: Oil) -> list[Limit]:
+    def aims_for(self, source: Node, oil: Oil) -> list[Limit]:
+        limits = self.regime.aims
+        if self.modes and self.modes_by_source[source.index] >= 0:
+            limits = self.modes[self.modes_by_source[source.index]].joined_to(limits)
         for step in self.steps:
             step.move_limits()
-        return self._recipe_near(oil).aims
-
-    def aims_for(self, source: Node) -> list[Limit]:
-        if not self.modes or self.modes_by_source[source.index] < 0:
-            return self.regime.aims
-        mode = self.modes[self.modes_by_source[source.index]]
-        if mode.aims_of is not self.regime:
-            mode.aims = self.regime.aims + mode.limits
-            mode.aims_of = self.regime
-        return mode.aims
+        return self.recipe_near(oil).joined_to(self.steady.joined_to(limits))

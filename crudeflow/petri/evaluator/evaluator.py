@@ -85,14 +85,16 @@ class Evaluator:
         route = Route()
         route.index, route.lane = index, lane
         nodes = [self.opening.nodes[name] for name in path]
-        route.dated_nodes = [node for node in nodes if node.regime.down or node.regime.end < NEVER]
+        route.dated_nodes = [node for node in nodes if node.regime.down or node.regime.end < NEVER or node.min_hold]
         route.links = [self.opening.links[pair] for pair in pairwise(path)]
         route.lines = [node for node in reversed(nodes) if isinstance(node, Line)]
         route.source, route.target = nodes[0], nodes[-1]
         route.first, route.last = route.links[0], route.links[-1]
         route.volume = sum(line.volume for line in route.lines)
         route.fills_for_parcels = path[-1] in self.before_parcels
-        route.fills_a_blend = getattr(route.target, "mixing", False) and bool(route.target.regime.aims)
+        route.fills_a_blend = getattr(route.target, "mixing", False) and bool(
+            route.target.regime.aims + route.target.recipes[0].limits
+        )
         route.nominal_rate = self._nominal_rate(route.links, nodes)
         return route
 

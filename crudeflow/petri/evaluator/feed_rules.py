@@ -7,17 +7,30 @@ from crudeflow.petri.evaluator.tally import Tally
 STEP_HOURS = 50.0  # of violation, for a step that is too large by the whole range of the crudes
 
 
-class Mode:
+class Choice:
+    """Limits that hold only while a mode or a recipe is in use."""
+
     limits: list[Limit]
+    aims: list[Limit]  # scratch: its limits and some others
+    joined: object  # those others
+
+    def __init__(self, limits: list[Limit]) -> None:
+        self.limits = limits
+        self.joined = None
+
+    def joined_to(self, limits: list[Limit]) -> list[Limit]:
+        if self.joined is not limits:
+            self.aims = limits + self.limits
+            self.joined = limits
+        return self.aims
+
+
+class Mode(Choice):
     min_run: float
     never_after: Ints  # 1 for each mode that it may not follow
-    aims: list[Limit]  # scratch: its limits and the distiller's
-    aims_of: object  # the regime that those were joined for
 
 
-class Recipe:
-    limits: list[Limit]  # on shares and qualities
-    aims: list[Limit]  # those, and the limits of the distiller's steps
+class Recipe(Choice):
     max_rate: float
 
     def excess(self, oil: Oil) -> float:

@@ -322,7 +322,7 @@ class Game:
 
     def _is_pressed(self, lane: Lane, ready: float) -> bool:
         """Returns whether the lane would stand idle, although it should not, if it waited for that hour."""
-        if lane.vessel is not None:
+        if lane.vessel is not None and lane.vessel.rests:
             return ready >= NEVER and not lane.unfinished
         if not lane.continuous or ready <= lane.last_handover() + INSTANT:
             return False

@@ -24,6 +24,7 @@ from crudeflow.petri.evaluator.constants import (
     Long,
     copy_fields,
 )
+from crudeflow.petri.evaluator.feed_rules import Recipe
 from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.spans import Calendar
 from crudeflow.petri.evaluator.tally import Tally
@@ -57,12 +58,12 @@ class Node:
     price: int = -1  # the column of its cost for each unit received, or -1
     passes_on: bool = False  # what it sends can change while it sends
     choosy: bool = False  # there is oil that it does not accept
-    slows: bool = False  # its top rate or its aims depend on the oil
+    slows: bool = False  # its top rate depends on the oil
     rests: bool = False  # it can break no rule while nothing flows
     outages: Calendar
     min_hold: float = 0.0
     free_changes: Calendar  # the moments at which its inflow may change whatever the hold
-    no_limits: list[Limit]
+    recipes: list[Recipe]  # of a distiller, or of those that a tank feeds. Without any, one that every oil meets
     saved_nodes: "list[Node]"
 
     regime: Regime
@@ -93,7 +94,6 @@ class Node:
     def __init__(self, tally: Tally, blank: Oil, degree: int) -> None:
         self.tally = tally
         nothing: list[Link] = [None] * degree  # type: ignore[list-item]
-        self.no_limits = []
         self.inlets = list(nothing)
         self.outlets = list(nothing)
         self.received = Oil(blank.size, blank.crudes)
@@ -293,17 +293,21 @@ class Node:
         """Returns the most of these hours after which a spell on the link may end."""
         return hours
 
-    def aims_for(self, source: "Node") -> list[Limit]:
-        """Returns the limits that a blend into it should meet."""
-        return self.regime.aims
+    def aims_for(self, source: "Node", oil: Oil) -> list[Limit]:
+        """Returns the limits that a blend into it should meet, if it is to be like this oil."""
+        return self.recipe_near(oil).joined_to(self.regime.aims)
+
+    def recipe_near(self, oil: Oil) -> Recipe:
+        """Returns the recipe that an oil is nearest to. They are in order of rate, so a tie goes to the fastest."""
+        nearest = self.recipes[0]
+        for recipe in self.recipes[1 : len(self.recipes)]:
+            if recipe.excess(oil) < nearest.excess(oil) - ROUNDING:
+                nearest = recipe
+        return nearest
 
     def holdup(self) -> float:
         """Returns the quantity in it that a blend sent into or through it has to make up for."""
         return 0.0
-
-    def aims_near(self, oil: Oil) -> list[Limit]:
-        """Returns any further limits for a blend that is to be like this oil."""
-        return self.no_limits
 
     def stock_value(self, values: Limit) -> float:
         """Returns the worth of all its oil, of which a unit is worth its excess over this limit."""

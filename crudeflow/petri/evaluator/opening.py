@@ -17,7 +17,7 @@ from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.columns import Columns, given_or, sides
 from crudeflow.petri.evaluator.constants import NEVER, OPENING, RULES, Floats, Ints, copy_fields, floats
 from crudeflow.petri.evaluator.distiller import Distiller
-from crudeflow.petri.evaluator.feed_rules import Mode, Recipe, Step
+from crudeflow.petri.evaluator.feed_rules import Choice, Mode, Recipe, Step
 from crudeflow.petri.evaluator.line import Line
 from crudeflow.petri.evaluator.marking import Marking, Snapshot
 from crudeflow.petri.evaluator.node import Link, Node
@@ -40,6 +40,7 @@ LEAST_BATCH_HOURS = 0.02  # of the usual rate
 BATCHES_PER_TANK = 100  # a least batch is no more than one of these
 FASTEST_PUMP = 100  # times the usual rate, for a vessel without a top rate
 SLOTS = 2
+NO_RECIPES = (RecipeRow(),)
 
 
 def _floats(values: Iterable[float]) -> Floats:
@@ -222,7 +223,7 @@ class Opening:
             node.max_inlets = most_inlets(row)
             node.max_outlets = row.max_outlets
             node.choosy = node.choosy or bool(node.regime.bans)
-            node.outages = self._calendar(plant.outages[name])
+            node.outages, node.recipes = self._calendar(plant.outages[name]), self._recipes(name)
         for name, holder in (plant.pipelines | plant.distillers).items():
             node, slack = nodes[name], self.tally.time_tolerance
             node.min_hold, node.held_since = holder.min_hold, -given_or(holder.held_hours, NEVER)
@@ -315,13 +316,12 @@ class Opening:
         distiller.least_demand, distiller.most_demand = _ends(row.demand)
         distiller.deratings = [columns.quality(quality, None, limit) for quality, limit in row.derating.items()]
         distiller.targets = [columns.quality(quality, *aim.range, aim.cost) for quality, aim in row.targets.items()]
-        distiller.slows = bool(row.derating or row.cut_rates or row.recipes or row.steps)
+        distiller.slows = bool(row.derating or row.cut_rates or row.recipes)
         distiller.productions = [
             each for each, given in zip(self.productions, self.case.production) if given.counts(name)
         ]
         distiller.steps = [self._step(row, quality) for quality in self.plant.steady_qualities(name)]
-        distiller.recipes = [self._recipe(recipe, distiller.steps) for recipe in row.recipes or [RecipeRow()]]
-        distiller.recipes.sort(key=lambda recipe: -recipe.max_rate)
+        distiller.steady = Choice([limit for step in distiller.steps for limit in step.limits])
         distiller.inlets_before = len(row.last_rates or ())
         distiller.feeding = tanks.get(row.feeding or "")
         distiller.last_source = self.index.get(row.last_tank or "", -1)
@@ -337,19 +337,22 @@ class Opening:
         step.limits = [self.columns.quality_limit(quality, side, 0.0) for side, _ in sides((given.max, given.max))]
         return step
 
-    def _recipe(self, row: RecipeRow, steps: list[Step]) -> Recipe:
-        recipe = Recipe()
-        recipe.limits = self.columns.share_limits(row.shares) + self.columns.limits(row.limits)
-        recipe.aims = recipe.limits + [limit for step in steps for limit in step.limits]
-        recipe.max_rate = row.max_rate or NEVER
-        return recipe
+    def _recipes(self, name: str) -> list[Recipe]:
+        """Returns a distiller's recipes, or for a tank those of the distillers that it feeds, the fastest first."""
+        fed = filter(None, map(self.plant.distillers.get, [name, *self.plant.targets[name]]))
+        recipes = []
+        for row in [row for distiller in fed for row in distiller.recipes or NO_RECIPES] or NO_RECIPES:
+            recipes.append(Recipe(self.columns.share_limits(row.shares) + self.columns.limits(row.limits)))
+            recipes[-1].max_rate = row.max_rate or NEVER
+        free = [recipe for recipe in recipes if not recipe.limits and recipe.max_rate >= NEVER]
+        return free[:1] or sorted(recipes, key=lambda recipe: -recipe.max_rate)
 
     def _set_modes(self, distiller: Distiller, row: DistillerRow) -> None:
         names = list(row.modes)
         distiller.modes = []
         for given in row.modes.values():
-            mode = Mode()
-            mode.limits, mode.min_run, mode.aims_of = self.columns.limits(given.limits), given.min_run, None
+            mode = Mode(self.columns.limits(given.limits))
+            mode.min_run = given.min_run
             mode.never_after = _ints(other in given.never_after for other in names)
             distiller.modes.append(mode)
         distiller.modes_by_source = _ints(_place(names, row.mode_of(source)) for source in self.index)

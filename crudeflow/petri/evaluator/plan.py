@@ -18,7 +18,7 @@ class Route:
     source: Node
     target: Node
     links: list[Link]
-    dated_nodes: list[Node]  # those that have outages, or limits that change
+    dated_nodes: list[Node]  # those that have outages, holds, or limits that change
     lines: list[Line]  # outlet first
     first: Link
     last: Link
@@ -44,6 +44,8 @@ class Route:
         for node in self.dated_nodes:
             if node.regime.down:
                 ready = max(ready, node.regime.end)
+            if node.min_hold > 0 and not (node.inlet_count or node.touched):  # to start would be a change
+                ready = max(ready, node.held_since + node.min_hold)
         return ready
 
     def has_valves(self) -> bool:

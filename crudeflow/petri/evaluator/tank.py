@@ -247,7 +247,8 @@ class Tank(Node):
         if not self.mixing:
             return NEVER
         kept = 0.0  # the least share of its present oil that keeps it within the limits
-        for limit in self.regime.aims:
+        limits = self.aims_for(self, self.oil)
+        for limit in limits:
             arriving = limit.excess(oil, 1.0) + 2 * self.tally.drift_margin
             if arriving > 2 * self.tally.drift_margin and not limit.per_hour:
                 present = limit.excess(self.oil, 1.0) + 2 * self.tally.drift_margin
