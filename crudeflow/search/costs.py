@@ -33,11 +33,9 @@ class Score:
         self.ranks = ranks
 
     def copy_from(self, other: "Score") -> None:  # cpdef
-        for rule in range(len(self.violations)):
-            self.violations[rule] = other.violations[rule]
-        for rank in range(self.ranks):
-            self.values[rank] = other.values[rank]
         copy_fields(self, other, "violation", "operations", "cost", "faults")
+        self.violations[:] = other.violations
+        self.values[:] = other.values
 
     def beats(self, other: "Score") -> bool:  # cpdef
         """Compares the violations, then the objectives in turn, then the numbers of operations."""

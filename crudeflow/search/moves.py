@@ -1,6 +1,9 @@
 """The moves: small random edits of a plan. Each returns false if it does not apply to the operation that was picked."""
 
-from crudeflow.petri.evaluator.constants import INSTANT, NEVER, Floats, floats
+from array import array
+from itertools import accumulate
+
+from crudeflow.petri.evaluator.constants import INSTANT, NEVER, Floats
 from crudeflow.petri.evaluator.node import Node
 from crudeflow.petri.evaluator.plan import Operation, Plan, Route, Row
 from crudeflow.search.dice import Dice
@@ -30,34 +33,24 @@ class Moves:
     editor: Editor
     dice: Dice
     odds: Floats  # of each kind, cumulated
-    kind: int  # of the last move
     needs_planner: bool  # the plan now has a gap
 
     def __init__(self, editor: Editor) -> None:
         self.editor = editor
         self.dice = editor.dice
-        self.odds = floats(KINDS)
-        total = 0.0
-        for kind in range(KINDS):
-            total += ODDS[kind]
-            self.odds[kind] = total
+        self.odds = array("d", accumulate(ODDS))
 
     def make(self) -> bool:
         """Makes one move."""
         if not self.editor.pick():
-            self.kind = INSERT
             return self.dice.chance(0.25) and self._insert()
         if self.editor.precedent is not None and self.dice.chance(RESTORE_CHANCE):
             return self._rebuild(self.editor.precedent)
         draw = self.dice.uniform() * self.odds[KINDS - 1]
-        self.kind = 0
-        while self.odds[self.kind] < draw:
-            self.kind += 1
-        if self.kind <= DELETE:
-            return self._change_line_up()
-        if self.kind <= CHANGE_RATE:
-            return self._change_figure()
-        return self._change_row()
+        kind: int = 0
+        while self.odds[kind] < draw:
+            kind += 1
+        return self._make(kind)
 
     def tidy(self) -> None:
         """Drops the stops and starts that had no effect, and joins operations that only continue each other."""
@@ -69,35 +62,33 @@ class Moves:
                 if editor.operation.start <= editor.soon:
                     editor.loosen()
 
-    def _change_line_up(self) -> bool:
-        if self.kind == REROUTE:
+    def _make(self, kind: int) -> bool:
+        if kind == REROUTE:
             return self._reroute()
-        if self.kind == ADD_ROUTE:
+        if kind == ADD_ROUTE:
             return self._add_route()
-        if self.kind == DROP_ROUTE:
+        if kind == DROP_ROUTE:
             return self._drop_route()
-        if self.kind == TRADE_TANKS:
+        if kind == TRADE_TANKS:
             return self._trade_tanks()
-        return self._delete()
-
-    def _change_figure(self) -> bool:
-        if self.kind == SHIFT_END:
+        if kind == DELETE:
+            return self._delete()
+        if kind == SHIFT_END:
             return self._shift_end()
-        if self.kind == SHIFT_START:
+        if kind == SHIFT_START:
             return self._shift_start()
-        if self.kind == CHANGE_SHARES:
+        if kind == CHANGE_SHARES:
             return self._change_shares()
-        return self._change_rate()
-
-    def _change_row(self) -> bool:
-        if self.kind == REORDER:
+        if kind == CHANGE_RATE:
+            return self._change_rate()
+        if kind == REORDER:
             return self._reorder()
-        if self.kind == DEFER:
-            return self._defer()
-        if self.kind == INSERT:
+        if kind == INSERT:
             return self._insert()
-        if self.kind == REBUILD:
+        if kind == REBUILD:
             return self._rebuild(None)
+        if kind == DEFER:
+            return self._defer()
         return self._change_stops()
 
     # Line-ups

@@ -32,7 +32,14 @@ WITH_SCHEDULES = {
 }
 # A schedule that breaks these cannot be put as periods at all. A vessel's stay is its own: it leaves once it may.
 NO_PERIODS = ("horizon", "link", "time_step")
-OF_LINE_UPS = [row for row in BREACHES if "berthings" not in row[4] and "berth_time" not in row[3].get("V", {})]
+# An outline makes up a stay that is missing, with its hours and a berth.
+OF_LINE_UPS = [
+    row
+    for row in BREACHES
+    if "berthings" not in row[4]
+    and "berth_time" not in (vessel := row[3].get("V", {}))
+    and vessel != {"berth": ["Jetty", "Buoy"]}
+]
 
 
 def model_of(case, schedule, freedom):

@@ -174,9 +174,7 @@ class Distiller(Node):
             return
         self.bans_on_intake(hours)
         self.limits_on_intake(regime.limits, hours)
-        first = self.received
-        if self.drifting:
-            first = self.earlier
+        first = self.first_intake()
         self.tally.rate_within(
             DERATING, self.rate_in, 0.0, min(self._derated(first), self._derated(self.received)), hours
         )

@@ -161,24 +161,20 @@ class Lane:
 
     def _open_valves(self) -> None:
         self.running = True
-        for place in range(self.engaged_count):
-            route = self.engaged[place]
-            for link in route.links:
-                self.marking.add_flow(link, self.flows[place])
-        if self.outgoing is not None:
-            for link in self.outgoing.links:
-                self.marking.add_flow(link, self.outgoing_rate)
+        self._change_flows(1)
 
     def _close_valves(self) -> None:
         self.running = False
+        self._change_flows(-1)
+        self.outgoing_rate = 0.0
+
+    def _change_flows(self, users: int) -> None:
         for place in range(self.engaged_count):
-            route = self.engaged[place]
-            for link in route.links:
-                self.marking.remove_flow(link, self.flows[place])
+            for link in self.engaged[place].links:
+                self.marking.change_flow(link, self.flows[place], users)
         if self.outgoing is not None:
             for link in self.outgoing.links:
-                self.marking.remove_flow(link, self.outgoing_rate)
-        self.outgoing_rate = 0.0
+                self.marking.change_flow(link, self.outgoing_rate, users)
 
     def bring_alongside(self) -> None:
         for route in self.engaged[: self.engaged_count]:

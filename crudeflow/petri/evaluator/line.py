@@ -33,8 +33,6 @@ class Line(Node):
         self.passes_on = True
         self.batches = [Oil(blank.size, blank.crudes) for _ in range(most_batches)]
         self.quantities = floats(most_batches)
-        self.sent = self.received
-        self.sent_average = self.average
 
     def copy_from(self, other: Node) -> None:
         line: Line = other  # type: ignore[assignment]
@@ -44,11 +42,11 @@ class Line(Node):
         for place in range(line.batch_count):
             self.batches[place].copy_from(line.batches[place])
             self.quantities[place] = line.quantities[place]
-        self._show_outlet()
+        self.show_outlet()
 
     # Playing
 
-    def _show_outlet(self) -> None:
+    def show_outlet(self) -> None:  # cpdef
         if self.batch_count:
             self.sent = self.sent_average = self.batches[0]
         else:
@@ -56,7 +54,7 @@ class Line(Node):
             self.sent_average = self.average
 
     def emit(self) -> None:
-        self._show_outlet()
+        self.show_outlet()
         self.alarm = NEVER
         if self.inlet_count:
             self.tally.book(PIPELINE_MIXING, self.mixing_cost_of(self.received))
@@ -76,13 +74,13 @@ class Line(Node):
             self._push(self.intake(), self.rate_in * hours)
         if self.outlet_count:
             self._pop(self.rate_out * hours)
-        self._show_outlet()
+        self.show_outlet()
 
     def skip_trace(self, quantity: float) -> None:  # cpdef
         while self.batch_count > 1 and self.quantities[0] <= quantity:
             self.quantities[1] += self.quantities[0]
             self._drop_first()
-        self._show_outlet()
+        self.show_outlet()
 
     def _push(self, oil: Oil, quantity: float) -> None:
         if self.batch_count:

@@ -66,7 +66,7 @@ class Snapshot:
 
 
 class Marking(Snapshot):
-    """A moment has three steps: `advance` to it, `add_flow` and `remove_flow` any number of times, and `fire`."""
+    """A moment has three steps: `advance` to it, `change_flow` any number of times, and `fire`."""
 
     nodes: list[Node]
     links: list[Link]
@@ -180,7 +180,8 @@ class Marking(Snapshot):
             self.changed_links[self.changed_link_count] = link
             self.changed_link_count += 1
 
-    def add_flow(self, link: Link, rate: float) -> None:  # cpdef
+    def change_flow(self, link: Link, rate: float, users: int) -> None:  # cpdef
+        """Adds a flow at this rate to a link if `users` is 1, and takes one off it if that is -1."""
         self._touch_link(link)
         source = link.source
         target = link.target
@@ -189,19 +190,10 @@ class Marking(Snapshot):
             source.outlet_count += 1
             target.inlets[target.inlet_count] = link
             target.inlet_count += 1
-        link.users += 1
-        link.rate += rate
-        source.rate_out += rate
-        target.rate_in += rate
-
-    def remove_flow(self, link: Link, rate: float) -> None:  # cpdef
-        self._touch_link(link)
-        source = link.source
-        target = link.target
-        link.users -= 1
-        link.rate -= rate
-        source.rate_out -= rate
-        target.rate_in -= rate
+        link.users += users
+        link.rate += rate * users
+        source.rate_out += rate * users
+        target.rate_in += rate * users
         if link.users:
             return
         link.rate = 0.0

@@ -220,11 +220,14 @@ class Node:
                 mean = worse * worse / (worse - better) / 2
             self.tally.violate(limit.rule, OFF_SPEC_HOURS * mean * hours)
 
-    def limits_on_intake(self, limits: list[Limit], hours: float) -> None:
+    def first_intake(self) -> Oil:
+        """Returns what it received when the period that is ending began."""
         if self.drifting:
-            self.limits_on(limits, self.earlier, self.received, hours)
-        else:
-            self.limits_on(limits, self.received, self.received, hours)
+            return self.earlier
+        return self.received
+
+    def limits_on_intake(self, limits: list[Limit], hours: float) -> None:
+        self.limits_on(limits, self.first_intake(), self.received, hours)
 
     def bans_on_intake(self, hours: float) -> None:
         intake = self.intake()

@@ -107,11 +107,9 @@ class Opening:
 
     def _tally(self, strict: bool) -> Tally:
         tally = Tally()
-        tally.horizon, tally.time_step = self.plant.horizon, self.case.time_step or 0.0
-        tally.usual_rate = usual_rate(self.plant)
+        copy_fields(tally, self.plant, "horizon", "quantity_tolerance", "least_order_hours", "least_order")
+        tally.time_step, tally.usual_rate = self.case.time_step or 0.0, usual_rate(self.plant)
         tally.time_tolerance, tally.rate_tolerance = TIME_TOLERANCE, RELATIVE_TOLERANCE
-        tally.quantity_tolerance, tally.drift_margin = self.plant.quantity_tolerance, 0.0
-        tally.least_order_hours, tally.least_order = self.plant.least_order_hours, self.plant.least_order
         if strict:
             tally.time_tolerance *= STRICTNESS
             tally.rate_tolerance *= STRICTNESS
@@ -242,8 +240,8 @@ class Opening:
 
     def _link(self, pair: tuple[str, str]) -> Link:
         row, link = self.plant.links[pair], self._bare_link(self.nodes[pair[0]], self.nodes[pair[1]])
-        link.min_rate, link.max_rate = row.min_rate, row.max_rate or NEVER
-        link.hourly_cost, link.cost, link.min_spell = row.hourly_cost, row.cost, row.min_spell
+        copy_fields(link, row, "min_rate", "hourly_cost", "cost", "min_spell")
+        link.max_rate = row.max_rate or NEVER
         link.hours_before = given_or(row.spell_hours, row.min_spell)
         link.has_begun = bool(row.spell_hours)
         source = vars(self.plant.equipment[pair[0]])
@@ -281,8 +279,7 @@ class Opening:
             line.batches[place] = self.columns.oil({parcel.crude: 1.0})
             line.quantities[place], line.last_crude = parcel.quantity, self._crude(parcel.crude)
         line.batch_count = len(row.linefill)
-        if row.linefill:
-            line.sent = line.sent_average = line.batches[0]
+        line.show_outlet()
         return line
 
     def _vessel(self, name: str) -> Vessel:

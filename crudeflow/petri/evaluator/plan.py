@@ -164,27 +164,24 @@ class Operation:
     def copy_routes(self, other: "Operation") -> None:
         self.count = other.count
         for place in range(other.count):
-            if self.routes[place] is not other.routes[place]:
-                self.routes[place] = other.routes[place]
+            self.routes[place] = other.routes[place]
             self.shares[place] = other.shares[place]
             self.played_shares[place] = other.played_shares[place]
 
+    def _has_routes_of(self, other: "Operation") -> bool:
+        if self.count != other.count:
+            return False
+        return all(self.routes[place] is other.routes[place] for place in range(self.count))
+
     def starts_like(self, other: "Operation") -> bool:
         """Returns whether it waits for the same things as another."""
-        if self.count != other.count or self.earliest != other.earliest:
-            return False
-        return not any(self.routes[place] is not other.routes[place] for place in range(self.count))
+        return self.earliest == other.earliest and self._has_routes_of(other)
 
     def runs_like(self, other: "Operation") -> bool:
         """Returns whether it was played with the same routes, shares and rate as another."""
-        if self.count != other.count or abs(self.played_rate - other.played_rate) > SAME * self.played_rate:
+        if not self._has_routes_of(other) or abs(self.played_rate - other.played_rate) > SAME * self.played_rate:
             return False
-        for place in range(self.count):
-            if self.routes[place] is not other.routes[place]:
-                return False
-            if abs(self.played_shares[place] - other.played_shares[place]) > SAME:
-                return False
-        return True
+        return all(abs(self.played_shares[place] - other.played_shares[place]) <= SAME for place in range(self.count))
 
     def keep_blend_of(self, old: "Operation") -> None:
         """Fixes the shares if they were adapted to a batch whose size has since been changed."""
@@ -206,14 +203,8 @@ class Operation:
 
     def intricacy(self) -> float:
         """Returns 1, and a little more for each setting that keeps it from following an edit."""
-        settings: int = 0
-        settings += self.earliest > 0
-        settings += min(self.until, self.quantity) < NEVER
-        settings += self.rate < NEVER
-        settings += self.spreads
-        settings += self.keeps_stock
-        settings += self.cuts_batch
-        settings += not self.adapts
+        settings: int = self.spreads + self.keeps_stock + self.cuts_batch + (not self.adapts)
+        settings += (self.earliest > 0) + (min(self.until, self.quantity) < NEVER) + (self.rate < NEVER)
         return 1 + SETTING * settings
 
     def place_of(self, route: Route) -> int:

@@ -74,10 +74,10 @@ class Replay:
                 vessel.come_alongside(line_up.start, self.berths.get(berth) or vessel.first_berth())
         for pair, rate in before.items():
             if pair in self.links and line_up.rates.get(pair) != rate:
-                self.marking.remove_flow(self.links[pair], rate)
+                self.marking.change_flow(self.links[pair], rate, -1)
         for pair, rate in line_up.rates.items():
             if pair in self.links and before.get(pair) != rate:
-                self.marking.add_flow(self.links[pair], rate)
+                self.marking.change_flow(self.links[pair], rate, 1)
         self.fire()
 
     def fire(self) -> None:

@@ -28,7 +28,7 @@ class Tally:
     time_tolerance: float
     rate_tolerance: float  # relative
     quantity_tolerance: float
-    drift_margin: float  # kept from a limit that a running tank's oil is moving towards
+    drift_margin: float = 0.0  # kept from a limit that a running tank's oil is moving towards
     least_order_hours: float
     least_order: float
     rule_count: int

@@ -239,7 +239,7 @@ class Vessel(Node):
         return self._first_pumping(berth) < self._first_pumping(other)
 
     def sends_from(self) -> float:
-        if self.quantity - self.moved_now() <= self.tally.quantity_tolerance:
+        if self.supply(False) <= self.tally.quantity_tolerance:
             return FUTILE
         if self.berthed_at < NEVER:
             return self.berth.outages.clear_from(self.tally.now)
@@ -261,7 +261,7 @@ class Vessel(Node):
         return self.quantity - self.moved_now()
 
     def room(self, oil: Oil, keeps_stock: bool) -> float:
-        return self.quantity - self.moved_now()
+        return self.supply(False)
 
     def stock_value(self, values: Limit) -> float:
         value = 0.0
