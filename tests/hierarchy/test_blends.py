@@ -17,6 +17,7 @@ from crudeflow.run.state import Run
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.prover import Prover
 from crudeflow.solve.retiming import Retimer
+from crudeflow.solve.search_loop import STALL
 from tests import tiny
 
 CRUDES = [
@@ -99,7 +100,8 @@ def test_linefill_becomes_part_of_a_blend():
     assert best.simulation.distilled["D"] == pytest.approx({"A": 100, "B": 100}, abs=0.05)
 
 
-def test_a_sour_heel_takes_sweet_crude_to_mend():
+def test_a_sour_heel_takes_sweet_crude_to_mend(tune):
+    tune(STALL, least_first_objective=1e6)
     # The 50 of A carry 50 of B, of which the heel is 10, and 10 of the blend stay behind.
     case = blender(T2={"heel": 10, "contents": {"B": 10}})
     assert realised(case).best.metrics["throughput"] == pytest.approx(190)
