@@ -250,7 +250,7 @@ class SearchLoop:
         run, operations = self.run, max(self.chain.score.operations, STALL.least_operations)
         pairs = operations**2
         if not run.best and not run.persistent:
-            return STALL.no_schedule * pairs
+            return max(STALL.no_schedule * pairs, WORK.opening)
         if run.done:
             changes = run.figures(run.best).get(CHANGES, 0) if run.best else 0
             work = min(STALL.ties * pairs, STALL.most_for_ties / operations)
