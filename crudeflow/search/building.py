@@ -9,11 +9,11 @@ from crudeflow.petri.evaluator.constants import NEVER
 from crudeflow.petri.evaluator.evaluator import Evaluator
 from crudeflow.petri.evaluator.oil import Limit
 from crudeflow.petri.evaluator.plan import Plan
+from crudeflow.petri.evaluator.scales import usual_lot
 from crudeflow.search.aims import Aims, log_uniform
 from crudeflow.search.annealer import Annealer
 from crudeflow.search.cooling import Steps, cool
 from crudeflow.search.costs import Score
-from crudeflow.search.ranking import usual_lot
 from crudeflow.search.rebuild import Rebuilder
 
 WINDOW = 22  # the operations before the frontier that are annealed

@@ -54,7 +54,4 @@ class Outlook:
             level = stock.tank.level_now()
             missing += max(0.0, stock.tank.least_closing - level, level - stock.tank.most_closing)
         missing *= exp((tally.now - tally.horizon) / self.ullage.foresight)
-        for limit in self.marking.stock_limits:
-            if limit.start > tally.now:
-                missing += limit.excess_at(tally.now) * exp((tally.now - limit.start) / self.ullage.foresight)
-        return self.closing_weight * missing
+        return self.closing_weight * (missing + self.marking.backlog(self.ullage.foresight))

@@ -14,8 +14,8 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.metrics import COUNTS, terms
 from crudeflow.model.plant import Plant
 from crudeflow.model.schedule import Schedule
+from crudeflow.petri.evaluator.scales import usual_lot, usual_steps
 from crudeflow.run.state import TIES, Run
-from crudeflow.search.ranking import usual_lot, usual_steps
 
 BLENDED_PERIODS = 64  # in one LP, on a plant that blends
 UNBLENDED_PERIODS = 400

@@ -1,5 +1,7 @@
 """The state of the whole plant, and how it moves from one event to the next."""
 
+import cython
+
 from crudeflow.petri.evaluator.constants import (
     INSTANT,
     LOCKED,
@@ -17,6 +19,9 @@ from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
 from crudeflow.petri.evaluator.totals import Production, StockLimit
 from crudeflow.petri.evaluator.vessel import Port, Vessel
+
+if not cython.compiled:
+    from math import exp
 
 SAME_RATE = 1e-10  # relative
 CHANGE = 1e-5  # the share of a rate by which the format tells another from it
@@ -228,8 +233,7 @@ class Marking(Snapshot):
                 link.flowing = link.rate
         if self.tally.now <= 0:
             self._stop_what_was_under_way()
-        if self.mixers:
-            self._find_drift()
+        self._find_drift()
         self._forget_touches()
 
     def _end_movement(self, link: Link) -> None:
@@ -335,8 +339,7 @@ class Marking(Snapshot):
         for link in self.locked_links:
             for lock in link.locks:
                 self.tally.over_time(LOCKED, lock.hours_missed(hour - hours, hour, link.flowing))
-        if self.drifting.count:
-            self.end_drift()
+        self.end_drift()
         for place in range(self.alarmed.count - 1, -1, -1):
             node = self.alarmed.members[place]
             if node.alarm <= hour + INSTANT:
@@ -407,6 +410,15 @@ class Marking(Snapshot):
             if tank.crude == crude or (tank.inlet_count and tank.received.is_pure(crude)):
                 shortage -= tank.supply(False)
         return max(0.0, shortage)
+
+    def backlog(self, foresight: float) -> float:
+        """Returns the oil that must be moved for rules that bind later. It weighs less by e for so many hours."""
+        now = self.tally.now
+        return sum(
+            limit.excess_at(now) * exp((now - limit.start) / foresight)
+            for limit in self.stock_limits
+            if limit.start > now
+        )
 
     def is_short_of(self, oil: Oil) -> bool:
         return self.shortage_of(oil) > self.tally.quantity_tolerance

@@ -3,7 +3,6 @@
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
-from statistics import mean
 from typing import TypeVar
 
 from crudeflow.model.case import Distiller as DistillerRow
@@ -23,6 +22,7 @@ from crudeflow.petri.evaluator.marking import Marking, Snapshot
 from crudeflow.petri.evaluator.node import Link, Node
 from crudeflow.petri.evaluator.oil import Limit, Oil
 from crudeflow.petri.evaluator.regimes import regimes_of
+from crudeflow.petri.evaluator.scales import usual_rate
 from crudeflow.petri.evaluator.spans import Calendar, Span
 from crudeflow.petri.evaluator.tally import Tally
 from crudeflow.petri.evaluator.tank import Tank
@@ -66,15 +66,6 @@ def _place(names: Sequence[str], name: str | None) -> int:
 def parcels_of(row: DistillerRow) -> Parcels:
     """Returns a distiller's given parcels, with neighbours of one crude as one."""
     return merged(tuple((parcel.crude, parcel.quantity) for parcel in row.parcels or ()))
-
-
-def usual_rate(plant: Plant) -> float:
-    """Returns a distiller's typical feed rate, or that at which the plant's oil would move in the horizon."""
-    rates = [row.max_rate or row.min_rate for row in plant.case.distillers]
-    if any(rates):
-        return mean(rate for rate in rates if rate)
-    moved = max(2 * plant.usual_lot, sum(row.quantity for row in plant.case.vessels))
-    return moved / plant.horizon
 
 
 class Opening:

@@ -147,10 +147,10 @@ class Tank(Node):
             self.tally.over_time(SETTLING, self.ready - self.since)
 
     def _quality(self, hours: float) -> None:
+        first = self.oil
         if self.stirs and self.inlet_count:
-            self.limits_on(self.regime.limits, self.opening, self.oil, hours)
-        else:
-            self.limits_on(self.regime.limits, self.oil, self.oil, hours)
+            first = self.opening
+        self.limits_on(self.regime.limits, first, self.oil, hours)
 
     def _capacity_and_heel(self, gets: float, sends: float) -> None:
         level = self.level + gets - sends

@@ -104,9 +104,6 @@ class Vessel(Node):
                 return self.parcel_ends[parcel]
         return NEVER
 
-    def is_finished(self) -> bool:
-        return self.quantity - self.moved <= self.tally.quantity_tolerance
-
     # Playing
 
     def emit(self) -> None:
@@ -121,7 +118,11 @@ class Vessel(Node):
         self.pumped_until = self.tally.now
         self.tally.book(LIFTED, self.rate_in * hours)
         self.skip_trace(2 * INSTANT * self.rate_out)
-        if self.is_finished() and not self.stay_is_given and self.left_at >= NEVER:
+        if (
+            self.quantity - self.moved <= self.tally.quantity_tolerance
+            and not self.stay_is_given
+            and self.left_at >= NEVER
+        ):
             due = self.tally.step_after(self.berthed_at + self.berth_time)
             self.leave(max(self.tally.now, min(due, self.tally.horizon)))
 
