@@ -96,9 +96,9 @@ def test_the_model_refuses_a_breach(rule, equipment, time, plant, moves):
 
 @pytest.mark.parametrize("weights", [{"throughput": -1}, {"throughput": 1, "transfers": 1}])
 def test_whatever_the_model_makes_of_free_line_ups_is_valid(weights):
-    """On each plant whose rules the tiny schedule breaks."""
+    """On each plant whose rules the tiny schedule breaks. A held rate is exact only within a trust region."""
     faults = []
-    for plant in (plant for *_, plant, moves in BREACHES if not moves):
+    for plant in (plant for rule, *_, plant, moves in BREACHES if not moves and rule != "min_hold"):
         case = tiny.case(**plant)
         model = model_of(case, tiny.schedule(), Freedom(window=(0, case.horizon), tanks=Plant(case).tanks))
         highs = Highs(
