@@ -9,7 +9,6 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.fields import Range
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, schedule_of, unit_cost
-from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Schedule
 
 LARGEST_TANK = 100  # in the models' unit of quantity, unless tanks differ vastly in size
@@ -93,18 +92,5 @@ def objectives_in_turn(metrics: Sequence[str], budget: Budget) -> Iterator[tuple
     yield metrics[-1], budget
 
 
-def is_available(plant: Plant, name: str, start: float, end: float) -> bool:
-    """Returns whether equipment is in service for all these hours, and if it is a vessel, in port."""
-    vessel = plant.vessels.get(name)
-    if vessel and (vessel.arrival > start + TIME_TOLERANCE or end > plant.deadline(name) + TIME_TOLERANCE):
-        return False
-    return plant.hours_in_service(name, start, end) > end - start - TIME_TOLERANCE
-
-
 def is_on(binary: Sum, values: Vector) -> bool:
     return binary.at(values) > 1 / 2
-
-
-def largest_weight(cost: Sum) -> float:
-    """Returns the size of the largest weight, or 1 if all are zero."""
-    return max(map(abs, cost.weights.values()), default=0) or 1

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from crudeflow.formulations import campaigns
 from crudeflow.formulations.base import EARLY_OBJECTIVE_SHARE
@@ -20,7 +19,7 @@ from crudeflow.model.features import unhonoured
 from crudeflow.model.plant import Plant
 from crudeflow.model.words import figure
 from crudeflow.run.engines import Engine, benders, milp
-from crudeflow.run.state import Found, Run
+from crudeflow.run.state import Run
 
 OPENING_SECONDS = 5.0  # at least, for the first attack on a time grid
 FEW_CONNECTIONS = 1000  # links times periods, up to which HiGHS alone is the best opening on a grid
@@ -47,21 +46,13 @@ class Formulation:
     def take_turn(self, run: Run) -> bool:
         """Solves in a run of its own, since a model can improve only its own schedules. Returns whether it had one."""
         inner = run.stand_in(self.stand_in(run.plant.case))
-
-        def pass_on(found: Found) -> None:
-            run.offer(found.schedule, found.method)
-
-        inner.listener = pass_on
+        inner.listener = lambda found: run.offer(found.schedule, found.method)
         try:
             self.solve(inner)
         finally:
             run.obstacle = inner.obstacle or run.obstacle
         run.first_will_do |= inner.first_will_do  # the model has closed its gap
         return bool(inner.best and run.best)
-
-
-def _on_grid(run: Run, engine: Engine) -> None:
-    GridSearch(run).solve(engine, run.budget)
 
 
 def _on_grid_with_both_engines(run: Run) -> None:
@@ -76,10 +67,6 @@ def _on_grid_with_both_engines(run: Run) -> None:
     for engine, share in ((benders, EARLY_OBJECTIVE_SHARE), (milp, 1)):
         if not run.done and run.budget.left:
             search.solve(engine, run.budget.share(share))
-
-
-def _on_slots(run: Run, name: str) -> None:
-    SlotSearch(run, name).solve(run.budget)
 
 
 def _by_pooling(run: Run) -> None:
@@ -104,11 +91,11 @@ def _runs_campaigns(plant: Plant, metric: str) -> bool:
 
 
 def grid_with(engine: Engine) -> Formulation:
-    return Formulation("the time grid", grid.HONOURS, grid.misfits, partial(_on_grid, engine=engine))
+    return replace(GRID, solve=lambda run: GridSearch(run).solve(engine, run.budget))
 
 
 def slots_named(name: str) -> Formulation:
-    return replace(SLOTS, name=name, solve=partial(_on_slots, name=name))
+    return replace(SLOTS, name=name, solve=lambda run: SlotSearch(run, name).solve())
 
 
 POOLS = Formulation(
@@ -129,7 +116,7 @@ SLOTS = Formulation(
     "the slots",
     operations.HONOURS,
     operations.misfits,
-    partial(_on_slots, name="priority-slots"),
+    lambda run: SlotSearch(run, "priority-slots").solve(),
     _has_few_lots,
     operations.LEFT_TO_SEARCH,
     lambda case: SimplifiedPlant(case).case,

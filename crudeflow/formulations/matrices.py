@@ -1,22 +1,12 @@
-"""What the papers' searches do with a model's matrices: fix columns, branch, and cut solutions off."""
+"""What the papers' searches do with a model's matrices: add slacks, and cut solutions off."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from crudeflow.milp.highs import Highs, Solution
+from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Vector
-from crudeflow.model.budget import Budget
-
-
-def with_fixed(model: Matrices, columns: Any, values: Vector) -> Matrices:
-    """Returns the model with some integer columns, given as a list or a mask, fixed at their rounded `values`."""
-    low = model.low.copy()
-    high = model.high.copy()
-    low[columns] = high[columns] = np.round(values[columns])
-    return replace(model, low=low, high=high)
 
 
 def with_slacks(model: Matrices, count: int) -> Matrices:
@@ -30,14 +20,6 @@ def with_slacks(model: Matrices, count: int) -> Matrices:
         high=np.append(model.high, np.full(count, np.inf)),
         binary=np.zeros(len(model.cost) + count, bool),
     )
-
-
-def branched(highs: Highs, budget: Budget) -> Solution:
-    """Returns the result of branch and bound, and passes Ctrl-C on."""
-    solution = highs.solve(budget)
-    if solution.interrupted:
-        raise KeyboardInterrupt
-    return solution
 
 
 def exclude(highs: Highs, binaries: Any, values: Vector) -> None:

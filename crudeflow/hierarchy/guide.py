@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 
-from crudeflow.hierarchy.rates import RateModel, dearest
+from crudeflow.hierarchy.rates import RateModel
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Sum, Vector
@@ -70,7 +70,8 @@ def _rates(lp: RateModel, objective: Sequence[str], budget: Budget) -> dict[str,
         for feed, bucket in zip(feeds, lp.buckets):
             costs.append(model.distance(feed, total * (plant.hours_in_service(name, *bucket) / hours)) * UNSTEADY)
     for metric in dict.fromkeys([*objective, "throughput", "lifted"]):
-        if scale := dearest(cost := lp.cost(metric)):
+        cost = lp.cost(metric)
+        if scale := cost.largest_weight:
             costs.append(cost * (weight / scale))
             weight /= RANK_RATIO
     highs = Highs(model.matrices(Sum.of(costs)), dual_feasibility_tolerance=DUAL_TOLERANCE)

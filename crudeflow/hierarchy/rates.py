@@ -11,9 +11,10 @@ from math import ceil, floor, inf
 from typing import NamedTuple
 
 from crudeflow.hierarchy.figures import calendar, feed_capacity, heel_held, least_sent, most_pumped, total_feed
+from crudeflow.hierarchy.recipes import in_turn
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.milp.model import Sum, pooled
-from crudeflow.model.blend import counts_as
+from crudeflow.model.blend import amounts, counts_as
 from crudeflow.model.case import Distiller, Production
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import unit_cost
@@ -21,6 +22,7 @@ from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread
 from crudeflow.model.words import hour, listed, some
 from crudeflow.petri.evaluator.columns import sides
+from crudeflow.petri.evaluator.opening import parcels_of
 from crudeflow.transport.limits import closed
 from crudeflow.transport.table import Blend, Grade, TransportTable, total_of, worth_of
 
@@ -134,21 +136,16 @@ class RateModel(TransportTable):
                 crude, least = counts_as(plant, lot.crude), min(lot.quantity, row.min_rate * (hours - 2 * row.overlap))
                 had = self.of_crude(self.whole[name], crude)
                 self._need(who, f" of {crude}", f"from {lot.place}", least, plant.horizon, had)
-        parcels = row.parcels or ()
-        for crude in dict.fromkeys(parcel.crude for parcel in parcels):
+        parcels = parcels_of(row)
+        for crude in dict.fromkeys(crude for crude, _ in parcels):
             for time, had in self._so_far(self.of_crude(feed, crude) for feed in self.cells[name]):
                 run = plant.hours_in_service(name, 0, time) - row.overlap  # the next parcel may start that much early
-                done, due = (
-                    max(row.min_rate * run, total - (row.max_rate or inf) * max(hours - run, SHORTEST_BUCKET)),
-                    0.0,
-                )
+                done = max(row.min_rate * run, total - (row.max_rate or inf) * max(hours - run, SHORTEST_BUCKET))
                 if time == plant.horizon:
                     done = total
                 elif row.max_inlets > 1:  # feeds side by side need not keep to the order of their starts
                     continue
-                for parcel in parcels:
-                    due += min(max(done, 0), parcel.quantity) * (parcel.crude == crude)
-                    done -= parcel.quantity
+                due = amounts(in_turn(parcels, done)).get(crude, 0.0)
                 self._need(who, f" of {crude}", "for the given parcels", due, time, had)
 
     def _qualities(self, row: Distiller) -> None:
@@ -226,11 +223,6 @@ class RateModel(TransportTable):
             for crude, row in plant.crudes.items()
         }
         return Sum.of(parts + [worth_of(blend, loaded) for blend in self.liftings.values()]) * self.unit
-
-
-def dearest(cost: Sum) -> float:
-    """Returns the largest weight in a cost, by which it is scaled."""
-    return max(map(abs, cost.weights.values()), default=0.0)
 
 
 def _dates(supply: Supply) -> list[float]:

@@ -89,7 +89,6 @@ class Highs:
             lp.integrality_ = [highspy.HighsVarType(int(binary)) for binary in model.binary]
             self._cancelled = cancelled = Event()  # the flag of `cancelSolve` could never be cleared again
             self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
-        self.size = len(model.cost)
         _checked(self.highs.passModel(lp))
 
     def set(self, **options: Any) -> None:
@@ -102,7 +101,7 @@ class Highs:
         self.set(**options)
 
     def set_cost(self, cost: Vector) -> None:
-        _checked(self.highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), cost))
+        _checked(self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
 
     def set_bounds(self, columns: NDArray[np.intp], low: Vector, high: Vector) -> None:
         _checked(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
@@ -127,7 +126,9 @@ class Highs:
         self.highs.setSolution(len(columns), columns.astype(np.int32), values)
 
     def copy_basis(self, other: "Highs") -> None:
+        """Starts the next solve from the other's basis, which presolve would throw away."""
         self.highs.setBasis(other.highs.getBasis())
+        self.set(presolve="off")
 
     def reduced_costs(self) -> Vector:
         return np.array(self._solution.col_dual)
@@ -146,32 +147,34 @@ class Highs:
         """Returns the iterations of the last solve. They measure work in a way that repeats, which seconds do not."""
         return max(0, int(self.highs.getInfoValue("simplex_iteration_count")[1]))
 
+    def branch(self, budget: Budget) -> Solution:
+        """Solves, and passes Ctrl-C on at once."""
+        solution = self.solve(budget)
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        return solution
+
     def solve(self, budget: Budget) -> Solution:
         status, interrupted = self._run(budget)
-        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible) and self._presolved:
+        _, presolve = self.highs.getOptionValue("presolve")
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible) and presolve != "off":
             if interrupted:
                 raise KeyboardInterrupt
             self.set(presolve="off")  # it now and then calls a feasible model infeasible
             status, interrupted = self._run(budget)
         if status == _STATUS.kInfeasible:
             return Solution("infeasible", bound=np.inf, interrupted=interrupted)
-        if status == _STATUS.kSolveError:
+        if status == _STATUS.kSolveError or not (self.integer or status == _STATUS.kOptimal):
             return Solution("stopped", interrupted=interrupted)
         self._solution, objective = self.highs.getSolution(), self.highs.getObjectiveValue()
-        bound = objective
+        values, bound = np.array(self._solution.col_value), objective
         if self.integer:
             bound = self.highs.getInfo().mip_dual_bound
         if status == _STATUS.kOptimal:
-            return Solution("optimal", np.array(self._solution.col_value), objective, bound, interrupted)
-        if not self.integer:
-            return Solution("stopped")
+            return Solution("optimal", values, objective, bound, interrupted)
         if self.highs.getInfo().primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
-            return Solution("stopped", np.array(self._solution.col_value), objective, bound, interrupted)
+            return Solution("stopped", values, objective, bound, interrupted)
         return Solution("stopped", bound=bound, interrupted=interrupted)
-
-    @property
-    def _presolved(self) -> bool:
-        return bool(self.highs.getOptionValue("presolve")[1] != "off")
 
     def _run(self, budget: Budget) -> tuple[Any, bool]:
         budget.check()
@@ -190,11 +193,3 @@ class Highs:
             if self.highs.run() == highspy.HighsStatus.kError:
                 return _STATUS.kSolveError
         return self.highs.getModelStatus()
-
-
-def with_integers_at(model: Matrices, values: Vector) -> Highs:
-    """Returns the LP in which a model's integers are fixed at these values, rounded."""
-    highs, columns = Highs(model), np.flatnonzero(model.binary)
-    fixed = np.round(values[columns])
-    highs.set_bounds(columns, fixed, fixed)
-    return highs

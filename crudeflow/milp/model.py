@@ -1,7 +1,7 @@
 """A sparse linear model that knows no solver."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, TypeVar
 
@@ -49,6 +49,15 @@ class Sum:
         return Sum({column: weight * factor for column, weight in self.weights.items()}, self.constant * factor)
 
     __rmul__ = __mul__
+
+    @property
+    def largest_weight(self) -> float:
+        """Returns the size of the largest weight, by which a cost is scaled. It is 0 for a constant."""
+        return max(map(abs, self.weights.values()), default=0.0)
+
+    def normalised(self) -> "Sum":
+        """Returns the sum scaled to a largest weight of 1."""
+        return self * (1 / (self.largest_weight or 1))
 
     def at(self, values: Vector) -> float:
         return float(self.constant + sum(weight * values[column] for column, weight in self.weights.items()))
@@ -115,7 +124,7 @@ class Model:
     def variable(self, low: float = 0.0, high: float = inf) -> Sum:
         return Sum({self.column(low, high): 1.0})
 
-    def integer(self, most: int = 1) -> Sum:
+    def integer(self, most: float = 1) -> Sum:
         """Returns a new integer variable from 0 to `most`."""
         return Sum({self.column(0, most, binary=True): 1.0})
 
@@ -159,3 +168,11 @@ class Model:
             binary=columns[:, 2] > 0,
             offset=objective.constant,
         )
+
+
+def with_fixed(model: Matrices, columns: Any, values: Vector) -> Matrices:
+    """Returns the model with some integer columns, given as a list or a mask, fixed at their rounded `values`."""
+    low = model.low.copy()
+    high = model.high.copy()
+    low[columns] = high[columns] = np.round(values[columns])
+    return replace(model, low=low, high=high)

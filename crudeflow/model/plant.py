@@ -55,9 +55,9 @@ class Plant:
             self.targets[a].append(b)
         capacities = [tank.capacity for tank in case.tanks]
         # The smallest tank has a say, so that a huge one that stands for endless supply hides nothing.
-        self.quantity_tolerance = min(1e-6 * max(capacities), 1e-3 * min(capacities))
-        # Linear models take their unit from it, which keeps a solver's own tolerance below the format's.
         self.scale = min(max(capacities), 1e3 * min(capacities))
+        # Linear models take their unit from the same scale, which keeps a solver's own tolerance below this one.
+        self.quantity_tolerance = 1e-6 * self.scale
         self.feed_tanks = {d: [t for t in self.sources[d] if t in self.tanks] for d in self.distillers}
         self.charging_tanks = list(dict.fromkeys(tank for tanks in self.feed_tanks.values() for tank in tanks))
         sizes = [self.tanks[name].capacity - self.tanks[name].heel for name in self.charging_tanks or self.tanks]
@@ -197,9 +197,8 @@ class Plant:
         """Returns what a unit of each crude, sample and blend adds to a row of the production."""
         if row.cut:
             return self.yields(row.cut)
-        return {
-            name: sum(self.by_crude({name: 1.0}).get(crude, 0.0) for crude in set(row.crudes)) for name in self.crudes
-        }
+        tables = [self.share_of(crude) for crude in dict.fromkeys(row.crudes)]
+        return {name: sum(shares[name] for shares in tables) for name in self.crudes}
 
     def berth_of(self, vessel: str, schedule: Schedule) -> str | None:
         """Returns the named berth at which a schedule puts a vessel, if that is one that it may use."""

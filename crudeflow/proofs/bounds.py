@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 
 from crudeflow.hierarchy.figures import heel_held, least_stay
-from crudeflow.hierarchy.rates import RateModel, dearest
+from crudeflow.hierarchy.rates import RateModel
 from crudeflow.hierarchy.supply import Supply
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Sum
@@ -29,19 +29,17 @@ def bound(plant: Plant, metric: str, held: Mapping[str, float], budget: Budget, 
     budget.check()
     lp = RateModel(Supply(plant))
     cost = _cost(lp, metric, integers)
-    if not (dearest(cost) or cost.constant or sense(metric) < 0 or metric == "shortfall"):
+    if not (cost.largest_weight or cost.constant or sense(metric) < 0 or metric == "shortfall"):
         return None
     for name, reached in held.items():
         over = _cost(lp, name, integers) - (sense(name) * reached + HELD_SLACK + HELD_SHARE * abs(reached))
-        if scale := dearest(over):
-            lp.model.at_most(over * (1 / scale), 0.0)
+        if over.largest_weight:
+            lp.model.at_most(over.normalised(), 0.0)
     for missing in lp.floors:
         lp.model.at_most(missing, 0.0)
-    scale = dearest(cost) or 1.0
-    matrices = lp.model.matrices(cost * (1 / scale))
-    solution = Highs(matrices, matrices.is_well_scaled, mip_rel_gap=0.0, mip_max_nodes=MOST_NODES).solve(budget)
-    if solution.interrupted:
-        raise KeyboardInterrupt
+    scale = cost.largest_weight or 1.0
+    matrices = lp.model.matrices(cost.normalised())
+    solution = Highs(matrices, matrices.is_well_scaled, mip_rel_gap=0.0, mip_max_nodes=MOST_NODES).branch(budget)
     if solution.status != "optimal":
         budget.check()
         return None
@@ -95,7 +93,7 @@ def _count(lp: RateModel, metric: str) -> Sum:
             largest = max(plant.tanks[tank].highest_level - plant.tanks[tank].heel for tank in plant.sources[name])
             if metric == "changeovers":
                 largest = sum(lot.quantity for lot in lp.supply.lots if counts_as(plant, lot.crude) == crude)
-            further += (spells := Sum({lp.model.column(binary=True): 1.0}))
+            further += (spells := lp.model.integer(inf))
             lp.model.at_most(lp.of_crude(lp.whole[name], crude), spells * (largest / lp.unit))
         count += lp.model.excess(further)
     return count

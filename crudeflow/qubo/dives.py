@@ -105,7 +105,7 @@ class Diver:
 
     def __init__(self, whole: Subproblem, families: Families, sampler: Sampler, rng: Generator, budget: Budget):
         self.whole = Subproblem(whole.model)
-        self.whole.warm_from(whole)
+        self.whole.lp.copy_basis(whole.lp)
         self.neighbourhoods = Neighbourhoods(whole.model, families, rng)
         self.sampler = sampler
         self.rng = rng

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from crudeflow.milp.model import Matrices, Vector
+from crudeflow.milp.model import Matrices, Model, Sum, Vector
 from crudeflow.qubo.quadratic import Qubo
 
 STIFFNESS = 1.5  # the penalty on a forbidden pair, as a factor on the most that either of its moves could gain
@@ -44,24 +43,15 @@ class MoveMaster:
 
     def matrices(self) -> Matrices:
         """Returns the same problem as a MILP: the moves, and then a variable for the product in each pair."""
-        firsts, seconds = np.nonzero(np.triu((self.pair_costs != 0) | self.forbidden))
-        moves, products = sparse.eye_array(len(self.costs), format="csr"), sparse.eye_array(len(firsts), format="csr")
-        costs = self.pair_costs[firsts, seconds]
-        gains = costs < 0
-        rows = sparse.block_array(
-            [
-                [(moves[firsts] + moves[seconds])[~gains], -products[~gains]],
-                [-moves[firsts][gains], products[gains]],
-                [-moves[seconds][gains], products[gains]],
-            ]
-        )
-        columns = np.arange(rows.shape[1])
-        return Matrices(
-            cost=np.concatenate([self.costs, costs]),
-            matrix=sparse.csc_array(rows),
-            row_low=np.full(rows.shape[0], -np.inf),
-            row_high=np.concatenate([np.ones((~gains).sum()), np.zeros(2 * gains.sum())]),
-            low=np.zeros(len(columns)),
-            high=np.concatenate([np.ones(len(self.costs)), ~self.forbidden[firsts, seconds]]),
-            binary=columns < len(self.costs),
-        )
+        model = Model()
+        moves = [model.integer() for _ in self.costs]
+        costs = [move * cost for move, cost in zip(moves, self.costs)]
+        for first, second in np.argwhere(np.triu((self.pair_costs != 0) | self.forbidden)):
+            both, cost = model.variable(0, not self.forbidden[first, second]), self.pair_costs[first, second]
+            costs.append(both * cost)
+            if cost < 0:
+                model.at_most(both, moves[first])
+                model.at_most(both, moves[second])
+            else:
+                model.at_most(moves[first] + moves[second] - both, 1)
+        return model.matrices(Sum.of(costs))

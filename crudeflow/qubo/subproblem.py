@@ -53,10 +53,6 @@ class Subproblem:
         self.low = model.low[self.binaries]
         self.high = model.high[self.binaries]
 
-    def warm_from(self, other: "Subproblem") -> None:
-        self.lp.copy_basis(other.lp)
-        self.lp.set(presolve="off")
-
     def solve(self, low: Vector, high: Vector, budget: Budget) -> Point:
         """Solves the LP within these bounds on the binaries, and returns its solution with a cut."""
         self.lp.set_bounds(self.binaries, low, high)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crudeflow.milp.highs import SEEDS, Highs, with_integers_at
-from crudeflow.milp.model import Matrices, Vector
+from crudeflow.milp.highs import SEEDS, Highs
+from crudeflow.milp.model import Matrices, Vector, with_fixed
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo.neighbourhoods import Families
 from crudeflow.run.state import Run
@@ -85,7 +85,7 @@ def _made_whole(task: Task, values: Vector, budget: Budget) -> Vector | None:
     """Solves again with rounded binaries. HiGHS's are only nearly whole, and big-M rows magnify that."""
     if not budget.left:
         return None
-    exact = with_integers_at(task.model, values).solve(budget).values
+    exact = Highs(with_fixed(task.model, task.model.binary, values)).solve(budget).values
     if exact is None or not task.on_solution(exact):
         return None
     return exact

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import inf
 from random import Random
 from time import monotonic
@@ -36,7 +37,7 @@ class Found:
     simulation: Simulation
     method: str
 
-    @property
+    @cached_property
     def metrics(self) -> dict[str, float]:
         return self.simulation.metrics | self.simulation.steadiness
 
@@ -78,7 +79,7 @@ class Run:
         self.persistent = False  # it goes on to the time limit for as long as it has no schedule
         self.wants_supply = False  # `most_throughput` is reported, even if no bound is needed
         self.annealing = Annealing()
-        self.listener: Callable[[Found], None] | None = None  # hears of every valid schedule
+        self.listener: Callable[[Found], object] | None = None  # hears of every valid schedule
         self.judge: Callable[[Found], Found] | None = None  # may find further faults in a new best
         self.continuation: Schedule | None = None  # of the best schedule, beyond the horizon
         self.precedent: Precedent | None = None

@@ -43,10 +43,10 @@ class BendersChain(Chain):
         self.generator = np.random.default_rng(run.rng.randrange(2**31))
         self.sampler = Sampler(run.annealing.sampler, run.annealing.max_qubo)
         self.solve_master: Callable[[MoveMaster], list[Vector]] = self._branch
-        self.size = MOST_MOVES
+        size = MOST_MOVES
         if method == "benders":
-            self.solve_master, self.size = self._sample, min(MOST_MOVES, self.sampler.cap)
-        self.neighbourhood = Neighbourhood(self.annealer, self.size)
+            self.solve_master, size = self._sample, min(MOST_MOVES, self.sampler.cap)
+        self.neighbourhood = Neighbourhood(self.annealer, size)
         self.cuts = Counter[str]()
         self.masters = 0
 
@@ -99,9 +99,7 @@ class BendersChain(Chain):
 
     def _branch(self, master: MoveMaster) -> list[Vector]:
         highs = Highs(master.matrices(), integer=True, mip_max_nodes=NODES, **PLAIN_BRANCHING)
-        solution = highs.solve(self.solving.budget)
-        if solution.interrupted:
-            raise KeyboardInterrupt
+        solution = highs.branch(self.solving.budget)
         if solution.values is None:
             return []
         return [solution.values[: len(master.costs)]]

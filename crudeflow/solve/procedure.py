@@ -11,12 +11,8 @@ from crudeflow.solve.prover import Prover
 from crudeflow.solve.strict_plant import StrictPlant
 
 
-def _prover_for(run: Run, method: str) -> Prover:
-    return Prover(run, integers=method != "benders")  # which branches on nothing, even for a bound
-
-
 def carry_out(run: Run, method: str) -> None:
-    prover = _prover_for(run, method)
+    prover = Prover(run, method)
     prover.check_conditions()
     if run.impossible:
         return
@@ -34,7 +30,7 @@ def carry_out(run: Run, method: str) -> None:
 
 def carry_out_on(run: Run, method: str, strict: StrictPlant) -> None:
     """Proofs come from the given plant alone. What fails on the stricter one is only an obstacle."""
-    prover = _prover_for(run, method)
+    prover = Prover(run, method)
     prover.check_conditions()
     prover.check_supply()
     if run.impossible:

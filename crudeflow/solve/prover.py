@@ -29,10 +29,11 @@ class _UntilAnswered(Budget):
 
 
 class Prover:
-    """The prover gives a run its proofs and bounds. Without `integers` it bounds no counts."""
+    """The prover gives a run its proofs and bounds."""
 
-    def __init__(self, run: Run, integers: bool = True) -> None:
-        self.run, self.integers = run, integers
+    def __init__(self, run: Run, method: str = "auto") -> None:
+        self.run = run
+        self.integers = method != "benders"  # which branches on nothing, even for a bound
         self.tried: set[str] = set()
         self.has_checked_supply = False
         self.refuting = _UntilAnswered(run)

@@ -7,7 +7,7 @@ from crudeflow.milp.model import Model, Sum
 from crudeflow.model import blend
 from crudeflow.model.case import Distiller, Limits, Tank
 from crudeflow.model.plant import Plant
-from crudeflow.petri.evaluator.columns import sides
+from crudeflow.transport.limits import ends_of
 
 Flow = dict[str, Sum]  # by component
 ROUNDING = 1e-6  # of a limit; a quality so near it is on it
@@ -18,7 +18,6 @@ class Components:
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.shares: dict[str, Mapping[str, float]] = {}  # of the crudes in each component
         self.opening: dict[str, str] = {}  # by tank
         self.held: dict[str, list[str]] = {name: [] for name in plant.equipment}  # all that can ever be there
         self.quality = cache(partial(blend.quality, plant))
@@ -37,7 +36,6 @@ class Components:
 
     def _place(self, component: str, name: str) -> None:
         """Notes that a component can be in this equipment, and in all downstream that admits it."""
-        self.shares[component] = blend.shares(component)
         if component not in self.held[name]:
             self.held[name].append(component)
             for target in self.plant.targets[name]:
@@ -66,9 +64,9 @@ class Components:
     def excesses(self, flow: Flow, limits: Limits) -> list[tuple[Sum, float]]:
         """Returns, for each limit that the oil could break, a sum that is positive if it does, and its top weight."""
         found = []
-        for quality, sign, limit in one_sided(limits):
+        for quality, sign, limit in ends_of(limits):
             law = self.plant.law(quality)
-            over = {c: sign * law.excess(self.shares[c], limit) for c in flow}
+            over = {c: sign * law.excess(blend.shares(c), limit) for c in flow}
             over = {c: value for c, value in over.items() if abs(value) >= ROUNDING * abs(limit)}
             if (worst := max(over.values(), default=0)) > 0:
                 scale = max(map(abs, over.values()))
@@ -90,13 +88,6 @@ class Components:
     def load(self, flow: Flow, quality: str, limit: float) -> Sum:
         """Returns how much of a distiller's capacity a feed takes up under derating, as a quantity."""
         return Sum.of(part * (self.quality(c, quality) / limit) for c, part in flow.items())
-
-
-def one_sided(limits: Limits) -> Iterator[tuple[str, int, float]]:
-    """Yields each limit that is set, with its quality and a sign: -1 for a lower limit, and 1 for an upper one."""
-    for quality, ends in limits.items():
-        for sign, limit in sides(ends):
-            yield quality, sign, limit
 
 
 def total(flow: Flow) -> Sum:

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from crudeflow.formulations.base import ZERO, is_on
 from crudeflow.formulations.blending.components import Flow
-from crudeflow.formulations.matrices import with_fixed, with_slacks
+from crudeflow.formulations.matrices import with_slacks
 from crudeflow.milp.highs import Highs
-from crudeflow.milp.model import Matrices, Sum, Vector, stacked
+from crudeflow.milp.model import Matrices, Sum, Vector, stacked, with_fixed
 from crudeflow.model.budget import Budget
 
 MOST_STEPS = 70

@@ -1,12 +1,11 @@
 """The blend for one pipeline batch under the business rules. It looks no further than the tank that it fills."""
 
-from crudeflow.formulations.blending.components import one_sided
 from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
-from crudeflow.formulations.matrices import branched
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
 from crudeflow.milp.model import Model, Sum
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
+from crudeflow.transport.limits import ends_of
 
 # A source gives at least a part in so many of:
 PART_OF_LEAST_BATCH = 100
@@ -66,7 +65,7 @@ def _solve(
         # Among equal blends, drain the fullest tanks: they are the ones that would keep a vessel waiting.
         objective -= draw * (yard.level[name] / plant.tanks[name].capacity) * FULLNESS
     solver = Highs(model.matrices(objective), integer=True, mip_feasibility_tolerance=ROUNDING, **PLAIN_BRANCHING)
-    solution = branched(solver, budget)
+    solution = solver.branch(budget)
     if solution.values is None:
         return {}
     return {name: drawn for name, draw in draws.items() if (drawn := draw.at(solution.values)) > ROUNDING * most}
@@ -85,7 +84,7 @@ def _limit_blend(model: Model, yard: Yard, tank: str, draws: dict[str, Sum]) -> 
 
     lost = model.variable()
     for row in filter(None, map(plant.distillers.get, plant.targets[tank])):
-        for quality, sign, limit in one_sided(blend.feed_limits(plant, tank, row)):
+        for quality, sign, limit in ends_of(blend.feed_limits(plant, tank, row)):
             model.at_most(over(quality, limit) * sign, 0)
         for quality, limit in row.derating.items():
             model.at_most(over(quality, limit) * (1 / limit), lost)

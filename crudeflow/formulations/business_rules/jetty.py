@@ -3,6 +3,7 @@
 from math import inf
 
 from crudeflow.formulations.business_rules.yard import MOMENT, Yard
+from crudeflow.hierarchy.figures import opening_stock
 from crudeflow.model.plan import Stay
 
 LOW = 4  # a tank with less than a part in so many of its capacity will not make much more room
@@ -14,7 +15,7 @@ class Jetty:
         self.yard = yard
         self.plant = yard.plant
         vessels = sorted(self.plant.case.vessels, key=lambda row: row.arrival)
-        self.aboard = {row.name: [(parcel.crude, parcel.quantity) for parcel in row.cargo] for row in vessels}
+        self.aboard = {row.name: opening_stock(self.plant, row.name) for row in vessels}
         self.stays: dict[str, Stay] = {}
 
     def work(self) -> None:

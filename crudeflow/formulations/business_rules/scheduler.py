@@ -12,6 +12,7 @@ from typing import NamedTuple
 from crudeflow.formulations.business_rules.batches import blend_batch
 from crudeflow.formulations.business_rules.jetty import Jetty
 from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
+from crudeflow.hierarchy.figures import outage_edges
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
@@ -126,7 +127,7 @@ class RuleScheduler:
         plant, yard = self.plant, self.yard
         times = [self.midnight, *yard.ready.values(), *(flow.end for flow in yard.outgoing.values())]
         times += [row.arrival for row in plant.case.vessels] + [stay.end for stay in self.jetty.stays.values()]
-        times += [time for spans in plant.outages.values() for span in spans for time in span]
+        times += outage_edges(plant, plant.outages)
         times += [row.usable_from for row in plant.case.crudes]
         return min(filter(yard.is_ahead, times))
 

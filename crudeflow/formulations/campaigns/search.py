@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import ceil, inf
 
-from crudeflow.formulations.base import ROUNDING, largest_weight
+from crudeflow.formulations.base import ROUNDING
 from crudeflow.formulations.campaigns import Campaign
 from crudeflow.formulations.campaigns.history import History
 from crudeflow.formulations.campaigns.stretch import Choices, Stretch
+from crudeflow.hierarchy.figures import outage_edges
 from crudeflow.milp.model import Matrices, Sum
 from crudeflow.model.budget import OutOfTime
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
@@ -38,7 +39,7 @@ def periods(plant: Plant) -> list[float]:
     case = plant.case
     fastest = max(row.max_rate or row.min_rate for row in case.distillers)
     longest = min(plant.horizon / LEAST_PERIODS, plant.usual_lot / fastest / 2 if fastest else inf)
-    times = {0.0, plant.horizon} | {time for spans in plant.outages.values() for span in spans for time in span}
+    times = {0.0, plant.horizon} | outage_edges(plant, plant.outages)
     times |= {vessel.deadline for vessel in case.vessels if vessel.deadline}
     for wish in _wished_ends(plant):
         if wish > 0 and min(abs(wish - time) for time in times) > longest / SHORTEST:
@@ -144,8 +145,8 @@ class CampaignSearch:
             detailed = settled = len(times) - 1
         campaign = Campaign(Plant(state.case), times, detailed, state.modes, state.berthed, run.budget)
         feeds = campaign.feed_cost(run.objective[0])
-        stretch = Stretch(campaign, self._model(campaign), run.budget)
-        linear = stretch.search(step.choices, feeds * (1 / largest_weight(feeds)), run.rng)
+        stretch = Stretch(campaign, self._model(campaign))
+        linear = stretch.search(step.choices, feeds.normalised(), run.rng)
         if linear is None or (values := stretch.settle(linear, settled)) is None:
             return None
         fed = step.fed + campaign.feed_cost(run.objective[0], settled).at(values)
@@ -158,8 +159,8 @@ class CampaignSearch:
         weight = 1.0
         for metric in self.run.objective:
             part = campaign.variable_cost(metric)
-            if any(part.weights.values()):
-                cost += part * (weight / largest_weight(part))
+            if scale := part.largest_weight:
+                cost += part * (weight / scale)
                 weight *= NEXT_OBJECTIVE
         untidy = Sum.of(campaign.costs["transfers"] + campaign.costs["tank_switches"])
         return campaign.model.matrices(cost + untidy * TIDINESS)

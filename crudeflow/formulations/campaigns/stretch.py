@@ -12,7 +12,6 @@ from crudeflow.formulations.campaigns.frame import Frame
 from crudeflow.formulations.campaigns.history import TRACE
 from crudeflow.milp.highs import SEEDS
 from crudeflow.milp.model import Matrices, Sum, Vector
-from crudeflow.model.budget import Budget
 
 # LPs for a search:
 SOLVES = 40
@@ -26,10 +25,9 @@ Choices = dict[tuple[object, ...], float]
 
 
 class Stretch:
-    def __init__(self, plan: Frame, model: Matrices, limit: Budget) -> None:
+    def __init__(self, plan: Frame, model: Matrices) -> None:
         self.plan = plan
         self.model = model
-        self.limit = limit
         # Modes decide the most, so they come first; the rest goes by time.
         keys = sorted(plan.choices, key=lambda k: (k[1] not in plan.plant.distillers, k[0], isinstance(k[1], tuple)))
         self.columns = {key: next(iter(plan.choices[key].weights)) for key in keys}
@@ -42,7 +40,7 @@ class Stretch:
         hints = {column: earlier[key] for key, column in self.columns.items() if key in earlier}
         noise = NOISE * np.random.default_rng(rng.randrange(SEEDS)).uniform(LEAST_NOISE, 1, len(self.model.cost))
         model = replace(self.model, cost=self.model.cost + noise)
-        search = OrderedBranching(model, list(self.columns.values()), hints, GAP, self.limit)
+        search = OrderedBranching(model, list(self.columns.values()), hints, GAP, self.plan.budget)
         search.search(SOLVES)
         if search.root.values is None:
             return None
@@ -57,7 +55,7 @@ class Stretch:
         splits = [split for t in range(periods) for split in plan.splits[t]]
         firm[[column for key, column in self.columns.items() if key[0] not in plan.times[:periods]]] = False
         for model in (self.model, replace(self.model, binary=firm)):
-            values = exactly_mixed(model, linear, splits, self.limit, too_brief=partial(self._too_brief, periods))
+            values = exactly_mixed(model, linear, splits, plan.budget, too_brief=partial(self._too_brief, periods))
             if values is not None:
                 return values
         return None

@@ -75,7 +75,7 @@ class Grid(Network):
     def __init__(self, plant: Plant, objective: tuple[str, ...], tally: bool = False) -> None:
         super().__init__(plant)
         case = plant.case
-        self.exact = len(self.components.shares) == 1
+        self.exact = len(set().union(*self.components.held.values())) == 1
         self.tally = tally and self.exact
         self.counts_spells = _counts_spells(plant, objective)
         self.counts_transfers = "transfers" in objective

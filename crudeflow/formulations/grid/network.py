@@ -3,14 +3,15 @@
 from collections import defaultdict
 from collections.abc import Container, Iterator
 from itertools import pairwise
-from math import floor, inf
+from math import floor
 
-from crudeflow.formulations.base import Pair, PlantModel, TimedFlow, is_available
+from crudeflow.formulations.base import Pair, PlantModel, TimedFlow
 from crudeflow.formulations.blending.components import Components, Flow, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.milp.model import Sum, Vector, pooled
 from crudeflow.model.case import Distiller, Limits
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.petri.ports import top_rate
 
 
 class Network(PlantModel):
@@ -41,9 +42,15 @@ class Network(PlantModel):
 
     def _is_open(self, pair: Pair, t: int) -> bool:
         """Returns whether both ends of a link are there, ready and in service for a whole period."""
-        source = self.plant.tanks.get(pair[0])
-        is_ready = not source or source.ready_at <= self.times[t] + TIME_TOLERANCE
-        return is_ready and all(is_available(self.plant, name, self.times[t], self.times[t + 1]) for name in pair)
+        plant, start, end = self.plant, self.times[t], self.times[t + 1]
+        for name in pair:
+            vessel = plant.vessels.get(name)
+            if vessel and (vessel.arrival > start + TIME_TOLERANCE or end > plant.deadline(name) + TIME_TOLERANCE):
+                return False
+            if plant.hours_in_service(name, start, end) <= end - start - TIME_TOLERANCE:
+                return False
+        source = plant.tanks.get(pair[0])
+        return not source or source.ready_at <= start + TIME_TOLERANCE
 
     def _limits(self, pair: Pair) -> list[Limits]:
         """Returns the limits that a link's flow must meet by itself."""
@@ -57,10 +64,9 @@ class Network(PlantModel):
     def _most(self, pair: Pair) -> float:
         """Returns the most that a link can carry in a period."""
         plant = self.plant
-        rate = plant.links[pair].max_rate or inf
+        rate, _ = top_rate(plant, pair)
         most = self.plant.all_oil
         for name in pair:
-            rate = min(rate, getattr(plant.equipment[name], "max_rate", None) or inf)
             if self._takes_turns(name):
                 most = min(most, plant.tanks[name].capacity)
             elif name in plant.vessels:

@@ -5,7 +5,7 @@ from math import isfinite
 
 import numpy as np
 
-from crudeflow.formulations.base import largest_weight, objectives_in_turn
+from crudeflow.formulations.base import objectives_in_turn
 from crudeflow.formulations.blending.mixing import exactly_mixed
 from crudeflow.formulations.grid.model import Grid
 from crudeflow.formulations.grid.tallies import Placing, whole_counts
@@ -37,10 +37,10 @@ class GridSearch:
         with run.stage(method):
             grid = Grid(run.plant, run.objective)
             first, *later = run.objective
-            metrics = [first, *(metric for metric in later if any(grid.cost(metric).weights.values()))]
+            metrics = [first, *(metric for metric in later if grid.cost(metric).largest_weight)]
             proving = grid.exact
             for metric, share in objectives_in_turn(metrics, budget):
-                scale = largest_weight(grid.cost(metric))
+                scale = grid.cost(metric).largest_weight or 1
                 if SMALL_WEIGHT < scale < LARGE_WEIGHT:
                     scale = 1
                 cost = grid.cost(metric) * (1 / scale)

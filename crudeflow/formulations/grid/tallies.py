@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from crudeflow.formulations.blending.mixing import NOTHING
-from crudeflow.formulations.matrices import with_fixed
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
-from crudeflow.milp.model import Matrices, Vector
+from crudeflow.milp.model import Matrices, Vector, with_fixed
 from crudeflow.milp.restriction import Columns
 from crudeflow.model.budget import Budget
 

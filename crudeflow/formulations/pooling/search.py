@@ -6,11 +6,11 @@ from math import inf
 import numpy as np
 
 from crudeflow.formulations.blending.mixing import exactly_mixed
-from crudeflow.formulations.matrices import branched, exclude, with_fixed
+from crudeflow.formulations.matrices import exclude
 from crudeflow.formulations.pooling.bilinear import globally
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
-from crudeflow.milp.model import Matrices
+from crudeflow.milp.model import Matrices, with_fixed
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.model.metrics import sense
 from crudeflow.model.words import counted
@@ -74,7 +74,7 @@ class PoolingSearch:
             self.rounds += 1
             self.run.outcomes["pooling"] = f"{counted(self.rounds, 'round')} of relaxation and exact blends"
             deadline = min(budget.deadline + MASTER_GRACE, self.run.budget.share(MASTER_SHARE).deadline)
-            relaxed = branched(master, Budget(deadline))
+            relaxed = master.branch(Budget(deadline))
             if self._is_closed(min(relaxed.bound, self.unsettled)):
                 return True
             if relaxed.values is None or relaxed.bound >= self.to_beat:

@@ -3,9 +3,9 @@
 from contextlib import suppress
 from math import inf
 
-from crudeflow.formulations.base import largest_weight, objectives_in_turn
+from crudeflow.formulations.base import objectives_in_turn
 from crudeflow.formulations.blending.mixing import discrepancy, exactly_mixed
-from crudeflow.formulations.matrices import branched, exclude
+from crudeflow.formulations.matrices import exclude
 from crudeflow.formulations.slots.clocks import FORMULATIONS
 from crudeflow.formulations.slots.operations import Operations
 from crudeflow.formulations.slots.slots import Slots
@@ -38,10 +38,10 @@ class SlotSearch:
         self.least_cost = inf  # of an exactly mixed solution, in the present objective
         self.slot_count = 1  # of that solution
 
-    def solve(self, budget: Budget) -> None:
+    def solve(self) -> None:
         run = self.run
         with run.stage(self.method):
-            for self.metric, share in objectives_in_turn(run.objective, budget):
+            for self.metric, share in objectives_in_turn(run.objective, run.budget):
                 self.least_cost = inf
                 with suppress(OutOfTime):
                     self._add_slots(share)
@@ -68,19 +68,19 @@ class SlotSearch:
         for metric, value in self.held.items():
             cost, products = slots.cost_terms(metric)
             if not products:
-                slots.model.at_most((cost - value - HOLD_TOLERANCE * abs(value)) * (1 / largest_weight(cost)), 0)
+                slots.model.at_most((cost - value - HOLD_TOLERANCE * abs(value)).normalised(), 0)
         return slots
 
     def _search(self, slots: Slots, budget: Budget) -> Solution:
         """Solves the MILP and mixes its best solutions. While none can be mixed, it cuts the optimum off."""
         cost, _ = slots.cost_terms(self.metric, rough=True)
-        scale = largest_weight(cost)
-        model = slots.model.matrices(cost * (1 / scale))
+        scale = cost.largest_weight or 1
+        model = slots.model.matrices(cost.normalised())
         highs = Highs(model, integer=True, random_seed=self.run.rng.randrange(SEEDS), **BRANCHING)
         if self.least_cost < inf and not slots.cost_terms(self.metric)[1]:
             highs.set(objective_bound=(self.least_cost - GAP * abs(self.least_cost)) / scale)
         for _ in range(TRIES):
-            solution = branched(highs, budget.share(SLOTS_SHARE))
+            solution = highs.branch(budget.share(SLOTS_SHARE))
             if solution.values is None:
                 break
             for linear in highs.incumbents()[:INCUMBENTS] or [solution.values]:

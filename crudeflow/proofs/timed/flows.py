@@ -12,9 +12,9 @@ from crudeflow.milp.model import Model, Sum, pooled
 from crudeflow.model import blend
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread, takes
+from crudeflow.petri.evaluator.timetable import Pair
 from crudeflow.petri.ports import most_inlets, top_rate
 
-Pair = tuple[str, str]
 Oils = dict[str, Sum]
 NONE = Sum()
 SOURCE, TARGET = 0, 1  # the ends of a pair

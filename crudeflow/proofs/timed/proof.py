@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from crudeflow.hierarchy.figures import calendar
-from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, with_integers_at
-from crudeflow.milp.model import Sum, Vector
+from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
+from crudeflow.milp.model import Sum, Vector, with_fixed
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.words import hour, listed, some
@@ -82,7 +82,7 @@ def disproof(plant: Plant, trial: Trial, budget: Budget) -> str | None:
     assert values is not None
     short = plant.amount((solution.bound + hidden) * flows.lot)
     if highs.integer:  # only an LP has prices, and a proof in hand is worth a further second for them
-        highs, short = with_integers_at(matrices, values), f"at least {short}"
+        highs, short = Highs(with_fixed(matrices, matrices.binary, values)), f"at least {short}"
         solution = highs.solve(Budget.of(budget.left + 1))
     why = because(flows.limits, highs.row_prices()) if solution.status == "optimal" else ""
     return f"{_need_words(flows, values)}, but not all that is due can be done{why}: short by {short}."
