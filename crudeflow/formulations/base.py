@@ -18,7 +18,6 @@ ROUNDING = 1e-9
 ZERO = Sum()
 ONE = Sum(constant=1.0)
 
-Pair = tuple[str, str]  # a source and a target
 TimedFlow = tuple[str, str, float, float, float]  # source, target, start, end and quantity
 
 

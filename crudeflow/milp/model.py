@@ -157,17 +157,10 @@ class Model:
         return 2 * self.excess(a - b) - (a - b)
 
     def matrices(self, objective: Sum) -> Matrices:
-        columns, bounds = np.array(self._columns, float).reshape(-1, 3), np.array(self._bounds, float).reshape(-1, 2)
-        return Matrices(
-            cost=stacked([objective], self.size).toarray()[0],
-            matrix=stacked(self._rows, self.size),
-            row_low=bounds[:, 0],
-            row_high=bounds[:, 1],
-            low=columns[:, 0],
-            high=columns[:, 1],
-            binary=columns[:, 2] > 0,
-            offset=objective.constant,
-        )
+        low, high, binary = np.array(self._columns, float).reshape(-1, 3).T
+        row_low, row_high = np.array(self._bounds, float).reshape(-1, 2).T
+        cost, matrix = stacked([objective], self.size).toarray()[0], stacked(self._rows, self.size)
+        return Matrices(cost, matrix, row_low, row_high, low, high, binary > 0, objective.constant)
 
 
 def with_fixed(model: Matrices, columns: Any, values: Vector) -> Matrices:

@@ -47,7 +47,10 @@ def restricted(model: Matrices, columns: Columns, values: Vector) -> Restriction
         kept = kept[free]
         row_low = row_low - shift
         row_high = row_high - shift
-        least, most = _activity(matrix, low[kept], high[kept])
+        # Unlike `maximum`, a product keeps no zeros, which times an open bound would be NaN.
+        plus, minus = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
+        least = plus @ low[kept] + minus @ high[kept]  # that each row can sum to
+        most = plus @ high[kept] + minus @ low[kept]
         if np.any(least > row_high + FEASIBILITY) or np.any(most < row_low - FEASIBILITY):
             return None
         needed = (least < row_low - REDUNDANCY) | (most > row_high + REDUNDANCY)
@@ -69,10 +72,3 @@ def restricted(model: Matrices, columns: Columns, values: Vector) -> Restriction
     offset = model.offset + float(model.cost @ fixed)
     small = Matrices(model.cost[kept], matrix, row_low, row_high, low[kept], high[kept], model.binary[kept], offset)
     return Restriction(small, kept, fixed)
-
-
-def _activity(matrix: sparse.csr_array, low: Vector, high: Vector) -> tuple[Vector, Vector]:
-    """Returns the least and most that each row can sum to within the columns' bounds."""
-    # Unlike `maximum`, a product keeps no zeros, which times an open bound would be NaN.
-    plus, minus = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
-    return plus @ low + minus @ high, plus @ high + minus @ low

@@ -3,7 +3,7 @@
 from math import inf
 
 from crudeflow.model.case import Equipment, Vessel
-from crudeflow.model.plant import Plant
+from crudeflow.model.plant import Plant, Span
 
 
 def most_inlets(row: Equipment) -> int:
@@ -20,7 +20,7 @@ def top_rate(plant: Plant, pair: tuple[str, str]) -> tuple[float, str]:
 def berths_by_merit(plant: Plant, vessel: str) -> list[str]:
     """Returns a vessel's named berths, with those first that outages and other vessels claim least during its stay."""
 
-    def likely_stay(row: Vessel) -> tuple[float, float]:
+    def likely_stay(row: Vessel) -> Span:
         return row.arrival, row.arrival + 2 * max(row.berth_time, row.quantity / plant.pumping_rate(row.name))
 
     def claims(berth: str) -> float:

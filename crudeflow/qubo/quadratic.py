@@ -24,11 +24,10 @@ class Qubo:
     @classmethod
     def of_squares(cls, linear: Vector, rows: Any, targets: Vector, weights: Vector) -> "Qubo":
         """Returns the QUBO of `linear @ x` plus the weighted squares of `rows @ x - targets`."""
+        gram = (rows.T * weights) @ rows
         if sparse.issparse(rows):
-            gram = rows.T @ sparse.diags_array(weights) @ rows
             coupling = sparse.csr_array(2 * (gram - sparse.diags_array(gram.diagonal())))
         else:
-            gram = (rows.T * weights) @ rows
             coupling = 2 * (gram - np.diag(gram.diagonal()))
         return cls(linear + gram.diagonal() - 2 * (rows.T @ (weights * targets)), coupling, float(weights @ targets**2))
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crudeflow.milp.highs import SEEDS, Highs
+from crudeflow.milp.highs import SEEDS, Highs, Solution
 from crudeflow.milp.model import Matrices, Vector, with_fixed
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo.neighbourhoods import Families
@@ -26,16 +26,10 @@ class Task:
     start: Vector | None  # binaries
 
 
-@dataclass(frozen=True)
-class Answer:
-    values: Vector | None
-    bound: float
+Engine = Callable[[Run, Task, Budget], Solution]
 
 
-Engine = Callable[[Run, Task, Budget], Answer]
-
-
-def benders(run: Run, task: Task, budget: Budget) -> Answer:
+def benders(run: Run, task: Task, budget: Budget) -> Solution:
     """Solves a MILP by Benders decomposition, with the run's sampler on the master."""
     from crudeflow.qubo.classic import classic
     from crudeflow.qubo.dives import dive
@@ -44,7 +38,7 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
 
     options = run.annealing
     if options.failures:
-        return Answer(None, -np.inf)
+        return Solution("stopped")
     outcome, seed = Outcome(task.on_solution, began=run.began), run.rng.randrange(SEEDS)
     sampler = Sampler(options.sampler, options.max_qubo or USUAL_CAP, options.max_calls - options.calls)
     try:
@@ -61,10 +55,10 @@ def benders(run: Run, task: Task, budget: Budget) -> Answer:
         options.calls += sampler.calls
         if outcome.master and (options.master is None or outcome.master.size > options.master.num_variables):
             options.master = outcome.master.model()
-    return Answer(outcome.best.values if outcome.best else None, outcome.bound)
+    return Solution("stopped", outcome.best.values if outcome.best else None, bound=outcome.bound)
 
 
-def milp(run: Run, task: Task, budget: Budget) -> Answer:
+def milp(run: Run, task: Task, budget: Budget) -> Solution:
     """Solves a MILP by branch and bound on HiGHS."""
     highs = Highs(task.model, integer=True, mip_rel_gap=GAP, random_seed=run.rng.randrange(SEEDS))
     if task.start is not None:
@@ -72,13 +66,13 @@ def milp(run: Run, task: Task, budget: Budget) -> Answer:
     try:
         solution = highs.solve(budget)
     except OutOfTime:
-        return Answer(None, -np.inf)
+        return Solution("stopped")
     values = solution.values
     if values is not None and not task.on_solution(values):
         values = _made_whole(task, values, budget)
     if solution.interrupted:
         raise KeyboardInterrupt
-    return Answer(values, solution.bound)
+    return replace(solution, values=values)
 
 
 def _made_whole(task: Task, values: Vector, budget: Budget) -> Vector | None:

@@ -22,8 +22,13 @@ def buffered(case: Case, hours: float) -> Case:
     delays = {row.name: min(hours, _spare_hours(plant, row)) for row in case.vessels if row.arrival > 0}
     if case.arrival_order:  # unequal delays could change the order
         delays = dict.fromkeys(delays, min(delays.values(), default=0))
+    vessels = []
+    for row in case.vessels:
+        arrival = row.arrival + delays.get(row.name, 0)
+        laytime = row.laytime - plant.laytime_used(row.name, arrival)  # it still runs from the true arrival
+        vessels.append(row.replace(arrival=arrival, laytime=max(0, laytime)))
     return case.replace(
-        vessels=[_later(plant, row, delays.get(row.name, 0)) for row in case.vessels],
+        vessels=vessels,
         tanks=[row if row.running else row.replace(settling=row.settling + hours) for row in case.tanks],
     )
 
@@ -33,9 +38,3 @@ def _spare_hours(plant: Plant, row: Vessel) -> float:
     stay = max(row.berth_time, row.quantity / plant.pumping_rate(row.name))
     deadline = plant.deadline(row.name) if row.deadline is None else row.deadline
     return max(0, (deadline - row.arrival - stay) / 2)
-
-
-def _later(plant: Plant, row: Vessel, hours: float) -> Vessel:
-    """Laytime still runs from the true arrival."""
-    arrival = row.arrival + hours
-    return row.replace(arrival=arrival, laytime=max(0, row.laytime - plant.laytime_used(row.name, arrival)))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from crudeflow.formulations.business_rules.batches import blend_batch
 from crudeflow.formulations.business_rules.jetty import Jetty
 from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
-from crudeflow.hierarchy.figures import outage_edges
+from crudeflow.hierarchy.figures import in_service_from, outage_edges
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.model.case import Distiller
@@ -247,16 +247,12 @@ class RuleScheduler:
     def _top_up(self) -> None:
         """Empties an idle feed tank into a linked one of its zone, to make room, while no line can deliver."""
         yard = self.yard
-        hours = min([self.midnight, *map(self._reopening, self.plant.pipelines)]) - yard.now
+        reopenings = (in_service_from(self.plant, line, yard.now + ROUNDING) for line in self.plant.pipelines)
+        hours = min(self.midnight, *reopenings) - yard.now
         for zone in self.zones:
             for source, target in product(zone.tanks, repeat=2):
                 if zone not in self.today and (source, target) in self.plant.links:
                     self._transfer(zone, source, target, min(hours, yard.open_for(source, target)))
-
-    def _reopening(self, line: str) -> float:
-        """Returns the end of a line's present outage, or else the present hour."""
-        now = self.yard.now
-        return next((end for start, end in self.plant.outages[line] if start <= now + ROUNDING < end), now)
 
     def _transfer(self, zone: Zone, source: str, target: str, hours: float) -> None:
         yard = self.yard

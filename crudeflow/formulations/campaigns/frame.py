@@ -30,7 +30,7 @@ class Frame(PlantModel):
     """The first `detailed` periods have binaries and can be run as they stand. The others are coarse."""
 
     def __init__(self, plant: Plant, times: Sequence[float], detailed: int, budget: Budget) -> None:
-        self.operations = operations = Operations(plant, alone=True)
+        operations = Operations(plant, alone=True)
         super().__init__(operations.components)
         self.budget = budget  # a large plant's model takes seconds to build
         self.times = times
@@ -100,7 +100,7 @@ class Frame(PlantModel):
                 model.at_most(taken * (op.min_rate / self.unit), quantity)
         if detailed:
             self._in_packets(op, t, quantity, most)
-        self.costs["connection_cost"].append(taken * self.operations.hourly_cost(op))
+        self.costs["connection_cost"].append(taken * op.hourly_cost)
         return Batch(flow, quantity, taken)
 
     def _in_packets(self, op: Haul, t: int, quantity: Sum, most: float) -> None:

@@ -98,13 +98,9 @@ class History(ChangedCase):
             if left <= trace:
                 left = trace / TOKEN_CARGO
             self.change("vessels", vessel.name, cargo=(vessel.cargo[0].model_copy(update={"quantity": left}),))
-        self._remove({stay.vessel for stay in self.stays})
-
-    def _remove(self, gone: set[str]) -> None:
-        """Takes the vessels that have left out of the case."""
-        case = self.case
+        gone = {stay.vessel for stay in self.stays}
         self.update(
-            vessels=tuple(vessel for vessel in case.vessels if vessel.name not in gone),
+            vessels=tuple(vessel for vessel in self.case.vessels if vessel.name not in gone),
             links=tuple(
                 link.model_copy(update={"sources": tuple(name for name in link.sources if name not in gone)})
                 for link in case.links

@@ -75,7 +75,7 @@ def _fills(plan: Frame, name: str, t: int) -> Sum:
     groups = _by_carrier(plan, plan.inlets[name], t)
     filled = ZERO
     for group in groups:
-        batch = max(map(plan.operations.min_batch, group))
+        batch = max(op.min_batch for op in group)
         if batch or len(groups) > 1 or plan.components.takes_turns(name):
             used = _switch(plan, name, group, t)
             filled += used

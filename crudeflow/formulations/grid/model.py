@@ -10,7 +10,7 @@ from math import ceil, floor, inf
 
 import numpy as np
 
-from crudeflow.formulations.base import ONE, ZERO, Pair, is_on
+from crudeflow.formulations.base import ONE, ZERO, is_on
 from crudeflow.formulations.blending.components import Components, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
@@ -23,6 +23,7 @@ from crudeflow.model.metrics import COUNTS, terms
 from crudeflow.model.plan import Stay, stay_cost
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.model.schedule import Schedule
+from crudeflow.petri.evaluator.timetable import Pair
 
 MOST_FLOWS = 300_000
 MOST_STAYS = 400  # for one vessel

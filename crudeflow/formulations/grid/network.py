@@ -5,12 +5,13 @@ from collections.abc import Container, Iterator
 from itertools import pairwise
 from math import floor
 
-from crudeflow.formulations.base import Pair, PlantModel, TimedFlow
+from crudeflow.formulations.base import PlantModel, TimedFlow
 from crudeflow.formulations.blending.components import Components, Flow, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.milp.model import Sum, Vector, pooled
 from crudeflow.model.case import Distiller, Limits
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
+from crudeflow.petri.evaluator.timetable import Pair
 from crudeflow.petri.ports import top_rate
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Container
 from math import inf
 
-from crudeflow.formulations.base import ONE, ZERO, Pair
+from crudeflow.formulations.base import ONE, ZERO
 from crudeflow.formulations.blending.components import Components, Flow, total
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
@@ -13,6 +13,7 @@ from crudeflow.model.case import Limits, Tank, Vessel
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread
 from crudeflow.model.schedule import Schedule
+from crudeflow.petri.evaluator.timetable import Pair
 
 _MANIFOLD = ("max_inlets", "max_outlets")
 _FIELDS = {
@@ -172,15 +173,13 @@ class Pooling(Network):
         for pairs, allowed in ((self.outlets[name], 1 - fills), (self.inlets[name], fills)):
             for pair in pairs:
                 if self.flows[pair][t]:
-                    model.at_most(self._use(pair, t), allowed)
+                    # Without a binary, its flow counts as a share of the most that it can carry.
+                    use = self.open[pair][t] or self._moved([pair], t) * (1 / (self._most(pair) or 1))
+                    model.at_most(use, allowed)
         for pair in self.outlets[name]:
             if used := self.open[pair][t]:
                 for excess, worst in self._excesses(drawable, pair):
                     model.at_most(excess, (1 - fills - used) * (room * worst))
-
-    def _use(self, pair: Pair, t: int) -> Sum:
-        """Returns a link's binary, or else its flow as a share of the most that it can carry."""
-        return self.open[pair][t] or self._moved([pair], t) * (1 / (self._most(pair) or 1))
 
     def _streams(self, name: str, t: int) -> list[Flow]:
         """Returns the flows that have a tank's blend: those that leave it, and those into which a junction forks."""

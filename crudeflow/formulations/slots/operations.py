@@ -10,6 +10,7 @@ import networkx as nx
 from crudeflow.formulations.blending.components import Components
 from crudeflow.model.case import Limits
 from crudeflow.model.features import first_rules_but
+from crudeflow.model.operations import Path
 from crudeflow.model.plant import Plant
 
 MOST_OPERATIONS = 400
@@ -34,8 +35,10 @@ LEFT_TO_SEARCH = frozenset({"usable_from on crudes", "feeding on distillers"})
 class Haul:
     """A possible operation: a flow from a tank or a vessel's parcel, through any pipelines, to a tank or distiller."""
 
-    path: tuple[str, ...]
-    pipes: tuple[str, ...]
+    path: Path
+    source: str
+    pipes: list[str]
+    target: str
     parcel: int | None
     components: list[str]
     limits: list[Limits]  # those that it must meet by itself
@@ -43,14 +46,8 @@ class Haul:
     min_rate: float
     max_rate: float
     most: float
-
-    @property
-    def source(self) -> str:
-        return self.path[0]
-
-    @property
-    def target(self) -> str:
-        return self.path[-1]
+    hourly_cost: float
+    min_batch: float
 
 
 def misfits(plant: Plant) -> list[str]:
@@ -81,7 +78,7 @@ class Operations:
             for path in self._paths(tank.name):
                 yield self._operation(path, None, self.components.held[tank.name], [tank.limits], tank.ready_at, inf)
 
-    def _paths(self, *path: str) -> Iterator[tuple[str, ...]]:
+    def _paths(self, *path: str) -> Iterator[Path]:
         """Yields the ways on from a path, through any pipelines, to other equipment."""
         for name in self.plant.targets[path[-1]]:
             if name in path:
@@ -93,7 +90,7 @@ class Operations:
 
     def _operation(
         self,
-        path: tuple[str, ...],
+        path: Path,
         parcel: int | None,
         held: list[str],
         limits: list[Limits],
@@ -102,23 +99,26 @@ class Operations:
     ) -> Haul | None:
         """Returns the operation along a path for what its source holds, or None if it could never run."""
         plant, components = self.plant, self.components
-        if row := plant.distillers.get(path[-1]):
+        source, *pipes, target = path
+        if row := plant.distillers.get(target):
             if row.name not in self.blenders:
                 limits.append(row.limits)
-            if mode := row.mode_of(path[0]):
+            if mode := row.mode_of(source):
                 limits.append(row.modes[mode].limits)
             elif row.modes:
                 return None
         capacities = (plant.tanks[name].capacity for name in path if components.takes_turns(name))
         most = min(supply, plant.all_oil, *capacities)
         least, top = self._rates(path, most)
-        carried = [c for c in held if components.admits(path[-1], c)]
+        carried = [c for c in held if components.admits(target, c)]
         if not carried or earliest >= plant.horizon or least > top:
             return None
         most = min(most, top * (plant.horizon - earliest))
-        return Haul(path, path[1:-1], parcel, carried, limits, earliest, least, top, most)
+        cost = sum(plant.links[pair].hourly_cost for pair in pairwise(path))
+        batch = max((plant.pipelines[name].min_batch for name in pipes), default=0)
+        return Haul(path, source, pipes, target, parcel, carried, limits, earliest, least, top, most, cost, batch)
 
-    def _rates(self, path: tuple[str, ...], most: float) -> tuple[float, float]:
+    def _rates(self, path: Path, most: float) -> tuple[float, float]:
         """Returns the least and top rate along a path, for a quantity of up to `most`."""
         plant = self.plant
         rows = [*map(plant.links.get, pairwise(path)), *map(plant.equipment.get, path)]
@@ -190,9 +190,3 @@ class Operations:
         if a.parcel is None or b.parcel is None:
             return False
         return a.parcel != b.parcel if a.source == b.source else self.plant.case.berths == 1
-
-    def hourly_cost(self, op: Haul) -> float:
-        return sum(self.plant.links[pair].hourly_cost for pair in pairwise(op.path))
-
-    def min_batch(self, op: Haul) -> float:
-        return max((self.plant.pipelines[name].min_batch for name in op.pipes), default=0)

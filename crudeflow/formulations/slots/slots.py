@@ -116,7 +116,7 @@ class Slots(PlantModel):
         return rate * self.tick / self.unit
 
     def _cell(self, op: Haul) -> Cell:
-        model, operations = self.model, self.operations
+        model = self.model
         most = op.most / self.unit
         feeds = op.target in self.plant.distillers
         flow = {c: model.variable(0, most) for c in op.components}
@@ -130,10 +130,10 @@ class Slots(PlantModel):
         model.at_most(cell.quantity, cell.hours * self._rate(op.max_rate))
         if least:
             model.at_most(cell.hours * self._rate(least), cell.quantity)
-        if batch := operations.min_batch(op):
-            model.at_most(cell.used * (batch / self.unit), cell.quantity)
+        if op.min_batch:
+            model.at_most(cell.used * (op.min_batch / self.unit), cell.quantity)
         self.components.hold(model, flow, *op.limits)
-        self.costs["connection_cost"].append(cell.hours * (operations.hourly_cost(op) * self.tick))
+        self.costs["connection_cost"].append(cell.hours * (op.hourly_cost * self.tick))
         if op.target in self.plant.tanks:
             self.costs["transfers"].append(cell.used * (len(op.path) - 1))
         return cell

@@ -31,7 +31,7 @@ class Freedom:
 
     slide: float = inf  # hours by which an event may move; with 0 the periods are a time grid
     trust_region: float = inf  # lots by which a flow may change, within which the linearised mixing law holds
-    window: tuple[float, float] = (0.0, 0.0)  # the hours whose line-ups are free
+    window: Span = (0.0, 0.0)  # the hours whose line-ups are free
     tanks: Collection[str] = ()  # the only tanks whose links are free there
     soft: Collection[str] = ()  # the rules that may be broken, at a price
     locked: Sequence[Movement] = ()  # these keep their hours and rates
@@ -141,10 +141,6 @@ class PeriodFlows:
             self.at_most(times[-2], times[-1])
         return times
 
-    def _is_locked(self, period: Period, pair: Pair) -> bool:
-        moves = (move for move in self.freedom.locked if (move.source, move.target) == pair)
-        return any(move.start < period.was.middle < move.end for move in moves)
-
     def _may_join(self, name: str) -> bool:
         """Returns whether the links of a piece of equipment are free in the window."""
         if name in self.plant.vessels:
@@ -165,7 +161,8 @@ class PeriodFlows:
 
     def _link(self, period: Period, pair: Pair) -> None:
         """Adds a link's flow and flag, if it was in use or is free."""
-        locked = self._is_locked(period, pair)
+        moves = (move for move in self.freedom.locked if (move.source, move.target) == pair)
+        locked = any(move.start < period.was.middle < move.end for move in moves)
         free = period.free and not locked and all(map(self._may_join, pair)) and not period.outage(*pair)
         if not free and pair not in period.was.rates:
             return

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from crudeflow.hierarchy.figures import first_berthing, heel_held, on_site_from, opening_stock
 from crudeflow.milp.model import Model, Sum, pooled
 from crudeflow.model import blend
-from crudeflow.model.plant import Plant
+from crudeflow.model.plant import Plant, Span
 from crudeflow.model.reach import spread, takes
 from crudeflow.petri.evaluator.timetable import Pair
 from crudeflow.petri.ports import most_inlets, top_rate
@@ -115,7 +115,7 @@ class Flows:
                     oils[name][oil] = min(on_site_from(self.plant, place), oils[name].get(oil, inf))
         return oils
 
-    def window(self, name: str, bucket: Bucket) -> tuple[float, float]:
+    def window(self, name: str, bucket: Bucket) -> Span:
         """Returns a bucket's hours, or for a vessel those of them in which it can be alongside."""
         if name in self.plant.vessels:
             return max(bucket.start, first_berthing(self.plant, name)), min(bucket.end, self.plant.deadline(name))
