@@ -112,11 +112,11 @@ class RateModel(TransportTable):
 
     def _rates(self, row: Distiller) -> None:
         """Holds a feed to its rates and its total."""
-        plant, name, who = self.plant, row.name, f"{row.name} needs"
+        name, who = row.name, f"{row.name} needs"
         feeds, least = self.feeds(name), 0.0
         for feed, hours, (time, fed) in zip(feeds, self.buckets, self._so_far(feeds)):
-            self.model.between(None, feed, feed_capacity(plant, name, *hours, self.relaxed) / self.unit)
-            least += (due := plant.least_fed(name, *hours))
+            self.model.between(None, feed, feed_capacity(self.plant, name, *hours, self.relaxed) / self.unit)
+            least += (due := self.plant.least_fed(name, *hours))
             self.floors.append(due / self.unit - feed)
             self._need(who, "", "at the least rate", least, time, fed)
         self.model.between(None, fed, min(total_feed(row)[1], closed(row.demand)[1]) / self.unit)
@@ -178,7 +178,7 @@ class RateModel(TransportTable):
 
     def _tanks(self) -> None:
         """Splits the whole feeds by source, for the tanks that have limits, or a least or most that they must send."""
-        plant, model, sent = self.plant, self.model, defaultdict[str, Blend](list)
+        plant, sent = self.plant, defaultdict[str, Blend](list)
         ruled = {name for name, tank in plant.tanks.items() if tank.limits or tank.demand or least_sent(plant, name)}
         for name, whole in self.whole.items():
             if ruled.isdisjoint(plant.sources[name]):
@@ -186,12 +186,12 @@ class RateModel(TransportTable):
             parts = [{grade.crude: quantity * -1} for grade, quantity in whole]
             for source in plant.sources[name]:
                 upstream = spread([source], plant.sources)
-                parts.append({lot.crude: model.variable() for lot in self.supply.lots if lot.place in upstream})
+                parts.append({lot.crude: self.model.variable() for lot in self.supply.lots if lot.place in upstream})
                 if tank := plant.tanks.get(source):
                     sent[source] += (blend := [(Grade(crude, ()), quantity) for crude, quantity in parts[-1].items()])
                     self.within(blend, tank.limits, f"what {source} sends")
             for balance in pooled(parts).values():
-                model.equal(balance, 0.0)
+                self.model.equal(balance, 0.0)
         for name, blend in sent.items():
             (low, high), total = closed(plant.tanks[name].demand), total_of(blend)
             self.limit(f"{name} may send only so much", total - high / self.unit)

@@ -42,10 +42,9 @@ class Front:
 
     def explore(self, method: str) -> None:
         """Finds the best schedule by the objectives in their order, and then searches from it for trade-offs."""
-        run = self.run
         self._find_best(method)
-        if run.best and len(self.objective) > 1 and method in SEARCHING_METHODS:
-            with run.stage("trade-offs"):
+        if self.run.best and len(self.objective) > 1 and method in SEARCHING_METHODS:
+            with self.run.stage("trade-offs"):
                 self._seek_trade_offs()
 
     def _find_best(self, method: str) -> None:

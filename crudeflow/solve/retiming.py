@@ -84,13 +84,13 @@ class Retimer:
 
     def stretches(self, schedule: Schedule, budget: Budget, method: str = "petri") -> Iterator[None]:
         """Retimes one stretch at each step, from the end, where totals are due. It offers the run what it finds."""
-        run, end = self.run, self.plant.horizon
+        end = self.plant.horizon
         while end > 0:
-            with run.stage("retiming"):
+            with self.run.stage("retiming"):
                 intervals = [interval for interval in self.outline(schedule, [end]) if interval.middle < end]
                 stretch = self.stretch(intervals, len(intervals) - self.periods, len(intervals))
                 better = self.improved(schedule, stretch, budget, method)
-            if not better and not run.best:
+            if not better and not self.run.best:
                 return
             schedule, end = better or schedule, stretch[0].time
             if end > 0:

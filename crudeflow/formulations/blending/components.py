@@ -21,8 +21,7 @@ class Components:
         self.opening: dict[str, str] = {}  # by tank
         self.held: dict[str, list[str]] = {name: [] for name in plant.equipment}  # all that can ever be there
         self.quality = cache(partial(blend.quality, plant))
-        case = plant.case
-        for tank in case.tanks:
+        for tank in plant.case.tanks:
             if shares := {crude: quantity / tank.level for crude, quantity in tank.contents.items() if quantity}:
                 oil = next(iter(shares))
                 if len(shares) > 1:
@@ -30,7 +29,7 @@ class Components:
                     oil.shares = shares
                 self.opening[tank.name] = oil
                 self._place(oil, tank.name)
-        for vessel in case.vessels:
+        for vessel in plant.case.vessels:
             for parcel in vessel.cargo:
                 self._place(parcel.crude, vessel.name)
 

@@ -20,13 +20,12 @@ class Jetty:
 
     def work(self) -> None:
         """Starts to unload each idle vessel that is alongside, or may berth."""
-        plant, yard = self.plant, self.yard
         for name, cargo in self.aboard.items():
-            if not cargo or name in yard.outgoing or yard.is_ahead(plant.vessels[name].arrival):
+            if not cargo or name in self.yard.outgoing or self.yard.is_ahead(self.plant.vessels[name].arrival):
                 continue
             if name in self.stays or self._may_berth(name):
                 self._unload(name)
-            if name not in self.stays and plant.case.arrival_order:
+            if name not in self.stays and self.plant.case.arrival_order:
                 break
 
     def _tanks(self, name: str) -> list[str]:

@@ -107,15 +107,15 @@ class RuleScheduler:
         )
 
     def schedule(self) -> Schedule:
-        plant, yard = self.plant, self.yard
-        while yard.now < plant.horizon - MOMENT:
+        yard = self.yard
+        while yard.now < self.plant.horizon - MOMENT:
             self.budget.check()
             if not yard.is_ahead(self.midnight):
                 self.midnight += DAY
                 self.today = max(filter(self._may_start, self.line_ups), key=self._merit, default=())
             for zone in self.today:
                 self._feed(zone)
-            for line in plant.pipelines:
+            for line in self.plant.pipelines:
                 if line not in yard.outgoing and yard.open_for(line) >= MOMENT:
                     self._pump(line)
             self._top_up()

@@ -49,7 +49,7 @@ def add_vessel(plan: Frame, vessel: Vessel, alongside: bool) -> None:
 
 def _presence(plan: Frame, vessel: Vessel, t: int, hours: float, was_begun: Sum, was_gone: Sum) -> tuple[Sum, Sum, Sum]:
     """Returns whether a vessel has berthed by a detailed period's end, has gone by then, and is alongside in it."""
-    model, case = plan.model, plan.case
+    model = plan.model
     outlets = plan.outlets[vessel.name]
     begun = plan.choice(t, vessel.name, "begun")
     gone = plan.choice(t, vessel.name, "gone")
@@ -62,7 +62,7 @@ def _presence(plan: Frame, vessel: Vessel, t: int, hours: float, was_begun: Sum,
     if outlets:  # while it is idle, it keeps the berth from others
         idle = (begun - gone) * hours - busy
         plan.penalties.append(model.excess(idle) * (DAWDLING * outlets[0].max_rate / plan.unit))
-    if case.berths == 1:  # it can hand over within a period
+    if plan.case.berths == 1:  # it can hand over within a period
         plan.claims[t] += begun - was_begun + model.excess(was_begun - gone)
     else:
         plan.claims[t] += here

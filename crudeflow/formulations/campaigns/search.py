@@ -36,11 +36,10 @@ TIDINESS = 1e-3  # for a transfer or a switch
 
 def periods(plant: Plant) -> list[float]:
     """Returns the periods' ends: at outages and deadlines, and in time for a tank to settle as its line opens."""
-    case = plant.case
-    fastest = max(row.max_rate or row.min_rate for row in case.distillers)
+    fastest = max(row.max_rate or row.min_rate for row in plant.case.distillers)
     longest = min(plant.horizon / LEAST_PERIODS, plant.usual_lot / fastest / 2 if fastest else inf)
     times = {0.0, plant.horizon} | outage_edges(plant, plant.outages)
-    times |= {vessel.deadline for vessel in case.vessels if vessel.deadline}
+    times |= {vessel.deadline for vessel in plant.case.vessels if vessel.deadline}
     for wish in _wished_ends(plant):
         if wish > 0 and min(abs(wish - time) for time in times) > longest / SHORTEST:
             times.add(wish)

@@ -303,9 +303,8 @@ class Grid(Network):
         return values
 
     def schedule(self, values: Vector) -> Schedule:
-        times = self.times
         stays = (
-            Stay(name, times[start], times[end])
+            Stay(name, self.times[start], self.times[end])
             for name, possible in self.stays.items()
             for (start, end), stay in possible.items()
             if is_on(stay, values)

@@ -98,7 +98,7 @@ class Operations:
         supply: float,
     ) -> Haul | None:
         """Returns the operation along a path for what its source holds, or None if it could never run."""
-        plant, components = self.plant, self.components
+        plant = self.plant
         source, *pipes, target = path
         if row := plant.distillers.get(target):
             if row.name not in self.blenders:
@@ -107,10 +107,10 @@ class Operations:
                 limits.append(row.modes[mode].limits)
             elif row.modes:
                 return None
-        capacities = (plant.tanks[name].capacity for name in path if components.takes_turns(name))
+        capacities = (plant.tanks[name].capacity for name in path if self.components.takes_turns(name))
         most = min(supply, plant.all_oil, *capacities)
         least, top = self._rates(path, most)
-        carried = [c for c in held if components.admits(target, c)]
+        carried = [c for c in held if self.components.admits(target, c)]
         if not carried or earliest >= plant.horizon or least > top:
             return None
         most = min(most, top * (plant.horizon - earliest))

@@ -184,16 +184,16 @@ class Contents:
 
     def _passed_on(self, name: str, moment: Moment) -> dict[Pair, Crudes]:
         """Returns what a line without linefill sends."""
-        frame, outlets = self.frame, self.period.out[name]
+        outlets = self.period.out[name]
         arriving = self.arriving(name, moment)
         if len(outlets) == 1:
             return {outlets[0]: arriving}
         if not self.period.free and name in self.period.was.received:
             return self._by_link(name, self._entering(name, moment))
         # Exact if one outlet is in use at a time.
-        sent = {pair: frame.split(self.period.flow[pair], certain(*arriving)) for pair in outlets}
+        sent = {pair: self.frame.split(self.period.flow[pair], certain(*arriving)) for pair in outlets}
         for crude, quantity in arriving.items():
-            frame.model.equal(Sum.of(crudes[crude] for crudes in sent.values()), quantity)
+            self.frame.model.equal(Sum.of(crudes[crude] for crudes in sent.values()), quantity)
         return sent
 
     def _entering(self, name: str, moment: Moment) -> ShiftedBlend:

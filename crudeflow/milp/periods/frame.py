@@ -112,10 +112,10 @@ class PeriodFrame(PeriodFlows):
 
     @cached_property
     def visits(self) -> dict[str, Visit]:
-        opening, end = self.opening, self.closing.time
+        end = self.closing.time
         callers = {name for period in self.periods for name in period.alongside}
-        due = (name for name in opening.waiting if self.plant.vessels[name].arrival < end or name in callers)
-        return {name: self._visit(name) for name in (*opening.alongside, *due)}
+        due = (name for name in self.opening.waiting if self.plant.vessels[name].arrival < end or name in callers)
+        return {name: self._visit(name) for name in (*self.opening.alongside, *due)}
 
     def _visit(self, name: str) -> Visit:
         call = self.opening.alongside.get(name)

@@ -148,10 +148,10 @@ class Outliner:
 
     def _drifting_into(self, name: str) -> list[str]:
         """Returns the equipment upstream whose changing oil reaches this one at once."""
-        replay, above = self.replay, [name]
+        above = [name]
         for taker in above:
             for source in self.plant.sources[taker]:
-                drifts = replay.links[source, taker].users and replay.nodes[source].drifting
+                drifts = self.replay.links[source, taker].users and self.replay.nodes[source].drifting
                 if drifts and self._passes_drift(source) and source not in above:
                     above.append(source)
         return above[1:]

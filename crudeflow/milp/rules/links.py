@@ -25,11 +25,10 @@ def _rate_range(frame: PeriodFrame) -> tuple[float, float]:
 
 
 def rates(frame: PeriodFrame) -> None:
-    plant = frame.plant
     trickle, brisk = _rate_range(frame)
     for period in frame.periods:
         for pair, flow in period.flow.items():
-            link, was = plant.links[pair], period.was.rates.get(pair, trickle)
+            link, was = frame.plant.links[pair], period.was.rates.get(pair, trickle)
             top, _ = top_rate(period.plant, pair)
             least = max(link.min_rate, min(trickle, was, top / 2, (link.max_rate or trickle) / 2))
             most = link.max_rate
