@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from crudeflow.formulations.blending.components import Components, Flow
-from crudeflow.milp.model import Matrices, Model, Sum, Vector, pooled
+from crudeflow.milp.model import Matrices, Model, Sum, Term, Vector, pooled
 from crudeflow.model.budget import Budget
 from crudeflow.model.fields import Range
 from crudeflow.model.metrics import terms
@@ -30,7 +30,7 @@ class PlantModel:
         self.case = components.plant.case
         self.model = Model()
         self.unit = self.plant.scale / LARGEST_TANK
-        self.costs: dict[str, list[Sum | float]] = defaultdict(list)  # by metric
+        self.costs: dict[str, list[Term]] = defaultdict(list)  # by metric
         self.fed: dict[str, list[Flow]] = defaultdict(list)  # by distiller and step
 
     def binary(self) -> Sum:

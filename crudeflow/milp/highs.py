@@ -7,10 +7,9 @@ from typing import Any, Literal
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from crudeflow.milp.model import Matrices, Vector
+from crudeflow.milp.model import Columns, Matrices, Vector
 from crudeflow.model.budget import Budget
 
 _STATUS = highspy.HighsModelStatus
@@ -103,12 +102,14 @@ class Highs:
     def set_cost(self, cost: Vector) -> None:
         _checked(self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
 
-    def set_bounds(self, columns: NDArray[np.intp], low: Vector, high: Vector) -> None:
+    def set_bounds(self, columns: Columns, low: Vector, high: Vector) -> None:
         _checked(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high))
 
-    def add_row(self, weights: Vector, low: float, high: float) -> None:
-        columns = np.flatnonzero(weights).astype(np.int32)
-        _checked(self.highs.addRow(low, high, len(columns), columns, weights[columns]))
+    def exclude(self, binaries: Any, values: Vector) -> None:
+        """Adds the no-good cut for these values of some binaries, which are given as a list or a mask."""
+        columns = np.arange(len(values), dtype=np.int32)[binaries]
+        chosen = np.round(values[columns])
+        _checked(self.highs.addRow(1 - chosen.sum(), np.inf, len(columns), columns, 1 - 2 * chosen))
 
     def replace_rows(self, first: int, rows: Any, low: Vector, high: Vector) -> None:
         """Replaces the rows from `first` on. If there are as many as before, the basis is kept."""
@@ -122,7 +123,7 @@ class Highs:
         """Returns the solutions of the last search, best first. It needs the option `mip_improving_solution_save`."""
         return [np.array(found.col_value) for found in reversed(self.highs.getSavedMipSolutions())]
 
-    def start_from(self, columns: NDArray[np.intp], values: Vector) -> None:
+    def start_from(self, columns: Columns, values: Vector) -> None:
         self.highs.setSolution(len(columns), columns.astype(np.int32), values)
 
     def copy_basis(self, other: "Highs") -> None:
@@ -162,6 +163,8 @@ class Highs:
                 raise KeyboardInterrupt
             self.set(presolve="off")  # it now and then calls a feasible model infeasible
             status, interrupted = self._run(budget)
+        if not self.integer:
+            self.set(presolve="off")  # from now on it starts from the last basis
         if status == _STATUS.kInfeasible:
             return Solution("infeasible", bound=np.inf, interrupted=interrupted)
         if status == _STATUS.kSolveError or not (self.integer or status == _STATUS.kOptimal):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Vector = NDArray[np.float64]
+Columns = NDArray[np.intp]
 Key = TypeVar("Key")
 LARGEST_WEIGHT = 1e6  # solvers let a binary be a millionth off
 
@@ -63,6 +64,14 @@ class Sum:
         return float(self.constant + sum(weight * values[column] for column, weight in self.weights.items()))
 
 
+Term = Sum | float
+
+
+def total(table: dict[Key, Sum]) -> Sum:
+    """Returns the sum of all that is in a table."""
+    return Sum.of(table.values())
+
+
 def pooled(tables: Iterable[dict[Key, Sum]]) -> dict[Key, Sum]:
     """Returns the sum of some tables of sums, key by key."""
     parts: dict[Key, list[Sum]] = {}
@@ -108,6 +117,7 @@ class Model:
         self._columns: list[tuple[float, float, bool]] = []
         self._bounds: list[tuple[float, float]] = []
         self._rows: list[Sum] = []
+        self.reasons: dict[int, tuple[str, str]] = {}  # why a row binds: a phrase, and the words for its {}
 
     @property
     def size(self) -> int:
@@ -142,10 +152,10 @@ class Model:
         self._rows.append(value)
         self._bounds.append((least, most))
 
-    def at_most(self, small: Sum | float, large: Sum | float) -> None:
+    def at_most(self, small: Term, large: Term) -> None:
         self.between(None, Sum.of((small, large * -1)), 0)
 
-    def equal(self, a: Sum | float, b: Sum | float) -> None:
+    def equal(self, a: Term, b: Term) -> None:
         self.between(0, Sum.of((a, b * -1)), 0)
 
     def excess(self, value: Sum) -> Sum:
@@ -163,9 +173,14 @@ class Model:
         return Matrices(cost, matrix, row_low, row_high, low, high, binary > 0, objective.constant)
 
 
+def pinned(low: Vector, high: Vector, columns: Any, values: Any) -> tuple[Vector, Vector]:
+    """Returns new bounds, in which some columns are fixed at these values."""
+    low, high = low.copy(), high.copy()
+    low[columns] = high[columns] = values
+    return low, high
+
+
 def with_fixed(model: Matrices, columns: Any, values: Vector) -> Matrices:
     """Returns the model with some integer columns, given as a list or a mask, fixed at their rounded `values`."""
-    low = model.low.copy()
-    high = model.high.copy()
-    low[columns] = high[columns] = np.round(values[columns])
+    low, high = pinned(model.low, model.high, columns, np.round(values[columns]))
     return replace(model, low=low, high=high)

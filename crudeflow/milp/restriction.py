@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from crudeflow.milp.model import Matrices, Vector
-
-Columns = NDArray[np.intp]
+from crudeflow.milp.model import Columns, Matrices, Vector, pinned
 
 PASSES = 3
 FIXED = 1e-9  # a column with a narrower range is fixed
@@ -35,8 +32,7 @@ def restricted(model: Matrices, columns: Columns, values: Vector) -> Restriction
     Returns None if the fixed values break a row.
     HiGHS's presolve does more, but its warm re-solves return to the whole model, and a dive makes dozens of them.
     """
-    low, high = model.low.copy(), model.high.copy()
-    low[columns] = high[columns] = values
+    low, high = pinned(model.low, model.high, columns, values)
     matrix = sparse.csr_array(model.matrix)
     row_low, row_high = model.row_low, model.row_high
     kept = np.arange(len(low))

@@ -42,5 +42,5 @@ def _unmet(lp: RateModel, needs: list[Need], budget: Budget) -> str | None:
     if not lp.plant.exceeds(wanted, wanted - missing):
         return None
     words = (f"{who} {amount(size)}{what} by hour {hour(time)} {why}".strip() for who, what, why, size, time, _ in dues)
-    most = f"at most {amount(wanted - missing)} can be had{because(lp.reasons, prices)}"
+    most = f"at most {amount(wanted - missing)} can be had{because(model, prices)}"
     return f"{listed(words)}, but {most}: short by {amount(missing)}."

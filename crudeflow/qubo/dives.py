@@ -13,8 +13,8 @@ from operator import attrgetter
 import numpy as np
 from numpy.random import Generator
 
-from crudeflow.milp.model import Matrices, Vector
-from crudeflow.milp.restriction import Columns, restricted
+from crudeflow.milp.model import Columns, Matrices, Vector, pinned
+from crudeflow.milp.restriction import restricted
 from crudeflow.model.budget import Budget, OutOfTime
 from crudeflow.qubo import subqubo
 from crudeflow.qubo.master import Master
@@ -179,8 +179,7 @@ class Diver:
         trials = []
         for _ in range(TRIES):
             chosen, values = self._decide(point, fractional, count, room / ROOM_IN_FLIPS)
-            lower, upper = low.copy(), high.copy()
-            lower[chosen] = upper[chosen] = values
+            lower, upper = pinned(low, high, chosen, values)
             trial = self._solve(lower, upper)
             trials.append((trial, lower, upper))
             allowed = room * min(MOST_ROOM, ROOM_PER_PORTION * len(chosen) / fractional.size)

@@ -19,7 +19,7 @@ ROUNDING = 1e-9  # relative; a smaller gain is none
 class Outcome:
     """It is filled in as the run goes, so it is valid whenever the run stops."""
 
-    on_solution: Callable[[Vector], bool] | None = None  # hears of each better solution, and may reject it
+    on_solution: Callable[[Vector], bool] = lambda values: True  # hears of each better solution, and may reject it
     best: Point | None = None
     bound: float = -inf  # infinite once the problem is proved infeasible
     trace: list[Round] = field(default_factory=list)
@@ -53,7 +53,7 @@ class Outcome:
         """Keeps a solution that beats the best and is not rejected, and returns whether it did."""
         if point.values is None or point.objective >= self.objective - ROUNDING * max(1, abs(point.objective)):
             return False
-        if self.on_solution and not self.on_solution(point.values):
+        if not self.on_solution(point.values):
             return False
         self.best = point
         return True

@@ -7,8 +7,7 @@ import dimod
 import numpy as np
 from scipy import sparse
 
-from crudeflow.milp.model import Vector
-from crudeflow.milp.restriction import Columns
+from crudeflow.milp.model import Columns, Vector
 
 NOISE = 1e-12  # of the largest linear term; a flip that gains less is none
 

@@ -7,8 +7,8 @@ which satisfies every row, and the cuts enter as a cost.
 
 import numpy as np
 
-from crudeflow.milp.model import Vector
-from crudeflow.milp.restriction import REDUNDANCY, Columns
+from crudeflow.milp.model import Columns, Vector
+from crudeflow.milp.restriction import REDUNDANCY
 from crudeflow.qubo.master import Master
 from crudeflow.qubo.quadratic import Qubo
 from crudeflow.qubo.subproblem import TINY, Point

@@ -9,6 +9,7 @@ from typing import Any
 
 import dimod
 import numpy as np
+from numpy.random import Generator
 
 from crudeflow.milp.highs import SEEDS
 from crudeflow.milp.model import Vector
@@ -68,7 +69,7 @@ class Sampler:
         self.most_calls = calls
         self.counting = Lock()
 
-    def sample(self, qubo: Qubo, rng: np.random.Generator) -> list[Vector]:
+    def sample(self, qubo: Qubo, rng: Generator) -> list[Vector]:
         """Returns the distinct samples, lowest energy first."""
         with self.counting:
             if self.calls >= self.most_calls:
@@ -86,7 +87,7 @@ class Sampler:
         best = np.argsort(found.record.energy, kind="stable")[:READS]
         return list({row.tobytes(): row.astype(float) for row in found.record.sample[best][:, columns]}.values())
 
-    def _options(self, qubo: Qubo, rng: np.random.Generator) -> dict[str, Any]:
+    def _options(self, qubo: Qubo, rng: Generator) -> dict[str, Any]:
         """Returns those of our parameters that the sampler knows."""
         options: dict[str, Any] = {"num_reads": READS, "seed": int(rng.integers(SEEDS)), "num_sweeps": SWEEPS}
         if "tenure" in self.known:

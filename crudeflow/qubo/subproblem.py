@@ -57,7 +57,6 @@ class Subproblem:
         """Solves the LP within these bounds on the binaries, and returns its solution with a cut."""
         self.lp.set_bounds(self.binaries, low, high)
         solution = self.lp.solve(budget)
-        self.lp.set(presolve="off")  # from now on it starts from the last basis
         if solution.status == "infeasible":
             return Point(np.inf, self._farkas_cut(low, high) or Cut.excluding(low, high), infeasible=True)
         if solution.values is None:

@@ -4,8 +4,7 @@ from math import ceil
 
 import numpy as np
 
-from crudeflow.milp.model import Vector
-from crudeflow.milp.restriction import Columns
+from crudeflow.milp.model import Columns, Vector
 from crudeflow.model.budget import Budget
 from crudeflow.qubo.quadratic import Qubo
 from crudeflow.qubo.samplers import Sampler

@@ -60,14 +60,17 @@ class BendersChain(Chain):
         if not self.annealer.editor.nearby_count:
             return
         master = self._master()
-        calls, is_taken = self.solving.annealing.calls, False
+        run, size = self.solving, len(master.costs)
+        calls_before, is_taken = run.annealing.calls, False
         self.cuts.clear()
-        for _ in range(ROUNDS * bool(len(master.costs))):
+        for _ in range(ROUNDS * bool(size)):
             moves = self._best_set(master)
             if not moves or (is_taken := self._take_or_cut(master, moves)):
                 break
         self.masters += 1
-        self._log(master, self.solving.annealing.calls - calls, is_taken)
+        calls, cuts = run.annealing.calls - calls_before, (self.cuts["optimality"], self.cuts["feasibility"])
+        entry = Round(run.seconds, None, self.annealer.score.cost, *cuts, size, calls, is_taken and calls > 0)
+        run.annealing.trace.append(entry)
 
     def _master(self) -> MoveMaster:
         neighbourhood = self.neighbourhood
@@ -137,9 +140,3 @@ class BendersChain(Chain):
         if is_due and 0 < score.violation < NEVER and score.has_better_values(self.score):
             draft = self.schedule_of(self.annealer.candidate)
             next(self.retimer.stretches(draft, run.budget, improved_by(self.method, self.name)), None)
-
-    def _log(self, master: MoveMaster, calls: int, is_taken: bool) -> None:
-        run, cuts, size = self.solving, self.cuts, len(master.costs)
-        seconds, cost = run.seconds, self.annealer.score.cost
-        entry = Round(seconds, None, cost, cuts["optimality"], cuts["feasibility"], size, calls, is_taken and calls > 0)
-        run.annealing.trace.append(entry)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from math import inf
 
 from crudeflow.milp.highs import Highs
-from crudeflow.milp.model import Model, Sum, pooled
+from crudeflow.milp.model import Model, Sum, pooled, total
 from crudeflow.model.budget import Budget
 from crudeflow.model.plan import Lot, Pace
 
@@ -42,7 +42,7 @@ def assign(
             cost.append(cells[lot] * (prices[name, lot.crude] / dearest - worth * step))
     refills = {name: {lot: model.variable() for lot in stocks if name in lot.refills} for name in held}
     for name, cells in refills.items():
-        model.at_most(refill := Sum.of(cells.values()), held[name])
+        model.at_most(refill := total(cells), held[name])
         cost.append(refill * (-NEEDED * step))
     for lot, taken in pooled([*feeds.values(), *refills.values()]).items():
         model.at_most(taken, stocks[lot])

@@ -59,7 +59,6 @@ class TransportTable:
         self.liftings: dict[str, Blend] = {}
         self.taken: list[Blend] = []  # in each bucket
         self.purchases: list[dict[Grade, int]] = []  # columns held at 0, whose reduced costs are the prices
-        self.reasons: dict[int, tuple[str, str]] = {}  # why a row binds: a phrase, and the words for its {}
 
     def enter(self, grade: Grade, quantity: float, hour: float) -> None:
         """Enters some of a grade from the start of the bucket in which it comes."""
@@ -80,14 +79,14 @@ class TransportTable:
             self.purchases.append({grade: model.column(0.0, 0.0) for grade in self.arrivals})
             for grade, column in self.purchases[-1].items():
                 if comes := self.arrivals[grade][bucket] / self.unit:
-                    self.reasons[model.rows] = "there is no more of {}", main_crude(grade.crude)
+                    model.reasons[model.rows] = "there is no more of {}", main_crude(grade.crude)
                 left = model.variable()
                 model.equal(left + taken.get(grade, 0.0), Sum({column: 1.0}) + self.stock[grade] + comes)
                 self.stock[grade] = left
 
     def limit(self, why: str, excess: Sum) -> None:
         """Holds an excess to 0 or less, for this reason."""
-        self.reasons[self.model.rows] = "{}", why
+        self.model.reasons[self.model.rows] = "{}", why
         self.model.at_most(excess, 0.0)
 
     def keep_clear(self, why: str, excess: Sum, blend: Blend) -> None:

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from crudeflow import Case, simulate, solve
-from crudeflow.formulations.blending.components import total
 from crudeflow.formulations.blending.mixing import exactly_mixed
 from crudeflow.formulations.catalogue import POOLS
 from crudeflow.formulations.pooling.bilinear import globally
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.formulations.simplified_plant import SimplifiedPlant
 from crudeflow.milp.highs import Highs
+from crudeflow.milp.model import total
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from tests import tiny

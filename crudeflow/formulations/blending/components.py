@@ -87,7 +87,3 @@ class Components:
     def load(self, flow: Flow, quality: str, limit: float) -> Sum:
         """Returns how much of a distiller's capacity a feed takes up under derating, as a quantity."""
         return Sum.of(part * (self.quality(c, quality) / limit) for c, part in flow.items())
-
-
-def total(flow: Flow) -> Sum:
-    return Sum.of(flow.values())

@@ -9,7 +9,6 @@ from scipy import sparse
 
 from crudeflow.formulations.base import ZERO, is_on
 from crudeflow.formulations.blending.components import Flow
-from crudeflow.formulations.matrices import with_slacks
 from crudeflow.milp.highs import Highs
 from crudeflow.milp.model import Matrices, Sum, Vector, stacked, with_fixed
 from crudeflow.model.budget import Budget
@@ -117,11 +116,12 @@ def exactly_mixed(
 
     `too_brief` names the columns of operations that are only a solver's rounding. Those are shut, and it mixes again.
     """
-    mixed = _successive_lp(model, values, splits, budget, products)
-    high = model.high.copy()
-    while mixed is not None and (brief := too_brief(mixed)) and high[brief].any():
-        high[brief] = 0
-        mixed = _successive_lp(replace(model, high=high), mixed, splits, budget, products)
+    model = replace(model, high=model.high.copy())
+    while (mixed := _successive_lp(model, values, splits, budget, products)) is not None:
+        brief = too_brief(mixed)
+        if not model.high[brief].any():
+            break
+        model.high[brief], values = 0, mixed
     return mixed
 
 
@@ -140,7 +140,7 @@ def _successive_lp(
     trusted = sparse.vstack([law.sums @ law.parts.matrix, law.sums @ law.wholes.matrix, a.matrix], format="csr")
     violations = sparse.hstack([sparse.eye_array(law.size), -sparse.eye_array(law.size)])
     scale = np.abs(gradient(values)[~model.binary]).max(initial=0) or 1.0
-    lp = Highs(with_slacks(with_fixed(model, model.binary, values), 2 * law.size))
+    lp = Highs(_with_slacks(with_fixed(model, model.binary, values), 2 * law.size))
     region = _TrustRegion(trusted.shape[0])
     x = values
     best = None
@@ -156,7 +156,6 @@ def _successive_lp(
         lp.set_cost(np.append(slopes / scale, np.full(2 * law.size, penalty)))
         if (answer := lp.solve(budget).values) is None:
             break
-        lp.set(presolve="off")
         gain = slopes @ (x - answer[:size]) / scale
         x = answer[:size]
         move = trusted @ x - now
@@ -173,6 +172,19 @@ def _successive_lp(
                 break
             penalty = min(PENALTY_GROWTH * penalty, TOP_PENALTY)
     return best
+
+
+def _with_slacks(model: Matrices, count: int) -> Matrices:
+    """Returns the model with so many further columns, which are in no row yet and are the only ones to cost 1."""
+    return Matrices(
+        cost=np.append(np.zeros_like(model.cost), np.ones(count)),
+        matrix=sparse.hstack([model.matrix, sparse.csr_array((len(model.row_low), count))]),
+        row_low=model.row_low,
+        row_high=model.row_high,
+        low=np.append(model.low, np.zeros(count)),
+        high=np.append(model.high, np.full(count, np.inf)),
+        binary=np.zeros(len(model.cost) + count, bool),
+    )
 
 
 class _TrustRegion:

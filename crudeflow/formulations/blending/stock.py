@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from crudeflow.formulations.base import ZERO, PlantModel
-from crudeflow.formulations.blending.components import Flow, total
+from crudeflow.formulations.blending.components import Flow
 from crudeflow.formulations.blending.mixing import Split
-from crudeflow.milp.model import Sum, pooled
+from crudeflow.milp.model import Sum, pooled, total
 from crudeflow.model.case import Limits, Tank
 
 

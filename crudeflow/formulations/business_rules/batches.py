@@ -2,7 +2,7 @@
 
 from crudeflow.formulations.business_rules.yard import MOMENT, ROUNDING, Yard
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
-from crudeflow.milp.model import Model, Sum
+from crudeflow.milp.model import Model, Sum, Term
 from crudeflow.model import blend
 from crudeflow.model.budget import Budget
 from crudeflow.transport.limits import ends_of
@@ -74,7 +74,7 @@ def _solve(
 def _limit_blend(model: Model, yard: Yard, tank: str, draws: dict[str, Sum]) -> Sum:
     """Keeps the filled tank within its distillers' limits, and returns the feed that derating would lose."""
     plant = yard.plant
-    parts: dict[str, Sum | float] = dict(draws)
+    parts: dict[str, Term] = dict(draws)
     if plant.tanks[tank].mixing and yard.oil[tank]:
         parts[tank] = yard.level[tank]
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from crudeflow.milp.highs import Highs
-from crudeflow.milp.model import Matrices, Vector
+from crudeflow.milp.model import Matrices, Vector, pinned
 from crudeflow.model.budget import Budget
 
 HINT_SHARES = (1, 0.6)  # the first dive starts from all the hints, or else from the earlier ones
@@ -44,7 +44,6 @@ class OrderedBranching:
         self.best: Vector | None = None
         self.value = np.inf
         self.root = self._solve(model.low[self.order], model.high[self.order])
-        self.lp.set(presolve="off")
         self.hints = np.array([hints.get(column, np.nan) for column in order])
         self.waiting = [(self.root.objective, 0, self.root)]
         self.numbers = count(1)
@@ -80,8 +79,8 @@ class OrderedBranching:
             first = self.hints[i]
             if np.isnan(first):
                 first = float(node.values[self.order[i]] > ROUND_UP)
-            child = self._solve(*_fixed(node, i, first))
-            other = Node(node.objective, None, *_fixed(node, i, 1 - first))
+            child = self._solve(*pinned(node.low, node.high, i, first))
+            other = Node(node.objective, None, *pinned(node.low, node.high, i, 1 - first))
             if child.objective > node.objective + gap * NEAR_EQUAL:
                 other = self._solve(other.low, other.high)
                 if other.objective < child.objective:
@@ -120,11 +119,3 @@ class OrderedBranching:
             self.best = x
             self.value = value
         return None
-
-
-def _fixed(node: Node, i: int, value: float) -> tuple[Vector, Vector]:
-    """Returns a node's bounds with one more binary fixed."""
-    low = node.low.copy()
-    high = node.high.copy()
-    low[i] = high[i] = value
-    return low, high

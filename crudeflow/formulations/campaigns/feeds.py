@@ -1,10 +1,9 @@
 """Distillers in the campaign model: rates, derating and modes."""
 
 from crudeflow.formulations.base import ONE, ZERO
-from crudeflow.formulations.blending.components import total
 from crudeflow.formulations.campaigns.frame import Frame
 from crudeflow.formulations.slots.operations import Haul
-from crudeflow.milp.model import Sum
+from crudeflow.milp.model import Sum, total
 from crudeflow.model.case import Distiller
 
 SPARE_QUALITY = 0.1  # of a derating limit, which the coarse periods are loath to count on
@@ -70,7 +69,7 @@ def _entry(plan: Frame, feeds: list[Haul], t: int, rise: Sum) -> Sum:
 
 def add_combinations(plan: Frame, t: int) -> None:
     """Keeps a period's modes within a convex combination of those that may go together."""
-    allowed = [(entry, plan.model.variable()) for entry in plan.case.mode_combinations or ()]
+    allowed = [(entry, plan.model.variable()) for entry in plan.case.mode_combinations]
     plan.model.equal(Sum.of(share for _, share in allowed), 1)
     for name, modes in plan.modes[t].items():
         for mode, chosen in modes.items():

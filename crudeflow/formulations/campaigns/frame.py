@@ -7,11 +7,11 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.formulations.base import ROUNDING, PlantModel
-from crudeflow.formulations.blending.components import Flow, total
+from crudeflow.formulations.blending.components import Flow
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import TankContents
 from crudeflow.formulations.slots.operations import Haul, Operations
-from crudeflow.milp.model import Sum, pooled
+from crudeflow.milp.model import Sum, pooled, total
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 
@@ -115,7 +115,7 @@ class Frame(PlantModel):
         model = self.model
         first = next(iter(load))
         hours = max(self.open_hours(op.path, t, op.earliest) for op in load)
-        busy = Sum.of(load.values())
+        busy = total(load)
         model.at_most(busy, hours)
         if t < self.detailed:
             for since in sorted({op.earliest for op in load if op.earliest > self.times[t] + TIME_TOLERANCE}):

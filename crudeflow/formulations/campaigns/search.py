@@ -40,18 +40,14 @@ def periods(plant: Plant) -> list[float]:
     longest = min(plant.horizon / LEAST_PERIODS, plant.usual_lot / fastest / 2 if fastest else inf)
     times = {0.0, plant.horizon} | outage_edges(plant, plant.outages)
     times |= {vessel.deadline for vessel in plant.case.vessels if vessel.deadline}
-    for wish in _wished_ends(plant):
-        if wish > 0 and min(abs(wish - time) for time in times) > longest / SHORTEST:
-            times.add(wish)
-    return _evenly_cut(times, longest, plant.horizon)
-
-
-def _wished_ends(plant: Plant) -> list[float]:
     wishes = [tank.ready_at for tank in plant.case.tanks]
     for line in plant.pipelines:
         rests = sorted({plant.tanks[name].settling for name in plant.targets[line] if name in plant.tanks})
         wishes += [end - rest for _, end in plant.outages[line] for rest in rests]
-    return wishes
+    for wish in wishes:
+        if wish > 0 and min(abs(wish - time) for time in times) > longest / SHORTEST:
+            times.add(wish)
+    return _evenly_cut(times, longest, plant.horizon)
 
 
 def _evenly_cut(times: set[float], longest: float, horizon: float) -> list[float]:
@@ -79,6 +75,7 @@ class CampaignSearch:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.times = periods(run.plant)
+        self.count = len(self.times) - 1
         self.steps = [Milestone(History(run.plant.case))]  # towards the best schedule, or as far as any got
 
     def solve(self) -> None:
@@ -89,10 +86,6 @@ class CampaignSearch:
                 passes += 1
                 run.outcomes[METHOD] = f"{self.count} periods in {counted(passes, 'pass', 'passes')}"
                 idle = 0 if self._roll(self.steps[: self._return_to() + 1]) else idle + 1
-
-    @property
-    def count(self) -> int:
-        return len(self.times) - 1
 
     @property
     def _complete(self) -> bool:

@@ -4,11 +4,11 @@ from collections import defaultdict
 from functools import partial
 
 from crudeflow.formulations.base import ONE, ZERO
-from crudeflow.formulations.blending.components import Flow, total
+from crudeflow.formulations.blending.components import Flow
 from crudeflow.formulations.blending.stock import Draw, TankContents
 from crudeflow.formulations.campaigns.frame import Frame
 from crudeflow.formulations.slots.operations import Haul
-from crudeflow.milp.model import Sum
+from crudeflow.milp.model import Sum, total
 from crudeflow.model.case import Tank
 from crudeflow.model.plant import TIME_TOLERANCE
 

@@ -11,12 +11,12 @@ from math import ceil, floor, inf
 import numpy as np
 
 from crudeflow.formulations.base import ONE, ZERO, is_on
-from crudeflow.formulations.blending.components import Components, total
+from crudeflow.formulations.blending.components import Components
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
 from crudeflow.formulations.grid.network import Network
 from crudeflow.formulations.grid.tallies import Tally
-from crudeflow.milp.model import Sum, Vector, pooled
+from crudeflow.milp.model import Sum, Vector, pooled, total
 from crudeflow.model.case import Link, Pipeline, Tank, Vessel
 from crudeflow.model.features import first_rules_but
 from crudeflow.model.metrics import COUNTS, terms

@@ -6,9 +6,9 @@ from itertools import pairwise
 from math import floor
 
 from crudeflow.formulations.base import PlantModel, TimedFlow
-from crudeflow.formulations.blending.components import Components, Flow, total
+from crudeflow.formulations.blending.components import Components, Flow
 from crudeflow.formulations.blending.mixing import Split
-from crudeflow.milp.model import Sum, Vector, pooled
+from crudeflow.milp.model import Sum, Vector, pooled, total
 from crudeflow.model.case import Distiller, Limits
 from crudeflow.model.plant import TIME_TOLERANCE, Plant
 from crudeflow.petri.evaluator.timetable import Pair

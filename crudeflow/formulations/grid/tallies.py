@@ -12,8 +12,7 @@ import numpy as np
 
 from crudeflow.formulations.blending.mixing import NOTHING
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
-from crudeflow.milp.model import Matrices, Vector, with_fixed
-from crudeflow.milp.restriction import Columns
+from crudeflow.milp.model import Columns, Matrices, Vector, with_fixed
 from crudeflow.model.budget import Budget
 
 INTEGRALITY = 1e-6
@@ -61,7 +60,6 @@ class Placing:
             self.lp.set_bounds(np.arange(len(low)), low, high)
             if (x := self.lp.solve(budget).values) is None:
                 return None
-            self.lp.set(presolve="off")
             low[columns] = np.maximum(low[columns], np.ceil(x[columns] - INTEGRALITY))
             used = [tally.flows[x[tally.flows] > NOTHING] for tally in self.tallies]
             crowded = [(flows, extra) for flows, count in zip(used, low[columns]) if (extra := len(flows) - count) > 0]

@@ -4,11 +4,11 @@ from collections.abc import Container
 from math import inf
 
 from crudeflow.formulations.base import ONE, ZERO
-from crudeflow.formulations.blending.components import Components, Flow, total
+from crudeflow.formulations.blending.components import Components, Flow
 from crudeflow.formulations.blending.mixing import Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
 from crudeflow.formulations.grid.network import Network
-from crudeflow.milp.model import Sum, Vector
+from crudeflow.milp.model import Sum, Vector, total
 from crudeflow.model.case import Limits, Tank, Vessel
 from crudeflow.model.plant import Plant
 from crudeflow.model.reach import spread

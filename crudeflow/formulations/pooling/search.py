@@ -6,7 +6,6 @@ from math import inf
 import numpy as np
 
 from crudeflow.formulations.blending.mixing import exactly_mixed
-from crudeflow.formulations.matrices import exclude
 from crudeflow.formulations.pooling.bilinear import globally
 from crudeflow.formulations.pooling.model import Pooling
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs, Solution
@@ -30,7 +29,7 @@ MASTER_GRACE = 0.1
 MIXING_GRACE = 0.5
 
 GAP = 1e-3  # a smaller gain is not sought
-MASTER_GAP = 3e-3
+BRANCHING = PLAIN_BRANCHING | {"mip_improving_solution_save": True, "mip_rel_gap": 3e-3}  # on the master
 QUICK_TRIES = 2  # of the relaxation's best solutions
 QUICK_NODES = 30
 NODES = 400
@@ -59,8 +58,7 @@ class PoolingSearch:
     def solve(self) -> None:
         """Goes a few rounds. If the gap stays open, the relaxation is loose, and SCIP may do better on the whole."""
         run = self.run
-        master = Highs(self.model, integer=True, mip_rel_gap=MASTER_GAP, **PLAIN_BRANCHING)
-        master.set(mip_improving_solution_save=True)
+        master = Highs(self.model, integer=True, **BRANCHING)
         with run.stage("pooling"):
             if self._go_rounds(master, FIRST_ROUNDS, run.budget.share(FIRST_SHARE)):
                 return
@@ -105,7 +103,7 @@ class PoolingSearch:
         exact = self._exactly(with_fixed(model, modes, relaxed.values), NODES, budget.share(TURNS_SHARE))
         if exact.bound < self.to_beat:
             self.unsettled = min(self.unsettled, max(exact.bound, relaxed.bound))
-        exclude(master, modes, relaxed.values)
+        master.exclude(modes, relaxed.values)
 
     def _exactly(self, model: Matrices, nodes: int, budget: Budget) -> Solution:
         """Solves a model with its products on SCIP, and offers the run what it finds."""

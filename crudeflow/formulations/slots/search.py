@@ -5,7 +5,6 @@ from math import inf
 
 from crudeflow.formulations.base import objectives_in_turn
 from crudeflow.formulations.blending.mixing import discrepancy, exactly_mixed
-from crudeflow.formulations.matrices import exclude
 from crudeflow.formulations.slots.clocks import FORMULATIONS
 from crudeflow.formulations.slots.operations import Operations
 from crudeflow.formulations.slots.slots import Slots
@@ -87,7 +86,7 @@ class SlotSearch:
                 self._mix(slots, linear)
             if self.least_cost < inf or solution.status == "stopped":
                 break
-            exclude(highs, model.binary, solution.values)
+            highs.exclude(model.binary, solution.values)
         return solution
 
     def _mix(self, slots: Slots, linear: Vector) -> None:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import networkx as nx
 
 from crudeflow.formulations.base import ONE, ROUNDING, ZERO, PlantModel
-from crudeflow.formulations.blending.components import Flow, total
+from crudeflow.formulations.blending.components import Flow
 from crudeflow.formulations.blending.mixing import Product, Split
 from crudeflow.formulations.blending.stock import Draw, TankContents
 from crudeflow.formulations.slots.operations import TRICKLE, Haul, Operations
-from crudeflow.milp.model import Sum, Vector, pooled
+from crudeflow.milp.model import Sum, Vector, pooled, total
 from crudeflow.model.case import Distiller, Tank, Vessel
 from crudeflow.model.metrics import terms
 from crudeflow.model.plan import Stay, stay_cost
@@ -265,7 +265,11 @@ class Slots(PlantModel):
             least = (tank.demand[0] or 0) / max((op.most for op in outlets), default=inf)
             self.model.at_most(ceil(least - ROUNDING), drawn.used)
         self.within(tank.closing_stock, stock.level)
-        self._count_use(outlets)
+        if feeds := [op for op in outlets if op.target in self.plant.distillers]:
+            used = self.model.variable(0, 1)
+            self.costs["tanks_used"].append(used)
+            for cell in self.in_slot(feeds, *self.slots):
+                self.model.at_most(cell.used, used)
 
     def _settle(self, tank: Tank, i: int, before: Sum) -> Sum:
         """Returns the time by which a tank has settled after slot `i`. Its draws wait for that of the slot `before`."""
@@ -279,13 +283,6 @@ class Slots(PlantModel):
         for cell in self.in_slot(self.inlets[tank.name], i):
             model.at_most(self.early(cell) + cell.used * rest, settled)
         return settled
-
-    def _count_use(self, outlets: list[Haul]) -> None:
-        if feeds := [op for op in outlets if op.target in self.plant.distillers]:
-            used = self.model.variable(0, 1)
-            self.costs["tanks_used"].append(used)
-            for cell in self.in_slot(feeds, *self.slots):
-                self.model.at_most(cell.used, used)
 
     def _distiller(self, row: Distiller) -> None:
         model, name = self.model, row.name

@@ -12,7 +12,7 @@ from crudeflow.milp.model import Sum, pooled
 from crudeflow.milp.periods.flows import NO, Flag, Period, PeriodFlows, Sums, certain
 from crudeflow.milp.periods.outline import TRACE
 from crudeflow.model.mixing import kept, kept_in_outflow
-from crudeflow.petri.evaluator.replay import SAME_OIL, is_same_oil, main_crude
+from crudeflow.petri.evaluator.replay import SAME_OIL, Shares, is_same_oil, main_crude
 from crudeflow.petri.evaluator.timetable import Pair
 
 Crudes = dict[str, Sum]
@@ -22,7 +22,7 @@ DIFFERENCE = 1e-5  # the relative step by which the mixing law is differentiated
 
 
 class ShiftedBlend(NamedTuple):
-    shares: Mapping[str, float]
+    shares: Shares
     shift: Crudes
 
     def part(self, flow: Sum, was: float) -> Crudes:
@@ -33,7 +33,7 @@ class ShiftedBlend(NamedTuple):
         return crudes
 
     @classmethod
-    def of(cls, shares: Mapping[str, float], surplus: Crudes, quantity: float) -> "ShiftedBlend":
+    def of(cls, shares: Shares, surplus: Crudes, quantity: float) -> "ShiftedBlend":
         """Returns the blend of so much oil, which holds a surplus of each crude beyond these shares."""
         if quantity > EMPTY:
             return cls(shares, scaled(surplus, 1 / quantity))
@@ -66,7 +66,7 @@ def worth(crudes: Crudes, values: Mapping[str, float]) -> Sum:
     return Sum.of(quantity * values[crude] for crude, quantity in crudes.items() if values.get(crude))
 
 
-def _beyond(crudes: Crudes, shares: Mapping[str, float], total: Sum) -> Crudes:
+def _beyond(crudes: Crudes, shares: Shares, total: Sum) -> Crudes:
     """Returns what some oil holds beyond these shares of it."""
     if len({*crudes, *shares}) == 1:
         return {}
@@ -121,7 +121,7 @@ class Contents:
             self._sent[name, moment] = self._from_source(name, moment)
         return self._sent[name, moment]
 
-    def oil_of(self, name: str) -> Mapping[str, float]:
+    def oil_of(self, name: str) -> Shares:
         """Returns the oil that a piece of equipment sent in the given schedule, or would have."""
         interval, state = self.period.was, self.period.was.before
         if name in interval.sent:

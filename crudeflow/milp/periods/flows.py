@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
-from crudeflow.milp.model import Model, Sum
+from crudeflow.milp.model import Model, Sum, Term, total
 from crudeflow.milp.periods.dates import dates, is_among
 from crudeflow.milp.periods.outline import Interval
 from crudeflow.model.case import Case
@@ -197,7 +197,7 @@ class PeriodFlows:
                 levels[name] = self.bounded(level, 0.0, tank.highest_level / self.lot)
         return levels
 
-    def at_most(self, small: Sum | float, large: Sum | float, when: Iterable[Flag] = ()) -> None:
+    def at_most(self, small: Term, large: Term, when: Iterable[Flag] = ()) -> None:
         """Adds a row of the current rule, which holds if all the flags are set."""
         unset = []
         for flag in when:
@@ -215,7 +215,7 @@ class PeriodFlows:
             gap -= violation
         self.model.between(None, gap, 0.0)
 
-    def equal(self, a: Sum | float, b: Sum | float, when: Sequence[Flag] = ()) -> None:
+    def equal(self, a: Term, b: Term, when: Sequence[Flag] = ()) -> None:
         self.at_most(a, b, when)
         self.at_most(b, a, when)
 
@@ -274,7 +274,7 @@ class PeriodFlows:
         flags = certain(*keys)
         if len(flags) > 1:
             flags = Sums({key: self.model.integer() for key in flags})
-            self.model.equal(Sum.of(flags.values()), 1.0)
+            self.model.equal(total(flags), 1.0)
         return flags
 
     def split(self, quantity: Sum, choice: Sums) -> dict[Any, Sum]:
@@ -285,7 +285,7 @@ class PeriodFlows:
         parts = {key: self.model.variable(0.0, top) for key in choice}
         for key, flag in choice.items():
             self.model.at_most(parts[key], flag * top)
-        self.model.equal(Sum.of(parts.values()), quantity)
+        self.model.equal(total(parts), quantity)
         return parts
 
     def either(self, flag: Flag, then: Sum, otherwise: Sum) -> Sum:

@@ -37,6 +37,6 @@ def combinations(frame: PeriodFrame) -> None:
 def _left_out(period: Period) -> list[str]:
     """Returns the distillers in another mode than that of the combination which suits most of those that were fed."""
     feeds, fed = period.was.after.feeds, period.was.received.keys()
-    entries = period.plant.case.mode_combinations or ()
+    entries = period.plant.case.mode_combinations
     misfits = ([name for name, mode in entry.items() if mode != feeds[name].mode] for entry in entries)
     return min(misfits, key=lambda names: len(fed & names), default=[])

@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from crudeflow.hierarchy.figures import first_berthing, heel_held, on_site_from, opening_stock
-from crudeflow.milp.model import Model, Sum, pooled
+from crudeflow.milp.model import Model, Sum, Term, pooled
 from crudeflow.model import blend
 from crudeflow.model.plant import Plant, Span
 from crudeflow.model.reach import spread, takes
@@ -71,7 +71,6 @@ class Flows:
     def __init__(self, plant: Plant, times: Sequence[float]) -> None:
         self.plant, self.until = plant.loosest, times[-1]
         self.model, self.lot = Model(), plant.usual_lot
-        self.limits: dict[int, tuple[str, str]] = {}  # the phrase and equipment of each row that a proof can name
         self.needs: list[Need] = []
         self.opening = {name: self._opening(name) for name in plant.equipment}
         self.oils = self._oils()
@@ -159,11 +158,11 @@ class Flows:
         self.at_most(total, in_use * ports, f"{{}} can use only {ports} links at once", name)
         return in_use
 
-    def at_most(self, small: Sum | float, large: Sum | float, phrase: str, equipment: str) -> None:
+    def at_most(self, small: Term, large: Term, phrase: str, equipment: str) -> None:
         """Adds a row that a proof can name, unless it limits nothing. `phrase` has {} where the equipment belongs."""
         gap = Sum.of((small, large * -1))
         if gap.weights and gap.constant > -inf:
-            self.limits[self.model.rows] = phrase, equipment
+            self.model.reasons[self.model.rows] = phrase, equipment
             self.model.between(None, gap, 0.0)
 
     def in_service(self, hours: Sum, name: str, bucket: Bucket, why: str) -> None:

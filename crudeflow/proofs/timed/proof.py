@@ -9,7 +9,7 @@ import numpy as np
 
 from crudeflow.hierarchy.figures import calendar
 from crudeflow.milp.highs import PLAIN_BRANCHING, Highs
-from crudeflow.milp.model import Sum, Vector, with_fixed
+from crudeflow.milp.model import Model, Sum, Vector, with_fixed
 from crudeflow.model.budget import Budget
 from crudeflow.model.plant import RELATIVE_TOLERANCE, TIME_TOLERANCE, Plant
 from crudeflow.model.words import hour, listed, some
@@ -84,7 +84,7 @@ def disproof(plant: Plant, trial: Trial, budget: Budget) -> str | None:
     if highs.integer:  # only an LP has prices, and a proof in hand is worth a further second for them
         highs, short = Highs(with_fixed(matrices, matrices.binary, values)), f"at least {short}"
         solution = highs.solve(Budget.of(budget.left + 1))
-    why = because(flows.limits, highs.row_prices()) if solution.status == "optimal" else ""
+    why = because(flows.model, highs.row_prices()) if solution.status == "optimal" else ""
     return f"{_need_words(flows, values)}, but not all that is due can be done{why}: short by {short}."
 
 
@@ -121,12 +121,12 @@ def _hidden(flows: Flows) -> float:
     return (LEEWAY * wanted + 2 * plant.quantity_tolerance * len(plant.equipment) + slips) / flows.lot
 
 
-def because(limits: dict[int, tuple[str, str]], prices: Vector) -> str:
+def because(model: Model, prices: Vector) -> str:
     """Returns a clause with the limits that have a price: without the others, the shortage would be just as large.
 
     Outages and reasons that are given whole come first, and then the limits that bind in most rows.
     """
-    binding = Counter(limit for row, limit in limits.items() if abs(prices[row]) > NOISE)
+    binding = Counter(limit for row, limit in model.reasons.items() if abs(prices[row]) > NOISE)
     if not binding:
         return ""
     groups = defaultdict(list)

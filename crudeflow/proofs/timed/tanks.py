@@ -3,7 +3,7 @@
 from itertools import zip_longest
 
 from crudeflow.hierarchy.figures import first_outage, heel_held
-from crudeflow.milp.model import Sum
+from crudeflow.milp.model import Sum, total
 from crudeflow.model.blend import counts_as
 from crudeflow.model.case import Distiller, Tank
 from crudeflow.model.plant import Plant
@@ -46,7 +46,7 @@ def _tank(flows: Flows, tank: Tank) -> dict[Bucket, Sum]:
     """Adds the rows of one tank, and returns its level after each bucket."""
     stocks = flows.stocks(tank.name)
     idle = flows.idle_heel(tank.name) / flows.lot
-    levels = {bucket: Sum.of(stock.values()) + idle for bucket, stock in stocks.items()}
+    levels = {bucket: total(stock) + idle for bucket, stock in stocks.items()}
     for bucket, level in levels.items():
         flows.at_most(level, tank.highest_level / flows.lot, "there is no more room in {}", tank.name)
         if tank.mixing:
@@ -80,7 +80,7 @@ def _one_crude(flows: Flows, tank: Tank, stock: Oils) -> None:
         below_heel = (tank.heel - heel_held(tank)) / flows.lot  # what first fills its heel may stay there
         crudes = {oil: counts_as(flows.plant, oil) for oil in stock}
         held = {crude: flows.model.integer() for crude in crudes.values()}
-        flows.model.at_most(Sum.of(held.values()), 1.0)
+        flows.model.at_most(total(held), 1.0)
         for oil, quantity in stock.items():
             flows.at_most(
                 quantity, held[crudes[oil]] * room + below_heel, "{} can hold only one crude at a time", tank.name
@@ -106,7 +106,7 @@ def _settling(flows: Flows, tank: Tank, stocks: dict[Bucket, Oils], levels: dict
     for index, bucket in enumerate(flows.buckets):
         unsettled = flows.stays_for(tank.settling, tank.name, bucket, stocks[bucket], why)
         if tank.mixing and tank.heel and unsettled:
-            flows.at_most(Sum.of(unsettled.values()) + heel_held(tank) / flows.lot, levels[bucket], why, tank.name)
+            flows.at_most(total(unsettled) + heel_held(tank) / flows.lot, levels[bucket], why, tank.name)
         if bucket.into[tank.name].oils:
             _lost_hours(flows, tank, flows.buckets[index:], why)
     _cycles(flows, tank, why)
