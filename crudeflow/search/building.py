@@ -18,13 +18,14 @@ from crudeflow.search.rebuild import Rebuilder
 
 WINDOW = 22  # the operations before the frontier that are annealed
 ADVANCE = 8
-RETREAT = 15
+RETREAT = 22
+BEYOND_FAULT = (0.1, 0.4)  # times the hours of a usual lot, by which a frontier lies after the first violation
 IDLE_LOTS = 3.0  # times the hours of a usual lot, by which a frontier may lie beyond the last start
 JUST = 1e-3  # hours by which a frontier keeps clear of an operation's start
 MENDING_HEAT = (0.5, 5.0)
 MENDING_EFFORT = 1.3  # and a half more for each failure
-CANDIDATES_IN_A_BUILD, CANDIDATES_IN_A_MOVE = 12, 3
-FAILURES_ON_A_RULE = 24  # before the build puts up with what it has
+CANDIDATES_IN_A_BUILD, CANDIDATES_IN_A_MOVE = 24, 3
+FAILURES_ON_A_RULE = 16  # before the build puts up with what it has
 FAILURES_ON_A_GOAL = 12
 DRAFT_CHANCE = 0.6  # that a build follows its draft again after a retreat
 
@@ -37,7 +38,7 @@ PLANNER_MIXING = 2.0
 OUTLOOK_PRICES = 3.0
 OUTLOOK_COVER = 9.0
 OUTLOOK_ULLAGE = 1.4
-OUTLOOK_CLOSING = 0.8
+OUTLOOK_CLOSING = 2.0
 
 # And these within their ranges.
 FORESIGHT = (0.6, 1.6)  # times the hours in which a distiller takes a usual lot
@@ -134,6 +135,8 @@ class Builder:
                 annealer, annealer.try_moves, self.aims, self._window_start(), mending, heat, until_feasible=True
             )
             score = self._settle_window()
+            if not self.patience and score.violation <= self.costs.tolerated:  # a missed goal is worth no retreat
+                self.costs.settle_for(score)
             if not self.costs.is_feasible(score):
                 self._fail(score)
             elif self.dead_end.failures and annealer.frontier >= self.dead_end.hour:
@@ -162,6 +165,9 @@ class Builder:
             annealer.frontier = min(starts[wanted] + JUST, self.horizon)
         else:  # where the planner has come to a halt, the idle hours after that would only blur the cause
             annealer.frontier = min(max([reached, *starts]) + IDLE_LOTS * self.lot_hours, self.horizon)
+        if not self.costs.tolerated:  # or the window might begin after the fault that it is to mend
+            beyond = self.lot_hours * log_uniform(self.rng, *BEYOND_FAULT)
+            annealer.frontier = min(annealer.frontier, max(reached, self.evaluator.tally.first_violation) + beyond)
         if reached < self.dead_end.hour < annealer.frontier:
             annealer.frontier = self.dead_end.hour
         if annealer.frontier < self.horizon:
@@ -194,7 +200,8 @@ class Builder:
         if frontier > end.hour or (frontier == end.hour and miss < end.miss):
             end.hour, end.miss, end.breaks_a_rule = frontier, miss, score.violation > self.costs.tolerated
             end.plan.copy_from(self.plan)
-        if end.failures <= (FAILURES_ON_A_RULE if end.breaks_a_rule else self.patience):
+        patience = FAILURES_ON_A_RULE if end.breaks_a_rule else self.patience
+        if end.failures <= patience and not self.costs.tolerated:  # a build that has put up with a fault only finishes
             self._retreat(luby(end.failures) * RETREAT)
         else:
             self._put_up_with(end)

@@ -72,9 +72,8 @@ class Chain:
     stride = 5.0  # operations that start between two checkpoints
     effort_share = 1.0
 
-    def __init__(self, problem: Problem, seed: int | str, name: str = METHOD, hasty: bool = True) -> None:
-        """A `hasty` chain makes its first plan as quickly as it can."""
-        self.plant, self.rng, self.name, self.is_hasty = Plant(problem.case), Random(seed), name, hasty
+    def __init__(self, problem: Problem, seed: int | str, name: str = METHOD) -> None:
+        self.plant, self.rng, self.name = Plant(problem.case), Random(seed), name
         self.old = problem.precedent.schedule if problem.precedent else None
         self.evaluator, self.ranks = Evaluator(self.plant, self.old), ranks_of(self.plant, problem.objective)
         costs = CostEvaluator(_outlook_of(self.evaluator), len(self.ranks))
@@ -193,11 +192,14 @@ class Chain:
     def _runs(self) -> Steps:
         annealer, hasty_work = self.annealer, 0
         for number in count(1):
-            while not self.given and (hasty_work < HASTY_SHARE * annealer.work or (self.is_hasty and not self.runs)):
+            while not self.given and (hasty_work < HASTY_SHARE * annealer.work or self._has_yet_to_begin()):
                 before = annealer.work
                 yield from self._follow(self._hasty_build, hasty=True)
                 hasty_work += annealer.work - before
             yield from self._follow(partial(self._next_run, number))
+
+    def _has_yet_to_begin(self) -> bool:
+        return not self.runs and self.score.violation > 0
 
     def _follow(self, begin_run: Callable[[], Steps], hasty: bool = False) -> Steps:
         """Takes the steps of one run with fresh aims, and keeps each better plan."""

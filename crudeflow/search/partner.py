@@ -85,7 +85,7 @@ def serve(requests: IO[bytes], answers: IO[bytes]) -> None:
         while True:
             request: Request = pickle.load(requests)
             budget = Budget.of(request.seconds)  # setting up a large plant counts too
-            chain = chain or Chain(problem, seed, hasty=False)
+            chain = chain or Chain(problem, seed)
             chain.set_bounds(request.bounds)
             chain.adopt(request.incumbent)
             gains = chain.gains

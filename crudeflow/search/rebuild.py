@@ -44,7 +44,7 @@ class Rebuilder(Planner):
     line_mixing_weight: float  # for a unit of the case's mixing costs
     tank_mixing_weight: float
     notice: float  # the hours before its oil is needed from which a transfer may cost mixing
-    spares_tanks: bool  # that holds for mixing in tanks, and not only in lines
+    spares_tanks: bool  # that holds for mixing in tanks too, and an endless supply gives no more than it must
     candidates: int = 1  # for each route that an operation of the lane can have
     limits: list[Limit]  # one for each quality that is limited anywhere
     fill_below: float = 0.5  # a transfer that nothing presses for goes only to a tank that is emptier
@@ -86,7 +86,18 @@ class Rebuilder(Planner):
             return False
         proposal.quantity = min(proposal.quantity, quantity)
         self.stops.choose(lane, proposal)
+        self._ration(lane, proposal)
         return True
+
+    def _ration(self, lane: Lane, proposal: Operation) -> None:
+        """An endless supply would hold its tank to the brim, so its operations are ended and chosen anew."""
+        supply = lane.spare_supply()
+        if supply is None:
+            return
+        proposal.until = min(proposal.until, supply.regime.end, lane.tally.now + self.notice)
+        proposal.holds = not lane.may_stand()
+        if self.spares_tanks:
+            proposal.rate = supply.regime.min_rate
 
     def _find_usable(self, lane: Lane) -> float:
         """Lists the routes that could start now. Returns the first hour at which a further one could."""
@@ -124,6 +135,8 @@ class Rebuilder(Planner):
         return self._line_mixing(route) <= 0 < self._tank_mixing(route) and self.spares_tanks
 
     def _is_called_for(self, lane: Lane, route: Route) -> bool:
+        if lane.may_stand():
+            return not self.spares_tanks and route.target.fullness() < self.fill_below
         if lane.continuous or lane.vessel is not None:
             return True
         if (route.volume > 0 or route.fills_a_blend) and self._goes_on_filling(lane, route):

@@ -89,10 +89,7 @@ def test_a_rate_comes_down_where_the_crude_is_short():
 
 def test_the_second_process_does_what_the_first_would():
     case = known_case("site-jetty-inline")
-    partner, chain = (
-        Partner(problem_of(case), "seed"),
-        Chain(problem_of(case), "seed", hasty=False),
-    )
+    partner, chain = Partner(problem_of(case), "seed"), Chain(problem_of(case), "seed")
     chain.run(20_000, Budget.of(UNHURRIED))
     try:
         partner.ask(Request(None, {}, 20_000, UNHURRIED, False))

@@ -34,7 +34,7 @@ def whole_counts(model: Matrices, relaxed: Vector, budget: Budget) -> Vector | N
     low = np.where(model.binary, np.floor(relaxed + INTEGRALITY), model.low)
     high = np.where(model.binary, np.ceil(relaxed - INTEGRALITY), model.high)
     for near in (replace(model, low=low, high=high), model):
-        if (values := Highs(near, integer=True, **COUNTING).solve(budget).values) is not None:
+        if (values := Highs(near, integer=True, **COUNTING).branch(budget).values) is not None:
             return values
     return None
 

@@ -324,7 +324,7 @@ class Game:
         """Returns whether the lane would stand idle, although it should not, if it waited for that hour."""
         if lane.vessel is not None and lane.vessel.rests:
             return ready >= NEVER and not lane.unfinished
-        if not lane.continuous or ready <= lane.last_handover() + INSTANT:
+        if not lane.continuous or lane.may_stand() or ready <= lane.last_handover() + INSTANT:
             return False
         return not lane.unfinished or (lane.overlap > 0 and self.tally.now >= lane.stop - lane.overlap - INSTANT)
 

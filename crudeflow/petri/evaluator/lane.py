@@ -85,6 +85,17 @@ class Lane:
             return self.moved + self.rate * (self.tally.now - self.since)
         return self.moved
 
+    def spare_supply(self) -> Vessel | None:
+        """Returns its source if that never runs out, so that only its least rate has to be taken."""
+        if self.vessel is None or self.vessel.rests:
+            return None
+        return self.vessel
+
+    def may_stand(self) -> bool:
+        """Returns whether nothing has to flow at present, in a lane that must otherwise keep going."""
+        supply = self.spare_supply()
+        return supply is not None and supply.regime.min_rate <= 0
+
     def is_disturbed(self) -> bool:
         """Returns whether the flows at one of its ends have changed since it was last timed."""
         return any(

@@ -157,9 +157,11 @@ class Node:
             return
         self.tally.subject = self.index
         if hours > self.tally.time_tolerance:
+            self.tally.since = self.since
             self._outage(hours)
             self._inlets_and_outlets(hours)
             self.check(hours)
+            self.tally.since = NEVER
         if self.price >= 0 and self.inlet_count:
             intake = self.intake()
             self.tally.book(ASSIGNMENT_COST, intake.values[self.price] * self.rate_in * hours)

@@ -42,6 +42,7 @@ class Tally:
     faults: float = 0.0  # the cost so far of the violations and the urgent metrics; it never falls
     first_violation: float = NEVER  # its hour
     feeds: int = 0
+    since: float = NEVER  # the hour from which a violation is dated, if that is before the present one
     subject: int = 0  # the node that is being measured
     culprits: Ints  # the node that last broke each rule
 
@@ -65,7 +66,7 @@ class Tally:
         self.violations[rule] += hours
         self.culprits[rule] = self.subject
         self.faults += self.penalties[rule] * hours
-        self.first_violation = min(self.first_violation, self.now)
+        self.first_violation = min(self.first_violation, self.now, self.since)
 
     def over_time(self, rule: int, hours: float) -> None:
         """Books these hours as a violation, if they are beyond the tolerance."""

@@ -165,7 +165,9 @@ class Vessel(Node):
         if self.needs_berth:
             self.port.free_from[self.berth.index] = hour + self.port.gap
         self.tally.over_time(BERTH, min(self.berthed_at + self.berth_time, self.tally.horizon) - hour)
+        self.tally.since = self.deadline
         self.tally.over_time(DEADLINE, hour - self.deadline)
+        self.tally.since = NEVER
         self._pay(self.berthed_at, hour)
 
     def _pay(self, start: float, end: float) -> None:
@@ -182,11 +184,13 @@ class Vessel(Node):
         if self.left_at < NEVER or (self.arrival > tally.now and not tally.at_horizon()):
             return
         hours_left = (self.quantity - self.moved) / self.top_rate
+        tally.since = self.deadline
         if tally.at_horizon() and self.deadline < NEVER:
             undone = hours_left / (self.quantity / self.top_rate)
             tally.violate(DEADLINE, hours_left + (tally.now - self.deadline) * min(1.0, undone + LEAST_LATENESS))
         else:
             tally.over_time(DEADLINE, tally.now + hours_left - self.deadline)
+        tally.since = NEVER
         self._pay(min(self.berthed_at, tally.now), min(tally.now + hours_left, tally.horizon))
 
     # Rules
