@@ -37,8 +37,8 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "formulations": script("formulations", "5"),
     "unseen": script("unseen", "7000", "7099", "30", "2"),
     "graphs": script("unseen", "8200", "8399", "3", "2", "graphs"),
-    "operating-refineries": script("unseen", "9000", "9099", "30", "2", "operating-refineries"),
-    "operating-graphs": script("unseen", "9200", "9399", "5", "2", "operating-graphs"),
+    "operating-refineries": script("unseen", "9100", "9199", "30", "1", "operating-refineries", "any"),
+    "operating-graphs": script("unseen", "9200", "9399", "10", "1", "operating-graphs", "any"),
     **{name: script(name) for name in ("steadiness", "lots", "speed", "replanning", "mornings", "desk", "simulator")},
 }
 

@@ -1,9 +1,9 @@
 """Solve generated plants, and compare with the schedules that they were cut to fit.
 
-    python -m benchmarks.unseen FIRST LAST [SECONDS] [PROCESSES] [FAMILY]
+    python -m benchmarks.unseen FIRST LAST [SECONDS] [PROCESSES] [FAMILY] [any]
 
 A run reaches the hidden schedule if each objective in turn is within 1 % of it, up to the first that is better by more
-than that. It ends as soon as it does. The families are:
+than that. It ends as soon as it does, or with `any` at its first schedule. The families are:
 
     refineries  real layouts in random combination, with up to three further rules
     lines       charging tanks as in the papers; every fourth plant blends, and each has up to eight further rules
@@ -96,7 +96,7 @@ def reported(line: str, objective: Sequence[str]) -> dict[str, float] | None:
     return {metric: float(text.replace(",", "")) for metric, text in zip(objective, found.groups())}
 
 
-def trial(seed: int, seconds: float, family: str = "all") -> Trial:
+def trial(seed: int, seconds: float, family: str = "all", any_will_do: bool = False) -> Trial:
     """Solves one plant until it reaches the hidden schedule, or the solver ends."""
     case, hidden = FAMILIES[family](seed)
     known = simulate(case, hidden)
@@ -104,13 +104,13 @@ def trial(seed: int, seconds: float, family: str = "all") -> Trial:
 
     def stop_if_reached(line: str) -> None:
         found = reported(line, case.objective)
-        if found and reaches(found, known.metrics, case.objective):
+        if found and (any_will_do or reaches(found, known.metrics, case.objective)):
             raise KeyboardInterrupt
 
     result = solve(case, time_limit=seconds, progress=stop_if_reached)
     reached, outcome = False, result.status
     if result.schedule is not None:
-        reached = reaches(result.metrics, known.metrics, case.objective)
+        reached = any_will_do or reaches(result.metrics, known.metrics, case.objective)
         outcome += ", " + _compared(result.metrics, known.metrics, case.objective)
     story = f"{_described(case)}\n  {outcome} in {result.seconds:.1f} s. {result.reason}"
     return Trial(reached, result.status, result.seconds, story)
@@ -130,11 +130,11 @@ def _described(case: Case) -> str:
     return f"{case.name} ({size}) {case.source}"
 
 
-def main(first: str, last: str, seconds: str = "30", processes: str = "1", family: str = "all") -> None:
+def main(first: str, last: str, seconds: str = "30", processes: str = "1", family: str = "all", goal: str = "") -> None:
     """Prints each plant on which the hidden schedule was missed, and then the totals."""
-    if family not in FAMILIES:
+    if family not in FAMILIES or goal not in ("", "any"):
         sys.exit(__doc__)
-    run = partial(trial, seconds=float(seconds), family=family)
+    run = partial(trial, seconds=float(seconds), family=family, any_will_do=bool(goal))
     trials = []
     with ProcessPoolExecutor(int(processes)) as pool:
         for each in pool.map(run, range(int(first), int(last) + 1)):
@@ -144,8 +144,9 @@ def main(first: str, last: str, seconds: str = "30", processes: str = "1", famil
     scheduled = sum(each.status in ("optimal", "feasible") for each in trials)
     reached = sum(each.reached for each in trials)
     impossible = sum(each.status == "infeasible" for each in trials)
+    matched = "" if goal else f"{reached} reached the hidden schedule, "
     print(
-        f"\n{len(trials)} plants: {scheduled} scheduled, {reached} reached the hidden schedule, "
+        f"\n{len(trials)} plants: {scheduled} scheduled, {matched}"
         f"{impossible} called impossible; the median run took {median(each.seconds for each in trials):.1f} s."
     )
 

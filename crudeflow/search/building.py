@@ -46,6 +46,7 @@ NOTICE = (0.2, 2.0)  # likewise
 FILL_BELOW = (0.4, 0.9)
 WHIM = (0.2, 8.0)  # the most that a random liking for a crude adds to its price, in the planner's score
 PUNCTUALITY = (0.4, 1.0)
+LEEWAY = (1.5, 24.0)  # a valid schedule may be far from an even pace, so no one value can be insisted on
 
 
 def luby(number: int) -> int:
@@ -107,6 +108,7 @@ class Builder:
         planner.stops.early_change, planner.stops.punctuality = rng.random(), rng.uniform(*PUNCTUALITY)
         outlook.price_weight, outlook.cover_weight = self._about(OUTLOOK_PRICES), self._about(OUTLOOK_COVER)
         outlook.ullage_weight, outlook.closing_weight = self._about(OUTLOOK_ULLAGE), self._about(OUTLOOK_CLOSING)
+        self.evaluator.tally.leeway = log_uniform(rng, *LEEWAY)
         outlook.ullage.foresight = self.lot_hours * log_uniform(rng, *FORESIGHT)
 
     def _about(self, weight: float) -> float:
@@ -119,8 +121,8 @@ class Builder:
         """
         annealer = self.annealer
         self.plan.copy_from(kept)
-        self._cut_back_to(until)
         self.dead_end, self.follows_draft = DeadEnd(self.dead_end.plan), True
+        self._cut_back_to(until)
         self.patience = patience = FAILURES_ON_A_GOAL if effort else 0
         while annealer.frontier < self.horizon:
             reached = annealer.frontier
@@ -208,9 +210,9 @@ class Builder:
 
     def _retreat(self, operations: int) -> None:
         starts = self._starts()
+        self.follows_draft = not self.draft or self.rng.random() < DRAFT_CHANCE
         self._cut_back_to(starts[-operations] - JUST if len(starts) > operations else 0.0)
         self.vary()
-        self.follows_draft = not self.draft or self.rng.random() < DRAFT_CHANCE
 
     def _cut_back_to(self, hour: float) -> None:
         annealer = self.annealer
@@ -218,8 +220,10 @@ class Builder:
         if hour > 0:
             annealer.take_up(self.plan, False)
             self.plan.copy_from(annealer.current)
-        else:
+        elif self.draft and self.follows_draft:
             self.plan = self.evaluator.new_plan()
+        else:
+            self.plan = self.evaluator.plan_under_way(self.rng)
 
     def _put_up_with(self, end: DeadEnd) -> None:
         """Goes on from the nearest miss, with less patience, since its goals may be out of reach."""

@@ -13,7 +13,7 @@ LEAST_COOLING = 5.0  # the factor by which a run cools at least, and in which it
 MOST_RISE = 30.0  # of a penalty
 RISING_BELOW = 1.0  # at a higher temperature, rising penalties would only freeze the plan
 OPERATION_COST = 0.3  # times the temperature; without it plans swell
-MENDING_OPERATION_COST = 2.5  # mending stops while it is hot, and would leave scraps that slow every later window
+MENDING_OPERATION_COST = 2.5  # mending a rule stops while it is hot, and its scraps would slow later windows
 SLACK = 2.0
 MENDING_SWEEPS = 3  # at the end, and a third as many again as the run had
 
@@ -30,7 +30,8 @@ def cool(
     """Anneals the current plan from an hour on. If it then breaks a rule or misses a goal, a few more sweeps follow."""
     costs, cold = annealer.costs, min(hot / LEAST_COOLING, COLD)
     sweeps = ceil(effort * log(hot / cold) / log(LEAST_COOLING))
-    operation_cost = MENDING_OPERATION_COST if until_feasible else OPERATION_COST
+    mends_a_rule = until_feasible and annealer.score.violation > costs.tolerated
+    operation_cost = MENDING_OPERATION_COST if mends_a_rule else OPERATION_COST
     aims.reset_penalties()
     for sweep in range(sweeps + sweeps // 3 + MENDING_SWEEPS):
         if until_feasible and costs.is_feasible(annealer.best_score):

@@ -136,3 +136,29 @@ def test_a_chosen_sampler_is_used_by_auto(tune):
     tune(search_loop.STALL, later_objective=1e4)
     result = solve(known_case("site-jetty-inline"), time_limit=UNHURRIED, sampler=Counting())
     assert calls and result.schedule
+
+
+def one_unit(tanks, unit, **more):
+    """Two tanks may feed D, from 8 to 10 an hour for 40 h."""
+    tanks = [{"name": name, "capacity": 500, "contents": contents} for name, contents in tanks.items()]
+    data = {"format": 1, "horizon": 40, "crudes": [{"name": "A"}, {"name": "B"}], "tanks": tanks}
+    data["distillers"] = [{"name": "D", "min_rate": 8, "max_rate": 10} | unit]
+    return crudeflow.Case.from_data(data | {"links": [{"from": ["T1", "T2"], "to": "D"}]} | more)
+
+
+def test_a_first_plan_goes_on_with_the_rates_that_are_held():
+    held = {"max_inlets": 2, "min_hold": 12, "held_hours": 3, "last_rates": {"T1": 3.21, "T2": 5.67}}
+    chain = chain_for(one_unit({"T1": {"A": 300}, "T2": {"B": 300}}, held))
+    chain.run(3000, Budget.of(UNHURRIED), first_will_do=True)
+    schedule = chain.schedule()
+    assert not simulate(chain.plant.written, schedule).violations
+    opening = {move.source: move.rate for move in schedule.movements if move.start == 0}
+    assert opening == pytest.approx(held["last_rates"])
+
+
+def test_a_violation_is_dated_from_the_start_of_its_period():
+    chain = chain_for(one_unit({"T1": {"A": 100}, "T2": {}}, {}))
+    plan = chain.evaluator.new_plan()
+    plan.rows[0].insert(0).add_route(chain.evaluator.routes["T1", "D"], 1.0)
+    chain.evaluator.schedule(plan)
+    assert chain.evaluator.tally.first_violation == pytest.approx(10)

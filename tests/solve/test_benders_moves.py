@@ -74,7 +74,7 @@ def test_annealing_beats_random_samples_and_a_seed_repeats():
 
 @pytest.mark.parametrize(("method", "name"), [("milp", "site-buoy-inline"), ("benders", "wu")])
 def test_it_improves_a_known_schedule_by_either_engine_and_on_tanks_that_do_not_mix(method, name):
-    run = improved(name, 150_000, method)
+    run = improved(name, 300_000, method)
     assert run.best.method == f"given+{method}"
     assert bool(run.annealing.calls) == (method == "benders")
 

@@ -10,6 +10,7 @@ from crudeflow.model.budget import Budget
 from crudeflow.model.plant import Plant
 from crudeflow.run.state import Run
 from crudeflow.search.chain import Chain
+from crudeflow.solve import search_loop
 from crudeflow.solve.procedure import carry_out
 from crudeflow.solve.retiming import Retimer
 from crudeflow.solve.search_loop import STALL, Stall
@@ -94,7 +95,8 @@ def test_a_run_at_its_bounds_is_called_optimal_and_ends():
     assert "time limit" not in result.reason
 
 
-def test_a_distiller_fed_straight_from_a_line_of_several_crudes():
+def test_a_distiller_fed_straight_from_a_line_of_several_crudes(tune):
+    tune(search_loop.STALL, first_objective=5000)
     linefill = [{"crude": "A", "quantity": 10}, {"crude": "B", "quantity": 10}]
     links = [*tiny.CASE["links"][:2], {"from": "L", "to": "D"}]
     case = tiny.case(links=links, L={"linefill": linefill}, S={"running": True}, D={"feeding": None})

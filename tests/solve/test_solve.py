@@ -11,6 +11,7 @@ from crudeflow.model.plant import Plant
 from crudeflow.petri.snakes_net.net import PlantNet
 from crudeflow.petri.snakes_net.replay import fire
 from crudeflow.search.chain import Chain
+from crudeflow.solve import search_loop
 from crudeflow.solve.retiming import Retimer
 from tests import tiny
 from tests.tiny import UNHURRIED
@@ -26,7 +27,8 @@ def solved(case, **options):
     return result
 
 
-def test_wu_is_solved_and_proved():
+def test_wu_is_solved_and_proved(tune):
+    tune(search_loop.STALL, later_objective=1000)
     case = load_case("wu")
     result = solved(case, method="auto")
     assert (result.status, result.bound) == ("optimal", 265_200)

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
+from random import Random
 
 from crudeflow.model.operations import Path, row_of
 from crudeflow.model.plan import Stay, schedule_of
@@ -63,6 +64,11 @@ class Evaluator:
         self.game.routes = list(self.routes.values())
         self.opening.marking.feed_tanks = self._feed_tanks()
         self.game.coupled = any(row.running for row in plant.case.tanks)
+        self.held_until = {
+            link: hour
+            for link in self.opening.links.values()
+            if link.rate_before > 0 and (hour := link.target.held_since + link.target.min_hold) > 0
+        }
         if old:
             self._commit_to(old)
         self.game.save(OPENING)
@@ -161,6 +167,27 @@ class Evaluator:
 
     def new_plan(self) -> Plan:
         return Plan(len(self.owners))
+
+    def plan_under_way(self, rng: Random) -> Plan:
+        """Returns a plan that goes on with the rates that are held at hour 0, which no move would hit by chance.
+
+        What the case leaves open of their routes is drawn.
+        """
+        plan = self.new_plan()
+        for lane, row in zip(self.game.lanes, plan.rows):
+            held: dict[Link, Route] = {}
+            for route in lane.routes if self.held_until else ():
+                links = [link for link in route.links if link in self.held_until]
+                if links and all(link.rate_before for link in route.links):
+                    held[links[0]] = rng.choice([route, held.get(links[0], route)])
+            if held:
+                operation, target = row.insert(0), rng.choice(list(held.values())).target
+                operation.rate, operation.until = 0.0, max(map(self.held_until.__getitem__, held))
+                operation.adapts, operation.holds = False, lane.continuous
+                for link, route in list(held.items())[:WIDEST]:
+                    operation.rate += link.rate_before
+                    operation.add_route(route.with_target(target), link.rate_before / operation.rate)
+        return plan
 
     def schedule(self, plan: Plan) -> Schedule:
         """Plays a plan to the horizon, and returns what happened. The tally then holds its figures."""

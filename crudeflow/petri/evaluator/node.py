@@ -62,6 +62,7 @@ class Node:
     rests: bool = False  # it can break no rule while nothing flows
     outages: Calendar
     min_hold: float = 0.0
+    was_fed: bool = False  # just before hour 0
     free_changes: Calendar  # the moments at which its inflow may change whatever the hold
     recipes: list[Recipe]  # of a distiller, or of those that a tank feeds. Without any, one that every oil meets
     saved_nodes: "list[Node]"
@@ -239,6 +240,10 @@ class Node:
                 self.tally.violate(ban.rule, hours * share)
 
     # Guards
+
+    def is_fed(self) -> bool:
+        """Returns whether oil flowed into it just before this moment."""
+        return self.inlet_count > 0 or self.touched or (self.was_fed and self.tally.now <= 0)
 
     def sends_from(self) -> float:
         return 0.0

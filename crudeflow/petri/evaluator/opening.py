@@ -216,6 +216,7 @@ class Opening:
         for name, holder in (plant.pipelines | plant.distillers).items():
             node, slack = nodes[name], self.tally.time_tolerance
             node.min_hold, node.held_since = holder.min_hold, -given_or(holder.held_hours, NEVER)
+            node.was_fed = bool(holder.last_rates)
             node.free_changes = self._calendar((hour, hour + 2 * slack) for hour in plant.free_changes(name))
         return nodes
 

@@ -44,7 +44,7 @@ class Route:
         for node in self.dated_nodes:
             if node.regime.down:
                 ready = max(ready, node.regime.end)
-            if node.min_hold > 0 and not (node.inlet_count or node.touched):  # to start would be a change
+            if node.min_hold > 0 and not node.is_fed():  # to start would be a change
                 ready = max(ready, node.held_since + node.min_hold)
         return ready
 
@@ -104,7 +104,7 @@ class Route:
                 return route
         return self
 
-    def with_target(self, target: Node) -> "Route":
+    def with_target(self, target: Node) -> "Route":  # cpdef
         for route in self.other_targets:
             if route.target is target:
                 return route

@@ -29,6 +29,7 @@ class Tally:
     rate_tolerance: float  # relative
     quantity_tolerance: float
     drift_margin: float = 0.0  # kept from a limit that a running tank's oil is moving towards
+    leeway: float = 2.0  # the higher, the further a total may stray from an even pace before it is due
     least_order_hours: float
     least_order: float
     rule_count: int

@@ -30,11 +30,15 @@ class Production(Total):
         share = 1.0
         if self.tally.now < self.end:
             share = max(0.0, self.tally.now - self.start) / (self.end - self.start)
-        missing = max(0.0, share * share * self.low - self.made, self.made - share * (2 - share) * self.high)
         if self.cost < NEVER:
-            self.tally.book(PLAN_COST, self.cost * missing)
+            self.tally.book(PLAN_COST, self.cost * self._missing(share, 2.0))
         else:
-            self.tally.over_quantity(PRODUCTION, missing)
+            self.tally.over_quantity(PRODUCTION, self._missing(share, self.tally.leeway))
+
+    def _missing(self, share: float, leeway: float) -> float:
+        least: float = share**leeway * self.low
+        most: float = (1 - (1 - share) ** leeway) * self.high
+        return max(0.0, least - self.made, self.made - most)
 
 
 class StockLimit(Total):
@@ -58,6 +62,5 @@ class StockLimit(Total):
         after = self.excess_at(last)
         if max(before, after) > self.tally.quantity_tolerance:
             self.tally.subject = self.tanks[0].index
-            self.tally.violate(
-                self.rule, (before + after) / 2 / self.tally.usual_rate * (last - first + 1) / STOCK_HOURS
-            )
+            times = (first <= self.start) + (last - first) / STOCK_HOURS
+            self.tally.violate(self.rule, times * (before + after) / 2 / self.tally.usual_rate)
