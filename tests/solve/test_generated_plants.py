@@ -17,8 +17,8 @@ KINDS = {
     "mode combinations": 98,
     "blending at a jetty": 158,
 }
-# With the oldest HiGHS that is allowed, the drafts differ and the search stalls at 95.6 % on this plant.
-LEAST_SHARES = {"waxy crude that should not refill the line": 0.95}
+# With the oldest HiGHS that is allowed, the drafts differ and the search stalls sooner on these plants.
+LEAST_SHARES = {"waxy crude that should not refill the line": 0.95, "mode combinations": 0.98}
 SAMPLE = (108, 117, 128, 135, 140, 153, 164, 178)
 SCALED = {"quantity", "capacity", "heel", "min_rate", "max_rate", "min_batch", "packet"}
 
