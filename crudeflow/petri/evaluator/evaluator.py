@@ -169,25 +169,28 @@ class Evaluator:
         return Plan(len(self.owners))
 
     def plan_under_way(self, rng: Random) -> Plan:
-        """Returns a plan that goes on with the rates that are held at hour 0, which no move would hit by chance.
-
-        What the case leaves open of their routes is drawn.
-        """
+        """Returns a plan that goes on with the rates that are held at hour 0, which no move would hit by chance."""
         plan = self.new_plan()
+        if not self.held_until:
+            return plan
         for lane, row in zip(self.game.lanes, plan.rows):
-            held: dict[Link, Route] = {}
-            for route in lane.routes if self.held_until else ():
-                links = [link for link in route.links if link in self.held_until]
-                if links and all(link.rate_before for link in route.links):
-                    held[links[0]] = rng.choice([route, held.get(links[0], route)])
-            if held:
+            if held := self._held_routes(lane, rng):
                 operation, target = row.insert(0), rng.choice(list(held.values())).target
-                operation.rate, operation.until = 0.0, max(map(self.held_until.__getitem__, held))
+                operation.rate, operation.until = 0.0, max(self.held_until[link] for link in held)
                 operation.adapts, operation.holds = False, lane.continuous
                 for link, route in list(held.items())[:WIDEST]:
                     operation.rate += link.rate_before
                     operation.add_route(route.with_target(target), link.rate_before / operation.rate)
         return plan
+
+    def _held_routes(self, lane: Lane, rng: Random) -> dict[Link, Route]:
+        """Returns a route of the lane for each link whose rate is held. What the case leaves open of it is drawn."""
+        held: dict[Link, Route] = {}
+        for route in lane.routes:
+            first = next((link for link in route.links if link in self.held_until), None)
+            if first and all(link.rate_before for link in route.links):
+                held[first] = rng.choice([route, held.get(first, route)])
+        return held
 
     def schedule(self, plan: Plan) -> Schedule:
         """Plays a plan to the horizon, and returns what happened. The tally then holds its figures."""
